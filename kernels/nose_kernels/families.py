@@ -1,0 +1,112 @@
+"""The three likelihood families, each reduced to a table that the moves read.
+
+A segment with sums (A, B) and level theta has log-likelihood A f(theta) + B g(theta), and a jump of height h at a
+place with stiffness c adds -c h^2 / 2.
+
+    family   models                   f        g                  A              B
+    LINEAR   mean, ar1, regression    theta    -theta^2 / 2       x y / var      x^2 / var
+    COUNT    poisson                  theta    -exp(theta)        counts         exposure
+    SPREAD   scale                    -theta   -exp(-2 theta)/2   observations   squared innovations
+"""
+
+import warp as wp
+from warp import float64 as real
+
+from nose_kernels.layout import COUNT, HALF, LINEAR, ONE, TWO, ZERO, Chain, Problem
+from nose_kernels.noise import Noise, update_noise
+
+_TINY = real(1e-300)
+
+
+@wp.func
+def terms(family: int, level: real) -> tuple[real, real]:
+    """f and g at this level."""
+    if family == LINEAR:
+        return level, -HALF * level * level
+    if family == COUNT:
+        return level, -wp.exp(level)
+    return -level, -HALF * wp.exp(-TWO * level)
+
+
+@wp.func
+def approximate(family: int, first_sum: real, second_sum: real) -> tuple[real, real]:
+    """A Gaussian close to the segment's likelihood, as (precision * mean, precision)."""
+    if family == LINEAR:
+        return first_sum, second_sum
+    if family == COUNT:
+        events = first_sum + HALF
+        return events * wp.log(events / wp.max(second_sum, _TINY)), events
+    return first_sum * wp.log(wp.max(second_sum, _TINY) / first_sum), TWO * first_sum
+
+
+@wp.func
+def _tabulate_linear(chain: Chain, noise: Noise) -> None:
+    """With AR(1) noise an innovation is u - a theta[t] + b theta[t - 1]. Its square gives each of the two levels a
+    linear and a quadratic term, and leaves a b (theta[t] - theta[t - 1])^2: the stiffness."""
+    inverse_variance = ONE / (noise.sigma * noise.sigma)
+    first_sum = ZERO
+    second_sum = ZERO
+    for t in range(chain.length):
+        entry = wp.vec3d(first_sum, second_sum, ZERO)
+        for j in range(noise.replicates):
+            i = t * noise.replicates + j
+            now = noise.data[i]
+            precision = noise.work[i][2] * inverse_variance
+            u = now[0] - noise.intercept * now[2]
+            b = ZERO
+            before = wp.vec3d()
+            if t > 0 and now[2] > ZERO:
+                before = noise.data[i - noise.replicates]
+            if before[2] > ZERO:
+                u -= noise.rho * (before[0] - noise.intercept * before[2])
+                b = noise.rho * before[1]
+            else:
+                precision *= ONE - noise.rho * noise.rho
+            rest = now[1] - b
+            entry += precision * b * wp.vec3d(-u, -rest, now[1])
+            first_sum += precision * u * rest
+            second_sum += precision * rest * rest
+        chain.table[t] = entry
+    chain.table[chain.length] = wp.vec3d(first_sum, second_sum, ZERO)
+
+
+@wp.func
+def _tabulate_count(chain: Chain, data: wp.array[wp.vec3d]) -> None:
+    entry = wp.vec3d()
+    chain.table[0] = entry
+    for t in range(chain.length):
+        now = data[t]
+        entry += now[2] * wp.vec3d(now[0], now[1], ZERO)
+        chain.table[t + 1] = entry
+
+
+@wp.func
+def _tabulate_spread(chain: Chain, noise: Noise) -> None:
+    entry = wp.vec3d()
+    chain.table[0] = entry
+    previous = ZERO
+    for t in range(chain.length):
+        now = noise.data[t]
+        residual = now[0] - noise.intercept * now[2]
+        innovation = residual - noise.rho * previous
+        square = innovation * innovation
+        if t == 0:
+            square *= ONE - noise.rho * noise.rho
+        entry += wp.vec3d(ONE, noise.work[t][2] * (square + noise.floor), ZERO)
+        chain.table[t + 1] = entry
+        previous = residual
+
+
+@wp.func
+def refresh(
+    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, settling: bool
+) -> None:
+    """Update all that is not the step function, and rebuild the lane's table."""
+    if chain.family == COUNT:
+        _tabulate_count(chain, noise.data)
+        return
+    update_noise(problem, chain, noise, key, settling)
+    if chain.family == LINEAR:
+        _tabulate_linear(chain, noise)
+    else:
+        _tabulate_spread(chain, noise)

@@ -1,0 +1,90 @@
+"""The kernel: each thread takes one lane through a run of sweeps."""
+
+import warp as wp
+from warp import float64 as real
+
+from nose_kernels.families import refresh
+from nose_kernels.layout import Chain, Draws, Problem, State
+from nose_kernels.moves import jump_moves, level_moves, shift_moves
+from nose_kernels.noise import Noise
+from nose_kernels.randomness import fold
+
+wp.set_module_options({"enable_backward": False})
+
+
+@wp.func
+def _open_chain(problem: Problem, state: State, lane: int) -> Chain:
+    series = lane // problem.chains
+    chain = Chain()
+    chain.family = problem.family
+    chain.length = problem.length[series]
+    chain.spacing = problem.spacing[series]
+    chain.edge = problem.edge[series]
+    chain.count = state.count[lane]
+    chain.laplace_precision = problem.laplace_precision[series]
+    chain.level_precision = problem.level_precision
+    chain.places = state.places[lane]
+    chain.levels = state.levels[lane]
+    chain.log_prior = problem.log_prior[series]
+    chain.table = state.table[lane]
+    return chain
+
+
+@wp.func
+def _open_noise(problem: Problem, state: State, lane: int) -> Noise:
+    series = lane // problem.chains
+    nuisance = state.nuisance[lane]
+    noise = Noise()
+    noise.intercept = nuisance[0]
+    noise.sigma = nuisance[1]
+    noise.rho = nuisance[2]
+    noise.tail = int(nuisance[3])
+    noise.floor = problem.variance_floor[series]
+    noise.variance_shape = problem.variance_shape[series]
+    noise.variance_scale = problem.variance_scale[series]
+    noise.replicates = problem.replicates
+    noise.size = problem.length[series] * problem.replicates
+    noise.data = problem.data[series]
+    noise.work = state.work[lane]
+    return noise
+
+
+@wp.func
+def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d) -> None:
+    draws.count[lane, draw] = chain.count
+    draws.nuisance[lane, draw] = nuisance
+    draws.levels[lane, draw, 0] = chain.levels[0]
+    for k in range(chain.count):
+        draws.places[lane, draw, k] = chain.places[k + 1]
+        draws.levels[lane, draw, k + 1] = chain.levels[k + 1]
+
+
+@wp.kernel
+def run_sweeps(
+    problem: Problem,
+    state: State,
+    draws: Draws,
+    first_lane: int,
+    first_sweep: int,
+    sweeps: int,
+    settled_from: int,
+    recorded_from: int,
+    thin: int,
+) -> None:
+    """Run sweeps first_sweep .. first_sweep + sweeps - 1, and record every `thin`-th scan from sweep `recorded_from`."""
+    lane = first_lane + wp.tid()
+    chain = _open_chain(problem, state, lane)
+    noise = _open_noise(problem, state, lane)
+    for sweep in range(first_sweep, first_sweep + sweeps):
+        key = fold(wp.uint64(state.stream[lane]), sweep)
+        refresh(problem, chain, noise, fold(key, 0), sweep < settled_from)
+        nuisance = wp.vec4d(noise.intercept, noise.sigma, noise.rho, real(noise.tail))
+        for scan in range(problem.scans_per_sweep):
+            jump_moves(chain, fold(key, 3 * scan + 1))
+            shift_moves(chain, fold(key, 3 * scan + 2))
+            level_moves(chain, fold(key, 3 * scan + 3), scan % 2 == 1)
+            done = (sweep - recorded_from) * problem.scans_per_sweep + scan + 1
+            if done > 0 and done % thin == 0 and done // thin <= draws.count.shape[1]:
+                _record(draws, lane, done // thin - 1, chain, nuisance)
+        state.nuisance[lane] = nuisance
+    state.count[lane] = chain.count

@@ -1,0 +1,28 @@
+"""The five models: how each is checked and scaled, and which likelihood family samples it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from nose_torch._models import mean, poisson, regression, scale
+from nose_torch._models.base import Family, Prepared
+from nose_torch._series import Series
+from nose_torch._settings import Settings
+
+
+@dataclass(frozen=True)
+class Model:
+    prepare: Callable[[Series, Settings], Prepared]
+    family: Family
+    theta: str  # what theta is, in the user's units
+    has_intercept: bool = False
+    has_tails: bool = True
+    has_correlation: bool = True
+
+
+MODELS = {
+    "mean": Model(mean.prepare, Family.LINEAR, "mean"),
+    "poisson": Model(poisson.prepare, Family.COUNT, "rate", has_tails=False, has_correlation=False),
+    "scale": Model(scale.prepare, Family.SPREAD, "SD", has_intercept=True),
+    "ar1": Model(regression.prepare_ar1, Family.LINEAR, "AR(1) coefficient", has_intercept=True, has_correlation=False),
+    "regression": Model(regression.prepare, Family.LINEAR, "slope", has_intercept=True),
+}

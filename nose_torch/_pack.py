@@ -1,0 +1,112 @@
+"""Series of any lengths, and their chains' starts, as padded tensors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch import _prior
+from nose_torch._models import MODELS
+from nose_torch._models.base import Family, Prepared
+from nose_torch._settings import Settings
+from nose_torch._start import starts
+from nose_torch._tensors import RHO, SIGMA, Batch, Shared, State
+
+# The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
+# from zero needs both to range widely.
+_LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SPREAD: 30.0}
+_INTERCEPT_SD = 1e6
+
+
+def usual_room(length: int) -> int:
+    """Slots that nearly always suffice. A series that fills its slots is run again with more."""
+    return 32 + length // 96
+
+
+def spacing_and_edge(settings: Settings, length: int) -> tuple[int, int]:
+    """How far the prior keeps jumps from each other and from the ends. The paper's prior does neither."""
+    if settings.rule == "3sigma":
+        return 1, 1
+    distance = settings.distance_for(length)
+    return distance, min(distance, 2)
+
+
+def _laplace_precision(prepared: Prepared, settings: Settings) -> float:
+    if settings.slab == "cauchy":
+        return 0.0
+    if settings.slab_precision is not None:
+        return settings.slab_precision
+    # The paper's adaptive precision with delta = 1: one over the total absolute difference.
+    return 1 / max(float(np.abs(np.diff(prepared.data[..., 0].sum(axis=1))).sum()), 1e-6)
+
+
+def pack(
+    series: Sequence[Prepared], settings: Settings, device: torch.device, dtype: torch.dtype, roominess: int = 1
+) -> tuple[Batch, State, list[int]]:
+    """The batch, its start, and how many changes each series has room for."""
+    model = MODELS[settings.model]
+    lengths = [one.length for one in series]
+    gaps = [spacing_and_edge(settings, length) for length in lengths]
+    limits = [settings.limit_for(length) for length in lengths]
+    begun = [
+        starts(one, model.family, *gap, limit, settings.chains)
+        for one, gap, limit in zip(series, gaps, limits, strict=True)
+    ]
+    rooms = [
+        min(limit, roominess * max(usual_room(length), 3 * max(len(levels) for _, levels in chains) // 2))
+        for length, limit, chains in zip(lengths, limits, begun, strict=True)
+    ]
+
+    shape, slots = (len(series), settings.chains), max(rooms)
+    data = np.zeros((len(series), max(lengths), max(one.data.shape[1] for one in series), 3))
+    log_prior = np.full((len(series), slots + 1), -np.inf)
+    count = np.zeros(shape, dtype=np.int32)
+    places = np.zeros((*shape, slots + 2), dtype=np.int32)
+    levels, nuisance = np.zeros((*shape, slots + 1)), np.zeros((*shape, 4))
+    for row, (one, limit, room) in enumerate(zip(series, limits, rooms, strict=True)):
+        data[row, : one.length, : one.data.shape[1]] = one.data
+        log_prior[row, : room + 1] = _prior.place_table(
+            one.length,
+            *gaps[row],
+            limit,
+            settings.gamma_shape,
+            settings.gamma_scale or float(limit),
+            room,
+            settings.rule == "checked",
+        )
+        nuisance[row, :, SIGMA], nuisance[row, :, RHO] = 1.0, one.known_rho
+        for chain, (bounds, chain_levels) in enumerate(begun[row]):
+            count[row, chain] = len(bounds) - 2
+            places[row, chain, : len(bounds)] = bounds
+            levels[row, chain, : len(chain_levels)] = chain_levels
+
+    def reals(values: object) -> Tensor:
+        return torch.as_tensor(values, dtype=dtype, device=device)
+
+    def wholes(values: object) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.int32, device=device)
+
+    streams = np.random.SeedSequence(settings.seed).generate_state(settings.chains, np.uint64).view(np.int64)
+    shared = Shared(
+        model.family,
+        laplace=settings.slab == "laplace",
+        level_precision=_LEVEL_SD[model.family] ** -2,
+        intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
+        tails=reals(_prior.tail_table(model, settings.noise)),
+        correlations=reals(_prior.correlation_table(model, settings.noise)),
+        streams=torch.as_tensor(streams[None], device=device),
+    )
+    batch = Batch(
+        shared,
+        reals(data),
+        length=wholes(lengths),
+        spacing=wholes([spacing for spacing, _ in gaps]),
+        edge=wholes([edge for _, edge in gaps]),
+        laplace_precision=reals([_laplace_precision(one, settings) for one in series]),
+        variance_shape=reals([one.variance_shape for one in series]),
+        variance_scale=reals([one.variance_scale for one in series]),
+        variance_floor=reals([one.variance_floor for one in series]),
+        log_prior=reals(log_prior),
+    )
+    return batch, State(wholes(count), wholes(places), reals(levels), reals(nuisance)), rooms

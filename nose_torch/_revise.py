@@ -1,0 +1,2 @@
+def revise(p, places, length, settings):
+    return None

@@ -1,0 +1,103 @@
+"""The options of `detect`: their choices, defaults, presets and checks. Imports nothing heavy."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+CHOICES = {
+    "model": ("mean", "poisson", "scale", "ar1", "regression"),
+    "rule": ("checked", "3sigma"),
+    "noise": ("auto", "gaussian", "student", "correlated"),
+    "slab": ("cauchy", "laplace"),
+    "engine": ("auto", "fused", "torch"),
+    "preset": ("paper",),
+}
+_PRESETS: dict[str | None, dict[str, Any]] = {
+    None: {},
+    "paper": {
+        "rule": "3sigma",
+        "noise": "gaussian",
+        "min_distance": 15,
+        "max_changes": 25,
+        "chains": 4,
+        "draws": 1000,
+    },
+}
+_WHOLE_RANGES = {
+    "min_distance": (1, 10**9),
+    "max_changes": (1, 10**9),
+    "chains": (1, 4096),
+    "draws": (8, 10**6),
+    "seed": (0, 2**64 - 1),
+}
+_POSITIVE = ("slab_precision", "gamma_shape", "gamma_scale")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a series' answer, besides the series, the engine and the device."""
+
+    model: str = "mean"
+    rule: str = "checked"
+    noise: str = "auto"
+    slab: str = "cauchy"
+    slab_precision: float | None = None
+    min_distance: int | None = None
+    max_changes: int | None = None
+    gamma_shape: float = 1.0
+    gamma_scale: float | None = None
+    chains: int = 4
+    draws: int = 256
+    seed: int = 0
+    keep_draws: bool = False
+
+    def distance_for(self, length: int) -> int:
+        """D for a series of this many observed points."""
+        return min(self.min_distance, length) if self.min_distance else usual_distance(length)
+
+    def limit_for(self, length: int) -> int:
+        """L. The default is as many changes as the spacing allows, so it never caps the count."""
+        return min(self.max_changes or length // self.distance_for(length) + 1, max(length - 1, 1))
+
+
+def usual_distance(length: int) -> int:
+    return min(15, max(2, length // 20))
+
+
+def check_choice(name: str, value: object) -> None:
+    if not isinstance(value, str) or value not in CHOICES[name]:
+        raise ValueError(f"{name} must be one of {', '.join(CHOICES[name])}; got {value!r}")
+
+
+def check_positive(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive number; got {value!r}")
+    return float(value)
+
+
+def _check_whole(name: str, value: Any) -> int:
+    low, high = _WHOLE_RANGES[name]
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high:,}; got {value!r}")
+    return int(value)
+
+
+def resolve(preset: str | None = None, **given: Any) -> Settings:
+    """Settings from keywords, where None means the preset's value or the default."""
+    if preset is not None:
+        check_choice("preset", preset)
+    values = _PRESETS[preset] | {name: value for name, value in given.items() if value is not None}
+    for name, value in values.items():
+        if name in CHOICES:
+            check_choice(name, value)
+        elif name in _WHOLE_RANGES:
+            values[name] = _check_whole(name, value)
+        elif name in _POSITIVE:
+            values[name] = check_positive(name, value)
+    settings = Settings(**values)
+    if settings.slab_precision is not None and settings.slab != "laplace":
+        raise ValueError("slab_precision is the precision of the Laplace slab; it needs slab='laplace'")
+    if settings.model == "ar1" and settings.noise == "correlated":
+        raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
+    return settings

@@ -1,0 +1,138 @@
+"""From a batch's draws to each series' `Fit`: modes, decision, and the way back to the user's units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch import _decide, _modes
+from nose_torch._fit import Fit
+from nose_torch._models.base import Family, Prepared
+from nose_torch._settings import Settings, usual_distance
+from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Batch, Draws
+
+RHAT_LIMIT = 1.1
+_PIECE_SHARE = 0.1
+_TRACE_DRAWS = 64
+_WANDERING = 0.8
+_AT_LIMIT = 0.05
+
+
+@dataclass(frozen=True)
+class Sampled:
+    series: Sequence[Prepared]
+    given_lengths: Sequence[int]  # with the unobserved points
+    batch: Batch
+    draws: Draws
+    rhat: Tensor  # (series,)
+    ess: Tensor
+    sweeps: int
+
+
+def find(batch: Batch, draws: Draws, settings: Settings, zeta: Tensor | None = None) -> Tensor:
+    """(series, time): at each change, the half-width of its window. Without zeta, from the posterior mass alone."""
+    lengths = batch.length.tolist()
+    distance = batch.length.new_tensor([settings.distance_for(length) for length in lengths])
+    reach = batch.length.new_tensor([usual_distance(length) for length in lengths])
+    counts = _modes.jump_counts(draws, batch.data.shape[1])
+    candidates = torch.zeros_like(counts, dtype=torch.bool)
+    if zeta is not None:
+        candidates = _decide.space_out(_decide.three_sigma(zeta, batch.length), distance)
+        if settings.rule == "3sigma":
+            return candidates * reach[:, None].long()
+    return _decide.check(counts, draws.count[0].numel(), candidates, distance, reach, batch.length)
+
+
+def summarise(sampled: Sampled, settings: Settings, check: Callable[[], None]) -> list[Fit]:
+    batch, draws, checked = sampled.batch, sampled.draws, settings.rule == "checked"
+    counts = _modes.jump_counts(draws, batch.data.shape[1])
+    curve = _modes.map_curve(draws, counts, batch.length, _PIECE_SHARE if checked else 0.0, check)
+    found = find(batch, draws, settings, curve.differences(counts.shape[1]))
+    check()
+    changes = _decide.describe(draws, found, batch.spacing if checked else None)
+    tensors = vars(changes) | vars(curve) | vars(draws) | {"counts": counts, "rhat": sampled.rhat, "ess": sampled.ess}
+    arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
+    tails = batch.shared.tails.cpu().numpy()
+    return [
+        _fit({name: array[row] for name, array in arrays.items()}, row, sampled, tails, settings)
+        for row in range(len(sampled.series))
+    ]
+
+
+def _fit(got: dict[str, np.ndarray], row: int, sampled: Sampled, tails: np.ndarray, settings: Settings) -> Fit:
+    prepared, family = sampled.series[row], sampled.batch.shared.family
+    positions, count, nuisance = prepared.positions, got["count"], got["nuisance"].astype(np.float64)
+    freedom, rate = np.moveaxis(tails[nuisance[..., TAIL].astype(int), :2], -1, 0)
+    rho = nuisance[..., RHO]
+    # The sampler's scale is that of a Gaussian look-alike of the innovations. Users want the SD of the noise itself.
+    widening = np.sqrt(np.where(freedom > 0, rate / np.maximum(freedom - 2, 1), 1) / (1 - rho**2))
+    sigma = nuisance[..., SIGMA] * widening * prepared.noise_unit if family is Family.LINEAR else rho * np.nan
+    offset = prepared.offset + (np.log(widening).mean() if family is Family.SPREAD else 0)
+
+    def theta(levels: np.ndarray) -> np.ndarray:
+        values = offset + prepared.unit * levels.astype(np.float64)
+        return values if family is Family.LINEAR else np.exp(values)
+
+    real, pieces = got["place"] < NOWHERE, got["starts"] < NOWHERE
+    index, piece_starts = positions[got["place"][real]], positions[got["starts"][pieces]]
+    piece_starts[0] = 0
+    values = theta(got["values"][pieces])
+    values[:, 1:].sort(axis=1)
+    point_probability = np.zeros(sampled.given_lengths[row], dtype=np.float32)
+    point_probability[positions] = got["counts"][: prepared.length] / count.size
+    background, jump = np.zeros(0), theta(got["after"][real]) - theta(got["before"][real])
+    if prepared.background is not None:
+        background = prepared.unit * prepared.background
+        if family is not Family.LINEAR:
+            background = np.exp(background)
+            jump *= background[index]
+
+    last_level = np.take_along_axis(got["levels"], count[..., None], axis=-1)[..., 0]
+    trace = np.stack([count, theta(got["levels"][..., 0]), theta(last_level), sigma, rho], axis=-1)
+    kept = {}
+    if settings.keep_draws:
+        places = got["places"][..., : count.max()]
+        kept = {
+            "draw_places": np.where(places < NOWHERE, positions.take(places, mode="clip"), -1).astype(np.int32),
+            "draw_levels": theta(got["levels"][..., : count.max() + 1]),
+            "draw_noise": np.stack([sigma, rho, np.where(freedom > 0, 1 / np.maximum(freedom, 1), 0)], axis=-1),
+        }
+    with np.errstate(over="ignore"):
+        thinned = trace[:, :: -(-count.shape[1] // _TRACE_DRAWS)].astype(np.float32)
+    return Fit(
+        _status(prepared, settings, count, float(rho.mean()), float(got["rhat"])),
+        index=index,
+        jump=jump,
+        probability=got["probability"][real].astype(np.float64),
+        lower=positions[got["lower"][real] - 1] + 1,  # the change may lie anywhere in a gap before that point
+        upper=positions[got["upper"][real]],
+        piece_starts=piece_starts,
+        pieces=values,
+        background=background,
+        point_probability=point_probability,
+        count_probability=np.bincount(count.ravel()) / count.size,
+        trace=thinned,
+        rhat=float(got["rhat"]),
+        ess=float(got["ess"]),
+        sweeps=sampled.sweeps,
+        sigma=float(sigma.mean()),
+        rho=float(rho.mean()),
+        heavy_tails=float((freedom > 0).mean()),
+        dispersion=prepared.dispersion if family is Family.COUNT else np.nan,
+        min_distance=settings.distance_for(prepared.length),
+        max_changes=settings.limit_for(prepared.length),
+        **kept,
+    )
+
+
+def _status(prepared: Prepared, settings: Settings, count: np.ndarray, rho: float, rhat: float) -> str:
+    notes = []
+    if prepared.note or rho > _WANDERING:
+        notes.append(f"steps fit badly: {prepared.note or 'wanders'}")
+    if settings.max_changes and np.mean(count >= settings.max_changes) > _AT_LIMIT:
+        notes.append("max_changes reached")
+    if not rhat <= RHAT_LIMIT:
+        notes.append("not converged")
+    return "; ".join(notes) or "ok"
