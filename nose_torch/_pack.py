@@ -21,7 +21,7 @@ _INTERCEPT_SD = 1e6
 
 def usual_room(length: int) -> int:
     """Slots that nearly always suffice. A series that fills its slots is run again with more."""
-    return 32 + length // 96
+    return 48 + 16 * (length // 2048)
 
 
 def spacing_and_edge(settings: Settings, length: int) -> tuple[int, int]:
@@ -54,7 +54,7 @@ def pack(
         for one, gap, limit in zip(series, gaps, limits, strict=True)
     ]
     rooms = [
-        min(limit, roominess * max(usual_room(length), 3 * max(len(levels) for _, levels in chains) // 2))
+        min(limit, roominess * max(usual_room(length), 24 * (max(len(levels) for _, levels in chains) // 16 + 1)))
         for length, limit, chains in zip(lengths, limits, begun, strict=True)
     ]
 

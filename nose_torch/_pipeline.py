@@ -15,11 +15,12 @@ from nose_torch._pack import pack
 from nose_torch._revise import revise
 from nose_torch._series import Series
 from nose_torch._settings import Settings
-from nose_torch._summarise import RHAT_LIMIT, Sampled, find, summarise
+from nose_torch._summarise import RHAT_LIMIT, Sampled, summarise, supported
 from nose_torch._tensors import SCANS_PER_SWEEP, Plan
 
-_SETTLING_SWEEPS = 4
-_FEWEST_WARMUP_SWEEPS = 16
+_SETTLING_SWEEPS = 2
+_FEWEST_WARMUP_SWEEPS = 8
+_THIN = 2
 _DOUBLINGS = 3
 _ENOUGH_ESS = 0.05  # of the draws
 
@@ -59,16 +60,16 @@ def _fit_prepared(
         return {}
     keys = np.array(list(usable))
     batch, state, rooms = pack(list(usable.values()), settings, worker.device, worker.dtype, roominess)
-    warmup = max(_FEWEST_WARMUP_SWEEPS, settings.draws // (4 * SCANS_PER_SWEEP))
-    plan = Plan(0, _SETTLING_SWEEPS, warmup, settings.draws)
+    warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
+    plan = Plan(0, _SETTLING_SWEEPS, warmup, settings.draws, _THIN)
     state, draws = worker.sample(batch, state, plan, worker.tick if first else worker.check, worker.threads)
     draws = draws.trimmed()
 
     revised: dict[int, Prepared] = {}
     if first and settings.noise != "gaussian":
-        for key, found in zip(usable, find(batch, draws, settings).cpu().numpy(), strict=True):
+        for key, (places, _) in zip(usable, supported(batch, draws, settings), strict=True):
             worker.check()
-            if (better := revise(usable[key], np.flatnonzero(found), lengths[key], settings)) is not None:
+            if (better := revise(usable[key], places, lengths[key], settings)) is not None:
                 revised[key] = better
     # A series whose chains filled their slots starts again with more, unless L itself is the limit.
     room = np.array([r if r < settings.limit_for(one.length) else np.inf for r, one in zip(rooms, usable.values())])

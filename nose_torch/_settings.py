@@ -48,7 +48,7 @@ class Settings:
     gamma_shape: float = 1.0
     gamma_scale: float | None = None
     chains: int = 4
-    draws: int = 256
+    draws: int = 128
     seed: int = 0
     keep_draws: bool = False
 

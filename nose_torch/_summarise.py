@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nose_torch import _decide, _modes
+from nose_torch import _check, _decide, _modes
 from nose_torch._fit import Fit
 from nose_torch._models.base import Family, Prepared
 from nose_torch._settings import Settings, usual_distance
@@ -31,27 +31,42 @@ class Sampled:
     sweeps: int
 
 
-def find(batch: Batch, draws: Draws, settings: Settings, zeta: Tensor | None = None) -> Tensor:
-    """(series, time): at each change, the half-width of its window. Without zeta, from the posterior mass alone."""
-    lengths = batch.length.tolist()
-    distance = batch.length.new_tensor([settings.distance_for(length) for length in lengths])
-    reach = batch.length.new_tensor([usual_distance(length) for length in lengths])
-    counts = _modes.jump_counts(draws, batch.data.shape[1])
-    candidates = torch.zeros_like(counts, dtype=torch.bool)
-    if zeta is not None:
-        candidates = _decide.space_out(_decide.three_sigma(zeta, batch.length), distance)
-        if settings.rule == "3sigma":
-            return candidates * reach[:, None].long()
-    return _decide.check(counts, draws.count[0].numel(), candidates, distance, reach, batch.length)
+def supported(
+    batch: Batch, draws: Draws, settings: Settings, candidates: Tensor | None = None
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each series, the changes that the checked rule keeps, and their windows."""
+    mass = _modes.jump_counts(draws, batch.data.shape[1]).cpu().numpy() / draws.count[0].numel()
+    favoured = np.zeros(mass.shape, dtype=bool) if candidates is None else candidates.cpu().numpy()
+    return [
+        _check.check(mass[row, :length], favoured[row], settings.distance_for(length), usual_distance(length))
+        for row, length in enumerate(batch.length.tolist())
+    ]
+
+
+def _padded(rows: list[np.ndarray], fill: int, like: Tensor) -> Tensor:
+    table = np.full((len(rows), max(1, *map(len, rows))), fill)
+    for row, values in zip(table, rows, strict=True):
+        row[: len(values)] = values
+    return torch.as_tensor(table, device=like.device)
 
 
 def summarise(sampled: Sampled, settings: Settings, check: Callable[[], None]) -> list[Fit]:
     batch, draws, checked = sampled.batch, sampled.draws, settings.rule == "checked"
+    lengths = [one.length for one in sampled.series]
+    distance = batch.length.new_tensor([settings.distance_for(length) for length in lengths])
+    reach = batch.length.new_tensor([[usual_distance(length)] for length in lengths])
     counts = _modes.jump_counts(draws, batch.data.shape[1])
     curve = _modes.map_curve(draws, counts, batch.length, _PIECE_SHARE if checked else 0.0, check)
-    found = find(batch, draws, settings, curve.differences(counts.shape[1]))
+    candidates = _decide.space_out(_decide.three_sigma(curve.differences(counts.shape[1]), batch.length), distance)
     check()
-    changes = _decide.describe(draws, found, batch.spacing if checked else None)
+    if checked:
+        places, windows = zip(*supported(batch, draws, settings, candidates), strict=True)
+        window = _padded(list(windows), 0, counts)
+        changes = _decide.describe(draws, _padded(list(places), NOWHERE, counts), window)
+        # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
+        changes.place[(window > reach) & (changes.probability < _check.SURE)] = NOWHERE
+    else:
+        changes = _decide.describe(draws, _modes.marked_times(candidates), reach)
     tensors = vars(changes) | vars(curve) | vars(draws) | {"counts": counts, "rhat": sampled.rhat, "ess": sampled.ess}
     arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
     tails = batch.shared.tails.cpu().numpy()

@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 from nose_torch._models.base import Family
 
 NOWHERE = 2**30  # the place of a jump that a draw does not have
-SCANS_PER_SWEEP = 4
+SCANS_PER_SWEEP = 8
 INTERCEPT, SIGMA, RHO, TAIL = range(4)
 
 

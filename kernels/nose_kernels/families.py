@@ -51,7 +51,7 @@ def _tabulate_linear(chain: Chain, noise: Noise) -> None:
         for j in range(noise.replicates):
             i = t * noise.replicates + j
             now = noise.data[i]
-            precision = noise.work[i][2] * inverse_variance
+            precision = real(noise.weights[i]) * inverse_variance
             u = now[0] - noise.intercept * now[2]
             b = ZERO
             before = wp.vec3d()
@@ -67,6 +67,31 @@ def _tabulate_linear(chain: Chain, noise: Noise) -> None:
             first_sum += precision * u * rest
             second_sum += precision * rest * rest
         chain.table[t] = entry
+    chain.table[chain.length] = wp.vec3d(first_sum, second_sum, ZERO)
+
+
+@wp.func
+def _tabulate_single_linear(chain: Chain, noise: Noise) -> None:
+    """The same for one observation per time, where each but the first follows the one just read."""
+    inverse_variance = ONE / (noise.sigma * noise.sigma)
+    scale = inverse_variance * (ONE - noise.rho * noise.rho)
+    first_sum = ZERO
+    second_sum = ZERO
+    carried = ZERO
+    b = ZERO
+    for t in range(chain.length):
+        now = noise.data[t]
+        precision = real(noise.weights[t]) * scale
+        response = now[0] - noise.intercept * now[2]
+        u = response - carried
+        rest = now[1] - b
+        reaching_back = precision * b
+        chain.table[t] = wp.vec3d(first_sum - reaching_back * u, second_sum - reaching_back * rest, reaching_back * now[1])
+        first_sum += precision * rest * u
+        second_sum += precision * rest * rest
+        scale = inverse_variance
+        carried = noise.rho * response
+        b = noise.rho * now[1]
     chain.table[chain.length] = wp.vec3d(first_sum, second_sum, ZERO)
 
 
@@ -92,21 +117,23 @@ def _tabulate_spread(chain: Chain, noise: Noise) -> None:
         square = innovation * innovation
         if t == 0:
             square *= ONE - noise.rho * noise.rho
-        entry += wp.vec3d(ONE, noise.work[t][2] * (square + noise.floor), ZERO)
+        entry += wp.vec3d(ONE, real(noise.weights[t]) * (square + noise.floor), ZERO)
         chain.table[t + 1] = entry
         previous = residual
 
 
 @wp.func
 def refresh(
-    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, settling: bool
+    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool
 ) -> None:
     """Update all that is not the step function, and rebuild the lane's table."""
     if chain.family == COUNT:
         _tabulate_count(chain, noise.data)
         return
-    update_noise(problem, chain, noise, key, settling)
-    if chain.family == LINEAR:
+    update_noise(problem, chain, noise, key, sweep, settling)
+    if chain.family == LINEAR and noise.replicates == 1:
+        _tabulate_single_linear(chain, noise)
+    elif chain.family == LINEAR:
         _tabulate_linear(chain, noise)
     else:
         _tabulate_spread(chain, noise)

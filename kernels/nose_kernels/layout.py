@@ -48,7 +48,7 @@ class State:
     nuisance: wp.array[wp.vec4d]  # (lane,) of (intercept, sigma, rho, index into the tails)
     stream: wp.array[wp.int64]  # (lane,)
     table: wp.array2d[wp.vec3d]  # (lane, time + 1), scratch
-    work: wp.array2d[wp.vec3d]  # (lane, time * replicate), scratch
+    weights: wp.array2d[float]  # (lane, time * replicate), scratch
 
 
 @wp.struct

@@ -3,12 +3,12 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.families import terms
+from nose_kernels.families import approximate, terms
 from nose_kernels.layout import HALF, ONE, ZERO, Chain
-from nose_kernels.randomness import below, fold, uniform
+from nose_kernels.randomness import fold, high_below, low_uniform, uniform
 from nose_kernels.stretch import Stretch, accepts, conditionals, density, propose, read_stretch, weigh
 
-_HOPELESS = real(-40.0)
+_HOPELESS = real(-23.0)  # below the log of the smallest low_uniform
 
 
 @wp.func
@@ -40,76 +40,101 @@ def _splice(chain: wp.ref[Chain], first: int, old_parts: int, stretch: Stretch) 
 
 
 @wp.func
-def _birth_or_death(
-    chain: wp.ref[Chain], first: int, start: int, width: int, size: int, gaps: int, key: wp.uint64
-) -> None:
-    """Add or remove `size` neighbouring changes (one, or the two sides of a bump), the first of them in the tile
-    start <= t < start + width. `first` is the first change at or after `start`.
+def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
+    """With what probability to go on with the birth, and with the death, of the changes inside these bounds.
+
+    Most births are where nothing changes and most deaths are of clear changes. A cheap z-score of bounds[1] .. bounds[2]
+    against the rest of the stretch drops most of both early. It depends on the places alone, so the two probabilities
+    enter the proposal ratio and the posterior stays exact.
+    """
+    start = chain.table[bounds[1]]
+    end = chain.table[bounds[2]]
+    inner = end - start
+    outer = chain.table[bounds[3]] - chain.table[bounds[0]] - inner
+    inner_pull, inner_precision = approximate(chain.family, inner[0], inner[1])
+    outer_pull, outer_precision = approximate(chain.family, outer[0], outer[1])
+    total = inner_precision + outer_precision
+    contrast = inner_pull * outer_precision - outer_pull * inner_precision
+    stiffness = start[2] + wp.where(size == 2, end[2], ZERO)
+    spread = total * (inner_precision * outer_precision + stiffness * total)
+    squared = contrast * contrast / wp.max(spread, real(1e-200))
+    fourth = wp.min(squared * squared, real(1e6))
+    return wp.min(real(0.08) + real(0.025) * fourth, ONE), wp.max(ONE - real(0.001) * fourth, real(0.05))
+
+
+@wp.func
+def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, key: wp.uint64) -> None:
+    """Add or remove one change, or the two sides of a bump, the first of them in the tile start <= t < start + width.
+    `first` is the first change at or after `start`.
 
     A birth picks one of `width` places and one of `gaps` bump widths; a death picks one of the tile's changes.
     """
     inside = int(0)
     while first + inside <= chain.count and chain.places[first + inside] < start + width:
         inside += 1
-    is_birth = below(key, 3, 2) == 0
+    is_birth = (int(key) & 1) == 0
+    if not is_birth and inside == 0:
+        return
+    kind = (int(key) >> 1) & 7
+    size = wp.where(kind < 2, 2, 1)
+    gaps = wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1))
+    bits = fold(key, 3)
     segment = first - 1
-    old_parts = 1
-    bounds = wp.vec4i()
-    proposal = ONE
+    bounds = wp.vec4i()  # of the stretch with the changes in it
     if is_birth:
-        place = start + below(key, 4, width)
+        place = start + high_below(key, width)
         if place < chain.edge or place >= chain.length or chain.count + size >= chain.log_prior.shape[0]:
             return
         while chain.places[segment + 1] <= place:
             segment += 1
-        last = wp.where(size == 1, place, place + chain.spacing + below(key, 5, gaps))
+        last = wp.where(size == 1, place, place + chain.spacing + high_below(bits, gaps))
         end = chain.places[segment + 1]
         if place < _lowest(chain, chain.places[segment]) or last > _highest(chain, end):
             return
         bounds = wp.vec4i(chain.places[segment], place, wp.where(size == 1, end, last), end)
-        proposal = real(width * gaps) / real(inside + 1 + wp.where(size == 2 and last < start + width, 1, 0))
+        inside += wp.where(size == 2 and last < start + width, 2, 1)
     else:
-        if inside == 0:
-            return
-        segment += below(key, 4, inside)
+        segment += high_below(key, inside)
         if segment + size > chain.count:
             return
-        if chain.places[segment + size] - chain.places[segment + 1] >= chain.spacing + gaps:
+        places = chain.places
+        if places[segment + size] - places[segment + 1] >= chain.spacing + gaps:
             return
-        old_parts = size + 1
-        bounds = wp.vec4i(chain.places[segment + old_parts])
-        bounds[0] = chain.places[segment]
-        proposal = real(inside) / real(width * gaps)
+        bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
 
-    old = read_stretch(chain, segment, old_parts)
-    new = Stretch(size + 2 - old_parts, bounds, old.levels, old.left, old.right)
+    birth_screen, death_screen = _screens(chain, bounds, size)
+    if low_uniform(bits) > wp.where(is_birth, birth_screen, death_screen):
+        return
+    old = read_stretch(chain, segment, wp.where(is_birth, 1, size + 1))
+    new = Stretch(size + 1, bounds, old.levels, old.left, old.right)
+    proposal = (death_screen * real(width * gaps)) / (birth_screen * real(inside))
+    if not is_birth:
+        new.parts = 1
+        new.bounds = wp.vec4i(bounds[0], bounds[3], bounds[3], bounds[3])
+        proposal = ONE / proposal
     new_weight = propose(chain, new, key)
-    prior = chain.log_prior[chain.count + new.parts - old_parts] - chain.log_prior[chain.count]
-    if accepts(new_weight, weigh(chain, old), prior, proposal, uniform(key, 6)):
-        _splice(chain, segment, old_parts, new)
+    prior = chain.log_prior[chain.count + new.parts - old.parts] - chain.log_prior[chain.count]
+    if accepts(new_weight, weigh(chain, old), prior, proposal, uniform(key, 4)):
+        _splice(chain, segment, old.parts, new)
 
 
 @wp.func
 def jump_moves(chain: wp.ref[Chain], key: wp.uint64) -> None:
     """One birth or death in each tile of a randomly placed grid. Going left to right needs no search, and reads the
     table in order however long the series is."""
-    width = wp.clamp(chain.length // 16, 4, 32)
-    offset = below(key, 0, width)
+    width = wp.clamp(chain.length // 24, 4, 32)
+    offset = high_below(key, width)
     first = int(1)
     for tile in range((chain.length + offset + width - 1) // width):
         start = tile * width - offset
         while first <= chain.count and chain.places[first] < start:
             first += 1
-        tile_key = fold(key, tile + 1)
-        kind = below(tile_key, 7, 8)
-        size = wp.where(kind < 2, 2, 1)
-        gaps = wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1))
-        _birth_or_death(chain, first, start, width, size, gaps, tile_key)
+        _birth_or_death(chain, first, start, width, fold(key, tile))
 
 
 @wp.func
-def shift_moves(chain: Chain, key: wp.uint64) -> None:
-    """Move each place between its neighbours, keeping the levels: two short steps, a longer one, and one to anywhere."""
+def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
+    """Move each place between its neighbours, keeping the levels: three steps, the first to anywhere if `far`."""
     right_f, right_g = terms(chain.family, chain.levels[0])
     for k in range(1, chain.count + 1):
         left_f = right_f
@@ -122,18 +147,16 @@ def shift_moves(chain: Chain, key: wp.uint64) -> None:
         lowest = _lowest(chain, chain.places[k - 1])
         highest = _highest(chain, chain.places[k + 1])
         place = chain.places[k]
-        change_key = fold(key, k)
-        for attempt in range(4):
-            target = lowest + below(change_key, attempt, highest - lowest + 1)
-            if attempt > 0:
-                reach = wp.where(attempt == 1, 12, wp.where(attempt == 2, 4, 2))
-                step = below(change_key, attempt, 2 * reach) - reach
+        for attempt in range(3):
+            bits = fold(key, 3 * k + attempt)
+            target = lowest + high_below(bits, highest - lowest + 1)
+            if attempt > 0 or not far:
+                reach = wp.where(attempt == 0, 16, wp.where(attempt == 1, 6, 2))
+                step = high_below(bits, 2 * reach) - reach
                 target = place + wp.where(step < 0, step, step + 1)
             if target >= lowest and target <= highest:
                 likelihood = wp.dot(chain.table[target] - chain.table[place], gradient)
-                if likelihood >= ZERO or (
-                    likelihood > _HOPELESS and uniform(change_key, 4 + attempt) < wp.exp(likelihood)
-                ):
+                if likelihood >= ZERO or (likelihood > _HOPELESS and low_uniform(bits) < wp.exp(likelihood)):
                     place = target
         chain.places[k] = place
 

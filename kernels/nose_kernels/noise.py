@@ -9,10 +9,11 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, LINEAR, ONE, TWO, ZERO, Chain, Problem
-from nose_kernels.randomness import below, fold, gamma, normal, uniform, whole_gamma
+from nose_kernels.randomness import BLOCK, fold, gamma, gamma_block, normal, uniform
 
 _FLUSH = real(1e150)
 _NEGLIGIBLE = real(-40.0)
+_LOOSE_LEVELS = real(0.6)  # a rho from which the levels need a common move to mix
 
 
 @wp.struct
@@ -25,85 +26,89 @@ class Noise:
     variance_shape: real
     variance_scale: real
     replicates: int
-    size: int  # time * replicate
     data: wp.array[wp.vec3d]
-    work: wp.array[wp.vec3d]  # (e, g, w) of each observation; g is 0 where there is none
+    weights: wp.array[float]  # w of each observation
 
 
 @wp.func
-def _fill_residuals(chain: Chain, noise: Noise) -> None:
-    for k in range(chain.count + 1):
-        slope = chain.levels[k]
-        precision = ONE
-        if chain.family != LINEAR:
-            precision = wp.exp(-TWO * slope)
-        for i in range(chain.places[k] * noise.replicates, chain.places[k + 1] * noise.replicates):
-            now = noise.data[i]
-            residual = now[0] - noise.intercept * now[2] - slope * now[1]
-            noise.work[i] = wp.vec3d(residual, wp.where(now[2] > ZERO, precision, ZERO), ONE)
+def _level_precision(chain: Chain, level: real) -> real:
+    """g."""
+    if chain.family == LINEAR:
+        return ONE
+    return wp.exp(-TWO * level)
 
 
 @wp.func
-def _predecessor(noise: Noise, i: int) -> wp.vec3d:
-    if i < noise.replicates:
-        return wp.vec3d()
-    return noise.work[i - noise.replicates]
+def _residual(noise: Noise, now: wp.vec3d, level: real) -> real:
+    """0 where nothing was observed."""
+    return now[0] - noise.intercept * now[2] - level * now[1]
 
 
 @wp.func
-def _square(noise: Noise, now: wp.vec3d, before: wp.vec3d) -> real:
-    """The squared innovation times g."""
-    innovation = now[0] - noise.rho * before[0]
-    share = wp.where(before[1] > ZERO, ONE, ONE - noise.rho * noise.rho)
-    return now[1] * (share * innovation * innovation + noise.floor)
+def _square(noise: Noise, residual: real, previous: real, linked: bool) -> real:
+    innovation = residual - noise.rho * previous
+    return wp.where(linked, ONE, ONE - noise.rho * noise.rho) * innovation * innovation + noise.floor
 
 
 @wp.func
-def _choose_tail(problem: Problem, noise: Noise, key: wp.uint64) -> int:
-    """A Metropolis step on the degrees of freedom, with the mixing weights integrated out."""
+def _logs(values: wp.vec3d) -> wp.vec3d:
+    return wp.vec3d(wp.log(values[0]), wp.log(values[1]), wp.log(values[2]))
+
+
+@wp.func
+def _draw_tail(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) -> int:
+    """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out. Student tails come first in the
+    table, and there are at most three."""
     options = problem.tails.shape[0]
-    other = (noise.tail + 1 + below(key, 0, options - 1)) % options
-    old = problem.tails[noise.tail]
-    new = problem.tails[other]
     inverse_variance = ONE / (noise.sigma * noise.sigma)
-    old_rate = inverse_variance / old[1]
-    new_rate = inverse_variance / new[1]
+    rates = wp.vec3d()
+    for option in range(3):
+        rates[option] = ONE / problem.tails[wp.min(option, options - 1)][1]
     # Products stand in for sums of logarithms, and are flushed before they overflow.
-    old_product = ONE
-    new_product = ONE
-    old_log = ZERO
-    new_log = ZERO
+    products = wp.vec3d(ONE)
+    logs = wp.vec3d()
     squares = ZERO
-    observed = ZERO
-    for i in range(noise.size):
-        now = noise.work[i]
-        square = _square(noise, now, _predecessor(noise, i))
-        squares += square
-        observed += wp.where(now[1] > ZERO, ONE, ZERO)
-        old_product *= ONE + square * old_rate
-        new_product *= ONE + square * new_rate
-        if old_product + new_product > _FLUSH:
-            old_log += wp.log(old_product)
-            new_log += wp.log(new_product)
-            old_product = ONE
-            new_product = ONE
-    gaussian = -HALF * squares * inverse_variance
-    old_fit = wp.where(old[0] > ZERO, -HALF * (old[0] + ONE) * (old_log + wp.log(old_product)), gaussian)
-    new_fit = wp.where(new[0] > ZERO, -HALF * (new[0] + ONE) * (new_log + wp.log(new_product)), gaussian)
-    constants = problem.tail_constants[other] - problem.tail_constants[noise.tail]
-    likelihood = new_fit - old_fit + observed * constants
-    prior = new[2] - old[2]
-    return wp.where(wp.log(uniform(key, 1)) < likelihood + prior, other, noise.tail)
+    observed = int(0)
+    for j in range(noise.replicates):
+        previous = ZERO
+        linked = bool(False)
+        for k in range(chain.count + 1):
+            level = chain.levels[k]
+            precision = _level_precision(chain, level) * inverse_variance
+            for t in range(chain.places[k], chain.places[k + 1]):
+                now = noise.data[t * noise.replicates + j]
+                residual = _residual(noise, now, level)
+                if now[2] > ZERO:
+                    square = precision * _square(noise, residual, previous, linked)
+                    squares += square
+                    observed += 1
+                    products += wp.cw_mul(products, square * rates)
+                    if products[0] > _FLUSH:
+                        logs += _logs(products)
+                        products = wp.vec3d(ONE)
+                previous = residual
+                linked = now[2] > ZERO
+    logs += _logs(products)
+    choice = int(0)
+    best = real(-1e300)
+    for option in range(options):
+        tail = problem.tails[option]
+        misfit = wp.where(tail[0] > ZERO, (tail[0] + ONE) * logs[wp.min(option, 2)], squares)
+        likelihood = real(observed) * problem.tail_constants[option] - HALF * misfit
+        score = likelihood + tail[2] - wp.log(-wp.log(uniform(key, option)))  # the Gumbel trick
+        if score > best:
+            best = score
+            choice = option
+    return choice
 
 
 @wp.func
-def _draw_weights(tail: wp.vec3d, noise: Noise, key: wp.uint64) -> None:
-    shape = (int(tail[0]) + 1) >> 1
-    inverse_variance = ONE / (noise.sigma * noise.sigma)
-    for i in range(noise.size):
-        now = noise.work[i]
-        rate = HALF * (tail[1] + _square(noise, now, _predecessor(noise, i)) * inverse_variance)
-        noise.work[i] = wp.vec3d(now[0], now[1], whole_gamma(key, i * shape, shape) / rate)
+def _draw_gammas(tail: wp.vec3d, noise: Noise, size: int, key: wp.uint64) -> None:
+    """The numerators of the mixing weights."""
+    for start in range(0, size, BLOCK):
+        block = gamma_block(fold(key, start), (int(tail[0]) + 1) >> 1)
+        for i in range(wp.min(BLOCK, size - start)):
+            noise.weights[start + i] = block[i]
 
 
 @wp.struct
@@ -118,22 +123,37 @@ class Moments:
 
 
 @wp.func
-def _moments(noise: Noise) -> Moments:
+def _weigh_and_sum(chain: Chain, noise: Noise, tail: wp.vec3d) -> Moments:
+    """Finish the mixing weights' Gibbs draw, and in the same pass sum what rho and sigma need."""
     sums = Moments()
-    for i in range(noise.size):
-        now = noise.work[i]
-        before = _predecessor(noise, i)
-        weight = now[1] * now[2]
-        square = weight * now[0] * now[0]
-        sums.squares += square
-        if now[1] > ZERO:
-            sums.observed += ONE
-            if before[1] > ZERO:
-                sums.cross += weight * now[0] * before[0]
-                sums.lagged += weight * before[0] * before[0]
-            else:
-                sums.lagged -= square
-                sums.starts += ONE
+    inverse_variance = ONE / (noise.sigma * noise.sigma)
+    for j in range(noise.replicates):
+        previous = ZERO
+        linked = bool(False)
+        for k in range(chain.count + 1):
+            level = chain.levels[k]
+            precision = _level_precision(chain, level)
+            for t in range(chain.places[k], chain.places[k + 1]):
+                i = t * noise.replicates + j
+                now = noise.data[i]
+                residual = _residual(noise, now, level)
+                mixing = float(1.0)
+                if tail[0] > ZERO:
+                    square = precision * inverse_variance * _square(noise, residual, previous, linked)
+                    mixing = 2.0 * noise.weights[i] / float(tail[1] + square)
+                noise.weights[i] = mixing
+                if now[2] > ZERO:
+                    weight = precision * real(mixing)
+                    sums.squares += weight * residual * residual
+                    sums.observed += ONE
+                    if linked:
+                        sums.cross += weight * residual * previous
+                        sums.lagged += weight * previous * previous
+                    else:
+                        sums.lagged -= weight * residual * residual
+                        sums.starts += ONE
+                previous = residual
+                linked = now[2] > ZERO
     return sums
 
 
@@ -172,19 +192,25 @@ def _draw_offsets(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) 
     diagonal = wp.vec2d()
     pull = wp.vec2d()
     cross = ZERO
-    for i in range(noise.size):
-        now = noise.work[i]
-        before = _predecessor(noise, i)
-        weight = now[1] * now[2]
-        design = wp.vec2d(noise.data[i][2], noise.data[i][1])
-        if before[1] > ZERO:
-            earlier = noise.data[i - noise.replicates]
-            design -= noise.rho * wp.vec2d(earlier[2], earlier[1])
-        else:
-            weight *= ONE - noise.rho * noise.rho
-        diagonal += weight * wp.cw_mul(design, design)
-        cross += weight * design[0] * design[1]
-        pull += weight * (now[0] - noise.rho * before[0]) * design
+    for j in range(noise.replicates):
+        previous = ZERO
+        before = wp.vec3d()
+        for k in range(chain.count + 1):
+            level = chain.levels[k]
+            precision = _level_precision(chain, level)
+            for t in range(chain.places[k], chain.places[k + 1]):
+                i = t * noise.replicates + j
+                now = noise.data[i]
+                residual = _residual(noise, now, level)
+                if now[2] > ZERO:
+                    share = wp.where(before[2] > ZERO, ONE, ONE - noise.rho * noise.rho)
+                    weight = precision * share * real(noise.weights[i])
+                    design = wp.vec2d(now[2] - noise.rho * before[2], now[1] - noise.rho * before[1])
+                    diagonal += weight * wp.cw_mul(design, design)
+                    cross += weight * design[0] * design[1]
+                    pull += weight * (residual - noise.rho * previous) * design
+                previous = residual
+                before = now
     inverse_variance = ONE / (noise.sigma * noise.sigma)
     cross *= inverse_variance
     intercept_precision = diagonal[0] * inverse_variance + problem.intercept_precision
@@ -206,23 +232,23 @@ def _draw_offsets(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) 
 
 @wp.func
 def update_noise(
-    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, settling: bool
+    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool
 ) -> None:
     """Update the tail, the mixing weights, rho, sigma and the offsets. While `settling`, the tail and rho stay."""
-    _fill_residuals(chain, noise)
-    if problem.tails.shape[0] > 1 and not settling:
-        noise.tail = _choose_tail(problem, noise, fold(key, 0))
+    if problem.tails.shape[0] > 1 and not settling and sweep % 2 == 0:
+        noise.tail = _draw_tail(problem, chain, noise, fold(key, 0))
     tail = problem.tails[noise.tail]
     if tail[0] > ZERO:
-        _draw_weights(tail, noise, fold(key, 1))
-    sums = _moments(noise)
+        _draw_gammas(tail, noise, chain.length * noise.replicates, fold(key, 1))
+    sums = _weigh_and_sum(chain, noise, tail)
     if problem.correlations.shape[0] > 1 and not settling:
         noise.rho = _draw_correlation(problem.correlations, sums, noise.sigma, fold(key, 2))
     if chain.family == LINEAR:
         squares = wp.max(sums.squares + noise.rho * (noise.rho * sums.lagged - TWO * sums.cross), ZERO)
         shape = noise.variance_shape + HALF * sums.observed
         noise.sigma = wp.sqrt((noise.variance_scale + HALF * squares) / gamma(fold(key, 3), shape))
-    offsets = _draw_offsets(problem, chain, noise, fold(key, 4))
-    noise.intercept += offsets[0]
-    for k in range(chain.count + 1):
-        chain.levels[k] = chain.levels[k] + offsets[1]
+    if problem.intercept_precision > ZERO or noise.rho > _LOOSE_LEVELS:
+        offsets = _draw_offsets(problem, chain, noise, fold(key, 4))
+        noise.intercept += offsets[0]
+        for k in range(chain.count + 1):
+            chain.levels[k] = chain.levels[k] + offsets[1]

@@ -11,8 +11,12 @@ _STEP = wp.uint64(0x9E3779B97F4A7C15)
 _FIRST = wp.uint64(0xBF58476D1CE4E5B9)
 _SECOND = wp.uint64(0x94D049BB133111EB)
 _GRAIN = real(2.0**-52)
-_COARSE_GRAIN = real(2.0**-32)
 _TURN = real(2.0 * math.pi)
+_ROOT_HALF_BITS = 0x3F3504F3
+_LOG_TWO = math.log(2.0)
+
+BLOCK = 32
+Block = wp.types.vector(BLOCK, float)
 
 
 @wp.func
@@ -31,9 +35,14 @@ def uniform(key: wp.uint64, index: int) -> real:
 
 
 @wp.func
-def below(key: wp.uint64, index: int, limit: int) -> int:
-    """Uniform on 0 .. limit - 1."""
-    return int(((fold(key, index) >> wp.uint64(32)) * wp.uint64(limit)) >> wp.uint64(32))
+def high_below(bits: wp.uint64, limit: int) -> int:
+    """Uniform on 0 .. limit - 1, from the upper half of the bits, which leaves the lower half for `low_uniform`."""
+    return int(((bits >> wp.uint64(32)) * wp.uint64(limit)) >> wp.uint64(32))
+
+
+@wp.func
+def low_uniform(bits: wp.uint64) -> real:
+    return (real(wp.int64(bits & wp.uint64(0xFFFFFFFF))) + HALF) * real(1.0 / 4294967296.0)
 
 
 @wp.func
@@ -43,15 +52,39 @@ def normal(key: wp.uint64, index: int) -> real:
 
 
 @wp.func
-def whole_gamma(key: wp.uint64, first_index: int, shape: int) -> real:
-    """Gamma(shape, 1) for a small whole shape, with one logarithm. Uses (shape + 1) // 2 indices."""
-    product = ONE
-    for pair in range((shape + 1) >> 1):
-        bits = fold(key, first_index + pair)
-        product *= (real(wp.int64(bits >> wp.uint64(32))) + HALF) * _COARSE_GRAIN
-        if 2 * pair + 1 < shape:
-            product *= (real(wp.int64(bits & wp.uint64(0xFFFFFFFF))) + HALF) * _COARSE_GRAIN
-    return -wp.log(product)
+def _plain_log(x: float) -> float:
+    """log of a positive normal float32, to rounding, in arithmetic that a compiler can vectorise.
+
+    x = m 2^e with m within a factor sqrt(2) of 1, and log m = 2 atanh((m - 1) / (m + 1)).
+    """
+    bits = wp.cast(x, wp.int32) - _ROOT_HALF_BITS
+    mantissa = wp.cast((bits & 0x7FFFFF) + _ROOT_HALF_BITS, wp.float32)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    q = s * s
+    return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0 + q / 9.0))))
+
+
+@wp.func
+def _short_uniform(bits: wp.uint64, shift: int) -> float:
+    return (float(int(bits >> wp.uint64(shift)) & 0x1FFFFF) + 0.5) / 2097152.0
+
+
+@wp.func
+def gamma_block(key: wp.uint64, shape: int) -> Block:  # type: ignore[valid-type]
+    """BLOCK draws of Gamma(shape, 1) for a whole shape up to 5: minus the log of a product of uniforms.
+
+    These are the commonest random numbers, one per observation and sweep. A block of fixed size runs in SIMD lanes.
+    """
+    block = Block(1.0)
+    for done in range(0, shape, 3):
+        for i in range(BLOCK):
+            bits = fold(key, done * BLOCK + i)
+            second = wp.where(done + 1 < shape, _short_uniform(bits, 21), 1.0)
+            third = wp.where(done + 2 < shape, _short_uniform(bits, 42), 1.0)
+            block[i] *= _short_uniform(bits, 0) * second * third
+    for i in range(BLOCK):
+        block[i] = -_plain_log(block[i])
+    return block
 
 
 @wp.func

@@ -43,9 +43,8 @@ def _open_noise(problem: Problem, state: State, lane: int) -> Noise:
     noise.variance_shape = problem.variance_shape[series]
     noise.variance_scale = problem.variance_scale[series]
     noise.replicates = problem.replicates
-    noise.size = problem.length[series] * problem.replicates
     noise.data = problem.data[series]
-    noise.work = state.work[lane]
+    noise.weights = state.weights[lane]
     return noise
 
 
@@ -77,12 +76,13 @@ def run_sweeps(
     noise = _open_noise(problem, state, lane)
     for sweep in range(first_sweep, first_sweep + sweeps):
         key = fold(wp.uint64(state.stream[lane]), sweep)
-        refresh(problem, chain, noise, fold(key, 0), sweep < settled_from)
+        refresh(problem, chain, noise, fold(key, 0), sweep, sweep < settled_from)
         nuisance = wp.vec4d(noise.intercept, noise.sigma, noise.rho, real(noise.tail))
         for scan in range(problem.scans_per_sweep):
             jump_moves(chain, fold(key, 3 * scan + 1))
-            shift_moves(chain, fold(key, 3 * scan + 2))
-            level_moves(chain, fold(key, 3 * scan + 3), scan % 2 == 1)
+            shift_moves(chain, fold(key, 3 * scan + 2), scan % 2 == 0)
+            if scan % 4 != 2:
+                level_moves(chain, fold(key, 3 * scan + 3), scan % 4 == 0)
             done = (sweep - recorded_from) * problem.scans_per_sweep + scan + 1
             if done > 0 and done % thin == 0 and done // thin <= draws.count.shape[1]:
                 _record(draws, lane, done // thin - 1, chain, nuisance)

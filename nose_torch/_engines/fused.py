@@ -19,11 +19,11 @@ def _lanes(tensor: Tensor) -> Tensor:
     return tensor.flatten(0, 1)
 
 
-def _scratch(like: Tensor, lanes: int, size: int) -> Tensor:
-    """(lane, size, 3). A CPU thread walks along one lane; a GPU's neighbouring threads read neighbouring lanes."""
+def _scratch(like: Tensor, lanes: int, *shape: int, dtype: torch.dtype | None = None) -> Tensor:
+    """(lane, time, ...). A CPU thread walks along one lane; a GPU's neighbouring threads read neighbouring lanes."""
     if like.device.type == "cpu":
-        return like.new_empty((lanes, size, 3))
-    return like.new_empty((size, lanes, 3)).transpose(0, 1)
+        return like.new_empty((lanes, *shape), dtype=dtype)
+    return like.new_empty((shape[0], lanes, *shape[1:]), dtype=dtype).transpose(0, 1)
 
 
 def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any], ...]:
@@ -44,8 +44,8 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     )
     lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()} | {
         "stream": _lanes(batch.shared.streams.expand(series, chains)).contiguous(),
-        "table": _scratch(batch.data, series * chains, width + 1),
-        "work": _scratch(batch.data, series * chains, width * replicates),
+        "table": _scratch(batch.data, series * chains, width + 1, 3),
+        "weights": _scratch(batch.data, series * chains, width * replicates, dtype=torch.float32),
     }
     return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
 

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from nose_torch._engines.reference.randomness import Key, below
+from nose_torch._engines.reference.randomness import Key
 from nose_torch._models.base import Family
 from nose_torch._prior import TAILS
 from nose_torch._tensors import Batch, State
@@ -55,17 +55,17 @@ def _theta(state: State, width: int) -> Tensor:
     return state.levels.gather(-1, jumps[..., :width].cumsum(dim=-1))[..., None]
 
 
-def _choose_tail(tails: Tensor, tail: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Tensor:
-    """A Metropolis step on the degrees of freedom, with the mixing weights integrated out."""
+def _pick(log_mass: Tensor, key: Key) -> Tensor:
+    """An index along the last axis, by the Gumbel trick."""
+    return (log_mass - (-key.split(log_mass.shape[-1]).uniform().log()).log()).argmax(dim=-1)
 
-    def log_posterior(option: Tensor) -> Tensor:
-        freedom, rate, prior, constant = tails[option].unbind(-1)
-        student = (freedom + 1) * _total((squares / _wide(rate)).log1p())
-        return prior + observed * constant - torch.where(freedom > 0, student, _total(squares)) / 2
 
-    pick, test = key.split(2).uniform().unbind(-1)
-    other = (tail + 1 + below(pick, len(tails) - 1)) % len(tails)
-    return torch.where(test.log() < log_posterior(other) - log_posterior(tail), other, tail)
+def _draw_tail(tails: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Tensor:
+    """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out."""
+    freedom, rates, prior, constant = tails.unbind(-1)
+    logs = torch.stack([_total((squares / rate).log1p()) for rate in rates.unbind()], dim=-1)
+    misfit = torch.where(freedom > 0, (freedom + 1) * logs, _total(squares)[..., None])
+    return _pick(prior + observed[..., None] * constant - misfit / 2, key)
 
 
 def _draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
@@ -77,13 +77,13 @@ def _draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
 
 
 def _draw_correlation(options: Tensor, lags: Lags, residuals: Tensor, precision: Tensor, key: Key) -> Tensor:
-    """A Gibbs draw from the grid, by the Gumbel trick. The sum of squared innovations is a quadratic in rho."""
+    """A Gibbs draw from the grid. The sum of squared innovations is a quadratic in rho."""
     rho, log_share, prior = options.unbind(-1)
     previous, starts = _lagged(residuals) * lags.linked, lags.seen & ~lags.linked
     cross = _total(precision * residuals * previous)[..., None]
     lagged = _total(precision * (previous.square() - starts * residuals.square()))[..., None]
     log_mass = prior + _total(starts)[..., None] * log_share + rho * (cross - rho * lagged / 2)
-    return rho[(log_mass - (-key.split(len(rho)).uniform().log()).log()).argmax(dim=-1)]
+    return rho[_pick(log_mass, key)]
 
 
 def _draw_sigma(batch: Batch, sigma: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Tensor:
@@ -141,7 +141,7 @@ def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[
     if len(shared.tails) > 1:
         squares = precision * lags.squares(residuals)
         if not settling:
-            tail = _choose_tail(shared.tails, tail.long(), squares, observed, key.fold(0)).to(sigma.dtype)
+            tail = _draw_tail(shared.tails, squares, observed, key.fold(0)).to(sigma.dtype)
         weights = _draw_weights(shared.tails[tail.long()], squares, key.fold(1))
     if len(shared.correlations) > 1 and not settling:
         rho = _draw_correlation(shared.correlations, lags, residuals, weights * precision, key.fold(2))
