@@ -9,27 +9,28 @@ import bisect
 
 import numpy as np
 
-SURE = 0.9
+SURE = 0.925
 _MASS = 0.5
 _CANDIDATE_MASS = 0.4
-_CROWDED = 2.0
+_CROWDED = 2.3  # reaches
 _GRAINS = 40  # to one change
 _CORE = int(_CANDIDATE_MASS * _GRAINS)
 
 
-def _gather(times: list[int], free: bytearray, first: int, window: int) -> tuple[int, int]:
-    """Grow the core that starts at grain `first` by the nearest free grains, up to one change's worth."""
-    centre, last = times[first + _CORE // 2], first + _CORE - 1
-    while last - first + 1 < _GRAINS:
-        left = centre - times[first - 1] if first > 0 and free[first - 1] else window + 1
-        right = times[last + 1] - centre if last + 1 < len(times) and free[last + 1] else window + 1
-        if min(left, right) > window:
-            break
-        if left <= right:
-            first -= 1
+def _gather(times: list[int], free: bytearray, core: int, window: int) -> tuple[int, int]:
+    """The range of free grains nearest to the core that starts at `core`: within the window, and one change at most."""
+    centre = times[core + _CORE // 2]
+    low = max(core + _CORE - _GRAINS, 0)
+    first = bisect.bisect_left(times, centre - window, max(low, free.rfind(0, low, core) + 1), core)
+    high = min(core + _GRAINS, len(times))
+    taken = free.find(0, core, high)
+    end = bisect.bisect_right(times, centre + window, core + _CORE, high if taken < 0 else taken)
+    while end - first > _GRAINS:
+        if centre - times[first] > times[end - 1] - centre:
+            first += 1
         else:
-            last += 1
-    return first, last + 1
+            end -= 1
+    return first, end
 
 
 def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +56,7 @@ def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -
             place = times[(first + end - 1) // 2]
             slot = bisect.bisect(places, place)
             gap = min((abs(place - other) for other in places[max(slot - 1, 0) : slot + 1]), default=np.inf)
-            if window > reach or gap < _CROWDED * reach:
+            if window > reach or gap < _CROWDED * reach or min(place, len(mass) - place) < reach:
                 needs = SURE
             else:
                 needs = _CANDIDATE_MASS if candidates[max(place - reach, 0) : place + reach + 1].any() else _MASS
@@ -66,6 +67,5 @@ def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -
                 break
         else:
             # Cores a few grains along would fail the same way.
-            for near in range(max(core - 3, 0), core + 4):
-                tried[near] = 1
+            tried[max(core - 3, 0) : core + 4] = b"\1" * (core + 4 - max(core - 3, 0))
     return np.array(places, dtype=np.int64), np.array(windows, dtype=np.int64)

@@ -1,17 +1,29 @@
-"""Split R-hat and effective sample size, for a batch of traces at once."""
+"""Split R-hat and effective sample size, for a batch of series at once."""
+
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from nose_torch._tensors import INTERCEPT, SIGMA, Batch, Draws
+from nose_torch._tensors import INTERCEPT, SIGMA, Batch, Draws, PerSeries
 
-_PROBES = (0.125, 0.375, 0.625, 0.875)
+RHAT_LIMIT = 1.1
+_PROBES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
-def rhat_and_ess(traces: Tensor) -> tuple[Tensor, Tensor]:
-    """From traces (..., chain, draw). A trace that never varies has R-hat 1, and all its draws are effective.
+@dataclass(frozen=True)
+class Diagnostics(PerSeries):
+    rhat: Tensor  # (series,): the worst among theta, the intercept, sigma and the count; see `diagnose`
+    ess: Tensor  # of theta
+    count_rhat: Tensor  # with no allowance
+    count_ess: Tensor
 
-    Each chain is split in two. The effective size sums autocorrelations in pairs up to the first negative pair.
+
+def split_statistics(traces: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """From traces (..., chain, draw): the total variance, the variance within half chains, and the effective size.
+
+    R-hat is the root of the first over the second. The effective size sums autocorrelations in pairs up to the first
+    negative pair; all draws of a trace that never varies are effective.
     """
     half = traces.shape[-1] // 2
     halves = torch.cat([traces[..., :half], traces[..., -half:]], dim=-2)
@@ -26,13 +38,29 @@ def rhat_and_ess(traces: Tensor) -> tuple[Tensor, Tensor]:
     pairs = correlation[..., : half - 1 : 2] + correlation[..., 1::2]
     time = 2 * pairs.cummin(dim=-1).values.clamp(min=0).sum(dim=-1) - 1
     size = halves.shape[-2] * half
-    varies = total > 0
-    return torch.where(varies, (total / within).sqrt(), 1.0), torch.where(varies, size / time.clamp(min=1), size)
+    return total, within, torch.where(total > 0, size / time.clamp(min=1), size)
 
 
-def diagnose(batch: Batch, draws: Draws) -> tuple[Tensor, Tensor]:
-    """(series,) each: the worst R-hat and effective size among the count, the intercept, sigma, and theta at four times."""
+def _rhat(total: Tensor, within: Tensor, allowance: Tensor | float = 0.0) -> Tensor:
+    return torch.where(total > 0, ((total + allowance) / (within + allowance)).sqrt(), 1.0)
+
+
+def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
+    """Theta's figures are medians over five times.
+
+    A count that is all but constant has a huge R-hat if one chain lingers on one doubtful change, and a well-determined
+    sigma has one for a difference of a percent. So both get an allowance, a variance too small to matter that is added
+    above and below: 1/2 + K/4 for the count, and 0.03^2 for log sigma.
+    """
     probes = torch.stack([(batch.length * share).long() for share in _PROBES], dim=1)
-    traces = torch.cat([draws.count[..., None], draws.nuisance[..., [INTERCEPT, SIGMA]], draws.levels_at(probes)], -1)
-    rhat, ess = rhat_and_ess(traces.movedim(-1, 1))
-    return rhat.amax(dim=1), ess.amin(dim=1)
+    scalars = torch.stack([draws.count, draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=-1)
+    traces = torch.cat([scalars, draws.levels_at(probes)], dim=-1).movedim(-1, 1)
+    total, within, ess = split_statistics(traces)
+    plain = _rhat(total, within)
+    watched = [
+        _rhat(total[:, 0], within[:, 0], 0.5 + traces[:, 0].mean(dim=(1, 2)) / 4),
+        _rhat(total[:, 1], within[:, 1], 0.03**2),
+        plain[:, 2],
+        plain[:, 3:].median(dim=1).values,
+    ]
+    return Diagnostics(torch.stack(watched).amax(dim=0), ess[:, 3:].median(dim=1).values, plain[:, 0], ess[:, 0])

@@ -32,6 +32,8 @@ class Fit:
     draw_noise: np.ndarray = _none()  # (chain, draw, 3): sigma, rho, 1 / degrees of freedom
     rhat: float = np.nan
     ess: float = np.nan
+    count_rhat: float = np.nan
+    count_ess: float = np.nan
     sweeps: int = 0
     sigma: float = np.nan
     rho: float = np.nan

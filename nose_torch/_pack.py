@@ -10,8 +10,8 @@ from nose_torch import _prior
 from nose_torch._models import MODELS
 from nose_torch._models.base import Family, Prepared
 from nose_torch._settings import Settings
-from nose_torch._start import starts
-from nose_torch._tensors import RHO, SIGMA, Batch, Shared, State
+from nose_torch._start import Start, starts
+from nose_torch._tensors import NOWHERE, RHO, SIGMA, Batch, Shared, State
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
@@ -32,17 +32,25 @@ def spacing_and_edge(settings: Settings, length: int) -> tuple[int, int]:
     return distance, min(distance, 2)
 
 
-def _laplace_precision(prepared: Prepared, settings: Settings) -> float:
-    if settings.slab == "cauchy":
-        return 0.0
+def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> float:
     if settings.slab_precision is not None:
         return settings.slab_precision
+    if settings.slab == "cauchy":
+        return 1.0
+    if settings.slab == "nonlocal":
+        return 1 / start.slab_scale
     # The paper's adaptive precision with delta = 1: one over the total absolute difference.
     return 1 / max(float(np.abs(np.diff(prepared.data[..., 0].sum(axis=1))).sum()), 1e-6)
 
 
 def pack(
-    series: Sequence[Prepared], settings: Settings, device: torch.device, dtype: torch.dtype, roominess: int = 1
+    series: Sequence[Prepared],
+    settings: Settings,
+    device: torch.device,
+    dtype: torch.dtype,
+    *,
+    roominess: int = 1,
+    revised: bool = False,
 ) -> tuple[Batch, State, list[int]]:
     """The batch, its start, and how many changes each series has room for."""
     model = MODELS[settings.model]
@@ -54,8 +62,8 @@ def pack(
         for one, gap, limit in zip(series, gaps, limits, strict=True)
     ]
     rooms = [
-        min(limit, roominess * max(usual_room(length), 24 * (max(len(levels) for _, levels in chains) // 16 + 1)))
-        for length, limit, chains in zip(lengths, limits, begun, strict=True)
+        min(limit, roominess * max(usual_room(length), 24 * (max(len(levels) for _, levels in start.chains) // 16 + 1)))
+        for length, limit, start in zip(lengths, limits, begun, strict=True)
     ]
 
     shape, slots = (len(series), settings.chains), max(rooms)
@@ -67,16 +75,15 @@ def pack(
     for row, (one, limit, room) in enumerate(zip(series, limits, rooms, strict=True)):
         data[row, : one.length, : one.data.shape[1]] = one.data
         log_prior[row, : room + 1] = _prior.place_table(
-            one.length,
-            *gaps[row],
+            one.length - 2 * gaps[row][1] + 1,
             limit,
             settings.gamma_shape,
             settings.gamma_scale or float(limit),
             room,
-            settings.rule == "checked",
+            _prior.NO_CHANGE if settings.rule == "checked" else None,
         )
         nuisance[row, :, SIGMA], nuisance[row, :, RHO] = 1.0, one.known_rho
-        for chain, (bounds, chain_levels) in enumerate(begun[row]):
+        for chain, (bounds, chain_levels) in enumerate(begun[row].chains):
             count[row, chain] = len(bounds) - 2
             places[row, chain, : len(bounds)] = bounds
             levels[row, chain, : len(chain_levels)] = chain_levels
@@ -90,11 +97,11 @@ def pack(
     streams = np.random.SeedSequence(settings.seed).generate_state(settings.chains, np.uint64).view(np.int64)
     shared = Shared(
         model.family,
-        laplace=settings.slab == "laplace",
+        slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
         tails=reals(_prior.tail_table(model, settings.noise)),
-        correlations=reals(_prior.correlation_table(model, settings.noise)),
+        correlations=reals(_prior.correlation_table(model, settings.noise, wandering=revised)),
         streams=torch.as_tensor(streams[None], device=device),
     )
     batch = Batch(
@@ -103,10 +110,11 @@ def pack(
         length=wholes(lengths),
         spacing=wholes([spacing for spacing, _ in gaps]),
         edge=wholes([edge for _, edge in gaps]),
-        laplace_precision=reals([_laplace_precision(one, settings) for one in series]),
+        slab_precision=reals([_slab_precision(*pair, settings) for pair in zip(series, begun, strict=True)]),
         variance_shape=reals([one.variance_shape for one in series]),
         variance_scale=reals([one.variance_scale for one in series]),
         variance_floor=reals([one.variance_floor for one in series]),
         log_prior=reals(log_prior),
+        guides=wholes(np.where(np.arange(slots) < count[..., None], places[..., 1:-1], NOWHERE)),
     )
     return batch, State(wholes(count), wholes(places), reals(levels), reals(nuisance)), rooms

@@ -11,9 +11,11 @@ from nose_torch._models import Model
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
 TAILS = ((3, 0.79), (5, 0.86), (9, 0.91), (0, 1.0))
-CORRELATIONS = np.tanh(np.arange(2, 41) / 10)  # 0.2 to 0.9993, besides 0
+CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
 _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
+_AUTO_RHO_SLOPE = 60.0
+NO_CHANGE = 0.7  # under the checked rule
 
 
 def _log_factorial(values: np.ndarray) -> np.ndarray:
@@ -62,24 +64,18 @@ def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray
 
 
 @functools.lru_cache(maxsize=1024)
-def place_table(
-    length: int, spacing: int, edge: int, limit: int, shape: float, scale: float, most: int, even_odds: bool
-) -> np.ndarray:
-    """The log prior of one particular set of K places, for K = 0 .. most; -inf where K do not fit.
+def place_table(choices: int, limit: int, shape: float, scale: float, most: int, no_change: float | None) -> np.ndarray:
+    """The log prior of one particular set of K places among `choices`, for K = 0 .. most; -inf where K do not fit.
 
-    Places are uniform among those `spacing` apart and `edge` from the ends. With `even_odds`, no change has half the
-    prior mass.
+    `no_change` replaces the prior probability of K = 0. The samplers then forbid places that are too close.
     """
     table = count_table(limit, shape, scale, most).copy()
-    if even_odds:
-        table[0] = math.log(max(-math.expm1(min(table[0], 0.0)), 1e-300))
-    counts = np.arange(most + 1)
-    ways = _log_choose(length - 2 * edge + 1, counts)
-    ways[0] = 0.0
-    return np.where(np.isfinite(ways), table - ways, -np.inf) - PEN*counts
+    if no_change is not None:
+        table[0] = math.log(max(-math.expm1(min(table[0], 0.0)), 1e-300) * no_change / (1 - no_change))
+    ways = _log_choose(choices, np.arange(most + 1))
+    return np.where(np.isfinite(ways), table - ways, -np.inf)
 
 
-PEN=0.0
 def tail_table(model: Model, noise: str) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
     gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
@@ -95,12 +91,17 @@ def tail_table(model: Model, noise: str) -> np.ndarray:
     return np.array(rows, dtype=np.float64)
 
 
-def correlation_table(model: Model, noise: str) -> np.ndarray:
-    """(option, 3): rho, log(1 - rho^2) / 2, log prior."""
+def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
+    """(option, 3): rho, log(1 - rho^2) / 2, log prior.
+
+    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply from rho = 0.35
+    to 0.7, which sides with the steps, unless the series has been found to be `wandering`.
+    """
     if not model.has_correlation or noise not in ("auto", "correlated"):
         return np.zeros((1, 3))
     rho = np.concatenate([[0.0], CORRELATIONS])
-    prior = np.full(len(rho), 1 / len(rho))
-    if noise == "auto":
-        prior = np.concatenate([[_AUTO_INDEPENDENT], np.full(len(rho) - 1, (1 - _AUTO_INDEPENDENT) / (len(rho) - 1))])
-    return np.stack([rho, np.log1p(-(rho**2)) / 2, np.log(prior)], axis=1)
+    prior = np.ones(len(rho))
+    if noise == "auto" and not wandering:
+        prior = np.exp(-_AUTO_RHO_SLOPE * np.clip(rho, 0.35, 0.7))
+        prior[0] = prior[1:].sum() * _AUTO_INDEPENDENT / (1 - _AUTO_INDEPENDENT)
+    return np.stack([rho, np.log1p(-(rho**2)) / 2, np.log(prior / prior.sum())], axis=1)

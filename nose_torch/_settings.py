@@ -9,7 +9,7 @@ CHOICES = {
     "model": ("mean", "poisson", "scale", "ar1", "regression"),
     "rule": ("checked", "3sigma"),
     "noise": ("auto", "gaussian", "student", "correlated"),
-    "slab": ("cauchy", "laplace"),
+    "slab": ("cauchy", "laplace", "nonlocal"),
     "engine": ("auto", "fused", "torch"),
     "preset": ("paper",),
 }
@@ -18,6 +18,8 @@ _PRESETS: dict[str | None, dict[str, Any]] = {
     "paper": {
         "rule": "3sigma",
         "noise": "gaussian",
+        "slab": "cauchy",
+        "gamma_shape": 1.0,
         "min_distance": 15,
         "max_changes": 25,
         "chains": 4,
@@ -41,11 +43,11 @@ class Settings:
     model: str = "mean"
     rule: str = "checked"
     noise: str = "auto"
-    slab: str = "cauchy"
+    slab: str = "nonlocal"
     slab_precision: float | None = None
     min_distance: int | None = None
     max_changes: int | None = None
-    gamma_shape: float = 1.0
+    gamma_shape: float = 0.3
     gamma_scale: float | None = None
     chains: int = 4
     draws: int = 128
@@ -96,8 +98,6 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
         elif name in _POSITIVE:
             values[name] = check_positive(name, value)
     settings = Settings(**values)
-    if settings.slab_precision is not None and settings.slab != "laplace":
-        raise ValueError("slab_precision is the precision of the Laplace slab; it needs slab='laplace'")
     if settings.model == "ar1" and settings.noise == "correlated":
         raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
     return settings

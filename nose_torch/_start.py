@@ -1,10 +1,13 @@
 """Good, dispersed starts: every chain gets the clear changes, and each a different share of the doubtful ones."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from nose_torch._models.base import Family, Prepared
 
 _THRESHOLDS = (3.5, 4.5, 2.5, 6.0)  # z-scores, chain by chain
+_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 6.0
 
 
 def prefix_sums(prepared: Prepared, family: Family) -> np.ndarray:
@@ -66,10 +69,29 @@ def candidates(sums: np.ndarray, family: Family, spacing: int, edge: int) -> tup
     return places[kept].astype(np.int64), scores[kept]
 
 
-def starts(
-    prepared: Prepared, family: Family, spacing: int, edge: int, limit: int, chains: int
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each chain, its segment boundaries from 0 to the length, and its levels."""
+@dataclass(frozen=True)
+class Start:
+    chains: list[tuple[np.ndarray, np.ndarray]]  # segment boundaries from 0 to the length, and levels
+    slab_scale: float
+
+
+def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
+    """The size of jump that the nonlocal slab should expect, from the clear jumps of the series.
+
+    Where jumps are many noise SDs high, a small one is more likely a wave in the noise than one of them. So the scale
+    grows faster than their typical height, a geometric mean in which the clearest count most.
+    """
+    if family is not Family.LINEAR:
+        return _SMALLEST_SLAB
+    bounds = np.concatenate([[0], np.sort(places), [sums.shape[1] - 1]])
+    levels, variances = best_level(np.diff(sums[:, bounds], axis=1), family)
+    heights = np.abs(np.diff(levels)) + 1e-9
+    clarity = heights**2 / (variances[1:] + variances[:-1])
+    typical = np.exp(clarity @ np.log(heights) / (clarity.sum() + 9))  # with one made-up jump of height 1 and z = 3
+    return float(np.clip(0.3 * typical**1.7, _SMALLEST_SLAB, _LARGEST_SLAB))
+
+
+def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: int, chains: int) -> Start:
     sums = prefix_sums(prepared, family)
     if prepared.known_places is None:
         places, scores = candidates(sums, family, spacing, edge)
@@ -79,4 +101,5 @@ def starts(
     for threshold in _THRESHOLDS[:chains]:
         bounds = np.concatenate([[0], np.sort(places[scores >= threshold][:limit]), [prepared.length]])
         distinct.append((bounds, best_level(np.diff(sums[:, bounds], axis=1), family)[0]))
-    return [distinct[chain % len(distinct)] for chain in range(chains)]
+    scale = _slab_scale(sums, places[scores >= _THRESHOLDS[0]], family)
+    return Start([distinct[chain % len(distinct)] for chain in range(chains)], scale)

@@ -1,46 +1,24 @@
 """From a batch's draws to each series' `Fit`: modes, decision, and the way back to the user's units."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch import _check, _decide, _modes
+from nose_torch._diagnostics import RHAT_LIMIT, Diagnostics
 from nose_torch._fit import Fit
+from nose_torch._models import MODELS
 from nose_torch._models.base import Family, Prepared
 from nose_torch._settings import Settings, usual_distance
 from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Batch, Draws
 
-RHAT_LIMIT = 1.1
 _PIECE_SHARE = 0.1
 _TRACE_DRAWS = 64
 _WANDERING = 0.8
 _AT_LIMIT = 0.05
-
-
-@dataclass(frozen=True)
-class Sampled:
-    series: Sequence[Prepared]
-    given_lengths: Sequence[int]  # with the unobserved points
-    batch: Batch
-    draws: Draws
-    rhat: Tensor  # (series,)
-    ess: Tensor
-    sweeps: int
-
-
-def supported(
-    batch: Batch, draws: Draws, settings: Settings, candidates: Tensor | None = None
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each series, the changes that the checked rule keeps, and their windows."""
-    mass = _modes.jump_counts(draws, batch.data.shape[1]).cpu().numpy() / draws.count[0].numel()
-    favoured = np.zeros(mass.shape, dtype=bool) if candidates is None else candidates.cpu().numpy()
-    return [
-        _check.check(mass[row, :length], favoured[row], settings.distance_for(length), usual_distance(length))
-        for row, length in enumerate(batch.length.tolist())
-    ]
 
 
 def _padded(rows: list[np.ndarray], fill: int, like: Tensor) -> Tensor:
@@ -50,34 +28,47 @@ def _padded(rows: list[np.ndarray], fill: int, like: Tensor) -> Tensor:
     return torch.as_tensor(table, device=like.device)
 
 
-def summarise(sampled: Sampled, settings: Settings, check: Callable[[], None]) -> list[Fit]:
-    batch, draws, checked = sampled.batch, sampled.draws, settings.rule == "checked"
-    lengths = [one.length for one in sampled.series]
-    distance = batch.length.new_tensor([settings.distance_for(length) for length in lengths])
-    reach = batch.length.new_tensor([[usual_distance(length)] for length in lengths])
+def _changes(batch: Batch, draws: Draws, counts: Tensor, zeta: Tensor, settings: Settings) -> _decide.Changes:
+    lengths = batch.length.tolist()
+    distances, reaches = [settings.distance_for(n) for n in lengths], [usual_distance(n) for n in lengths]
+    reach = batch.length.new_tensor(reaches)[:, None]
+    candidates = _decide.space_out(_decide.three_sigma(zeta, batch.length), batch.length.new_tensor(distances))
+    if settings.rule == "3sigma":
+        return _decide.describe(draws, _modes.marked_times(candidates), reach)
+    mass, favoured = counts.cpu().numpy() / draws.count[0].numel(), candidates.cpu().numpy()
+    kept = [_check.check(mass[row, :n], favoured[row], distances[row], reaches[row]) for row, n in enumerate(lengths)]
+    window = _padded([windows for _, windows in kept], 0, counts)
+    changes = _decide.describe(draws, _padded([places for places, _ in kept], NOWHERE, counts), window)
+    # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
+    scattered = (window > reach) & (changes.probability < _check.SURE)
+    return dataclasses.replace(changes, place=torch.where(scattered, NOWHERE, changes.place))
+
+
+def summarise(
+    series: Sequence[tuple[Prepared, int]],
+    batch: Batch,
+    draws: Draws,
+    diagnostics: Diagnostics,
+    sweeps: int,
+    settings: Settings,
+    check: Callable[[], None],
+) -> list[Fit]:
+    """Each of the `series` comes with its length in the user's indices."""
     counts = _modes.jump_counts(draws, batch.data.shape[1])
-    curve = _modes.map_curve(draws, counts, batch.length, _PIECE_SHARE if checked else 0.0, check)
-    candidates = _decide.space_out(_decide.three_sigma(curve.differences(counts.shape[1]), batch.length), distance)
-    check()
-    if checked:
-        places, windows = zip(*supported(batch, draws, settings, candidates), strict=True)
-        window = _padded(list(windows), 0, counts)
-        changes = _decide.describe(draws, _padded(list(places), NOWHERE, counts), window)
-        # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
-        changes.place[(window > reach) & (changes.probability < _check.SURE)] = NOWHERE
-    else:
-        changes = _decide.describe(draws, _modes.marked_times(candidates), reach)
-    tensors = vars(changes) | vars(curve) | vars(draws) | {"counts": counts, "rhat": sampled.rhat, "ess": sampled.ess}
-    arrays = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}
-    tails = batch.shared.tails.cpu().numpy()
+    curve = _modes.map_curve(draws, counts, batch.length, _PIECE_SHARE if settings.rule == "checked" else 0.0, check)
+    changes = _changes(batch, draws, counts, curve.differences(counts.shape[1]), settings)
+    tensors = vars(changes) | vars(curve) | vars(draws) | vars(diagnostics) | {"counts": counts}
+    arrays, tails = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}, batch.shared.tails.cpu().numpy()
     return [
-        _fit({name: array[row] for name, array in arrays.items()}, row, sampled, tails, settings)
-        for row in range(len(sampled.series))
+        _fit({name: array[row] for name, array in arrays.items()}, prepared, span, tails, sweeps, settings)
+        for row, (prepared, span) in enumerate(series)
     ]
 
 
-def _fit(got: dict[str, np.ndarray], row: int, sampled: Sampled, tails: np.ndarray, settings: Settings) -> Fit:
-    prepared, family = sampled.series[row], sampled.batch.shared.family
+def _fit(
+    got: dict[str, np.ndarray], prepared: Prepared, span: int, tails: np.ndarray, sweeps: int, settings: Settings
+) -> Fit:
+    family = MODELS[settings.model].family
     positions, count, nuisance = prepared.positions, got["count"], got["nuisance"].astype(np.float64)
     freedom, rate = np.moveaxis(tails[nuisance[..., TAIL].astype(int), :2], -1, 0)
     rho = nuisance[..., RHO]
@@ -95,7 +86,7 @@ def _fit(got: dict[str, np.ndarray], row: int, sampled: Sampled, tails: np.ndarr
     piece_starts[0] = 0
     values = theta(got["values"][pieces])
     values[:, 1:].sort(axis=1)
-    point_probability = np.zeros(sampled.given_lengths[row], dtype=np.float32)
+    point_probability = np.zeros(span, dtype=np.float32)
     point_probability[positions] = got["counts"][: prepared.length] / count.size
     background, jump = np.zeros(0), theta(got["after"][real]) - theta(got["before"][real])
     if prepared.background is not None:
@@ -131,7 +122,9 @@ def _fit(got: dict[str, np.ndarray], row: int, sampled: Sampled, tails: np.ndarr
         trace=thinned,
         rhat=float(got["rhat"]),
         ess=float(got["ess"]),
-        sweeps=sampled.sweeps,
+        count_rhat=float(got["count_rhat"]),
+        count_ess=float(got["count_ess"]),
+        sweeps=sweeps,
         sigma=float(sigma.mean()),
         rho=float(rho.mean()),
         heavy_tails=float((freedom > 0).mean()),

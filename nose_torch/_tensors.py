@@ -18,7 +18,7 @@ SCANS_PER_SWEEP = 8
 INTERCEPT, SIGMA, RHO, TAIL = range(4)
 
 
-class _PerSeries:
+class PerSeries:
     def select(self, rows: Tensor) -> Self:
         """The same for some of the series."""
         this: Any = self
@@ -31,7 +31,7 @@ class Shared:
     """What all series of a batch have in common."""
 
     family: Family
-    laplace: bool
+    slab: str
     level_precision: float  # of the first level's Gaussian prior
     intercept_precision: float  # 0 holds the intercept where it is
     tails: Tensor  # (option, 4), see _prior.tail_table
@@ -42,21 +42,24 @@ class Shared:
 
 
 @dataclass(frozen=True)
-class Batch(_PerSeries):
+class Batch(PerSeries):
     shared: Shared
     data: Tensor  # (series, time, replicate, 3), see Prepared.data; 0 where padded
     length: Tensor  # (series,), as are the next six
     spacing: Tensor
     edge: Tensor
-    laplace_precision: Tensor  # 0 for the Cauchy slab
+    slab_precision: Tensor  # 1 / scale
     variance_shape: Tensor
     variance_scale: Tensor
     variance_floor: Tensor
     log_prior: Tensor  # (series, slot + 1), see _prior.place_table
+    # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They are
+    # fixed during a run, so they change how fast the chains mix and not where to.
+    guides: Tensor
 
 
 @dataclass(frozen=True)
-class State(_PerSeries):
+class State(PerSeries):
     count: Tensor  # (series, chain)
     places: Tensor  # (series, chain, slot + 2): 0, the changes, the length, then anything
     levels: Tensor  # (series, chain, slot + 1)
@@ -64,7 +67,7 @@ class State(_PerSeries):
 
 
 @dataclass(frozen=True)
-class Draws(_PerSeries):
+class Draws(PerSeries):
     count: Tensor  # (series, chain, draw)
     places: Tensor  # (series, chain, draw, most changes): NOWHERE past the count
     levels: Tensor  # (series, chain, draw, most changes + 1)

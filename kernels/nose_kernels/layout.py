@@ -17,10 +17,15 @@ LINEAR = 0
 COUNT = 1
 SPREAD = 2
 
+CAUCHY = 0
+LAPLACE = 1
+NONLOCAL = 2
+
 
 @wp.struct
 class Problem:
     family: int
+    slab: int
     chains: int
     replicates: int
     scans_per_sweep: int
@@ -28,11 +33,12 @@ class Problem:
     length: wp.array[int]  # (series,), as are the next six
     spacing: wp.array[int]
     edge: wp.array[int]
-    laplace_precision: wp.array[real]  # 0 for the Cauchy slab
+    slab_precision: wp.array[real]  # 1 / scale
     variance_shape: wp.array[real]
     variance_scale: wp.array[real]
     variance_floor: wp.array[real]
     log_prior: wp.array2d[real]  # (series, count): of one set of places; -inf where the count is not allowed
+    guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, padded past the length
     level_precision: real
     intercept_precision: real  # 0 holds the intercept where it is
     tails: wp.array[wp.vec3d]  # (degrees of freedom or 0 for Gaussian, twice the mixing rate, log prior)
@@ -64,11 +70,12 @@ class Chain:
     """All that the moves know of a lane."""
 
     family: int
+    slab: int
     length: int
     spacing: int
     edge: int
     count: int
-    laplace_precision: real
+    slab_precision: real
     level_precision: real
     places: wp.array[int]
     levels: wp.array[real]

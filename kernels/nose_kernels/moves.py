@@ -59,25 +59,36 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
     spread = total * (inner_precision * outer_precision + stiffness * total)
     squared = contrast * contrast / wp.max(spread, real(1e-200))
     fourth = wp.min(squared * squared, real(1e6))
-    return wp.min(real(0.08) + real(0.025) * fourth, ONE), wp.max(ONE - real(0.001) * fourth, real(0.05))
+    birth = real(0.08) + real(0.025) * fourth
+    death = ONE - real(0.0006) * fourth / real(size * size)
+    return wp.min(birth, ONE), wp.max(death, real(0.03))
+
+
+@wp.struct
+class Site:
+    """Where a birth or death acts. Its first change lies in start <= t < start + width. With size 2 a second one, the
+    far side of a bump, lies in the `gaps` places from `far` on, or from the first place that the spacing allows."""
+
+    start: int
+    width: int
+    size: int
+    far: int
+    gaps: int
 
 
 @wp.func
-def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, key: wp.uint64) -> None:
-    """Add or remove one change, or the two sides of a bump, the first of them in the tile start <= t < start + width.
-    `first` is the first change at or after `start`.
-
-    A birth picks one of `width` places and one of `gaps` bump widths; a death picks one of the tile's changes.
-    """
+def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64) -> None:
+    """A birth picks its places uniformly; a death picks one of the site's changes. `first` is the first change at or
+    after the site's start."""
+    start = site.start
+    width = site.width
+    size = site.size
     inside = int(0)
     while first + inside <= chain.count and chain.places[first + inside] < start + width:
         inside += 1
     is_birth = (int(key) & 1) == 0
     if not is_birth and inside == 0:
         return
-    kind = (int(key) >> 1) & 7
-    size = wp.where(kind < 2, 2, 1)
-    gaps = wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1))
     bits = fold(key, 3)
     segment = first - 1
     bounds = wp.vec4i()  # of the stretch with the changes in it
@@ -87,7 +98,7 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, ke
             return
         while chain.places[segment + 1] <= place:
             segment += 1
-        last = wp.where(size == 1, place, place + chain.spacing + high_below(bits, gaps))
+        last = wp.where(size == 1, place, wp.max(place + chain.spacing, site.far) + high_below(bits, site.gaps))
         end = chain.places[segment + 1]
         if place < _lowest(chain, chain.places[segment]) or last > _highest(chain, end):
             return
@@ -98,7 +109,8 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, ke
         if segment + size > chain.count:
             return
         places = chain.places
-        if places[segment + size] - places[segment + 1] >= chain.spacing + gaps:
+        gap = places[segment + size] - wp.max(places[segment + 1] + chain.spacing, site.far)
+        if size == 2 and (gap < 0 or gap >= site.gaps):
             return
         bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
 
@@ -107,7 +119,7 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, ke
         return
     old = read_stretch(chain, segment, wp.where(is_birth, 1, size + 1))
     new = Stretch(size + 1, bounds, old.levels, old.left, old.right)
-    proposal = (death_screen * real(width * gaps)) / (birth_screen * real(inside))
+    proposal = (death_screen * real(width * site.gaps)) / (birth_screen * real(inside))
     if not is_birth:
         new.parts = 1
         new.bounds = wp.vec4i(bounds[0], bounds[3], bounds[3], bounds[3])
@@ -119,17 +131,45 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, start: int, width: int, ke
 
 
 @wp.func
-def jump_moves(chain: wp.ref[Chain], key: wp.uint64) -> None:
-    """One birth or death in each tile of a randomly placed grid. Going left to right needs no search, and reads the
-    table in order however long the series is."""
-    width = wp.clamp(chain.length // 24, 4, 32)
+def _tile_site(start: int, width: int, kind: int) -> Site:
+    """Mostly a single change; one time in eight each, a narrow or a wide bump."""
+    return Site(start, width, wp.where(kind < 2, 2, 1), 0, wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1)))
+
+
+@wp.func
+def _guided_site(place: int, following: int, length: int, kind: int) -> Site:
+    """At or near a guide's change; mostly with the next one, because blind births seldom hit both sides of a bump."""
+    if kind < 2 or following >= length:
+        return Site(place - 3, 7, 1, 0, 1)
+    slack = wp.where(kind < 5, 0, wp.where(kind < 7, 1, 3))
+    return Site(place - slack, 2 * slack + 1, 2, following - slack, 2 * slack + 1)
+
+
+@wp.func
+def jump_moves(chain: wp.ref[Chain], guide: wp.array[int], key: wp.uint64) -> None:
+    """One birth or death in each tile of a randomly placed grid, then one at each change of the guide. Going along the
+    series needs no search, and reads the table in order however long it is."""
+    width = wp.clamp(chain.length // 24, 4, 48)
     offset = high_below(key, width)
+    tiles = (chain.length + offset + width - 1) // width
     first = int(1)
-    for tile in range((chain.length + offset + width - 1) // width):
-        start = tile * width - offset
-        while first <= chain.count and chain.places[first] < start:
+    for move in range(tiles + guide.shape[0]):
+        move_key = fold(key, move)
+        kind = (int(move_key) >> 1) & 7
+        site = _tile_site(move * width - offset, width, kind)
+        if move >= tiles:
+            k = move - tiles
+            if guide[k] >= chain.length:
+                return
+            following = chain.length
+            if k + 1 < guide.shape[0]:
+                following = guide[k + 1]
+            site = _guided_site(guide[k], following, chain.length, kind)
+        while first > 1 and chain.places[first - 1] >= site.start:
+            first -= 1
+        while first <= chain.count and chain.places[first] < site.start:
             first += 1
-        _birth_or_death(chain, first, start, width, fold(key, tile))
+        _birth_or_death(chain, first, site, move_key)
 
 
 @wp.func

@@ -17,11 +17,12 @@ def _open_chain(problem: Problem, state: State, lane: int) -> Chain:
     series = lane // problem.chains
     chain = Chain()
     chain.family = problem.family
+    chain.slab = problem.slab
     chain.length = problem.length[series]
     chain.spacing = problem.spacing[series]
     chain.edge = problem.edge[series]
     chain.count = state.count[lane]
-    chain.laplace_precision = problem.laplace_precision[series]
+    chain.slab_precision = problem.slab_precision[series]
     chain.level_precision = problem.level_precision
     chain.places = state.places[lane]
     chain.levels = state.levels[lane]
@@ -74,12 +75,14 @@ def run_sweeps(
     lane = first_lane + wp.tid()
     chain = _open_chain(problem, state, lane)
     noise = _open_noise(problem, state, lane)
+    guides = problem.guides[lane // problem.chains]
     for sweep in range(first_sweep, first_sweep + sweeps):
         key = fold(wp.uint64(state.stream[lane]), sweep)
         refresh(problem, chain, noise, fold(key, 0), sweep, sweep < settled_from)
         nuisance = wp.vec4d(noise.intercept, noise.sigma, noise.rho, real(noise.tail))
         for scan in range(problem.scans_per_sweep):
-            jump_moves(chain, fold(key, 3 * scan + 1))
+            guide = guides[(sweep * problem.scans_per_sweep + scan) % guides.shape[0]]
+            jump_moves(chain, guide, fold(key, 3 * scan + 1))
             shift_moves(chain, fold(key, 3 * scan + 2), scan % 2 == 0)
             if scan % 4 != 2:
                 level_moves(chain, fold(key, 3 * scan + 3), scan % 4 == 0)

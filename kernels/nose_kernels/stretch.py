@@ -10,7 +10,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import approximate, terms
-from nose_kernels.layout import HALF, ONE, ZERO, Chain
+from nose_kernels.layout import CAUCHY, HALF, LAPLACE, ONE, TWO, ZERO, Chain
 from nose_kernels.randomness import uniform
 
 _LOGISTIC_SCALE = real(0.58)  # about unit variance
@@ -57,11 +57,17 @@ def read_stretch(chain: Chain, first: int, parts: int) -> Stretch:
 @wp.func
 def _add_jump(weight: wp.ref[Weight], chain: Chain, height: real, stiffness: real) -> None:
     weight.exponent -= HALF * stiffness * height * height
-    if chain.laplace_precision > ZERO:
-        weight.exponent -= chain.laplace_precision * wp.abs(height)
-        weight.above *= HALF * chain.laplace_precision
+    size = chain.slab_precision * wp.abs(height)
+    tail = ONE + size * size
+    if chain.slab == LAPLACE:
+        weight.exponent -= size
+        weight.above *= HALF * chain.slab_precision
+    elif chain.slab == CAUCHY:
+        weight.above *= chain.slab_precision
+        weight.under *= _PI * tail
     else:
-        weight.under *= _PI * (ONE + height * height)
+        weight.above *= TWO * chain.slab_precision * size * size
+        weight.under *= _PI * tail * tail
 
 
 @wp.func

@@ -8,9 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from nose_kernels import layout
 from nose_kernels.launch import Launcher
 from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
 
+_SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
 _CPU_POINTS_PER_LAUNCH = 4_000_000  # points times sweeps: a few tenths of a second
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
@@ -34,6 +36,7 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
         | vars(batch.shared)
         | {
             "family": int(batch.shared.family),
+            "slab": _SLABS[batch.shared.slab],
             "chains": chains,
             "replicates": replicates,
             "scans_per_sweep": SCANS_PER_SWEEP,

@@ -143,3 +143,27 @@ def noise_scale(values: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
         scale = robust_sd(np.concatenate([steps[moving], np.zeros(len(steps) - len(moving) - flat)]))
     # Below this, float64 prefix sums of squared levels would lose the noise.
     return max(scale, 1e-7 * np.sqrt(len(values)) * float(np.ptp(running_median(values, 3)))), flat
+
+
+def running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    """Over `reach` points either side, or as many as there are."""
+    times = np.arange(len(values))
+    first, end = np.maximum(times - reach, 0), np.minimum(times + reach + 1, len(values))
+    totals = np.concatenate([[0], np.cumsum(values)])
+    return (totals[end] - totals[first]) / (end - first)
+
+
+def local_weights(values: np.ndarray, weights: np.ndarray, reach: int = 15) -> np.ndarray:
+    """Weights below 1 where the noise is louder than usual; all 1 unless it varies by clearly more than chance.
+
+    Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
+    """
+    sizes = np.abs(np.diff(values)) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])
+    # Sizes are capped by their neighbours', so that a jump or an outlier is not taken for loud noise.
+    for _ in range(3):
+        sizes = np.minimum(sizes, 3 * np.maximum(running_mean(sizes, reach), 0.8))
+    logs = np.log(np.maximum(running_mean(sizes, reach), 0.3))
+    chance = 0.9 / (2 * reach + 1)  # the variance of the logs under steady Gaussian noise
+    trust = max(0.0, 1 - 2.5 * chance / max(float(logs.var()), 1e-12))
+    excess = np.maximum(logs - np.median(logs), 0)
+    return np.exp(-2 * np.sqrt(trust) * np.maximum(np.append(excess, 0), np.append(0, excess)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, noise_scale, observed, orientation, stack, tame
+from nose_torch._models.base import Prepared, local_weights, noise_scale, observed, orientation, stack, tame
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 
@@ -15,6 +15,7 @@ def prepare(series: Series, settings: Settings) -> Prepared:
     if settings.noise == "auto":
         keep = tame(values, scale / np.sqrt(weights), settings.distance_for(len(values)))
         positions, values, weights = positions[keep], values[keep], weights[keep]
+        weights = weights * local_weights(values / scale, weights)
     unit = scale * orientation(values)
     return Prepared(
         stack(values / unit, 1.0, weights),

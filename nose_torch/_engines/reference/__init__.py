@@ -8,16 +8,33 @@ import dataclasses
 from collections.abc import Callable
 
 import torch
+from torch import Tensor
+from torch.nn.functional import pad
 
 from nose_torch._engines.reference import moves
 from nose_torch._engines.reference.families import LIKELIHOODS
-from nose_torch._engines.reference.randomness import Key
+from nose_torch._engines.reference.randomness import Key, below
 from nose_torch._engines.reference.stretch import Target
-from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
+from nose_torch._tensors import NOWHERE, SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
 
-_POINTS_PER_JUMP_MOVE = 192
-_FEWEST_JUMP_MOVES = 4
-_BUMP_GAPS = (12, 96)
+_POINTS_PER_JUMP_MOVE = 384
+_FEWEST_JUMP_MOVES = 3
+
+
+def _site(batch: Batch, turn: int, uniforms: Tensor) -> moves.Site:
+    """In turn: anywhere, at a change of a guide, and at two neighbouring changes of a guide."""
+    if turn % 3 == 0:
+        bump = turn % 12 == 0
+        gaps = (12, 96)[turn // 12 % 2] if bump else 1
+        return moves.Site(1, batch.length[:, None, None] - 1, 1 + bump, gaps=gaps)
+    series = torch.arange(len(batch.guides), device=uniforms.device)[:, None]
+    guide = pad(batch.guides[series, below(uniforms[..., -1], batch.guides.shape[1])], (0, 1), value=NOWHERE)
+    k = below(uniforms[..., -2:-1], (guide < NOWHERE).sum(dim=-1, keepdim=True))
+    place, following = guide.gather(-1, k).long(), guide.gather(-1, k + 1).long()
+    if turn % 3 == 1:
+        return moves.Site(place - 3, 7, 1)
+    slack = (0, 1, 0, 3)[turn // 3 % 4]
+    return moves.Site(place - slack, 2 * slack + 1, 2, following - slack, 2 * slack + 1)
 
 
 def _scan(target: Target, state: State, key: Key, index: int, tick: Callable[[float], None]) -> State:
@@ -25,15 +42,13 @@ def _scan(target: Target, state: State, key: Key, index: int, tick: Callable[[fl
     quota = _FEWEST_JUMP_MOVES + batch.length // _POINTS_PER_JUMP_MOVE
     most = _FEWEST_JUMP_MOVES + batch.data.shape[1] // _POINTS_PER_JUMP_MOVE
     for move, uniforms in enumerate(key.fold(0).split(most).split(moves.JUMP_UNIFORMS).uniform().unbind(2)):
-        size, gaps = (2, _BUMP_GAPS[(move // 4 + index) % 2]) if move % 4 == 3 else (1, 1)
-        state = moves.birth_or_death(target, state, uniforms, size, gaps, move < quota)
+        state = moves.birth_or_death(target, state, uniforms, _site(batch, 3 * index + move, uniforms), move < quota)
         tick(0.0)
     slots = key.fold(1).split(state.levels.shape[-1])
     uniforms = slots.split(moves.SHIFT_UNIFORMS + moves.LEVEL_UNIFORMS).uniform()
-    for parity in (0, 1):
-        state = moves.shift_places(target, state, uniforms[..., : moves.SHIFT_UNIFORMS], parity)
-    for parity in (0, 1):
-        state = moves.update_levels(target, state, uniforms[..., moves.SHIFT_UNIFORMS :], parity, walk=index % 2 == 1)
+    # Half of the places and half of the levels in each scan: neighbours cannot move at the same time.
+    state = moves.shift_places(target, state, uniforms[..., : moves.SHIFT_UNIFORMS], index % 2)
+    state = moves.update_levels(target, state, uniforms[..., moves.SHIFT_UNIFORMS :], index % 2, walk=index // 2 == 1)
     return state
 
 

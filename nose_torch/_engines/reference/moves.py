@@ -1,15 +1,16 @@
 """The moves on the step function. Each is a pure function of the state and some uniform numbers."""
 
 import dataclasses
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from nose_torch._engines.reference.randomness import below
 from nose_torch._engines.reference.stretch import Stretch, Target
-from nose_torch._tensors import Batch, State
+from nose_torch._tensors import NOWHERE, Batch, State
 
-JUMP_UNIFORMS = 7
+JUMP_UNIFORMS = 9
 SHIFT_UNIFORMS = 8
 LEVEL_UNIFORMS = 2
 _SHIFT_REACHES = (None, 12, 4, 2)  # None: anywhere between the neighbours
@@ -25,21 +26,39 @@ def _allowed(batch: Batch, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor]:
     return torch.where(start == 0, edge, start + spacing), end - torch.where(end == length, edge, spacing)
 
 
-def birth_or_death(target: Target, state: State, uniforms: Tensor, size: int, gaps: int, active: Tensor) -> State:
-    """In each chain of the `active` series, add or remove `size` neighbouring changes: one, or the two sides of a bump.
+@dataclass(frozen=True)
+class Site:
+    """Where a birth or death acts; tensors broadcast to (series, chain, 1).
 
-    A birth picks any place, and one of `gaps` bump widths; a death picks one of the changes. Either way there is a
-    coarse stretch of one segment and a fine one of size + 1, of which one is proposed and the other is in the state.
+    Its first change lies in start <= t < start + width. With size 2 a second one, the far side of a bump, lies in the
+    `gaps` places from `far` on, or from the first place that the spacing allows.
     """
-    batch, count = target.batch, state.count[..., None]
-    length, spacing = batch.length[:, None, None], batch.spacing[:, None, None]
-    is_birth, slots = uniforms[..., :1] < 0.5, torch.arange(state.places.shape[-1], device=count.device)
-    born = 1 + below(uniforms[..., 1:2], length - 1)
-    holding = ((state.places <= born) & (slots <= count)).sum(dim=-1, keepdim=True) - 1
-    first = torch.where(is_birth, holding, below(uniforms[..., 1:2], count))
+
+    start: Tensor | int
+    width: Tensor | int
+    size: int
+    far: Tensor | int = 0
+    gaps: int = 1
+
+
+def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, active: Tensor) -> State:
+    """In each chain of the `active` series, add or remove the site's one or two changes.
+
+    A birth picks its places uniformly; a death picks one of the site's changes. Either way there is a coarse stretch of
+    one segment and a fine one of two or three, of which one is proposed and the other is in the state.
+    """
+    batch, count, size = target.batch, state.count[..., None], site.size
+    spacing, slots = batch.spacing[:, None, None], torch.arange(state.places.shape[-1], device=count.device)
+    changes = torch.where((slots > 0) & (slots <= count), state.places, NOWHERE)
+    earlier = (changes < site.start).sum(dim=-1, keepdim=True)
+    inside = (changes < site.start + site.width).sum(dim=-1, keepdim=True) - earlier
+
+    is_birth, born = uniforms[..., :1] < 0.5, site.start + below(uniforms[..., 1:2], site.width)
+    holding = (changes <= born).sum(dim=-1, keepdim=True)
+    first = torch.where(is_birth, holding, earlier + below(uniforms[..., 1:2], inside))
     old_parts = torch.where(is_birth, 1, size + 1)
     if size == 2:
-        born = torch.cat([born, born + spacing + below(uniforms[..., 2:3], gaps)], dim=-1)
+        born = torch.cat([born, (born + spacing).clamp(min=site.far) + below(uniforms[..., 2:3], site.gaps)], dim=-1)
 
     start, end = _take(state.places, first), _take(state.places, first + old_parts)
     inner = torch.where(is_birth, born, _take(state.places, first + slots[1 : size + 1]))
@@ -51,8 +70,11 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, size: int, ga
         & (fine_count < batch.log_prior.shape[1])
         & (inner[..., :1] >= lowest)
         & (inner[..., -1:] <= highest)
-        & (inner[..., -1:] - inner[..., :1] < spacing + gaps)
+        & (is_birth | (inside > 0))
     )
+    if size == 2:
+        gap = inner[..., 1:] - (inner[..., :1] + spacing).clamp(min=site.far)
+        possible &= (gap >= 0) & (gap < site.gaps)
 
     left, right = _take(state.levels, first - 1), _take(state.levels, torch.minimum(first + old_parts, count))
     fine_bounds = torch.cat([start, inner, end], dim=-1)
@@ -67,7 +89,8 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, size: int, ga
     log_prior = batch.log_prior[:, None].expand(-1, count.shape[1], -1)
     levels = fine.weigh(fine_levels) - coarse.weigh(coarse_levels)
     prior = _take(log_prior, fine_count) - _take(log_prior, fine_count - size)
-    proposal = ((length - 1).to(levels.dtype) * gaps / fine_count).log()
+    fine_inside = inside + is_birth * (inner < site.start + site.width).sum(dim=-1, keepdim=True)
+    proposal = (site.width * site.gaps / fine_inside.to(levels.dtype)).log()
     ratio = levels + prior + proposal
     accepted = possible & (uniforms[..., 6:7].log() < torch.where(is_birth, ratio, -ratio))
 

@@ -32,10 +32,13 @@ class Target:
         return self.table.gather(2, index[..., None].expand(-1, -1, -1, 3)).view(*places.shape, 3)
 
     def log_slab(self, heights: Tensor) -> Tensor:
-        if not self.batch.shared.laplace:
-            return -math.log(math.pi) - heights.square().log1p()
-        precision = self.batch.laplace_precision[:, None, None, None]
-        return (precision / 2).log() - precision * heights.abs()
+        precision, slab = self.batch.slab_precision[:, None, None, None], self.batch.shared.slab
+        size = precision * heights.abs()
+        if slab == "laplace":
+            return (precision / 2).log() - size
+        tail = 1 + size.square()
+        cauchy = precision / (math.pi * tail)
+        return (cauchy if slab == "cauchy" else cauchy * 2 * size.square() / tail).log()
 
 
 class Stretch:
