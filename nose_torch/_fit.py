@@ -41,3 +41,7 @@ class Fit:
     dispersion: float = np.nan
     min_distance: int = 0
     max_changes: int = 0
+
+    @property
+    def probability_any(self) -> float:
+        return 1 - float(self.count_probability[0]) if self.sweeps else np.nan

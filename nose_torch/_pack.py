@@ -47,7 +47,6 @@ def pack(
     series: Sequence[Prepared],
     settings: Settings,
     device: torch.device,
-    dtype: torch.dtype,
     *,
     roominess: int = 1,
     revised: bool = False,
@@ -89,7 +88,7 @@ def pack(
             levels[row, chain, : len(chain_levels)] = chain_levels
 
     def reals(values: object) -> Tensor:
-        return torch.as_tensor(values, dtype=dtype, device=device)
+        return torch.as_tensor(values, dtype=torch.float64, device=device)
 
     def wholes(values: object) -> Tensor:
         return torch.as_tensor(values, dtype=torch.int32, device=device)

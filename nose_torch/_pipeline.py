@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._diagnostics import RHAT_LIMIT, Diagnostics, diagnose
-from nose_torch._engines import Sampler
+from nose_torch._engines import Sampler, Spread
 from nose_torch._fit import Fit
 from nose_torch._models import MODELS
 from nose_torch._models.base import Prepared, Unusable
@@ -34,8 +34,7 @@ class Worker:
 
     sample: Sampler
     device: torch.device
-    dtype: torch.dtype
-    threads: int
+    spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
 
     def check(self, _share: float = 0.0) -> None:
@@ -64,7 +63,7 @@ class _Run:
         stride, start = self.draws.count.shape[2] // _GUIDE_DRAWS, self.plan.sweeps.stop
         guides = self.draws.places[:, :, stride - 1 :: stride].transpose(1, 2).flatten(1, 2)
         batch, plan = dataclasses.replace(self.batch, guides=guides), Plan(start, 0, start, draws, thin)
-        state, drawn = worker.sample(batch, self.state, plan, tick, worker.threads)
+        state, drawn = worker.sample(batch, self.state, plan, tick, worker.spread)
         return _Run(self.keys, batch, state, drawn.trimmed(), plan)
 
     def doubled(self, worker: Worker) -> "_Run":
@@ -114,12 +113,12 @@ class _Chunk:
         """Also the count at which each series has run out of slots; infinite where L itself is the limit."""
         settings, worker = self.settings, self.worker
         batch, state, rooms = pack(
-            list(series.values()), settings, worker.device, worker.dtype, roominess=roominess, revised=revised
+            list(series.values()), settings, worker.device, roominess=roominess, revised=revised
         )
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_DRAWS, _GUIDE_DRAWS, thin=SCANS_PER_SWEEP)
         counted = not revised and roominess == 1
-        state, draws = worker.sample(batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.threads)
+        state, draws = worker.sample(batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.spread)
         run = _Run(list(series), batch, state, draws.trimmed(), plan)
         return run.advance(worker, settings.draws, _THIN, lambda share: worker.tick(0.65 * share * counted)), {
             key: room if room < settings.limit_for(one.length) else np.inf

@@ -1,10 +1,14 @@
 """One series as the user gave it, in one form whatever it came from."""
 
+import dataclasses
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+MOST_OBSERVATIONS = 10_000_000  # in one series
 
 
 @dataclass(frozen=True)
@@ -52,3 +56,41 @@ class Dataset:
 
     def __repr__(self) -> str:
         return f"<Dataset: {self.description}>"
+
+
+def check_size(observations: int, what: str) -> None:
+    if observations > MOST_OBSERVATIONS:
+        raise ValueError(f"{what} has {observations:,} observations; the limit for one series is {MOST_OBSERVATIONS:,}")
+
+
+def _sort_key(time: pd.Index) -> pd.Index | None:
+    """None for labels that have no order but the one given."""
+    if time.dtype.kind in "iufmM" or isinstance(time, pd.PeriodIndex):
+        return time
+    if time.inferred_type in ("date", "datetime") or (
+        time.inferred_type == "string" and len(time) and re.match(r"\d{4}-\d\d", str(time[0]))
+    ):
+        parsed = pd.to_datetime(time, format="ISO8601", errors="coerce", utc=True)
+        return None if parsed.hasnans else parsed
+    return None
+
+
+def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
+    """Sorted by time, or by `key`. For regression, rows that share a time become its replicates."""
+    check_size(series.y.size, f"series {series.name!r}")
+    key = _sort_key(series.time) if key is None else key
+    if key is not None and key.hasnans:
+        raise ValueError(f"series {series.name!r} has no time at position {key.isna().argmax()}")
+    time, arrays = series.time, {"y": series.y, "x": series.x, "weights": series.weights}
+    if key is not None and not key.is_monotonic_increasing:
+        order = key.argsort(kind="stable")
+        time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}
+    if series.x is not None and series.y.ndim == 1 and time.has_duplicates:
+        rows, distinct = pd.factorize(time)
+        time, columns = distinct.rename(time.names if time.nlevels > 1 else time.name), pd.Series(rows).groupby(rows).cumcount().to_numpy()
+        check_size(len(time) * (columns.max() + 1), f"series {series.name!r}, with every time padded to the most replicates,")
+        for name, old in arrays.items():
+            if old is not None:
+                arrays[name] = table = np.full((len(time), columns.max() + 1), np.nan)
+                table[rows, columns] = old
+    return dataclasses.replace(series, time=time, **arrays)  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ from nose_torch._background.signal import MOST_STEPS, Account, Signal, lag_corre
 _FEWEST_POINTS = 12
 _OVERFIT = 3.3  # about the log-likelihood that a step gains from noise alone
 _MARGIN = 2.0
-_CORRELATED, _WANDERING = 0.6, 0.78  # values of rho
+_SLIGHT, _CORRELATED, _WANDERING = 0.33, 0.6, 0.78  # values of rho
 _SHARP, _CLEAR = 4.0, 2.8  # step sizes, in residual SDs
 _MANY_SHARP_STEPS = 3
 
@@ -66,8 +66,8 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
         return None
     staircase = log_likelihood(residuals, rho)
 
-    def lead(fit: float, steps: int) -> float:
-        return fit - staircase + (len(places) - steps) * (_OVERFIT if steps < len(places) else signal.step_cost)
+    def lead(fit: float, steps: int, overfit: float = _OVERFIT) -> float:
+        return fit - staircase + (len(places) - steps) * (overfit if steps < len(places) else signal.step_cost)
 
     rivals = [(lead(rival.log_likelihood, len(rival.shape.places)), rival) for rival in _rivals(signal, places, clear, rho)]
     openings = [rival for ahead, rival in sorted(rivals, key=lambda pair: pair[0])[-2:] if wrong or ahead > -_MARGIN]
@@ -82,6 +82,8 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
             scored.append((curve.score, curve.account()))
     if len(places) - len(clear) >= 2:
         drift = drifting(signal, check)
-        if len(places) - len(drift.places) >= 2 and lead(drift.log_likelihood, len(drift.places)) > 0:
+        # Steps cut through a drifting level leave a little correlation, and real steps in white noise leave none.
+        overfit = _OVERFIT - 0.3 + (0.8 * min(rho * np.sqrt(len(residuals)), 2.5) if rho < _SLIGHT else 0)
+        if len(places) - len(drift.places) >= 2 and lead(drift.log_likelihood, len(drift.places), overfit) > 0:
             scored.append((drift.log_likelihood - len(drift.places) * signal.step_cost - _MARGIN, drift))
     return max(scored, key=lambda pair: pair[0])[1] if scored else None

@@ -3,7 +3,7 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import torch
@@ -11,9 +11,17 @@ import torch
 from nose_torch._tensors import Batch, Draws, Plan, State
 
 
+Spread = Callable[[Sequence[Callable[[], None]]], None]  # runs independent jobs, on several threads if it has them
+
+
+def one_by_one(jobs: Sequence[Callable[[], None]]) -> None:
+    for job in jobs:
+        job()
+
+
 class Sampler(Protocol):
     def __call__(
-        self, batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], threads: int
+        self, batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
         """Run the plan from the state. `tick` is called often with the share just done, and raises to stop the run."""
 
@@ -43,7 +51,7 @@ def choose(engine: str, device: torch.device) -> str:
 
 @functools.cache
 def _say_once(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
+    warnings.warn(message, stacklevel=5)
 
 
 def _announce_compiling() -> None:

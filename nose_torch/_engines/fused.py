@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import torch
@@ -10,10 +9,11 @@ from torch import Tensor
 
 from nose_kernels import layout
 from nose_kernels.launch import Launcher
+from nose_torch._engines import Spread
 from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
 
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
-_CPU_POINTS_PER_LAUNCH = 4_000_000  # points times sweeps: a few tenths of a second
+_CPU_POINTS_PER_LAUNCH = 300_000  # points times sweeps: a few hundredths of a second
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
 
@@ -53,7 +53,7 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
 
 
-def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], threads: int) -> tuple[State, Draws]:
+def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread) -> tuple[State, Draws]:
     state = State(**{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()})
     draws = empty_draws(state, plan.draws)
     launcher = Launcher(*arguments(batch, state, draws))
@@ -64,19 +64,14 @@ def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None]
     on_cpu = batch.data.device.type == "cpu"
     sweeps = max(1, (_CPU_POINTS_PER_LAUNCH if on_cpu else _GPU_LANE_POINTS_PER_LAUNCH) // points)
     # On the CPU a lane goes as far as it can before the next starts, so that its table stays in the cache.
-    group = max(1, min(sweeps // len(plan.sweeps), len(lanes) // threads)) if on_cpu else len(lanes)
+    group = max(1, min(sweeps // len(plan.sweeps), len(lanes) // 2)) if on_cpu else len(lanes)
 
     def advance(some: range) -> None:
         for start in range(0, len(plan.sweeps), sweeps):
             part = plan.sweeps[start : start + sweeps]
+            tick(0.0)
             run(some, part)
             tick(len(some) * len(part) / (len(lanes) * len(plan.sweeps)))
 
-    groups = [lanes[start : start + group] for start in range(0, len(lanes), group)]
-    if threads > 1 and len(groups) > 1:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(advance, groups))
-    else:
-        for some in groups:
-            advance(some)
+    spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
     return state, draws

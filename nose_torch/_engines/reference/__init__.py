@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from nose_torch._engines import Spread
 from nose_torch._engines.reference import moves
 from nose_torch._engines.reference.families import LIKELIHOODS
 from nose_torch._engines.reference.randomness import Key, below
@@ -52,8 +53,8 @@ def _scan(target: Target, state: State, key: Key, index: int, tick: Callable[[fl
     return state
 
 
-def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], threads: int) -> tuple[State, Draws]:
-    """`threads` is unused: torch spreads each operation itself."""
+def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread) -> tuple[State, Draws]:
+    """`spread` is unused: torch spreads each operation itself."""
     likelihood, root = LIKELIHOODS[batch.shared.family], Key(batch.shared.streams, batch.data.dtype)
     draws = empty_draws(state, plan.draws)
     state = dataclasses.replace(state, count=state.count.long(), places=state.places.long())
