@@ -1,7 +1,7 @@
 """The checked rule: which changes the posterior supports.
 
-The posterior's jump mass along the series is cut into equal grains, so the work grows with the number of changes and not
-with the length. The tightest cluster of grains is taken first, so a sharp change has its own mass before a vague
+The posterior's jump mass along the series is cut into equal grains, so the work grows with the number of changes and
+not with the length. The tightest cluster of grains is taken first, so a sharp change has its own mass before a vague
 neighbour can borrow it.
 """
 
@@ -36,9 +36,9 @@ def _gather(times: list[int], free: bytearray, core: int, window: int) -> tuple[
 def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """The supported changes in order, and the half-width of the window that holds each one's mass.
 
-    `mass` is the posterior probability of a jump at each time, and `candidates` marks the 3-sigma rule's changes. Within
-    `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.9 if it could be the shoulder of a sharper change
-    nearby, or if it is so hard to place that it takes a wider window.
+    `mass` is the posterior probability of a jump at each time, and `candidates` marks the 3-sigma rule's changes.
+    Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.9 if it could be the shoulder of a
+    sharper change nearby, or if it is so hard to place that it takes a wider window.
     """
     total = np.cumsum(mass)
     grains = np.searchsorted(total, (np.arange(round(total[-1] * _GRAINS - 1e-6)) + 0.5) / _GRAINS)

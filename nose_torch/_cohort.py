@@ -10,6 +10,8 @@ import pandas as pd
 from nose_torch._fit import Fit
 from nose_torch._series import Series
 
+WINDOW = 5  # points either side, within which changes count as together
+
 
 @dataclass(frozen=True)
 class Block:
@@ -33,7 +35,9 @@ def _shared_times(series: list[Series]) -> pd.Index:
     if all(time.equals(first) for time in distinct):
         return first
     ordered = first.dtype.kind in "iufmM" or isinstance(first, pd.PeriodIndex)
-    if ordered and all(time.dtype == first.dtype or {time.dtype.kind, first.dtype.kind} <= set("iuf") for time in distinct):
+    if ordered and all(
+        time.dtype == first.dtype or {time.dtype.kind, first.dtype.kind} <= set("iuf") for time in distinct
+    ):
         return first.append(distinct[1:]).unique().sort_values()
     return pd.RangeIndex(max(map(len, distinct)))
 
@@ -65,10 +69,13 @@ class Cohort:
 
     def _reach(self, block: Block, window: int) -> int:
         """The window in columns, which are denser than any one series where the series' times differ."""
-        return window * max(1, round(len(block.times) / max(1, *(len(self.series[member].y) for member in block.members))))
+        return window * max(
+            1, round(len(block.times) / max(1, *(len(self.series[member].y) for member in block.members)))
+        )
 
     def track(self, block: Block, window: int) -> np.ndarray:
-        """At each column, the expected number of series with a change within the window. A series counts once at most."""
+        """At each column, the expected number of series with a change within the window. A series counts once at
+        most."""
         size, reach = len(block.times), self._reach(block, window)
         first, end = np.maximum(np.arange(size) - reach, 0), np.minimum(np.arange(size) + reach + 1, size)
         track = np.zeros(size)
@@ -96,7 +103,9 @@ class Cohort:
                     free[max(column - 2 * reach, 0) : column + 2 * reach + 1] = False
             index = np.array(sorted(peaks), dtype=np.int64)
             expected = np.array([peaks[column] for column in index], dtype=float)
-            table = pd.DataFrame({"index": index, "time": block.times[index].to_flat_index(), "expected_series": expected})
+            table = pd.DataFrame(
+                {"index": index, "time": block.times[index].to_flat_index(), "expected_series": expected}
+            )
             table["share"] = expected / len(self.rows)
             tables.append(table if block.chromosome is None else table.assign(chromosome=block.chromosome))
         return pd.concat(tables).sort_values("expected_series", ascending=False, kind="stable", ignore_index=True)

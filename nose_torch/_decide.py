@@ -54,8 +54,8 @@ class Changes:
 def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
     """What the draws say of the changes at `place`, each with the half-width of its `window`; both (series, change).
 
-    A jump of a draw belongs to the nearest change. The probability is the share of draws with such a jump in the window.
-    The interval follows those jumps out to three windows.
+    A jump of a draw belongs to the nearest change. The probability is the share of draws with such a jump in the
+    window. The interval follows those jumps out to three windows.
     """
     previous, following = pad(place[:, :-1], (1, 0), value=-NOWHERE), pad(place[:, 1:], (0, 1), value=NOWHERE)
     first, last = (previous + place) // 2 + 1, (place + following) // 2

@@ -1,5 +1,6 @@
 """The answer for one series, as plain arrays in the user's units and indices."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 TRACED = ("count", "first level", "last level", "sigma", "rho")
 
 
-def _none(dtype: type = np.float64) -> np.ndarray:
-    return field(default_factory=lambda: np.zeros(0, dtype))
+_EMPTY = functools.partial(np.zeros, 0)
+_EMPTY_INDEX = functools.partial(np.zeros, 0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -16,20 +17,20 @@ class Fit:
     """The defaults are the answer for a series that was not sampled."""
 
     status: str
-    index: np.ndarray = _none(np.int64)  # (change,), as are the next four
-    jump: np.ndarray = _none()
-    probability: np.ndarray = _none()
-    lower: np.ndarray = _none(np.int64)
-    upper: np.ndarray = _none(np.int64)
-    piece_starts: np.ndarray = _none(np.int64)  # (piece,): the steps of theta
-    pieces: np.ndarray = _none()  # (piece, 3): mode, lower and upper end of the band
-    background: np.ndarray = _none()  # (time,) or empty: added to theta, or a factor of it for a rate
-    point_probability: np.ndarray = _none(np.float32)  # (time,) or empty
-    count_probability: np.ndarray = _none()  # (largest count + 1,)
-    trace: np.ndarray = _none(np.float32)  # (chain, thinned draw, TRACED)
-    draw_places: np.ndarray = _none(np.int32)  # (chain, draw, most changes), -1 past the count; empty unless kept
-    draw_levels: np.ndarray = _none()  # (chain, draw, most changes + 1)
-    draw_noise: np.ndarray = _none()  # (chain, draw, 3): sigma, rho, 1 / degrees of freedom
+    index: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (change,), as are the next four
+    jump: np.ndarray = field(default_factory=_EMPTY)
+    probability: np.ndarray = field(default_factory=_EMPTY)
+    lower: np.ndarray = field(default_factory=_EMPTY_INDEX)
+    upper: np.ndarray = field(default_factory=_EMPTY_INDEX)
+    piece_starts: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (piece,): the steps of theta
+    pieces: np.ndarray = field(default_factory=_EMPTY)  # (piece, 3): mode, lower and upper end of the band
+    background: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty: a term of theta; of a rate, a factor
+    point_probability: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty
+    count_probability: np.ndarray = field(default_factory=_EMPTY)  # (largest count + 1,)
+    trace: np.ndarray = field(default_factory=_EMPTY)  # (chain, thinned draw, TRACED)
+    draw_places: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (chain, draw, change), -1 past the count
+    draw_levels: np.ndarray = field(default_factory=_EMPTY)  # (chain, draw, most changes + 1)
+    draw_noise: np.ndarray = field(default_factory=_EMPTY)  # (chain, draw, 3): sigma, rho, 1 / df
     rhat: float = np.nan
     ess: float = np.nan
     count_rhat: float = np.nan

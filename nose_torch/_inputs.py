@@ -61,14 +61,24 @@ def _split(data: Any, what: str) -> _Named:
         if all(map(_is_scalar, data)):
             return [(0, data)]
         names = [getattr(one, "name", None) if isinstance(one, pd.Series) else None for one in data]
-        return list(zip(names if None not in names and len(set(names)) == len(names) else range(len(data)), data, strict=True))
+        return list(
+            zip(names if None not in names and len(set(names)) == len(names) else range(len(data)), data, strict=True)
+        )
     if not isinstance(data, torch.Tensor):
         if not hasattr(data, "__array__") or np.ndim(data) == 0:
-            hint = "; to read a file, pass nose_torch.read(path)" if isinstance(data, str) or hasattr(data, "__fspath__") else ""
-            raise ValueError(f"{what} must be an array, tensor, list, dict, Series or DataFrame, not {type(data).__name__}{hint}")
+            hint = (
+                "; to read a file, pass nose_torch.read(path)"
+                if isinstance(data, str) or hasattr(data, "__fspath__")
+                else ""
+            )
+            raise ValueError(
+                f"{what} must be an array, tensor, list, dict, Series or DataFrame, not {type(data).__name__}{hint}"
+            )
         data = np.asanyarray(data)
     if not 1 <= data.ndim <= 3:
-        raise ValueError(f"{what} must have one to three axes, (series, time, replicate); got shape {tuple(data.shape)}")
+        raise ValueError(
+            f"{what} must have one to three axes, (series, time, replicate); got shape {tuple(data.shape)}"
+        )
     if data.ndim == 1:
         return [(0, data)] if getattr(data, "dtype", None) != np.dtype(object) else _split(list(data), what)
     check_size(data.shape[1], what)
@@ -129,12 +139,23 @@ def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
     if not named:
         raise ValueError("y holds no series")
     series, plain = [], dict[int, pd.Index]()
-    for (name, one), own_x, own_weights in zip(named, _partners(x, named, "x"), _partners(weights, named, "weights"), strict=True):
+    for (name, one), own_x, own_weights in zip(
+        named, _partners(x, named, "x"), _partners(weights, named, "weights"), strict=True
+    ):
         what = f"series {name!r}"
         values = _numbers(one, what)
         if not 1 <= values.ndim <= 1 + regression:
-            raise ValueError(f"{what} has shape {values.shape}; a series has one axis, or two with regression's replicates")
-        time = one.index if isinstance(one, pd.Series | pd.DataFrame) else plain.setdefault(len(values), pd.RangeIndex(len(values)))
-        partners = (_aligned(own, one, values.shape, f"{kind} of {what}") for own, kind in ((own_x, "x"), (own_weights, "weights")))
+            raise ValueError(
+                f"{what} has shape {values.shape}; a series has one axis, or two with regression's replicates"
+            )
+        time = (
+            one.index
+            if isinstance(one, pd.Series | pd.DataFrame)
+            else plain.setdefault(len(values), pd.RangeIndex(len(values)))
+        )
+        partners = (
+            _aligned(own, one, values.shape, f"{kind} of {what}")
+            for own, kind in ((own_x, "x"), (own_weights, "weights"))
+        )
         series.append(in_time_order(Series(name, values, time, *partners)))
     return series

@@ -101,7 +101,9 @@ class _Chunk:
             diagnostics = diagnose(run.batch, run.draws)
             more = self._unsettled(run, diagnostics) & (doubling < _DOUBLINGS)
             if not more.all():
-                self._finish(series, run.select(~more), diagnostics.select(torch.as_tensor(~more, device=self.worker.device)))
+                self._finish(
+                    series, run.select(~more), diagnostics.select(torch.as_tensor(~more, device=self.worker.device))
+                )
             if not more.any():
                 break
             run = run.select(more).doubled(self.worker)
@@ -112,13 +114,13 @@ class _Chunk:
     def _first_run(self, series: dict[int, Prepared], revised: bool, roominess: int) -> tuple[_Run, dict[int, float]]:
         """Also the count at which each series has run out of slots; infinite where L itself is the limit."""
         settings, worker = self.settings, self.worker
-        batch, state, rooms = pack(
-            list(series.values()), settings, worker.device, roominess=roominess, revised=revised
-        )
+        batch, state, rooms = pack(list(series.values()), settings, worker.device, roominess=roominess, revised=revised)
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_DRAWS, _GUIDE_DRAWS, thin=SCANS_PER_SWEEP)
         counted = not revised and roominess == 1
-        state, draws = worker.sample(batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.spread)
+        state, draws = worker.sample(
+            batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.spread
+        )
         run = _Run(list(series), batch, state, draws.trimmed(), plan)
         return run.advance(worker, settings.draws, _THIN, lambda share: worker.tick(0.65 * share * counted)), {
             key: room if room < settings.limit_for(one.length) else np.inf
@@ -144,7 +146,9 @@ class _Chunk:
 
     def _finish(self, series: dict[int, Prepared], run: _Run, diagnostics: Diagnostics) -> None:
         ready = [(series[key], self.spans[key]) for key in run.keys]
-        fits = summarise(ready, run.batch, run.draws, diagnostics, run.plan.sweeps.stop, self.settings, self.worker.check)
+        fits = summarise(
+            ready, run.batch, run.draws, diagnostics, run.plan.sweeps.stop, self.settings, self.worker.check
+        )
         self.fits.update(zip(run.keys, fits, strict=True))
 
 

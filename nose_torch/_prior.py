@@ -94,8 +94,8 @@ def tail_table(model: Model, noise: str) -> np.ndarray:
 def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
     """(option, 3): rho, log(1 - rho^2) / 2, log prior.
 
-    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply from rho = 0.35
-    to 0.7, which sides with the steps, unless the series has been found to be `wandering`.
+    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply from rho =
+    0.35 to 0.7, which sides with the steps, unless the series has been found to be `wandering`.
     """
     if not model.has_correlation or noise not in ("auto", "correlated"):
         return np.zeros((1, 3))

@@ -14,6 +14,7 @@ from nose_torch import _cohort, _store, _tables
 from nose_torch._fit import Fit
 from nose_torch._series import Series
 from nose_torch._series_result import SeriesResult
+from nose_torch._settings import THETA_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +81,7 @@ class Result:
         """A row per series: status, count, probability of any change, diagnostics and what was learned of the noise."""
         return _tables.summary(self._series, self._fits)
 
-    def recurrent(self, *, window: int = 5, min_series: float = 2.0) -> pd.DataFrame:
+    def recurrent(self, *, window: int = _cohort.WINDOW, min_series: float = 2.0) -> pd.DataFrame:
         """The places where many series change together, with the expected number that change within `window` points.
 
         A peak is listed if that number is at least `min_series` and well above what scattered changes would give.
@@ -101,7 +102,9 @@ class Result:
         own = [row for row, one in enumerate(self._series) if one.locus and one.locus.sample == sample]
         if not own:
             samples = list(dict.fromkeys(one.locus.sample for one in self._series if one.locus))
-            raise KeyError(f"no sample is named {sample!r}; there are {samples[:5] or 'none, as the input is not genomic'}")
+            raise KeyError(
+                f"no sample is named {sample!r}; there are {samples[:5] or 'none: the input is not genomic'}"
+            )
         parts = [self._series[row] for row in own], [self._fits[row] for row in own]
         return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model)))
 
@@ -113,7 +116,7 @@ class Result:
         counts = [len(fit.index) for fit in self._fits]
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
         lines = [
-            f"Result: {sum(counts):,} changes of {self._model} in {np.count_nonzero(counts):,} of {len(self):,} series",
+            f"Result: {sum(counts):,} changes of {THETA_NAMES[self._model]} in {np.count_nonzero(counts):,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),
         ]
         if shown := np.flatnonzero(counts)[:_SHOWN_CHANGES].tolist():

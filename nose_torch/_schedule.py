@@ -1,7 +1,7 @@
 """Running chunks on threads: progress, interruption, and smaller chunks when memory runs out.
 
-All work happens in threads of our own. They start with torch's thread-local defaults, so the caller's autocast, grad mode
-and default device never reach it, and the calling thread stays free to take a Ctrl-C.
+All work happens in threads of our own. They start with torch's thread-local defaults, so the caller's autocast, grad
+mode and default device never reach it, and the calling thread stays free to take a Ctrl-C.
 """
 
 import contextlib

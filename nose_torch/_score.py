@@ -36,8 +36,8 @@ def _farthest(points: np.ndarray, others: np.ndarray, length: int) -> float:
 def score(found: Iterable[ArrayLike], truth: ArrayLike, length: int, *, window: int = 10) -> Score:
     """Score each series' change-points, such as `result.change_points`, against the same true ones.
 
-    A true change is hit if a found one lies within `window` places. Precision is 1 where nothing was found, and recall is
-    1 where there was nothing to find. The Hausdorff distance counts both ends of the series as changes.
+    A true change is hit if a found one lies within `window` places. Precision is 1 where nothing was found, and recall
+    is 1 where there was nothing to find. The Hausdorff distance counts both ends of the series as changes.
     """
     true, rows = np.sort(np.asarray(truth)), []
     for places in found:

@@ -87,8 +87,13 @@ def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
         time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}
     if series.x is not None and series.y.ndim == 1 and time.has_duplicates:
         rows, distinct = pd.factorize(time)
-        time, columns = distinct.rename(time.names if time.nlevels > 1 else time.name), pd.Series(rows).groupby(rows).cumcount().to_numpy()
-        check_size(len(time) * (columns.max() + 1), f"series {series.name!r}, with every time padded to the most replicates,")
+        time, columns = (
+            distinct.rename(time.names if time.nlevels > 1 else time.name),
+            pd.Series(rows).groupby(rows).cumcount().to_numpy(),
+        )
+        check_size(
+            len(time) * (columns.max() + 1), f"series {series.name!r}, with every time padded to the most replicates,"
+        )
         for name, old in arrays.items():
             if old is not None:
                 arrays[name] = table = np.full((len(time), columns.max() + 1), np.nan)

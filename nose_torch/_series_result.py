@@ -77,8 +77,8 @@ class SeriesResult:
     def draws(self, times: Any = None) -> dict[str, np.ndarray]:
         """Posterior draws shaped (chain, draw, ...), as ArviZ takes them. Needs `detect(..., keep_draws=True)`.
 
-        Holds `count`; `theta` at the indices `times`, by default all; and `sigma`, `rho` and `inverse_df` (0 for Gaussian
-        noise) where the model has them and they vary.
+        Holds `count`; `theta` at the indices `times`, by default all; and `sigma`, `rho` and `inverse_df` (0 for
+        Gaussian noise) where the model has them and they vary.
         """
         fit = self._fit
         if not fit.draw_levels.size:
@@ -87,7 +87,9 @@ class SeriesResult:
         index = np.atleast_1d(np.arange(len(self.time))[slice(None) if times is None else times])
         count = np.count_nonzero(fit.draw_places >= 0, axis=-1)
         if count.size * len(index) > _MOST_DRAWN_VALUES:
-            raise ValueError(f"theta's draws would take {count.size * len(index) / 2**27:.0f} GiB; choose fewer `times`")
+            raise ValueError(
+                f"theta's draws would take {count.size * len(index) / 2**27:.0f} GiB; choose fewer `times`"
+            )
         theta = np.empty((*count.shape, len(index)))
         for draw in np.ndindex(count.shape):
             theta[draw] = fit.draw_levels[draw][np.searchsorted(fit.draw_places[draw][: count[draw]], index, "right")]

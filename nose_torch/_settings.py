@@ -5,8 +5,9 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+THETA_NAMES = {"mean": "mean", "poisson": "rate", "scale": "SD", "ar1": "AR(1) coefficient", "regression": "slope"}
 CHOICES = {
-    "model": ("mean", "poisson", "scale", "ar1", "regression"),
+    "model": tuple(THETA_NAMES),
     "rule": ("checked", "3sigma"),
     "noise": ("auto", "gaussian", "student", "correlated"),
     "slab": ("cauchy", "laplace", "nonlocal"),

@@ -40,7 +40,9 @@ def curve(series: Series, fit: Fit, model: str, column: int) -> np.ndarray:
         return with_background(steps, fit, model, slice(None))
     if column == 0 and model in ("mean", "poisson") and fit.status in ("constant", "too short"):
         found = seen(series)
-        return np.full(length, np.average(series.y[found], weights=None if series.weights is None else series.weights[found]))
+        return np.full(
+            length, np.average(series.y[found], weights=None if series.weights is None else series.weights[found])
+        )
     return np.full(length, np.nan)
 
 

@@ -1,6 +1,7 @@
 """The tensors that pass between packing, the engines and the summaries.
 
-Segment k of a chain covers places[k] <= t < places[k + 1]. `slot` is the most changes that a chain of the batch may hold.
+Segment k of a chain covers places[k] <= t < places[k + 1]. `slot` is the most changes that a chain of the batch may
+hold.
 """
 
 import dataclasses
@@ -53,8 +54,8 @@ class Batch(PerSeries):
     variance_scale: Tensor
     variance_floor: Tensor
     log_prior: Tensor  # (series, slot + 1), see _prior.place_table
-    # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They are
-    # fixed during a run, so they change how fast the chains mix and not where to.
+    # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They
+    # are fixed during a run, so they change how fast the chains mix and not where to.
     guides: Tensor
 
 

@@ -86,7 +86,9 @@ def _tabulate_single_linear(chain: Chain, noise: Noise) -> None:
         u = response - carried
         rest = now[1] - b
         reaching_back = precision * b
-        chain.table[t] = wp.vec3d(first_sum - reaching_back * u, second_sum - reaching_back * rest, reaching_back * now[1])
+        chain.table[t] = wp.vec3d(
+            first_sum - reaching_back * u, second_sum - reaching_back * rest, reaching_back * now[1]
+        )
         first_sum += precision * rest * u
         second_sum += precision * rest * rest
         scale = inverse_variance
@@ -123,9 +125,7 @@ def _tabulate_spread(chain: Chain, noise: Noise) -> None:
 
 
 @wp.func
-def refresh(
-    problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool
-) -> None:
+def refresh(problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool) -> None:
     """Update all that is not the step function, and rebuild the lane's table."""
     if chain.family == COUNT:
         _tabulate_count(chain, noise.data)

@@ -43,9 +43,9 @@ def _splice(chain: wp.ref[Chain], first: int, old_parts: int, stretch: Stretch) 
 def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
     """With what probability to go on with the birth, and with the death, of the changes inside these bounds.
 
-    Most births are where nothing changes and most deaths are of clear changes. A cheap z-score of bounds[1] .. bounds[2]
-    against the rest of the stretch drops most of both early. It depends on the places alone, so the two probabilities
-    enter the proposal ratio and the posterior stays exact.
+    Most births are where nothing changes and most deaths are of clear changes. A cheap z-score of bounds[1] ..
+    bounds[2] against the rest of the stretch drops most of both early. It depends on the places alone, so the two
+    probabilities enter the proposal ratio and the posterior stays exact.
     """
     start = chain.table[bounds[1]]
     end = chain.table[bounds[2]]
@@ -133,7 +133,9 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64
 @wp.func
 def _tile_site(start: int, width: int, kind: int) -> Site:
     """Mostly a single change; one time in eight each, a narrow or a wide bump."""
-    return Site(start, width, wp.where(kind < 2, 2, 1), 0, wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1)))
+    return Site(
+        start, width, wp.where(kind < 2, 2, 1), 0, wp.where(kind == 0, width // 2, wp.where(kind == 1, 4 * width, 1))
+    )
 
 
 @wp.func

@@ -71,7 +71,8 @@ def run_sweeps(
     recorded_from: int,
     thin: int,
 ) -> None:
-    """Run sweeps first_sweep .. first_sweep + sweeps - 1, and record every `thin`-th scan from sweep `recorded_from`."""
+    """Run sweeps first_sweep .. first_sweep + sweeps - 1, and record every `thin`-th scan from sweep
+    `recorded_from`."""
     lane = first_lane + wp.tid()
     chain = _open_chain(problem, state, lane)
     noise = _open_noise(problem, state, lane)

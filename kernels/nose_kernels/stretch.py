@@ -157,4 +157,6 @@ def weigh(chain: Chain, stretch: Stretch) -> Weight:
 @wp.func
 def accepts(new: Weight, old: Weight, log_prior: real, proposal: real, u: real) -> bool:
     """The Metropolis-Hastings test, given the ratios of the priors and proposals of the places. False on NaN."""
-    return u * old.above * new.under < wp.exp(new.exponent - old.exponent + log_prior) * proposal * new.above * old.under
+    return (
+        u * old.above * new.under < wp.exp(new.exponent - old.exponent + log_prior) * proposal * new.above * old.under
+    )

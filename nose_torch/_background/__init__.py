@@ -69,7 +69,9 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
     def lead(fit: float, steps: int, overfit: float = _OVERFIT) -> float:
         return fit - staircase + (len(places) - steps) * (overfit if steps < len(places) else signal.step_cost)
 
-    rivals = [(lead(rival.log_likelihood, len(rival.shape.places)), rival) for rival in _rivals(signal, places, clear, rho)]
+    rivals = [
+        (lead(rival.log_likelihood, len(rival.shape.places)), rival) for rival in _rivals(signal, places, clear, rho)
+    ]
     openings = [rival for ahead, rival in sorted(rivals, key=lambda pair: pair[0])[-2:] if wrong or ahead > -_MARGIN]
     if wrong and len(clear):
         openings.append(Curve(signal, Shape((), 1)))

@@ -141,7 +141,8 @@ class Curve:
     def _outstanding(self) -> np.ndarray:
         """The steps that, in a wandering series, heavy-tailed innovations do not explain as well.
 
-        The sampler crosses between these two readings of a large innovation only rarely, so it must start at the likelier.
+        The sampler crosses between these two readings of a large innovation only rarely, so it must start at the
+        likelier.
         """
         places, size = np.array(self.shape.places, dtype=np.int64), len(self.residuals)
         if self.shape.rho < 0.8 or len(places) == 0:

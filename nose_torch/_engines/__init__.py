@@ -10,7 +10,6 @@ import torch
 
 from nose_torch._tensors import Batch, Draws, Plan, State
 
-
 Spread = Callable[[Sequence[Callable[[], None]]], None]  # runs independent jobs, on several threads if it has them
 
 

@@ -53,7 +53,9 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
 
 
-def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread) -> tuple[State, Draws]:
+def sample(
+    batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+) -> tuple[State, Draws]:
     state = State(**{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()})
     draws = empty_draws(state, plan.draws)
     launcher = Launcher(*arguments(batch, state, draws))

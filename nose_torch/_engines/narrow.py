@@ -30,7 +30,7 @@ def moved(record: _Record, device: torch.device, dtype: torch.dtype) -> _Record:
 
 def fits_float32(batch: Batch) -> Tensor:
     """(series,): whether the prefix sums keep the digits that matter, and no regressor is all but constant."""
-    response, regressor, root = batch.data.flatten(1, 2).unbind(-1)
+    _, regressor, root = batch.data.flatten(1, 2).unbind(-1)
     small = batch.data.square().sum(dim=(1, 2, 3)) < _LARGEST_SUM
     if not batch.shared.intercept_precision:
         return small
@@ -45,7 +45,10 @@ def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
         batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
         narrow, host = fits_float32(batch), batch.data.device
-        results = (State(**{name: tensor.clone() for name, tensor in vars(state).items()}), empty_draws(state, plan.draws))
+        results = (
+            State(**{name: tensor.clone() for name, tensor in vars(state).items()}),
+            empty_draws(state, plan.draws),
+        )
         for rows, place in ((narrow, (device, torch.float32)), (~narrow, (host, torch.float64))):
             if share := float(rows.double().mean()):
                 parts = sample(

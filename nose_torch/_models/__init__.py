@@ -13,16 +13,15 @@ from nose_torch._settings import Settings
 class Model:
     prepare: Callable[[Series, Settings], Prepared]
     family: Family
-    theta: str  # what theta is, in the user's units
     has_intercept: bool = False
     has_tails: bool = True
     has_correlation: bool = True
 
 
 MODELS = {
-    "mean": Model(mean.prepare, Family.LINEAR, "mean"),
-    "poisson": Model(poisson.prepare, Family.COUNT, "rate", has_tails=False, has_correlation=False),
-    "scale": Model(scale.prepare, Family.SPREAD, "SD", has_intercept=True),
-    "ar1": Model(regression.prepare_ar1, Family.LINEAR, "AR(1) coefficient", has_intercept=True, has_correlation=False),
-    "regression": Model(regression.prepare, Family.LINEAR, "slope", has_intercept=True),
+    "mean": Model(mean.prepare, Family.LINEAR),
+    "poisson": Model(poisson.prepare, Family.COUNT, has_tails=False, has_correlation=False),
+    "scale": Model(scale.prepare, Family.SPREAD, has_intercept=True),
+    "ar1": Model(regression.prepare_ar1, Family.LINEAR, has_intercept=True, has_correlation=False),
+    "regression": Model(regression.prepare, Family.LINEAR, has_intercept=True),
 }

@@ -22,7 +22,7 @@ class Family(enum.IntEnum):
     SPREAD = 2
 
 
-class Unusable(Exception):  # noqa: N818
+class Unusable(Exception):
     """The series cannot be sampled. The message becomes its status."""
 
 
@@ -130,7 +130,8 @@ def robust_sd(centred: np.ndarray) -> float:
 
 
 def noise_scale(values: np.ndarray, weights: np.ndarray) -> tuple[float, int]:
-    """The noise SD from successive differences, and the number of points in flat runs, which do not count towards it."""
+    """The noise SD from successive differences, and the number of points in flat runs, which do not count towards
+    it."""
     steps = np.diff(values) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])
     moving = np.flatnonzero(steps)
     if len(moving) == 0:

@@ -82,7 +82,10 @@ def decode_label(value: Any) -> Any:
 def encode_index(index: pd.Index, keep: Callable[[np.ndarray], int]) -> dict[str, Any]:
     """`keep` stores an array and returns its number."""
     if isinstance(index, pd.MultiIndex):
-        return {"kind": "multi", "levels": [encode_index(index.get_level_values(n), keep) for n in range(index.nlevels)]}
+        return {
+            "kind": "multi",
+            "levels": [encode_index(index.get_level_values(n), keep) for n in range(index.nlevels)],
+        }
     body: dict[str, Any]
     if isinstance(index, pd.RangeIndex):
         body = {"kind": "range", "range": [index.start, index.stop, index.step]}
@@ -94,7 +97,12 @@ def encode_index(index: pd.Index, keep: Callable[[np.ndarray], int]) -> dict[str
         body = {"kind": "periods", "array": keep(index.asi8), "frequency": index.freqstr}
     elif isinstance(index, pd.CategoricalIndex):
         categories = encode_index(index.categories, keep)
-        body = {"kind": "categories", "array": keep(index.codes), "categories": categories, "ordered": bool(index.ordered)}
+        body = {
+            "kind": "categories",
+            "array": keep(index.codes),
+            "categories": categories,
+            "ordered": bool(index.ordered),
+        }
     elif isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf":
         body = {"kind": "numbers", "array": keep(index.to_numpy())}
     else:

@@ -49,11 +49,12 @@ def _scan(target: Target, state: State, key: Key, index: int, tick: Callable[[fl
     uniforms = slots.split(moves.SHIFT_UNIFORMS + moves.LEVEL_UNIFORMS).uniform()
     # Half of the places and half of the levels in each scan: neighbours cannot move at the same time.
     state = moves.shift_places(target, state, uniforms[..., : moves.SHIFT_UNIFORMS], index % 2)
-    state = moves.update_levels(target, state, uniforms[..., moves.SHIFT_UNIFORMS :], index % 2, walk=index // 2 == 1)
-    return state
+    return moves.update_levels(target, state, uniforms[..., moves.SHIFT_UNIFORMS :], index % 2, walk=index // 2 == 1)
 
 
-def sample(batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread) -> tuple[State, Draws]:
+def sample(
+    batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+) -> tuple[State, Draws]:
     """`spread` is unused: torch spreads each operation itself."""
     likelihood, root = LIKELIHOODS[batch.shared.family], Key(batch.shared.streams, batch.data.dtype)
     draws = empty_draws(state, plan.draws)

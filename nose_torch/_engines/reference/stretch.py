@@ -1,8 +1,8 @@
 """The weight of a stretch of neighbouring segments: its log posterior density less its log proposal density.
 
-Every move that redraws levels replaces one stretch by another, and accepts by the difference of their weights. Levels are
-proposed from the Gaussian approximation of the stretch given its two neighbours, with logistic noise for heavier tails.
-Tensors are (series, chain, stretch), with one more axis for the segments or their bounds.
+Every move that redraws levels replaces one stretch by another, and accepts by the difference of their weights. Levels
+are proposed from the Gaussian approximation of the stretch given its two neighbours, with logistic noise for heavier
+tails. Tensors are (series, chain, stretch), with one more axis for the segments or their bounds.
 """
 
 import math

@@ -1,0 +1,114 @@
+"""The flags. Nothing heavy is imported here, so --help answers at once."""
+
+import argparse
+
+from nose_torch import __version__
+from nose_torch._settings import CHOICES
+
+READING = (
+    *("columns", "time", "series", "x", "weights", "series_in", "table"),
+    *("header", "delimiter", "decimal", "date_order", "encoding", "na_values"),
+)
+SETTINGS = (
+    *("model", "preset", "min_distance", "max_changes", "rule", "noise", "slab", "slab_precision"),
+    *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws"),
+)
+
+
+def _yes_or_no(word: str) -> bool:
+    if word not in ("yes", "no"):
+        raise argparse.ArgumentTypeError("say yes or no")
+    return word == "yes"
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="nose-torch",
+        usage="%(prog)s FILE... [options]\n       %(prog)s --demo",
+        description="Find where series change, and how sure that is. The table of changes goes to standard output. A "
+        "change's index is the 0-based position of the first point of the new segment.",
+        allow_abbrev=False,
+    )
+    main.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="tables, .npy, .xlsx, Parquet or copy-number files; - for standard input",
+    )
+    main.add_argument("--demo", action="store_true", help="run on simulated series whose changes are known")
+    main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = main.add_argument_group("reading (worked out from the file unless given)").add_argument
+    add("--columns", nargs="+", metavar="COL", help="the columns of values; 1, 2, ... if there is no header")
+    add("--time", metavar="COL", help="the column of times, or none for the order of the rows")
+    add("--series", nargs="+", metavar="COL", help="the columns that name the series of a long table")
+    add("--x", metavar="COL", help="the regressor; rows with one time are replicates")
+    add("--weights", metavar="COL", help="the column of weights")
+    add("--series-in", choices=("columns", "rows"), help="whether a series is a column or a row")
+    add("--table", type=int, metavar="N", help="which of several stacked tables or sheets, from 1")
+    add("--header", type=_yes_or_no, metavar="{yes,no}", help="whether there is a line of names")
+    add("--delimiter", metavar="CHAR", help="one character, tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
+    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add(
+        "--na-values",
+        nargs="+",
+        action="extend",
+        metavar="V",
+        help="more words or numbers that mean missing, such as -99.99",
+    )
+
+    add = main.add_argument_group("method").add_argument
+    add("--model", choices=CHOICES["model"], default="mean", help="what changes (default: mean)")
+    add("--preset", choices=CHOICES["preset"], help="the paper's method and settings; other flags win over it")
+    add(
+        "--min-distance",
+        type=int,
+        metavar="D",
+        help="fewest points between changes (default: length / 20, from 2 to 15)",
+    )
+    add("--max-changes", type=int, metavar="L", help="most changes in a series (default: as many as fit)")
+    add("--rule", choices=CHOICES["rule"], help="default: checked")
+    add("--noise", choices=CHOICES["noise"], help="default: auto")
+    add("--slab", choices=CHOICES["slab"], help="the prior of a jump's height (default: nonlocal)")
+    add("--slab-precision", type=float, metavar="P", help="one over the slab's scale")
+    add("--gamma-shape", type=float, metavar="A", help="of the prior on the IBP's mass (default: 0.3)")
+    add("--gamma-scale", type=float, metavar="B", help="of that prior (default: L)")
+    add("--chains", type=int, metavar="N", help="default: 4")
+    add("--draws", type=int, metavar="N", help="kept per chain (default: 128)")
+    add("--seed", type=int, metavar="N", help="default: 0")
+
+    add = main.add_argument_group("running").add_argument
+    add("--engine", choices=CHOICES["engine"], default="auto", help="default: fused where it can run")
+    add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one)")
+    add("--memory-gib", type=float, metavar="G", help="the budget for one chunk of series")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
+
+    add = main.add_argument_group("writing").add_argument
+    add("--out", metavar="DIR", help="write the tables here; a run that was stopped resumes from here")
+    add("--json", action="store_true", help="print JSON; with --out, also write result.json")
+    add("--save", action="store_true", help="with --out: write result.npz, for nose_torch.load")
+    add("--keep-draws", action="store_true", help="with --save: keep the posterior draws")
+    add("--plot", action="store_true", help="with --out: draw the cohort, and each series or sample")
+    add("--max-plots", type=int, default=50, metavar="N", help="most series or samples to draw (default: 50)")
+    return main
+
+
+def parse(arguments: list[str] | None) -> argparse.Namespace:
+    main = parser()
+    flags = main.parse_intermixed_args(arguments)
+    if bool(flags.files) == flags.demo:
+        main.error(
+            "give either files or --demo"
+            if flags.demo
+            else "name a file, or try --demo. Put files before --columns, --series and --na-values"
+        )
+    for flag, needed in (("plot", "out"), ("save", "out"), ("keep_draws", "save")):
+        if getattr(flags, flag) and not getattr(flags, needed):
+            main.error(f"--{flag.replace('_', '-')} needs --{needed}")
+    if not flags.demo and bool(flags.x) != (flags.model == "regression"):
+        main.error("--model regression and --x COL go together")
+    if flags.max_plots < 0:
+        main.error("--max-plots must be 0 or more")
+    return flags

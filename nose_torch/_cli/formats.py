@@ -1,0 +1,94 @@
+"""A result as text: CSV, .seg, JSON, and a table for the terminal. Users' text stays text in all of them."""
+
+import json
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nose_torch import _tables
+from nose_torch._result import Result
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_DIGITS = {"level": 12, "probability": 4, "probability_any": 4, "rhat": 4, "count_rhat": 4, "ess": 4, "count_ess": 4}
+_TIMES = ("time", "first_time", "last_time")
+
+
+def printable(text: str) -> str:
+    """Tabs, newlines and terminal codes spelled out."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def inert(value: Any) -> Any:
+    """Text that breaks no row, behind an apostrophe if a spreadsheet would run it."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without the digits that are Monte Carlo noise. Times keep all of theirs."""
+    inexact = [name for name in frame if frame[name].dtype.kind == "f" and name not in _TIMES]
+    return frame.assign(
+        **{name: [float(f"{value:.{_DIGITS.get(name, 6)}g}") for value in frame[name]] for name in inexact}
+    )
+
+
+def _with_text(frame: pd.DataFrame, treat: Any) -> pd.DataFrame:
+    return frame.assign(**{name: frame[name].map(treat) for name in frame if frame[name].dtype.kind == "O"})
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    return _with_text(_rounded(frame), inert).to_csv(index=False, lineterminator="\n")
+
+
+def aligned(frame: pd.DataFrame) -> str:
+    if frame.empty:
+        return "No changes.\n"
+    shown = _with_text(frame, lambda value: printable(str(value))).astype({"time": str})
+    return shown.to_string(index=False, formatters={"jump": "{:+.4g}".format, "probability": "{:.2f}".format}) + "\n"
+
+
+def as_seg(result: Result) -> str:
+    """1-based and inclusive. Where bins overlap or share a position, a segment starts after the one before it ends."""
+    lines = ["ID\tchrom\tloc.start\tloc.end\tnum.mark\tseg.mean\n"]
+    segments = result.segments()
+    rows = iter(zip(segments["start"], segments["end"], segments["points"], segments["level"], strict=True))
+    for series, fit in zip(result._series, result._fits, strict=True):
+        assert series.locus is not None
+        locus, seen, reached = series.locus, _tables.seen(series), 0
+        names = "\t".join(inert(name.replace('"', "'")) for name in (locus.sample, locus.chromosome))
+        for start, end, points, level in (next(rows) for _ in range(len(fit.index) + 1)):
+            if points and np.isfinite(level):
+                bins = start + np.flatnonzero(seen[start:end])
+                first = max(int(locus.start[bins[0]]), reached + 1)
+                reached = max(int(locus.end[bins].max()), first)
+                lines.append(f"{names}\t{first}\t{reached}\t{points}\t{level:.6g}\n")
+    return "".join(lines)
+
+
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, float):
+            return value if math.isfinite(value) else None
+        return (
+            value.isoformat()
+            if isinstance(value, pd.Timestamp)
+            else value
+            if isinstance(value, str | int)
+            else str(value)
+        )
+
+    return [{name: plain(value) for name, value in row.items()} for row in _rounded(frame).to_dict("records")]
+
+
+def as_json(result: Result) -> str:
+    tables = {"changepoints": result.to_frame(), "segments": result.segments(), "series": result.summary()}
+    body = {"format_version": 1, "settings": result.settings} | {
+        name: _records(table) for name, table in tables.items()
+    }
+    return json.dumps(body, indent=1, allow_nan=False) + "\n"

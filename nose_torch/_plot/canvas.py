@@ -1,0 +1,88 @@
+"""What the pictures share: figures, colours, text as typed, and the user's time axis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
+
+
+def figure(size: tuple[float, float]) -> Figure:
+    from matplotlib import pyplot  # so that pyplot.show() and notebooks display it
+
+    return pyplot.figure(figsize=size, layout="tight")
+
+
+def axes(given: Axes | None, size: tuple[float, float]) -> Axes:
+    return figure(size).subplots() if given is None else given
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def tidy(ax: Axes) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+
+
+def coordinates(time: pd.Index) -> np.ndarray:
+    """Numbers to plot against: the times themselves, matplotlib's days for dates, or positions for other labels."""
+    if isinstance(time, pd.PeriodIndex):
+        time = time.to_timestamp()
+    if isinstance(time, pd.DatetimeIndex):
+        return np.asarray(dates.date2num((time if time.tz is None else time.tz_convert(None)).to_numpy()))
+    return time.to_numpy(dtype=float) if time.dtype.kind in "iuf" else np.arange(len(time), dtype=float)
+
+
+def label_time(ax: Axes, time: pd.Index) -> None:
+    """For an axis in the units of `coordinates`."""
+    if isinstance(time, pd.PeriodIndex | pd.DatetimeIndex):
+        zone = getattr(time, "tz", None)
+        locator: Any = dates.AutoDateLocator(tz=zone)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+    elif time.dtype.kind not in "iuf":
+        label_positions(ax, time)
+    ax.set_xlabel(time_name(time))
+
+
+def time_name(time: pd.Index) -> str:
+    return literal(time.name or ("index" if isinstance(time, pd.RangeIndex) else "time"))
+
+
+def label_positions(ax: Axes, time: pd.Index) -> None:
+    """For an axis of positions 0, 1, 2, ... in `time`."""
+
+    def label(position: float, _: object) -> str:
+        return literal(time[[int(position)]].to_flat_index().astype(str)[0]) if 0 <= position < len(time) else ""
+
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(label))
+
+
+def label_chromosomes(panels: list[Axes], names: list[str], edges: np.ndarray) -> None:
+    """Rules between the chromosomes, and under the last panel the names that have room."""
+    for panel in panels:
+        panel.vlines(edges[1:-1], 0, 1, transform=panel.get_xaxis_transform(), colors=RULE, linewidths=0.6, zorder=1.5)
+    ticks: dict[float, str] = {}
+    for centre, name in zip((edges[1:] + edges[:-1]) / 2, names, strict=True):
+        if not ticks or centre - next(reversed(ticks)) > 0.019 * (edges[-1] - edges[0]):
+            ticks[centre] = literal(name.removeprefix("chr"))
+    panels[-1].set_xticks(list(ticks), list(ticks.values()))
+    for panel in panels:
+        panel.tick_params(axis="x", length=0, labelsize=8)
+    panels[-1].set_xlabel("chromosome")
+
+
+def envelope(x: np.ndarray, low: np.ndarray, high: np.ndarray, most: int = 4000) -> tuple[np.ndarray, ...]:
+    """At most so many points that still reach every extreme."""
+    if len(x) <= most:
+        return x, low, high
+    starts = np.linspace(0, len(x), most, endpoint=False).astype(int)
+    return x[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)

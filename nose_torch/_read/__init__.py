@@ -1,0 +1,155 @@
+"""Files as people have them, read into series. Where a file is ambiguous, the error names the option that settles
+it."""
+
+import collections
+import dataclasses
+import functools
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from nose_torch._read import binary, genomic, plain
+from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.source import as_utf8, read_bytes
+from nose_torch._read.text import read_text
+from nose_torch._read.values import without_sentinels
+from nose_torch._series import Dataset, Series, check_size
+
+_CHOICES = {"series_in": ("rows", "columns"), "decimal": (".", ","), "date_order": ("dmy", "mdy")}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_Path = str | os.PathLike[str]
+
+
+def _text_columns(options: Options, names: list[str]) -> list[str]:
+    """Columns of names, where 01 is not 1 and NA is not missing."""
+    wanted, known = {name.strip().casefold() for name in options.series}, {*genomic.CHROMOSOME, *genomic.SAMPLE}
+    text = [
+        name
+        for name in names
+        if name.casefold() in wanted
+        or "".join(filter(str.isalnum, name.casefold())) in known
+        or plain.names_series(name)
+    ]
+    return [*text, names[0]] if options.series_in == "rows" and names[0] not in text else text
+
+
+def _read_one(source: str, options: Options, stem: str, report: Report) -> list[Series]:
+    data, suffix = read_bytes(source), Path(source.removesuffix(".gz")).suffix.lower()
+    if suffix == ".seg":
+        raise ReadError("it is a .seg file of finished segments; give the bins or probes that they came from")
+    if data.startswith(b"\x93NUMPY"):
+        if options.columns or options.time or options.series or options.x or options.weights:
+            raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x or --weights")
+        array = without_sentinels(binary.read_npy(data, options, report), options, report)
+        check_size(array.shape[1], "each series")
+        time = pd.RangeIndex(array.shape[1])
+        return [Series(stem if len(array) == 1 else str(number), y, time) for number, y in enumerate(array)]
+    if data.startswith(b"PAR1"):
+        table = binary.read_parquet(data, options)
+    else:
+        if data.startswith(b"PK\x03\x04"):
+            data = binary.excel_as_csv(data, options.table)
+            options = dataclasses.replace(options, table=None, delimiter=",", encoding="utf-8")
+        table = read_text(
+            as_utf8(data, options.encoding, report), options, functools.partial(_text_columns, options), report
+        )
+    table = genomic.as_bedgraph(table, suffix) or table
+    if genomic.is_genomic(table, options):
+        return genomic.genomic_series(table, options, stem, report)
+    return plain.plain_series(table, options, stem, report)
+
+
+def _stems(sources: list[str]) -> list[str]:
+    """A short name for each file, or its whole path where short ones clash."""
+    stems = ["stdin" if source == "-" else Path(source.removesuffix(".gz")).stem for source in sources]
+    counts = collections.Counter(stems)
+    return [stem if counts[stem] == 1 else source for stem, source in zip(stems, sources, strict=True)]
+
+
+def _prefixed(series: Series, stem: str) -> Series:
+    locus = series.locus and dataclasses.replace(series.locus, sample=f"{stem}:{series.locus.sample}")
+    return dataclasses.replace(series, name=f"{stem}:{series.name}", locus=locus)
+
+
+def _several(values: Any) -> tuple[str, ...]:
+    return () if values is None else tuple(map(str, [values] if isinstance(values, str | int | float) else values))
+
+
+def read(
+    paths: _Path | Iterable[_Path],
+    *,
+    columns: str | Sequence[str] | None = None,
+    time: str | None = None,
+    series: str | Sequence[str] | None = None,
+    x: str | None = None,
+    weights: str | None = None,
+    series_in: str | None = None,
+    table: int | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
+) -> Dataset:
+    """Read text tables (gzipped or not), .npy, .xlsx, Parquet or copy-number files as one batch for `detect`.
+
+    Every option is worked out from the file unless given. Each is a flag of the command line, and errors name it so.
+
+    Args:
+        paths: One file or several. "-" is standard input.
+        columns: The columns of values. In a file with no header they are "1", "2", ...
+        time: The column of times, or "none" for the order of the rows.
+        series: The column or columns that name the series of a long table.
+        x: The regressor's column. Rows with the same time are then replicates.
+        weights: The column of weights.
+        series_in: "columns" or "rows".
+        table: Which of several stacked tables or sheets, from 1.
+        header: Whether the table has a line of names.
+        delimiter: One character, "tab", or "space" for any run of spaces.
+        decimal: "." or ",".
+        date_order: "dmy" or "mdy".
+        encoding: Such as "cp1251".
+        na_values: More words or numbers that mean missing.
+
+    Raises:
+        ValueError: A file is ambiguous, damaged or too large.
+        OSError: A file cannot be opened.
+    """
+    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
+    options = Options(
+        *(_several(columns), time, _several(series), x, weights, series_in, table),
+        *(header, delimiter, decimal, date_order, encoding, _several(na_values)),
+    )
+    for name, choices in _CHOICES.items():
+        if getattr(options, name) not in (None, *choices):
+            raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {getattr(options, name)!r}")
+    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\n\r'):
+        raise ValueError(f"delimiter must be one ASCII character, 'tab' or 'space'; got {delimiter!r}")
+    sources = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not sources or len(set(sources)) < len(sources):
+        raise ValueError("a file was named twice" if sources else "no file was named")
+
+    stems, files, notes = _stems(sources), [], dict[str, None]()
+    for source, stem in zip(sources, stems, strict=True):
+        report, shown = Report(), "standard input" if source == "-" else source
+        try:
+            files.append(_read_one(source, options, stem, report))
+        except ReadError as error:
+            raise ValueError(f"{shown}: {error}") from None
+        notes |= dict.fromkeys(report.notes)
+        for warning in report.warnings:
+            warnings.warn(f"{shown}: {warning}", stacklevel=2)
+    if len({bool(own[0].locus) for own in files}) > 1:
+        raise ValueError("some of the files are genomic and some are not; run them apart")
+    found = [one for own in files for one in own]
+    if len({one.name for one in found}) < len(found):
+        found = [_prefixed(one, stem) for own, stem in zip(files, stems, strict=True) for one in own]
+    samples = len({one.locus.sample for one in found if one.locus})
+    counts = f"{len(found):,} series" + (f" of {samples:,} sample{'s' * (samples > 1)}" if samples else "")
+    points = f"{counts}, {sum(one.y.size for one in found):,} points"
+    return Dataset(tuple(found), "; ".join([points, *list(notes)[:8]]))

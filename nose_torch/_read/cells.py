@@ -1,0 +1,111 @@
+"""What one cell of text may be: missing, a number, a date, or words."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._read.options import ReadError, Report
+
+_MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "#n/a", "<na>", "n.d.")
+_MISSING_MARKS = ("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\N", "NaN", "NaT")
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "#NAME?", "#NV")
+MISSING = frozenset(
+    [
+        *_MISSING_MARKS,
+        *_SPREADSHEET_ERRORS,
+        *(case(word) for word in _MISSING_WORDS for case in (str.lower, str.upper, str.title)),
+    ]
+)
+
+_SPACES = " \u00a0\u202f\u2009"
+_CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
+_DECORATION = re.compile(
+    rf"(?<=\d)[{_SPACES}'\u2019_](?=\d{{3}}(?!\d))|[{_SPACES}]*[{_CURRENCY}%][{_SPACES}]*|^['=]|\""
+)
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{2}})*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
+    for mark, other in (",.", ".,")
+}
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTH = rf"(?:{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTH_NAMES.split())}|sept)\.?"
+_DATE_FORMS = (
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?![\d,])",
+    r"\d{4}[-/m]\d\d?$|\d\d?/\d{4}$",
+    r"\d{4}[- ]?q[1-4]$|q[1-4][- ]\d{4}$",
+    r"\d\d?:\d\d|\d{8}t\d",
+    rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{_MONTH}[-./, ]*\d|\d{{4}}[- ]{_MONTH}$",
+)
+_DATE = re.compile("|".join(_DATE_FORMS), re.IGNORECASE)
+
+
+def bare(cell: str) -> str:
+    """Without padding, currency and percent signs, or spaces and apostrophes between thousands."""
+    cell = _DECORATION.sub("", cell.strip().replace("\u2212", "-").replace("\u2013", "-"))
+    return "-" + cell[1:-1] if cell.startswith("(") and cell.endswith(")") else cell
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.match(cell.strip())) and not _GROUPED["."].fullmatch(cell.strip())
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(bare(cell))) and not is_date(cell)
+
+
+def kind(cell: str, missing: frozenset[str]) -> str:
+    """'m' for missing, 'n' for a number, 'd' for a date, 't' for other text."""
+    cell = cell.strip()
+    return "m" if cell in missing else "n" if is_number(cell) else "d" if is_date(cell) else "t"
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
+    """From the numbers that can be read in one way only."""
+    sure: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        if ("." in cell or "," in cell) and is_number(cell):
+            number = bare(cell)
+            last = max(".,", key=number.rfind)
+            if number.count(last) > 1:
+                sure.setdefault("," if last == "." else ".", cell)
+            else:
+                (doubtful if _GROUPED[last].fullmatch(number) else sure).setdefault(last, cell)
+    if len(sure) == 2:
+        raise ReadError(
+            f"it has both {sure['.']!r} and {sure[',']!r}; give --decimal to say which mark is the decimal one"
+        )
+    if sure:
+        return next(iter(sure))
+    if "," in doubtful and delimiter in ",;" and len(doubtful) == 1:
+        mark = "." if delimiter == "," else ","
+        reading = "thousands" if mark == "." else "a decimal comma"
+        report.warnings.append(f"{doubtful[',']!r} was read as {reading}; if that is wrong, give --decimal")
+        return mark
+    if "," in doubtful or (doubtful and delimiter == ";"):
+        example = doubtful.get(",") or doubtful["."]
+        raise ReadError(f"{example!r} could be a fraction or thousands; give --decimal . or --decimal ,")
+    return "."
+
+
+def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The values of a column of text, and where a cell is neither a number nor missing."""
+    group = "," if decimal == "." else "."
+
+    def parse(cell: object) -> float | None:
+        if not isinstance(cell, str):
+            return float(cell) if isinstance(cell, int | float | np.number | np.bool_) else None
+        if cell.strip() in missing:
+            return np.nan
+        number = bare(cell)
+        if not _NUMBER.fullmatch(number) or number.count(decimal) > 1:
+            return None
+        if group in number and not _GROUPED[group].fullmatch(number):
+            return None
+        return float(number.replace(group, "").replace(decimal, "."))
+
+    codes, distinct = pd.factorize(cells)
+    parsed = [*map(parse, distinct), np.nan]
+    return np.array(parsed, dtype=float)[codes], np.array([value is None for value in parsed])[codes]

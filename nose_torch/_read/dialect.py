@@ -1,0 +1,111 @@
+"""How the lines of a text table split into cells."""
+
+import collections
+import csv
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from nose_torch._read.cells import is_number, kind
+from nose_torch._read.options import ReadError
+
+SPACES = " "  # any run of spaces and tabs
+NONE = "\x1f"  # a delimiter that no line has: one column
+_CANDIDATES = ("\t", ";", "|", ",", SPACES, NONE)
+_COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|NV\b|[A-Z/0]+[!?])|@[A-Z]{2}\t|track\s+\w+=|browser\s+\w+\s|//|%\s)")
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's first line, the line after its last, and its cells. A quoted cell may span lines."""
+    if delimiter == SPACES:
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    start = 0
+    while start < len(lines):
+        end = start + 1
+        if '"' not in lines[start] and delimiter != SPACES:
+            cells = lines[start].split(delimiter)
+        else:
+            reader = csv.reader(
+                (f"{line}\n" for line in lines[start : start + 20]),
+                delimiter=delimiter,
+                skipinitialspace=True,
+                strict=True,
+            )
+            try:
+                cells, end = next(reader), start + reader.line_num
+            except csv.Error:  # an unclosed or stray quote
+                cells = lines[start].split(None if delimiter == SPACES else delimiter)
+        yield start, end, cells
+        start = end
+
+
+def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> tuple[float, int]:
+    """How well the lines with digits split into one number of cells that hold values; and that number."""
+    table = [cells for _, _, cells in rows(lines, delimiter)]
+    table = [cells for cells in table if any(character.isdigit() for cell in cells[:50] for character in cell)]
+    if not table:
+        return 0.0, 0
+    kinds = ["".join(kind(cell, missing) for cell in cells[:50]) for cells in table]
+    valued = [(len(cells), row) for cells, row in zip(table, kinds, strict=True) if "n" in row]
+    if not valued:
+        return 0.0, 0
+    width, alike = collections.Counter(size for size, _ in valued).most_common(1)[0]
+    if width == 1 and delimiter != NONE:
+        return 0.0, 0
+    values = float(np.mean([1 - row.count("t") / len(row) for _, row in valued]))
+    # Spaces also split names and the padding around real delimiters, so they need a clear lead.
+    return (len(valued) + alike) / (2 * len(table)) * (2 + values) - 0.2 * (delimiter == SPACES), width
+
+
+def _comma_is_in_numbers(lines: list[str]) -> bool:
+    """For lines such as 1,5 and 2,25: one column of fractions, or two of whole numbers?"""
+    first = next(number for number, line in enumerate(lines) if is_number(line))
+    if first > 0:
+        return "," not in lines[first - 1]
+    if not all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines if is_number(line)):
+        return any(re.fullmatch(r"-?\d{1,3}", line.strip()) or "," not in line for line in lines if is_number(line))
+    wholes, fractions = zip(*(line.strip().split(",") for line in lines if is_number(line)), strict=True)
+    if "-0" in wholes or any(len(part) > 1 and part[0] == "0" for part in fractions):
+        return True
+    if len(set(wholes)) == len(wholes) and [*map(int, wholes)] in (
+        sorted(map(int, wholes)),
+        sorted(map(int, wholes))[::-1],
+    ):
+        return False
+    raise ReadError(f"{lines[0]!r} could be one number or two; give --decimal , for one, or --delimiter , for two")
+
+
+def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str]) -> str:
+    """From a sample of lines."""
+    lines = [line for line in lines if line.strip() and not is_comment(line)]
+    lines = lines[:60] + lines[60:][-20:] if len(lines) > 200 else lines[:120]
+    present = [mark for mark in _CANDIDATES if mark == NONE or any(mark in line for line in lines)]
+    merits = {mark: _merit(lines, mark, missing) for mark in present}
+    best = max(merits, key=lambda mark: merits[mark][0])
+    if merits[best][0] == 0:
+        return next(mark for mark in present if mark != SPACES)
+    if best in (",", NONE) and "," in merits and merits[NONE][0] > 0.9 * merits[best][0] and merits[","][0] > 0:
+        return NONE if decimal == "," or _comma_is_in_numbers(lines) else ","
+    return best
+
+
+def align_columns(lines: list[str]) -> list[str] | None:
+    """Space-aligned lines with tabs between the columns that are blank in all of them; None if they do not line up."""
+    width = max(map(len, lines))
+    grid = np.array([list(line.expandtabs().ljust(width)[:width]) for line in lines]) != " "
+    filled = np.append(False, grid.any(axis=0))
+    starts = np.flatnonzero(filled[1:] & ~filled[:-1])
+    # A gap that only the header's words have, as in "unit price", divides no columns.
+    starts = [start for start, end in zip(starts, [*starts[1:], width], strict=True) if grid[1:, start:end].any()]
+    bounds = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
+    table = [[line.expandtabs()[start:end].strip() for start, end in bounds] for line in lines]
+    if len(bounds) < 2 or any(
+        len(parts := cell.split()) > 1 and all(map(is_number, parts)) for row in table for cell in row
+    ):
+        return None
+    return ["\t".join(row) for row in table]

@@ -1,0 +1,40 @@
+"""What the user said about a file, and the error that names what they should say."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read`."""
+
+    columns: tuple[str, ...] = ()
+    time: str | None = None
+    series: tuple[str, ...] = ()
+    x: str | None = None
+    weights: str | None = None
+    series_in: str | None = None
+    table: int | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    na_values: tuple[str, ...] = ()
+
+
+@dataclass
+class Report:
+    """What was decided while reading one file."""
+
+    notes: list[str] = field(default_factory=list)  # for the line that says what was read
+    warnings: list[str] = field(default_factory=list)
+
+
+class ReadError(ValueError):
+    pass
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    items = [repr(name) for name in names]
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

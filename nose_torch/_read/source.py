@@ -1,0 +1,113 @@
+"""The bytes of a file or of standard input: within limits, unzipped, and as UTF-8."""
+
+import codecs
+import gzip
+import io
+import sys
+import zlib
+from pathlib import Path
+from typing import IO
+
+from nose_torch._read.options import ReadError, Report
+
+LARGEST = 2 * 2**30
+_LARGEST_RATIO = 200  # of unpacked to packed size, once past _ALWAYS_UNPACKED; tables of numbers reach about 20
+_ALWAYS_UNPACKED = 64 * 2**20
+_BLOCK = 16 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_FORMATS = {
+    b"\x80\x02": "a pickle, which is never loaded",
+    b"\x80\x03": "a pickle, which is never loaded",
+    b"\x80\x04": "a pickle, which is never loaded",
+    b"\x80\x05": "a pickle, which is never loaded",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    b"BZh9": "compressed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
+    b"%PDF": "a PDF",
+    b"\x89HDF": "an HDF5 file",
+}
+
+
+def unpacked_limit(packed: int) -> int:
+    return min(LARGEST, max(_ALWAYS_UNPACKED, _LARGEST_RATIO * packed))
+
+
+def too_large(limit: int) -> ReadError:
+    return ReadError(
+        f"it holds over {limit / 2**20:,.0f} MiB; the limit is 2 GiB, and {_LARGEST_RATIO} times its size if it is "
+        "compressed. Unpack it, or split it"
+    )
+
+
+def _up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+    blocks, size = [], 0
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        if size > limit:
+            raise too_large(limit)
+        blocks.append(block)
+    return b"".join(blocks)
+
+
+def read_bytes(source: str) -> bytes:
+    """`-` is standard input. Gzip is recognised by content."""
+    path = Path(source)
+    if source == "-":
+        data = _up_to(sys.stdin.buffer, LARGEST)
+    elif path.is_dir():
+        raise ReadError("it is a folder; name the files in it")
+    elif path.stat().st_size > LARGEST:
+        raise too_large(LARGEST)
+    else:
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else _up_to(file, LARGEST)
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), unpacked_limit(len(data)))
+        except (OSError, EOFError, zlib.error) as error:
+            raise ReadError(f"the gzip data is damaged or cut short ({error})") from None
+    for magic, what in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise ReadError(f"it is {what}")
+    return data
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) // 4 > 2 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
+    """With \\n line ends and no byte-order mark."""
+    encoding = encoding or _evident_encoding(data)
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
+    except LookupError:
+        raise ReadError(f"--encoding {encoding!r} is not a known text encoding") from None
+    except UnicodeError as error:
+        if encoding:
+            raise ReadError(f"it is not valid {encoding} text ({error}); give --encoding") from None
+        data = data.decode("cp1252", errors="replace").encode()
+        report.warnings.append("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
+    data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
+    if data.endswith((b"\x1a", b"\0")):
+        data = data.rstrip(b"\x1a\0")
+    if b"\0" in data:
+        raise ReadError("it is not a text table, .npy, .xlsx or Parquet file")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data

@@ -1,0 +1,60 @@
+"""The columns of values: which they are, and their numbers with sentinels taken out."""
+
+import contextlib
+
+import numpy as np
+
+from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.table import UNNAMED, Table
+
+_SENTINELS = frozenset(
+    sign * value for sign in (-1, 1) for value in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
+)
+
+
+def value_columns(
+    table: Table, options: Options, taken: list[str], report: Report, usual: str | None = None
+) -> list[str]:
+    """The columns that the user named; else the `usual` one; else all that hold numbers and have no other role."""
+    if options.columns:
+        return list(dict.fromkeys(table.find(name, "--columns") for name in options.columns))
+    free, dtypes = [name for name in table.names if name not in taken], table.frame.dtypes
+    chosen = [usual] if usual else [name for name in free if dtypes[name].kind in "iuf" or table.is_numeric(name)]
+    nameless = [name for name in chosen if name == UNNAMED or name.startswith("column ") or not table.has_header]
+    blank = {name for name in nameless if np.isnan(table.parse(name)[0]).all()}
+    chosen = [name for name in chosen if name not in blank]
+    if not chosen:
+        raise ReadError(f"no column of values was found among {listing(table.names)}; name one with --columns")
+    if skipped := [name for name in free if name not in blank.union(chosen)]:
+        report.notes.append(f"skipped {listing(skipped)}")
+    return chosen
+
+
+def without_sentinels(values: np.ndarray, options: Options, report: Report) -> np.ndarray:
+    """NaN for the numbers among --na-values, and a warning if another looks like one."""
+    for word in options.na_values:
+        with contextlib.suppress(ValueError):
+            values = np.where(values == float(word.replace(",", ".")), np.nan, values)
+    if values.size and not any("--na-values" in warning for warning in report.warnings):
+        for extreme in _SENTINELS & {np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)}:
+            others = values[(values != extreme) & ~np.isnan(values)]
+            if others.size and np.abs(others - extreme).min() > 2 * others.std():
+                report.warnings.append(
+                    f"{extreme:g} looks like a code for missing; if it is, give --na-values {extreme:g}"
+                )
+    return values
+
+
+def optional_column(table: Table, name: str | None, options: Options, report: Report) -> np.ndarray | None:
+    return None if name is None else without_sentinels(table.numbers(name), options, report)
+
+
+def groups(table: Table, keys: list[str]) -> list[tuple[list[str], np.ndarray]]:
+    """For each combination of the key columns' labels, in order of appearance: the labels, and its rows."""
+    columns = [table.labels(key) for key in keys]
+    combined = np.zeros(len(table.frame), dtype=np.int64)
+    for codes, names in columns:
+        combined = combined * len(names) + codes
+    order = np.argsort(combined, kind="stable")
+    parts = sorted(np.split(order, np.flatnonzero(np.diff(combined[order])) + 1), key=lambda rows: rows[0])
+    return [([names[codes[rows[0]]] for codes, names in columns], rows) for rows in parts]
