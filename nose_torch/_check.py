@@ -47,7 +47,7 @@ def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -
     places: list[int] = []
     windows: list[int] = []
     tried = bytearray(len(grains))
-    for core in np.argsort(widths, kind="stable").tolist():
+    for core in (2 * np.argsort(widths[::2], kind="stable")).tolist():
         if tried[core] or not (free[core] and free[core + _CORE - 1]):
             continue
         width = times[core + _CORE - 1] - times[core]

@@ -96,7 +96,7 @@ class Cohort:
         for block, track in zip(self.blocks, tracks, strict=True):
             exact, reach = self.track(block, 0), self._reach(block, window)
             free, peaks = np.ones(len(track), dtype=bool), {}
-            for column in sorted(np.flatnonzero(track >= max(needed, 1e-9)), key=lambda column: -track[column]):
+            for column in np.argsort(-track, kind="stable")[: np.count_nonzero(track >= max(needed, 1e-9))].tolist():
                 first = max(column - reach, 0)
                 if free[column] and track[column] >= track[first : column + reach + 1].max():
                     peaks[first + int(exact[first : column + reach + 1].argmax())] = track[column]

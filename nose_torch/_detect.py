@@ -53,7 +53,7 @@ def detect(
         gamma_shape: a of the Gamma prior of the IBP's mass. Default 0.3.
         gamma_scale: b of that prior. Default L.
         chains: Default 4.
-        draws: Kept per chain. Default 128.
+        draws: Kept per chain. Default 64.
         keep_draws: Keep them in the result, for `SeriesResult.draws`.
         seed: Default 0. A series' answer does not depend on the rest of the batch.
         preset: "paper" for the paper's method and settings.

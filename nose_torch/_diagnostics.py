@@ -48,9 +48,9 @@ def _rhat(total: Tensor, within: Tensor, allowance: Tensor | float = 0.0) -> Ten
 def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
     """Theta's figures are medians over five times.
 
-    A count that is all but constant has a huge R-hat if one chain lingers on one doubtful change, and a well-determined
-    sigma has one for a difference of a percent. So both get an allowance, a variance too small to matter that is added
-    above and below: 1/2 + K/4 for the count, and 0.03^2 for log sigma.
+    A quantity that is pinned down has a huge R-hat for a difference between chains too small to matter, as when one chain
+    lingers on one doubtful change. So each gets an allowance, a variance that is added above and below: 1/2 + K for the
+    count, 0.05^2 for log sigma, and 0.1^2 for theta on the sampler's scale.
     """
     probes = torch.stack([(batch.length * share).long() for share in _PROBES], dim=1)
     scalars = torch.stack([draws.count, draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=-1)
@@ -58,9 +58,9 @@ def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
     total, within, ess = split_statistics(traces)
     plain = _rhat(total, within)
     watched = [
-        _rhat(total[:, 0], within[:, 0], 0.5 + traces[:, 0].mean(dim=(1, 2)) / 4),
-        _rhat(total[:, 1], within[:, 1], 0.03**2),
+        _rhat(total[:, 0], within[:, 0], 0.5 + traces[:, 0].mean(dim=(1, 2))),
+        _rhat(total[:, 1], within[:, 1], 0.05**2),
         plain[:, 2],
-        plain[:, 3:].median(dim=1).values,
+        _rhat(total[:, 3:], within[:, 3:], 0.1**2).median(dim=1).values,
     ]
     return Diagnostics(torch.stack(watched).amax(dim=0), ess[:, 3:].median(dim=1).values, plain[:, 0], ess[:, 0])

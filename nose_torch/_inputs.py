@@ -153,9 +153,7 @@ def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
             if isinstance(one, pd.Series | pd.DataFrame)
             else plain.setdefault(len(values), pd.RangeIndex(len(values)))
         )
-        partners = (
-            _aligned(own, one, values.shape, f"{kind} of {what}")
-            for own, kind in ((own_x, "x"), (own_weights, "weights"))
-        )
-        series.append(in_time_order(Series(name, values, time, *partners)))
+        own_x = _aligned(own_x, one, values.shape, f"x of {what}")
+        own_weights = _aligned(own_weights, one, values.shape, f"weights of {what}")
+        series.append(in_time_order(Series(name, values, time, own_x, own_weights)))
     return series

@@ -3,7 +3,7 @@
 import collections
 import contextlib
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ from nose_torch._result import Result
 from nose_torch._schedule import run_chunks
 from nose_torch._series import Series
 from nose_torch._settings import Settings, check_choice, check_positive
+
+_Finished = Generator[tuple[int, list[Fit]], None, None]
 
 
 def _device(wanted: Any) -> torch.device:
@@ -57,15 +59,15 @@ class Job:
     def chunk(self, number: int) -> list[Series]:
         return [self.series[position] for position in self.chunks[number]]
 
-    def run(self, numbers: Sequence[int], progress: bool | None) -> "contextlib.closing[Any]":
+    def run(self, numbers: Sequence[int], progress: bool | None) -> contextlib.closing[_Finished]:
         """A context of (chunk number, fits) as these chunks finish. Leaving it stops the work."""
 
-        def finished() -> Iterator[tuple[int, list[Fit]]]:
+        def finished() -> _Finished:
             chunks = [self.chunk(number) for number in numbers]
             for position, fits in run_chunks(chunks, self.settings, self.engine, self.device, progress):
                 yield numbers[position], fits
 
-        return contextlib.closing(finished())  # type: ignore[type-var]
+        return contextlib.closing(finished())
 
     def result(self, done: Mapping[int, list[Fit]]) -> Result:
         """The result from all chunks, with one warning for the series that could not be sampled."""

@@ -1,7 +1,9 @@
 """One chunk of series, from raw values to fits: prepare, pack, sample until converged, summarise."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +19,16 @@ from nose_torch._pack import pack
 from nose_torch._revise import revise
 from nose_torch._series import Series
 from nose_torch._settings import Settings
-from nose_torch._summarise import summarise
-from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State
+from nose_torch._summarise import Sampled, summarise
+from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, join
 
 _THIN = 2
-_SETTLING_SWEEPS = 2
-_FEWEST_WARMUP_SWEEPS = 8
-_GUIDE_DRAWS = 4
-_DOUBLINGS = 3
-_CHEAP_WORK = 40_000  # points times sweeps, below which a series also goes on for its count's sake
+_SETTLING_SWEEPS = 1
+_FEWEST_WARMUP_SWEEPS = 4
+_GUIDE_SWEEPS, _GUIDE_DRAWS = 2, 4
+# A series doubles its sweeps until it has converged. A sweep costs in proportion to the length, so short series get
+# more.
+_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, (1, 4), (0, 2)  # the fewest and the most
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Worker:
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
+    # Held for loops of small numpy calls. Two threads in those at once only fight for the GIL.
+    python_turn: AbstractContextManager[object] = dataclasses.field(default_factory=nullcontext)
 
     def check(self, _share: float = 0.0) -> None:
         self.tick(0.0)
@@ -77,6 +82,14 @@ def _host(values: Tensor) -> np.ndarray:
     return values.cpu().numpy()
 
 
+def _needs_more(batch: Batch, diagnostics: Diagnostics, doublings: int) -> np.ndarray:
+    short = _host(batch.length) < _SHORT
+    fewest, most = np.where(short[:, None], _SHORT_DOUBLINGS, _LONG_DOUBLINGS).T
+    unsettled = ~(_host(diagnostics.rhat) <= RHAT_LIMIT)
+    unsettled |= short & (doublings <= fewest) & (_host(diagnostics.count_rhat) > RHAT_LIMIT)
+    return (doublings < fewest) | (unsettled & (doublings < most))
+
+
 class _Chunk:
     def __init__(self, spans: list[int], settings: Settings, worker: Worker) -> None:
         self.spans, self.settings, self.worker = spans, settings, worker
@@ -87,36 +100,38 @@ class _Chunk:
         if not series:
             return
         run, rooms = self._first_run(series, revised, roominess)
+        revisions = {} if revised else self._revisions(series, run)
         crowded: dict[int, Prepared] = {}
-        revisions: dict[int, Prepared] = {}
-        for doubling in range(_DOUBLINGS + 1):
-            full = _host(run.draws.count.flatten(1).amax(dim=1)) >= [rooms[key] for key in run.keys]
-            if doubling == 0 and not revised:
-                revisions = self._revisions(series, run)
-            live = np.array([key not in revisions for key in run.keys])
-            crowded |= {key: series[key] for key in np.compress(live & full, run.keys).tolist()}
-            if not (live & ~full).any():
-                break
-            run = run.select(live & ~full)
+        finished: list[tuple[_Run, Diagnostics]] = []
+        going = np.array([key not in revisions for key in run.keys])
+        for doublings in itertools.count():
+            full = going & (_host(run.draws.count.flatten(1).amax(dim=1)) >= [rooms[key] for key in run.keys])
+            crowded |= {key: series[key] for key in np.compress(full, run.keys).tolist()}
             diagnostics = diagnose(run.batch, run.draws)
-            more = self._unsettled(run, diagnostics) & (doubling < _DOUBLINGS)
-            if not more.all():
-                self._finish(
-                    series, run.select(~more), diagnostics.select(torch.as_tensor(~more, device=self.worker.device))
+            more = _needs_more(run.batch, diagnostics, doublings)
+            if (done := going & ~full & ~more).any():
+                finished.append(
+                    (run.select(done), diagnostics.select(torch.as_tensor(done, device=self.worker.device)))
                 )
-            if not more.any():
+            if not (going & ~full & more).any():
                 break
-            run = run.select(more).doubled(self.worker)
-        del run
+            run = run.select(going & ~full & more).doubled(self.worker)
+            going = np.ones(len(run.keys), dtype=bool)
+        if finished:
+            self._summarise(series, finished)
+        del run, finished
         self.fit(crowded, revised=revised, roominess=4 * roominess)
         self.fit(revisions, revised=True)
 
     def _first_run(self, series: dict[int, Prepared], revised: bool, roominess: int) -> tuple[_Run, dict[int, float]]:
         """Also the count at which each series has run out of slots; infinite where L itself is the limit."""
         settings, worker = self.settings, self.worker
-        batch, state, rooms = pack(list(series.values()), settings, worker.device, roominess=roominess, revised=revised)
+        with worker.python_turn:
+            batch, state, rooms = pack(list(series.values()), settings, worker.device, roominess=roominess, revised=revised)
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
-        plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_DRAWS, _GUIDE_DRAWS, thin=SCANS_PER_SWEEP)
+        plan = Plan(
+            0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
+        )
         counted = not revised and roominess == 1
         state, draws = worker.sample(
             batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.spread
@@ -134,32 +149,35 @@ class _Chunk:
         latest = ((counts == typical) * torch.arange(counts.shape[1], device=counts.device)).amax(dim=1)
         places = _host(run.draws.places.flatten(1, 2)[torch.arange(len(counts), device=counts.device), latest])
         revisions = {}
-        for key, found, count in zip(run.keys, places.astype(np.int64), _host(typical[:, 0]), strict=True):
-            self.worker.check()
-            if better := revise(series[key], found[:count], self.spans[key], self.settings, self.worker.check):
-                revisions[key] = better
+        with self.worker.python_turn:
+            for key, found, count in zip(run.keys, places.astype(np.int64), _host(typical[:, 0]), strict=True):
+                self.worker.check()
+                if better := revise(series[key], found[:count], self.spans[key], self.settings, self.worker.check):
+                    revisions[key] = better
         return revisions
 
-    def _unsettled(self, run: _Run, diagnostics: Diagnostics) -> np.ndarray:
-        cheap = run.batch.length.long() * run.plan.sweeps.stop < _CHEAP_WORK
-        return _host(~(diagnostics.rhat <= RHAT_LIMIT) | (cheap & (diagnostics.count_rhat > RHAT_LIMIT)))
-
-    def _finish(self, series: dict[int, Prepared], run: _Run, diagnostics: Diagnostics) -> None:
-        ready = [(series[key], self.spans[key]) for key in run.keys]
+    def _summarise(self, series: dict[int, Prepared], finished: list[tuple[_Run, Diagnostics]]) -> None:
+        runs, diagnostics = zip(*finished, strict=True)
+        keys = [key for run in runs for key in run.keys]
         fits = summarise(
-            ready, run.batch, run.draws, diagnostics, run.plan.sweeps.stop, self.settings, self.worker.check
+            [Sampled(series[key], self.spans[key], run.plan.sweeps.stop) for run in runs for key in run.keys],
+            join([run.draws for run in runs], dim=0),
+            Diagnostics(*map(torch.cat, zip(*(vars(part).values() for part in diagnostics), strict=True))),
+            self.settings,
+            self.worker.check,
         )
-        self.fits.update(zip(run.keys, fits, strict=True))
+        self.fits.update(zip(keys, fits, strict=True))
 
 
 def fit_chunk(series: Sequence[Series], settings: Settings, worker: Worker) -> list[Fit]:
     chunk = _Chunk([len(one.y) for one in series], settings, worker)
     usable = {}
-    for key, one in enumerate(series):
-        worker.check()
-        try:
-            usable[key] = MODELS[settings.model].prepare(one, settings)
-        except Unusable as reason:
-            chunk.fits[key] = Fit(str(reason))
+    with worker.python_turn:
+        for key, one in enumerate(series):
+            worker.check()
+            try:
+                usable[key] = MODELS[settings.model].prepare(one, settings)
+            except Unusable as reason:
+                chunk.fits[key] = Fit(str(reason))
     chunk.fit(usable)
     return [chunk.fits[key] for key in range(len(series))]

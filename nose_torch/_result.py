@@ -102,9 +102,8 @@ class Result:
         own = [row for row, one in enumerate(self._series) if one.locus and one.locus.sample == sample]
         if not own:
             samples = list(dict.fromkeys(one.locus.sample for one in self._series if one.locus))
-            raise KeyError(
-                f"no sample is named {sample!r}; there are {samples[:5] or 'none: the input is not genomic'}"
-            )
+            known = samples[:5] or "none: the input is not genomic"
+            raise KeyError(f"no sample is named {sample!r}; there are {known}")
         parts = [self._series[row] for row in own], [self._fits[row] for row in own]
         return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model)))
 
@@ -115,8 +114,9 @@ class Result:
     def __repr__(self) -> str:
         counts = [len(fit.index) for fit in self._fits]
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
+        what, changed = THETA_NAMES[self._model], np.count_nonzero(counts)
         lines = [
-            f"Result: {sum(counts):,} changes of {THETA_NAMES[self._model]} in {np.count_nonzero(counts):,} of {len(self):,} series",
+            f"Result: {sum(counts):,} changes of {what} in {changed:,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),
         ]
         if shown := np.flatnonzero(counts)[:_SHOWN_CHANGES].tolist():

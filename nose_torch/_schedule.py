@@ -8,7 +8,7 @@ import contextlib
 import functools
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import torch
@@ -21,6 +21,7 @@ from nose_torch._pipeline import Worker, fit_chunk
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 
+_MOST_WORKERS = 16
 _THREAD_COUNT_LOCK = threading.Lock()
 
 
@@ -35,29 +36,11 @@ def _limit_this_thread(threads: int, usual: int) -> None:
             restorer.join()
 
 
-class _Cores:
-    """No more than `count` threads compute at once. A chunk lends its core while its chains run, so every core has work
-    to the end, even for a single series."""
-
-    def __init__(self, count: int) -> None:
-        self.free, self._count, self.pool = threading.Semaphore(count), count, ThreadPoolExecutor(count)
-
-    def _run(self, job: Callable[[], None]) -> None:
-        with self.free:
-            job()
-
-    def spread(self, jobs: Sequence[Callable[[], None]]) -> None:
-        if self._count == 1 or len(jobs) == 1:
-            _engines.one_by_one(jobs)
-            return
-        self.free.release()
-        try:
-            futures = [self.pool.submit(self._run, job) for job in jobs]
-            wait(futures)  # all of them, because they write to tensors that an exception would free
-            for future in futures:
-                future.result()
-        finally:
-            self.free.acquire()
+def _spread_over(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], None]]) -> None:
+    futures = [pool.submit(job) for job in jobs]
+    wait(futures)  # all of them, because they write to tensors that an exception would free
+    for future in futures:
+        future.result()
 
 
 def _out_of_memory(error: BaseException) -> bool:
@@ -85,11 +68,15 @@ def run_chunks(
     if not chunks:
         return
     sample, usual = _engines.sampler(engine), torch.get_num_threads()
-    workers = min(usual, len(chunks)) if device.type == "cpu" else 1
+    threads = usual if engine == "fused" and device.type == "cpu" else 1
+    workers = min(threads + (threads > 1), len(chunks), _MOST_WORKERS)
     if device.type == "mps":
         sample, device = on_narrow_device(sample, device), torch.device("cpu")
     stream = torch.cuda.current_stream(device) if device.type == "cuda" else None  # the caller's
-    cores, stop, done = _Cores(usual), threading.Event(), [0.0] * len(chunks)
+    # All chunks' chains share one pool, so every core has work to the end, even for a single series.
+    chain_pool, python_turn = ThreadPoolExecutor(threads), threading.Lock()
+    spread = functools.partial(_spread_over, chain_pool) if threads > 1 else _engines.one_by_one
+    stop, done = threading.Event(), [0.0] * len(chunks)
 
     def work(number: int) -> list[Fit]:
         def tick(share: float) -> None:
@@ -98,12 +85,12 @@ def run_chunks(
             done[number] = min(done[number] + share, 1.0)
 
         on_stream: Any = contextlib.nullcontext() if stream is None else torch.cuda.stream(stream)
-        with cores.free, on_stream, torch.inference_mode():
-            fits = _fit_or_halve(chunks[number], settings, Worker(sample, device, cores.spread, tick))
+        with on_stream, torch.inference_mode():
+            fits = _fit_or_halve(chunks[number], settings, Worker(sample, device, spread, tick, python_turn))
         done[number] = 1.0
         return fits
 
-    limit = functools.partial(_limit_this_thread, 1 if engine == "fused" else usual // workers, usual)
+    limit = functools.partial(_limit_this_thread, usual // threads, usual)
     pool, sizes = ThreadPoolExecutor(workers, initializer=limit), [len(chunk) for chunk in chunks]
     bar = tqdm(
         total=sum(sizes),
@@ -115,7 +102,7 @@ def run_chunks(
         miniters=0,
     )
     try:
-        waiting, running, finished = iter(range(len(chunks))), {}, 0
+        waiting, running, finished = iter(range(len(chunks))), dict[Future[list[Fit]], int](), 0
         while True:
             while len(running) <= workers and (number := next(waiting, None)) is not None:
                 running[pool.submit(work, number)] = number
@@ -129,5 +116,5 @@ def run_chunks(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-        cores.pool.shutdown()
+        chain_pool.shutdown()
         bar.close()

@@ -51,7 +51,7 @@ class Settings:
     gamma_shape: float = 0.3
     gamma_scale: float | None = None
     chains: int = 4
-    draws: int = 128
+    draws: int = 64
     seed: int = 0
     keep_draws: bool = False
 

@@ -6,21 +6,24 @@ import numpy as np
 
 from nose_torch._models.base import Family, Prepared
 
-_THRESHOLDS = (3.5, 4.5, 2.5, 6.0)  # z-scores, chain by chain
-_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 6.0
+_THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
+_WIDEST = 48
+_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 6.0  # in noise SDs
+_LOG_SLAB = {Family.COUNT: 0.5, Family.SPREAD: 0.35}
 
 
 def prefix_sums(prepared: Prepared, family: Family) -> np.ndarray:
     """(2, point + 1): the family's two sums, as if the noise were standard and the intercept 0."""
-    response, regressor, root = np.moveaxis(prepared.data, -1, 0)
+    response, regressor, root = prepared.data.transpose(2, 0, 1)
     if family is Family.LINEAR:
         terms = (response * regressor, regressor**2)
     elif family is Family.COUNT:
         terms = (response * root, regressor * root)
     else:
         terms = (np.ones_like(root), response**2 + prepared.variance_floor)
-    sums = np.zeros((2, prepared.length + 1))
-    np.cumsum(np.sum(terms, axis=-1), axis=1, out=sums[:, 1:])
+    sums, replicates = np.zeros((2, prepared.length + 1)), root.shape[1]
+    for row, term in zip(sums, terms, strict=True):
+        row[1:] = term.cumsum()[replicates - 1 :: replicates]
     return sums
 
 
@@ -48,22 +51,21 @@ def candidates(sums: np.ndarray, family: Family, spacing: int, edge: int) -> tup
     """Places where the windows on either side differ, strongest first and `spacing` apart, with their z-scores."""
     length = sums.shape[1] - 1
     places = np.arange(edge, length - edge + 1)
-    middle = sums[:, edge : length - edge + 1]
     found = []
-    for window in sorted({min(spacing, 4), 12, 48}):
-        padded = np.concatenate([sums[:, [0] * window], sums, sums[:, [-1] * window]], axis=1)
-        before, before_variance = best_level(middle - padded[:, edge : length - edge + 1], family)
-        after, after_variance = best_level(padded[:, edge + 2 * window :][:, : len(places)] - middle, family)
+    padded = np.concatenate([np.zeros((2, _WIDEST)), sums, np.repeat(sums[:, -1:], _WIDEST, axis=1)], axis=1)
+    for window in sorted({min(spacing, 4), 12, _WIDEST}):
+        # The window after one place is the window before another.
+        span = padded[:, _WIDEST + edge - window : _WIDEST + length - edge + window + 1]
+        levels, variances = best_level(span[:, window:] - span[:, :-window], family)
+        before, after, before_variance, after_variance = levels[:-window], levels[window:], variances[:-window], variances[window:]
         scores = np.abs(after - before) / np.sqrt(before_variance + after_variance)
-        peaks = (scores >= min(_THRESHOLDS)) & (scores == _sliding_max(scores, window // 2))
-        found.append(np.stack([scores[peaks], places[peaks], np.full(peaks.sum(), max(spacing, window // 2))]))
+        peaks = np.flatnonzero((scores >= min(_THRESHOLDS)) & (scores == _sliding_max(scores, window // 2)))
+        found.append([scores[peaks], places[peaks], np.full(len(peaks), max(spacing, window // 2))])
     scores, places, clearances = np.concatenate(found, axis=1)
-    taken = bytearray(length)
-    kept = []
-    # Rounded, so that a change of units does not reorder ties.
-    for i in np.argsort(-scores.astype(np.float32), kind="stable").tolist():
-        place, clearance = int(places[i]), int(clearances[i])
-        if taken.find(1, max(place - clearance + 1, 0), place + clearance) < 0:
+    order = np.argsort(-scores.astype(np.float32), kind="stable")  # rounded, so that units do not reorder ties
+    taken, kept = bytearray(length), []
+    for i, place, clearance in np.stack([order, places[order], clearances[order]], axis=1).astype(int).tolist():
+        if taken.find(1, place - clearance + 1 if place >= clearance else 0, place + clearance) < 0:
             taken[place] = 1
             kept.append(i)
     return places[kept].astype(np.int64), scores[kept]
@@ -82,13 +84,13 @@ def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
     grows faster than their typical height, a geometric mean in which the clearest count most.
     """
     if family is not Family.LINEAR:
-        return _SMALLEST_SLAB
+        return _LOG_SLAB[family]
     bounds = np.concatenate([[0], np.sort(places), [sums.shape[1] - 1]])
     levels, variances = best_level(np.diff(sums[:, bounds], axis=1), family)
     heights = np.abs(np.diff(levels)) + 1e-9
     clarity = heights**2 / (variances[1:] + variances[:-1])
     typical = np.exp(clarity @ np.log(heights) / (clarity.sum() + 9))  # with one made-up jump of height 1 and z = 3
-    return float(np.clip(0.3 * typical**1.7, _SMALLEST_SLAB, _LARGEST_SLAB))
+    return float(np.clip(0.22 * typical**1.9, _SMALLEST_SLAB, _LARGEST_SLAB))
 
 
 def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: int, chains: int) -> Start:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -12,10 +13,11 @@ from nose_torch._diagnostics import RHAT_LIMIT, Diagnostics
 from nose_torch._fit import Fit
 from nose_torch._models import MODELS
 from nose_torch._models.base import Family, Prepared
+from nose_torch._prior import tail_table
 from nose_torch._settings import Settings, usual_distance
-from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Batch, Draws
+from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Draws
 
-_PIECE_SHARE = 0.1
+_PIECE_SHARE = 0.15
 _TRACE_DRAWS = 64
 _WANDERING = 0.8
 _AT_LIMIT = 0.05
@@ -28,11 +30,18 @@ def _padded(rows: list[np.ndarray], fill: int, like: Tensor) -> Tensor:
     return torch.as_tensor(table, device=like.device)
 
 
-def _changes(batch: Batch, draws: Draws, counts: Tensor, zeta: Tensor, settings: Settings) -> _decide.Changes:
-    lengths = batch.length.tolist()
+@dataclass(frozen=True)
+class Sampled:
+    prepared: Prepared
+    span: int  # the length in the user's indices
+    sweeps: int
+
+
+def _changes(length: Tensor, draws: Draws, counts: Tensor, zeta: Tensor, settings: Settings) -> _decide.Changes:
+    lengths = length.tolist()
     distances, reaches = [settings.distance_for(n) for n in lengths], [usual_distance(n) for n in lengths]
-    reach = batch.length.new_tensor(reaches)[:, None]
-    candidates = _decide.space_out(_decide.three_sigma(zeta, batch.length), batch.length.new_tensor(distances))
+    reach = length.new_tensor(reaches)[:, None]
+    candidates = _decide.space_out(_decide.three_sigma(zeta, length), length.new_tensor(distances))
     if settings.rule == "3sigma":
         return _decide.describe(draws, _modes.marked_times(candidates), reach)
     mass, favoured = counts.cpu().numpy() / draws.count[0].numel(), candidates.cpu().numpy()
@@ -45,29 +54,25 @@ def _changes(batch: Batch, draws: Draws, counts: Tensor, zeta: Tensor, settings:
 
 
 def summarise(
-    series: Sequence[tuple[Prepared, int]],
-    batch: Batch,
-    draws: Draws,
-    diagnostics: Diagnostics,
-    sweeps: int,
-    settings: Settings,
-    check: Callable[[], None],
+    series: Sequence[Sampled], draws: Draws, diagnostics: Diagnostics, settings: Settings, check: Callable[[], None]
 ) -> list[Fit]:
-    """Each of the `series` comes with its length in the user's indices."""
-    counts = _modes.jump_counts(draws, batch.data.shape[1])
-    curve = _modes.map_curve(draws, counts, batch.length, _PIECE_SHARE if settings.rule == "checked" else 0.0, check)
-    changes = _changes(batch, draws, counts, curve.differences(counts.shape[1]), settings)
+    length = draws.count.new_tensor([one.prepared.length for one in series])
+    counts = _modes.jump_counts(draws, max(one.prepared.length for one in series))
+    curve = _modes.map_curve(draws, counts, length, _PIECE_SHARE if settings.rule == "checked" else 0.0, check)
+    changes = _changes(length, draws, counts, curve.differences(counts.shape[1]), settings)
     tensors = vars(changes) | vars(curve) | vars(draws) | vars(diagnostics) | {"counts": counts}
-    arrays, tails = {name: tensor.cpu().numpy() for name, tensor in tensors.items()}, batch.shared.tails.cpu().numpy()
+    arrays, tails = (
+        {name: tensor.cpu().numpy() for name, tensor in tensors.items()},
+        tail_table(MODELS[settings.model], settings.noise),
+    )
     return [
-        _fit({name: array[row] for name, array in arrays.items()}, prepared, span, tails, sweeps, settings)
-        for row, (prepared, span) in enumerate(series)
+        _fit({name: array[row] for name, array in arrays.items()}, one, tails, settings)
+        for row, one in enumerate(series)
     ]
 
 
-def _fit(
-    got: dict[str, np.ndarray], prepared: Prepared, span: int, tails: np.ndarray, sweeps: int, settings: Settings
-) -> Fit:
+def _fit(got: dict[str, np.ndarray], sampled: Sampled, tails: np.ndarray, settings: Settings) -> Fit:
+    prepared = sampled.prepared
     family = MODELS[settings.model].family
     positions, count, nuisance = prepared.positions, got["count"], got["nuisance"].astype(np.float64)
     freedom, rate = np.moveaxis(tails[nuisance[..., TAIL].astype(int), :2], -1, 0)
@@ -86,7 +91,7 @@ def _fit(
     piece_starts[0] = 0
     values = theta(got["values"][pieces])
     values[:, 1:].sort(axis=1)
-    point_probability = np.zeros(span, dtype=np.float32)
+    point_probability = np.zeros(sampled.span, dtype=np.float32)
     point_probability[positions] = got["counts"][: prepared.length] / count.size
     background, jump = np.zeros(0), theta(got["after"][real]) - theta(got["before"][real])
     if prepared.background is not None:
@@ -124,7 +129,7 @@ def _fit(
         ess=float(got["ess"]),
         count_rhat=float(got["count_rhat"]),
         count_ess=float(got["count_ess"]),
-        sweeps=sweeps,
+        sweeps=sampled.sweeps,
         sigma=float(sigma.mean()),
         rho=float(rho.mean()),
         heavy_tails=float((freedom > 0).mean()),

@@ -5,6 +5,7 @@ hold.
 """
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ from torch.nn.functional import pad
 from nose_torch._models.base import Family
 
 NOWHERE = 2**30  # the place of a jump that a draw does not have
-SCANS_PER_SWEEP = 8
+SCANS_PER_SWEEP = 16
 INTERCEPT, SIGMA, RHO, TAIL = range(4)
 
 
@@ -84,18 +85,7 @@ class Draws(PerSeries):
 
     def extended(self, later: "Draws") -> "Draws":
         """Every second one of these draws, then the later ones."""
-        most = max(self.places.shape[-1], later.places.shape[-1])
-
-        def join(early: Tensor, late: Tensor, width: int, fill: int) -> Tensor:
-            parts = [pad(part, (0, width - part.shape[-1]), value=fill) for part in (early[:, :, 1::2], late)]
-            return torch.cat(parts, dim=2)
-
-        return Draws(
-            torch.cat([self.count[:, :, 1::2], later.count], dim=2),
-            join(self.places, later.places, most, NOWHERE),
-            join(self.levels, later.levels, most + 1, 0),
-            join(self.nuisance, later.nuisance, 4, 0),
-        )
+        return join([Draws(*(tensor[:, :, 1::2] for tensor in vars(self).values())), later], dim=2)
 
     def levels_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time) from times (series, time)."""
@@ -125,4 +115,14 @@ def empty_draws(state: State, draws: int) -> Draws:
         state.places.new_empty((*shape, slots)),
         state.levels.new_empty((*shape, slots + 1)),
         state.nuisance.new_empty((*shape, 4)),
+    )
+
+
+def join(parts: Sequence[Draws], dim: int) -> Draws:
+    most = max(part.places.shape[-1] for part in parts)
+    return Draws(
+        torch.cat([part.count for part in parts], dim),
+        torch.cat([pad(part.places, (0, most - part.places.shape[-1]), value=NOWHERE) for part in parts], dim),
+        torch.cat([pad(part.levels, (0, most + 1 - part.levels.shape[-1])) for part in parts], dim),
+        torch.cat([part.nuisance for part in parts], dim),
     )

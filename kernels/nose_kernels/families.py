@@ -51,7 +51,7 @@ def _tabulate_linear(chain: Chain, noise: Noise) -> None:
         for j in range(noise.replicates):
             i = t * noise.replicates + j
             now = noise.data[i]
-            precision = real(noise.weights[i]) * inverse_variance
+            precision = noise.weights[i] * inverse_variance
             u = now[0] - noise.intercept * now[2]
             b = ZERO
             before = wp.vec3d()
@@ -81,7 +81,7 @@ def _tabulate_single_linear(chain: Chain, noise: Noise) -> None:
     b = ZERO
     for t in range(chain.length):
         now = noise.data[t]
-        precision = real(noise.weights[t]) * scale
+        precision = noise.weights[t] * scale
         response = now[0] - noise.intercept * now[2]
         u = response - carried
         rest = now[1] - b
@@ -119,7 +119,7 @@ def _tabulate_spread(chain: Chain, noise: Noise) -> None:
         square = innovation * innovation
         if t == 0:
             square *= ONE - noise.rho * noise.rho
-        entry += wp.vec3d(ONE, real(noise.weights[t]) * (square + noise.floor), ZERO)
+        entry += wp.vec3d(ONE, noise.weights[t] * (square + noise.floor), ZERO)
         chain.table[t + 1] = entry
         previous = residual
 

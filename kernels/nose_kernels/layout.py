@@ -54,7 +54,7 @@ class State:
     nuisance: wp.array[wp.vec4d]  # (lane,) of (intercept, sigma, rho, index into the tails)
     stream: wp.array[wp.int64]  # (lane,)
     table: wp.array2d[wp.vec3d]  # (lane, time + 1), scratch
-    weights: wp.array2d[float]  # (lane, time * replicate), scratch
+    weights: wp.array2d[real]  # (lane, time * replicate), scratch
 
 
 @wp.struct

@@ -4,10 +4,11 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import approximate, terms
-from nose_kernels.layout import HALF, ONE, ZERO, Chain
+from nose_kernels.layout import HALF, LINEAR, ONE, ZERO, Chain
 from nose_kernels.randomness import fold, high_below, low_uniform, uniform
 from nose_kernels.stretch import Stretch, accepts, conditionals, density, propose, read_stretch, weigh
 
+_PLAIN_HEIGHT = real(2.5)
 _HOPELESS = real(-23.0)  # below the log of the smallest low_uniform
 
 
@@ -59,7 +60,7 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
     spread = total * (inner_precision * outer_precision + stiffness * total)
     squared = contrast * contrast / wp.max(spread, real(1e-200))
     fourth = wp.min(squared * squared, real(1e6))
-    birth = real(0.08) + real(0.025) * fourth
+    birth = real(0.04) + real(0.015) * fourth
     death = ONE - real(0.0006) * fourth / real(size * size)
     return wp.min(birth, ONE), wp.max(death, real(0.03))
 
@@ -151,7 +152,7 @@ def _guided_site(place: int, following: int, length: int, kind: int) -> Site:
 def jump_moves(chain: wp.ref[Chain], guide: wp.array[int], key: wp.uint64) -> None:
     """One birth or death in each tile of a randomly placed grid, then one at each change of the guide. Going along the
     series needs no search, and reads the table in order however long it is."""
-    width = wp.clamp(chain.length // 24, 4, 48)
+    width = wp.clamp(chain.length // 20, 4, 96)
     offset = high_below(key, width)
     tiles = (chain.length + offset + width - 1) // width
     first = int(1)
@@ -189,7 +190,9 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
         lowest = _lowest(chain, chain.places[k - 1])
         highest = _highest(chain, chain.places[k + 1])
         place = chain.places[k]
-        for attempt in range(3):
+        # A jump that one point makes plain has nowhere far to go. The levels stay, so they may set the effort.
+        plain = chain.family == LINEAR and wp.abs(height) > _PLAIN_HEIGHT and not far
+        for attempt in range(wp.where(plain, 2, 0), 3):
             bits = fold(key, 3 * k + attempt)
             target = lowest + high_below(bits, highest - lowest + 1)
             if attempt > 0 or not far:

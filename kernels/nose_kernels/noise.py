@@ -27,7 +27,7 @@ class Noise:
     variance_scale: real
     replicates: int
     data: wp.array[wp.vec3d]
-    weights: wp.array[float]  # w of each observation
+    weights: wp.array[real]  # w of each observation
 
 
 @wp.func
@@ -108,7 +108,7 @@ def _draw_gammas(tail: wp.vec3d, noise: Noise, size: int, key: wp.uint64) -> Non
     for start in range(0, size, BLOCK):
         block = gamma_block(fold(key, start), (int(tail[0]) + 1) >> 1)
         for i in range(wp.min(BLOCK, size - start)):
-            noise.weights[start + i] = block[i]
+            noise.weights[start + i] = real(block[i])
 
 
 @wp.struct
@@ -137,13 +137,13 @@ def _weigh_and_sum(chain: Chain, noise: Noise, tail: wp.vec3d) -> Moments:
                 i = t * noise.replicates + j
                 now = noise.data[i]
                 residual = _residual(noise, now, level)
-                mixing = float(1.0)
+                mixing = ONE
                 if tail[0] > ZERO:
                     square = precision * inverse_variance * _square(noise, residual, previous, linked)
-                    mixing = 2.0 * noise.weights[i] / float(tail[1] + square)
+                    mixing = TWO * noise.weights[i] / (tail[1] + square)
                 noise.weights[i] = mixing
                 if now[2] > ZERO:
-                    weight = precision * real(mixing)
+                    weight = precision * mixing
                     sums.squares += weight * residual * residual
                     sums.observed += ONE
                     if linked:
@@ -204,7 +204,7 @@ def _draw_offsets(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) 
                 residual = _residual(noise, now, level)
                 if now[2] > ZERO:
                     share = wp.where(before[2] > ZERO, ONE, ONE - noise.rho * noise.rho)
-                    weight = precision * share * real(noise.weights[i])
+                    weight = precision * share * noise.weights[i]
                     design = wp.vec2d(now[2] - noise.rho * before[2], now[1] - noise.rho * before[1])
                     diagonal += weight * wp.cw_mul(design, design)
                     cross += weight * design[0] * design[1]
@@ -235,7 +235,7 @@ def update_noise(
     problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool
 ) -> None:
     """Update the tail, the mixing weights, rho, sigma and the offsets. While `settling`, the tail and rho stay."""
-    if problem.tails.shape[0] > 1 and not settling and sweep % 2 == 0:
+    if problem.tails.shape[0] > 1 and not settling and sweep % 2 == 1:
         noise.tail = _draw_tail(problem, chain, noise, fold(key, 0))
     tail = problem.tails[noise.tail]
     if tail[0] > ZERO:

@@ -17,7 +17,7 @@ _FEWEST_POINTS = 12
 _OVERFIT = 3.3  # about the log-likelihood that a step gains from noise alone
 _MARGIN = 2.0
 _SLIGHT, _CORRELATED, _WANDERING = 0.33, 0.6, 0.78  # values of rho
-_SHARP, _CLEAR = 4.0, 2.8  # step sizes, in residual SDs
+_SHARP, _CLEAR = 3.5, 2.8  # step sizes, in residual SDs
 _MANY_SHARP_STEPS = 3
 
 
@@ -66,7 +66,10 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
         return None
     staircase = log_likelihood(residuals, rho)
 
-    def lead(fit: float, steps: int, overfit: float = _OVERFIT) -> float:
+    # In correlated noise, real steps are the easier to mistake for a curve.
+    usual_overfit = _OVERFIT if wrong or rho < _SLIGHT else 0.7 * _OVERFIT
+
+    def lead(fit: float, steps: int, overfit: float = usual_overfit) -> float:
         return fit - staircase + (len(places) - steps) * (overfit if steps < len(places) else signal.step_cost)
 
     rivals = [
@@ -85,7 +88,9 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
     if len(places) - len(clear) >= 2:
         drift = drifting(signal, check)
         # Steps cut through a drifting level leave a little correlation, and real steps in white noise leave none.
-        overfit = _OVERFIT - 0.3 + (0.8 * min(rho * np.sqrt(len(residuals)), 2.5) if rho < _SLIGHT else 0)
+        overfit = (
+            usual_overfit - 0.5 + (1.5 * np.clip(rho * np.sqrt(len(residuals)) - 1.2, 0, 1.6) if rho < _SLIGHT else 0)
+        )
         if len(places) - len(drift.places) >= 2 and lead(drift.log_likelihood, len(drift.places), overfit) > 0:
             scored.append((drift.log_likelihood - len(drift.places) * signal.step_cost - _MARGIN, drift))
     return max(scored, key=lambda pair: pair[0])[1] if scored else None

@@ -4,6 +4,7 @@ Successive differences then have covariance sigma^2 (T + q I), where T is tridia
 variance over the noise's. The sine transform diagonalises it, and a step is one large difference.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -27,9 +28,15 @@ def drifting(signal: Signal, check: Callable[[], None]) -> Account:
     precisions = 1 / (2 - 2 * np.cos(angles) + _RATIOS)  # (ratio, frequency)
     log_determinants = np.log(precisions).sum(axis=1)
     differences, places = _sine_transform(np.diff(signal.values)), np.zeros(0, dtype=np.int64)
+    steps = np.zeros((0, size - 1))
+
+    @functools.cache
+    def diagonal(ratio: int) -> np.ndarray:
+        """Of the precision matrix: sin^2 is (1 - cos) / 2, so it is one Fourier transform."""
+        return (precisions[ratio].sum() - np.fft.fft(np.append(0, precisions[ratio])).real[1:]) / size
+
     while True:
         check()
-        steps = np.sin(places[:, None] * angles) * np.sqrt(2 / size)
         weighted = precisions[:, None] * steps
         heights = np.linalg.solve(weighted @ steps.T, (weighted @ differences)[..., None])[..., 0]
         residuals = differences - heights @ steps
@@ -37,15 +44,14 @@ def drifting(signal: Signal, check: Callable[[], None]) -> Account:
         fits = (log_determinants - size * np.log(variances)) / 2
         best = int(fits.argmax())
         pulls = _sine_transform(precisions[best] * residuals[best])
-        # The precision matrix's diagonal: sin^2 is (1 - cos) / 2, so it is one Fourier transform.
-        diagonal = (precisions[best].sum() - np.fft.fft(np.append(0, precisions[best])).real[1:]) / size
-        gains = np.append(0, pulls**2 / (2 * variances[best] * diagonal))
+        gains = np.append(0, pulls**2 / (2 * variances[best] * diagonal(best)))
         gains[[1, -1]] = 0
         for place in places:
             gains[max(place - signal.distance + 1, 0) : place + signal.distance] = 0
         if gains.max() < signal.step_cost or len(places) == MOST_STEPS:
             break
         places = np.append(places, gains.argmax())
+        steps = np.vstack([steps, np.sin(places[-1] * angles) * np.sqrt(2 / size)])
     walk = np.append(0, np.cumsum(_RATIOS[best] * pulls))
     background = np.interp(np.arange(signal.span), signal.times, walk - walk.mean())
     # This fit ignores the weights. The rival ones leave their determinant out, so it is taken out here too.

@@ -76,7 +76,7 @@ def parser() -> argparse.ArgumentParser:
     add("--gamma-shape", type=float, metavar="A", help="of the prior on the IBP's mass (default: 0.3)")
     add("--gamma-scale", type=float, metavar="B", help="of that prior (default: L)")
     add("--chains", type=int, metavar="N", help="default: 4")
-    add("--draws", type=int, metavar="N", help="kept per chain (default: 128)")
+    add("--draws", type=int, metavar="N", help="kept per chain (default: 64)")
     add("--seed", type=int, metavar="N", help="default: 0")
 
     add = main.add_argument_group("running").add_argument

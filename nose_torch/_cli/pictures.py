@@ -4,6 +4,7 @@ import functools
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -19,42 +20,33 @@ def _file_name(number: int, label: object) -> str:
     return f"plots/{number:04d}-{re.sub(r'[^A-Za-z0-9_.-]+', '_', str(label)).strip('.')[:60]}"
 
 
-def _render(size: tuple[float, float], draw: Callable[[Figure], object], path: object) -> None:
-    figure = Figure(figsize=size, layout="tight")  # without pyplot, so no display or backend is involved
-    draw(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, format="png", dpi=_DPI)  # type: ignore[arg-type]
+def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool = False) -> Callable[[Path], None]:
+    """`draw` takes axes, or with `whole` the figure."""
+
+    def write(path: Path) -> None:
+        figure = Figure(figsize=size, layout="tight")  # without pyplot, so no display or backend is involved
+        draw(figure if whole else figure.subplots())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(path, format="png", dpi=_DPI)
+
+    return write
 
 
-def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[..., None]]]:
-    """Each picture's name, and what writes it to a path. Past `most` series, those with the surest changes are
-    drawn."""
-    layout, model = Cohort(result._series, result._fits), result._model
-    yield (
-        "cohort.png",
-        functools.partial(_render, cohort.size(layout), lambda figure: cohort.draw(layout, model, figure.subplots())),
-    )
+def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], None]]]:
+    """Each picture's name, and what writes it. Past `most` series, those with the most and surest changes are drawn."""
+    every, fits, model = result._series, result._fits, result._model
+    layout = Cohort(every, fits)
+    yield "cohort.png", _writer(cohort.size(layout), functools.partial(cohort.draw, layout, model))
     members: dict[int, list[int]] = {}
     for position, row in enumerate(layout.row_of):
         members.setdefault(row, []).append(position)
-    evidence = {row: sum(result._fits[position].probability.sum() for position in own) for row, own in members.items()}
+    evidence = {row: sum(fits[position].probability.sum() for position in own) for row, own in members.items()}
     labels = list(layout.rows)
     for row in sorted(sorted(members, key=lambda row: -evidence[row])[:most]):
-        parts = (
-            [result._series[position] for position in members[row]],
-            [result._fits[position] for position in members[row]],
-        )
-        yield (
-            f"{_file_name(row, labels[row])}.png",
-            functools.partial(
-                _render, series.size(model), lambda figure, parts=parts: series.draw(*parts, model, figure.subplots())
-            ),
-        )
-    stuck = [position for position, fit in enumerate(result._fits) if "not converged" in fit.status]
-    for position in stuck[:most]:
-        one, fit = result._series[position], result._fits[position]
-        yield (
-            f"{_file_name(position, one.name)}.trace.png",
-            functools.partial(_render, diagnostics.SIZE, functools.partial(diagnostics.draw, one, fit, model)),
-        )
+        own_series, own_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
+        draw = functools.partial(series.draw, own_series, own_fits, model)
+        yield f"{_file_name(row, labels[row])}.png", _writer(series.size(model), draw)
+    for position in [position for position, fit in enumerate(fits) if "not converged" in fit.status][:most]:
+        trace = functools.partial(diagnostics.draw, every[position], fits[position], model)
+        yield f"{_file_name(position, every[position].name)}.trace.png", _writer(diagnostics.SIZE, trace, whole=True)

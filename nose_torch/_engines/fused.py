@@ -13,7 +13,7 @@ from nose_torch._engines import Spread
 from nose_torch._tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
 
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
-_CPU_POINTS_PER_LAUNCH = 300_000  # points times sweeps: a few hundredths of a second
+_CPU_POINTS_PER_LAUNCH = 150_000  # points times sweeps: a few hundredths of a second
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
 
@@ -21,11 +21,11 @@ def _lanes(tensor: Tensor) -> Tensor:
     return tensor.flatten(0, 1)
 
 
-def _scratch(like: Tensor, lanes: int, *shape: int, dtype: torch.dtype | None = None) -> Tensor:
+def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
     """(lane, time, ...). A CPU thread walks along one lane; a GPU's neighbouring threads read neighbouring lanes."""
     if like.device.type == "cpu":
-        return like.new_empty((lanes, *shape), dtype=dtype)
-    return like.new_empty((shape[0], lanes, *shape[1:]), dtype=dtype).transpose(0, 1)
+        return like.new_empty((lanes, *shape))
+    return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
 
 
 def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any], ...]:
@@ -48,7 +48,7 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()} | {
         "stream": _lanes(batch.shared.streams.expand(series, chains)).contiguous(),
         "table": _scratch(batch.data, series * chains, width + 1, 3),
-        "weights": _scratch(batch.data, series * chains, width * replicates, dtype=torch.float32),
+        "weights": _scratch(batch.data, series * chains, width * replicates),
     }
     return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
 

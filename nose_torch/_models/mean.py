@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, local_weights, noise_scale, observed, orientation, stack, tame
+from nose_torch._models.base import Prepared, local_weights, median, noise_scale, observed, orientation, stack, tame
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 
 
 def prepare(series: Series, settings: Settings) -> Prepared:
     positions, values, weights = observed(series)
-    centre = float(np.median(values))
+    centre = median(values)
     values = values - centre
     scale, flat = noise_scale(values, weights)
     if settings.noise == "auto":

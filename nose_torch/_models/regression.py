@@ -7,6 +7,7 @@ from nose_torch._models.base import (
     Prepared,
     Unusable,
     check_weights,
+    median,
     observed,
     orientation,
     require_variation,
@@ -37,7 +38,7 @@ def prepare_ar1(series: Series, settings: Settings) -> Prepared:
     positions, values, kept_weights = observed(series)
     if settings.noise == "auto":
         # A wild value would come back as a regressor of great leverage.
-        centred = values - np.median(values)
+        centred = values - median(values)
         keep = tame(centred, 2 * robust_sd(centred), settings.distance_for(len(values)))
         positions, values, kept_weights = positions[keep], values[keep], kept_weights[keep]
     y, weights = np.full((len(series.y), 1), np.nan), np.zeros((len(series.y), 1))
@@ -53,7 +54,7 @@ def _standardise(y: np.ndarray, x: np.ndarray, weights: np.ndarray, seen: np.nda
     if len(positions) < FEWEST_POINTS:
         raise Unusable("too short")
     y, x, weights, seen = y[positions], x[positions], weights[positions], seen[positions]
-    centred_y, centred_x = y[seen] - np.median(y[seen]), x[seen] - np.median(x[seen])
+    centred_y, centred_x = y[seen] - median(y[seen]), x[seen] - median(x[seen])
     y_sd, x_sd = robust_sd(centred_y), robust_sd(centred_x)
     if y_sd == 0:
         raise Unusable("constant")
@@ -63,13 +64,13 @@ def _standardise(y: np.ndarray, x: np.ndarray, weights: np.ndarray, seen: np.nda
         near_x -= near_x.mean()
         slope = float(near_x @ near_y / (near_x @ near_x)) * y_sd / x_sd
     residuals = centred_y - slope * centred_x
-    residuals -= np.median(residuals)
+    residuals -= median(residuals)
     spread = robust_sd(residuals) if x_unit is None else robust_sd(np.diff(residuals)) / np.sqrt(2)
     scale = max(spread, 1e-6 * y_sd)
     y_unit = scale * orientation(centred_y)
     x_unit = y_unit if x_unit is None else x_unit * orientation(x[seen])
     response = np.zeros(y.shape)
     response[seen] = residuals / y_unit
-    weights = np.where(seen, weights / np.median(weights[seen]), 0.0)
+    weights = np.where(seen, weights / median(weights[seen]), 0.0)
     data = stack(response, np.where(seen, x, 0.0) / x_unit, weights)
     return Prepared(data, positions, offset=slope, unit=y_unit / x_unit, noise_unit=scale)

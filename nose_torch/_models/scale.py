@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, observed, orientation, robust_sd, stack, tame
+from nose_torch._models.base import Prepared, median, observed, orientation, robust_sd, stack, tame
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 
 
 def prepare(series: Series, settings: Settings) -> Prepared:
     positions, values, weights = observed(series)
-    values = values - np.median(values)
+    values = values - median(values)
     scale = robust_sd(values)
     values = values / (scale * orientation(values))
     if settings.noise == "auto":

@@ -80,7 +80,9 @@ def label_chromosomes(panels: list[Axes], names: list[str], edges: np.ndarray) -
     panels[-1].set_xlabel("chromosome")
 
 
-def envelope(x: np.ndarray, low: np.ndarray, high: np.ndarray, most: int = 4000) -> tuple[np.ndarray, ...]:
+def envelope(
+    x: np.ndarray, low: np.ndarray, high: np.ndarray, most: int = 4000
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At most so many points that still reach every extreme."""
     if len(x) <= most:
         return x, low, high

@@ -125,13 +125,14 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         {"poisson": "count", "scale": "value, and \u00b12 SD", "regression": "y (light: high x)"}.get(model, "value")
     )
     if model in _COEFFICIENT_MODELS:
-        panels[1].set_ylabel(THETA_NAMES[model])
+        panels[1].set_ylabel(THETA_NAMES[model].split()[-1])
     panels[-1].set(ylim=(0, 1.08), yticks=[0, 1], ylabel="P(change)")
     if len(parts) > 1:
         canvas.label_chromosomes(panels, [one.locus.chromosome for one, _ in parts if one.locus], edges)
     else:
         canvas.label_time(panels[-1], series[0].time)
-    ax.set_title(canvas.literal(locus.sample if locus and len(parts) > 1 else series[0].name), loc="left", size=11)
+    name = locus.sample if locus and len(parts) > 1 else series[0].name
+    ax.set_title(canvas.literal(f"series {name}" if isinstance(name, int) else name), loc="left", size=11)
     status = f"; {fits[0].status}" if len(parts) == 1 and fits[0].status != "ok" else ""
     ax.set_title(
         canvas.literal(f"{changes:,} change{'s' * (changes != 1)} of {THETA_NAMES[model]}{status}"),

@@ -1,6 +1,7 @@
 """What one cell of text may be: missing, a number, a date, or words."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -32,19 +33,22 @@ _GROUPED = {
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTH = rf"(?:{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTH_NAMES.split())}|sept)\.?"
 _DATE_FORMS = (
-    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?![\d,])",
+    r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?:$|,? *t?\d\d?:\d\d[-+:.\d a-z]*$)",
     r"\d{4}[-/m]\d\d?$|\d\d?/\d{4}$",
     r"\d{4}[- ]?q[1-4]$|q[1-4][- ]\d{4}$",
-    r"\d\d?:\d\d|\d{8}t\d",
-    rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{_MONTH}[-./, ]*\d|\d{{4}}[- ]{_MONTH}$",
+    r"\d\d?:\d\d[:.\d apm]*$|\d{8}t[\d:z]+$",
+    rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{_MONTH}[-./, ]*\d[-,:\d a-z]*$|\d{{4}}[- ]{_MONTH}$",
 )
 _DATE = re.compile("|".join(_DATE_FORMS), re.IGNORECASE)
 
 
 def bare(cell: str) -> str:
-    """Without padding, currency and percent signs, or spaces and apostrophes between thousands."""
-    cell = _DECORATION.sub("", cell.strip().replace("\u2212", "-").replace("\u2013", "-"))
-    return "-" + cell[1:-1] if cell.startswith("(") and cell.endswith(")") else cell
+    """Without padding, currency and percent signs, or spaces between thousands; with accountants' minus in front."""
+    cell = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-").replace("\u2013", "-")
+    cell = _DECORATION.sub("", cell)
+    if cell.startswith("(") and cell.endswith(")"):
+        return "-" + cell[1:-1]
+    return "-" + cell[:-1] if re.fullmatch(r"\d+[.,][\d.,]+-", cell) else cell
 
 
 def is_date(cell: str) -> bool:

@@ -99,7 +99,7 @@ def align_columns(lines: list[str]) -> list[str] | None:
     width = max(map(len, lines))
     grid = np.array([list(line.expandtabs().ljust(width)[:width]) for line in lines]) != " "
     filled = np.append(False, grid.any(axis=0))
-    starts = np.flatnonzero(filled[1:] & ~filled[:-1])
+    starts = np.flatnonzero(filled[1:] & ~filled[:-1]).tolist()
     # A gap that only the header's words have, as in "unit price", divides no columns.
     starts = [start for start, end in zip(starts, [*starts[1:], width], strict=True) if grid[1:, start:end].any()]
     bounds = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))

@@ -53,7 +53,7 @@ def _coordinates(table: Table, name: str) -> np.ndarray:
 
 def _zero_based(table: Table, start: str, starts: np.ndarray, ends: np.ndarray) -> bool:
     """CNVkit and BED count from 0 and leave the end out; GATK counts from 1. For other tables the bins may tell."""
-    if table.named("log2copyratio") or start == "START":
+    if table.named("log2copyratio"):
         return False
     if (table.named("log2") and table.named("gene")) or start.casefold() == "chromstart":
         return True
@@ -85,8 +85,8 @@ def genomic_series(table: Table, options: Options, stem: str, report: Report) ->
         ends = np.maximum(ends, starts)
 
     keys = [name for wanted in options.series if (name := table.find(wanted, "--series")) != chromosome]
-    if not keys and (name := table.named(*SAMPLE, "id")) and 2 * table.frame[name].nunique() <= len(table.frame):
-        keys = [name] if name != table.named("id") or not table.is_numeric(name) else []
+    if not keys and (who := table.named(*SAMPLE, "id")) and 2 * table.frame[who].nunique() <= len(table.frame):
+        keys = [who]
     ratio = table.named(*_RATIO)
     weights = table.find(options.weights, "--weights") if options.weights else table.named("weight")
     x = options.x and table.find(options.x, "--x")

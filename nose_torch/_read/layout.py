@@ -61,7 +61,8 @@ def _usual_kinds(table: list[Row]) -> str:
 def _holds_values(row: Row, usual: str) -> bool:
     """Whether a row is of the body: where numbers and dates belong, it has more of them than of words."""
     expected = [own for own, wanted in zip(row.kinds, usual, strict=False) if wanted in "nd"]
-    values, words = len(expected) - expected.count("t") - expected.count("m"), expected.count("t")
+    values = expected.count("n") + (expected.count("d") if "d" in usual or len(usual) > 1 else 0)
+    words = len(expected) - expected.count("m") - values
     if values == words == 0:
         return len(row.cells) >= len(usual) and (row.filled > 1 or "t" not in row.kinds or len(usual) == 2)
     return values > 0 and (values >= words or row.kinds[0] == usual[0] != "t")
@@ -83,12 +84,14 @@ def _is_title(table: list[Row], valued: list[bool], number: int, width: int) -> 
     """A line such as "Year,2024" looks like values. It is a title if it is narrow, or if the header follows closely."""
     if len(table[number].cells) < width / 2:
         return True
+    if set(table[number].kinds) == {"m"}:  # dashes for units, with no date; or a blank above the header
+        return table[-1].kinds[0] in "dt" or not all(valued[number : number + 2])
     soon = range(number + 1, min(number + 4, len(table) - 4))
     return width > 1 and any(not valued[later] and table[later].filled >= max(width - 1, 2) for later in soon)
 
 
 def find_layout(lines: list[str], delimiter: str, missing: frozenset[str]) -> Layout:
-    table, blanks, comments = [], [], []
+    table, comments, blanks = list[Row](), list[Row](), list[int]()
     for start, end, cells in rows(lines, delimiter):
         row = Row(start, end, cells, "".join(kind(cell, missing) for cell in cells[:64]))
         if row.filled == 0 and lines[start].strip() != '""':  # which is how one missing value alone is written
@@ -101,6 +104,8 @@ def find_layout(lines: list[str], delimiter: str, missing: frozenset[str]) -> La
     text: list[Row] = []
     valued = [_holds_values(row, usual) for row in table]
     for number, row in enumerate(table):
+        if len(usual) == 1 and number > 0 and not blocks and re.search(r"\s[-+]?\d+[.,]\d+$", row.cells[0]):
+            valued[number] = True  # a spoilt first value, which must be refused and not taken for the header
         if not valued[number] or (not blocks and _is_title(table, valued, number, len(usual))):
             text.append(row)
             continue
@@ -175,7 +180,7 @@ def _header_row(block: Block, spaced: bool) -> Row | None:
         return fitting[-1] if fitting else None
 
     def merit(row: Row) -> tuple[bool, bool, int]:
-        units = any(re.fullmatch(r"[(\[].*[)\]]", cell.strip()) for cell in row.cells)
+        units = any(re.fullmatch(r"[(\[].*[)\]]|\W+", cell.strip()) for cell in row.cells)
         title = any(cell.strip().endswith(":") for cell in row.cells) or "d" in row.kinds or "n" in row.kinds
         return not units, not title, len({cell for cell in row.cells if cell.strip()})
 

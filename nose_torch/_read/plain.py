@@ -45,8 +45,8 @@ def _series_column(table: Table, free: list[str], clock: times.Clock | None) -> 
 def _repeat(table: Table, clock: times.Clock, rows: np.ndarray) -> str:
     row = rows[clock.labels[rows].duplicated().argmax()]
     return (
-        f"time {clock.labels[row]} comes again on line {table.frame.index[row]}. If the table is long, name the columns "
-        "that tell its series apart with --series"
+        f"time {clock.labels[row]} comes again on line {table.frame.index[row]}. If the table is long, name the "
+        "columns that tell its series apart with --series"
     )
 
 

@@ -101,7 +101,9 @@ def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     except UnicodeError as error:
         if encoding:
             raise ReadError(f"it is not valid {encoding} text ({error}); give --encoding") from None
-        data = data.decode("cp1252", errors="replace").encode()
+        # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+        legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+        data = data.decode(errors="surrogateescape").translate(legacy).encode()
         report.warnings.append("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
     data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
     if data.endswith((b"\x1a", b"\0")):

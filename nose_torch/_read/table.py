@@ -65,7 +65,7 @@ class Table:
         if self.frame[name].dtype.kind == "b":
             return False
         values, bad = self.parse(name, 500)
-        return np.count_nonzero(~np.isnan(values)) >= np.count_nonzero(bad)
+        return bool(np.sum(~np.isnan(values)) >= bad.sum())
 
     def numbers(self, name: str) -> np.ndarray:
         values, bad = self.parse(name)

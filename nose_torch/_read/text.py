@@ -41,8 +41,8 @@ def _names(header: list[str] | None, body: list[Row], width: int) -> list[str]:
     for row in body:
         if any(cell.strip() for cell in row.cells[len(header) :]):
             raise ReadError(
-                f"line {row.start + 1} has {len(row.cells)} cells and the header has {len(header)}; check the quoting, or "
-                "give --delimiter"
+                f"line {row.start + 1} has {len(row.cells)} cells and the header has {len(header)}; check the "
+                "quoting, or give --delimiter"
             )
     return unique_names(header + [""] * (max(len(row.cells) for row in body) - len(header)))
 
@@ -123,8 +123,8 @@ def _realigned(lines: list[str], block: Block, header: list[str] | None, body: l
     if aligned is None:
         line = uneven[0].start if uneven else numbers[0]
         raise ReadError(
-            f"line {line + 1} does not have {block.width} cells, and spaces do not show which belongs where; write NA for "
-            "a missing value, and quote names with spaces"
+            f"line {line + 1} does not have {block.width} cells, and spaces do not show which belongs where; "
+            "write NA for a missing value, and quote names with spaces"
         )
     by_number = dict(zip(numbers, aligned, strict=True))
     return [by_number.get(number, "") for number in range(numbers[-1] + 1)]

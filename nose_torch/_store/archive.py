@@ -78,7 +78,7 @@ def reading(path: Path, kind: str) -> Iterator[Reader]:
                     raise ValueError("it unpacks to over 64 GiB")
                 if (version := int(members["format_version"])) > FORMAT_VERSION:
                     raise NewerFormatError(
-                        f"{path} has format version {version}, and this nose-torch reads up to {FORMAT_VERSION}; upgrade it"
+                        f"{path} has format version {version}, newer than {FORMAT_VERSION}; upgrade nose-torch"
                     )
                 yield Reader(members, kind)
         except NewerFormatError:

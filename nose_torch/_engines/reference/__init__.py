@@ -18,7 +18,7 @@ from nose_torch._engines.reference.randomness import Key, below
 from nose_torch._engines.reference.stretch import Target
 from nose_torch._tensors import NOWHERE, SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
 
-_POINTS_PER_JUMP_MOVE = 384
+_POINTS_PER_JUMP_MOVE = 768
 _FEWEST_JUMP_MOVES = 3
 
 
@@ -49,7 +49,9 @@ def _scan(target: Target, state: State, key: Key, index: int, tick: Callable[[fl
     uniforms = slots.split(moves.SHIFT_UNIFORMS + moves.LEVEL_UNIFORMS).uniform()
     # Half of the places and half of the levels in each scan: neighbours cannot move at the same time.
     state = moves.shift_places(target, state, uniforms[..., : moves.SHIFT_UNIFORMS], index % 2)
-    return moves.update_levels(target, state, uniforms[..., moves.SHIFT_UNIFORMS :], index % 2, walk=index // 2 == 1)
+    return moves.update_levels(
+        target, state, uniforms[..., moves.SHIFT_UNIFORMS :], index % 2, walk=index % 8 // 2 == 1
+    )
 
 
 def sample(

@@ -1,0 +1,253 @@
+"""Time, memory and accuracy beside Rbeast and ruptures. Needs the `benchmark` extra.
+
+    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [reading]
+
+Each method runs in a process of its own, warm, so that its peak memory is its own. Machines are noisy: the processes
+take turns, and each figure is the median of the rounds.
+"""
+
+import argparse
+import cProfile
+import multiprocessing
+import pstats
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from _report import print_table, share
+
+import nose_torch
+
+ACGH_CHANGES = (73, 123, 263, 342, 524, 583, 657, 745, 1724, 1906, 1965, 2041, 2143)  # the paper's, of the 37th series
+STAGES = {
+    "prepare": ("mean.py", "prepare"),
+    "start and pack": ("_pack.py", "pack"),
+    "sample": ("fused.py", "sample"),
+    "second look": ("_pipeline.py", "_revisions"),
+    "diagnose": ("_diagnostics.py", "diagnose"),
+    "modes": ("_modes.py", "map_curve"),
+    "decide": ("_summarise.py", "_changes"),
+    "all": ("_pipeline.py", "fit_chunk"),
+}
+
+
+@dataclass(frozen=True)
+class Timing:
+    wall: float
+    processor: float
+    peak_mib: float
+    found: list[np.ndarray]
+    ess: float  # summed over the series
+
+
+def _rbeast(y: np.ndarray) -> np.ndarray:
+    import Rbeast
+
+    quiet = {"quiet": True, "print_param": False, "print_progress": False, "print_warning": False}
+    trend = Rbeast.beast(y, start=0, season="none", torder_minmax=[0, 0], **quiet).trend
+    return np.sort(np.ravel(trend.cp)[np.ravel(trend.cpPr) >= 0.5]).astype(int)
+
+
+def _kernel_cpd(y: np.ndarray) -> np.ndarray:
+    """It has no default penalty. This is BIC's, with the noise SD from successive differences."""
+    import ruptures
+
+    variance = (np.median(np.abs(np.diff(y))) / 0.954) ** 2
+    return np.array(ruptures.KernelCPD("linear").fit(y).predict(pen=2 * np.log(len(y)) * variance)[:-1])
+
+
+PEERS = {"Rbeast": _rbeast, "KernelCPD": _kernel_cpd}
+
+
+def _measure(method: str, threads: int, make: Callable[..., np.ndarray], *arguments: Any) -> Timing:
+    y, ess = make(*arguments), np.nan
+    if method in PEERS:
+        PEERS[method](y[0, :100])
+    else:
+        import torch
+
+        torch.set_num_threads(threads)
+        nose_torch.detect(y[0, :100], engine=method, draws=8)
+    wall, processor = time.perf_counter(), time.process_time()
+    result = None if method in PEERS else nose_torch.detect(y, engine=method, progress=False)
+    found = [*map(PEERS[method], y)] if result is None else result.change_points
+    wall, processor = time.perf_counter() - wall, time.process_time() - processor
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Timing(wall, processor, peak, found, ess if result is None else result.summary()["ess"].sum())
+
+
+def race(entries: list[tuple[Any, ...]], rounds: int) -> list[Timing]:
+    """For each entry (the arguments of `_measure`), its median times over the rounds."""
+    with ExitStack() as stack:
+        context = multiprocessing.get_context("spawn")
+        pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in entries]
+        runs = [
+            [pool.submit(_measure, *entry).result() for pool, entry in zip(pools, entries, strict=True)]
+            for _ in range(rounds)
+        ]
+    return [
+        Timing(
+            statistics.median(t.wall for t in own),
+            statistics.median(t.processor for t in own),
+            own[0].peak_mib,
+            own[0].found,
+            own[0].ess,
+        )
+        for own in zip(*runs, strict=True)
+    ]
+
+
+def acgh(folder: Path, series: int = 43) -> np.ndarray:
+    """Past 43, the patients again, each with a little noise of its own."""
+    patients = pd.read_csv(folder / "acgh.csv").to_numpy().T
+    y, random = np.resize(patients, (series, patients.shape[1])), np.random.default_rng(0)
+    for row in y[len(patients) :]:
+        row += random.normal(0, 0.01, len(row))
+    return y
+
+
+def s1(series: int) -> np.ndarray:
+    return nose_torch.simulate("S.1", series).y
+
+
+def long_series(length: int) -> np.ndarray:
+    """A change of 2 SD, up or down, every 500 points."""
+    random = np.random.default_rng(0)
+    return (np.repeat(random.choice([-2, 2], length // 500).cumsum(), 500) + random.normal(size=length))[None]
+
+
+def peers(folder: Path, rounds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
+            methods = ["fused", "torch", *PEERS]
+            timings = race([(method, 1, *data) for method in methods], rounds)
+            for method, timing in zip(methods, timings, strict=True):
+                if name == "ACGH":
+                    hits = nose_torch.score(timing.found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
+                    accuracy = f"{hits:.0f} of 13, in {len(timing.found[36])}"
+                else:
+                    scored = nose_torch.score(timing.found, nose_torch.simulate("S.1", 1).change_points, 400)
+                    accuracy = f"{share(scored.exact_count)} / {share(scored.f1, 3)}"
+                speed = "" if method in PEERS else f"{timing.ess / timing.processor:,.0f}"
+                each, ratio = 1000 * timing.processor / len(timing.found), timing.processor / timings[0].processor
+                yield [name, method, f"{each:.1f}", f"{ratio:.3g}", f"{timing.peak_mib:.0f}", accuracy, speed]
+
+    print_table(
+        [
+            "data",
+            "method",
+            "processor ms per series",
+            "over fused",
+            "peak MiB",
+            "accuracy",
+            "effective draws per second",
+        ],
+        rows(),
+    )
+
+
+def stages(folder: Path, rounds: int) -> None:
+    """Runs the chunks in this thread, where the profiler can see them. It slows the Python stages a little."""
+    import torch
+
+    from nose_torch import _engines, _job, _pipeline, _settings
+
+    def row(name: str, y: np.ndarray) -> list[str]:
+        job = _job.Job.plan(y, None, None, _settings.resolve(), "fused", "cpu", None)
+        worker = _pipeline.Worker(_engines.sampler("fused"), job.device, _engines.one_by_one, lambda share: None)
+        with cProfile.Profile() as profile:
+            for number in [*range(len(job.chunks))] * rounds:
+                _pipeline.fit_chunk(job.chunk(number), job.settings, worker)
+        calls = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
+        seconds = {(Path(file).name, function): figures[3] for (file, _, function), figures in calls}
+        return [name, *(f"{seconds[place] / seconds[STAGES['all']]:.0%}" for place in [*STAGES.values()][:-1])]
+
+    torch.set_num_threads(1)
+    print_table(["data", *[*STAGES][:-1]], [row("ACGH", acgh(folder)), row("S.1", s1(300))])
+
+
+def threads(folder: Path, rounds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name, data in (("ACGH", (acgh, folder)), ("S.1, 300 series", (s1, 300)), ("S.1, one series", (s1, 1))):
+            one, two = race([("fused", count, *data) for count in (1, 2)], 3 * rounds)
+            yield [name, f"{one.wall:.3f}", f"{two.wall:.3f}", f"{one.wall / two.wall:.2f}"]
+
+    print_table(["data", "seconds on one thread", "on two", "gain"], rows())
+
+
+def scale(folder: Path, rounds: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for size, timing in zip(
+            (1000, 10_000), race([("fused", 2, acgh, folder, n) for n in (1000, 10_000)], 1), strict=True
+        ):
+            yield [f"{size:,} series of 2,215", f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", ""]
+        for size, timing in zip(
+            (10**5, 10**6), race([("fused", 2, long_series, n) for n in (10**5, 10**6)], rounds), strict=True
+        ):
+            f1 = nose_torch.score(timing.found, np.arange(500, size, 500), size).f1
+            yield [f"one series of {size:,}", f"{timing.wall:.2f}", f"{timing.peak_mib:,.0f}", share(f1, 3)]
+
+    print_table(["input", "seconds on two threads", "peak MiB", "F1"], rows())
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def reading(folder: Path, rounds: int) -> None:
+    random = np.random.default_rng(0)
+    wide = pd.DataFrame(random.normal(size=(105_000, 100)).round(6)).add_prefix("s")
+    names = np.repeat([f"sample_{number}" for number in range(1000)], 4000)
+    long = pd.DataFrame(
+        {"series": names, "t": np.tile(np.arange(4000), 1000), "y": random.normal(size=len(names)).round(6)}
+    )
+
+    def rows() -> Iterator[list[object]]:
+        for name, frame in (("wide", wide), ("long", long)):
+            with tempfile.TemporaryDirectory() as scratch:
+                frame.to_csv(path := Path(scratch) / "table.csv", index=False)
+                times = [
+                    [_seconds(lambda: read(path)) for read in (pd.read_csv, nose_torch.read)] for _ in range(rounds)
+                ]
+                theirs, ours = np.median(times, axis=0)
+                yield [name, f"{path.stat().st_size / 1e6:.0f}", f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}"]
+
+    print_table(["CSV", "MB", "pandas.read_csv, seconds", "nose_torch.read", "ratio"], rows())
+    commands = {"--help": ["--help"], "acgh.csv": [str(folder / "acgh.csv")]}
+    commands["acgh.csv --engine torch"] = [*commands["acgh.csv"], "--engine", "torch"]
+
+    def command(flags: list[str]) -> str:
+        line = [sys.executable, "-m", "nose_torch.run", *flags]
+        return f"{statistics.median(_seconds(lambda: subprocess.run(line, capture_output=True, check=True)) for _ in range(rounds)):.2f}"
+
+    print_table(["command", "seconds"], ([f"`{name}`", command(flags)] for name, flags in commands.items()))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (peers, stages, threads, scale, reading)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path, help="holds acgh.csv")
+    parser.add_argument("parts", nargs="*", help="default: all")
+    parser.add_argument("--rounds", type=int, default=3)
+    flags = parser.parse_args()
+    if unknown := set(flags.parts) - set(parts):
+        parser.error(f"no part is named {unknown.pop()}")
+    for name in flags.parts or parts:
+        parts[name](flags.folder, flags.rounds)
+
+
+if __name__ == "__main__":
+    main()
