@@ -48,9 +48,9 @@ def _rhat(total: Tensor, within: Tensor, allowance: Tensor | float = 0.0) -> Ten
 def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
     """Theta's figures are medians over five times.
 
-    A quantity that is pinned down has a huge R-hat for a difference between chains too small to matter, as when one chain
-    lingers on one doubtful change. So each gets an allowance, a variance that is added above and below: 1/2 + K for the
-    count, 0.05^2 for log sigma, and 0.1^2 for theta on the sampler's scale.
+    A quantity that is pinned down has a huge R-hat for a difference between chains too small to matter, as when one
+    chain lingers on one doubtful change. So each gets an allowance, a variance that is added above and below: 1/2 + K
+    for the count, 0.05^2 for log sigma, and 0.1^2 for theta on the sampler's scale.
     """
     probes = torch.stack([(batch.length * share).long() for share in _PROBES], dim=1)
     scalars = torch.stack([draws.count, draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=-1)

@@ -127,7 +127,9 @@ class _Chunk:
         """Also the count at which each series has run out of slots; infinite where L itself is the limit."""
         settings, worker = self.settings, self.worker
         with worker.python_turn:
-            batch, state, rooms = pack(list(series.values()), settings, worker.device, roominess=roominess, revised=revised)
+            batch, state, rooms = pack(
+                list(series.values()), settings, worker.device, roominess=roominess, revised=revised
+            )
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         plan = Plan(
             0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS

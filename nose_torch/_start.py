@@ -8,6 +8,7 @@ from nose_torch._models.base import Family, Prepared
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
 _WIDEST = 48
+_MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 6.0  # in noise SDs
 _LOG_SLAB = {Family.COUNT: 0.5, Family.SPREAD: 0.35}
 
@@ -57,7 +58,12 @@ def candidates(sums: np.ndarray, family: Family, spacing: int, edge: int) -> tup
         # The window after one place is the window before another.
         span = padded[:, _WIDEST + edge - window : _WIDEST + length - edge + window + 1]
         levels, variances = best_level(span[:, window:] - span[:, :-window], family)
-        before, after, before_variance, after_variance = levels[:-window], levels[window:], variances[:-window], variances[window:]
+        before, after, before_variance, after_variance = (
+            levels[:-window],
+            levels[window:],
+            variances[:-window],
+            variances[window:],
+        )
         scores = np.abs(after - before) / np.sqrt(before_variance + after_variance)
         peaks = np.flatnonzero((scores >= min(_THRESHOLDS)) & (scores == _sliding_max(scores, window // 2)))
         found.append([scores[peaks], places[peaks], np.full(len(peaks), max(spacing, window // 2))])
@@ -93,6 +99,16 @@ def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
     return float(np.clip(0.22 * typical**1.9, _SMALLEST_SLAB, _LARGEST_SLAB))
 
 
+def _thinned(sums: np.ndarray, bounds: np.ndarray, family: Family, threshold: float) -> np.ndarray:
+    """Without the candidates whose own two segments hardly differ. The weakest of any neighbours goes first."""
+    for _ in range(3):
+        levels, variances = best_level(np.diff(sums[:, bounds]), family)
+        scores = np.concatenate([[np.inf], np.diff(levels) ** 2 / (variances[1:] + variances[:-1]), [np.inf]])
+        weakest = (scores[1:-1] < threshold**2) & (scores[1:-1] < np.minimum(scores[2:], scores[:-2]))
+        bounds = bounds[np.concatenate([[True], ~weakest, [True]])]
+    return bounds
+
+
 def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: int, chains: int) -> Start:
     sums = prefix_sums(prepared, family)
     if prepared.known_places is None:
@@ -102,6 +118,8 @@ def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: i
     distinct = []
     for threshold in _THRESHOLDS[:chains]:
         bounds = np.concatenate([[0], np.sort(places[scores >= threshold][:limit]), [prepared.length]])
+        if prepared.known_places is None and len(bounds) > _MANY:
+            bounds = _thinned(sums, bounds, family, threshold)
         distinct.append((bounds, best_level(np.diff(sums[:, bounds], axis=1), family)[0]))
     scale = _slab_scale(sums, places[scores >= _THRESHOLDS[0]], family)
     return Start([distinct[chain % len(distinct)] for chain in range(chains)], scale)

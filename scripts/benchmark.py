@@ -1,6 +1,6 @@
 """Time, memory and accuracy beside Rbeast and ruptures. Needs the `benchmark` extra.
 
-    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [reading]
+    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [reading] [commands]
 
 Each method runs in a process of its own, warm, so that its peak memory is its own. Machines are noisy: the processes
 take turns, and each figure is the median of the rounds.
@@ -8,6 +8,7 @@ take turns, and each figure is the median of the rounds.
 
 import argparse
 import cProfile
+import functools
 import multiprocessing
 import pstats
 import resource
@@ -131,7 +132,8 @@ def peers(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
             methods = ["fused", "torch", *PEERS]
-            timings = race([(method, 1, *data) for method in methods], rounds)
+            timings = race([(method, 1, *data) for method in methods if method != "torch"], rounds)
+            timings.insert(1, race([("torch", 1, *data)], 1)[0])
             for method, timing in zip(methods, timings, strict=True):
                 if name == "ACGH":
                     hits = nose_torch.score(timing.found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
@@ -219,25 +221,25 @@ def reading(folder: Path, rounds: int) -> None:
         for name, frame in (("wide", wide), ("long", long)):
             with tempfile.TemporaryDirectory() as scratch:
                 frame.to_csv(path := Path(scratch) / "table.csv", index=False)
-                times = [
-                    [_seconds(lambda: read(path)) for read in (pd.read_csv, nose_torch.read)] for _ in range(rounds)
-                ]
-                theirs, ours = np.median(times, axis=0)
+                readers = [functools.partial(read, path) for read in (pd.read_csv, nose_torch.read)]
+                theirs, ours = np.median([[*map(_seconds, readers)] for _ in range(3 * rounds)], axis=0)
                 yield [name, f"{path.stat().st_size / 1e6:.0f}", f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}"]
 
     print_table(["CSV", "MB", "pandas.read_csv, seconds", "nose_torch.read", "ratio"], rows())
-    commands = {"--help": ["--help"], "acgh.csv": [str(folder / "acgh.csv")]}
-    commands["acgh.csv --engine torch"] = [*commands["acgh.csv"], "--engine", "torch"]
 
-    def command(flags: list[str]) -> str:
+
+def commands(folder: Path, rounds: int) -> None:
+    def row(times: int, *flags: str) -> list[str]:
         line = [sys.executable, "-m", "nose_torch.run", *flags]
-        return f"{statistics.median(_seconds(lambda: subprocess.run(line, capture_output=True, check=True)) for _ in range(rounds)):.2f}"
+        run = functools.partial(subprocess.run, line, cwd=folder, capture_output=True, check=True)
+        return [f"`{' '.join(flags)}`", f"{statistics.median(_seconds(run) for _ in range(times)):.2f}"]
 
-    print_table(["command", "seconds"], ([f"`{name}`", command(flags)] for name, flags in commands.items()))
+    rows = [row(rounds, "--help"), row(rounds, "acgh.csv"), row(1, "acgh.csv", "--engine", "torch")]
+    print_table(["command", "seconds"], rows)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, stages, threads, scale, reading)}
+    parts = {part.__name__: part for part in (peers, stages, threads, scale, reading, commands)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="holds acgh.csv")
     parser.add_argument("parts", nargs="*", help="default: all")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from nose_torch._read import binary, genomic, plain
 from nose_torch._read.options import Options, ReadError, Report
-from nose_torch._read.source import as_utf8, read_bytes
+from nose_torch._read.source import as_utf8, read_bytes, unpacked
 from nose_torch._read.text import read_text
 from nose_torch._read.values import without_sentinels
 from nose_torch._series import Dataset, Series, check_size
@@ -38,7 +38,8 @@ def _text_columns(options: Options, names: list[str]) -> list[str]:
 
 
 def _read_one(source: str, options: Options, stem: str, report: Report) -> list[Series]:
-    data, suffix = read_bytes(source), Path(source.removesuffix(".gz")).suffix.lower()
+    stored = read_bytes(source)
+    data, suffix = unpacked(stored), Path(source.removesuffix(".gz")).suffix.lower()
     if suffix == ".seg":
         raise ReadError("it is a .seg file of finished segments; give the bins or probes that they came from")
     if data.startswith(b"\x93NUMPY"):
@@ -54,8 +55,11 @@ def _read_one(source: str, options: Options, stem: str, report: Report) -> list[
         if data.startswith(b"PK\x03\x04"):
             data = binary.excel_as_csv(data, options.table)
             options = dataclasses.replace(options, table=None, delimiter=",", encoding="utf-8")
+        text = as_utf8(data, options.encoding, report)
+        path = Path(source)
+        verbatim = text is stored and source != "-" and path.is_file()
         table = read_text(
-            as_utf8(data, options.encoding, report), options, functools.partial(_text_columns, options), report
+            text, str(path.resolve()) if verbatim else None, options, functools.partial(_text_columns, options), report
         )
     table = genomic.as_bedgraph(table, suffix) or table
     if genomic.is_genomic(table, options):

@@ -25,6 +25,7 @@ _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _DECORATION = re.compile(
     rf"(?<=\d)[{_SPACES}'\u2019_](?=\d{{3}}(?!\d))|[{_SPACES}]*[{_CURRENCY}%][{_SPACES}]*|^['=]|\""
 )
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{2}})*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
@@ -56,7 +57,7 @@ def is_date(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(bare(cell))) and not is_date(cell)
+    return bool(_PLAIN.fullmatch(cell) or (_NUMBER.fullmatch(bare(cell)) and not is_date(cell)))
 
 
 def kind(cell: str, missing: frozenset[str]) -> str:
@@ -71,7 +72,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
     doubtful: dict[str, str] = {}
     for cell in cells:
         if ("." in cell or "," in cell) and is_number(cell):
-            number = bare(cell)
+            number = cell if _PLAIN.fullmatch(cell) else bare(cell)
             last = max(".,", key=number.rfind)
             if number.count(last) > 1:
                 sure.setdefault("," if last == "." else ".", cell)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import UNNAMED, Table
-from nose_torch._read.values import groups, optional_column, value_columns, without_sentinels
+from nose_torch._read.values import groups, listed, optional_column, value_columns, without_sentinels
 from nose_torch._series import Locus, Series, check_size
 
 CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "seqname", "chromosomename")
@@ -102,9 +102,9 @@ def genomic_series(table: Table, options: Options, stem: str, report: Report) ->
     extras = [optional_column(table, name, options, report) for name in (x, weights)]
 
     by_sample: dict[str, list[Series]] = {}
-    for (*sample_labels, own_chromosome), rows in groups(table, [*keys, chromosome]):
+    for (*sample_labels, own_chromosome), unsorted in groups(table, [*keys, chromosome]):
+        rows = listed(unsorted)[np.argsort(positions[unsorted], kind="stable")]
         check_size(len(rows), f"chromosome {own_chromosome!r}")
-        rows = rows[np.argsort(positions[rows], kind="stable")]
         time, own_starts, own_ends = pd.Index(positions[rows], name=start), starts[rows], ends[rows]
         own_x, own_weights = (None if column is None else column[rows] for column in extras)
         for name in chosen:

@@ -9,7 +9,7 @@ from nose_torch._read import times
 from nose_torch._read.cells import is_date
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
-from nose_torch._read.values import groups, optional_column, value_columns, without_sentinels
+from nose_torch._read.values import groups, listed, optional_column, value_columns, without_sentinels
 from nose_torch._series import Series, in_time_order
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
@@ -21,18 +21,20 @@ def names_series(column: str) -> bool:
 
 def _series_column(table: Table, free: list[str], clock: times.Clock | None) -> list[str]:
     """The column that makes a long table of one whose times repeat, if it is plain which that is."""
-    labels = [name for name in free if not table.is_numeric(name) or names_series(name)]
+    labels = [name for name in free if names_series(name) or not table.is_numeric(name)]
     if clock is None:
         return [
             name for name in labels if names_series(name) and 1 < table.frame[name].nunique() <= len(table.frame) / 4
         ][:1]
-    if not clock.labels.has_duplicates:
+    if not clock.repeats:
         return []
-    moments = pd.factorize(clock.labels)[0]
+    # The rows of two times are enough to pick the column. Each series is checked whole later.
+    early = clock.labels[:100_000] if clock.labels[:100_000].has_duplicates else clock.labels
+    alike = [np.flatnonzero(early == time) for time in early[early.duplicated()][[0, -1]]]
 
     def separates(name: str) -> bool:
-        codes, distinct = pd.factorize(table.frame[name])
-        return 2 * len(distinct) <= len(codes) and not pd.Index(moments * (len(distinct) + 1) + codes).has_duplicates
+        cells = table.frame[name].iloc[: len(early)]
+        return all(cells.iloc[rows].is_unique for rows in alike) and 2 * cells.nunique() <= len(cells)
 
     if found := [name for name in labels if separates(name)][:1]:
         return found
@@ -79,7 +81,9 @@ def _by_rows(table: Table, options: Options, report: Report) -> list[Series]:
     if table.has_header:
         header = Table(pd.DataFrame({"time": chosen}, index=[1] * len(chosen)), True, table.missing, table.decimal)
         clock = times.clock_of(header, "time", options, Report())
-    labelled = groups(table, keys) if keys else [([str(row + 1)], np.array([row])) for row in range(len(values))]
+    labelled = [([str(row + 1)], np.array([row])) for row in range(len(values))]
+    if keys:
+        labelled = [(labels, listed(rows)) for labels, rows in groups(table, keys)]
     for labels, rows in labelled:
         if len(rows) > 1:
             raise ReadError(
@@ -129,19 +133,21 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
 
     values = {name: without_sentinels(table.numbers(name), options, report) for name in chosen}
     extras = [optional_column(table, name, options, report) for name in (x, weights)]
-    series = []
-    for labels, rows in groups(table, keys) if keys else [([], np.arange(len(table.frame)))]:
+    series: list[Series] = []
+    for labels, rows in groups(table, keys):
         if clock and clock.key is not None and not clock.key[rows].is_monotonic_increasing:
-            rows = rows[clock.key[rows].argsort(kind="stable")]
+            rows = listed(rows)[clock.key[rows].argsort(kind="stable")]
             if "rows sorted by time" not in report.notes:
                 report.notes.append("rows sorted by time")
-        time = clock.labels[rows] if clock else pd.RangeIndex(len(rows))
-        if clock and not x and time.has_duplicates:
-            raise ReadError(_repeat(table, clock, rows))
+        time = clock.labels[rows] if clock else pd.RangeIndex(len(listed(rows)))
+        if series and time.equals(series[-1].time):
+            time = series[-1].time  # shared, so that it is checked, kept and saved once
+        elif clock and not x and time.has_duplicates:
+            raise ReadError(_repeat(table, clock, listed(rows)))
         own_x, own_weights = (None if column is None else column[rows] for column in extras)
         for name in chosen:
             own_name = name if table.has_header or len(table.names) > 1 else stem
             parts = labels if keys and len(chosen) == 1 else [*labels, own_name]
             one = Series(":".join(parts), values[name][rows], time, own_x, own_weights)
-            series.append(in_time_order(one, pd.RangeIndex(len(rows))))
+            series.append(in_time_order(one, pd.RangeIndex(len(time))))
     return series

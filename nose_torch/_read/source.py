@@ -56,17 +56,20 @@ def _up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
 
 
 def read_bytes(source: str) -> bytes:
-    """`-` is standard input. Gzip is recognised by content."""
+    """`-` is standard input."""
     path = Path(source)
     if source == "-":
-        data = _up_to(sys.stdin.buffer, LARGEST)
-    elif path.is_dir():
+        return _up_to(sys.stdin.buffer, LARGEST)
+    if path.is_dir():
         raise ReadError("it is a folder; name the files in it")
-    elif path.stat().st_size > LARGEST:
+    if path.stat().st_size > LARGEST:
         raise too_large(LARGEST)
-    else:
-        with path.open("rb") as file:
-            data = file.read() if path.is_file() else _up_to(file, LARGEST)
+    with path.open("rb") as file:
+        return file.read() if path.is_file() else _up_to(file, LARGEST)
+
+
+def unpacked(data: bytes) -> bytes:
+    """Gzip, and the formats that are refused, are recognised by content."""
     if data.startswith(b"\x1f\x8b"):
         try:
             data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), unpacked_limit(len(data)))

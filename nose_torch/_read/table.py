@@ -79,10 +79,14 @@ class Table:
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's group, and the groups' names as text, in order of appearance."""
-        codes, distinct = pd.factorize(self.frame[name])
+        cells = self.frame[name].array
+        # Labels mostly come in runs, and then only the first of each needs looking up.
+        starts = np.append(True, pd.array(cells[1:] != cells[:-1], "boolean").to_numpy(bool, na_value=True))
+        runs = np.flatnonzero(starts)
+        codes, distinct = pd.factorize(cells[starts])
         texts = [str(label).strip() for label in distinct]
         blank = (codes < 0) | np.isin(codes, [code for code, text in enumerate(texts) if not text])
         if blank.any():
-            raise ReadError(f"line {self.frame.index[blank.argmax()]} has nothing in column {name!r}")
+            raise ReadError(f"line {self.frame.index[runs[blank.argmax()]]} has nothing in column {name!r}")
         merged, names = pd.factorize(np.array(texts, dtype=object))
-        return merged[codes], names.tolist()
+        return np.repeat(merged[codes], np.diff(runs, append=len(cells))), names.tolist()

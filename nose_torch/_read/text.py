@@ -5,8 +5,8 @@ import io
 import re
 import warnings
 from collections.abc import Callable
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nose_torch._read import dialect
@@ -15,8 +15,8 @@ from nose_torch._read.layout import Block, Layout, Row, find_layout, split_heade
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import Table, missing_words, unique_names
 
-_SAMPLE_BYTES = 2**16
-_SAMPLE_LINES = 24
+_SMALL = 2**16  # bytes; every line of such a file is looked at
+_SAMPLE_BYTES, _SAMPLE_LINES = 2**12, 32
 _MOST_COLUMNS = 200_000
 TextColumns = Callable[[list[str]], list[str]]  # from all names, those that must stay text
 
@@ -47,25 +47,32 @@ def _names(header: list[str] | None, body: list[Row], width: int) -> list[str]:
     return unique_names(header + [""] * (max(len(row.cells) for row in body) - len(header)))
 
 
-def _parse(
-    body: io.BytesIO, names: list[str], delimiter: str, decimal: str, text: list[str], missing: frozenset[str]
-) -> pd.DataFrame:
+def _parse(source: io.BytesIO | str, names: list[str], delimiter: str, **options: Any) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # columns of mixed content are parsed later
         warnings.simplefilter("error", pd.errors.ParserWarning)
         return pd.read_csv(
-            body,
+            source,
             sep=r"\s+" if delimiter == dialect.SPACES else delimiter,
             header=None,
             names=names,
             index_col=False,
-            decimal=decimal if decimal != delimiter else ".",
-            dtype=dict.fromkeys(text, "category"),
+            compression=None,
             keep_default_na=False,
-            na_values={name: missing for name in names if name not in text} if text else missing,
             skipinitialspace=True,
             skip_blank_lines=False,
+            **options,
         )
+
+
+def _conversions(
+    names: list[str], text: list[str], delimiter: str, decimal: str, missing: frozenset[str]
+) -> dict[str, Any]:
+    return {
+        "decimal": decimal if decimal != delimiter else ".",
+        "dtype": dict.fromkeys(text, str) or None,
+        "na_values": {name: missing for name in names if name not in text} if text else missing,
+    }
 
 
 def _note_skips(layout: Layout, report: Report) -> None:
@@ -102,7 +109,9 @@ def _read_lines(lines: list[str], delimiter: str, options: Options, text_columns
     decimal = _decimal(body, delimiter, options, report, names, text)
     joined = "\n".join(line for row in body for line in lines[row.start : row.end]) + "\n"
     try:
-        frame = _parse(io.BytesIO(joined.encode()), names, delimiter, decimal, text, missing)
+        frame = _parse(
+            io.BytesIO(joined.encode()), names, delimiter, **_conversions(names, text, delimiter, decimal, missing)
+        )
         frame.index = pd.Index([row.start + 1 for row in body])
     except (ValueError, pd.errors.ParserWarning) as error:
         raise ReadError(f"its quotes do not pair up, or its rows differ in width ({str(error).strip()})") from None
@@ -131,55 +140,65 @@ def _realigned(lines: list[str], block: Block, header: list[str] | None, body: l
 
 
 def _read_plain(
-    data: bytes, head: list[str], delimiter: str, options: Options, text_columns: TextColumns
+    data: bytes, path: str | None, head: list[str], delimiter: str, options: Options, text_columns: TextColumns
 ) -> Table | None:
     """A large file that is one clean table from its header to its end, at the speed of pandas; else None."""
-    missing, scratch = missing_words(options), Report()
+    missing, doubts, tail = missing_words(options), Report(), data[-_SMALL:]
+    trailing = max(len(tail) - len(tail.rstrip(b"\n")) - 1, 0)  # empty lines
+    last = data[data.rfind(b"\n", 0, len(data) - trailing - 1) + 1 :].decode().rstrip("\n")
     try:
-        layout = find_layout(head, delimiter, missing)
+        layout = find_layout([*head, last], delimiter, missing)
         header, body = split_header(layout.blocks[0], options.header, delimiter)
         names = _names(header, body, layout.blocks[0].width)
         text = text_columns(names)
-        decimal = _decimal(body, delimiter, options, scratch, names, text)
-        last = find_layout(
-            [*head, data[data.rstrip(b"\n").rfind(b"\n") + 1 :].decode().rstrip("\n")], delimiter, missing
-        )
-        if len(layout.blocks) > 1 or layout.empty or last.footer or scratch.warnings or options.table not in (None, 1):
+        decimal = _decimal(body, delimiter, options, doubts, names, text)
+        if len(layout.blocks) > 1 or layout.empty or layout.footer or doubts.warnings or options.table not in (None, 1):
             return None
-        stream = io.BytesIO(data)
-        stream.seek(sum(len(line.encode()) + 1 for line in head[: body[0].start]))
-        frame = _parse(stream, names, delimiter, decimal, text, missing)
+        above, conversions = head[: body[0].start], _conversions(names, text, delimiter, decimal, missing)
+        if path and not any(line.count('"') % 2 for line in above):
+            # pandas can use threads on a path, and is quickest if it finds out for itself that a column is words.
+            worded = all(body[0].kinds[names.index(name) :][:1] == "t" for name in text)
+            frame = _parse(
+                path, names, delimiter, skiprows=len(above), **conversions | ({"dtype": None} if worded else {})
+            )
+            if worded and not all(pd.api.types.is_string_dtype(frame[name]) for name in text):
+                frame = _parse(path, names, delimiter, skiprows=len(above), **conversions)
+        else:
+            stream = io.BytesIO(data)
+            stream.seek(sum(len(line.encode()) + 1 for line in above))
+            frame = _parse(stream, names, delimiter, **conversions)
     except (ValueError, pd.errors.ParserWarning):
         return None
     frame.index += body[0].start + 1
-    table = Table(frame, header is not None, missing, decimal)
+    table = Table(frame.iloc[: len(frame) - trailing], header is not None, missing, decimal)
     words = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf" and name not in text]
-    if any(table.is_numeric(name) for name in words) or (delimiter == dialect.SPACES and frame[names[-1]].hasnans):
+    if any(table.is_numeric(name) for name in words) or (
+        delimiter == dialect.SPACES and table.frame[names[-1]].hasnans
+    ):
         return None
-    unfilled = np.flatnonzero(frame[next((name for name in names if name not in text), names[0])].isna())
-    empty = (
-        unfilled[(frame.iloc[unfilled].isna() | frame.iloc[unfilled].eq("")).all(axis=1)] if len(unfilled) else unfilled
-    )
-    trailing = len(data) - len(data.rstrip(b"\n")) - 1 if data.endswith(b"\n\n") else 0
-    if len(empty) > trailing:
-        return None
-    return dataclasses.replace(table, frame=frame.iloc[: len(frame) - len(empty)])
+    # An empty row or a remark leaves the last column without a value.
+    suspects = table.frame[
+        table.frame[next((name for name in names[::-1] if name not in text), names[0])].isna().to_numpy()
+    ]
+    blank = suspects.isna() | suspects.eq("")
+    remarks = suspects[names[0]].astype(str).map(dialect.is_comment, na_action="ignore").eq(True)
+    return None if blank.all(axis=1).any() or remarks.any() else table
 
 
-def read_text(data: bytes, options: Options, text_columns: TextColumns, report: Report) -> Table:
-    """From UTF-8 with \\n line ends."""
+def read_text(data: bytes, path: str | None, options: Options, text_columns: TextColumns, report: Report) -> Table:
+    """From UTF-8 with \\n line ends. `path` names a file of exactly these bytes, if there is one."""
     delimiter = options.delimiter
     if declared := re.match(rb'"?sep=(.)"?[,;\t]*\n', data):  # Excel's hint
-        delimiter, data = delimiter or declared[1].decode("latin-1"), data[declared.end() - 1 :]
+        delimiter, data, path = delimiter or declared[1].decode("latin-1"), data[declared.end() - 1 :], None
     end, lines = 0, 0
-    while end < len(data) and (end < _SAMPLE_BYTES or lines < _SAMPLE_LINES):
+    while end < len(data) and (len(data) < _SMALL or end < _SAMPLE_BYTES or lines < _SAMPLE_LINES):
         start, end = end, data.find(b"\n", end) + 1 or len(data)
         lines += data[start : start + 1] not in b"#@"
     head = data[:end].decode().removesuffix("\n").split("\n")
     delimiter = delimiter or dialect.find_delimiter(head, options.decimal, missing_words(options))
     if delimiter != dialect.SPACES and max(line.count(delimiter) for line in head) > _MOST_COLUMNS:
         raise ReadError(f"it has over {_MOST_COLUMNS:,} columns, which is the limit")
-    table = _read_plain(data, head, delimiter, options, text_columns) if end < len(data) else None
+    table = _read_plain(data, path, head, delimiter, options, text_columns) if end < len(data) else None
     table = table or _read_lines(data.decode().split("\n"), delimiter, options, text_columns, report)
     sample = re.search(r"^@RG\t.*\bSM:([^\t\n]+)", "\n".join(head), re.MULTILINE)
     return dataclasses.replace(table, sample=sample[1] if sample else None)

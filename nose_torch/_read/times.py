@@ -16,6 +16,7 @@ _TIME_NAME = re.compile(
     r"|iter|iteration|index|idx|i|position|pos|datum|jahr|zeit|fecha|année|año)s?( ?[(\[].*)?",
     re.IGNORECASE,
 )
+_DURATIONS = ("time", "second", "seconds")  # names that a measurement may have too
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
@@ -25,6 +26,10 @@ class Clock:
     labels: pd.Index  # one for each row, as the user will see them
     key: pd.Index | None  # what to sort by; None for the order of the rows
     columns: tuple[str, ...]
+
+    @property
+    def repeats(self) -> bool:
+        return bool(self.labels[:100_000].has_duplicates or self.labels.has_duplicates)  # the first is the quicker
 
 
 def _monotone(values: pd.Index) -> bool:
@@ -107,10 +112,26 @@ def _dates(texts: pd.Index, name: str, order: str | None) -> tuple[pd.Index, pd.
     return dates, dates
 
 
+def _plain_iso(cells: pd.Series) -> pd.Index | None:
+    """The quick way for a long column of dates such as 2024-01-31 12:00:00; None for anything else."""
+    if len(cells) < 10_000 or not re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?", str(cells.iloc[0])):
+        return None
+    try:
+        if getattr(cells.dtype, "storage", None) == "pyarrow":
+            import pyarrow
+
+            return pd.Index(pyarrow.array(cells.array).cast(pyarrow.timestamp("us")).to_numpy(zero_copy_only=False))
+        return pd.Index(pd.to_datetime(cells, format="ISO8601", cache=False))
+    except ValueError:
+        return None
+
+
 def clock_of(table: Table, name: str, options: Options, report: Report) -> Clock:
     cells = table.frame[name]
     if cells.dtype.kind in "iumM" or isinstance(cells.dtype, pd.PeriodDtype):
         labels = key = pd.Index(cells)
+    elif (dates := _plain_iso(cells)) is not None:
+        labels = key = dates
     elif table.is_numeric(name):
         values, bad = table.parse(name)
         values = np.where(bad, np.nan, values)
@@ -118,7 +139,7 @@ def clock_of(table: Table, name: str, options: Options, report: Report) -> Clock
         labels = key = pd.Index(values.astype(np.int64) if whole else values)
     else:
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-        texts = pd.Index(["" if pd.isna(text) else str(text).strip() for text in distinct])
+        texts = pd.Index(["" if pd.isna(text) else str(text).strip() for text in distinct.tolist()])
         if not _is_dates(table, name):
             report.warnings.append(f"column {name!r} holds neither numbers nor dates, so the rows keep their order")
             return Clock(texts[codes].rename(name), None, (name,))
@@ -142,7 +163,12 @@ def _is_dates(table: Table, name: str) -> bool:
 
 def is_row_number(table: Table, name: str) -> bool:
     cells = table.frame[name]
-    return cells.dtype.kind == "i" and cells.iloc[0] in (0, 1) and len(cells) > 2 and bool((np.diff(cells) == 1).all())
+    return (
+        cells.dtype.kind == "i"
+        and cells.iloc[0] in (0, 1)
+        and 2 < len(cells) == cells.iloc[-1] - cells.iloc[0] + 1
+        and bool((np.diff(cells) == 1).all())
+    )
 
 
 def _named_as_time(name: str) -> bool:
@@ -154,13 +180,13 @@ def _counts_time(table: Table, name: str, first: bool) -> bool:
     named = _named_as_time(name)
     if not table.is_numeric(name):
         return named
-    values = table.parse(name)[0]
+    if named and table.frame[name].dtype.kind == "i" and name.casefold() not in _DURATIONS:
+        return True
+    values = table.parse(name)[0][: None if named or name == UNNAMED else 100_000]
     steps = np.diff(values)
     ordered = bool((steps >= 0).all() or (steps <= 0).all())
     if named:
-        return (
-            first or ordered or (bool((values % 1 == 0).all()) and name.casefold() not in ("time", "second", "seconds"))
-        )
+        return first or ordered or (bool((values % 1 == 0).all()) and name.casefold() not in _DURATIONS)
     if name == UNNAMED:
         return bool((values % 1 == 0).all()) or ordered
     if not first or len(steps) < 4 or not ordered or not steps.all():
@@ -180,7 +206,7 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> list[str]:
         # Beside a real time, an unnamed guess or a measured duration is not one.
         counters = [name for name in counters if _named_as_time(name) or name == UNNAMED or is_row_number(table, name)]
     found = dates + sorted(counters, key=lambda name: (name == UNNAMED, name.casefold() in ("index", "idx")))
-    if not any_values and not any(name not in found and table.is_numeric(name) for name in free):
+    if not any_values and not any(name not in found and table.is_numeric(name) for name in free[::-1]):
         return [name for name in found if name in dates or name == UNNAMED] or found[: len(found) - 1][:1]
     return found
 
@@ -193,7 +219,7 @@ def find_clock(table: Table, candidates: list[str], options: Options, report: Re
         name if (name := table.named(word)) in candidates else None for word in ("year", "month", "day")
     )
     clock = clock_of(table, candidates[0], options, report)
-    if options.time or not clock.labels.has_duplicates:
+    if options.time or not clock.repeats:
         return clock
     if year and month and table.is_numeric(month) and candidates[0] in (year, month, day):
         parts = {"year": table.numbers(year), "month": table.numbers(month), "day": table.numbers(day) if day else 1}
@@ -206,6 +232,6 @@ def find_clock(table: Table, candidates: list[str], options: Options, report: Re
             texts = finer.labels.astype(str)
             both = clock.key + pd.to_timedelta(texts.where(texts.str.count(":") == 2, texts + ":00"))
             return Clock(both, both, clock.columns + finer.columns)
-        if other != UNNAMED and not finer.labels.has_duplicates and not options.series:
+        if other != UNNAMED and not finer.repeats and not options.series:
             return finer
     return clock

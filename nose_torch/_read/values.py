@@ -3,10 +3,12 @@
 import contextlib
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
 
+Rows = slice | np.ndarray  # a slice where they are together, which spares a large table a copy
 _SENTINELS = frozenset(
     sign * value for sign in (-1, 1) for value in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 )
@@ -49,12 +51,24 @@ def optional_column(table: Table, name: str | None, options: Options, report: Re
     return None if name is None else without_sentinels(table.numbers(name), options, report)
 
 
-def groups(table: Table, keys: list[str]) -> list[tuple[list[str], np.ndarray]]:
+def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
     """For each combination of the key columns' labels, in order of appearance: the labels, and its rows."""
+    if not keys:
+        return [([], slice(0, len(table.frame)))]
     columns = [table.labels(key) for key in keys]
-    combined = np.zeros(len(table.frame), dtype=np.int64)
-    for codes, names in columns:
-        combined = combined * len(names) + codes
-    order = np.argsort(combined, kind="stable")
-    parts = sorted(np.split(order, np.flatnonzero(np.diff(combined[order])) + 1), key=lambda rows: rows[0])
-    return [([names[codes[rows[0]]] for codes, names in columns], rows) for rows in parts]
+    combined = columns[0][0]
+    for codes, names in columns[1:]:
+        combined = pd.factorize(combined * len(names) + codes)[0]
+    sizes = np.bincount(combined)
+    starts = np.cumsum(sizes) - sizes
+    parts: list[Rows] = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
+    if (combined[1:] < combined[:-1]).any():
+        order = np.argsort(combined.astype(np.min_scalar_type(len(sizes))), kind="stable")
+        parts, starts = [order[part] for part in parts], order[starts]
+    return [
+        ([names[codes[start]] for codes, names in columns], rows) for start, rows in zip(starts, parts, strict=True)
+    ]
+
+
+def listed(rows: Rows) -> np.ndarray:
+    return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows

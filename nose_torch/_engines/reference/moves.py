@@ -10,10 +10,10 @@ from nose_torch._engines.reference.randomness import below
 from nose_torch._engines.reference.stretch import Stretch, Target
 from nose_torch._tensors import NOWHERE, Batch, State
 
-JUMP_UNIFORMS = 9
-SHIFT_UNIFORMS = 8
+JUMP_UNIFORMS = 8  # the last is for whoever picks the site
+SHIFT_UNIFORMS = 6
 LEVEL_UNIFORMS = 2
-_SHIFT_REACHES = (None, 12, 4, 2)  # None: anywhere between the neighbours
+_SHIFT_REACHES = (None, 12, 3)  # None: anywhere between the neighbours
 
 
 def _take(values: Tensor, index: Tensor) -> Tensor:
