@@ -27,10 +27,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _report import print_table, share
+from applications import ACGH_CHANGES
 
 import nose_torch
 
-ACGH_CHANGES = (73, 123, 263, 342, 524, 583, 657, 745, 1724, 1906, 1965, 2041, 2143)  # the paper's, of the 37th series
 STAGES = {
     "prepare": ("mean.py", "prepare"),
     "start and pack": ("_pack.py", "pack"),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from nose_torch._models.base import Family
-from nose_torch._prior import TAILS, count_table
+from nose_torch._prior import NO_CHANGE, TAILS, count_table
 
 _U = np.linspace(-2.9, 2.9, 87)
 LEVELS, LEVEL_WEIGHTS = 1.5 * np.sinh(_U), 1.5 * np.cosh(_U) * (_U[1] - _U[0])
@@ -63,20 +63,22 @@ def _density(batch, nuisance, t, now, before):
     return density
 
 
-def exact_posterior(batch, limit, even_odds):
+def exact_posterior(batch, limit, checked):
     """Posterior means of the statistics that `sampled_statistics` in the tests computes from draws."""
     length, spacing, edge = (int(value[0]) for value in (batch.length, batch.spacing, batch.edge))
     nuisance, nuisance_prior = _nuisance_grid(batch)
-    heights, precision = LEVELS - LEVELS[:, None], float(batch.laplace_precision[0])
-    slab = stats.cauchy.pdf(heights)
-    if precision:
+    heights, precision = LEVELS - LEVELS[:, None], float(batch.slab_precision[0])
+    slab = stats.cauchy.pdf(heights, scale=1 / precision)
+    if batch.shared.slab == "nonlocal":
+        slab *= 2 * heights**2 / (heights**2 + precision**-2)
+    elif batch.shared.slab == "laplace":
         # The trapezoid rule's error at the kink is step^2 / 12 times the jump in slope.
         slab = stats.laplace.pdf(heights, scale=1 / precision) - np.diag(LEVEL_WEIGHTS) * precision**2 / 12
     stay = [_density(batch, nuisance, t, LEVELS, LEVELS) for t in range(length)]
     jump = [_density(batch, nuisance, t, LEVELS[None], LEVELS[:, None]) * slab * LEVEL_WEIGHTS for t in range(length)]
     counts = np.exp(count_table(limit, 1.0, float(limit), limit))
-    if even_odds:
-        counts[0] = counts[1:].sum()
+    if checked:
+        counts[0] = counts[1:].sum() * NO_CHANGE / (1 - NO_CHANGE)
 
     totals = {}
     for places in place_sets(length, spacing, edge, limit):

@@ -89,4 +89,4 @@ class Table:
         if blank.any():
             raise ReadError(f"line {self.frame.index[runs[blank.argmax()]]} has nothing in column {name!r}")
         merged, names = pd.factorize(np.array(texts, dtype=object))
-        return np.repeat(merged[codes], np.diff(runs, append=len(cells))), names.tolist()
+        return np.repeat(merged[codes].astype(np.int32), np.diff(runs, append=len(cells))), names.tolist()

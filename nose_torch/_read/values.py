@@ -58,7 +58,7 @@ def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
     columns = [table.labels(key) for key in keys]
     combined = columns[0][0]
     for codes, names in columns[1:]:
-        combined = pd.factorize(combined * len(names) + codes)[0]
+        combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]
     sizes = np.bincount(combined)
     starts = np.cumsum(sizes) - sizes
     parts: list[Rows] = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]

@@ -18,7 +18,7 @@ from nose_torch._models import MODELS
 from nose_torch._pack import pack
 from nose_torch._series import Series
 from nose_torch._settings import resolve
-from nose_torch._tensors import INTERCEPT, RHO, SIGMA, TAIL, Plan
+from nose_torch._tensors import INTERCEPT, NOWHERE, RHO, SIGMA, TAIL, Plan
 
 CPU = torch.device("cpu")
 CHAINS, LIMIT = 1024, 3
@@ -27,6 +27,7 @@ CHAINS, LIMIT = 1024, 3
 BOUND = stats.norm.isf(0.001 / 2 / 500)
 QUADRATURE_ERROR = 2e-4
 
+PAPER_PRIOR = {"slab": "cauchy", "gamma_shape": 1.0}
 STEP = [0.3, -0.9, 0.5, 2.4, 1.1, 2.9, 0.8]
 SERIES = {
     "mean": {"y": STEP},
@@ -44,10 +45,10 @@ CASES = {
     "mean": ("mean", {}),
     "mean laplace": ("mean", {"slab": "laplace", "slab_precision": 0.7}),
     "mean adaptive laplace": ("mean", {"slab": "laplace"}),
-    "mean spaced": ("longer", {"rule": "checked", "min_distance": 2}),
+    "mean spaced": ("longer", {"rule": "checked", "min_distance": 2, "slab": "nonlocal"}),
     "mean student": ("mean", {"noise": "student"}),
     "mean correlated": ("weighted", {"noise": "correlated"}),
-    "mean auto": ("weighted", {"noise": "auto"}),
+    "mean auto": ("weighted", {"noise": "auto", "slab": "nonlocal"}),
     "poisson": ("poisson", {}),
     "scale": ("scale", {}),
     "scale auto": ("scale", {"noise": "auto"}),
@@ -64,14 +65,16 @@ def problem(case):
     name, options = CASES[case]
     model = case.split()[0]
     settings = resolve(
-        **{"model": model, "rule": "3sigma", "noise": "gaussian", "max_changes": LIMIT, "chains": CHAINS} | options
+        **{"model": model, "rule": "3sigma", "noise": "gaussian", "max_changes": LIMIT, "chains": CHAINS}
+        | PAPER_PRIOR
+        | options
     )
     arrays = {key: np.array(values, dtype=float) for key, values in SERIES[name].items()}
     prepared = MODELS[model].prepare(Series(0, time=pd.RangeIndex(len(arrays["y"])), **arrays), settings)
     prepared = dataclasses.replace(prepared, variance_shape=4.0, variance_scale=3.0, variance_floor=0.0)
-    batch, state, _ = pack([prepared], settings, CPU, torch.float64)
+    batch, state, _ = pack([prepared], settings, CPU)
     shared = batch.shared
-    correlations, tails = shared.correlations[::8][:2].clone(), shared.tails.clone()
+    correlations, tails = shared.correlations[::16][:2].clone(), shared.tails.clone()
     correlations[:, 2] = -0.5 * torch.arange(len(correlations))
     if len(tails) == 4:
         tails = tails[[0, 3]]
@@ -82,8 +85,9 @@ def problem(case):
         correlations=correlations,
         tails=tails,
     )
-    batch = dataclasses.replace(batch, shared=shared)
-    return batch, state, exact_posterior(batch, LIMIT, even_odds=settings.rule == "checked")
+    guides = torch.tensor([[[2, 4], [3, NOWHERE], [1, 3]]], dtype=torch.int32)
+    batch = dataclasses.replace(batch, shared=shared, guides=guides)
+    return batch, state, exact_posterior(batch, LIMIT, checked=settings.rule == "checked")
 
 
 def sampled_statistics(batch, draws):
@@ -98,8 +102,8 @@ def sampled_statistics(batch, draws):
 
 def misses(engine, batch, state, exact):
     """The statistics that are further from the exact answer than Monte Carlo error allows."""
-    plan = Plan(0, 2, 30, draws=120 if engine == "torch" else 400)
-    _, draws = _engines.sampler(engine)(batch, state, plan, lambda share: None, 1)
+    plan = Plan(0, 1, 14, draws=128 if engine == "torch" else 1024)
+    _, draws = _engines.sampler(engine)(batch, state, plan, lambda share: None, _engines.one_by_one)
     found = {}
     for name, values in sampled_statistics(batch, draws.trimmed()).items():
         means, truth = values.double().mean(dim=1), exact.get(name, 0.0)

@@ -1,0 +1,45 @@
+"""Compile the kernel for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
+spills.
+
+python scripts/compile_cuda.py
+"""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from _report import print_table
+
+from nose_kernels.launch import compile_for_cuda
+
+ARCHITECTURES = (80, 90)
+FIGURES = {
+    "registers": r"Used (\d+) registers",
+    "stack bytes": r"(\d+) bytes stack frame",
+    "spill store bytes": r"(\d+) bytes spill stores",
+    "spill load bytes": r"(\d+) bytes spill loads",
+}
+
+
+def row(architecture: int, folder: Path) -> list[object]:
+    (cubin,) = compile_for_cuda([architecture], folder)
+    figures = ["needs ptxas"] * len(FIGURES)
+    if shutil.which("ptxas"):
+        (ptx,) = compile_for_cuda([architecture], folder, ptx=True)
+        command = ["ptxas", "-v", f"-arch=sm_{architecture}", str(ptx), "-o", str(folder / "check.cubin")]
+        report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+        figures = [max(re.findall(pattern, report), key=int, default="ptxas too old") for pattern in FIGURES.values()]
+    return [f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            ["target", "cubin KiB", *FIGURES], (row(architecture, Path(folder)) for architecture in ARCHITECTURES)
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""The manual's Python, and the examples, run as written."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from nose_torch._cli.flags import parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+)
+def test_python_blocks(page, tmp_path, monkeypatch):
+    """A page's blocks run in order, and their own assertions hold."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+        exec(block, names)
+    assert "nose_torch" in names
+
+
+def test_every_flag_is_documented():
+    page = (ROOT / "docs" / "command-line.md").read_text()
+    assert [action.option_strings[0] for action in parser()._actions[2:] if action.option_strings[0] not in page] == []
+
+
+def run_example(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name])
+    return runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_cohort_example(tmp_path, monkeypatch):
+    shared = run_example("copy_number_cohort.py", tmp_path, monkeypatch)["result"].recurrent()
+    assert sorted(zip(shared["chromosome"], shared["time"], strict=True)) == [
+        ("chr9", 10_000_000),
+        ("chr9", 16_000_000),
+    ]
+
+
+def test_training_example(tmp_path, monkeypatch):
+    changes = run_example("training_curves.py", tmp_path, monkeypatch)["changes"]
+    jumped = changes[(changes["jump"] > 2) & changes["index"].between(198, 202)]
+    assert jumped["series"].tolist() == list(range(8))
