@@ -53,7 +53,7 @@ def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -
         width = times[core + _CORE - 1] - times[core]
         for window in (reach, 3 * width) if 3 * width > reach else (reach,):
             first, end = _gather(times, free, core, window)
-            place = times[(first + end - 1) // 2]
+            place = times[(first + end) // 2]
             slot = bisect.bisect(places, place)
             gap = min((abs(place - other) for other in places[max(slot - 1, 0) : slot + 1]), default=np.inf)
             if window > reach or gap < _CROWDED * reach or min(place, len(mass) - place) < reach:

@@ -14,6 +14,7 @@ from nose_torch._models.base import Prepared, stack
 from nose_torch._settings import Settings
 
 _MOST_POINTS = 16_384
+_RAMP_POINTS = 30
 _LARGEST_COUNT_RHO = 0.95
 
 
@@ -22,15 +23,38 @@ def revise(
 ) -> Prepared | None:
     """`places` are a typical draw's changes, and `span` is the series' length with its unobserved points."""
 
+    if settings.max_changes and len(places) >= settings.max_changes:
+        return None  # the steps fit badly because the user allowed too few, and the status will say so
+
+    if settings.model == "mean" and settings.noise == "auto" and _RAMP_POINTS <= prepared.length <= _MOST_POINTS:
+        prepared = _without_ramps(prepared, settings)
+
     def account_of(values: np.ndarray, roots: np.ndarray) -> Account | None:
-        signal = Signal(values, roots, prepared.positions, span, settings.distance_for(len(values)))
-        return _explain_thinned(signal, places, check) if settings.noise == "auto" else None
+        """Unobserved points at either end take no part, and get the nearest background."""
+        first, end = prepared.positions[0], prepared.positions[-1] + 1
+        signal = Signal(values, roots, prepared.positions - first, int(end - first), settings.distance_for(len(values)))
+        account = _explain_thinned(signal, places, check) if settings.noise == "auto" else None
+        if account is None or account.background is None:
+            return account
+        return dataclasses.replace(account, background=np.pad(account.background, (first, span - end), mode="edge"))
 
     if settings.model == "mean":
         return _revise_mean(prepared, account_of)
     if settings.model == "poisson" and settings.noise != "gaussian":
         return _revise_counts(prepared, places, account_of, correlated=settings.noise != "student")
     return None
+
+
+def _without_ramps(prepared: Prepared, settings: Settings) -> Prepared:
+    """In a smooth series a break takes a few points. Without those it is one jump, and its interval spans them."""
+    response, _, roots = prepared.data[:, 0].T
+    signal = Signal(response / roots, roots, prepared.positions, 0, settings.distance_for(prepared.length))
+    if not signal.is_smooth or (keep := signal.outside_ramps()).all():
+        return prepared
+    # A series that is smooth only by its ramps keeps them, and with them the first run's places.
+    if not dataclasses.replace(signal, values=signal.values[keep], roots=roots[keep]).is_smooth:
+        return prepared
+    return dataclasses.replace(prepared, data=prepared.data[keep], positions=prepared.positions[keep])
 
 
 def _explain_thinned(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Account | None:

@@ -8,8 +8,9 @@ from nose_torch._models.base import Family, Prepared
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
 _WIDEST = 48
+_WANDERING = 0.8
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
-_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 6.0  # in noise SDs
+_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
 _LOG_SLAB = {Family.COUNT: 0.5, Family.SPREAD: 0.35}
 
 
@@ -96,7 +97,7 @@ def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
     heights = np.abs(np.diff(levels)) + 1e-9
     clarity = heights**2 / (variances[1:] + variances[:-1])
     typical = np.exp(clarity @ np.log(heights) / (clarity.sum() + 9))  # with one made-up jump of height 1 and z = 3
-    return float(np.clip(0.22 * typical**1.9, _SMALLEST_SLAB, _LARGEST_SLAB))
+    return float(np.clip(0.115 * typical**2.6, _SMALLEST_SLAB, _LARGEST_SLAB))
 
 
 def _thinned(sums: np.ndarray, bounds: np.ndarray, family: Family, threshold: float) -> np.ndarray:
@@ -120,6 +121,11 @@ def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: i
         bounds = np.concatenate([[0], np.sort(places[scores >= threshold][:limit]), [prepared.length]])
         if prepared.known_places is None and len(bounds) > _MANY:
             bounds = _thinned(sums, bounds, family, threshold)
-        distinct.append((bounds, best_level(np.diff(sums[:, bounds], axis=1), family)[0]))
+        levels = best_level(np.diff(sums[:, bounds], axis=1), family)[0]
+        if prepared.known_rho > _WANDERING:  # a jump is then the difference at its place, not that of two far means
+            values = prepared.data[:, 0, 0] / prepared.data[:, 0, 2]
+            rises = np.append(0, np.cumsum(values[bounds[1:-1]] - values[bounds[1:-1] - 1]))
+            levels = rises + np.average(levels - rises, weights=np.diff(bounds))
+        distinct.append((bounds, levels))
     scale = _slab_scale(sums, places[scores >= _THRESHOLDS[0]], family)
     return Start([distinct[chain % len(distinct)] for chain in range(chains)], scale)

@@ -30,7 +30,10 @@ def row(architecture: int, folder: Path) -> list[object]:
         (ptx,) = compile_for_cuda([architecture], folder, ptx=True)
         command = ["ptxas", "-v", f"-arch=sm_{architecture}", str(ptx), "-o", str(folder / "check.cubin")]
         report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
-        figures = [max(re.findall(pattern, report), key=int, default="ptxas too old") for pattern in FIGURES.values()]
+        if older := re.search(r"current version is '([\d.]+)'", report):  # than the compiler that Warp brings
+            ptx.write_text(re.sub(r"\.version [\d.]+", f".version {older[1]}", ptx.read_text()))
+            report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+        figures = [max(re.findall(pattern, report), key=int, default="ptxas failed") for pattern in FIGURES.values()]
     return [f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
 
 

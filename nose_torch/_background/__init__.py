@@ -55,6 +55,9 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
     """
     if len(signal.values) < _FEWEST_POINTS:
         return None
+    if signal.is_smooth:  # no run of steps is such a series, however closely it fits
+        openings = [Curve(signal, Shape((), 0, rho=0.95)), Curve(signal, Shape((), 1))]
+        return max((opening.climbed(check) for opening in openings), key=lambda curve: curve.score).account()
     residuals = signal.without_steps(signal.values, places)
     rho = lag_correlation(residuals)
     around = signal.values.take(places[:, None] + np.arange(-3, 3), mode="clip")

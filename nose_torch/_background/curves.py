@@ -21,6 +21,7 @@ _DEGREES = (0, 1, 2, 3, 5, 8, 12)
 _MOST_WAVES = 12
 _MOST_MOVES = 32
 _POINTS_PER_TERM = 12
+_PLAIN = 10.0  # robust SDs
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,13 @@ class Curve:
     def _neighbours(self) -> Iterator[Shape]:
         yield from self._with_step()
         yield from self._with_wave()
-        rung = _DEGREES.index(self.shape.degree)
+        # A flexible curve would fit a smooth series so closely that its own misfit became steps. Rho takes that part.
+        rung, most = (
+            _DEGREES.index(self.shape.degree),
+            2 if self.signal.is_smooth else len(self.residuals) // _POINTS_PER_TERM,
+        )
         for degree in _DEGREES[max(rung - 2, 0) : rung + 3]:
-            if degree != self.shape.degree and degree <= max(1, len(self.residuals) // _POINTS_PER_TERM):
+            if degree != self.shape.degree and degree <= max(1, most):
                 yield dataclasses.replace(self.shape, degree=degree)
 
     def climbed(self, check: Callable[[], None]) -> "Curve":
@@ -160,7 +165,9 @@ class Curve:
                 options.append(size * (constant - np.log(scale * typical)) - misfit)
             return max(options) - kept * (self.signal.step_cost + 1.5)
 
-        return np.sort(places[order[: max(range(len(places) + 1), key=evidence)]])
+        # Tails heavy enough can explain anything, but no reader takes a move like this for noise.
+        plain = int(np.sum(np.abs(heights) > _PLAIN * robust_sd(self._innovations)))
+        return np.sort(places[order[: max(range(plain, len(places) + 1), key=evidence)]])
 
     def account(self) -> Account:
         shape, span = self.shape, self.signal.span

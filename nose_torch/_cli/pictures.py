@@ -24,7 +24,7 @@ def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool 
     """`draw` takes axes, or with `whole` the figure."""
 
     def write(path: Path) -> None:
-        figure = Figure(figsize=size, layout="tight")  # without pyplot, so no display or backend is involved
+        figure = Figure(figsize=size, layout="constrained")  # without pyplot, so no display or backend is involved
         draw(figure if whole else figure.subplots())
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -123,6 +123,16 @@ def tame(values: np.ndarray, scale: np.ndarray | float, distance: int) -> np.nda
     return keep if keep.sum() >= FEWEST_POINTS else np.ones(len(values), dtype=bool)
 
 
+def tame_in_size(values: np.ndarray, distance: int, reach: int = 8) -> np.ndarray:
+    """The same for values of typical size 1 whose size may change: wild is far beyond the third largest nearby."""
+    sizes, keep = np.abs(values), np.ones(len(values), dtype=bool)
+    large = np.flatnonzero(sizes > 2 * _WILD)
+    if distance > 1 and len(values) > 2 * reach:
+        around = np.clip(large - reach, 0, len(values) - 2 * reach - 1)[:, None] + np.arange(2 * reach + 1)
+        keep[large] = sizes[large] <= _WILD * np.sort(sizes[around], axis=1)[:, -3]
+    return keep
+
+
 def robust_sd(centred: np.ndarray) -> float:
     """An SD that ignores a few large values, and stays positive where most values are 0 and some are not."""
     sizes = np.abs(centred)

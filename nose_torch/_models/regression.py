@@ -14,6 +14,7 @@ from nose_torch._models.base import (
     robust_sd,
     stack,
     tame,
+    tame_in_size,
 )
 from nose_torch._series import Series
 from nose_torch._settings import Settings
@@ -31,7 +32,15 @@ def prepare(series: Series, settings: Settings) -> Prepared:
         raise Unusable("refused: x is all zero")
     # A jump of 1 on the sampler's scale moves a typical prediction by one noise SD.
     peak = np.abs(x[seen]).max()
-    return _standardise(y, x, weights, seen, x_unit=peak * float(np.sqrt(np.mean((x[seen] / peak) ** 2))))
+    x_unit = peak * float(np.sqrt(np.mean((x[seen] / peak) ** 2)))
+    prepared = _standardise(y, x, weights, seen, x_unit)
+    if settings.noise == "auto":
+        response, _, root = prepared.data.transpose(2, 0, 1)
+        keep = tame_in_size(response[root > 0], settings.distance_for(prepared.length))
+        if not keep.all():
+            seen[seen] = keep
+            return _standardise(y, x, weights, seen, x_unit)
+    return prepared
 
 
 def prepare_ar1(series: Series, settings: Settings) -> Prepared:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpecBase
 
 DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
 
@@ -14,11 +15,22 @@ DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
 def figure(size: tuple[float, float]) -> Figure:
     from matplotlib import pyplot  # so that pyplot.show() and notebooks display it
 
-    return pyplot.figure(figsize=size, layout="tight")
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
 def axes(given: Axes | None, size: tuple[float, float]) -> Axes:
     return figure(size).subplots() if given is None else given
+
+
+def split(ax: Axes, heights: list[float], widths: list[float], gap: float) -> GridSpecBase:
+    """A grid in the place of `ax`, which the caller then puts in one of its cells."""
+    shape: dict[str, Any] = {"height_ratios": heights, "width_ratios": widths, "hspace": gap, "wspace": 0.03}
+    if (cell := ax.get_subplotspec()) is not None:
+        return cell.subgridspec(len(heights), len(widths), **shape)
+    box = ax.get_position()
+    return ax.figure.add_gridspec(
+        len(heights), len(widths), left=box.x0, right=box.x1, bottom=box.y0, top=box.y1, **shape
+    )
 
 
 def literal(text: object) -> str:

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
-from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from nose_torch import _tables
 from nose_torch._cohort import WINDOW, Cohort
@@ -63,9 +62,10 @@ def draw(cohort: Cohort, model: str, ax: Axes) -> Axes:
         heat, colours, aspect="auto", interpolation="nearest", extent=extent, vmin=-(limit or 1), vmax=limit or 1
     )
 
-    divider = make_axes_locatable(ax)
-    track = divider.append_axes("top", 0.95, pad=0.1, sharex=ax)
-    bar = ax.figure.colorbar(image, cax=divider.append_axes("right", 0.12, pad=0.12), extend="both")
+    grid = canvas.split(ax, [1, min(1.2 + len(cohort.rows) / 8, 6)], [70, 1], 0.03)
+    ax.set_subplotspec(grid[1, 0])
+    track = ax.figure.add_subplot(grid[0, 0], sharex=ax)
+    bar = ax.figure.colorbar(image, cax=ax.figure.add_subplot(grid[1, 1]), extend="both")
     bar.set_label(label, size=9)
     bar.ax.tick_params(labelsize=8)
     expected = np.concatenate([cohort.track(block, WINDOW) for block in cohort.blocks])

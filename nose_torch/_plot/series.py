@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from nose_torch import _tables
 from nose_torch._cohort import chromosome_order
@@ -66,7 +65,7 @@ def _draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> 
     if fit.sweeps:
         places, _, mass = canvas.envelope(x, fit.point_probability, fit.point_probability)
         track.vlines(places[mass > 0.002], 0, mass[mass > 0.002], colors=canvas.THETA, linewidths=1.0)
-    track.plot(x[fit.index], fit.probability, "o", color=canvas.CHANGE, markersize=3.5 if marked else 1, clip_on=False)
+    track.plot(x[fit.index], fit.probability, "o", color=canvas.CHANGE, markersize=3.5 if marked else 1, clip_on=False, in_layout=False)
     if marked:
         track.hlines(fit.probability, x[fit.lower], x[fit.upper], colors=canvas.CHANGE, linewidths=1.2)
         for panel in panels[:-1]:
@@ -98,10 +97,9 @@ def _clip_wild_points(ax: Axes, series: Sequence[Series], model: str) -> None:
 
 def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) -> Axes:
     """Splits `ax` into the panels, and returns it."""
-    divider, panels, locus = make_axes_locatable(ax), [ax], series[0].locus
-    if model in _COEFFICIENT_MODELS:
-        panels.append(divider.append_axes("bottom", "60%", pad=0.12, sharex=ax))
-    panels.append(divider.append_axes("bottom", "36%" if model in _COEFFICIENT_MODELS else "24%", pad=0.15, sharex=ax))
+    grid, locus = canvas.split(ax, [3, 2, 1] if model in _COEFFICIENT_MODELS else [4, 1], [1], 0.06), series[0].locus
+    ax.set_subplotspec(grid[0])
+    panels = [ax, *(ax.figure.add_subplot(grid[row], sharex=ax) for row in range(1, grid.nrows))]
     parts = sorted(
         zip(series, fits, strict=True),
         key=lambda part: chromosome_order(part[0].locus.chromosome if part[0].locus else ""),

@@ -10,6 +10,7 @@ from nose_torch._read.cells import kind
 from nose_torch._read.dialect import SPACES, is_comment, rows
 from nose_torch._read.options import ReadError
 
+_LABEL_NAME = re.compile(r"(series|sample|gene|country|region|patient)?[ _]?(id|name)?(?<=\w)", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b:?( of .*)?$", re.IGNORECASE)
 
 
@@ -154,6 +155,8 @@ def _numeric_header(body: list[Row]) -> bool:
     if not cells[0] and cells[1:] == [str(n) for n in range(len(cells) - 1)]:
         return True
     if first.kinds[1:].count("d") > 1 and rest[0].kinds.count("d") <= 1:
+        return True
+    if _LABEL_NAME.fullmatch(cells[0]) and all(row.cells[0].strip() != cells[0] for row in rest):
         return True
     labelled = int(first.kinds[0] in "tm")
     names = cells[labelled:]

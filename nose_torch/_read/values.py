@@ -1,6 +1,7 @@
 """The columns of values: which they are, and their numbers with sentinels taken out."""
 
 import contextlib
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -59,15 +60,14 @@ def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
     combined = columns[0][0]
     for codes, names in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]
-    sizes = np.bincount(combined)
-    starts = np.cumsum(sizes) - sizes
-    parts: list[Rows] = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
-    if (combined[1:] < combined[:-1]).any():
-        order = np.argsort(combined.astype(np.min_scalar_type(len(sizes))), kind="stable")
-        parts, starts = [order[part] for part in parts], order[starts]
-    return [
-        ([names[codes[start]] for codes, names in columns], rows) for start, rows in zip(starts, parts, strict=True)
-    ]
+    together = not (combined[1:] < combined[:-1]).any()
+    order = None if together else np.argsort(combined.astype(np.min_scalar_type(combined.max())), kind="stable")
+    ordered = combined if order is None else combined[order]
+    bounds = np.searchsorted(ordered, np.arange(ordered[-1] + 2, dtype=ordered.dtype))
+    parts: list[Rows] = [slice(*pair) if order is None else order[slice(*pair)] for pair in itertools.pairwise(bounds)]
+    starts = bounds[:-1] if order is None else order[bounds[:-1]]
+    labels = ([names[codes[start]] for codes, names in columns] for start in starts)
+    return list(zip(labels, parts, strict=True))
 
 
 def listed(rows: Rows) -> np.ndarray:
