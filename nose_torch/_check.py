@@ -37,7 +37,7 @@ def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -
     """The supported changes in order, and the half-width of the window that holds each one's mass.
 
     `mass` is the posterior probability of a jump at each time, and `candidates` marks the 3-sigma rule's changes.
-    Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.9 if it could be the shoulder of a
+    Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.925 if it could be the shoulder of a
     sharper change nearby, or if it is so hard to place that it takes a wider window.
     """
     total = np.cumsum(mass)

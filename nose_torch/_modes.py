@@ -34,6 +34,18 @@ def jump_counts(draws: Draws, width: int) -> Tensor:
     return counts.scatter_add(1, places, places.new_ones(()).expand_as(places))[:, :width]
 
 
+def typical_draw(draws: Draws, width: int) -> tuple[Tensor, Tensor]:
+    """Each series' median count, and the places (series, change) of the draw with that count whose places are
+    commonest."""
+    counts, places = draws.count.flatten(1), draws.places.flatten(1, 2).long()
+    median = counts.median(dim=1).values
+    commonness = jump_counts(draws, width).gather(1, places.flatten(1).clamp(max=width - 1)).view_as(places)
+    # Whole numbers, so that the choice does not hang on rounding.
+    scores = torch.where(places < NOWHERE, (64 * commonness.clamp(min=1).log2()).long() + 1, 0).sum(dim=-1)
+    best = torch.where(counts == median[:, None], scores, -1).argmax(dim=1)
+    return median, places[torch.arange(len(places), device=places.device), best]
+
+
 def marked_times(mask: Tensor) -> Tensor:
     """(series, most marks): the times at which a mask (series, time) is set, in order, then NOWHERE."""
     totals = mask.cumsum(dim=1)

@@ -15,6 +15,7 @@ from nose_torch._engines import Sampler, Spread
 from nose_torch._fit import Fit
 from nose_torch._models import MODELS
 from nose_torch._models.base import Prepared, Unusable
+from nose_torch._modes import typical_draw
 from nose_torch._pack import pack
 from nose_torch._revise import revise
 from nose_torch._series import Series
@@ -27,8 +28,9 @@ _SETTLING_SWEEPS = 1
 _FEWEST_WARMUP_SWEEPS = 4
 _GUIDE_SWEEPS, _GUIDE_DRAWS = 2, 4
 # A series doubles its sweeps until it has converged. A sweep costs in proportion to the length, so short series get
-# more.
-_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, (1, 4), (0, 2)  # the fewest and the most
+# more: a higher cap, and up to _FEW_SWEEPS they go on regardless, then once more for their count's sake.
+_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
+_FEW_SWEEPS = 16
 
 
 @dataclass(frozen=True)
@@ -82,12 +84,11 @@ def _host(values: Tensor) -> np.ndarray:
     return values.cpu().numpy()
 
 
-def _needs_more(batch: Batch, diagnostics: Diagnostics, doublings: int) -> np.ndarray:
-    short = _host(batch.length) < _SHORT
-    fewest, most = np.where(short[:, None], _SHORT_DOUBLINGS, _LONG_DOUBLINGS).T
-    unsettled = ~(_host(diagnostics.rhat) <= RHAT_LIMIT)
-    unsettled |= short & (doublings <= fewest) & (_host(diagnostics.count_rhat) > RHAT_LIMIT)
-    return (doublings < fewest) | (unsettled & (doublings < most))
+def _needs_more(run: _Run, diagnostics: Diagnostics, doublings: int) -> np.ndarray:
+    short, sweeps = _host(run.batch.length) < _SHORT, run.plan.sweeps.stop
+    unsettled = ~(_host(diagnostics.rhat) <= RHAT_LIMIT) | (short & (sweeps < _FEW_SWEEPS))
+    unsettled |= short & (sweeps < 2 * _FEW_SWEEPS) & (_host(diagnostics.count_rhat) > RHAT_LIMIT)
+    return unsettled & (doublings < np.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS))
 
 
 class _Chunk:
@@ -108,7 +109,7 @@ class _Chunk:
             full = going & (_host(run.draws.count.flatten(1).amax(dim=1)) >= [rooms[key] for key in run.keys])
             crowded |= {key: series[key] for key in np.compress(full, run.keys).tolist()}
             diagnostics = diagnose(run.batch, run.draws)
-            more = _needs_more(run.batch, diagnostics, doublings)
+            more = _needs_more(run, diagnostics, doublings)
             if (done := going & ~full & ~more).any():
                 finished.append(
                     (run.select(done), diagnostics.select(torch.as_tensor(done, device=self.worker.device)))
@@ -145,14 +146,10 @@ class _Chunk:
         }
 
     def _revisions(self, series: dict[int, Prepared], run: _Run) -> dict[int, Prepared]:
-        """The typical step function of each series is the latest draw whose count is the median."""
-        counts = run.draws.count.flatten(1)
-        typical = counts.median(dim=1, keepdim=True).values
-        latest = ((counts == typical) * torch.arange(counts.shape[1], device=counts.device)).amax(dim=1)
-        places = _host(run.draws.places.flatten(1, 2)[torch.arange(len(counts), device=counts.device), latest])
+        counts, places = map(_host, typical_draw(run.draws, run.batch.data.shape[1]))
         revisions = {}
         with self.worker.python_turn:
-            for key, found, count in zip(run.keys, places.astype(np.int64), _host(typical[:, 0]), strict=True):
+            for key, found, count in zip(run.keys, places, counts, strict=True):
                 self.worker.check()
                 if better := revise(series[key], found[:count], self.spans[key], self.settings, self.worker.check):
                     revisions[key] = better

@@ -14,7 +14,7 @@ TAILS = ((3, 0.79), (5, 0.86), (9, 0.91), (0, 1.0))
 CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
 _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
-_AUTO_RHO_SLOPE = 60.0
+_AUTO_RHO_SLOPE = 80.0
 NO_CHANGE = 0.7  # under the checked rule
 
 

@@ -27,7 +27,7 @@ def revise(
         return None  # the steps fit badly because the user allowed too few, and the status will say so
 
     if settings.model == "mean" and settings.noise == "auto" and _RAMP_POINTS <= prepared.length <= _MOST_POINTS:
-        prepared = _without_ramps(prepared, settings)
+        prepared, places = _without_ramps(prepared, places, settings)
 
     def account_of(values: np.ndarray, roots: np.ndarray) -> Account | None:
         """Unobserved points at either end take no part, and get the nearest background."""
@@ -45,16 +45,14 @@ def revise(
     return None
 
 
-def _without_ramps(prepared: Prepared, settings: Settings) -> Prepared:
+def _without_ramps(prepared: Prepared, places: np.ndarray, settings: Settings) -> tuple[Prepared, np.ndarray]:
     """In a smooth series a break takes a few points. Without those it is one jump, and its interval spans them."""
     response, _, roots = prepared.data[:, 0].T
     signal = Signal(response / roots, roots, prepared.positions, 0, settings.distance_for(prepared.length))
     if not signal.is_smooth or (keep := signal.outside_ramps()).all():
-        return prepared
-    # A series that is smooth only by its ramps keeps them, and with them the first run's places.
-    if not dataclasses.replace(signal, values=signal.values[keep], roots=roots[keep]).is_smooth:
-        return prepared
-    return dataclasses.replace(prepared, data=prepared.data[keep], positions=prepared.positions[keep])
+        return prepared, places
+    places = np.unique(np.cumsum(keep)[places - 1])
+    return dataclasses.replace(prepared, data=prepared.data[keep], positions=prepared.positions[keep]), places
 
 
 def _explain_thinned(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Account | None:

@@ -11,7 +11,7 @@ _WIDEST = 48
 _WANDERING = 0.8
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
-_LOG_SLAB = {Family.COUNT: 0.5, Family.SPREAD: 0.35}
+_LOG_SLAB = {Family.COUNT: 0.45, Family.SPREAD: 0.35}
 
 
 def prefix_sums(prepared: Prepared, family: Family) -> np.ndarray:
@@ -97,7 +97,7 @@ def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
     heights = np.abs(np.diff(levels)) + 1e-9
     clarity = heights**2 / (variances[1:] + variances[:-1])
     typical = np.exp(clarity @ np.log(heights) / (clarity.sum() + 9))  # with one made-up jump of height 1 and z = 3
-    return float(np.clip(0.115 * typical**2.6, _SMALLEST_SLAB, _LARGEST_SLAB))
+    return float(np.clip(0.19 * typical**2.15, _SMALLEST_SLAB, _LARGEST_SLAB))
 
 
 def _thinned(sums: np.ndarray, bounds: np.ndarray, family: Family, threshold: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from nose_torch._prior import tail_table
 from nose_torch._settings import Settings, usual_distance
 from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Draws
 
-_PIECE_SHARE = 0.15
+_PIECE_SHARE = 0.2
 _TRACE_DRAWS = 64
 _WANDERING = 0.8
 _AT_LIMIT = 0.05

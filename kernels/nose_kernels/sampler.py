@@ -84,9 +84,11 @@ def run_sweeps(
         for scan in range(problem.scans_per_sweep):
             guide = guides[(sweep * problem.scans_per_sweep + scan) % guides.shape[0]]
             jump_moves(chain, guide, fold(key, 3 * scan + 1))
-            shift_moves(chain, fold(key, 3 * scan + 2), scan % 4 == 0)
+            # Births and deaths are what mixes slowly, so the other moves sit out some scans.
+            if scan % 4 != 3:
+                shift_moves(chain, fold(key, 3 * scan + 2), scan % 4 == 0)
             if scan % 2 == 1:
-                level_moves(chain, fold(key, 3 * scan + 3), scan % 8 == 1)
+                level_moves(chain, fold(key, 3 * scan + 3), scan == 1)
             done = (sweep - recorded_from) * problem.scans_per_sweep + scan + 1
             if done > 0 and done % thin == 0 and done // thin <= draws.count.shape[1]:
                 _record(draws, lane, done // thin - 1, chain, nuisance)

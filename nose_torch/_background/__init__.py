@@ -14,7 +14,7 @@ from nose_torch._background.drift import drifting
 from nose_torch._background.signal import MOST_STEPS, Account, Signal, lag_correlation, log_likelihood, whiten
 
 _FEWEST_POINTS = 12
-_OVERFIT = 3.3  # about the log-likelihood that a step gains from noise alone
+_OVERFIT = 5.0  # about the log-likelihood that a step gains from noise alone
 _MARGIN = 2.0
 _SLIGHT, _CORRELATED, _WANDERING = 0.33, 0.6, 0.78  # values of rho
 _SHARP, _CLEAR = 3.5, 2.8  # step sizes, in residual SDs
@@ -23,7 +23,7 @@ _MANY_SHARP_STEPS = 3
 
 def _plainly_wrong(signal: Signal, places: np.ndarray, residuals: np.ndarray, rho: float, strictness: float) -> bool:
     """Whether the steps leave high correlation, a spectral line, or one slope in all segments."""
-    if rho > 1 - 0.45 / strictness:
+    if rho > 1 - 0.4 / strictness:
         return True
     if signal.spectrum(whiten(residuals, rho), 2).max() > (np.log(len(residuals)) + 7) * strictness:
         return True
@@ -70,7 +70,7 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
     staircase = log_likelihood(residuals, rho)
 
     # In correlated noise, real steps are the easier to mistake for a curve.
-    usual_overfit = _OVERFIT if wrong or rho < _SLIGHT else 0.7 * _OVERFIT
+    usual_overfit = _OVERFIT if wrong or rho < _SLIGHT else 0.45 * _OVERFIT
 
     def lead(fit: float, steps: int, overfit: float = usual_overfit) -> float:
         return fit - staircase + (len(places) - steps) * (overfit if steps < len(places) else signal.step_cost)
@@ -91,9 +91,8 @@ def explain(signal: Signal, places: np.ndarray, check: Callable[[], None]) -> Ac
     if len(places) - len(clear) >= 2:
         drift = drifting(signal, check)
         # Steps cut through a drifting level leave a little correlation, and real steps in white noise leave none.
-        overfit = (
-            usual_overfit - 0.5 + (1.5 * np.clip(rho * np.sqrt(len(residuals)) - 1.2, 0, 1.6) if rho < _SLIGHT else 0)
-        )
+        surplus = np.clip(rho * np.sqrt(len(residuals)) - 1.0, 0, 1.5) if rho < _SLIGHT else 0  # in standard errors
+        overfit = 0.66 * usual_overfit + 2 * surplus
         if len(places) - len(drift.places) >= 2 and lead(drift.log_likelihood, len(drift.places), overfit) > 0:
             scored.append((drift.log_likelihood - len(drift.places) * signal.step_cost - _MARGIN, drift))
     return max(scored, key=lambda pair: pair[0])[1] if scored else None

@@ -39,7 +39,7 @@ class Signal:
         if np.count_nonzero(moves) < 0.7 * len(moves):
             return False
         moves = np.clip(moves / robust_sd(moves), -3, 3)
-        return bool(moves[1:] @ moves[:-1] > max(-0.135, 2.8 / np.sqrt(len(moves)) - 0.5) * (moves @ moves))
+        return bool(moves[1:] @ moves[:-1] > max(-0.11, 2.8 / np.sqrt(len(moves)) - 0.5) * (moves @ moves))
 
     def outside_ramps(self) -> np.ndarray:
         """False inside any move of 2 to 4 points that dwarfs the others of its length: one change, smeared."""

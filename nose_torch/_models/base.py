@@ -142,7 +142,7 @@ def robust_sd(centred: np.ndarray) -> float:
     typical = median(nonzero)
     if len(nonzero) > 0.9 * len(sizes):
         return _MAD_TO_SD * typical
-    return typical * float(np.sqrt(np.mean(np.minimum(sizes, 4 * typical) ** 2 / typical**2)))
+    return typical * float(np.sqrt(np.mean(np.minimum(sizes / typical, 4) ** 2)))
 
 
 def noise_scale(values: np.ndarray, weights: np.ndarray) -> tuple[float, int]:

@@ -65,7 +65,15 @@ def _draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> 
     if fit.sweeps:
         places, _, mass = canvas.envelope(x, fit.point_probability, fit.point_probability)
         track.vlines(places[mass > 0.002], 0, mass[mass > 0.002], colors=canvas.THETA, linewidths=1.0)
-    track.plot(x[fit.index], fit.probability, "o", color=canvas.CHANGE, markersize=3.5 if marked else 1, clip_on=False, in_layout=False)
+    track.plot(
+        x[fit.index],
+        fit.probability,
+        "o",
+        color=canvas.CHANGE,
+        markersize=3.5 if marked else 1,
+        clip_on=False,
+        in_layout=False,
+    )
     if marked:
         track.hlines(fit.probability, x[fit.lower], x[fit.upper], colors=canvas.CHANGE, linewidths=1.2)
         for panel in panels[:-1]:
