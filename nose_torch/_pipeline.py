@@ -92,6 +92,8 @@ def _needs_more(run: _Run, diagnostics: Diagnostics, doublings: int) -> np.ndarr
 
 
 class _Chunk:
+    """Collects the fits of a chunk's series, which finish at different times."""
+
     def __init__(self, spans: list[int], settings: Settings, worker: Worker) -> None:
         self.spans, self.settings, self.worker = spans, settings, worker
         self.fits: dict[int, Fit] = {}
@@ -100,20 +102,19 @@ class _Chunk:
         """Sample these series, starting again with those that need more slots or a revised model."""
         if not series:
             return
-        run, rooms = self._first_run(series, revised, roominess)
+        run, full_at = self._first_run(series, revised, roominess)
         revisions = {} if revised else self._revisions(series, run)
         crowded: dict[int, Prepared] = {}
         finished: list[tuple[_Run, Diagnostics]] = []
         going = np.array([key not in revisions for key in run.keys])
         for doublings in itertools.count():
-            full = going & (_host(run.draws.count.flatten(1).amax(dim=1)) >= [rooms[key] for key in run.keys])
+            full = going & (_host(run.draws.count.flatten(1).amax(dim=1)) >= [full_at[key] for key in run.keys])
             crowded |= {key: series[key] for key in np.compress(full, run.keys).tolist()}
             diagnostics = diagnose(run.batch, run.draws)
             more = _needs_more(run, diagnostics, doublings)
             if (done := going & ~full & ~more).any():
-                finished.append(
-                    (run.select(done), diagnostics.select(torch.as_tensor(done, device=self.worker.device)))
-                )
+                rows = torch.as_tensor(done, device=self.worker.device)
+                finished.append((run.select(done), diagnostics.select(rows)))
             if not (going & ~full & more).any():
                 break
             run = run.select(going & ~full & more).doubled(self.worker)
@@ -132,18 +133,20 @@ class _Chunk:
                 list(series.values()), settings, worker.device, roominess=roominess, revised=revised
             )
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
-        plan = Plan(
-            0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
-        )
-        counted = not revised and roominess == 1
-        state, draws = worker.sample(
-            batch, state, plan, lambda share: worker.tick(0.15 * share * counted), worker.spread
-        )
+        guide_thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
+        plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, guide_thin)
+
+        def progress(weight: float) -> Callable[[float], None]:
+            """Only a chunk's first run moves the bar; how much more will follow is not known."""
+            return worker.check if revised or roominess > 1 else lambda share: worker.tick(weight * share)
+
+        state, draws = worker.sample(batch, state, plan, progress(0.15), worker.spread)
         run = _Run(list(series), batch, state, draws.trimmed(), plan)
-        return run.advance(worker, settings.draws, _THIN, lambda share: worker.tick(0.65 * share * counted)), {
+        full_at = {
             key: room if room < settings.limit_for(one.length) else np.inf
             for (key, one), room in zip(series.items(), rooms, strict=True)
         }
+        return run.advance(worker, settings.draws, _THIN, progress(0.45)), full_at
 
     def _revisions(self, series: dict[int, Prepared], run: _Run) -> dict[int, Prepared]:
         counts, places = map(_host, typical_draw(run.draws, run.batch.data.shape[1]))

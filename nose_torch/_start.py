@@ -8,7 +8,7 @@ from nose_torch._models.base import Family, Prepared
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
 _WIDEST = 48
-_WANDERING = 0.8
+_WANDERING = 0.8  # a value of rho
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SPREAD: 0.35}

@@ -19,7 +19,7 @@ from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Draws
 
 _PIECE_SHARE = 0.2
 _TRACE_DRAWS = 64
-_WANDERING = 0.8
+_WANDERING = 0.8  # a rho beyond which the status says so
 _AT_LIMIT = 0.05
 
 

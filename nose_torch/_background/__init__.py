@@ -14,7 +14,7 @@ from nose_torch._background.drift import drifting
 from nose_torch._background.signal import MOST_STEPS, Account, Signal, lag_correlation, log_likelihood, whiten
 
 _FEWEST_POINTS = 12
-_OVERFIT = 5.0  # about the log-likelihood that a step gains from noise alone
+_OVERFIT = 5.0  # about the log-likelihood by which a step chosen for these data flatters them
 _MARGIN = 2.0
 _SLIGHT, _CORRELATED, _WANDERING = 0.33, 0.6, 0.78  # values of rho
 _SHARP, _CLEAR = 3.5, 2.8  # step sizes, in residual SDs

@@ -15,7 +15,7 @@ from nose_torch._background.signal import (
     log_likelihood,
     whiten,
 )
-from nose_torch._models.base import robust_sd
+from nose_torch._models.robust import robust_sd
 
 _DEGREES = (0, 1, 2, 3, 5, 8, 12)
 _MOST_WAVES = 12

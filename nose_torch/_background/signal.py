@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nose_torch._models.base import median, robust_sd
+from nose_torch._models.robust import median, robust_sd
 
 MOST_STEPS = 64
 _LARGEST_RHO = 0.998

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, local_weights, median, noise_scale, observed, orientation, stack, tame
+from nose_torch._models.base import Prepared, observed, orientation, stack
+from nose_torch._models.robust import local_weights, median, noise_scale, tame
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, Unusable, observed, robust_sd, stack, tame
+from nose_torch._models.base import Prepared, Unusable, observed, stack
+from nose_torch._models.robust import robust_sd, tame
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 

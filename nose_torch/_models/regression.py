@@ -2,20 +2,8 @@
 
 import numpy as np
 
-from nose_torch._models.base import (
-    FEWEST_POINTS,
-    Prepared,
-    Unusable,
-    check_weights,
-    median,
-    observed,
-    orientation,
-    require_variation,
-    robust_sd,
-    stack,
-    tame,
-    tame_in_size,
-)
+from nose_torch._models.base import Prepared, Unusable, check_weights, observed, orientation, require_variation, stack
+from nose_torch._models.robust import FEWEST_POINTS, median, robust_sd, tame, tame_in_size
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nose_torch._models.base import Prepared, median, observed, orientation, robust_sd, stack, tame_in_size
+from nose_torch._models.base import Prepared, observed, orientation, stack
+from nose_torch._models.robust import median, robust_sd, tame_in_size
 from nose_torch._series import Series
 from nose_torch._settings import Settings
 

@@ -160,7 +160,7 @@ def _numeric_header(body: list[Row]) -> bool:
         return True
     labelled = int(first.kinds[0] in "tm")
     names = cells[labelled:]
-    if not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+    if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
         return False
     whole = np.mean([cell.strip().lstrip("-").isdecimal() for row in rest for cell in row.cells[labelled:]])
     steps = set(np.diff([int(name) for name in names]).tolist())
@@ -176,7 +176,7 @@ def _numeric_header(body: list[Row]) -> bool:
 def _header_row(block: Block, spaced: bool) -> Row | None:
     """The line of names among the text above a table. Under it there may be units, and above it titles or groups."""
     width = block.width
-    fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 4) and 2 * row.filled >= width]
+    fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 3) and 2 * row.filled >= width]
     if width == 2:
         fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
     if len(fitting) < 2 or fitting[-2].end != fitting[-1].start or len(fitting[-2].cells) != len(fitting[-1].cells):

@@ -19,13 +19,15 @@ def names_series(column: str) -> bool:
     return bool(_SERIES_NAME.fullmatch(column))
 
 
-def _series_column(table: Table, free: list[str], clock: times.Clock | None) -> list[str]:
+def _series_column(table: Table, free: list[str], clock: times.Clock | None, report: Report) -> list[str]:
     """The column that makes a long table of one whose times repeat, if it is plain which that is."""
     labels = [name for name in free if names_series(name) or not table.is_numeric(name)]
     if clock is None:
-        return [
-            name for name in labels if names_series(name) and 1 < table.frame[name].nunique() <= len(table.frame) / 4
-        ][:1]
+        grouping = [name for name in labels if 1 < table.frame[name].nunique() <= len(table.frame) / 4]
+        named = [name for name in grouping if names_series(name)]
+        if grouping and not named and len(free) - len(labels) == 1:
+            report.warnings.append(f"if column {grouping[0]!r} tells series apart, give --series {grouping[0]!r}")
+        return named[:1]
     if not clock.repeats:
         return []
     # The rows of two times are enough to pick the column. Each series is checked whole later.
@@ -53,8 +55,12 @@ def _repeat(table: Table, clock: times.Clock, rows: np.ndarray) -> str:
 
 
 def _times_across(table: Table) -> bool:
-    """Whether the header is a run of years or dates."""
-    names = table.names[-8:]
+    """Whether the table is far wider than long, with few rows or labelled ones; or its header is years or dates."""
+    rows, first, names = len(table.frame), table.names[0], table.names[-8:]
+    if len(table.names) > max(2 * rows, 8) and (
+        rows < 4 or (not table.is_numeric(first) and table.frame[first].is_unique)
+    ):
+        return True
     if not table.has_header or len(names) < 8:
         return False
     if all(name.isdecimal() for name in names):
@@ -112,18 +118,13 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         saved_index = UNNAMED in timed and times.is_row_number(table, UNNAMED)
         candidates = [] if options.time else [name for name in timed if not (saved_index and name == UNNAMED)]
     clock = times.find_clock(table, candidates, options, report)
-    if (
-        clock is None
-        and options.series_in is None
-        and not keys
-        and (_times_across(table) or len(table.frame) < 4 < len(free) / 2)
-    ):
+    if clock is None and options.series_in is None and not keys and _times_across(table):
         raise ReadError(
             "time seems to run along its rows; give --series-in rows, or --series-in columns if it does not"
         )
     taken += clock.columns if clock else ()
     if not keys and not x:
-        keys = _series_column(table, [name for name in free if name not in (*taken, *timed)], clock)
+        keys = _series_column(table, [name for name in free if name not in (*taken, *timed)], clock, report)
     if ignored := [name for name in timed if name not in taken]:
         report.notes.append(f"skipped {listing(ignored)} as other times or row numbers")
     chosen = value_columns(table, options, [*taken, *keys, *timed], report)

@@ -191,7 +191,7 @@ def _counts_time(table: Table, name: str, first: bool) -> bool:
         return bool((values % 1 == 0).all()) or ordered
     if not first or len(steps) < 4 or not ordered or not steps.all():
         return False
-    return bool((values % 1 == 0).all() or np.allclose(steps, steps[0], rtol=1e-3))
+    return bool(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.6)  # a running total is not time
 
 
 def time_columns(table: Table, free: list[str], any_values: bool) -> list[str]:

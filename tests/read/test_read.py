@@ -110,6 +110,7 @@ def test_however_it_was_saved(kind, way, read):
     [
         ("1.5\n2.5\n-3\n", {}, {"table": [1.5, 2.5, -3]}),
         ('y\n1.5\n""\n2\n', {}, {"y": [1.5, np.nan, 2]}),
+        ("total,b\n1,5\n4,2\n5,7\n11,1\n19,3\n", {}, {"total": [1, 4, 5, 11, 19], "b": [5, 2, 7, 1, 3]}),
         ("Wert\n1,5\n2,25\n", {}, {"Wert": [1.5, 2.25]}),
         ("1.5,2.5\n3.5,4.5\n", {}, {"1": [1.5, 3.5], "2": [2.5, 4.5]}),
         ("0,1,2\n1.5,2.5,0.1\n3.5,4.5,0.2\n", {"columns": "2"}, {"2": [0.1, 0.2]}),
@@ -135,6 +136,7 @@ def test_small_cases(content, options, expected, read):
     ("content", "cause"),
     [
         ("", "empty"),
+        (pd.DataFrame(np.eye(5, 30), list("abcde")).to_csv(), "--series-in rows"),
         ("t,y\n1,2\n2,oops\n3,4\n", "line 3, column 'y'.*--na-values"),
         ("year,age,y\n1,20,5\n1,21,6\n2,20,7\n2,21,8\n", "--series 'age'"),
         ("One\nt,a\n1,1\n2,2\n3,3\n\nTwo\nt,a\n1,4\n2,5\n3,6\n", "2 stacked tables.*--table"),
