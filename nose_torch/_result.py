@@ -114,16 +114,16 @@ class Result:
     def __repr__(self) -> str:
         counts = [len(fit.index) for fit in self._fits]
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
-        what, changed = THETA_NAMES[self._model], np.count_nonzero(counts)
+        what, total, changed = THETA_NAMES[self._model], sum(counts), np.count_nonzero(counts)
         lines = [
-            f"Result: {sum(counts):,} changes of {what} in {changed:,} of {len(self):,} series",
+            f"Result: {total:,} change{'s' * (total != 1)} of {what} in {changed:,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),
         ]
         if shown := np.flatnonzero(counts)[:_SHOWN_CHANGES].tolist():
             table = _tables.changes([self._series[row] for row in shown], [self._fits[row] for row in shown])
             lines.append(table.head(_SHOWN_CHANGES).to_string(index=False, float_format="{:.4g}".format))
-        if sum(counts) > _SHOWN_CHANGES:
-            lines.append(f"... and {sum(counts) - _SHOWN_CHANGES:,} more in to_frame()")
+        if total > _SHOWN_CHANGES:
+            lines.append(f"... and {total - _SHOWN_CHANGES:,} more in to_frame()")
         return "\n".join(lines)
 
 

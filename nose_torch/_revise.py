@@ -22,7 +22,6 @@ def revise(
     prepared: Prepared, places: np.ndarray, span: int, settings: Settings, check: Callable[[], None]
 ) -> Prepared | None:
     """`places` are a typical draw's changes, and `span` is the series' length with its unobserved points."""
-
     if settings.max_changes and len(places) >= settings.max_changes:
         return None  # the steps fit badly because the user allowed too few, and the status will say so
 

@@ -72,7 +72,8 @@ def _report(result: Result, flags: argparse.Namespace) -> None:
     changes = result.to_frame()
     notes = collections.Counter(note for status in result.status for note in status.split("; ") if note != "ok")
     kinds = collections.Counter(note.split(":")[0] for note in notes.elements())
-    outcome = f"{len(changes):,} changes in {changes['series'].nunique():,} of {len(result):,} series"
+    total, changed = len(changes), changes["series"].nunique()
+    outcome = f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series"
     say("; ".join([outcome, *(f"{kind} in {count:,}" for kind, count in kinds.most_common())]))
     if flags.json:
         sys.stdout.write(formats.as_json(result))
