@@ -84,9 +84,13 @@ def _host(values: Tensor) -> np.ndarray:
     return values.cpu().numpy()
 
 
-def _needs_more(run: _Run, diagnostics: Diagnostics, doublings: int) -> np.ndarray:
+def _too_early(run: _Run) -> np.ndarray:
+    return (_host(run.batch.length) < _SHORT) & (run.plan.sweeps.stop < _FEW_SWEEPS)
+
+
+def _unsettled(run: _Run, diagnostics: Diagnostics, doublings: int) -> np.ndarray:
     short, sweeps = _host(run.batch.length) < _SHORT, run.plan.sweeps.stop
-    unsettled = ~(_host(diagnostics.rhat) <= RHAT_LIMIT) | (short & (sweeps < _FEW_SWEEPS))
+    unsettled = ~(_host(diagnostics.rhat) <= RHAT_LIMIT)
     unsettled |= short & (sweeps < 2 * _FEW_SWEEPS) & (_host(diagnostics.count_rhat) > RHAT_LIMIT)
     return unsettled & (doublings < np.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS))
 
@@ -110,11 +114,13 @@ class _Chunk:
         for doublings in itertools.count():
             full = going & (_host(run.draws.count.flatten(1).amax(dim=1)) >= [full_at[key] for key in run.keys])
             crowded |= {key: series[key] for key in np.compress(full, run.keys).tolist()}
-            diagnostics = diagnose(run.batch, run.draws)
-            more = _needs_more(run, diagnostics, doublings)
-            if (done := going & ~full & ~more).any():
-                rows = torch.as_tensor(done, device=self.worker.device)
-                finished.append((run.select(done), diagnostics.select(rows)))
+            more = _too_early(run)
+            if not more.all():
+                diagnostics = diagnose(run.batch, run.draws)
+                more |= _unsettled(run, diagnostics, doublings)
+                if (done := going & ~full & ~more).any():
+                    rows = torch.as_tensor(done, device=self.worker.device)
+                    finished.append((run.select(done), diagnostics.select(rows)))
             if not (going & ~full & more).any():
                 break
             run = run.select(going & ~full & more).doubled(self.worker)

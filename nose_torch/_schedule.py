@@ -37,6 +37,9 @@ def _limit_this_thread(threads: int, usual: int) -> None:
 
 
 def _spread_over(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], None]]) -> None:
+    if len(jobs) == 1:  # handing over a small job costs more than it does
+        jobs[0]()
+        return
     futures = [pool.submit(job) for job in jobs]
     wait(futures)  # all of them, because they write to tensors that an exception would free
     for future in futures:

@@ -179,11 +179,24 @@ def stages(folder: Path, rounds: int) -> None:
     print_table(["data", *[*STAGES][:-1]], [row("ACGH", acgh(folder)), row("S.1", s1(300))])
 
 
+def _side_by_side(folder: Path, rounds: int) -> float:
+    """What the machine itself gains from its second core: two separate one-thread processes against one."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+
+        def wall(copies: int) -> float:
+            futures = [pool.submit(_measure, "fused", 1, acgh, folder) for _ in range(copies)]
+            return max(future.result().wall for future in futures)
+
+        wall(2)
+        return statistics.median(2 * wall(1) / wall(2) for _ in range(rounds))
+
+
 def threads(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, data in (("ACGH", (acgh, folder)), ("S.1, 300 series", (s1, 300)), ("S.1, one series", (s1, 1))):
             one, two = race([("fused", count, *data) for count in (1, 2)], 3 * rounds)
             yield [name, f"{one.wall:.3f}", f"{two.wall:.3f}", f"{one.wall / two.wall:.2f}"]
+        yield ["ACGH in two separate processes", "", "", f"{_side_by_side(folder, 3 * rounds):.2f}"]
 
     print_table(["data", "seconds on one thread", "on two", "gain"], rows())
 

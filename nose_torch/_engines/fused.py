@@ -66,7 +66,7 @@ def sample(
     on_cpu = batch.data.device.type == "cpu"
     sweeps = max(1, (_CPU_POINTS_PER_LAUNCH if on_cpu else _GPU_LANE_POINTS_PER_LAUNCH) // points)
     # On the CPU a lane goes as far as it can before the next starts, so that its table stays in the cache.
-    group = max(1, min(sweeps // len(plan.sweeps), len(lanes) // 2)) if on_cpu else len(lanes)
+    group = max(1, sweeps // len(plan.sweeps)) if on_cpu else len(lanes)
 
     def advance(some: range) -> None:
         for start in range(0, len(plan.sweeps), sweeps):
