@@ -17,7 +17,7 @@ _BYTES_PER_POINT = 200  # the prepared series, and the summaries along it
 _BYTES_PER_JUMP = 60  # in the draws, and in the summaries' copies of them
 _PADDING = {"fused": 2, "torch": 4}  # a chunk of the torch engine costs seconds, however small
 # Larger chunks gain nothing on the CPU, and small ones lose less to a kill and share out better among ranks.
-_CPU_POINTS = {"fused": 10_000, "torch": 120_000}
+_CPU_POINTS = {"fused": 25_000, "torch": 120_000}
 
 
 def bytes_needed(observations: int, settings: Settings, engine: str) -> int:

@@ -132,8 +132,11 @@ def peers(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
             methods = ["fused", "torch", *PEERS]
-            timings = race([(method, 1, *data) for method in methods if method != "torch"], rounds)
-            timings.insert(1, race([("torch", 1, *data)], 1)[0])
+            # Ours is brief, so it runs before, between and after the others, and its median counts.
+            order = ["fused", "Rbeast", "fused", "KernelCPD", "fused"]
+            runs = race([(method, 1, *data) for method in order], rounds)
+            ours = sorted(runs[::2], key=lambda timing: timing.processor)[1]
+            timings = [ours, race([("torch", 1, *data)], 1)[0], *runs[1::2]]
             for method, timing in zip(methods, timings, strict=True):
                 if name == "ACGH":
                     hits = nose_torch.score(timing.found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
