@@ -11,18 +11,30 @@ import numpy as np
 from nose_torch._background import explain
 from nose_torch._background.signal import Account, Signal, lag_correlation
 from nose_torch._models.base import Prepared, stack
+from nose_torch._models.robust import running_median
 from nose_torch._settings import Settings
 
 _MOST_POINTS = 16_384
 _RAMP_POINTS = 30
+_PLAIN_JUMP = 5.0  # noise SDs
 _LARGEST_COUNT_RHO = 0.95
+
+
+def too_many_jumps(prepared: Prepared, settings: Settings) -> bool:
+    """Whether more jumps show plainly than L allows. The chains may then give up on steps, and never reach L."""
+    if settings.model != "mean" or not settings.max_changes or prepared.note:
+        return False
+    response, _, roots = prepared.data[:, 0].T
+    levels = running_median(response / roots, 3)
+    plain = np.abs(np.diff(levels)) * np.minimum(roots[1:], roots[:-1]) > _PLAIN_JUMP
+    return int(plain.sum()) > settings.max_changes
 
 
 def revise(
     prepared: Prepared, places: np.ndarray, span: int, settings: Settings, check: Callable[[], None]
 ) -> Prepared | None:
     """`places` are a typical draw's changes, and `span` is the series' length with its unobserved points."""
-    if settings.max_changes and len(places) >= settings.max_changes:
+    if settings.max_changes and (len(places) >= settings.max_changes or too_many_jumps(prepared, settings)):
         return None  # the steps fit badly because the user allowed too few, and the status will say so
 
     if settings.model == "mean" and settings.noise == "auto" and _RAMP_POINTS <= prepared.length <= _MOST_POINTS:

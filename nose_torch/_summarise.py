@@ -14,6 +14,7 @@ from nose_torch._fit import Fit
 from nose_torch._models import MODELS
 from nose_torch._models.base import Family, Prepared
 from nose_torch._prior import tail_table
+from nose_torch._revise import too_many_jumps
 from nose_torch._settings import Settings, usual_distance
 from nose_torch._tensors import NOWHERE, RHO, SIGMA, TAIL, Draws
 
@@ -144,7 +145,7 @@ def _status(prepared: Prepared, settings: Settings, count: np.ndarray, rho: floa
     notes = []
     if prepared.note or rho > _WANDERING:
         notes.append(f"steps fit badly: {prepared.note or 'wanders'}")
-    if settings.max_changes and np.mean(count >= settings.max_changes) > _AT_LIMIT:
+    if too_many_jumps(prepared, settings) or np.mean(count >= (settings.max_changes or np.inf)) > _AT_LIMIT:
         notes.append("max_changes reached")
     if not rhat <= RHAT_LIMIT:
         notes.append("not converged")

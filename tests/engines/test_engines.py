@@ -1,7 +1,6 @@
 import dataclasses
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 import torch
@@ -170,4 +169,4 @@ def test_rhat_and_ess_match_arviz(random):
     total, within, ess = split_statistics(torch.tensor(traces))
     assert float((total / within).sqrt()) == pytest.approx(arviz.rhat(traces, method="split"))
     assert float(ess) == pytest.approx(arviz.ess(traces, method="mean"), rel=0.05)  # the last lags are cut differently
-    assert np.isfinite(split_statistics(torch.ones(4, 20))[2])
+    assert split_statistics(torch.ones(4, 20))[2] == 80
