@@ -13,6 +13,11 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     torch.set_num_threads(1)  # the workers already fill the cores
 
 
+def pytest_make_parametrize_id(val):
+    """Every worker must collect the same ids, and packed files carry the time at which they were made."""
+    return "bytes" if isinstance(val, bytes) else None
+
+
 @pytest.fixture(params=["fused", "torch"])
 def engine(request):
     if request.param == "fused" and importlib.util.find_spec("warp") is None:
