@@ -4,29 +4,29 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nose_torch._detect import detect
+    from nose_torch._input.series import Dataset
     from nose_torch._read import read
-    from nose_torch._result import Result, load
-    from nose_torch._score import Score, score
-    from nose_torch._series import Dataset
-    from nose_torch._series_result import SeriesResult
-    from nose_torch._simulate import Simulation, simulate
+    from nose_torch._result.result import Result, load
+    from nose_torch._result.series_result import SeriesResult
+    from nose_torch._run.detect import detect
+    from nose_torch._study.score import Score, score
+    from nose_torch._study.simulate import Simulation, simulate
 
 __version__ = "0.1.0"
 __all__ = ["Dataset", "Result", "Score", "SeriesResult", "Simulation", "detect", "load", "read", "score", "simulate"]
 
 # Imported on first use, so that `--help` and reading a saved result do not wait for torch.
 _HOMES = {
-    "detect": "_detect",
+    "detect": "_run.detect",
     "read": "_read",
-    "Result": "_result",
-    "load": "_result",
-    "Score": "_score",
-    "score": "_score",
-    "Dataset": "_series",
-    "SeriesResult": "_series_result",
-    "Simulation": "_simulate",
-    "simulate": "_simulate",
+    "Result": "_result.result",
+    "load": "_result.result",
+    "Score": "_study.score",
+    "score": "_study.score",
+    "Dataset": "_input.series",
+    "SeriesResult": "_result.series_result",
+    "Simulation": "_study.simulate",
+    "simulate": "_study.simulate",
 }
 
 

@@ -33,13 +33,13 @@ import nose_torch
 
 STAGES = {
     "prepare": ("mean.py", "prepare"),
-    "start and pack": ("_pack.py", "pack"),
+    "start and pack": ("setup.py", "pack"),
     "sample": ("fused.py", "sample"),
-    "second look": ("_pipeline.py", "_revisions"),
-    "diagnose": ("_diagnostics.py", "diagnose"),
-    "modes": ("_modes.py", "map_curve"),
-    "decide": ("_summarise.py", "_changes"),
-    "all": ("_pipeline.py", "fit_chunk"),
+    "second look": ("stages.py", "_revisions"),
+    "diagnose": ("diagnostics.py", "diagnose"),
+    "modes": ("modes.py", "map_curve"),
+    "decide": ("summarise.py", "_changes"),
+    "all": ("stages.py", "fit_chunk"),
 }
 
 
@@ -166,14 +166,17 @@ def stages(folder: Path, rounds: int) -> None:
     """Runs the chunks in this thread, where the profiler can see them. It slows the Python stages a little."""
     import torch
 
-    from nose_torch import _engines, _job, _pipeline, _settings
+    from nose_torch._input import settings
+    from nose_torch._run import stages
+    from nose_torch._run.job import Job
+    from nose_torch._sample import engines
 
     def row(name: str, y: np.ndarray) -> list[str]:
-        job = _job.Job.plan(y, None, None, _settings.resolve(), "fused", "cpu", None)
-        worker = _pipeline.Worker(_engines.sampler("fused"), job.device, _engines.one_by_one, lambda share: None)
+        job = Job.plan(y, None, None, settings.resolve(), "fused", "cpu", None)
+        worker = stages.Worker(engines.sampler("fused"), job.device, engines.one_by_one, lambda share: None)
         with cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:
-                _pipeline.fit_chunk(job.chunk(number), job.settings, worker)
+                stages.fit_chunk(job.chunk(number), job.settings, worker)
         calls = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
         seconds = {(Path(file).name, function): figures[3] for (file, _, function), figures in calls}
         return [name, *(f"{seconds[place] / seconds[STAGES['all']]:.0%}" for place in [*STAGES.values()][:-1])]

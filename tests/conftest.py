@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from nose_torch import _engines
+from nose_torch._sample import engines
 
 os.environ["MPLBACKEND"] = "agg"
 if "PYTEST_XDIST_WORKER" in os.environ:
@@ -22,7 +22,7 @@ def pytest_make_parametrize_id(val):
 def engine(request):
     if request.param == "fused" and importlib.util.find_spec("warp") is None:
         pytest.skip("warp-lang is not installed")
-    return _engines.choose(request.param, torch.device("cpu"))
+    return engines.choose(request.param, torch.device("cpu"))
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy import stats
 
-from nose_torch._models.base import Family
-from nose_torch._prior import NO_CHANGE, TAILS, count_table
+from nose_torch._prepare.models.base import Family
+from nose_torch._prepare.priors import NO_CHANGE, TAILS, count_table
 
 _U = np.linspace(-2.9, 2.9, 87)
 LEVELS, LEVEL_WEIGHTS = 1.5 * np.sinh(_U), 1.5 * np.cosh(_U) * (_U[1] - _U[0])

@@ -13,12 +13,12 @@ from nose_torch._cli.flags import READING, SETTINGS
 from nose_torch._cli.folder import Folder
 from nose_torch._cli.ranks import Ranks, joined
 from nose_torch._cli.resume import Checkpoints
-from nose_torch._job import Job
+from nose_torch._input.series import Dataset, Series
+from nose_torch._input.settings import resolve
 from nose_torch._read import read
-from nose_torch._result import Result
-from nose_torch._series import Dataset, Series
-from nose_torch._settings import resolve
-from nose_torch._simulate import simulate
+from nose_torch._result.result import Result
+from nose_torch._run.job import Job
+from nose_torch._study.simulate import simulate
 
 _DEMOS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
 

@@ -3,7 +3,7 @@
 import argparse
 
 from nose_torch import __version__
-from nose_torch._settings import CHOICES
+from nose_torch._input.settings import CHOICES
 
 READING = (
     *("columns", "time", "series", "x", "weights", "series_in", "table"),

@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from nose_torch._store.atomic import TEMPORARY_PREFIX, replacing
+from nose_torch._result.store.atomic import TEMPORARY_PREFIX, replacing
 
 _RECORD = ".nose-torch.json"
 _FORMAT_VERSION = 1

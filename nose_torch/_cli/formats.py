@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nose_torch import _tables
-from nose_torch._result import Result
+from nose_torch._result import tables
+from nose_torch._result.result import Result
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
@@ -60,7 +60,7 @@ def as_seg(result: Result) -> str:
     rows = iter(zip(segments["start"], segments["end"], segments["points"], segments["level"], strict=True))
     for series, fit in zip(result._series, result._fits, strict=True):
         assert series.locus is not None
-        locus, seen, reached = series.locus, _tables.seen(series), 0
+        locus, seen, reached = series.locus, tables.seen(series), 0
         names = "\t".join(inert(name.replace('"', "'")) for name in (locus.sample, locus.chromosome))
         for start, end, points, level in (next(rows) for _ in range(len(fit.index) + 1)):
             if points and np.isfinite(level):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from nose_torch._cohort import Cohort
-from nose_torch._plot import cohort, diagnostics, series
-from nose_torch._result import Result
+from nose_torch._result.cohort import Cohort
+from nose_torch._result.result import Result
+from nose_torch._show import cohort, diagnostics, series
 
 _DPI = 150
 

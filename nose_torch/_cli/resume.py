@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from nose_torch._fit import Fit
-from nose_torch._job import Job
-from nose_torch._store import load_chunk, save_chunk
-from nose_torch._store.atomic import TEMPORARY_PREFIX
+from nose_torch._result.fit import Fit
+from nose_torch._result.store import load_chunk, save_chunk
+from nose_torch._result.store.atomic import TEMPORARY_PREFIX
+from nose_torch._run.job import Job
 
 
 class Checkpoints:

@@ -12,12 +12,12 @@ from typing import Any
 
 import pandas as pd
 
+from nose_torch._input.series import Dataset, Series, check_size
 from nose_torch._read import binary, genomic, plain
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.source import as_utf8, read_bytes, unpacked
 from nose_torch._read.text import read_text
 from nose_torch._read.values import without_sentinels
-from nose_torch._series import Dataset, Series, check_size
 
 _CHOICES = {"series_in": ("rows", "columns"), "decimal": (".", ","), "date_order": ("dmy", "mdy")}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

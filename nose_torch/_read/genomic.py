@@ -6,10 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.series import Locus, Series, check_size
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.values import groups, listed, optional_column, value_columns, without_sentinels
-from nose_torch._series import Locus, Series, check_size
 
 CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "seqname", "chromosomename")
 SAMPLE = ("sample", "sampleid", "samplename", "patient", "patientid")

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.series import Series, in_time_order
 from nose_torch._read import times
 from nose_torch._read.cells import is_date
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.values import groups, listed, optional_column, value_columns, without_sentinels
-from nose_torch._series import Series, in_time_order
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
 

@@ -1,0 +1,1 @@
+"""What the user gives: series from Python objects, and the settings."""

@@ -1,0 +1,159 @@
+"""Arrays, tensors, lists, dicts and pandas objects as a list of `Series`."""
+
+import numbers
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from nose_torch._input.series import Dataset, Series, check_size, in_time_order
+
+_Named = list[tuple[Hashable, Any]]
+
+
+def device_of(y: Any) -> torch.device:
+    """Where the user's data lies."""
+    if isinstance(y, Mapping | list | tuple):
+        y = next(iter(y.values() if isinstance(y, Mapping) else y), None)
+    return y.device if isinstance(y, torch.Tensor) else torch.device("cpu")
+
+
+def _numbers(values: Any, what: str) -> np.ndarray:
+    """A float64 copy, with NaN for whatever is missing."""
+    if hasattr(values, "shape") and len(values.shape):
+        check_size(values.shape[0], what)
+    if isinstance(values, torch.Tensor):
+        if values.is_complex() or values.is_meta:
+            raise ValueError(f"{what} must hold real numbers, not a {values.dtype} tensor on {values.device}")
+        return values.detach().cpu().to_dense().to(torch.float64, copy=True).numpy()
+    if isinstance(values, list | tuple) and any(isinstance(value, torch.Tensor) for value in values):
+        values = [_numbers(value, what) if isinstance(value, torch.Tensor) else value for value in values]
+    try:
+        array = np.asanyarray(values)
+        if array.dtype.kind == "O":
+            array = np.where(pd.isna(array), np.nan, array)
+            if text := [value for value in array.flat if isinstance(value, str | bytes)]:
+                raise ValueError(f"it holds the text {text[0]!r}")
+        elif array.dtype.kind not in "biuf":
+            raise ValueError("it holds text" if array.dtype.kind in "US" else f"its type is {array.dtype}")
+        return np.ma.filled(array.astype(np.float64, order="C"), np.nan).view(np.ndarray)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{what} must hold real numbers: {error}") from None
+
+
+def _is_scalar(value: Any) -> bool:
+    return value is None or value is pd.NA or isinstance(value, numbers.Number | str) or getattr(value, "ndim", 1) == 0
+
+
+def _split(data: Any, what: str) -> _Named:
+    """The series in the user's object, with their names."""
+    if isinstance(data, pd.DataFrame):
+        if data.columns.has_duplicates:
+            raise ValueError(f"{what} has two columns named {data.columns[data.columns.duplicated()][0]!r}")
+        return list(data.items())
+    if isinstance(data, pd.Series):
+        return [(0 if data.name is None else data.name, data)]
+    if isinstance(data, Mapping):
+        return list(data.items())
+    if isinstance(data, list | tuple | range):
+        if all(map(_is_scalar, data)):
+            return [(0, data)]
+        names = [getattr(one, "name", None) if isinstance(one, pd.Series) else None for one in data]
+        return list(
+            zip(names if None not in names and len(set(names)) == len(names) else range(len(data)), data, strict=True)
+        )
+    if not isinstance(data, torch.Tensor):
+        if not hasattr(data, "__array__") or np.ndim(data) == 0:
+            hint = (
+                "; to read a file, pass nose_torch.read(path)"
+                if isinstance(data, str) or hasattr(data, "__fspath__")
+                else ""
+            )
+            raise ValueError(
+                f"{what} must be an array, tensor, list, dict, Series or DataFrame, not {type(data).__name__}{hint}"
+            )
+        data = np.asanyarray(data)
+    if not 1 <= data.ndim <= 3:
+        raise ValueError(
+            f"{what} must have one to three axes, (series, time, replicate); got shape {tuple(data.shape)}"
+        )
+    if data.ndim == 1:
+        return [(0, data)] if getattr(data, "dtype", None) != np.dtype(object) else _split(list(data), what)
+    check_size(data.shape[1], what)
+    return list(enumerate(data.detach().cpu() if isinstance(data, torch.Tensor) and not data.is_meta else data))
+
+
+def _partners(data: Any, named: _Named, what: str) -> list[Any]:
+    """For each series of y, its x or weights: matched by name or position, or one shared by all."""
+    if data is None:
+        return [None] * len(named)
+    shape = np.shape(named[0][1])
+    if len(shape) == 2 and tuple(getattr(data, "shape", ())) == tuple(shape):
+        return [data] * len(named)  # one (time, replicate) table
+    theirs = _split(data, what)
+    if len(theirs) == 1:
+        return [theirs[0][1]] * len(named)
+    by_name = dict(theirs)
+    if isinstance(data, Mapping | pd.DataFrame):
+        missing = [name for name, _ in named if name not in by_name]
+        if not missing:
+            return [by_name[name] for name, _ in named]
+        if len(missing) < len(named) or isinstance(data, Mapping):
+            raise ValueError(f"{what} has nothing for series {missing[0]!r}")
+    if len(theirs) != len(named):
+        raise ValueError(f"{what} has {len(theirs)} series and y has {len(named)}; give one for each, or one for all")
+    return [values for _, values in theirs]
+
+
+def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarray | None:
+    if values is None:
+        return None
+    labelled = pd.Series | pd.DataFrame
+    if isinstance(values, labelled) and isinstance(y, labelled) and not values.index.equals(y.index):
+        if values.index.has_duplicates or not y.index.isin(values.index).all():
+            raise ValueError(f"the index of {what} does not match that of y; pass plain arrays to match by position")
+        values = values.reindex(y.index)
+    array = _numbers(values, what)
+    if array.shape not in (shape, shape[:1]):
+        raise ValueError(f"{what} has shape {array.shape}, and y has shape {shape}")
+    return np.broadcast_to(array.T, shape[::-1]).T
+
+
+def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
+    """Copies of the user's series, each in time order."""
+    regression = model == "regression"
+    if isinstance(y, Dataset):
+        if x is not None or weights is not None:
+            raise ValueError("a Dataset brings its own x and weights; name their columns in nose_torch.read")
+        has_x = y._series[0].x is not None
+    else:
+        has_x = x is not None
+    if has_x != regression:
+        raise ValueError("model='regression' needs x" if regression else f"x is for model='regression', not {model!r}")
+    if isinstance(y, Dataset):
+        return list(y._series)
+
+    named = _split(y, "y")
+    if not named:
+        raise ValueError("y holds no series")
+    series, plain = [], dict[int, pd.Index]()
+    for (name, one), own_x, own_weights in zip(
+        named, _partners(x, named, "x"), _partners(weights, named, "weights"), strict=True
+    ):
+        what = f"series {name!r}"
+        values = _numbers(one, what)
+        if not 1 <= values.ndim <= 1 + regression:
+            raise ValueError(
+                f"{what} has shape {values.shape}; a series has one axis, or two with regression's replicates"
+            )
+        time = (
+            one.index
+            if isinstance(one, pd.Series | pd.DataFrame)
+            else plain.setdefault(len(values), pd.RangeIndex(len(values)))
+        )
+        own_x = _aligned(own_x, one, values.shape, f"x of {what}")
+        own_weights = _aligned(own_weights, one, values.shape, f"weights of {what}")
+        series.append(in_time_order(Series(name, values, time, own_x, own_weights)))
+    return series

@@ -1,0 +1,107 @@
+"""Priors as tables: of the number and places of the jumps, and of the noise's tail and correlation."""
+
+import functools
+import math
+
+import numpy as np
+import torch
+
+from nose_torch._prepare.models import Model
+
+# (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
+# so that sigma means about the same under every tail and a chain can step between them.
+TAILS = ((3, 0.79), (5, 0.86), (9, 0.91), (0, 1.0))
+CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
+_AUTO_GAUSSIAN = 0.8
+_AUTO_INDEPENDENT = 0.9
+_AUTO_RHO_SLOPE = 80.0
+NO_CHANGE = 0.7  # under the checked rule
+
+
+def _log_factorial(values: np.ndarray) -> np.ndarray:
+    return torch.lgamma(torch.tensor(values + 1.0, dtype=torch.float64, device="cpu")).numpy()
+
+
+def _log_choose(total: np.ndarray | int, counts: np.ndarray) -> np.ndarray:
+    """-inf where there are too few to choose from."""
+    rest = np.asarray(total) - counts
+    spare = np.maximum(rest, 0)
+    return np.where(rest >= 0, _log_factorial(spare + counts) - _log_factorial(counts) - _log_factorial(spare), -np.inf)
+
+
+@functools.lru_cache(maxsize=256)
+def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray:
+    """log P(K = 0 .. most) under the Gamma-IBP prior truncated at L = `limit`, with alpha ~ Gamma(shape, scale).
+
+    -log eta[l] are the arrival times of a Poisson process of rate alpha, and the one at time s is a jump with
+    probability exp(-s). Given the time T of arrival L + 1, the first L are uniform on (0, T), so K is
+    Binomial(L, (1 - exp(-T)) / T). With alpha integrated out, T * scale is BetaPrime(L + 1, shape). What is left is
+    one integral over u = log(T * scale).
+    """
+    counts = np.arange(most + 1)
+    centre = math.log(limit + 1)
+    top = centre + max(0.0, math.log(scale)) + 25
+    step = 0.5 / math.sqrt(most + shape + 25)  # a binomial's peak in u is about 1 / sqrt(K) wide
+    u = np.arange(min(centre - math.log(shape + 10), 0) - 20, top, step)
+    log_beta = math.lgamma(limit + 1) + math.lgamma(shape) - math.lgamma(limit + 1 + shape)
+    log_mass = (limit + 1) * u - (limit + 1 + shape) * np.logaddexp(0, u) - log_beta + math.log(step)
+    horizon = np.exp(u) / scale
+    share = np.minimum(-np.expm1(-horizon) / horizon, 1 - 1e-16)
+    log_odds, base = np.log(share) - np.log1p(-share), log_mass + limit * np.log1p(-share)
+    # The integrand of each count is one narrow peak, so only the nodes around it are summed.
+    table = np.empty(most + 1)
+    for block in np.array_split(counts, 1 + most // 256):
+        first, last = base + block[0] * log_odds, base + block[-1] * log_odds
+        live = np.flatnonzero((first > first.max() - 40) | (last > last.max() - 40))
+        nodes = slice(live[0], live[-1] + 1)
+        terms = base[nodes] + block[:, None] * log_odds[nodes]
+        peak = terms.max(axis=1)
+        table[block] = peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
+    table += _log_choose(limit, counts)
+    # Past the grid the density is exp(-shape u) / Beta, and K is 0. For a tiny shape that is nearly all the mass.
+    table[0] = np.logaddexp(table[0], -shape * (u[-1] + step / 2) - math.log(shape) - log_beta)
+    return table
+
+
+@functools.lru_cache(maxsize=1024)
+def place_table(choices: int, limit: int, shape: float, scale: float, most: int, no_change: float | None) -> np.ndarray:
+    """The log prior of one particular set of K places among `choices`, for K = 0 .. most; -inf where K do not fit.
+
+    `no_change` replaces the prior probability of K = 0. The samplers then forbid places that are too close.
+    """
+    table = count_table(limit, shape, scale, most).copy()
+    if no_change is not None:
+        table[0] = math.log(max(-math.expm1(min(table[0], 0.0)), 1e-300) * no_change / (1 - no_change))
+    ways = _log_choose(choices, np.arange(most + 1))
+    return np.where(np.isfinite(ways), table - ways, -np.inf)
+
+
+def tail_table(model: Model, noise: str) -> np.ndarray:
+    """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
+    gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
+    rows = []
+    for freedom, scale in TAILS:
+        prior = (1 - gaussian) / (len(TAILS) - 1) if freedom else gaussian
+        if prior > 0 and freedom:
+            rate = freedom * scale**2
+            constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - math.log(math.pi * rate) / 2
+            rows.append((freedom, rate, math.log(prior), constant))
+        elif prior > 0:
+            rows.append((0, 1e30, math.log(prior), -math.log(2 * math.pi) / 2))
+    return np.array(rows, dtype=np.float64)
+
+
+def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
+    """(option, 3): rho, log(1 - rho^2) / 2, log prior.
+
+    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply from rho =
+    0.35 to 0.7, which sides with the steps, unless the series has been found to be `wandering`.
+    """
+    if not model.has_correlation or noise not in ("auto", "correlated"):
+        return np.zeros((1, 3))
+    rho = np.concatenate([[0.0], CORRELATIONS])
+    prior = np.ones(len(rho))
+    if noise == "auto" and not wandering:
+        prior = np.exp(-_AUTO_RHO_SLOPE * np.clip(rho, 0.35, 0.7))
+        prior[0] = prior[1:].sum() * _AUTO_INDEPENDENT / (1 - _AUTO_INDEPENDENT)
+    return np.stack([rho, np.log1p(-(rho**2)) / 2, np.log(prior / prior.sum())], axis=1)

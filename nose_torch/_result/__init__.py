@@ -1,0 +1,1 @@
+"""The answers as columns, with their views, tables and storage."""

@@ -1,0 +1,111 @@
+"""All series of a result on one axis, and where many of them change together."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._input.series import Series
+from nose_torch._result.fit import Fit
+
+WINDOW = 5  # points either side, within which changes count as together
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of the shared axis: a chromosome, or the whole of it."""
+
+    chromosome: str | None
+    start: int  # its first column
+    times: pd.Index
+    members: list[int]  # positions among the result's series
+
+
+def chromosome_order(name: str) -> tuple[float, str]:
+    bare = re.sub(r"^chr", "", name, flags=re.IGNORECASE)
+    return (int(bare), "") if bare.isdecimal() else (np.inf, {"X": " 1", "Y": " 2"}.get(bare, bare))
+
+
+def _shared_times(series: list[Series]) -> pd.Index:
+    """The union of the series' times; plain positions if those cannot be merged."""
+    distinct = list({id(one.time): one.time for one in series}.values())
+    first = distinct[0]
+    if all(time.equals(first) for time in distinct):
+        return first
+    ordered = first.dtype.kind in "iufmM" or isinstance(first, pd.PeriodIndex)
+    if ordered and all(
+        time.dtype == first.dtype or {time.dtype.kind, first.dtype.kind} <= set("iuf") for time in distinct
+    ):
+        return first.append(distinct[1:]).unique().sort_values()
+    return pd.RangeIndex(max(map(len, distinct)))
+
+
+class Cohort:
+    """Rows are series, or samples for genomic input. Columns are the times that any series has."""
+
+    def __init__(self, series: Sequence[Series], fits: Sequence[Fit]) -> None:
+        self.series, self.fits = series, fits
+        labels = [one.locus.sample if one.locus else one.name for one in series]
+        self.rows: dict[Hashable, int] = {label: row for row, label in enumerate(dict.fromkeys(labels))}
+        self.row_of = [self.rows[label] for label in labels]
+        groups: dict[str | None, list[int]] = {}
+        for position, one in enumerate(series):
+            groups.setdefault(one.locus.chromosome if one.locus else None, []).append(position)
+        self.blocks: list[Block] = []
+        self.width = 0
+        for chromosome in sorted(groups, key=lambda name: chromosome_order(name or "")):
+            times = _shared_times([series[position] for position in groups[chromosome]])
+            self.blocks.append(Block(chromosome, self.width, times, groups[chromosome]))
+            self.width += len(times)
+
+    def columns(self, block: Block, position: int) -> np.ndarray:
+        """Where in the block each point of one of its series lies."""
+        time = self.series[position].time
+        if time.equals(block.times) or (isinstance(block.times, pd.RangeIndex) and time.dtype.kind not in "iuf"):
+            return np.arange(len(time))
+        return np.minimum(block.times.searchsorted(time), len(block.times) - 1)
+
+    def _reach(self, block: Block, window: int) -> int:
+        """The window in columns, which are denser than any one series where the series' times differ."""
+        return window * max(
+            1, round(len(block.times) / max(1, *(len(self.series[member].y) for member in block.members)))
+        )
+
+    def track(self, block: Block, window: int) -> np.ndarray:
+        """At each column, the expected number of series with a change within the window. A series counts once at
+        most."""
+        size, reach = len(block.times), self._reach(block, window)
+        first, end = np.maximum(np.arange(size) - reach, 0), np.minimum(np.arange(size) + reach + 1, size)
+        track = np.zeros(size)
+        for member in block.members:
+            if self.fits[member].sweeps:
+                mass = np.bincount(self.columns(block, member), self.fits[member].point_probability, size)
+                totals = np.append(0, mass.cumsum())
+                track += np.minimum(totals[end] - totals[first], 1)
+        return track
+
+    def recurrent(self, window: int, min_series: float) -> pd.DataFrame:
+        if not isinstance(window, int | np.integer) or window < 0:
+            raise ValueError(f"window must be a whole number of points, 0 or more; got {window!r}")
+        tracks = [self.track(block, window) for block in self.blocks]
+        chance = float(np.concatenate(tracks).sum()) / max(self.width, 1)
+        needed = max(min_series - 0.05, chance + 3 * np.sqrt(chance * max(1 - chance / len(self.rows), 0)))
+        tables = []
+        for block, track in zip(self.blocks, tracks, strict=True):
+            exact, reach = self.track(block, 0), self._reach(block, window)
+            free, peaks = np.ones(len(track), dtype=bool), {}
+            for column in np.argsort(-track, kind="stable")[: np.count_nonzero(track >= max(needed, 1e-9))].tolist():
+                first = max(column - reach, 0)
+                if free[column] and track[column] >= track[first : column + reach + 1].max():
+                    peaks[first + int(exact[first : column + reach + 1].argmax())] = track[column]
+                    free[max(column - 2 * reach, 0) : column + 2 * reach + 1] = False
+            index = np.array(sorted(peaks), dtype=np.int64)
+            expected = np.array([peaks[column] for column in index], dtype=float)
+            table = pd.DataFrame(
+                {"index": index, "time": block.times[index].to_flat_index(), "expected_series": expected}
+            )
+            table["share"] = expected / len(self.rows)
+            tables.append(table if block.chromosome is None else table.assign(chromosome=block.chromosome))
+        return pd.concat(tables).sort_values("expected_series", ascending=False, kind="stable", ignore_index=True)

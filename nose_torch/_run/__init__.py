@@ -1,0 +1,1 @@
+"""`detect`: the stages in order, over chunks and threads."""

@@ -1,0 +1,86 @@
+"""`detect`, the way in from Python."""
+
+from typing import Any
+
+import torch
+
+from nose_torch._input.settings import resolve
+from nose_torch._result.result import Result
+from nose_torch._run.job import Job
+
+
+def detect(
+    y: Any,
+    model: str = "mean",
+    *,
+    x: Any = None,
+    weights: Any = None,
+    min_distance: int | None = None,
+    max_changes: int | None = None,
+    rule: str | None = None,
+    noise: str | None = None,
+    slab: str | None = None,
+    slab_precision: float | None = None,
+    gamma_shape: float | None = None,
+    gamma_scale: float | None = None,
+    chains: int | None = None,
+    draws: int | None = None,
+    keep_draws: bool = False,
+    seed: int | None = None,
+    preset: str | None = None,
+    engine: str = "auto",
+    device: str | torch.device | None = None,
+    memory_gib: float | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find where each series changes, and how sure that is.
+
+    A change-point is the 0-based index of the first point of the new segment. NaN marks an unobserved point. A series
+    that cannot be sampled gets no changes and a status that says why. None means the preset's value, or the default.
+
+    Args:
+        y: One series (1-D array, tensor, list or Series); a 2-D array or tensor (series, time); a list or dict of
+            series of any lengths; a DataFrame with a column per series; or what `read` returns.
+        model: What changes: "mean", "poisson" (a rate), "scale", "ar1" or "regression" (a slope).
+        x: The regressor, shaped as y or as one series. Replicates are a last axis, or a repeated time in the index.
+        weights: Relative precisions, shaped as y or as one series. 0 or NaN leaves a point out.
+        min_distance: D, the fewest points between changes. Default: a twentieth of the length, from 2 to 15.
+        max_changes: L, the most changes in a series. Default: as many as fit.
+        rule: "checked" (default), or the paper's "3sigma".
+        noise: "auto" (default), "gaussian", "student" or "correlated".
+        slab: The prior of a jump's height: "nonlocal" (default), "cauchy" or "laplace".
+        slab_precision: One over the slab's scale. Default: learned; 1 for "cauchy"; the paper's adaptive for "laplace".
+        gamma_shape: a of the Gamma prior of the IBP's mass. Default 0.3.
+        gamma_scale: b of that prior. Default L.
+        chains: Default 4.
+        draws: Kept per chain. Default 64.
+        keep_draws: Keep them in the result, for `SeriesResult.draws`.
+        seed: Default 0. A series' answer does not depend on the rest of the batch.
+        preset: "paper" for the paper's method and settings.
+        engine: "fused", "torch", or "auto" for fused where it can run.
+        device: Default: that of y if it is a tensor, else the CPU.
+        memory_gib: The budget for one chunk of series. Default: 0.5 on the CPU and 4 on a CUDA device.
+        progress: Whether to show a bar. Default: on a terminal, after a second.
+
+    Raises:
+        ValueError: The input or an option is wrong.
+    """
+    settings = resolve(
+        preset,
+        model=model,
+        min_distance=min_distance,
+        max_changes=max_changes,
+        rule=rule,
+        noise=noise,
+        slab=slab,
+        slab_precision=slab_precision,
+        gamma_shape=gamma_shape,
+        gamma_scale=gamma_scale,
+        chains=chains,
+        draws=draws,
+        keep_draws=bool(keep_draws),
+        seed=seed,
+    )
+    job = Job.plan(y, x, weights, settings, engine, device, memory_gib)
+    with job.run(range(len(job.chunks)), progress) as finished:
+        return job.result(dict(finished))

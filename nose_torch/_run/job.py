@@ -1,0 +1,88 @@
+"""A detection job: checked input, the engine and device, and the chunks to run."""
+
+import collections
+import contextlib
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from nose_torch import __version__
+from nose_torch._input.objects import device_of, gather
+from nose_torch._input.series import Series
+from nose_torch._input.settings import Settings, check_choice, check_positive
+from nose_torch._result.fit import Fit
+from nose_torch._result.result import Result
+from nose_torch._run.chunks import plan_chunks
+from nose_torch._run.threads import run_chunks
+from nose_torch._sample import engines
+
+_Finished = Generator[tuple[int, list[Fit]], None, None]
+
+
+def _device(wanted: Any) -> torch.device:
+    try:
+        device = torch.device(wanted)
+        if device.type == "meta":
+            raise ValueError("it holds no data")
+        return torch.empty(0, device=device).device  # which also settles the index of a bare "cuda"
+    except Exception as error:  # each backend has its own kind
+        raise ValueError(f"device {wanted!r} cannot be used: {str(error).splitlines()[0][:200]}") from None
+
+
+@dataclass(frozen=True)
+class Job:
+    series: list[Series]
+    settings: Settings
+    engine: str
+    device: torch.device
+    chunks: list[list[int]]
+
+    @classmethod
+    def plan(
+        cls, y: Any, x: Any, weights: Any, settings: Settings, engine: str, device: Any, memory_gib: float | None
+    ) -> "Job":
+        check_choice("engine", engine)
+        if memory_gib is not None:
+            check_positive("memory_gib", memory_gib)
+        series = gather(y, x, weights, settings.model)
+        device = _device(device_of(y) if device is None else device)
+        engine = engines.choose(engine, device)
+        return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, memory_gib))
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """All that the answers depend on, besides the series."""
+        return vars(self.settings) | {"engine": self.engine, "device": self.device.type, "version": __version__}
+
+    def chunk(self, number: int) -> list[Series]:
+        return [self.series[position] for position in self.chunks[number]]
+
+    def run(self, numbers: Sequence[int], progress: bool | None) -> contextlib.closing[_Finished]:
+        """A context of (chunk number, fits) as these chunks finish. Leaving it stops the work."""
+
+        def finished() -> _Finished:
+            chunks = [self.chunk(number) for number in numbers]
+            for position, fits in run_chunks(chunks, self.settings, self.engine, self.device, progress):
+                yield numbers[position], fits
+
+        return contextlib.closing(finished())
+
+    def result(self, done: Mapping[int, list[Fit]]) -> Result:
+        """The result from all chunks, with one warning for the series that could not be sampled."""
+        fits = dict(pair for number, chunk in enumerate(self.chunks) for pair in zip(chunk, done[number], strict=True))
+        ordered = [fits[position] for position in range(len(self.series))]
+        skipped = [(one, fit) for one, fit in zip(self.series, ordered, strict=True) if not fit.sweeps]
+        if skipped:
+            kinds = collections.Counter(fit.status.split(":")[0] for _, fit in skipped)
+            reasons = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+            first, fit = next((pair for pair in skipped if pair[1].status.startswith("refused")), skipped[0])
+            hint = " A 2-D array is read as (series, time)." if kinds["too short"] == len(ordered) > 3 else ""
+            warnings.warn(
+                f"{len(skipped)} of {len(ordered)} series were not sampled ({reasons}), such as {first.name!r}: "
+                f"{fit.status}. See the status of each.{hint}",
+                stacklevel=3,
+            )
+        return Result(self.series, ordered, self.recipe)

@@ -1,0 +1,79 @@
+"""The fused engine: hands a batch to the Warp kernel in launches short enough to interrupt."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from nose_kernels import layout
+from nose_kernels.launch import Launcher
+from nose_torch._sample.engines import Spread
+from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
+
+_SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
+_CPU_POINTS_PER_LAUNCH = 150_000  # points times sweeps: a few hundredths of a second
+_GPU_LANE_POINTS_PER_LAUNCH = 200_000
+
+
+def _lanes(tensor: Tensor) -> Tensor:
+    return tensor.flatten(0, 1)
+
+
+def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
+    """(lane, time, ...). A CPU thread walks along one lane; a GPU's neighbouring threads read neighbouring lanes."""
+    if like.device.type == "cpu":
+        return like.new_empty((lanes, *shape))
+    return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
+
+
+def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any], ...]:
+    """The fields of the kernel's three structs. The state and the draws are views, which the kernel writes to."""
+    (series, width, replicates, _), chains = batch.data.shape, state.count.shape[1]
+    problem = (
+        vars(batch)
+        | vars(batch.shared)
+        | {
+            "family": int(batch.shared.family),
+            "slab": _SLABS[batch.shared.slab],
+            "chains": chains,
+            "replicates": replicates,
+            "scans_per_sweep": SCANS_PER_SWEEP,
+            "data": batch.data.flatten(1, 2),
+            "tails": batch.shared.tails[:, :3],
+            "tail_constants": batch.shared.tails[:, 3],
+        }
+    )
+    lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()} | {
+        "stream": _lanes(batch.shared.streams.expand(series, chains)).contiguous(),
+        "table": _scratch(batch.data, series * chains, width + 1, 3),
+        "weights": _scratch(batch.data, series * chains, width * replicates),
+    }
+    return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
+
+
+def sample(
+    batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+) -> tuple[State, Draws]:
+    state = State(**{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()})
+    draws = empty_draws(state, plan.draws)
+    launcher = Launcher(*arguments(batch, state, draws))
+    run = functools.partial(
+        launcher.run, settled_from=plan.settled_from, recorded_from=plan.recorded_from, thin=plan.thin
+    )
+    lanes, points = range(state.count.numel()), batch.data.shape[1] * batch.data.shape[2]
+    on_cpu = batch.data.device.type == "cpu"
+    sweeps = max(1, (_CPU_POINTS_PER_LAUNCH if on_cpu else _GPU_LANE_POINTS_PER_LAUNCH) // points)
+    # On the CPU a lane goes as far as it can before the next starts, so that its table stays in the cache.
+    group = max(1, sweeps // len(plan.sweeps)) if on_cpu else len(lanes)
+
+    def advance(some: range) -> None:
+        for start in range(0, len(plan.sweeps), sweeps):
+            part = plan.sweeps[start : start + sweeps]
+            tick(0.0)
+            run(some, part)
+            tick(len(some) * len(part) / (len(lanes) * len(plan.sweeps)))
+
+    spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
+    return state, draws

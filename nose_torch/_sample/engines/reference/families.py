@@ -1,0 +1,76 @@
+"""The three likelihood families, each reduced to a table that the moves read.
+
+A segment with sums (A, B) and level theta has log-likelihood A f(theta) + B g(theta), and a jump of height h at a place
+with stiffness c adds -c h^2 / 2. The table is (series, chain, time + 1, 3): prefix sums of A and of B, and c.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._prepare.models.base import Family
+from nose_torch._sample.engines.reference.noise import Lags, update_noise
+from nose_torch._sample.engines.reference.randomness import Key
+from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, Batch, State
+
+_TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    terms: Callable[[Tensor], tuple[Tensor, Tensor]]  # level -> f, g
+    approximate: Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]  # A, B -> a Gaussian's precision * mean, precision
+    refresh: Callable[[Batch, State, Key, bool], tuple[State, Tensor]]  # the nuisance update, and the table after it
+
+
+def _table(first: Tensor, second: Tensor) -> Tensor:
+    """From each observation's share of the two sums, (series, chain, time, replicate)."""
+    first, second = (pad(share.sum(dim=-1).cumsum(dim=-1), (1, 0)) for share in torch.broadcast_tensors(first, second))
+    return torch.stack([first, second, torch.zeros_like(first)], dim=-1)
+
+
+def _refresh_linear(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+    """With AR(1) noise an innovation is u - a theta[t] + b theta[t - 1]. Its square gives each of the two levels a
+    linear and a quadratic term, and leaves a b (theta[t] - theta[t - 1])^2: the stiffness."""
+    state, weights = update_noise(batch, state, key, settling)
+    nuisance = state.nuisance[:, :, None, None]
+    response, regressor, root = batch.data[:, None].unbind(-1)
+    lags = Lags(batch, nuisance[..., RHO])
+    precision = weights * lags.share / nuisance[..., SIGMA].square()
+    u, rest = lags.whiten(response - nuisance[..., INTERCEPT] * root), lags.whiten(regressor)
+    table = _table(precision * u * rest, precision * rest.square())
+    reaching_back = precision * (regressor - rest)
+    table[:, :, :-1] += torch.stack([(reaching_back * part).sum(dim=-1) for part in (-u, -rest, regressor)], dim=-1)
+    return state, table
+
+
+def _refresh_count(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+    counts, exposure, root = batch.data[:, None].unbind(-1)
+    return state, _table(counts * root, exposure * root).expand(*state.count.shape, -1, -1)
+
+
+def _refresh_spread(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+    state, weights = update_noise(batch, state, key, settling)
+    nuisance = state.nuisance[:, :, None, None]
+    response, _, root = batch.data[:, None].unbind(-1)
+    squares = Lags(batch, nuisance[..., RHO]).squares(response - nuisance[..., INTERCEPT] * root)
+    return state, _table((root > 0).to(root.dtype), weights * squares)
+
+
+def _approximate_count(events: Tensor, exposure: Tensor) -> tuple[Tensor, Tensor]:
+    events = events + 0.5
+    return events * (events / exposure.clamp(min=_TINY)).log(), events
+
+
+def _approximate_spread(size: Tensor, squares: Tensor) -> tuple[Tensor, Tensor]:
+    return size * (squares.clamp(min=_TINY) / size).log(), 2 * size
+
+
+LIKELIHOODS = {
+    Family.LINEAR: Likelihood(lambda level: (level, -0.5 * level.square()), lambda a, b: (a, b), _refresh_linear),
+    Family.COUNT: Likelihood(lambda level: (level, -level.exp()), _approximate_count, _refresh_count),
+    Family.SPREAD: Likelihood(lambda level: (-level, -0.5 * (-2 * level).exp()), _approximate_spread, _refresh_spread),
+}

@@ -1,0 +1,172 @@
+import dataclasses
+import sys
+
+import pandas as pd
+import pytest
+import torch
+from scipy import stats
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+import nose_torch
+from nose_torch._input.series import Series
+from nose_torch._input.settings import resolve
+from nose_torch._prepare.models import MODELS
+from nose_torch._sample import engines
+from nose_torch._sample.diagnostics import split_statistics
+from nose_torch._sample.engines import narrow, reference
+from nose_torch._sample.setup import pack
+from nose_torch._sample.tensors import Plan
+
+CPU = torch.device("cpu")
+SETTINGS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
+BOUND = stats.norm.isf(0.001 / 2 / 100)
+DEVICES = [f"cuda:{number}" for number in range(torch.cuda.device_count())] + [
+    "mps"
+] * torch.backends.mps.is_available()
+
+
+def packed(model, chains=2, length=130, device=CPU):
+    made, settings = nose_torch.simulate(SETTINGS[model], 1), resolve(model=model, chains=chains)
+    x = None if made.x is None else made.x[0, :length]
+    series = Series(0, made.y[0, :length], pd.RangeIndex(length), x)
+    return pack([MODELS[model].prepare(series, settings)], settings, device)[:2]
+
+
+def run(sample, batch, state, plan):
+    return sample(batch, state, plan, lambda share: None, engines.one_by_one)
+
+
+def chain_means(sample, batch, state):
+    """(chain, statistic): the count, sigma, and theta at five times."""
+    draws = run(sample, batch, state, Plan(0, 1, 16, 64, 3))[1].trimmed()
+    theta = draws.levels_at(torch.tensor([[10, 48, 75, 101, 125]], device=draws.count.device))
+    return torch.cat([draws.count[..., None], draws.nuisance[..., 1:2], theta], dim=-1)[0].mean(dim=1).cpu()
+
+
+def assert_agree(first, second):
+    error = (first.var(dim=0) / len(first) + second.var(dim=0) / len(second)).sqrt()
+    assert ((first.mean(dim=0) - second.mean(dim=0)).abs() <= BOUND * error).all()
+
+
+@pytest.mark.parametrize("model", SETTINGS)
+def test_engines_agree(model):
+    pytest.importorskip("warp")
+    batch, state = packed(model, chains=256)
+    assert_agree(
+        *(chain_means(engines.sampler(engines.choose(name, CPU)), batch, state) for name in ("fused", "torch"))
+    )
+
+
+def test_float32_agrees_with_float64():
+    batch, state = packed("mean", chains=256)
+    assert narrow.fits_float32(batch).all()
+    samplers = (reference.sample, narrow.on_narrow_device(reference.sample, CPU))
+    assert_agree(*(chain_means(sample, batch, state) for sample in samplers))
+
+
+def test_only_safe_series_go_to_a_device_without_float64(steps):
+    settings, seen = resolve(), []
+    series = [Series(0, steps(0, jump), pd.RangeIndex(200)) for jump in (2, 5000)]
+    batch, state, _ = pack([MODELS["mean"].prepare(one, settings) for one in series], settings, CPU)
+
+    def spy(batch, *rest):
+        seen.append((batch.data.dtype, batch.shared.tails.dtype, float(batch.data.abs().max()) > 1000))
+        return reference.sample(batch, *rest)
+
+    _, draws = run(narrow.on_narrow_device(spy, CPU), batch, state, Plan(0, 1, 1, 4))
+    assert seen == [(torch.float32, torch.float32, False), (torch.float64, torch.float64, True)]
+    assert (draws.trimmed().places[1] == 100).any(dim=-1).all()
+
+
+@pytest.mark.parametrize("model", ["mean", "poisson", "scale", "regression"])
+def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model, monkeypatch):
+    """Meta tensors have no values to read back, and fake ones refuse to mix devices."""
+    monkeypatch.setattr(reference, "SCANS_PER_SWEEP", 3)
+    batch, state = packed(model)
+    with FakeTensorMode(allow_non_fake_inputs=True):
+        batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
+        state, draws = run(reference.sample, batch, state, Plan(0, 0, 0, 1))
+    assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
+
+
+def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
+    pytest.importorskip("warp")
+    from nose_torch._sample.engines import fused
+
+    batch, state, meta = *packed("mean"), torch.device("meta")
+    batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
+    structs = fused.arguments(batch, state, fused.empty_draws(state, 4))
+    assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
+    assert structs[1]["table"].stride(0) == 3
+
+
+def test_the_gpu_scratch_layout_gives_the_same_draws(monkeypatch):
+    pytest.importorskip("warp")
+    from nose_torch._sample.engines import fused
+
+    engines.choose("fused", CPU)
+    batch, state = packed("mean")
+    usual = run(fused.sample, batch, state, Plan(0, 1, 2, 8))[1].trimmed()
+    monkeypatch.setattr(
+        fused, "_scratch", lambda like, lanes, size, *rest: like.new_empty((size, lanes, *rest)).transpose(0, 1)
+    )
+    assert torch.equal(run(fused.sample, batch, state, Plan(0, 1, 2, 8))[1].trimmed().levels, usual.levels)
+
+
+def test_no_tensor_is_made_on_the_default_device(steps):
+    """Packing and every summary, run in a thread whose default device is one that cannot hold them."""
+    from nose_torch._run.stages import Worker, fit_chunk
+
+    sample = engines.sampler(engines.choose("auto", CPU))
+    series = [Series(0, steps(0, 5), pd.RangeIndex(200))]
+    for rule in ("checked", "3sigma"):
+        with torch.device("meta"):
+            (fit,) = fit_chunk(series, resolve(rule=rule), Worker(sample, CPU, engines.one_by_one, lambda share: None))
+        assert 100 in fit.index
+
+
+def test_without_warp_auto_says_so_once_and_fused_refuses(monkeypatch):
+    import nose_kernels
+
+    monkeypatch.setitem(sys.modules, "warp", None)
+    monkeypatch.delitem(sys.modules, "nose_kernels.launch", raising=False)
+    monkeypatch.delattr(nose_kernels, "launch", raising=False)
+    monkeypatch.setattr(engines, "_fused_obstacle", engines._fused_obstacle.__wrapped__)
+    engines._say_once.cache_clear()
+    with pytest.warns(UserWarning, match="warp-lang is not installed") as said:
+        assert [engines.choose("auto", CPU) for _ in range(2)] == ["torch", "torch"]
+    assert len(said) == 1
+    with pytest.raises(ValueError, match="engine='torch'"):
+        engines.choose("fused", CPU)
+
+
+@pytest.mark.skipif(not DEVICES, reason="there is no GPU")
+@pytest.mark.parametrize("device", DEVICES or ["cuda"])
+@pytest.mark.parametrize("model", SETTINGS)
+def test_gpu_agrees_with_cpu(engine, model, device):
+    if device == "mps" and engine == "fused":
+        pytest.skip("the fused engine does not run on MPS")
+    sample, (batch, state) = engines.sampler(engines.choose(engine, torch.device(device))), packed(model, 256)
+    if device == "mps":
+        theirs = chain_means(narrow.on_narrow_device(sample, torch.device(device)), batch, state)
+    else:
+        with torch.cuda.stream(torch.cuda.Stream(device)):
+            theirs = chain_means(sample, *packed(model, 256, device=torch.device(device)))
+    streams = dataclasses.replace(batch.shared, streams=batch.shared.streams + 1)
+    assert_agree(theirs, chain_means(engines.sampler(engine), dataclasses.replace(batch, shared=streams), state))
+
+
+@pytest.mark.skipif(not DEVICES, reason="there is no GPU")
+@pytest.mark.parametrize("device", DEVICES or ["cuda"])
+def test_detect_follows_the_input_to_its_gpu(device, steps):
+    result = nose_torch.detect(torch.tensor(steps(0, 9), dtype=torch.float32, device=device))
+    assert (result.change_points[0].tolist(), result.settings["device"]) == ([100], device.split(":")[0])
+
+
+def test_rhat_and_ess_match_arviz(random):
+    arviz = pytest.importorskip("arviz")
+    traces = random.normal(size=(4, 400)).cumsum(axis=1) * 0.05 + random.normal(size=(4, 400))
+    total, within, ess = split_statistics(torch.tensor(traces))
+    assert float((total / within).sqrt()) == pytest.approx(arviz.rhat(traces, method="split"))
+    assert float(ess) == pytest.approx(arviz.ess(traces, method="mean"), rel=0.05)  # the last lags are cut differently
+    assert split_statistics(torch.ones(4, 20))[2] == 80

@@ -1,0 +1,145 @@
+"""Geweke's joint-distribution test: alternately simulate data from the parameters and sweep. If the sweep is right, the
+parameters keep their prior distribution, and their relation to the data."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy import stats
+
+from nose_torch._input.series import Series
+from nose_torch._input.settings import resolve
+from nose_torch._prepare.models import MODELS
+from nose_torch._prepare.models.base import Family
+from nose_torch._prepare.priors import TAILS
+from nose_torch._sample import engines
+from nose_torch._sample.engines.reference import noise
+from nose_torch._sample.setup import pack
+from nose_torch._sample.tensors import Plan, State
+
+LANES, LENGTH, LIMIT, ROUNDS = 4000, 40, 3, 4
+BOUND = stats.norm.isf(0.001 / 2 / 100)  # about 100 comparisons in all
+SLAB_PRECISION = 1.5
+
+
+def template(model, random):
+    """A packed batch of LANES copies of one design, each with its own random numbers, under proper priors."""
+    shape = (LENGTH, 2) if model == "regression" else (LENGTH,)
+    y = random.poisson(3.0, shape) if model == "poisson" else random.normal(size=shape)
+    x, weights = random.normal(1, 1, shape), random.uniform(0.5, 2, shape)
+    if model == "regression":
+        weights[::7, 1] = 0
+    settings = resolve(
+        model=model, rule="3sigma", slab="laplace", slab_precision=SLAB_PRECISION, max_changes=LIMIT, chains=1
+    )
+    series = Series(0, y.astype(float), pd.RangeIndex(LENGTH), x, None if model == "poisson" else weights)
+    prepared = MODELS[model].prepare(series, dataclasses.replace(settings, noise="gaussian"))
+    prepared = dataclasses.replace(prepared, variance_shape=4.0, variance_scale=3.0, variance_floor=0.0)
+    batch = pack([prepared], settings, torch.device("cpu"), revised=True)[0]
+    tails = batch.shared.tails.clone()
+    tails[:, 2] = 0
+    shared = dataclasses.replace(
+        batch.shared,
+        level_precision=1.0,
+        intercept_precision=2.0 * bool(batch.shared.intercept_precision),
+        tails=tails,
+        streams=torch.tensor(random.integers(2**62, size=(LANES, 1))),
+    )
+    return dataclasses.replace(batch.select(torch.zeros(LANES, dtype=torch.long)), shared=shared)
+
+
+def from_prior(batch, random):
+    shared = batch.shared
+    mass = batch.log_prior[0].exp().numpy() * [math.comb(LENGTH - 1, count) for count in range(LIMIT + 1)]
+    count = random.choice(LIMIT + 1, LANES, p=mass / mass.sum())
+    places = 1 + random.random((LANES, LENGTH - 1)).argsort(axis=1)[:, :LIMIT]
+    places = np.sort(np.where(np.arange(LIMIT) < count[:, None], places, LENGTH), axis=1)
+    places = np.c_[np.zeros(LANES), places, np.full(LANES, LENGTH)]
+    levels = np.c_[random.normal(size=LANES), random.laplace(0, 1 / SLAB_PRECISION, (LANES, LIMIT))].cumsum(axis=1)
+    nuisance = np.c_[
+        random.normal(0, 0.5**0.5, LANES) * bool(shared.intercept_precision),
+        np.sqrt(3 / random.gamma(4, size=LANES)) if shared.family is Family.LINEAR else np.ones(LANES),
+        random.choice(shared.correlations[:, 0].numpy(), LANES),
+        random.integers(len(shared.tails), size=LANES),
+    ]
+    wholes = (torch.tensor(values[:, None], dtype=torch.int32) for values in (count, places))
+    return State(*wholes, torch.tensor(levels[:, None]), torch.tensor(nuisance[:, None]))
+
+
+def theta_of(state):
+    count, places = state.count.numpy(), state.places[:, 0, 1:-1].numpy()
+    passed = (places[..., None] <= np.arange(LENGTH)) & (np.arange(LIMIT) < count)[..., None]
+    return np.take_along_axis(state.levels[:, 0].numpy(), passed.sum(axis=1), axis=1)[..., None]
+
+
+def with_fresh_data(batch, state, random):
+    data, theta, family = batch.data.numpy().copy(), theta_of(state), batch.shared.family
+    _, x, root = np.moveaxis(data, -1, 0)
+    if family is Family.COUNT:
+        data[..., 0] = random.poisson(x * root * np.exp(theta)) / root
+        return dataclasses.replace(batch, data=torch.tensor(data))
+    intercept, sigma, rho, tail = state.nuisance[:, 0].numpy().T[..., None, None]
+    freedom = batch.shared.tails[:, 0].numpy()[tail.astype(int)]
+    heavy = random.standard_t(np.maximum(freedom, 1), x.shape) * np.vectorize(dict(TAILS).get)(freedom)
+    errors = np.where(freedom > 0, heavy, random.normal(size=x.shape)) * (
+        sigma if family is Family.LINEAR else np.exp(theta)
+    )
+    for t in range(LENGTH):
+        linked = (root[:, t - 1] > 0) & (t > 0)
+        errors[:, t] = np.where(
+            linked, rho[:, 0] * errors[:, t - 1] + errors[:, t], errors[:, t] / np.sqrt(1 - rho[:, 0] ** 2)
+        )
+    data[..., 0] = (intercept * root + theta * x + errors) * (root > 0)
+    return dataclasses.replace(batch, data=torch.tensor(data))
+
+
+def statistics(batch, state):
+    theta, (intercept, sigma, rho, tail) = theta_of(state), state.nuisance[:, 0].numpy().T
+    y, x, root = np.moveaxis(batch.data.numpy(), -1, 0)
+    residuals = y - intercept[:, None, None] * root - theta * x
+    return {
+        "count": state.count[:, 0].numpy(),
+        "first level squared": theta[:, 0, 0] ** 2,
+        "middle level": np.tanh(theta[:, LENGTH // 2, 0]),
+        "intercept squared": intercept**2,
+        "log sigma": np.log(sigma),
+        "rho": rho,
+        "tail": tail,
+        "misfit": np.log(np.abs(residuals).mean(axis=(1, 2)) / sigma),
+    }
+
+
+def drifts(engine, model):
+    """The statistics that have moved between the first, exact draw and the last. Lanes are independent."""
+    random = np.random.default_rng(0)
+    batch = template(model, random)
+    state = from_prior(batch, random)
+    batch = with_fresh_data(batch, state, random)
+    before = statistics(batch, state)
+    for sweep in range(ROUNDS):
+        batch = with_fresh_data(batch, state, random) if sweep else batch
+        state, _ = engines.sampler(engine)(
+            batch, state, Plan(sweep, 0, sweep, 1), lambda share: None, engines.one_by_one
+        )
+    changes = {name: after - before[name] for name, after in statistics(batch, state).items()}
+    assert changes["middle level"].std() > 0.05  # a sampler that stands still would pass the rest
+    return [name for name, change in changes.items() if abs(change.mean()) > BOUND * change.std() / math.sqrt(LANES)]
+
+
+@pytest.mark.parametrize("model", ["mean", "poisson", "scale", "regression"])
+def test_sweeps_keep_the_joint_distribution(engine, model):
+    """ar1 runs the code of regression, with an x that the data decides; the exact test covers it."""
+    assert drifts(engine, model) == []
+
+
+def test_wrong_variance_update_is_caught(monkeypatch):
+    right = noise._draw_sigma
+    monkeypatch.setattr(
+        noise,
+        "_draw_sigma",
+        lambda batch, sigma, squares, observed, key: right(batch, sigma, squares, observed - 2, key),
+    )
+    assert "log sigma" in drifts("torch", "mean")
