@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from nose_torch._input.foreign import as_pandas
 from nose_torch._input.series import Dataset, Series, check_size, in_time_order
 
 _Named = list[tuple[Hashable, Any]]
@@ -123,6 +124,7 @@ def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarr
 
 def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
     """Copies of the user's series, each in time order."""
+    y, x, weights = as_pandas(y, "y"), as_pandas(x, "x"), as_pandas(weights, "weights")
     regression = model == "regression"
     if isinstance(y, Dataset):
         if x is not None or weights is not None:
