@@ -1,6 +1,7 @@
 """Bind torch tensors to the kernel without copies, and launch it on their device and torch's current stream."""
 
 import contextlib
+import importlib
 import os
 import sys
 import tempfile
@@ -12,12 +13,10 @@ from typing import Any
 import torch
 import warp as wp
 
-from nose_kernels import sampler
-from nose_kernels.layout import Draws, Problem, State
-
+KERNELS = {"steps": "nose_kernels.sampler", "curves": "nose_kernels.curves.sampler"}  # each is compiled when first used
 # Warp's runtime and module tables are not safe to set up from two threads.
 _LOCK = threading.Lock()
-_LOADED: set[torch.device] = set()
+_LOADED: set[tuple[str, torch.device]] = set()
 _BLOCK_DIM = 64  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
@@ -45,27 +44,29 @@ def _start_runtime() -> None:
         os.close(saved)
 
 
-def load(device: torch.device, on_compile: Callable[[], None]) -> None:
+def load(kernel: str, device: torch.device, on_compile: Callable[[], None]) -> None:
     """Make the kernel ready on the device. Calls `on_compile` first if it is not in Warp's cache."""
     with _LOCK, _quiet():
-        if device in _LOADED:
+        if (kernel, device) in _LOADED:
             return
         _start_runtime()
         target = wp.device_from_torch(device)
-        module = wp.get_module(sampler.__name__)
+        module = wp.get_module(importlib.import_module(KERNELS[kernel]).__name__)
         block_dim = _BLOCK_DIM if target.is_cuda else 1
         folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
         if not folder.exists():
             on_compile()
         wp.load_module(module, target, block_dim=block_dim)
-        _LOADED.add(device)
+        _LOADED.add((kernel, device))
 
 
-def compile_for_cuda(architectures: list[int], folder: Path, *, ptx: bool = False) -> list[Path]:
+def compile_for_cuda(kernel: str, architectures: list[int], folder: Path, *, ptx: bool = False) -> list[Path]:
     """Compile the kernel for these compute capabilities. Needs no GPU."""
     with _LOCK, _quiet():
         _start_runtime()
-        return wp.compile_aot_module(sampler, arch=architectures, module_dir=folder, use_ptx=ptx)
+        return wp.compile_aot_module(
+            importlib.import_module(KERNELS[kernel]), arch=architectures, module_dir=folder, use_ptx=ptx
+        )
 
 
 def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
@@ -77,18 +78,21 @@ def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
 
 
 class Launcher:
-    """The kernel bound to one batch. The mappings have the fields of the structs in `layout`."""
+    """A loaded kernel, bound to one batch. The mappings have the fields of the structs in its `layout`."""
 
-    def __init__(self, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]) -> None:
+    def __init__(
+        self, kernel: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
+    ) -> None:
         self._device = state["count"].device
-        self._structs = [_bind(Problem, problem), _bind(State, state), _bind(Draws, draws)]
+        self._module = importlib.import_module(KERNELS[kernel])
+        self._structs = list(map(_bind, self._module.STRUCTS, (problem, state, draws)))
         # One wrapper for all launches: dropping one unregisters the stream from Warp.
         self._stream = wp.stream_from_torch(self._device) if self._device.type == "cuda" else None
 
     def run(self, lanes: range, sweeps: range, *, settled_from: int, recorded_from: int, thin: int) -> None:
         """On CUDA this returns at once. On the CPU it runs in the calling thread, without the GIL."""
         wp.launch(
-            sampler.run_sweeps,
+            self._module.run_sweeps,
             dim=len(lanes),
             inputs=[*self._structs, lanes.start, sweeps.start, len(sweeps), settled_from, recorded_from, thin],
             device=wp.device_from_torch(self._device),

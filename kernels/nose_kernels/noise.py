@@ -55,20 +55,57 @@ def _logs(values: wp.vec3d) -> wp.vec3d:
     return wp.vec3d(wp.log(values[0]), wp.log(values[1]), wp.log(values[2]))
 
 
+@wp.struct
+class Misfits:
+    """What the likelihood of each tail needs of the squared innovations. Student tails come first in their table, and
+    there are at most three. Products stand in for sums of logarithms, and are flushed before they overflow."""
+
+    rates: wp.vec3d
+    products: wp.vec3d
+    logs: wp.vec3d
+    squares: real
+    observed: int
+
+
 @wp.func
-def _draw_tail(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) -> int:
-    """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out. Student tails come first in the
-    table, and there are at most three."""
-    options = problem.tails.shape[0]
-    inverse_variance = ONE / (noise.sigma * noise.sigma)
+def no_misfits(tails: wp.array[wp.vec3d]) -> Misfits:
     rates = wp.vec3d()
     for option in range(3):
-        rates[option] = ONE / problem.tails[wp.min(option, options - 1)][1]
-    # Products stand in for sums of logarithms, and are flushed before they overflow.
-    products = wp.vec3d(ONE)
-    logs = wp.vec3d()
-    squares = ZERO
-    observed = int(0)
+        rates[option] = ONE / tails[wp.min(option, tails.shape[0] - 1)][1]
+    return Misfits(rates, wp.vec3d(ONE), wp.vec3d(), ZERO, 0)
+
+
+@wp.func
+def add_misfit(misfits: wp.ref[Misfits], square: real) -> None:
+    misfits.squares += square
+    misfits.observed += 1
+    misfits.products = misfits.products + wp.cw_mul(misfits.products, square * misfits.rates)
+    if misfits.products[0] > _FLUSH:
+        misfits.logs = misfits.logs + _logs(misfits.products)
+        misfits.products = wp.vec3d(ONE)
+
+
+@wp.func
+def pick_tail(tails: wp.array[wp.vec3d], constants: wp.array[real], misfits: Misfits, key: wp.uint64) -> int:
+    """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out."""
+    logs = misfits.logs + _logs(misfits.products)
+    choice = int(0)
+    best = real(-1e300)
+    for option in range(tails.shape[0]):
+        tail = tails[option]
+        misfit = wp.where(tail[0] > ZERO, (tail[0] + ONE) * logs[wp.min(option, 2)], misfits.squares)
+        likelihood = real(misfits.observed) * constants[option] - HALF * misfit
+        score = likelihood + tail[2] - wp.log(-wp.log(uniform(key, option)))  # the Gumbel trick
+        if score > best:
+            best = score
+            choice = option
+    return choice
+
+
+@wp.func
+def _draw_tail(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) -> int:
+    inverse_variance = ONE / (noise.sigma * noise.sigma)
+    misfits = no_misfits(problem.tails)
     for j in range(noise.replicates):
         previous = ZERO
         linked = bool(False)
@@ -79,36 +116,19 @@ def _draw_tail(problem: Problem, chain: Chain, noise: Noise, key: wp.uint64) -> 
                 now = noise.data[t * noise.replicates + j]
                 residual = _residual(noise, now, level)
                 if now[2] > ZERO:
-                    square = precision * _square(noise, residual, previous, linked)
-                    squares += square
-                    observed += 1
-                    products += wp.cw_mul(products, square * rates)
-                    if products[0] > _FLUSH:
-                        logs += _logs(products)
-                        products = wp.vec3d(ONE)
+                    add_misfit(misfits, precision * _square(noise, residual, previous, linked))
                 previous = residual
                 linked = now[2] > ZERO
-    logs += _logs(products)
-    choice = int(0)
-    best = real(-1e300)
-    for option in range(options):
-        tail = problem.tails[option]
-        misfit = wp.where(tail[0] > ZERO, (tail[0] + ONE) * logs[wp.min(option, 2)], squares)
-        likelihood = real(observed) * problem.tail_constants[option] - HALF * misfit
-        score = likelihood + tail[2] - wp.log(-wp.log(uniform(key, option)))  # the Gumbel trick
-        if score > best:
-            best = score
-            choice = option
-    return choice
+    return pick_tail(problem.tails, problem.tail_constants, misfits, key)
 
 
 @wp.func
-def _draw_gammas(tail: wp.vec3d, noise: Noise, size: int, key: wp.uint64) -> None:
+def draw_gammas(tail: wp.vec3d, weights: wp.array[real], size: int, key: wp.uint64) -> None:
     """The numerators of the mixing weights."""
     for start in range(0, size, BLOCK):
         block = gamma_block(fold(key, start), (int(tail[0]) + 1) >> 1)
         for i in range(wp.min(BLOCK, size - start)):
-            noise.weights[start + i] = real(block[i])
+            weights[start + i] = real(block[i])
 
 
 @wp.struct
@@ -164,7 +184,7 @@ def _correlation_weight(option: wp.vec3d, sums: Moments, inverse_variance: real)
 
 
 @wp.func
-def _draw_correlation(options: wp.array[wp.vec3d], sums: Moments, sigma: real, key: wp.uint64) -> real:
+def draw_correlation(options: wp.array[wp.vec3d], sums: Moments, sigma: real, key: wp.uint64) -> real:
     """A Gibbs draw from the grid, in one pass: each option replaces the choice with its share of the mass so far."""
     inverse_variance = ONE / (sigma * sigma)
     best = _correlation_weight(options[0], sums, inverse_variance)
@@ -239,10 +259,10 @@ def update_noise(
         noise.tail = _draw_tail(problem, chain, noise, fold(key, 0))
     tail = problem.tails[noise.tail]
     if tail[0] > ZERO:
-        _draw_gammas(tail, noise, chain.length * noise.replicates, fold(key, 1))
+        draw_gammas(tail, noise.weights, chain.length * noise.replicates, fold(key, 1))
     sums = _weigh_and_sum(chain, noise, tail)
     if problem.correlations.shape[0] > 1 and not settling:
-        noise.rho = _draw_correlation(problem.correlations, sums, noise.sigma, fold(key, 2))
+        noise.rho = draw_correlation(problem.correlations, sums, noise.sigma, fold(key, 2))
     if chain.family == LINEAR:
         squares = wp.max(sums.squares + noise.rho * (noise.rho * sums.lagged - TWO * sums.cross), ZERO)
         shape = noise.variance_shape + HALF * sums.observed

@@ -52,6 +52,12 @@ def normal(key: wp.uint64, index: int) -> real:
 
 
 @wp.func
+def normal_pair(key: wp.uint64) -> wp.vec2d:
+    angle = _TURN * uniform(key, 1)
+    return wp.sqrt(-TWO * wp.log(uniform(key, 0))) * wp.vec2d(wp.cos(angle), wp.sin(angle))
+
+
+@wp.func
 def _plain_log(x: float) -> float:
     """log of a positive normal float32, to rounding, in arithmetic that a compiler can vectorise.
 

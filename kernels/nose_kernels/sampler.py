@@ -10,6 +10,7 @@ from nose_kernels.noise import Noise
 from nose_kernels.randomness import fold
 
 wp.set_module_options({"enable_backward": False})
+STRUCTS = (Problem, State, Draws)
 
 
 @wp.func

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from nose_torch._result.cohort import Cohort
 from nose_torch._result.result import Result
 from nose_torch._show import cohort, diagnostics, series
 
@@ -35,8 +34,8 @@ def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool 
 
 def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], None]]]:
     """Each picture's name, and what writes it. Past `most` series, those with the most and surest changes are drawn."""
-    every, fits, model = result._series, result._fits, result._model
-    layout = Cohort(every, fits)
+    layout, model = result._cohort(), result._model
+    every, fits = layout.series, layout.fits
     yield "cohort.png", _writer(cohort.size(layout), functools.partial(cohort.draw, layout, model))
     members: dict[int, list[int]] = {}
     for position, row in enumerate(layout.row_of):

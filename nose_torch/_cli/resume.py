@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nose_torch._result.fit import Fit
+from nose_torch._result.fit import Fits
 from nose_torch._result.store import load_chunk, save_chunk
 from nose_torch._result.store.atomic import TEMPORARY_PREFIX
 from nose_torch._run.job import Job
@@ -23,14 +23,15 @@ class Checkpoints:
 
     def _path(self, number: int) -> Path:
         digest = hashlib.sha256(json.dumps(self._job.recipe, sort_keys=True).encode())
-        for series in self._job.chunk(number):
-            for array in (series.y, series.x, series.weights):
-                digest.update(
-                    b"none" if array is None else repr(array.shape).encode() + np.ascontiguousarray(array).tobytes()
-                )
+        chunk = self._job.chunk(number)
+        values = [column and column.values for column in (chunk.y, chunk.x)]
+        for array in (chunk.lengths, chunk.replicates, *values, chunk.all_weights(), chunk.times.clocks(chunk.lengths)):
+            digest.update(
+                b"none" if array is None else repr(array.shape).encode() + np.ascontiguousarray(array).tobytes()
+            )
         return self._folder / f"{digest.hexdigest()}.npz"
 
-    def run(self, numbers: Sequence[int], progress: bool | None, say: Callable[[str], None]) -> dict[int, list[Fit]]:
+    def run(self, numbers: Sequence[int], progress: bool | None, say: Callable[[str], None]) -> dict[int, Fits]:
         done, paths = {}, {number: self._path(number) for number in numbers}
         for number, path in paths.items():
             with contextlib.suppress(FileNotFoundError, ValueError):  # a damaged chunk is simply run again

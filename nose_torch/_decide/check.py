@@ -1,71 +1,122 @@
 """The checked rule: which changes the posterior supports.
 
 The posterior's jump mass along the series is cut into equal grains, so the work grows with the number of changes and
-not with the length. The tightest cluster of grains is taken first, so a sharp change has its own mass before a vague
-neighbour can borrow it.
+not with the length. A core is a run of grains that might be the heart of a change. Tight cores go first, so a sharp
+change has its own mass before a vague neighbour can borrow it. Each round takes every core that passes and has no
+tighter rival nearby. Tensors are (series, grain) or (series, core).
 """
 
-import bisect
+import torch
+from torch import Tensor
 
-import numpy as np
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left, widest
+from nose_torch._batched.records import NOWHERE
 
 SURE = 0.925
-_MASS = 0.5
-_CANDIDATE_MASS = 0.4
-_CROWDED = 2.3  # reaches
+_CROWDED = 23  # tenths of the reach
 _GRAINS = 40  # to one change
-_CORE = int(_CANDIDATE_MASS * _GRAINS)
+_NEEDED, _NEEDED_AT_A_CANDIDATE, _NEEDED_TO_BE_SURE = (round(mass * _GRAINS) for mass in (0.5, 0.4, SURE))
+_CORE = _NEEDED_AT_A_CANDIDATE
 
 
-def _gather(times: list[int], free: bytearray, core: int, window: int) -> tuple[int, int]:
-    """The range of free grains nearest to the core that starts at `core`: within the window, and one change at most."""
-    centre = times[core + _CORE // 2]
-    low = max(core + _CORE - _GRAINS, 0)
-    first = bisect.bisect_left(times, centre - window, max(low, free.rfind(0, low, core) + 1), core)
-    high = min(core + _GRAINS, len(times))
-    taken = free.find(0, core, high)
-    end = bisect.bisect_right(times, centre + window, core + _CORE, high if taken < 0 else taken)
-    while end - first > _GRAINS:
-        if centre - times[first] > times[end - 1] - centre:
-            first += 1
-        else:
-            end -= 1
-    return first, end
+def _up_to(values: Tensor) -> Tensor:
+    return values.cummax(dim=1).values
 
 
-def check(mass: np.ndarray, candidates: np.ndarray, distance: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """The supported changes in order, and the half-width of the window that holds each one's mass.
+def _from_on(values: Tensor) -> Tensor:
+    return values.flip(1).cummin(dim=1).values.flip(1)
 
-    `mass` is the posterior probability of a jump at each time, and `candidates` marks the 3-sigma rule's changes.
-    Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.925 if it could be the shoulder of a
-    sharper change nearby, or if it is so hard to place that it takes a wider window.
+
+class _Grains:
+    def __init__(
+        self, counts: Tensor, draws: int, candidates: Tensor, length: Tensor, distance: Tensor, reach: Tensor
+    ) -> None:
+        self.length, self.distance, self.reach = length, distance, reach
+        self.crowded, self.candidates = -(-_CROWDED * reach // 10), rows.prefix_sums(candidates)
+        totals = 2 * _GRAINS * counts.cumsum(dim=1)
+        self.size = (totals[:, -1:] + draws - 1) // (2 * draws)
+        grains = torch.arange(widest(self.size) + _GRAINS, device=counts.device).repeat(len(counts), 1)
+        self.times = torch.where(grains < self.size, torch.searchsorted(totals, (2 * grains + 1) * draws), NOWHERE)
+        self.cores = grains[:, :-_GRAINS:2]
+        self.centre = self.times[:, _CORE // 2 :][:, : 2 * self.cores.shape[1] : 2].contiguous()
+        self.width = rows.take(self.times, self.cores + _CORE - 1) - rows.take(self.times, self.cores)
+        # The grain from which one change's worth lie most evenly about the centre.
+        self.even = torch.searchsorted(self.times[:, :-_GRAINS] + self.times[:, _GRAINS:], 2 * self.centre)
+        self.owner = torch.full_like(grains, -1)  # the place of the change that has taken each grain
+
+    def free_ground(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """For each core: the range of free grains about it, and the changes on either side of that."""
+        taken, grains = self.owner >= 0, rows.indices(self.owner)
+        left = _up_to(torch.where(taken, grains, -1)).gather(1, self.cores)
+        right = _from_on(torch.where(taken | (grains >= self.size), grains, NOWHERE)).gather(1, self.cores)
+        previous = torch.where(left >= 0, rows.take(self.owner, left), -NOWHERE)
+        following = torch.where(right < self.size, rows.take(self.owner, right), NOWHERE)
+        return (
+            (left + 1).maximum(self.cores + _CORE - _GRAINS),
+            right.minimum(self.cores + _GRAINS),
+            previous,
+            following,
+        )
+
+    def clusters(self, window: Tensor, ground: tuple[Tensor, Tensor, Tensor, Tensor]) -> Tensor:
+        """(5, series, core): whether the free grains within the window are a change; their range; their median; and the
+        window."""
+        (low, high, previous, following), cores, reach = ground, self.cores, self.reach
+        first = torch.searchsorted(self.times, self.centre - window).clamp(low, cores)
+        end = torch.searchsorted(self.times, self.centre + window, right=True).clamp(cores + _CORE, high)
+        first = self.even.minimum(end - _GRAINS).maximum(first)
+        end = end.minimum(first + _GRAINS)
+        place = rows.take(self.times, (first + end) // 2)
+        gap = (place - previous).minimum(following - place)
+        suspect = (window > reach) | (gap < self.crowded) | (place.minimum(self.length - place) < reach)
+        favoured = rows.take(self.candidates, place + reach + 1) > rows.take(self.candidates, place - reach)
+        needed = torch.where(suspect, _NEEDED_TO_BE_SURE, torch.where(favoured, _NEEDED_AT_A_CANDIDATE, _NEEDED))
+        free = (low <= cores) & (high >= cores + _CORE)
+        passes = free & (gap >= self.distance) & (self.width <= 2 * window) & (end - first >= needed)
+        return torch.stack([passes, first, end, place, window.expand_as(place)])
+
+    def winners(self, passes: Tensor, first: Tensor, end: Tensor, place: Tensor) -> Tensor:
+        """The passing cores that are tighter than all that want their grains or would crowd them."""
+        apart = self.crowded.maximum(self.distance)
+
+        def reaching(values: Tensor, past: Tensor) -> Tensor:
+            return torch.searchsorted(_up_to(torch.where(passes, values, -NOWHERE)), past.contiguous(), right=True)
+
+        def starting(values: Tensor, short_of: Tensor) -> Tensor:
+            return torch.searchsorted(_from_on(torch.where(passes, values, 2 * NOWHERE)), short_of.contiguous())
+
+        start = reaching(end, first).minimum(reaching(place, place - apart))
+        stop = starting(first, end).maximum(starting(place, place + apart))
+        strength = passes * ((NOWHERE - self.width) * 2**31 + rows.tie_breaks(passes))
+        return passes & (rows.Ranges(start * passes, stop * passes).maxima(strength) == strength)
+
+    def take(self, won: Tensor, first: Tensor, end: Tensor, place: Tensor) -> None:
+        edges = torch.zeros_like(self.owner).scatter_add_(1, first * won, (place + 1) * won)
+        self.owner += edges.scatter_add_(1, end * won, -(place + 1) * won).cumsum(dim=1)
+
+
+def check(
+    counts: Tensor, draws: int, candidates: Tensor, length: Tensor, distance: Tensor, reach: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The supported changes (series, change) in order, and the half-width of the window that holds each one's mass.
+
+    `counts` (series, time) is how many of the `draws` jump at each time, and `candidates` marks the 3-sigma rule's
+    changes. Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.925 if it could be the shoulder of
+    a sharper change nearby, or if it is so hard to place that it takes a wider window.
     """
-    total = np.cumsum(mass)
-    grains = np.searchsorted(total, (np.arange(round(total[-1] * _GRAINS - 1e-6)) + 0.5) / _GRAINS)
-    widths = grains[_CORE - 1 :] - grains[: max(len(grains) - _CORE + 1, 0)]
-    times, free = grains.tolist(), bytearray([1]) * len(grains)
-    places: list[int] = []
-    windows: list[int] = []
-    tried = bytearray(len(grains))
-    for core in (2 * np.argsort(widths[::2], kind="stable")).tolist():
-        if tried[core] or not (free[core] and free[core + _CORE - 1]):
-            continue
-        width = times[core + _CORE - 1] - times[core]
-        for window in (reach, 3 * width) if 3 * width > reach else (reach,):
-            first, end = _gather(times, free, core, window)
-            place = times[(first + end) // 2]
-            slot = bisect.bisect(places, place)
-            gap = min((abs(place - other) for other in places[max(slot - 1, 0) : slot + 1]), default=np.inf)
-            if window > reach or gap < _CROWDED * reach or min(place, len(mass) - place) < reach:
-                needs = SURE
-            else:
-                needs = _CANDIDATE_MASS if candidates[max(place - reach, 0) : place + reach + 1].any() else _MASS
-            if gap >= distance and width <= 2 * window and end - first >= needs * _GRAINS:
-                places.insert(slot, place)
-                windows.insert(slot, window)
-                free[first:end] = bytes(end - first)
-                break
-        else:
-            # Cores a few grains along would fail the same way.
-            tried[max(core - 3, 0) : core + 4] = b"\1" * (core + 4 - max(core - 3, 0))
-    return np.array(places, dtype=np.int64), np.array(windows, dtype=np.int64)
+    grains = _Grains(counts, draws, candidates, length, distance, reach)
+    places, windows = torch.full_like(grains.cores, NOWHERE), torch.zeros_like(grains.cores)
+    while True:
+        ground = grains.free_ground()
+        near, far = grains.clusters(reach, ground), grains.clusters(reach.maximum(3 * grains.width), ground)
+        passes, first, end, place, window = torch.where(near[0] > 0, near, far)
+        if not any_left(passes > 0):
+            break
+        won = grains.winners(passes > 0, first, end, place)
+        grains.take(won, first, end, place)
+        places, windows = torch.where(won, place, places), torch.where(won, window, windows)
+    index = rows.marked(places < NOWHERE)
+    return torch.where(index < NOWHERE, rows.take(places, index), NOWHERE), rows.take(windows, index) * (
+        index < NOWHERE
+    )

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from nose_torch._sample.tensors import NOWHERE, Draws
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._sample.tensors import Draws
 
 _CELLS = 2**19  # draws times pieces in memory at once, on the CPU
 _GRID = 65  # nodes, half a bandwidth apart
@@ -25,40 +27,6 @@ class Curve:
         """zeta, (series, time): the mode at each time less the mode before it; 0 at time 0 and where padded."""
         zeta = self.values.new_zeros((len(self.starts), width + 1))
         return zeta.scatter(1, self.starts[:, 1:].clamp(max=width), self.values[..., 0].diff(dim=1))[:, :width]
-
-
-def jump_counts(draws: Draws, width: int) -> Tensor:
-    """(series, time): how many draws jump at each time. Whole numbers, so sums of them are exact on any device."""
-    places = draws.places.flatten(1).clamp(max=width).long()
-    counts = places.new_zeros((len(places), width + 1))
-    return counts.scatter_add(1, places, places.new_ones(()).expand_as(places))[:, :width]
-
-
-def typical_draw(draws: Draws, width: int) -> tuple[Tensor, Tensor]:
-    """Each series' median count, and the places (series, change) of the draw with that count whose places are
-    commonest."""
-    counts, places = draws.count.flatten(1), draws.places.flatten(1, 2).long()
-    median = counts.median(dim=1).values
-    commonness = jump_counts(draws, width).gather(1, places.flatten(1).clamp(max=width - 1)).view_as(places)
-    # Whole numbers, so that the choice does not hang on rounding.
-    scores = torch.where(places < NOWHERE, (64 * commonness.clamp(min=1).log2()).long() + 1, 0).sum(dim=-1)
-    best = torch.where(counts == median[:, None], scores, -1).argmax(dim=1)
-    return median, places[torch.arange(len(places), device=places.device), best]
-
-
-def marked_times(mask: Tensor) -> Tensor:
-    """(series, most marks): the times at which a mask (series, time) is set, in order, then NOWHERE."""
-    totals = mask.cumsum(dim=1)
-    ranks = torch.arange(1, max(int(totals[:, -1].max()), 1) + 1, device=mask.device).repeat(len(mask), 1)
-    return torch.where(ranks <= totals[:, -1:], torch.searchsorted(totals, ranks), NOWHERE)
-
-
-def sorted_rows(values: Tensor) -> Tensor:
-    if values.device.type != "cpu":
-        return values.sort(dim=-1).values.contiguous()
-    values = values.clone(memory_format=torch.contiguous_format)
-    values.numpy().sort(axis=-1)  # vectorised, and about ten times as fast as torch's on the CPU
-    return values
 
 
 def _quantile(ordered: Tensor, share: float) -> Tensor:
@@ -87,16 +55,34 @@ def density_mode(ordered: Tensor) -> Tensor:
     return (middle + step * (best + 1 - _GRID // 2 + refinement))[..., 0]
 
 
+def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
+    """(series, time), from how many draws have a change at each time. Within a piece, fewer than `share` of them have."""
+    passed = counts.cumsum(dim=1) // max(int(share * draws), 1)
+    return passed > rows.before(passed, -1)
+
+
+def marginals(
+    draws: Draws, theta_at: Callable[[Tensor], Tensor], times: Tensor, centre: Callable[[Tensor], Tensor]
+) -> Tensor:
+    """(series, time, 3): the centre of theta's sorted draws at these times, and their 2.5% and 97.5% points."""
+    cells, values = _CELLS if times.device.type == "cpu" else 32 * _CELLS, []
+    for some in times.split(max(1, cells // draws.count.numel()), dim=1):
+        ordered = rows.ordered(theta_at(some).flatten(1, 2).transpose(1, 2))
+        values.append(torch.stack([centre(ordered), _quantile(ordered, 0.025), _quantile(ordered, 0.975)], -1))
+    return torch.cat(values, dim=1)
+
+
+def median(ordered: Tensor) -> Tensor:
+    return _quantile(ordered, 0.5)
+
+
 def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check: Callable[[], None]) -> Curve:
-    """Within a piece, fewer than `share` of the draws jump. A share of 0 gives the estimate at every time."""
-    total = draws.count[0].numel()
-    passed = counts.cumsum(dim=1) // max(int(share * total), 1)
-    starts = marked_times(passed.diff(dim=1, prepend=passed[:, :1] - 1) > 0)
-    ends = torch.cat([starts[:, 1:], starts.new_full((len(starts), 1), NOWHERE)], dim=1).minimum(length[:, None])
-    cells = _CELLS if counts.device.type == "cpu" else 32 * _CELLS
-    values = []
-    for times in ((starts + ends - 1) // 2).split(max(1, cells // draws.count.numel()), dim=1):
+    """A `share` of 0 gives the estimate at every time."""
+    starts = rows.marked(piece_openings(counts, draws.count[0].numel(), share))
+    ends = rows.after(starts, NOWHERE).minimum(length)
+
+    def mode(ordered: Tensor) -> Tensor:
         check()
-        ordered = sorted_rows(draws.levels_at(times).flatten(1, 2).transpose(1, 2))
-        values.append(torch.stack([density_mode(ordered), _quantile(ordered, 0.025), _quantile(ordered, 0.975)], -1))
-    return Curve(starts, torch.cat(values, dim=1))
+        return density_mode(ordered)
+
+    return Curve(starts, marginals(draws, draws.levels_at, (starts + ends - 1) // 2, mode))

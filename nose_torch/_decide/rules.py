@@ -1,40 +1,42 @@
-"""From the MAP curve and the posterior to a list of changes. All masks and masses are (series, time)."""
+"""From the MAP curve and the posterior to a list of changes. All masks and masses are (series, time), and a
+length or a distance is (series, 1)."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from nose_torch._decide.modes import sorted_rows
-from nose_torch._sample.tensors import NOWHERE, Draws
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
+from nose_torch._batched.records import NOWHERE
+from nose_torch._sample.tensors import Draws
 
-_TRIM = 0.0005
+_TRIM = 2000  # one in so many, at either end
 
 
 def three_sigma(zeta: Tensor, length: Tensor) -> Tensor:
     """Where |zeta| exceeds three SDs of the zeta that lie between their 0.0005 and 0.9995 quantiles."""
     times = torch.arange(zeta.shape[1], device=zeta.device)
-    real = (times > 0) & (times < length[:, None])
-    ordered = sorted_rows(torch.where(real, zeta, torch.inf))
+    real = (times > 0) & (times < length)
+    ordered = rows.ordered(torch.where(real, zeta, torch.inf))
     # An interpolated quantile keeps the same values as the nearest order statistic inside it.
-    last = length[:, None].long() - 2
-    cut = torch.minimum((last * _TRIM).ceil().long(), last // 2)
+    last = length - 2
+    cut = torch.minimum(-(-last // _TRIM), last // 2)
     kept = real & (zeta >= ordered.gather(1, cut)) & (zeta <= ordered.gather(1, last - cut))
-    size = kept.sum(dim=1, keepdim=True)
-    mean = torch.where(kept, zeta, 0).sum(dim=1, keepdim=True) / size
-    variance = torch.where(kept, zeta - mean, 0).square().sum(dim=1, keepdim=True) / (size - 1).clamp(min=1)
+    variance = rows.total((zeta - rows.mean(zeta, kept)).square(), kept) / (rows.count(kept) - 1).clamp(min=1)
     return real & (zeta.abs() > 3 * variance.sqrt())
 
 
 def space_out(mask: Tensor, distance: Tensor) -> Tensor:
     """The spacing filter: going left to right, drop a change that is closer than `distance` to the last one kept."""
     kept = mask
-    earliest = (torch.arange(mask.shape[1], device=mask.device) - distance[:, None] + 1).clamp(min=0)
+    earliest = (torch.arange(mask.shape[1], device=mask.device) - distance + 1).clamp(min=0)
     while True:  # each round settles the next change of every cluster
         before = pad(kept.cumsum(dim=1), (1, 0))
         settled = mask & (before[:, :-1] == before.gather(1, earliest))
-        if torch.equal(settled, kept):
+        if not any_left(settled != kept):
             return kept
         kept = settled
 
@@ -44,11 +46,20 @@ class Changes:
     """All (series, change)."""
 
     place: Tensor  # NOWHERE where padded
+    first: Tensor  # and last: the window, within which `probability` counts
+    last: Tensor
     probability: Tensor
     lower: Tensor
     upper: Tensor
     before: Tensor  # mean levels on either side, among the draws that have the change
     after: Tensor
+
+    def only(self, keep: Tensor) -> "Changes":
+        return dataclasses.replace(self, place=torch.where(keep, self.place, NOWHERE)).in_order()
+
+    def in_order(self) -> "Changes":
+        order = self.place.argsort(dim=1, stable=True)
+        return type(self)(*(values.gather(1, order) for values in vars(self).values()))
 
 
 def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
@@ -71,19 +82,22 @@ def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
     left, right = bounded.gather(2, split), bounded.gather(2, split + 1)
     nearest = torch.where(centre - left < right - centre, left, right)
     owned = (nearest >= first[:, None]) & (nearest <= last[:, None]) & ((nearest - centre).abs() <= 3 * window[:, None])
-    ordered = sorted_rows(torch.where(owned, nearest, NOWHERE).transpose(1, 2))
+    ordered = rows.ordered(torch.where(owned, nearest, NOWHERE).transpose(1, 2))
     size = owned.sum(dim=1)
 
     def point(share: float) -> Tensor:
-        value = ordered.gather(2, ((size - 1).clamp(min=0) * share).round().long()[..., None])[..., 0]
+        value = ordered.gather(2, ((size - 1).clamp(min=0).to(levels.dtype) * share).round().long()[..., None])[..., 0]
         return torch.where(size > 0, value, place)
 
-    low, high = rank(torch.maximum(first, place - window)), rank(torch.minimum(last, place + window) + 1)
+    first, last = first.maximum(place - window), last.minimum(place + window)
+    low, high = rank(first), rank(last + 1)
     present = high > low
     share = present.to(levels.dtype)
     share = (share + 1e-12) / (share + 1e-12).sum(dim=1, keepdim=True)
     return Changes(
         place,
+        first,
+        last,
         probability=present.sum(dim=1).to(levels.dtype) / jumps.shape[1],
         lower=torch.minimum(point(0.025), place),
         upper=torch.maximum(point(0.975), place),

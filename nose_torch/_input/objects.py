@@ -1,4 +1,4 @@
-"""Arrays, tensors, lists, dicts and pandas objects as a list of `Series`."""
+"""Arrays, tensors, lists, dicts and pandas objects as a `Panel`."""
 
 import numbers
 from collections.abc import Hashable, Mapping
@@ -9,7 +9,10 @@ import pandas as pd
 import torch
 
 from nose_torch._input.foreign import as_pandas
+from nose_torch._input.panel import Panel, as_names
+from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Dataset, Series, check_size, in_time_order
+from nose_torch._input.timeline import Timeline
 
 _Named = list[tuple[Hashable, Any]]
 
@@ -21,14 +24,14 @@ def device_of(y: Any) -> torch.device:
     return y.device if isinstance(y, torch.Tensor) else torch.device("cpu")
 
 
-def _numbers(values: Any, what: str) -> np.ndarray:
+def _numbers(values: Any, what: str, time_axis: int = 0) -> np.ndarray:
     """A float64 copy, with NaN for whatever is missing."""
     if hasattr(values, "shape") and len(values.shape):
-        check_size(values.shape[0], what)
+        check_size(values.shape[time_axis], what)
     if isinstance(values, torch.Tensor):
         if values.is_complex() or values.is_meta:
             raise ValueError(f"{what} must hold real numbers, not a {values.dtype} tensor on {values.device}")
-        return values.detach().cpu().to_dense().to(torch.float64, copy=True).numpy()
+        return values.detach().cpu().to_dense().to(torch.float64, copy=True).contiguous().numpy()
     if isinstance(values, list | tuple) and any(isinstance(value, torch.Tensor) for value in values):
         values = [_numbers(value, what) if isinstance(value, torch.Tensor) else value for value in values]
     try:
@@ -122,7 +125,50 @@ def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarr
     return np.broadcast_to(array.T, shape[::-1]).T
 
 
-def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
+def _is_block(data: Any) -> bool:
+    """Whether it is an array or tensor of real numbers."""
+    if isinstance(data, torch.Tensor):
+        return not (data.is_complex() or data.is_meta)
+    return isinstance(data, np.ndarray) and not isinstance(data, np.matrix) and data.dtype.kind in "biuf"
+
+
+def _as_block(y: Any, x: Any, weights: Any) -> Panel | None:
+    """Series of one length, each table copied in one piece. None for whatever has to be matched series by series."""
+    names = time = None
+    if isinstance(y, pd.DataFrame) and x is None and weights is None:
+        if y.columns.has_duplicates or not all(dtype.kind in "biuf" for dtype in set(y.dtypes)):
+            return None
+        order = in_time_order(Series(next(iter(y), 0), np.arange(len(y)), y.index))
+        names, time = as_names(y.columns.tolist()), order.time
+        y = y.to_numpy(np.float64, na_value=np.nan)[order.y].T
+    if not _is_block(y) or not 2 <= y.ndim <= 2 + (x is not None) or 0 in y.shape:
+        return None
+    (series, length, *replicates), shape = y.shape, tuple(y.shape)
+    shared = {shape[1:], (length,)} if y.ndim == 3 else {(length,)}
+    if not all(
+        other is None or (_is_block(other) and tuple(other.shape) in {shape, *shared}) for other in (x, weights)
+    ):
+        return None
+    check_size(length * max(replicates, default=1), "each series of y")
+
+    def column(data: Any, what: str) -> Ragged:
+        values = _numbers(data, what, time_axis=-1)
+        if values.shape != shape:
+            values = np.broadcast_to(values.reshape(length, -1) if replicates else values, shape)
+        return Ragged(values.reshape(-1), np.full(series, values.size // series))
+
+    return Panel(
+        pd.RangeIndex(series) if names is None else names,
+        np.full(series, length),
+        np.full(series, max(replicates, default=0)),
+        Timeline.shared(pd.RangeIndex(length) if time is None else time, series),
+        column(y, "y"),
+        None if x is None else column(x, "x"),
+        None if weights is None else column(weights, "weights"),
+    )
+
+
+def gather(y: Any, x: Any, weights: Any, model: str) -> Panel:
     """Copies of the user's series, each in time order."""
     y, x, weights = as_pandas(y, "y"), as_pandas(x, "x"), as_pandas(weights, "weights")
     regression = model == "regression"
@@ -135,7 +181,9 @@ def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
     if has_x != regression:
         raise ValueError("model='regression' needs x" if regression else f"x is for model='regression', not {model!r}")
     if isinstance(y, Dataset):
-        return list(y._series)
+        return Panel.of(y._series)
+    if (block := _as_block(y, x, weights)) is not None:
+        return block
 
     named = _split(y, "y")
     if not named:
@@ -158,4 +206,4 @@ def gather(y: Any, x: Any, weights: Any, model: str) -> list[Series]:
         own_x = _aligned(own_x, one, values.shape, f"x of {what}")
         own_weights = _aligned(own_weights, one, values.shape, f"weights of {what}")
         series.append(in_time_order(Series(name, values, time, own_x, own_weights)))
-    return series
+    return Panel.of(series)

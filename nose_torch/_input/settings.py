@@ -2,10 +2,18 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-THETA_NAMES = {"mean": "mean", "poisson": "rate", "scale": "SD", "ar1": "AR(1) coefficient", "regression": "slope"}
+THETA_NAMES = {
+    "mean": "mean",
+    "trend": "trend",
+    "poisson": "rate",
+    "scale": "SD",
+    "ar1": "AR(1) coefficient",
+    "regression": "slope",
+}
 CHOICES = {
     "model": tuple(THETA_NAMES),
     "rule": ("checked", "3sigma"),
@@ -54,18 +62,7 @@ class Settings:
     draws: int = 64
     seed: int = 0
     keep_draws: bool = False
-
-    def distance_for(self, length: int) -> int:
-        """D for a series of this many observed points."""
-        return min(self.min_distance, length) if self.min_distance else usual_distance(length)
-
-    def limit_for(self, length: int) -> int:
-        """L. The default is as many changes as the spacing allows, so it never caps the count."""
-        return min(self.max_changes or length // self.distance_for(length) + 1, max(length - 1, 1))
-
-
-def usual_distance(length: int) -> int:
-    return min(15, max(2, length // 20))
+    period: tuple[float, ...] | None = None  # None finds the seasons
 
 
 def check_choice(name: str, value: object) -> None:
@@ -86,6 +83,15 @@ def _check_whole(name: str, value: Any) -> int:
     return int(value)
 
 
+def _check_periods(value: Any) -> tuple[float, ...]:
+    if value is False:
+        return ()
+    periods = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not all(isinstance(one, numbers.Real) and 2 <= float(one) < math.inf for one in periods):
+        raise ValueError(f"period must be False, or one or more numbers of rows, each 2 or more; got {value!r}")
+    return tuple(sorted(set(map(float, periods))))
+
+
 def resolve(preset: str | None = None, **given: Any) -> Settings:
     """Settings from keywords, where None means the preset's value or the default."""
     if preset is not None:
@@ -98,7 +104,11 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
             values[name] = _check_whole(name, value)
         elif name in _POSITIVE:
             values[name] = check_positive(name, value)
+        elif name == "period":
+            values[name] = _check_periods(value)
     settings = Settings(**values)
+    if settings.period and settings.model not in ("mean", "trend", "poisson"):
+        raise ValueError(f"period is for the models mean, trend and poisson, not {settings.model!r}")
     if settings.model == "ar1" and settings.noise == "correlated":
         raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
     return settings

@@ -5,7 +5,12 @@ import math
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.records import NOWHERE
+from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import Model
 
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
@@ -63,17 +68,26 @@ def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray
     return table
 
 
-@functools.lru_cache(maxsize=1024)
-def place_table(choices: int, limit: int, shape: float, scale: float, most: int, no_change: float | None) -> np.ndarray:
-    """The log prior of one particular set of K places among `choices`, for K = 0 .. most; -inf where K do not fit.
+def per_set(log_counts: Tensor, choices: Tensor, room: Tensor) -> Tensor:
+    """From the log prior of each count (series, slot + 1): that of one particular set of so many places among
+    `choices`. It is -inf past the `room`, and where they do not fit."""
+    counts, choices = rows.indices(log_counts).to(log_counts.dtype), choices.to(log_counts.dtype)
+    ways = (choices + 1).lgamma() - (counts + 1).lgamma() - (choices - counts + 1).clamp(min=1).lgamma()
+    return torch.where(counts <= room.minimum(choices), log_counts - ways, -torch.inf)
 
-    `no_change` replaces the prior probability of K = 0. The samplers then forbid places that are too close.
-    """
-    table = count_table(limit, shape, scale, most).copy()
-    if no_change is not None:
-        table[0] = math.log(max(-math.expm1(min(table[0], 0.0)), 1e-300) * no_change / (1 - no_change))
-    ways = _log_choose(choices, np.arange(most + 1))
-    return np.where(np.isfinite(ways), table - ways, -np.inf)
+
+def place_table(choices: Tensor, limit: Tensor, room: Tensor, settings: Settings) -> Tensor:
+    """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid places that are too
+    close. The counts' prior depends on no data, so it is looked up, once for each distinct L and room."""
+    pairs, kind = np.unique(fetch(limit * NOWHERE + room, Wait.GROUPS), return_inverse=True)
+    tables = np.full((len(pairs), (pairs % NOWHERE).max() + 1), -np.inf)
+    for table, pair in zip(tables, pairs.tolist(), strict=True):
+        own_limit, most = divmod(pair, NOWHERE)
+        table[: most + 1] = count_table(own_limit, settings.gamma_shape, settings.gamma_scale or float(own_limit), most)
+    if settings.rule == "checked":
+        some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
+        tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
+    return per_set(torch.as_tensor(tables[kind.ravel()], device=room.device), choices, room)
 
 
 def tail_table(model: Model, noise: str) -> np.ndarray:

@@ -2,130 +2,167 @@
 
 from dataclasses import dataclass
 
-import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
 
-from nose_torch._prepare.models.base import Family, Prepared
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
+from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._prepare.prepared import Family, Prepared
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
-_WIDEST = 48
-_WANDERING = 0.8  # a value of rho
+_NARROW, _WIDE_WINDOWS = 4, (12, 48)
+_MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SPREAD: 0.35}
 
 
-def prefix_sums(prepared: Prepared, family: Family) -> np.ndarray:
-    """(2, point + 1): the family's two sums, as if the noise were standard and the intercept 0."""
-    response, regressor, root = prepared.data.transpose(2, 0, 1)
+@dataclass(frozen=True)
+class Start(PerSeries):
+    count: Tensor  # (series, chain)
+    bounds: Tensor  # (series, chain, most changes + 2): 0, the changes, then the length
+    levels: Tensor  # (series, chain, most changes + 1)
+    slab_scale: Tensor  # (series, 1)
+
+
+def prefix_sums(prepared: Prepared, family: Family) -> Tensor:
+    """(2, series, point + 1): the family's two sums, as if the noise were standard and the intercept 0."""
+    response, regressor, root = prepared.data.flatten(1, 2).unbind(-1)
     if family is Family.LINEAR:
-        terms = (response * regressor, regressor**2)
+        terms = (response * regressor, regressor.square())
     elif family is Family.COUNT:
         terms = (response * root, regressor * root)
     else:
-        terms = (np.ones_like(root), response**2 + prepared.variance_floor)
-    sums, replicates = np.zeros((2, prepared.length + 1)), root.shape[1]
-    for row, term in zip(sums, terms, strict=True):
-        row[1:] = term.cumsum()[replicates - 1 :: replicates]
-    return sums
+        terms = ((root > 0).to(root.dtype), response.square() + prepared.variance_floor * (root > 0))
+    return rows.prefix_sums(torch.stack(terms))[..., :: prepared.data.shape[2]]
 
 
-def best_level(sums: np.ndarray, family: Family) -> tuple[np.ndarray, np.ndarray]:
+def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
     """About the likeliest level of segments with these sums, and its variance."""
-    first, second = sums[0], np.maximum(sums[1], 1e-12)
+    first, second = sums[0], sums[1].clamp(min=1e-12)
     if family is Family.LINEAR:
         return first / second, 1 / second
     if family is Family.COUNT:
-        return np.log((first + 0.5) / second), 1 / (first + 0.5)
-    return np.log(second / first) / 2, 0.5 / first
+        return ((first + 0.5) / second).log(), 1 / (first + 0.5)
+    return (second / first).log() / 2, 0.5 / first
 
 
-def _sliding_max(values: np.ndarray, reach: int) -> np.ndarray:
-    result, covered = values.copy(), 0
-    while covered < reach:
-        step = min(covered + 1, reach - covered)
-        result[step:] = np.maximum(result[step:], result[:-step])
-        result[:-step] = np.maximum(result[:-step], result[step:])
-        covered += step
-    return result
+def strongest_apart(scores: Tensor, clearances: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """From scores (series, time, kind) that are 0 but at candidates: the places (series, change) of those with no
+    stronger one kept within their kind's clearance (series, kind); their scores, which are 0 where padded; and
+    their kinds.
+
+    Each round keeps the candidates that have no stronger one left in play.
+    """
+    index = rows.marked(scores.flatten(1) > 0)
+    kinds, open_ = scores.shape[2], index < NOWHERE
+    places, scores = index // kinds, rows.take(scores.flatten(1), index)
+    kind = index % kinds
+    clearance = rows.take(clearances, kind)
+    start, end = (
+        torch.searchsorted(places, places - clearance, right=True),
+        torch.searchsorted(places, places + clearance),
+    )
+    near = rows.Ranges(start * open_, end * open_)
+    strength, kept = scores.view(torch.int32).long() * 2**31 + rows.tie_breaks(scores), torch.zeros_like(open_)
+    for _ in range(_MOST_ROUNDS):
+        kept = kept | (open_ & (near.maxima(strength * (open_ | kept)) == strength))
+        open_ = open_ & (near.maxima(strength * kept) < strength)
+        if not any_left(open_):
+            break
+    index = rows.marked(kept)
+    return (
+        torch.where(index < NOWHERE, rows.take(places, index), NOWHERE),
+        rows.take(scores, index) * (index < NOWHERE),
+        rows.take(kind, index),
+    )
 
 
-def candidates(sums: np.ndarray, family: Family, spacing: int, edge: int) -> tuple[np.ndarray, np.ndarray]:
-    """Places where the windows on either side differ, strongest first and `spacing` apart, with their z-scores."""
-    length = sums.shape[1] - 1
-    places = np.arange(edge, length - edge + 1)
-    found = []
-    padded = np.concatenate([np.zeros((2, _WIDEST)), sums, np.repeat(sums[:, -1:], _WIDEST, axis=1)], axis=1)
-    for window in sorted({min(spacing, 4), 12, _WIDEST}):
-        # The window after one place is the window before another.
-        span = padded[:, _WIDEST + edge - window : _WIDEST + length - edge + window + 1]
-        levels, variances = best_level(span[:, window:] - span[:, :-window], family)
-        before, after, before_variance, after_variance = (
-            levels[:-window],
-            levels[window:],
-            variances[:-window],
-            variances[window:],
-        )
-        scores = np.abs(after - before) / np.sqrt(before_variance + after_variance)
-        peaks = np.flatnonzero((scores >= min(_THRESHOLDS)) & (scores == _sliding_max(scores, window // 2)))
-        found.append([scores[peaks], places[peaks], np.full(len(peaks), max(spacing, window // 2))])
-    scores, places, clearances = np.concatenate(found, axis=1)
-    order = np.argsort(-scores.astype(np.float32), kind="stable")  # rounded, so that units do not reorder ties
-    taken, kept = bytearray(length), []
-    for i, place, clearance in np.stack([order, places[order], clearances[order]], axis=1).astype(int).tolist():
-        if taken.find(1, place - clearance + 1 if place >= clearance else 0, place + clearance) < 0:
-            taken[place] = 1
-            kept.append(i)
-    return places[kept].astype(np.int64), scores[kept]
+def _candidates(sums: Tensor, family: Family, length: Tensor, spacing: Tensor, edge: Tensor) -> tuple[Tensor, Tensor]:
+    """Places where the windows on either side differ, `spacing` apart, with their z-scores."""
+    places = rows.indices(sums)
+    allowed, narrow = (places >= edge) & (places <= length - edge), spacing.clamp(max=_NARROW)
+
+    def contrasts(window: Tensor | int) -> Tensor:
+        before, before_variance = best_level(sums - rows.take(sums, places - window), family)
+        after, after_variance = best_level(rows.take(sums, places + window) - sums, family)
+        scores = (after - before).abs() / (before_variance + after_variance).sqrt()
+        return torch.where(allowed & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
+
+    scores = contrasts(narrow)
+    tops = torch.where(
+        narrow > 3, rows.window_max(scores, 2), torch.where(narrow > 1, rows.window_max(scores, 1), scores)
+    )
+    peaks = [scores * (scores == tops)]
+    for window in _WIDE_WINDOWS:
+        scores = contrasts(window)
+        peaks.append(scores * (scores == rows.window_max(scores, window // 2)))
+    clearances = torch.cat([spacing.clamp(min=window // 2) for window in (0, *_WIDE_WINDOWS)], dim=1)
+    return strongest_apart(torch.stack(peaks, dim=-1), clearances)[:2]
 
 
-@dataclass(frozen=True)
-class Start:
-    chains: list[tuple[np.ndarray, np.ndarray]]  # segment boundaries from 0 to the length, and levels
-    slab_scale: float
+def bounds_of(places: Tensor, length: Tensor) -> Tensor:
+    """From places (..., change) in order and then NOWHERE: 0, the places, then the length."""
+    return pad(pad(places, (0, 1), value=NOWHERE), (1, 0)).minimum(length)
 
 
-def _slab_scale(sums: np.ndarray, places: np.ndarray, family: Family) -> float:
+def _only(places: Tensor, keep: Tensor) -> Tensor:
+    return rows.ordered(torch.where(keep, places, NOWHERE))
+
+
+def _segments(sums: Tensor, places: Tensor, length: Tensor, family: Family) -> tuple[Tensor, Tensor]:
+    """The levels and their variances, (series, chain, change + 1), from places (series, chain, change)."""
+    bounds = bounds_of(places, length[..., None])
+    return best_level(rows.take(sums, bounds.flatten(1)).unflatten(-1, bounds.shape[1:]).diff(), family)
+
+
+def _slab_scale(levels: Tensor, variances: Tensor, real: Tensor) -> Tensor:
     """The size of jump that the nonlocal slab should expect, from the clear jumps of the series.
 
     Where jumps are many noise SDs high, a small one is more likely a wave in the noise than one of them. So the scale
     grows faster than their typical height, a geometric mean in which the clearest count most.
     """
-    if family is not Family.LINEAR:
-        return _LOG_SLAB[family]
-    bounds = np.concatenate([[0], np.sort(places), [sums.shape[1] - 1]])
-    levels, variances = best_level(np.diff(sums[:, bounds], axis=1), family)
-    heights = np.abs(np.diff(levels)) + 1e-9
-    clarity = heights**2 / (variances[1:] + variances[:-1])
-    typical = np.exp(clarity @ np.log(heights) / (clarity.sum() + 9))  # with one made-up jump of height 1 and z = 3
-    return float(np.clip(0.19 * typical**2.15, _SMALLEST_SLAB, _LARGEST_SLAB))
+    heights = levels.diff().abs() + 1e-9
+    clarity = heights.square() / (variances[:, 1:] + variances[:, :-1])
+    # With one made-up jump of height 1 and z = 3.
+    typical = (rows.total(clarity * heights.log(), real) / (rows.total(clarity, real) + 9)).exp()
+    return (0.19 * typical**2.15).clamp(_SMALLEST_SLAB, _LARGEST_SLAB)
 
 
-def _thinned(sums: np.ndarray, bounds: np.ndarray, family: Family, threshold: float) -> np.ndarray:
+def _thinned(sums: Tensor, places: Tensor, length: Tensor, family: Family, thresholds: Tensor) -> Tensor:
     """Without the candidates whose own two segments hardly differ. The weakest of any neighbours goes first."""
-    for _ in range(3):
-        levels, variances = best_level(np.diff(sums[:, bounds]), family)
-        scores = np.concatenate([[np.inf], np.diff(levels) ** 2 / (variances[1:] + variances[:-1]), [np.inf]])
-        weakest = (scores[1:-1] < threshold**2) & (scores[1:-1] < np.minimum(scores[2:], scores[:-2]))
-        bounds = bounds[np.concatenate([[True], ~weakest, [True]])]
-    return bounds
+    many = rows.count(places < NOWHERE) + 2 > _MANY
+    for _ in range(3 * (places.shape[-1] + 2 > _MANY)):
+        levels, variances = _segments(sums, places, length, family)
+        scores = levels.diff().square() / (variances[..., 1:] + variances[..., :-1])
+        scores = torch.where(places < NOWHERE, scores, torch.inf)
+        weakest = scores < rows.before(scores, torch.inf).minimum(rows.after(scores, torch.inf))
+        places = _only(places, ~(many & weakest & (scores < thresholds.square())))
+    return places
 
 
-def starts(prepared: Prepared, family: Family, spacing: int, edge: int, limit: int, chains: int) -> Start:
-    sums = prefix_sums(prepared, family)
-    if prepared.known_places is None:
-        places, scores = candidates(sums, family, spacing, edge)
+def strongest(scores: Tensor, most: Tensor) -> Tensor:
+    """A mask of the `most` highest of each row."""
+    return (-scores).argsort(dim=-1, stable=True).argsort(dim=-1) < most
+
+
+def starts(prepared: Prepared, family: Family, spacing: Tensor, edge: Tensor, limit: Tensor, chains: int) -> Start:
+    sums, length = prefix_sums(prepared, family), prepared.length
+    found, scores = _candidates(sums, family, length, spacing, edge)
+    if family is Family.LINEAR:
+        clear = _only(found, scores >= _THRESHOLDS[0])
+        levels, variances = _segments(sums, clear[:, None], length, family)
+        scale = _slab_scale(levels[:, 0], variances[:, 0], clear < NOWHERE)
     else:
-        places, scores = prepared.known_places, np.full(len(prepared.known_places), np.inf)
-    distinct = []
-    for threshold in _THRESHOLDS[:chains]:
-        bounds = np.concatenate([[0], np.sort(places[scores >= threshold][:limit]), [prepared.length]])
-        if prepared.known_places is None and len(bounds) > _MANY:
-            bounds = _thinned(sums, bounds, family, threshold)
-        levels = best_level(np.diff(sums[:, bounds], axis=1), family)[0]
-        if prepared.known_rho > _WANDERING:  # a jump is then the difference at its place, not that of two far means
-            values = prepared.data[:, 0, 0] / prepared.data[:, 0, 2]
-            rises = np.append(0, np.cumsum(values[bounds[1:-1]] - values[bounds[1:-1] - 1]))
-            levels = rises + np.average(levels - rises, weights=np.diff(bounds))
-        distinct.append((bounds, levels))
-    scale = _slab_scale(sums, places[scores >= _THRESHOLDS[0]], family)
-    return Start([distinct[chain % len(distinct)] for chain in range(chains)], scale)
+        scale = torch.full_like(prepared.unit, _LOG_SLAB[family])
+    thresholds = sums.new_tensor(_THRESHOLDS[:chains])[:, None]
+    places = _only(found[:, None], (scores[:, None] >= thresholds) & strongest(scores, limit)[:, None])
+    places = _thinned(sums, places, length, family, thresholds)
+    levels = _segments(sums, places, length, family)[0].nan_to_num(0, 0, 0)
+    turn = torch.arange(chains, device=sums.device) % len(thresholds)
+    places = places.index_select(1, turn)
+    return Start(
+        (places < NOWHERE).sum(dim=-1), bounds_of(places, length[..., None]), levels.index_select(1, turn), scale
+    )

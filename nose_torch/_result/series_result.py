@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.panel import Panel
 from nose_torch._input.series import Series
 from nose_torch._result import tables
-from nose_torch._result.fit import Fit
+from nose_torch._result.fit import Fit, Fits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ class SeriesResult:
 
     @property
     def theta(self) -> np.ndarray:
-        """(time,): the marginal MAP mean, rate, SD, coefficient or slope, with any trend or waves that were found."""
+        """(time,): the marginal MAP mean, rate, SD, coefficient or slope, with any trend, season or wandering."""
         return tables.curve(self._series, self._fit, self._model, 0)
 
     @property
@@ -68,7 +69,7 @@ class SeriesResult:
 
     def to_frame(self) -> pd.DataFrame:
         """This series' rows of `Result.to_frame`."""
-        return tables.changes([self._series], [self._fit])
+        return tables.changes(Panel.of([self._series]), Fits.of([vars(self._fit)]), self._model)
 
     def breakpoints(self) -> list[int]:
         """The change-points, then the length: the form that `ruptures.metrics` takes."""
@@ -85,18 +86,25 @@ class SeriesResult:
             cause = "pass keep_draws=True to detect" if fit.sweeps else f"it was not sampled ({fit.status})"
             raise ValueError(f"series {self.name!r} has no draws: {cause}")
         index = np.atleast_1d(np.arange(len(self.time))[slice(None) if times is None else times])
-        count = np.count_nonzero(fit.draw_places >= 0, axis=-1)
+        count = fit.draw_count
         if count.size * len(index) > _MOST_DRAWN_VALUES:
             raise ValueError(
                 f"theta's draws would take {count.size * len(index) / 2**27:.0f} GiB; choose fewer `times`"
             )
         theta = np.empty((*count.shape, len(index)))
         for draw in np.ndindex(count.shape):
-            theta[draw] = fit.draw_levels[draw][np.searchsorted(fit.draw_places[draw][: count[draw]], index, "right")]
+            segment = np.searchsorted(fit.draw_places[draw][fit.draw_places[draw] >= 0], index, "right")
+            theta[draw] = fit.draw_levels[draw][segment]
+            if fit.draw_slopes.size:
+                theta[draw] += fit.draw_slopes[draw][segment] * fit.draw_clock[index]
+        if fit.draw_shift.size:
+            theta += fit.draw_shift[index]
+        if fit.draw_factor.size:
+            theta *= fit.draw_factor[index]
         noise = zip(("sigma", "rho", "inverse_df"), np.moveaxis(fit.draw_noise, -1, 0), strict=True)
         return {
-            "count": count,
-            "theta": tables.with_background(theta, fit, self._model, index),
+            "count": count.copy(),
+            "theta": theta,
             **{name: values.copy() for name, values in noise if np.ptp(values) > 0},
         }
 

@@ -1,18 +1,21 @@
-"""Fits as tables and as curves along the user's series."""
+"""Fits as tables, with no loop over series, and as curves along one series."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.panel import Panel
+from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Series
-from nose_torch._result.fit import Fit
+from nose_torch._result.fit import Fit, Fits
 
 _SUMMARY = (
-    *("probability_any", "rhat", "ess", "count_rhat", "count_ess", "sweeps"),
+    *("rhat", "ess", "count_rhat", "count_ess", "sweeps"),
     *("sigma", "rho", "heavy_tails", "dispersion", "min_distance", "max_changes"),
 )
+# A series too short or too constant to sample still has a mean or a rate; all else about it is NaN.
+_MODELS_OF_A_MEAN, _UNSAMPLED_WITH_A_MEAN = ("mean", "poisson", "trend"), ("constant", "too short")
 
 
 def seen(series: Series) -> np.ndarray:
@@ -23,88 +26,94 @@ def seen(series: Series) -> np.ndarray:
     return found if series.weights is None else found & (series.weights > 0)
 
 
-def with_background(theta: np.ndarray, fit: Fit, model: str, index: np.ndarray | slice) -> np.ndarray:
-    if not fit.background.size:
-        return theta
-    return theta * fit.background[index] if model == "poisson" else theta + fit.background[index]
+def _plain_means(panel: Panel) -> np.ndarray:
+    found, weights = panel.seen().values, panel.all_weights()
+    weights = np.where(found, 1.0 if weights is None else weights, 0)
+    sums = Ragged(np.where(found, panel.y.values, 0) * weights, panel.y.sizes).totals()
+    return sums / Ragged(weights, panel.y.sizes).totals()
 
 
 def curve(series: Series, fit: Fit, model: str, column: int) -> np.ndarray:
-    """Theta (column 0) or an end of its band (1, 2) at every point.
-
-    A series too short or too constant to sample still has a mean or a rate; all else about it is NaN.
-    """
+    """Theta (column 0) or an end of its band (1, 2) at every point."""
     length = len(series.y)
     if fit.sweeps:
-        steps = np.repeat(fit.pieces[:, column], np.diff(fit.piece_starts, append=length))
-        return with_background(steps, fit, model, slice(None))
-    if column == 0 and model in ("mean", "poisson") and fit.status in ("constant", "too short"):
-        found = seen(series)
-        return np.full(
-            length, np.average(series.y[found], weights=None if series.weights is None else series.weights[found])
-        )
-    return np.full(length, np.nan)
+        return np.repeat(fit.pieces[:, column], np.diff(fit.piece_starts, append=length))
+    has_mean = column == 0 and model in _MODELS_OF_A_MEAN and fit.status in _UNSAMPLED_WITH_A_MEAN
+    return np.full(length, _plain_means(Panel.of([series]))[0] if has_mean else np.nan)
 
 
-def _labels(series: Sequence[Series], rows: Sequence[np.ndarray]) -> pd.Index:
-    """The users' times of these points, as one column."""
-    if all(one.time is series[0].time for one in series):
-        return series[0].time[np.concatenate(rows)].to_flat_index()
-    parts = [one.time[index].to_flat_index() for one, index in zip(series, rows, strict=True) if len(index)]
-    return parts[0].append(parts[1:]) if parts else series[0].time[:0].to_flat_index()
-
-
-def _table(series: Sequence[Series], sizes: Sequence[int], columns: dict[str, Any]) -> pd.DataFrame:
+def _table(panel: Panel, sizes: np.ndarray | int, columns: dict[str, Any]) -> pd.DataFrame:
     """The columns after the series' names; for genomic input, the sample and chromosome follow."""
 
-    def repeated(values: list[Any]) -> pd.Index:
-        return pd.Index(values, tupleize_cols=False).repeat(sizes)
+    def repeated(names: pd.Index) -> pd.Index:
+        return pd.Index(names.tolist(), tupleize_cols=False).repeat(sizes)
 
-    table = {"series": repeated([one.name for one in series])} | columns
-    if loci := [one.locus for one in series if one.locus]:
-        table["sample"] = repeated([locus.sample for locus in loci])
-        table["chromosome"] = repeated([locus.chromosome for locus in loci])
+    table = {"series": repeated(panel.names)} | columns
+    if panel.loci:
+        table |= {"sample": repeated(panel.loci.sample), "chromosome": repeated(panel.loci.chromosome)}
     return pd.DataFrame(table)
 
 
-def changes(series: Sequence[Series], fits: Sequence[Fit]) -> pd.DataFrame:
-    def joined(name: str) -> np.ndarray:
-        return np.concatenate([getattr(fit, name) for fit in fits])
+def changes(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
+    index = fits.column("index")
 
     def times(name: str) -> pd.Index:
-        return _labels(series, [getattr(fit, name) for fit in fits])
+        return panel.times.labels(index.owners, fits.column(name).values)
 
-    columns = {"index": joined("index"), "time": times("index")}
-    columns |= {name: joined(name) for name in ("jump", "probability", "lower", "upper")}
-    table = _table(series, [len(fit.index) for fit in fits], columns)
-    return table.assign(lower_position=times("lower"), upper_position=times("upper")) if series[0].locus else table
+    names = ("jump", *["slope_change"] * (model == "trend"), "probability", "lower", "upper")
+    columns = {"index": index.values, "time": times("index")} | {name: fits.column(name).values for name in names}
+    table = _table(panel, index.sizes, columns)
+    return table.assign(lower_position=times("lower"), upper_position=times("upper")) if panel.loci else table
 
 
-def segments(series: Sequence[Series], fits: Sequence[Fit], model: str) -> pd.DataFrame:
-    starts, ends, points, levels = [], [], [], []
-    for one, fit in zip(series, fits, strict=True):
-        start = np.append(0, fit.index)[: len(one.y)]
-        counts = seen(one) if one.y.ndim == 1 else seen(one).sum(axis=1)
-        starts.append(start)
-        ends.append(np.append(fit.index, len(one.y))[: len(start)])
-        points.append(np.add.reduceat(counts.astype(np.int64), start))
-        with np.errstate(invalid="ignore"):
-            levels.append(np.add.reduceat(curve(one, fit, model, 0) * counts, start) / points[-1])
+def _segment_bounds(panel: Panel, index: Ragged) -> tuple[Ragged, np.ndarray]:
+    """The starts and the ends. An empty series has no segment."""
+    filled = panel.lengths > 0
+    starts = np.insert(index.values, index.starts[filled], 0)
+    ends = np.insert(index.values, (index.starts + index.sizes)[filled], panel.lengths[filled])
+    return Ragged(starts, index.sizes + filled), ends
+
+
+def _points_and_levels(panel: Panel, fits: Fits, starts: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """All values lie end to end, and the starts of segments and of theta's pieces cut them into cells."""
+    width, pieces, sampled = np.maximum(panel.replicates, 1), fits.column("piece_starts"), fits.column("sweeps") > 0
+    segment_at, piece_at = (panel.y.starts[own.owners] + own.values * width[own.owners] for own in (starts, pieces))
+    cells = np.union1d(segment_at, piece_at)
+    counts = Ragged(panel.seen().values, np.diff(cells, append=len(panel.y.values))).totals()
+    theta = np.append(np.nan, fits.column("pieces").values.reshape(-1, 3)[:, 0])[piece_at.searchsorted(cells, "right")]
+    sizes = np.diff(cells.searchsorted(segment_at), append=len(cells))
+    points = Ragged(counts, sizes).totals()
+    with np.errstate(invalid="ignore"):
+        return points, np.where(sampled[starts.owners], Ragged(theta * counts, sizes).totals() / points, np.nan)
+
+
+def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
+    starts, ends = _segment_bounds(panel, fits.column("index"))
+    points, levels = _points_and_levels(panel, fits, starts)
+    if model in _MODELS_OF_A_MEAN:
+        plain = np.flatnonzero(np.isin(fits.column("status"), _UNSAMPLED_WITH_A_MEAN))
+        levels[starts.starts[plain]] = _plain_means(panel.take(plain))
     columns = {
-        "start": np.concatenate(starts),
-        "end": np.concatenate(ends),
-        "first_time": _labels(series, starts),
-        "last_time": _labels(series, [end - 1 for end in ends]),
-        "points": np.concatenate(points),
-        "level": np.concatenate(levels),
+        "start": starts.values,
+        "end": ends,
+        "first_time": panel.times.labels(starts.owners, starts.values),
+        "last_time": panel.times.labels(starts.owners, ends - 1),
+        "points": points,
+        "level": levels,
     }
-    return _table(series, [len(start) for start in starts], columns)
+    if model == "trend":
+        columns["slope"] = np.where(fits.column("status") == "constant", 0, np.nan)[starts.owners]
+        columns["slope"][fits.column("sweeps")[starts.owners] > 0] = fits.column("slope").values
+    return _table(panel, starts.sizes, columns)
 
 
-def summary(series: Sequence[Series], fits: Sequence[Fit]) -> pd.DataFrame:
+def summary(panel: Panel, fits: Fits) -> pd.DataFrame:
+    counts = fits.column("count_probability")
+    none = np.where(counts.sizes > 0, np.append(counts.values, np.nan)[counts.starts], np.nan)
     columns = {
-        "status": [fit.status for fit in fits],
-        "points": [np.count_nonzero(seen(one)) for one in series],
-        "count": [len(fit.index) for fit in fits],
+        "status": fits.column("status").tolist(),
+        "points": panel.seen().totals(),
+        "count": fits.column("index").sizes,
+        "probability_any": 1 - none,
     }
-    return _table(series, [1] * len(fits), columns | {name: [getattr(fit, name) for fit in fits] for name in _SUMMARY})
+    return _table(panel, 1, columns | {name: fits.column(name) for name in _SUMMARY})

@@ -1,5 +1,6 @@
 """`detect`, the way in from Python."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -15,6 +16,7 @@ def detect(
     *,
     x: Any = None,
     weights: Any = None,
+    period: float | Sequence[float] | None = None,
     min_distance: int | None = None,
     max_changes: int | None = None,
     rule: str | None = None,
@@ -41,9 +43,10 @@ def detect(
     Args:
         y: One series (1-D array, tensor, list or Series); a 2-D array or tensor (series, time); a list or dict of
             series of any lengths; a DataFrame with a column per series; or what `read` returns.
-        model: What changes: "mean", "poisson" (a rate), "scale", "ar1" or "regression" (a slope).
+        model: What changes: "mean", "trend" (level and slope), "poisson" (a rate), "scale", "ar1" or "regression" (a slope).
         x: The regressor, shaped as y or as one series. Replicates are a last axis, or a repeated time in the index.
         weights: Relative precisions, shaped as y or as one series. 0 or NaN leaves a point out.
+        period: Known seasons, in rows: 7 or (24, 168). False for none. Default: they are found.
         min_distance: D, the fewest points between changes. Default: a twentieth of the length, from 2 to 15.
         max_changes: L, the most changes in a series. Default: as many as fit.
         rule: "checked" (default), or the paper's "3sigma".
@@ -68,6 +71,7 @@ def detect(
     settings = resolve(
         preset,
         model=model,
+        period=period,
         min_distance=min_distance,
         max_changes=max_changes,
         rule=rule,

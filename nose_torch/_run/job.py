@@ -7,19 +7,20 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 
 from nose_torch import __version__
 from nose_torch._input.objects import device_of, gather
-from nose_torch._input.series import Series
+from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings, check_choice, check_positive
-from nose_torch._result.fit import Fit
+from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.chunks import plan_chunks
 from nose_torch._run.threads import run_chunks
 from nose_torch._sample import engines
 
-_Finished = Generator[tuple[int, list[Fit]], None, None]
+_Finished = Generator[tuple[int, Fits], None, None]
 
 
 def _device(wanted: Any) -> torch.device:
@@ -34,7 +35,7 @@ def _device(wanted: Any) -> torch.device:
 
 @dataclass(frozen=True)
 class Job:
-    series: list[Series]
+    series: Panel
     settings: Settings
     engine: str
     device: torch.device
@@ -55,34 +56,36 @@ class Job:
     @property
     def recipe(self) -> dict[str, Any]:
         """All that the answers depend on, besides the series."""
-        return vars(self.settings) | {"engine": self.engine, "device": self.device.type, "version": __version__}
+        period = self.settings.period
+        given = vars(self.settings) | {"period": None if period is None else list(period) or False}
+        return given | {"engine": self.engine, "device": self.device.type, "version": __version__}
 
-    def chunk(self, number: int) -> list[Series]:
-        return [self.series[position] for position in self.chunks[number]]
+    def chunk(self, number: int) -> Panel:
+        return self.series.take(np.array(self.chunks[number]))
 
     def run(self, numbers: Sequence[int], progress: bool | None) -> contextlib.closing[_Finished]:
         """A context of (chunk number, fits) as these chunks finish. Leaving it stops the work."""
 
         def finished() -> _Finished:
-            chunks = [self.chunk(number) for number in numbers]
-            for position, fits in run_chunks(chunks, self.settings, self.engine, self.device, progress):
+            chunks = [self.chunks[number] for number in numbers]
+            for position, fits in run_chunks(self.series, chunks, self.settings, self.engine, self.device, progress):
                 yield numbers[position], fits
 
         return contextlib.closing(finished())
 
-    def result(self, done: Mapping[int, list[Fit]]) -> Result:
+    def result(self, done: Mapping[int, Fits]) -> Result:
         """The result from all chunks, with one warning for the series that could not be sampled."""
-        fits = dict(pair for number, chunk in enumerate(self.chunks) for pair in zip(chunk, done[number], strict=True))
-        ordered = [fits[position] for position in range(len(self.series))]
-        skipped = [(one, fit) for one, fit in zip(self.series, ordered, strict=True) if not fit.sweeps]
-        if skipped:
-            kinds = collections.Counter(fit.status.split(":")[0] for _, fit in skipped)
-            reasons = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
-            first, fit = next((pair for pair in skipped if pair[1].status.startswith("refused")), skipped[0])
-            hint = " A 2-D array is read as (series, time)." if kinds["too short"] == len(ordered) > 3 else ""
+        fits = Fits.gathered([(np.array(chunk), done[number]) for number, chunk in enumerate(self.chunks)])
+        skipped = np.flatnonzero(fits.column("sweeps") == 0)
+        if len(skipped):
+            statuses = fits.column("status")[skipped]
+            kinds = np.char.partition(statuses.astype(str), ":")[:, 0]
+            counts, example = collections.Counter(kinds.tolist()), (kinds == "refused").argmax()
+            reasons = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+            hint = " A 2-D array is read as (series, time)." if counts["too short"] == len(fits) > 3 else ""
             warnings.warn(
-                f"{len(skipped)} of {len(ordered)} series were not sampled ({reasons}), such as {first.name!r}: "
-                f"{fit.status}. See the status of each.{hint}",
+                f"{len(skipped)} of {len(fits)} series were not sampled ({reasons}), such as "
+                f"{self.series[skipped[example]].name!r}: {statuses[example]}. See the status of each.{hint}",
                 stacklevel=3,
             )
-        return Result(self.series, ordered, self.recipe)
+        return Result(self.series, fits, self.recipe)

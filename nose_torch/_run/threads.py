@@ -11,15 +11,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+import numpy as np
 import torch
 from tqdm import tqdm
 
-from nose_torch._input.series import Series
+from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
-from nose_torch._result.fit import Fit
-from nose_torch._run.stages import Worker, fit_chunk
+from nose_torch._result.fit import Fits
+from nose_torch._run.stages import fit_chunk
 from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import on_narrow_device
+from nose_torch._sample.run import Worker
 
 _MOST_WORKERS = 16
 _THREAD_COUNT_LOCK = threading.Lock()
@@ -51,22 +53,27 @@ def _out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or any(word in str(error).lower() for word in words)
 
 
-def _fit_or_halve(series: Sequence[Series], settings: Settings, worker: Worker) -> list[Fit]:
+def _fit_or_halve(series: Panel, settings: Settings, worker: Worker) -> Fits:
     try:
         return fit_chunk(series, settings, worker)
     except (MemoryError, RuntimeError) as error:
         if not _out_of_memory(error):
             raise
         if len(series) == 1:
-            raise MemoryError(f"series {series[0].name!r} does not fit in memory on {worker.device}") from error
+            raise MemoryError(f"series {series.names[0]!r} does not fit in memory on {worker.device}") from error
     # Outside the handler, so that the traceback no longer holds the tensors.
-    half = len(series) // 2
-    return _fit_or_halve(series[:half], settings, worker) + _fit_or_halve(series[half:], settings, worker)
+    halves = np.array_split(np.arange(len(series)), 2)
+    return Fits.gathered([(rows, _fit_or_halve(series.take(rows), settings, worker)) for rows in halves])
 
 
 def run_chunks(
-    chunks: Sequence[Sequence[Series]], settings: Settings, engine: str, device: torch.device, progress: bool | None
-) -> Iterator[tuple[int, list[Fit]]]:
+    panel: Panel,
+    chunks: Sequence[list[int]],
+    settings: Settings,
+    engine: str,
+    device: torch.device,
+    progress: bool | None,
+) -> Iterator[tuple[int, Fits]]:
     """Yields each chunk's number and fits as it finishes. Closing the iterator stops the work."""
     if not chunks:
         return
@@ -77,11 +84,11 @@ def run_chunks(
         sample, device = on_narrow_device(sample, device), torch.device("cpu")
     stream = torch.cuda.current_stream(device) if device.type == "cuda" else None  # the caller's
     # All chunks' chains share one pool, so every core has work to the end, even for a single series.
-    chain_pool, python_turn = ThreadPoolExecutor(threads), threading.Lock()
+    chain_pool = ThreadPoolExecutor(threads)
     spread = functools.partial(_spread_over, chain_pool) if threads > 1 else engines.one_by_one
     stop, done = threading.Event(), [0.0] * len(chunks)
 
-    def work(number: int) -> list[Fit]:
+    def work(number: int) -> Fits:
         def tick(share: float) -> None:
             if stop.is_set():
                 raise CancelledError
@@ -89,7 +96,7 @@ def run_chunks(
 
         on_stream: Any = contextlib.nullcontext() if stream is None else torch.cuda.stream(stream)
         with on_stream, torch.inference_mode():
-            fits = _fit_or_halve(chunks[number], settings, Worker(sample, device, spread, tick, python_turn))
+            fits = _fit_or_halve(panel.take(np.array(chunks[number])), settings, Worker(sample, device, spread, tick))
         done[number] = 1.0
         return fits
 
@@ -105,7 +112,7 @@ def run_chunks(
         miniters=0,
     )
     try:
-        waiting, running, finished = iter(range(len(chunks))), dict[Future[list[Fit]], int](), 0
+        waiting, running, finished = iter(range(len(chunks))), dict[Future[Fits], int](), 0
         while True:
             while len(running) <= workers and (number := next(waiting, None)) is not None:
                 running[pool.submit(work, number)] = number

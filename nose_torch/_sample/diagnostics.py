@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, Draws, PerSeries
+from nose_torch._batched.records import PerSeries
+from nose_torch._batched.rows import ordered
+from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, Draws
 
 RHAT_LIMIT = 1.1
-_PROBES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_PROBES = (1, 3, 5, 7, 9)  # tenths of the length
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,15 @@ def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
     chain lingers on one doubtful change. So each gets an allowance, a variance that is added above and below: 1/2 + K
     for the count, 0.05^2 for log sigma, and 0.1^2 for theta on the sampler's scale.
     """
-    probes = torch.stack([(batch.length * share).long() for share in _PROBES], dim=1)
-    scalars = torch.stack([draws.count, draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=-1)
-    traces = torch.cat([scalars, draws.levels_at(probes)], dim=-1).movedim(-1, 1)
+    probes = torch.stack([batch.length.long() * tenths // 10 for tenths in _PROBES], dim=1)
+    scalars = torch.stack([draws.jump_count, draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=-1)
+    traces = torch.cat([scalars, draws.theta_at(probes, batch)], dim=-1).movedim(-1, 1)
     total, within, ess = split_statistics(traces)
-    plain = _rhat(total, within)
+    plain, middle = _rhat(total, within), len(_PROBES) // 2
     watched = [
         _rhat(total[:, 0], within[:, 0], 0.5 + traces[:, 0].mean(dim=(1, 2))),
         _rhat(total[:, 1], within[:, 1], 0.05**2),
         plain[:, 2],
-        _rhat(total[:, 3:], within[:, 3:], 0.1**2).median(dim=1).values,
+        ordered(_rhat(total[:, 3:], within[:, 3:], 0.1**2))[:, middle],
     ]
-    return Diagnostics(torch.stack(watched).amax(dim=0), ess[:, 3:].median(dim=1).values, plain[:, 0], ess[:, 0])
+    return Diagnostics(torch.stack(watched).amax(dim=0), ordered(ess[:, 3:])[:, middle], plain[:, 0], ess[:, 0])

@@ -1,17 +1,20 @@
-"""Series of any lengths, and their chains' starts, as padded tensors."""
+"""From prepared series to what a sampler takes: the batch, with its priors, and the chains' starts."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
-from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.models.base import Family, Prepared
+from nose_torch._prepare.models import MODELS, Model
+from nose_torch._prepare.prepared import Family, Prepared, limit_for, spacing_and_edge
 from nose_torch._prepare.starts import Start, starts
-from nose_torch._sample.tensors import NOWHERE, RHO, SIGMA, Batch, Shared, State
+from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, StepBatch
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
@@ -19,101 +22,79 @@ _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
 
 
-def usual_room(length: int) -> int:
-    """Slots that nearly always suffice. A series that fills its slots is run again with more."""
+def usual_room(length: Any) -> Any:
+    """Slots that nearly always suffice. A series that fills its slots goes on with more."""
     return 48 + 16 * (length // 2048)
 
 
-def spacing_and_edge(settings: Settings, length: int) -> tuple[int, int]:
-    """How far the prior keeps jumps from each other and from the ends. The paper's prior does neither."""
-    if settings.rule == "3sigma":
-        return 1, 1
-    distance = settings.distance_for(length)
-    return distance, min(distance, 2)
-
-
-def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> float:
-    if settings.slab_precision is not None:
-        return settings.slab_precision
-    if settings.slab == "cauchy":
-        return 1.0
-    if settings.slab == "nonlocal":
-        return 1 / start.slab_scale
-    # The paper's adaptive precision with delta = 1: one over the total absolute difference.
-    return 1 / max(float(np.abs(np.diff(prepared.data[..., 0].sum(axis=1))).sum()), 1e-6)
-
-
-def pack(
-    series: Sequence[Prepared],
-    settings: Settings,
-    device: torch.device,
-    *,
-    roominess: int = 1,
-    revised: bool = False,
-) -> tuple[Batch, State, list[int]]:
-    """The batch, its start, and how many changes each series has room for."""
-    model = MODELS[settings.model]
-    lengths = [one.length for one in series]
-    gaps = [spacing_and_edge(settings, length) for length in lengths]
-    limits = [settings.limit_for(length) for length in lengths]
-    begun = [
-        starts(one, model.family, *gap, limit, settings.chains)
-        for one, gap, limit in zip(series, gaps, limits, strict=True)
-    ]
-    rooms = [
-        min(limit, roominess * max(usual_room(length), 24 * (max(len(levels) for _, levels in start.chains) // 16 + 1)))
-        for length, limit, start in zip(lengths, limits, begun, strict=True)
-    ]
-
-    shape, slots = (len(series), settings.chains), max(rooms)
-    data = np.zeros((len(series), max(lengths), max(one.data.shape[1] for one in series), 3))
-    log_prior = np.full((len(series), slots + 1), -np.inf)
-    count = np.zeros(shape, dtype=np.int32)
-    places = np.zeros((*shape, slots + 2), dtype=np.int32)
-    levels, nuisance = np.zeros((*shape, slots + 1)), np.zeros((*shape, 4))
-    for row, (one, limit, room) in enumerate(zip(series, limits, rooms, strict=True)):
-        data[row, : one.length, : one.data.shape[1]] = one.data
-        log_prior[row, : room + 1] = priors.place_table(
-            one.length - 2 * gaps[row][1] + 1,
-            limit,
-            settings.gamma_shape,
-            settings.gamma_scale or float(limit),
-            room,
-            priors.NO_CHANGE if settings.rule == "checked" else None,
-        )
-        nuisance[row, :, SIGMA], nuisance[row, :, RHO] = 1.0, one.known_rho
-        for chain, (bounds, chain_levels) in enumerate(begun[row].chains):
-            count[row, chain] = len(bounds) - 2
-            places[row, chain, : len(bounds)] = bounds
-            levels[row, chain, : len(chain_levels)] = chain_levels
-
-    def reals(values: object) -> Tensor:
-        return torch.as_tensor(values, dtype=torch.float64, device=device)
-
-    def wholes(values: object) -> Tensor:
-        return torch.as_tensor(values, dtype=torch.int32, device=device)
-
+def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> Shared:
     streams = np.random.SeedSequence(settings.seed).generate_state(settings.chains, np.uint64).view(np.int64)
-    shared = Shared(
+    return Shared(
         model.family,
         slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
-        tails=reals(priors.tail_table(model, settings.noise)),
-        correlations=reals(priors.correlation_table(model, settings.noise, wandering=revised)),
-        streams=torch.as_tensor(streams[None], device=device),
+        tails=like.new_tensor(priors.tail_table(model, settings.noise)),
+        correlations=like.new_tensor(priors.correlation_table(model, settings.noise, wandering)),
+        streams=torch.as_tensor(streams[None], device=like.device),
     )
-    batch = Batch(
-        shared,
-        reals(data),
-        length=wholes(lengths),
-        spacing=wholes([spacing for spacing, _ in gaps]),
-        edge=wholes([edge for _, edge in gaps]),
-        slab_precision=reals([_slab_precision(*pair, settings) for pair in zip(series, begun, strict=True)]),
-        variance_shape=reals([one.variance_shape for one in series]),
-        variance_scale=reals([one.variance_scale for one in series]),
-        variance_floor=reals([one.variance_floor for one in series]),
-        log_prior=reals(log_prior),
-        guides=wholes(np.where(np.arange(slots) < count[..., None], places[..., 1:-1], NOWHERE)),
+
+
+def common_batch(prepared: Prepared, model: Model, settings: Settings, jumps: Tensor, wandering: bool = False) -> Batch:
+    """With room for more than the `jumps` (series, 1) that the chains start from."""
+    length, limit = prepared.length, limit_for(prepared.length, settings)
+    (spacing, edge), room = (
+        spacing_and_edge(length, settings),
+        (24 * ((jumps + 1) // 16 + 1)).clamp(usual_room(length), None).minimum(limit),
     )
-    return batch, State(wholes(count), wholes(places), reals(levels), reals(nuisance)), rooms
+    wholes = {"length": length, "spacing": spacing, "edge": edge, "limit": limit, "room": room}
+    return Batch(
+        _shared(model, settings, prepared.data, wandering),
+        prepared.data,
+        **{name: value[:, 0].int() for name, value in wholes.items()},
+        **{name: getattr(prepared, name)[:, 0] for name in ("variance_shape", "variance_scale", "variance_floor")},
+        log_prior=priors.place_table(length - 2 * edge + 1, limit, room, settings),
+    )
+
+
+def with_slots(state: State, batch: Batch) -> State:
+    """With exactly as many slots as the batch's priors can fill."""
+    slots = batch.log_prior.shape[1] - 1 + (batch.bend_prior.shape[1] - 1 if isinstance(batch, CurveBatch) else 0)
+    more = slots + 2 - state.places.shape[2]
+    sized = {name: value for name, value in vars(state).items() if name not in ("count", "nuisance")}
+    return state.replace(**{name: pad(value, (0, 0) * (value.ndim - 3) + (0, more)) for name, value in sized.items()})
+
+
+def roomier(batch: Batch, state: State, settings: Settings) -> tuple[Batch, State]:
+    """The same chains, with four times the room for jumps."""
+    room, limit = (4 * batch.room).minimum(batch.limit), batch.limit.long()[:, None]
+    choices = (batch.length - 2 * batch.edge + 1)[:, None]
+    log_prior = priors.place_table(choices, limit, room[:, None], settings)
+    batch = batch.replace(room=room, log_prior=log_prior)
+    return batch, with_slots(state, batch)
+
+
+def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Tensor:
+    if settings.slab_precision is not None or settings.slab == "cauchy":
+        return torch.full_like(start.slab_scale, settings.slab_precision or 1.0)
+    if settings.slab == "nonlocal":
+        return 1 / start.slab_scale
+    # The paper's adaptive precision with delta = 1: one over the total absolute difference.
+    return 1 / rows.total(prepared.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:]).clamp(min=1e-6)
+
+
+def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
+    model, length = MODELS[settings.model], prepared.length
+    start = starts(
+        prepared, model.family, *spacing_and_edge(length, settings), limit_for(length, settings), settings.chains
+    )
+    common = common_batch(prepared, model, settings, start.count.amax(dim=1, keepdim=True))
+    places = start.bounds[..., 1:-1]
+    batch = StepBatch(
+        **vars(common),
+        slab_precision=_slab_precision(prepared, start, settings)[:, 0],
+        guides=torch.where(places < length[..., None], places, NOWHERE).int(),
+    )
+    nuisance = start.levels.new_zeros((*start.count.shape, 4))
+    nuisance[..., SIGMA] = 1
+    return batch, with_slots(State(start.count.int(), start.bounds.int(), start.levels, nuisance), batch)

@@ -4,28 +4,19 @@ Segment k of a chain covers places[k] <= t < places[k + 1]. `slot` is the most c
 hold.
 """
 
-import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
-from nose_torch._prepare.models.base import Family
+from nose_torch._batched import rows
+from nose_torch._batched.host import widest
+from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._prepare.prepared import Family
 
-NOWHERE = 2**30  # the place of a jump that a draw does not have
 SCANS_PER_SWEEP = 16
 INTERCEPT, SIGMA, RHO, TAIL = range(4)
-
-
-class PerSeries:
-    def select(self, rows: Tensor) -> Self:
-        """The same for some of the series."""
-        this: Any = self
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(this)}
-        return dataclasses.replace(this, **{name: v[rows] for name, v in values.items() if isinstance(v, Tensor)})
 
 
 @dataclass(frozen=True)
@@ -36,8 +27,8 @@ class Shared:
     slab: str
     level_precision: float  # of the first level's Gaussian prior
     intercept_precision: float  # 0 holds the intercept where it is
-    tails: Tensor  # (option, 4), see _prior.tail_table
-    correlations: Tensor  # (option, 3), see _prior.correlation_table
+    tails: Tensor  # (option, 4), see priors.tail_table
+    correlations: Tensor  # (option, 3), see priors.correlation_table
     # (1, chain) keys of the random numbers. All series use the same ones, so that none depends on its place in a batch.
     # (series, chain) gives each its own.
     streams: Tensor
@@ -45,16 +36,26 @@ class Shared:
 
 @dataclass(frozen=True)
 class Batch(PerSeries):
+    """What a sampler is given, be it of steps or of curves."""
+
+    PADDING: ClassVar = {"log_prior": -torch.inf, "bend_prior": -torch.inf, "guides": NOWHERE}
+
     shared: Shared
     data: Tensor  # (series, time, replicate, 3), see Prepared.data; 0 where padded
-    length: Tensor  # (series,), as are the next six
+    length: Tensor  # (series,), as are the next seven
     spacing: Tensor
     edge: Tensor
-    slab_precision: Tensor  # 1 / scale
+    limit: Tensor  # L
+    room: Tensor  # the most jumps that its slots allow for now
     variance_shape: Tensor
     variance_scale: Tensor
     variance_floor: Tensor
-    log_prior: Tensor  # (series, slot + 1), see _prior.place_table
+    log_prior: Tensor  # (series, most jumps + 1), see priors.place_table
+
+
+@dataclass(frozen=True)
+class StepBatch(Batch):
+    slab_precision: Tensor  # (series,): 1 / scale
     # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They
     # are fixed during a run, so they change how fast the chains mix and not where to.
     guides: Tensor
@@ -67,30 +68,119 @@ class State(PerSeries):
     levels: Tensor  # (series, chain, slot + 1)
     nuisance: Tensor  # (series, chain, 4): INTERCEPT, SIGMA, RHO, TAIL
 
+    def empty_draws(self, draws: int) -> "Draws":
+        shape, slots = (*self.count.shape, draws), self.places.shape[2] - 2
+        return Draws(
+            self.count.new_empty(shape),
+            self.places.new_empty((*shape, slots)),
+            self.levels.new_empty((*shape, slots + 1, *self.levels.shape[3:])),
+            self.nuisance.new_empty((*shape, 4)),
+        )
+
 
 @dataclass(frozen=True)
 class Draws(PerSeries):
+    PADDING: ClassVar = {"places": NOWHERE}
+
     count: Tensor  # (series, chain, draw)
     places: Tensor  # (series, chain, draw, most changes): NOWHERE past the count
     levels: Tensor  # (series, chain, draw, most changes + 1)
     nuisance: Tensor  # (series, chain, draw, 4)
 
-    def trimmed(self) -> "Draws":
-        """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
-        most = max(int(self.count.max()), 1)
-        slots = torch.arange(most + 1, device=self.count.device)
-        count = self.count[..., None]
-        places = torch.where(slots[:-1] < count, self.places[..., :most], NOWHERE)
-        return Draws(self.count, places, torch.where(slots <= count, self.levels[..., : most + 1], 0), self.nuisance)
+    def record(self, draw: int, state: State) -> None:
+        for name, value in vars(state).items():
+            getattr(self, name)[:, :, draw] = value[..., 1:-1] if name in ("places", "kinds") else value
 
-    def extended(self, later: "Draws") -> "Draws":
-        """Every second one of these draws, then the later ones."""
-        return join([Draws(*(tensor[:, :, 1::2] for tensor in vars(self).values())), later], dim=2)
+    def trimmed(self) -> Self:
+        """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
+        most = widest(self.count)
+        used = torch.arange(most + 1, device=self.device) <= self.count[..., None]
+        levels = self.levels[:, :, :, : most + 1]
+        levels = torch.where(used if levels.ndim == used.ndim else used[..., None], levels, 0)
+        return self.replace(places=torch.where(used[..., 1:], self.places[..., :most], NOWHERE), levels=levels)
+
+    def every(self, stride: int) -> Self:
+        """The last of each so many draws."""
+        return self.replace(**{name: tensor[:, :, stride - 1 :: stride] for name, tensor in vars(self).items()})
+
+    def segments_at(self, times: Tensor) -> Tensor:
+        """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
+        wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
+        return torch.searchsorted(self.places.contiguous(), wanted, right=True)
 
     def levels_at(self, times: Tensor) -> Tensor:
-        """(series, chain, draw, time) from times (series, time)."""
-        wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
-        return self.levels.gather(-1, torch.searchsorted(self.places, wanted, right=True))
+        return self.levels.gather(-1, self.segments_at(times))
+
+    def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
+        return self.levels_at(times)
+
+    @property
+    def jump_count(self) -> Tensor:
+        return self.count
+
+
+# A curve is a sum of atoms, each a jump, a bend, or both. An atom's kind is KINDS * (the class of its jump) + (the
+# class of its bend). A class names the variance of a Gaussian height, and class 0 is no jump, or no bend.
+KINDS = 8
+LEVEL, SLOPE, JUMP = range(3)
+
+
+@dataclass(frozen=True)
+class CurveBatch(Batch):
+    clock: Tensor  # (series, time): the times, about 1 apart
+    gap: Tensor  # (series,): the fewest points between atoms
+    slope_precision: Tensor  # (series,): of the first slope's Gaussian prior
+    bend_prior: Tensor  # as log_prior, for the atoms that are a bend alone
+    variances: Tensor  # (series, class, 2): of a jump and of a bend
+    bend_share: float  # of proposed atoms, those that are a bend alone
+    both_share: float  # the prior probability that a jump is a bend as well
+
+
+@dataclass(frozen=True)
+class CurveState(State):
+    """The places are atoms, and `levels` has a last axis: LEVEL at the atom, SLOPE after it, and its JUMP."""
+
+    kinds: Tensor  # as places
+
+    def empty_draws(self, draws: int) -> "CurveDraws":
+        plain = super().empty_draws(draws)
+        return CurveDraws(**vars(plain), kinds=torch.empty_like(plain.places))
+
+
+@dataclass(frozen=True)
+class CurveDraws(Draws):
+    """As `CurveState`."""
+
+    kinds: Tensor  # as places, and 0 past the count
+
+    def trimmed(self) -> Self:
+        draws = super().trimmed()
+        return draws.replace(kinds=self.kinds[..., : draws.places.shape[-1]] * (draws.places < NOWHERE))
+
+    def intercepts(self, clock: Tensor) -> Tensor:
+        """(series, chain, draw, atom + 1): each line's level at time 0."""
+        starts = torch.nn.functional.pad(self.places, (1, 0)).long()
+        return self.levels[..., LEVEL] - self.levels[..., SLOPE] * rows.take(clock, starts.flatten(1)).view_as(starts)
+
+    def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
+        assert isinstance(batch, CurveBatch)
+        segment, clock = self.segments_at(times), rows.take(batch.clock, times)[:, None, None]
+        return self.intercepts(batch.clock).gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * clock
+
+    @property
+    def jump_count(self) -> Tensor:
+        return (self.kinds >= KINDS).sum(dim=-1)
+
+    def only(self, wanted: Tensor, levels: Tensor) -> Draws:
+        """The `wanted` atoms as the steps of a function that has these levels after each atom."""
+        index = rows.marked(wanted)
+        places = torch.where(index < NOWHERE, rows.take(self.places, index), NOWHERE)
+        levels = rows.take(levels, torch.nn.functional.pad(index + 1, (1, 0)))
+        return Draws(wanted.sum(dim=-1), places, levels, self.nuisance)
+
+    def jumps(self) -> Draws:
+        """The jumps alone, as steps from 0."""
+        return self.only(self.kinds >= KINDS, self.levels[..., JUMP].cumsum(dim=-1))
 
 
 @dataclass(frozen=True)
@@ -107,22 +197,7 @@ class Plan:
     def sweeps(self) -> range:
         return range(self.first_sweep, self.recorded_from + -(-self.draws * self.thin // SCANS_PER_SWEEP))
 
-
-def empty_draws(state: State, draws: int) -> Draws:
-    shape, slots = (*state.count.shape, draws), state.levels.shape[-1] - 1
-    return Draws(
-        state.count.new_empty(shape),
-        state.places.new_empty((*shape, slots)),
-        state.levels.new_empty((*shape, slots + 1)),
-        state.nuisance.new_empty((*shape, 4)),
-    )
-
-
-def join(parts: Sequence[Draws], dim: int) -> Draws:
-    most = max(part.places.shape[-1] for part in parts)
-    return Draws(
-        torch.cat([part.count for part in parts], dim),
-        torch.cat([pad(part.places, (0, most - part.places.shape[-1]), value=NOWHERE) for part in parts], dim),
-        torch.cat([pad(part.levels, (0, most + 1 - part.levels.shape[-1])) for part in parts], dim),
-        torch.cat([part.nuisance for part in parts], dim),
-    )
+    def draw_after(self, sweep: int, scan: int) -> int | None:
+        """Which draw is recorded after this scan, if any."""
+        done, skipped = divmod((sweep - self.recorded_from) * SCANS_PER_SWEEP + scan + 1, self.thin)
+        return done - 1 if 0 < done <= self.draws and not skipped else None

@@ -3,8 +3,10 @@ import pytest
 import torch
 from scipy import stats
 
+from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.rows import tally
 from nose_torch._decide import modes
-from nose_torch._sample.tensors import NOWHERE, Draws
+from nose_torch._sample.tensors import Draws
 
 
 def scipy_mode(values):
@@ -43,7 +45,7 @@ def test_curve_from_sparse_draws_matches_the_dense_one(random):
     places = np.stack([random.integers(5, 9, count.shape), random.integers(12, 15, count.shape)], axis=-1)
     levels = torch.tensor(random.normal([0, 4, -3], 0.3, (*count.shape, 3)))
     draws = Draws(count, torch.tensor(places, dtype=torch.int32), levels, levels).trimmed()
-    curve = modes.map_curve(draws, modes.jump_counts(draws, 30), torch.tensor([30, 16]), 0.0, lambda: None)
+    curve = modes.map_curve(draws, tally(draws.places.flatten(1), 30), torch.tensor([[30], [16]]), 0.0, lambda: None)
     for row, length in enumerate((30, 16)):
         for t in range(length):
             segment = (draws.places[row] <= t).sum(dim=-1, keepdim=True)

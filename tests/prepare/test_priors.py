@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import torch
 from scipy import stats
 
+from nose_torch._input.settings import resolve
 from nose_torch._prepare.priors import count_table, place_table
 
 
@@ -24,4 +26,7 @@ def test_the_first_entries_do_not_depend_on_how_many_are_asked_for():
 
 
 def test_counts_that_do_not_fit_are_impossible():
-    assert np.isfinite(place_table(3, 5, 1.0, 5.0, 5, None)).tolist() == [True] * 4 + [False] * 2
+    assert (
+        place_table(*torch.tensor([3, 5, 5])[:, None, None], resolve())[0].isfinite().tolist()
+        == [True] * 4 + [False] * 2
+    )

@@ -10,7 +10,7 @@ import torch
 
 import nose_torch
 from nose_torch import detect
-from nose_torch._run import stages, threads
+from nose_torch._run import threads
 
 SETTINGS = {"mean": "S.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
 
@@ -124,15 +124,14 @@ def test_replicates_as_an_axis_or_as_repeated_times():
 def test_a_series_that_does_not_converge_gets_more_sweeps_and_a_status(steps, monkeypatch):
     y = steps(0, 5)
     usual = detect(y).summary()
-    monkeypatch.setattr(stages, "RHAT_LIMIT", 0.5)
-    monkeypatch.setattr("nose_torch._decide.summarise.RHAT_LIMIT", 0.5)
+    monkeypatch.setattr("nose_torch._sample.diagnostics.RHAT_LIMIT", 0.5)
     stuck = detect(y).summary()
     assert (usual["status"][0], usual["sweeps"][0]) == ("ok", 20)
     assert (stuck["status"][0], stuck["sweeps"][0]) == ("not converged", 132)
 
 
 def test_a_series_that_fills_its_slots_is_run_with_more(steps, monkeypatch):
-    monkeypatch.setattr("nose_torch._sample.setup.usual_room", lambda length: 1)
+    monkeypatch.setattr("nose_torch._sample.setup.usual_room", lambda length: 0 * length + 1)
     monkeypatch.setattr("nose_torch._prepare.starts._THRESHOLDS", (1e9,))
     assert len(detect(steps(*[0, 6] * 20, each=40), noise="gaussian", draws=256).change_points[0]) == 39
 

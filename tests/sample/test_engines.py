@@ -1,23 +1,20 @@
 import dataclasses
 import sys
 
-import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from stages import CPU, prepare, run
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import nose_torch
-from nose_torch._input.series import Series
 from nose_torch._input.settings import resolve
-from nose_torch._prepare.models import MODELS
 from nose_torch._sample import engines
 from nose_torch._sample.diagnostics import split_statistics
 from nose_torch._sample.engines import narrow, reference
-from nose_torch._sample.setup import pack
+from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan
 
-CPU = torch.device("cpu")
 SETTINGS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
 BOUND = stats.norm.isf(0.001 / 2 / 100)
 DEVICES = [f"cuda:{number}" for number in range(torch.cuda.device_count())] + [
@@ -27,13 +24,8 @@ DEVICES = [f"cuda:{number}" for number in range(torch.cuda.device_count())] + [
 
 def packed(model, chains=2, length=130, device=CPU):
     made, settings = nose_torch.simulate(SETTINGS[model], 1), resolve(model=model, chains=chains)
-    x = None if made.x is None else made.x[0, :length]
-    series = Series(0, made.y[0, :length], pd.RangeIndex(length), x)
-    return pack([MODELS[model].prepare(series, settings)], settings, device)[:2]
-
-
-def run(sample, batch, state, plan):
-    return sample(batch, state, plan, lambda share: None, engines.one_by_one)
+    x = None if made.x is None else made.x[:, :length]
+    return set_up_steps(prepare(settings, made.y[:, :length], x, device=device), settings)
 
 
 def chain_means(sample, batch, state):
@@ -66,8 +58,7 @@ def test_float32_agrees_with_float64():
 
 def test_only_safe_series_go_to_a_device_without_float64(steps):
     settings, seen = resolve(), []
-    series = [Series(0, steps(0, jump), pd.RangeIndex(200)) for jump in (2, 5000)]
-    batch, state, _ = pack([MODELS["mean"].prepare(one, settings) for one in series], settings, CPU)
+    batch, state = set_up_steps(prepare(settings, [steps(0, jump) for jump in (2, 5000)]), settings)
 
     def spy(batch, *rest):
         seen.append((batch.data.dtype, batch.shared.tails.dtype, float(batch.data.abs().max()) > 1000))
@@ -81,7 +72,7 @@ def test_only_safe_series_go_to_a_device_without_float64(steps):
 @pytest.mark.parametrize("model", ["mean", "poisson", "scale", "regression"])
 def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model, monkeypatch):
     """Meta tensors have no values to read back, and fake ones refuse to mix devices."""
-    monkeypatch.setattr(reference, "SCANS_PER_SWEEP", 3)
+    monkeypatch.setattr(reference.steps, "SCANS_PER_SWEEP", 3)
     batch, state = packed(model)
     with FakeTensorMode(allow_non_fake_inputs=True):
         batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
@@ -95,7 +86,7 @@ def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
 
     batch, state, meta = *packed("mean"), torch.device("meta")
     batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
-    structs = fused.arguments(batch, state, fused.empty_draws(state, 4))
+    structs = fused.arguments(batch, state, state.empty_draws(4))
     assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
     assert structs[1]["table"].stride(0) == 3
 
@@ -111,18 +102,6 @@ def test_the_gpu_scratch_layout_gives_the_same_draws(monkeypatch):
         fused, "_scratch", lambda like, lanes, size, *rest: like.new_empty((size, lanes, *rest)).transpose(0, 1)
     )
     assert torch.equal(run(fused.sample, batch, state, Plan(0, 1, 2, 8))[1].trimmed().levels, usual.levels)
-
-
-def test_no_tensor_is_made_on_the_default_device(steps):
-    """Packing and every summary, run in a thread whose default device is one that cannot hold them."""
-    from nose_torch._run.stages import Worker, fit_chunk
-
-    sample = engines.sampler(engines.choose("auto", CPU))
-    series = [Series(0, steps(0, 5), pd.RangeIndex(200))]
-    for rule in ("checked", "3sigma"):
-        with torch.device("meta"):
-            (fit,) = fit_chunk(series, resolve(rule=rule), Worker(sample, CPU, engines.one_by_one, lambda share: None))
-        assert 100 in fit.index
 
 
 def test_without_warp_auto_says_so_once_and_fused_refuses(monkeypatch):

@@ -5,22 +5,19 @@ import functools
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 import torch
 from oracle import exact_posterior
 from scipy import stats
+from stages import prepare, run
 
-from nose_torch._input.series import Series
+from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import resolve
-from nose_torch._prepare.models import MODELS
-from nose_torch._sample import engines
 from nose_torch._sample.engines.reference import moves
 from nose_torch._sample.engines.reference.stretch import Stretch
-from nose_torch._sample.setup import pack
-from nose_torch._sample.tensors import INTERCEPT, NOWHERE, RHO, SIGMA, TAIL, Plan
+from nose_torch._sample.setup import set_up_steps
+from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, TAIL, Plan
 
-CPU = torch.device("cpu")
 CHAINS, LIMIT = 1024, 3
 # Chains are independent, so their means give the Monte Carlo error. About 500 statistics are compared in all; this
 # bound lets a right sampler fail one of them once in a thousand runs.
@@ -69,10 +66,10 @@ def problem(case):
         | PAPER_PRIOR
         | options
     )
-    arrays = {key: np.array(values, dtype=float) for key, values in SERIES[name].items()}
-    prepared = MODELS[model].prepare(Series(0, time=pd.RangeIndex(len(arrays["y"])), **arrays), settings)
-    prepared = dataclasses.replace(prepared, variance_shape=4.0, variance_scale=3.0, variance_floor=0.0)
-    batch, state, _ = pack([prepared], settings, CPU)
+    prepared = prepare(settings, **{key: np.array([values], dtype=float) for key, values in SERIES[name].items()})
+    one = torch.ones_like(prepared.unit)
+    prepared = prepared.replace(variance_shape=4 * one, variance_scale=3 * one, variance_floor=0 * one)
+    batch, state = set_up_steps(prepared, settings)
     shared = batch.shared
     correlations, tails = shared.correlations[::16][:2].clone(), shared.tails.clone()
     correlations[:, 2] = -0.5 * torch.arange(len(correlations))
@@ -103,7 +100,7 @@ def sampled_statistics(batch, draws):
 def misses(engine, batch, state, exact):
     """The statistics that are further from the exact answer than Monte Carlo error allows."""
     plan = Plan(0, 1, 14, draws=128 if engine == "torch" else 1024)
-    _, draws = engines.sampler(engine)(batch, state, plan, lambda share: None, engines.one_by_one)
+    _, draws = run(engine, batch, state, plan)
     found = {}
     for name, values in sampled_statistics(batch, draws.trimmed()).items():
         means, truth = values.double().mean(dim=1), exact.get(name, 0.0)

@@ -5,19 +5,17 @@ import dataclasses
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 import torch
 from scipy import stats
+from stages import prepare, run
 
-from nose_torch._input.series import Series
 from nose_torch._input.settings import resolve
 from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.models.base import Family
-from nose_torch._prepare.priors import TAILS
-from nose_torch._sample import engines
+from nose_torch._prepare.prepared import Family
+from nose_torch._prepare.priors import TAILS, correlation_table
 from nose_torch._sample.engines.reference import noise
-from nose_torch._sample.setup import pack
+from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan, State
 
 LANES, LENGTH, LIMIT, ROUNDS = 4000, 40, 3, 4
@@ -35,10 +33,12 @@ def template(model, random):
     settings = resolve(
         model=model, rule="3sigma", slab="laplace", slab_precision=SLAB_PRECISION, max_changes=LIMIT, chains=1
     )
-    series = Series(0, y.astype(float), pd.RangeIndex(LENGTH), x, None if model == "poisson" else weights)
-    prepared = MODELS[model].prepare(series, dataclasses.replace(settings, noise="gaussian"))
-    prepared = dataclasses.replace(prepared, variance_shape=4.0, variance_scale=3.0, variance_floor=0.0)
-    batch = pack([prepared], settings, torch.device("cpu"), revised=True)[0]
+    given = {"x": x[None] if model == "regression" else None, "weights": None if model == "poisson" else weights[None]}
+    prepared = prepare(dataclasses.replace(settings, noise="gaussian"), y[None], **given)
+    one = torch.ones_like(prepared.unit)
+    batch = set_up_steps(
+        prepared.replace(variance_shape=4 * one, variance_scale=3 * one, variance_floor=0 * one), settings
+    )[0]
     tails = batch.shared.tails.clone()
     tails[:, 2] = 0
     shared = dataclasses.replace(
@@ -46,6 +46,7 @@ def template(model, random):
         level_precision=1.0,
         intercept_precision=2.0 * bool(batch.shared.intercept_precision),
         tails=tails,
+        correlations=torch.tensor(correlation_table(MODELS[model], "auto", wandering=True)),
         streams=torch.tensor(random.integers(2**62, size=(LANES, 1))),
     )
     return dataclasses.replace(batch.select(torch.zeros(LANES, dtype=torch.long)), shared=shared)
@@ -121,9 +122,7 @@ def drifts(engine, model):
     before = statistics(batch, state)
     for sweep in range(ROUNDS):
         batch = with_fresh_data(batch, state, random) if sweep else batch
-        state, _ = engines.sampler(engine)(
-            batch, state, Plan(sweep, 0, sweep, 1), lambda share: None, engines.one_by_one
-        )
+        state, _ = run(engine, batch, state, Plan(sweep, 0, sweep, 1))
     changes = {name: after - before[name] for name, after in statistics(batch, state).items()}
     assert changes["middle level"].std() > 0.05  # a sampler that stands still would pass the rest
     return [name for name, change in changes.items() if abs(change.mean()) > BOUND * change.std() / math.sqrt(LANES)]

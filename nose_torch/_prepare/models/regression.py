@@ -1,81 +1,99 @@
 """y[t, j] = intercept + theta x[t, j] + noise, and the AR(1) model, which is that with x[t] = y[t - 1]."""
 
-import numpy as np
+import math
+from dataclasses import dataclass
 
-from nose_torch._input.series import Series
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.models.base import (
-    Prepared,
-    Unusable,
-    check_weights,
-    observed,
-    orientation,
-    require_variation,
-    stack,
-)
-from nose_torch._prepare.models.robust import FEWEST_POINTS, median, robust_sd, tame, tame_in_size
+from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.points import Points, check_weights, checked, weights_of
+from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.refusals import FEWEST_POINTS, Refusals
+from nose_torch._prepare.robust import robust_sd, tame, tame_in_size
 
 
-def prepare(series: Series, settings: Settings) -> Prepared:
-    assert series.x is not None
-    y, x, weights = (np.atleast_2d(values.T).T for values in (series.y, series.x, check_weights(series)))
-    for name, values in (("value", y), ("x", x)):
-        if np.isinf(values).any():
-            raise Unusable(f"refused: infinite {name} at index {np.isinf(values).any(axis=1).argmax()}")
-    seen = ~np.isnan(y) & ~np.isnan(x) & (weights > 0)
-    require_variation(y[seen], len(y))
-    if not x[seen].any():
-        raise Unusable("refused: x is all zero")
+@dataclass(frozen=True)
+class _Pairs:
+    """The observations, whose positions count time by time and within a time by replicate."""
+
+    y: Points
+    x: Tensor  # (series, time * replicate): not moved to the front
+    replicates: int
+
+
+def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
+    assert packed.x is not None
+    check_weights(packed, refusals)
+    refusals.add_values("refused: infinite value at index {index}", packed.y.isinf(), packed.y)
+    refusals.add_values("refused: infinite x at index {index}", packed.x.isinf(), packed.x)
+    y, x, weights = (table.flatten(1) for table in (packed.y, packed.x, weights_of(packed)))
+    seen = y.isfinite() & x.isfinite() & (weights > 0)
+    refusals.require_variation(y, seen, packed.span)
+    peak = rows.largest(x.abs(), seen)
+    refusals.add("refused: x is all zero", peak == 0)
     # A jump of 1 on the sampler's scale moves a typical prediction by one noise SD.
-    peak = np.abs(x[seen]).max()
-    x_unit = peak * float(np.sqrt(np.mean((x[seen] / peak) ** 2)))
-    prepared = _standardise(y, x, weights, seen, x_unit)
+    x_unit = peak * rows.mean((x / peak).square(), seen).sqrt()
+    points = Points(y, weights, rows.indices(y).expand_as(y), seen, packed.span).only(seen)
+    prepared, response = _standardise(_Pairs(points, x, packed.y.shape[2]), x_unit, refusals)
     if settings.noise == "auto":
-        response, _, root = prepared.data.transpose(2, 0, 1)
-        keep = tame_in_size(response[root > 0], settings.distance_for(prepared.length))
-        if not keep.all():
-            seen[seen] = keep
-            return _standardise(y, x, weights, seen, x_unit)
+        points = points.only(tame_in_size(response, points.length, distance_for(prepared.length, settings)))
+        prepared, _ = _standardise(_Pairs(points, x, packed.y.shape[2]), x_unit, refusals)
     return prepared
 
 
-def prepare_ar1(series: Series, settings: Settings) -> Prepared:
-    positions, values, kept_weights = observed(series)
+def prepare_ar1(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
+    points = checked(packed, refusals)
     if settings.noise == "auto":
         # A wild value would come back as a regressor of great leverage.
-        centred = values - median(values)
-        keep = tame(centred, 2 * robust_sd(centred), settings.distance_for(len(values)))
-        positions, values, kept_weights = positions[keep], values[keep], kept_weights[keep]
-    y, weights = np.full((len(series.y), 1), np.nan), np.zeros((len(series.y), 1))
-    y[positions, 0], weights[positions, 0] = values, kept_weights
-    x = np.concatenate([[[np.nan]], y[:-1]])
-    return _standardise(y, x, weights, ~np.isnan(y) & ~np.isnan(x), x_unit=None)
+        centred = points.values - rows.median(points.values, points.real)
+        scale = 2 * robust_sd(centred, points.real)
+        points = points.only(tame(centred, points, scale, distance_for(points.length, settings)))
+    points = points.only(points.positions == rows.before(points.positions, -2) + 1)
+    return _standardise(_Pairs(points, rows.before(packed.y[..., 0]), 1), None, refusals)[0]
 
 
-def _standardise(y: np.ndarray, x: np.ndarray, weights: np.ndarray, seen: np.ndarray, x_unit: float | None) -> Prepared:
+def _pooled_slope(y: Tensor, x: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
+    """Of centred values, with the far ones pulled in; and the robust SD of y."""
+    y_sd, x_sd = robust_sd(y, real), robust_sd(x, real)
+    near_y, near_x = (y / y_sd).clamp(-10, 10), (x / x_sd).clamp(-10, 10)
+    near_x = near_x - rows.mean(near_x, real)
+    slope = rows.total(near_x * near_y, real) / rows.total(near_x.square(), real) * y_sd / x_sd
+    return torch.where(x_sd > 0, slope, 0), y_sd
+
+
+def _by_time(observations: Tensor, pairs: _Pairs) -> tuple[Tensor, Tensor, Tensor]:
+    """From (series, observation, 3): the data, positions and length of `Prepared`."""
+    points, width = pairs.y, pairs.x.shape[1] // pairs.replicates
+    times = points.positions // pairs.replicates
+    opens = points.real & (times != rows.before(times, -1))
+    cell = (opens.cumsum(dim=1) - 1) * pairs.replicates + points.positions % pairs.replicates
+    cell = torch.where(points.real, cell, pairs.x.shape[1])[..., None].expand_as(observations)
+    data = observations.new_zeros((len(times), pairs.x.shape[1] + 1, 3)).scatter_(1, cell, observations)
+    positions = rows.take(times, rows.marked(opens, width))
+    return data[:, :-1].unflatten(1, (width, pairs.replicates)).contiguous(), positions, rows.count(opens)
+
+
+def _standardise(pairs: _Pairs, x_unit: Tensor | None, refusals: Refusals) -> tuple[Prepared, Tensor]:
     """Take out one pooled line and scale by the noise. x is never centred: that would change what the fixed intercept
-    means. With no `x_unit`, x is scaled as y is, and theta keeps its own units."""
-    positions = np.flatnonzero(seen.any(axis=1))
-    if len(positions) < FEWEST_POINTS:
-        raise Unusable("too short")
-    y, x, weights, seen = y[positions], x[positions], weights[positions], seen[positions]
-    centred_y, centred_x = y[seen] - median(y[seen]), x[seen] - median(x[seen])
-    y_sd, x_sd = robust_sd(centred_y), robust_sd(centred_x)
-    if y_sd == 0:
-        raise Unusable("constant")
-    slope = 0.0
-    if x_sd > 0:
-        near_y, near_x = np.clip(centred_y / y_sd, -10, 10), np.clip(centred_x / x_sd, -10, 10)
-        near_x -= near_x.mean()
-        slope = float(near_x @ near_y / (near_x @ near_x)) * y_sd / x_sd
+    means. With no `x_unit`, x is scaled as y is, and theta keeps its own units. Also gives each observation's
+    response."""
+    points, real = pairs.y, pairs.y.real
+    x = rows.take(pairs.x, points.positions)
+    centred_y, centred_x = points.values - rows.median(points.values, real), x - rows.median(x, real)
+    slope, y_sd = _pooled_slope(centred_y, centred_x, real)
     residuals = centred_y - slope * centred_x
-    residuals -= median(residuals)
-    spread = robust_sd(residuals) if x_unit is None else robust_sd(np.diff(residuals)) / np.sqrt(2)
-    scale = max(spread, 1e-6 * y_sd)
-    y_unit = scale * orientation(centred_y)
-    x_unit = y_unit if x_unit is None else x_unit * orientation(x[seen])
-    response = np.zeros(y.shape)
-    response[seen] = residuals / y_unit
-    weights = np.where(seen, weights / median(weights[seen]), 0.0)
-    data = stack(response, np.where(seen, x, 0.0) / x_unit, weights)
-    return Prepared(data, positions, offset=slope, unit=y_unit / x_unit, noise_unit=scale)
+    residuals = residuals - rows.median(residuals, real)
+    spread = robust_sd(residuals, real) if x_unit is None else robust_sd(residuals.diff(), real[:, 1:]) / math.sqrt(2)
+    scale = spread.maximum(1e-6 * y_sd)
+    y_unit = scale * orientation(centred_y, real)
+    x_unit = y_unit if x_unit is None else x_unit * orientation(x, real)
+    weights = points.weights / rows.median(points.weights, real)
+    observations = stack(residuals / y_unit, x / x_unit, weights, real)[:, :, 0]
+    data, positions, length = _by_time(observations, pairs)
+    refusals.add("too short", length < FEWEST_POINTS)
+    refusals.add("constant", y_sd == 0)
+    prepared = Prepared.of(data, positions, length, offset=slope, unit=y_unit / x_unit, noise_unit=scale)
+    return prepared, observations[..., 0]

@@ -1,25 +1,33 @@
 """y ~ Normal(mu, exp(theta)^2 / weight)."""
 
-import numpy as np
+import torch
+from torch import Tensor
 
-from nose_torch._input.series import Series
+from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.models.base import Prepared, observed, orientation, stack
-from nose_torch._prepare.models.robust import median, robust_sd, tame_in_size
+from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.points import Points, checked
+from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.refusals import Refusals
+from nose_torch._prepare.robust import robust_sd, tame_in_size
 
 
-def prepare(series: Series, settings: Settings) -> Prepared:
-    positions, values, weights = observed(series)
-    values = values - median(values)
-    scale = robust_sd(values)
-    values = values / (scale * orientation(values))
+def _rounding_variance(points: Points) -> Tensor:
+    """Tied values would let a segment's SD fall to 0. They are taken as rounded, and get the variance of rounding."""
+    gaps = rows.ordered(torch.where(points.real, points.values, torch.inf)).diff()
+    distinct = points.steps_real & (gaps > 0)
+    tied = (rows.count(distinct) > 0) & (10 * rows.count(distinct) < 9 * (points.length - 1))
+    return torch.where(tied, rows.smallest(gaps, distinct).clamp(max=1).square() / 12, 0)
+
+
+def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
+    points = checked(packed, refusals)
+    centred = points.values - rows.median(points.values, points.real)
+    scale = robust_sd(centred, points.real)
+    points = points.replace(values=centred / (scale * orientation(centred, points.real)))
     if settings.noise == "auto":
-        keep = tame_in_size(values, settings.distance_for(len(values)))
-        positions, values, weights = positions[keep], values[keep], weights[keep]
-    data = stack(values, 0.0, weights)
-    # Tied values would let a segment's SD fall to 0. They are taken as rounded, and get the variance of rounding. The
-    # other bound is the rounding error of the prefix sums.
-    gaps = np.diff(np.unique(values))
-    rounding = min(gaps.min(), 1.0) ** 2 / 12 if 0 < len(gaps) < 0.9 * (len(values) - 1) else 0.0
-    floor = max(rounding, 1e-14 * float(np.sum(data[..., 0] ** 2)), 1e-14)
-    return Prepared(data, positions, offset=float(np.log(scale)), unit=1.0, variance_floor=floor)
+        points = points.only(tame_in_size(points.values, points.length, distance_for(points.length, settings)))
+    data = stack(points.values, 0.0, points.weights, points.real)
+    lost_in_sums = 1e-14 * rows.total(data[:, :, 0, 0].square()).clamp(min=1)
+    floor = _rounding_variance(points).maximum(lost_in_sums)
+    return Prepared.of(data, points.positions, points.length, offset=scale.log(), variance_floor=floor)

@@ -1,6 +1,6 @@
 """An .npz of a JSON header and any number of arrays, with a format version and no pickle.
 
-Arrays of one dtype are joined into one member, so ten thousand series do not make a hundred thousand members.
+Arrays of one dtype are joined into one member, which the header slices.
 """
 
 import contextlib
@@ -15,7 +15,7 @@ import numpy as np
 
 from nose_torch._result.store.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST = 64 * 2**30
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 
@@ -45,6 +45,7 @@ class Reader:
         header = json.loads(members["nose_torch"].tobytes())
         if header["kind"] != kind:
             raise ValueError(f"it holds a {header['kind']}")
+        self.version = int(members["format_version"])
         self.body: dict[str, Any] = header["body"]
         pools = {pool: members[pool] for pool in {pool for pool, _ in header["arrays"]}}
         used, self._arrays = dict.fromkeys(pools, 0), []

@@ -79,6 +79,11 @@ def decode_label(value: Any) -> Any:
     return _TEXTUAL[kind][2](body)
 
 
+def _each(convert: Callable[[Any], Any], labels: list[Any]) -> list[Any]:
+    """Text and whole numbers are the same in JSON, so they need no call each."""
+    return labels if set(map(type, labels)) <= {str, int} else list(map(convert, labels))
+
+
 def encode_index(index: pd.Index, keep: Callable[[np.ndarray], int]) -> dict[str, Any]:
     """`keep` stores an array and returns its number."""
     if isinstance(index, pd.MultiIndex):
@@ -106,7 +111,7 @@ def encode_index(index: pd.Index, keep: Callable[[np.ndarray], int]) -> dict[str
     elif isinstance(index.dtype, np.dtype) and index.dtype.kind in "biuf":
         body = {"kind": "numbers", "array": keep(index.to_numpy())}
     else:
-        body = {"kind": "labels", "labels": [encode_label(value) for value in index], "dtype": str(index.dtype)}
+        body = {"kind": "labels", "labels": _each(encode_label, index.tolist()), "dtype": str(index.dtype)}
     return body | {"name": encode_label(index.name)}
 
 
@@ -117,7 +122,7 @@ def decode_index(body: dict[str, Any], arrays: Callable[[int], np.ndarray]) -> p
     if kind == "range":
         index = pd.RangeIndex(*body["range"])
     elif kind == "labels":
-        index = pd.Index([decode_label(value) for value in body["labels"]], dtype=body["dtype"], tupleize_cols=False)
+        index = pd.Index(_each(decode_label, body["labels"]), dtype=body["dtype"], tupleize_cols=False)
     elif kind == "periods":
         index = pd.PeriodIndex.from_ordinals(arrays(body["array"]), freq=body["frequency"])
     elif kind == "categories":

@@ -53,8 +53,8 @@ def _say_once(message: str) -> None:
     warnings.warn(message, stacklevel=5)
 
 
-def _announce_compiling() -> None:
-    print("nose-torch: compiling the kernels, once for this machine (under a minute)", file=sys.stderr, flush=True)
+def announce_compiling() -> None:
+    print("nose-torch: compiling a kernel, once for this machine (under a minute)", file=sys.stderr, flush=True)
 
 
 @functools.cache
@@ -66,7 +66,7 @@ def _fused_obstacle(device: torch.device) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     try:
-        launch.load(device, _announce_compiling)
+        launch.load("steps", device, announce_compiling)
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
     return None

@@ -7,13 +7,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from nose_kernels import layout
+from nose_kernels import launch, layout
 from nose_kernels.launch import Launcher
-from nose_torch._sample.engines import Spread
-from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, empty_draws
+from nose_torch._sample.engines import Spread, announce_compiling
+from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, CurveBatch, Draws, Plan, State
 
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
-_CPU_POINTS_PER_LAUNCH = 150_000  # points times sweeps: a few hundredths of a second
+_CPU_POINTS_PER_LAUNCH = 400_000  # points times sweeps: a few hundredths of a second
+_TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
 
@@ -47,18 +48,29 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     )
     lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()} | {
         "stream": _lanes(batch.shared.streams.expand(series, chains)).contiguous(),
-        "table": _scratch(batch.data, series * chains, width + 1, 3),
         "weights": _scratch(batch.data, series * chains, width * replicates),
     }
-    return problem, lanes, {name: _lanes(tensor) for name, tensor in vars(draws).items()}
+    drawn = {name: _lanes(tensor) for name, tensor in vars(draws).items()}
+    if isinstance(batch, CurveBatch):
+        rows = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
+        lanes |= {name: _scratch(batch.data, series * chains, size, 5) for name, size in rows.items()}
+        return (
+            problem | {"tile_bits": _TILE_BITS},
+            lanes | {"lines": lanes["levels"]},
+            drawn | {"lines": drawn["levels"]},
+        )
+    return problem, lanes | {"table": _scratch(batch.data, series * chains, width + 1, 3)}, drawn
 
 
 def sample(
     batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
 ) -> tuple[State, Draws]:
-    state = State(**{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()})
-    draws = empty_draws(state, plan.draws)
-    launcher = Launcher(*arguments(batch, state, draws))
+    state = state.replace(
+        **{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()}
+    )
+    draws, kernel = state.empty_draws(plan.draws), "curves" if isinstance(batch, CurveBatch) else "steps"
+    launch.load(kernel, batch.device, announce_compiling)
+    launcher = Launcher(kernel, *arguments(batch, state, draws))
     run = functools.partial(
         launcher.run, settled_from=plan.settled_from, recorded_from=plan.recorded_from, thin=plan.thin
     )

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._sample.engines import Sampler, Spread
-from nose_torch._sample.tensors import Batch, Draws, Plan, State, empty_draws
+from nose_torch._sample.tensors import Batch, Draws, Plan, State, StepBatch
 
 _LARGEST_SUM = 3e5  # float32 then keeps a log-likelihood to about 0.03
 _Record = TypeVar("_Record")
@@ -44,13 +44,16 @@ def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
     def split_sample(
         batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
+        if not isinstance(batch, StepBatch):  # a curve's sums of squared times always need float64
+            return sample(batch, state, plan, tick, spread)
         narrow, host = fits_float32(batch), batch.data.device
         results = (
-            State(**{name: tensor.clone() for name, tensor in vars(state).items()}),
-            empty_draws(state, plan.draws),
+            state.replace(**{name: tensor.clone() for name, tensor in vars(state).items()}),
+            state.empty_draws(plan.draws),
         )
-        for rows, place in ((narrow, (device, torch.float32)), (~narrow, (host, torch.float64))):
-            if share := float(rows.double().mean()):
+        for wanted, place in ((narrow, (device, torch.float32)), (~narrow, (host, torch.float64))):
+            rows = wanted.nonzero()[:, 0]
+            if share := len(rows) / len(wanted):
                 parts = sample(
                     moved(batch.select(rows), *place),
                     moved(state.select(rows), *place),

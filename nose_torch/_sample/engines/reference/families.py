@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from nose_torch._prepare.models.base import Family
+from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.reference.noise import Lags, update_noise
 from nose_torch._sample.engines.reference.randomness import Key
 from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, Batch, State

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.rows import take
 from nose_torch._sample.engines.reference.randomness import below
 from nose_torch._sample.engines.reference.stretch import Stretch, Target
-from nose_torch._sample.tensors import NOWHERE, Batch, State
+from nose_torch._sample.tensors import Batch, State
 
 JUMP_UNIFORMS = 8  # the last is for whoever picks the site
 SHIFT_UNIFORMS = 6
 LEVEL_UNIFORMS = 2
 _SHIFT_REACHES = (None, 12, 3)  # None: anywhere between the neighbours
-
-
-def _take(values: Tensor, index: Tensor) -> Tensor:
-    return values.gather(-1, index.clamp(0, values.shape[-1] - 1))
 
 
 def _allowed(batch: Batch, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor]:
@@ -60,8 +58,8 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
     if size == 2:
         born = torch.cat([born, (born + spacing).clamp(min=site.far) + below(uniforms[..., 2:3], site.gaps)], dim=-1)
 
-    start, end = _take(state.places, first), _take(state.places, first + old_parts)
-    inner = torch.where(is_birth, born, _take(state.places, first + slots[1 : size + 1]))
+    start, end = take(state.places, first), take(state.places, first + old_parts)
+    inner = torch.where(is_birth, born, take(state.places, first + slots[1 : size + 1]))
     lowest, highest = _allowed(batch, start, end)
     fine_count = count + size * is_birth
     possible = (
@@ -76,11 +74,11 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
         gap = inner[..., 1:] - (inner[..., :1] + spacing).clamp(min=site.far)
         possible &= (gap >= 0) & (gap < site.gaps)
 
-    left, right = _take(state.levels, first - 1), _take(state.levels, torch.minimum(first + old_parts, count))
+    left, right = take(state.levels, first - 1), take(state.levels, torch.minimum(first + old_parts, count))
     fine_bounds = torch.cat([start, inner, end], dim=-1)
     coarse = Stretch(target, torch.cat([start, end], dim=-1)[:, :, None], left, right)
     fine = Stretch(target, fine_bounds[:, :, None], left, right)
-    held = _take(state.levels, first + slots[: size + 1])[:, :, None]
+    held = take(state.levels, first + slots[: size + 1])[:, :, None]
     noise = uniforms[:, :, None, 3 : size + 4].logit()
     coarse_levels = torch.where(is_birth[..., None], held[..., :1], coarse.propose(noise[..., :1]))
     fine_levels = torch.where(is_birth[..., None], fine.propose(noise), held)
@@ -88,7 +86,7 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
     # The log ratio of a birth; a death's is its negative.
     log_prior = batch.log_prior[:, None].expand(-1, count.shape[1], -1)
     levels = fine.weigh(fine_levels) - coarse.weigh(coarse_levels)
-    prior = _take(log_prior, fine_count) - _take(log_prior, fine_count - size)
+    prior = take(log_prior, fine_count) - take(log_prior, fine_count - size)
     fine_inside = inside + is_birth * (inner < site.start + site.width).sum(dim=-1, keepdim=True)
     proposal = (site.width * site.gaps / fine_inside.to(levels.dtype)).log()
     ratio = levels + prior + proposal
@@ -102,8 +100,8 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
     return dataclasses.replace(
         state,
         count=state.count + growth[..., 0],
-        places=torch.where(new, _take(fine_bounds, offset), _take(state.places, source)),
-        levels=torch.where(new[..., :-1], _take(new_levels, offset[..., :-1]), _take(state.levels, source[..., :-1])),
+        places=torch.where(new, take(fine_bounds, offset), take(state.places, source)),
+        levels=torch.where(new[..., :-1], take(new_levels, offset[..., :-1]), take(state.levels, source[..., :-1])),
     )
 
 
@@ -135,7 +133,7 @@ def update_levels(target: Target, state: State, uniforms: Tensor, parity: int, w
     index = torch.arange(parity, state.levels.shape[-1], 2, device=state.count.device)
     count, (pick, test) = state.count[..., None], uniforms[:, :, index].unbind(-1)
     bounds = torch.stack([state.places[..., index], state.places[..., index + 1]], dim=-1)
-    left, right = state.levels[..., (index - 1).clamp(min=0)], _take(state.levels, torch.minimum(index + 1, count))
+    left, right = state.levels[..., (index - 1).clamp(min=0)], take(state.levels, torch.minimum(index + 1, count))
     stretch, old = Stretch(target, bounds, left, right), state.levels[..., index, None]
     if walk:
         new = old + 6 * stretch.variance.clamp(max=4).sqrt() * (pick[..., None] - 0.5)

@@ -5,16 +5,14 @@ precision w g / sigma^2, where g is 1 (LINEAR) or exp(-2 theta) (SPREAD, where s
 and Gamma for Student noise. A residual with no predecessor has the stationary variance.
 """
 
-import dataclasses
-
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from nose_torch._prepare.models.base import Family
+from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS
 from nose_torch._sample.engines.reference.randomness import Key
-from nose_torch._sample.tensors import Batch, State
+from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, Batch, State
 
 _LARGEST_SHAPE = (max(freedom for freedom, _ in TAILS) + 1) // 2
 
@@ -125,19 +123,14 @@ def _draw_offsets(
     return (own_pull - cross * shift) / own_precision + intercept_noise * own_precision.rsqrt(), shift
 
 
-def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
-    """Update the tail, the mixing weights, rho, sigma and the offsets; return the state and the mixing weights.
-
-    While `settling`, the tail and rho stay.
-    """
-    shared, (response, regressor, root) = batch.shared, batch.data[:, None].unbind(-1)
-    intercept, sigma, rho, tail = state.nuisance.unbind(-1)
-    theta, lags = _theta(state, batch.data.shape[1]), Lags(batch, _wide(rho))
-    residuals = response - _wide(intercept) * root - theta * regressor
-    observed = _total(lags.seen).to(sigma.dtype)
-    precision = _wide(sigma) ** -2 if shared.family is Family.LINEAR else (-2 * theta).exp()
-
-    weights = torch.ones_like(_wide(sigma))
+def update_spread(
+    batch: Batch, nuisance: Tensor, residuals: Tensor, precision: Tensor, key: Key, settling: bool
+) -> tuple[Tensor, Tensor]:
+    """Update the tail, the mixing weights, rho and sigma, where the innovations now have this `precision`. Returns the
+    nuisance parameters and the mixing weights. While `settling`, the tail and rho stay."""
+    shared, (intercept, sigma, rho, tail) = batch.shared, nuisance.unbind(-1)
+    lags = Lags(batch, _wide(rho))
+    observed, weights = _total(lags.seen).to(sigma.dtype), torch.ones_like(_wide(sigma))
     if len(shared.tails) > 1:
         squares = precision * lags.squares(residuals)
         if not settling:
@@ -148,9 +141,21 @@ def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[
         lags = Lags(batch, _wide(rho))
     if shared.family is Family.LINEAR:
         sigma = _draw_sigma(batch, sigma, _total(weights * lags.squares(residuals)), observed, key.fold(3))
-        precision = _wide(sigma) ** -2
+    return torch.stack([intercept, sigma, rho, tail], dim=-1), weights
+
+
+def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+    """Around steps: `update_spread`, then the offsets. Returns the state and the mixing weights."""
+    (response, regressor, root), theta = batch.data[:, None].unbind(-1), _theta(state, batch.data.shape[1])
+    residuals = response - _wide(state.nuisance[..., INTERCEPT]) * root - theta * regressor
+
+    def precision(nuisance: Tensor) -> Tensor:
+        return _wide(nuisance[..., SIGMA]) ** -2 if batch.shared.family is Family.LINEAR else (-2 * theta).exp()
+
+    nuisance, weights = update_spread(batch, state.nuisance, residuals, precision(state.nuisance), key, settling)
+    lags, intercept = Lags(batch, _wide(nuisance[..., RHO])), nuisance[..., INTERCEPT]
     step, shift = _draw_offsets(
-        batch, lags, residuals, weights * precision, intercept, state.levels[..., 0], key.fold(4)
+        batch, lags, residuals, weights * precision(nuisance), intercept, state.levels[..., 0], key.fold(4)
     )
-    nuisance = torch.stack([intercept + step, sigma, rho, tail], dim=-1)
-    return dataclasses.replace(state, levels=state.levels + shift[..., None], nuisance=nuisance), weights
+    nuisance = nuisance + pad(step[..., None], (0, 3))
+    return state.replace(levels=state.levels + shift[..., None], nuisance=nuisance), weights

@@ -13,7 +13,7 @@ from torch import Tensor
 from torch.nn.functional import softplus
 
 from nose_torch._sample.engines.reference.families import Likelihood
-from nose_torch._sample.tensors import Batch
+from nose_torch._sample.tensors import StepBatch
 
 _LOGISTIC_SCALE = 0.58  # about unit variance
 _RIDGE = 1e-9  # keeps the proposal proper where a segment says nothing of its level
@@ -23,7 +23,7 @@ _RIDGE = 1e-9  # keeps the proposal proper where a segment says nothing of its l
 class Target:
     """The posterior of the step function, given the nuisance parameters. All that the moves know of a model."""
 
-    batch: Batch
+    batch: StepBatch
     likelihood: Likelihood
     table: Tensor  # (series, chain, time + 1, 3)
 

@@ -1,0 +1,91 @@
+"""What the curve kernel sees.
+
+An atom is a place and a kind. The kind is KINDS * (the class of its jump) + (the class of its bend); a class names the
+variance of a Gaussian height, and class 0 is no jump, or no bend. Atom 0 stands for the start of the series.
+"""
+
+import warp as wp
+from warp import float64 as real
+
+KINDS = 8
+
+# A log-density g.x - x'Jx / 2 of a line x = (level, slope), as (J00, J01, J11, g0, g1). The level is that at some origin.
+Quadratic = wp.types.vector(5, real)
+
+
+@wp.struct
+class Problem:
+    chains: int
+    scans_per_sweep: int
+    tile_bits: int
+    data: wp.array2d[wp.vec3d]  # (series, time) of (response times root, root, root of the weight)
+    clock: wp.array2d[real]  # (series, time): the times, about 1 apart
+    length: wp.array[int]  # (series,), as are the next six
+    spacing: wp.array[int]  # between jumps
+    gap: wp.array[int]  # between atoms
+    edge: wp.array[int]
+    variance_shape: wp.array[real]
+    variance_scale: wp.array[real]
+    slope_precision: wp.array[real]  # of the first slope
+    level_precision: real
+    bend_share: real  # of proposed atoms, those that are a bend alone
+    both_share: real  # the prior probability that a jump is a bend as well
+    log_prior: wp.array2d[real]  # (series, count): of one set of places of jumps
+    bend_prior: wp.array2d[real]  # the same for the atoms that are a bend alone
+    variances: wp.array2d[wp.vec2d]  # (series, class) of (jump, bend)
+    tails: wp.array[wp.vec3d]
+    tail_constants: wp.array[real]
+    correlations: wp.array[wp.vec3d]
+
+
+@wp.struct
+class State:
+    count: wp.array[int]  # (lane,)
+    places: wp.array2d[int]  # (lane, slot + 2): 0, the atoms, the length
+    kinds: wp.array2d[int]  # (lane, slot + 2)
+    lines: wp.array2d[wp.vec3d]  # (lane, slot + 1) of (level at the atom, slope after it, its jump)
+    nuisance: wp.array[wp.vec4d]
+    stream: wp.array[wp.int64]
+    table: wp.array2d[Quadratic]  # type: ignore[valid-type]  # scratch, as are the next three; see Curve
+    tiles: wp.array2d[Quadratic]  # type: ignore[valid-type]
+    later: wp.array2d[Quadratic]  # type: ignore[valid-type]
+    weights: wp.array2d[real]
+
+
+@wp.struct
+class Draws:
+    count: wp.array2d[int]  # (lane, draw)
+    places: wp.array3d[int]  # (lane, draw, slot)
+    kinds: wp.array3d[int]  # (lane, draw, slot)
+    lines: wp.array3d[wp.vec3d]  # (lane, draw, slot + 1)
+    nuisance: wp.array2d[wp.vec4d]
+
+
+@wp.struct
+class Curve:
+    """One lane."""
+
+    length: int
+    spacing: int
+    gap: int
+    edge: int
+    tile_bits: int
+    count: int
+    jumps: int
+    rho: real
+    level_precision: real
+    slope_precision: real
+    bend_share: real
+    both_share: real
+    data: wp.array[wp.vec3d]
+    clock: wp.array[real]
+    weights: wp.array[real]  # (time,): the precision of each innovation
+    places: wp.array[int]
+    kinds: wp.array[int]
+    lines: wp.array[wp.vec3d]
+    log_prior: wp.array[real]
+    bend_prior: wp.array[real]
+    variances: wp.array[wp.vec2d]
+    table: wp.array[Quadratic]  # type: ignore[valid-type]  # (time + 1,): of the earlier points of the same tile
+    tiles: wp.array[Quadratic]  # type: ignore[valid-type]  # (2 * tile,): of its own points, and of all earlier tiles
+    later: wp.array[Quadratic]  # type: ignore[valid-type]  # (slot + 2,): what the data from an atom on say of the line before it

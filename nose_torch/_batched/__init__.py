@@ -1,0 +1,1 @@
+"""What every stage is written with: records of tensors, statistics of padded rows, and the one way to the host."""

@@ -1,0 +1,62 @@
+"""Frozen dataclasses whose tensors all have the series as their first axis."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+NOWHERE = 2**30  # the place of a change that is not there
+
+
+def concatenate(tensors: Sequence[Tensor], dim: int = 0, fill: float = 0) -> Tensor:
+    """Along one axis, with each of the others padded to its largest size."""
+    sizes = [max(axis) for axis in zip(*(tensor.shape for tensor in tensors), strict=True)]
+
+    def padded(tensor: Tensor) -> Tensor:
+        lacking = [0 if axis == dim else size - tensor.shape[axis] for axis, size in enumerate(sizes)]
+        return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
+
+    return torch.cat([padded(tensor) for tensor in tensors], dim)
+
+
+class PerSeries:
+    PADDING: ClassVar[dict[str, float]] = {}  # of the fields that are not padded with 0
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**vars(self) | changes)
+
+    def select(self, rows: Tensor) -> Self:
+        """The same for some of the series."""
+        chosen = {
+            name: value.index_select(0, rows) if isinstance(value, Tensor) else value.select(rows)
+            for name, value in vars(self).items()
+            if isinstance(value, Tensor | PerSeries)
+        }
+        return self.replace(**chosen)
+
+    def where(self, wanted: np.ndarray) -> Self:
+        """The series that a mask on the host picks."""
+        return self if wanted.all() else self.select(torch.as_tensor(np.flatnonzero(wanted), device=self.device))
+
+    @property
+    def device(self) -> torch.device:
+        return next(value.device for value in vars(self).values() if isinstance(value, Tensor | PerSeries))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self], dim: int = 0) -> Self:
+        """Whatever is no tensor is taken from the first part."""
+        first: Any = parts[0]
+        if len(parts) == 1:
+            return first
+        values = {}
+        for field in dataclasses.fields(first):
+            own = [getattr(part, field.name) for part in parts]
+            if isinstance(own[0], Tensor):
+                values[field.name] = concatenate(own, dim, first.PADDING.get(field.name, 0))
+            elif isinstance(own[0], PerSeries):
+                values[field.name] = own[0].joined(own, dim)
+        return first.replace(**values)

@@ -1,0 +1,141 @@
+"""Statistics of padded rows. Values and masks are (series, time); a figure for each series is (series, 1).
+
+Nothing here depends on how far a row is padded, not even in its rounding on the CPU. That keeps a series' answer
+independent of its batch.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched.host import widest
+from nose_torch._batched.records import NOWHERE
+
+
+def indices(like: Tensor) -> Tensor:
+    """0, 1, ... along the last axis."""
+    return torch.arange(like.shape[-1], device=like.device)
+
+
+def take(values: Tensor, index: Tensor) -> Tensor:
+    """Along the last axis. An index past either end reads that end."""
+    return values.gather(-1, index.clamp(0, values.shape[-1] - 1).expand(*values.shape[:-1], -1))
+
+
+def before(values: Tensor, fill: float = 0) -> Tensor:
+    """Each value's left neighbour."""
+    return pad(values[..., :-1], (1, 0), value=fill)
+
+
+def after(values: Tensor, fill: float = 0) -> Tensor:
+    return pad(values[..., 1:], (0, 1), value=fill)
+
+
+def prefix_sums(values: Tensor) -> Tensor:
+    """One longer than the row: the sum of all that comes before each index."""
+    return pad(values.cumsum(dim=-1), (1, 0))
+
+
+def count(mask: Tensor) -> Tensor:
+    return mask.sum(dim=-1, keepdim=True)
+
+
+def total(values: Tensor, mask: Tensor | None = None) -> Tensor:
+    """Added from left to right, where `sum` would group the terms by the row's padded width."""
+    return (values if mask is None else torch.where(mask, values, 0)).cumsum(dim=-1)[..., -1:].clone()
+
+
+def mean(values: Tensor, mask: Tensor) -> Tensor:
+    """0 for an empty row."""
+    return total(values, mask) / count(mask).clamp(min=1)
+
+
+def largest(values: Tensor, mask: Tensor) -> Tensor:
+    return torch.where(mask, values, -torch.inf).amax(dim=-1, keepdim=True)
+
+
+def smallest(values: Tensor, mask: Tensor) -> Tensor:
+    return torch.where(mask, values, torch.inf).amin(dim=-1, keepdim=True)
+
+
+def first(mask: Tensor) -> Tensor:
+    """The index of the first mark, or 0 if there is none."""
+    return mask.view(torch.uint8).argmax(dim=-1, keepdim=True)
+
+
+def ordered(values: Tensor) -> Tensor:
+    if values.device.type != "cpu":
+        return values.sort(dim=-1).values.contiguous()
+    values = values.clone(memory_format=torch.contiguous_format)
+    values.numpy().sort(axis=-1)  # vectorised, and about ten times as fast as torch's on the CPU
+    return values
+
+
+def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
+    """Interpolated, as numpy's. 0 for an empty row."""
+    size = count(mask)
+    position = (size - 1).to(values.dtype) * share
+    below = position.floor()
+    low, high = take(
+        ordered(torch.where(mask, values, torch.inf)), torch.cat([below, position.ceil()], -1).long()
+    ).split(1, -1)
+    return torch.where(size > 0, low * (1 - (position - below)) + high * (position - below), 0)
+
+
+def median(values: Tensor, mask: Tensor) -> Tensor:
+    return quantile(values, mask, 0.5)
+
+
+def marked(mask: Tensor, width: int | None = None) -> Tensor:
+    """The indices of each row's marks in order, then NOWHERE. Without a `width`, the host waits to learn the most."""
+    ranks = mask.cumsum(dim=-1)
+    width = widest(ranks[..., -1]) if width is None else width
+    found = ranks.new_full((*mask.shape[:-1], width + 1), NOWHERE)
+    return found.scatter_(-1, ranks * mask, indices(mask).expand_as(ranks))[..., 1:].contiguous()
+
+
+def tally(places: Tensor, width: int) -> Tensor:
+    """How often each index below `width` occurs in the row. Whole numbers, so sums of them are exact on any device."""
+    places = places.clamp(max=width).long()
+    counts = places.new_zeros((*places.shape[:-1], width + 1))
+    return counts.scatter_add_(-1, places, places.new_ones(()).expand_as(places))[..., :width]
+
+
+def window_sums(values: Tensor, back: int, ahead: int) -> Tensor:
+    """From `back` places before each index to `ahead` places after it."""
+    sums = pad(values, (back + 1, ahead)).cumsum(dim=-1)
+    return sums[..., back + ahead + 1 :] - sums[..., : values.shape[-1]]
+
+
+def window_max(values: Tensor, reach: int) -> Tensor:
+    """Over `reach` places either side."""
+    values, covered = pad(values, (reach, reach), value=-torch.inf), 1
+    while step := min(covered, 2 * reach + 1 - covered):
+        values, covered = torch.maximum(values[..., step:], values[..., :-step]), covered + step
+    return values
+
+
+def tie_breaks(like: Tensor) -> Tensor:
+    """Distinct numbers below 2^31, scattered along the row. Ties broken from left to right would make each wait for
+    the one before it, and a rule that works in rounds would take a round for each."""
+    return indices(like) * 1_327_217_885 % 2**31
+
+
+class Ranges:
+    """The maxima of non-negative whole numbers over fixed ranges start <= i < end, none of them empty.
+
+    Any range is covered by two whose length is a power of two, and those are tabulated by doubling.
+    """
+
+    def __init__(self, start: Tensor, end: Tensor) -> None:
+        size = (end - start).clamp(min=1)
+        level = (size.to(torch.float64) + 0.5).log2().long()
+        self._levels, row = widest(level + 1), level * start.shape[-1]
+        self._left, self._right = row + start, row + start + size - 2**level
+
+    def maxima(self, values: Tensor) -> Tensor:
+        tables = [values]
+        for level in range(self._levels - 1):
+            tables.append(torch.maximum(tables[-1], pad(tables[-1][..., 2**level :], (0, 2**level))))
+        table = torch.cat(tables, dim=-1)
+        return torch.maximum(take(table, self._left), take(table, self._right))

@@ -1,0 +1,139 @@
+"""What is said of every posterior, be it of steps or of a curve, as columns in the user's units and indices."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import widest
+from nose_torch._batched.records import NOWHERE
+from nose_torch._decide.rules import Changes
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.prepared import Prepared, distance_for, limit_for
+from nose_torch._sample import diagnostics
+from nose_torch._sample.convergence import Posterior
+from nose_torch._sample.tensors import RHO, SIGMA, TAIL, Draws
+
+WANDERING = 0.8  # the rho beyond which the noise carries the series, and the status says so
+_TRACE_DRAWS = 64
+_AT_LIMIT = 0.05
+
+
+class Note(enum.IntFlag):
+    """What a status can say. The column holds their sum."""
+
+    TREND = 1
+    WAVES = 2
+    WANDERS = 4
+    AT_LIMIT = 8
+    NOT_CONVERGED = 16
+
+
+@dataclass(frozen=True)
+class Padded:
+    """A column that holds an array for each series."""
+
+    values: Tensor  # (series, item, ...)
+    real: Tensor | None = None  # (series, item); None where nothing is padded
+
+
+Columns = dict[str, Tensor | Padded]  # named as the fields of the result's `Fit`, with "row" and "notes" besides
+
+
+@dataclass(frozen=True)
+class Noise:
+    """All (series, chain, draw)."""
+
+    sigma: Tensor  # the SD of the noise itself, on the sampler's scale
+    rho: Tensor
+    inverse_df: Tensor
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Noise":
+        """The sampler's sigma is that of a Gaussian look-alike of the innovations."""
+        nuisance = posterior.draws.nuisance
+        freedom, rate = posterior.batch.shared.tails[nuisance[..., TAIL].long(), :2].unbind(-1)
+        rho, heavy = nuisance[..., RHO], freedom > 0
+        widening = (torch.where(heavy, rate / (freedom - 2), 1) / (1 - rho.square())).sqrt()
+        return cls(nuisance[..., SIGMA] * widening, rho, torch.where(heavy, 1 / freedom, 0))
+
+
+def over_draws(values: Tensor) -> Tensor:
+    """(series, 1): the mean."""
+    return values.flatten(1).to(torch.float64).mean(dim=1, keepdim=True)
+
+
+def of_changes(changes: Changes, prepared: Prepared, **sizes: Tensor) -> Columns:
+    def at(places: Tensor) -> Tensor:
+        return rows.take(prepared.positions, places)
+
+    # A change may lie anywhere in a gap before its point.
+    own = {"index": at(changes.place), "lower": at(changes.lower - 1) + 1, "upper": at(changes.upper)}
+    own |= {"probability": changes.probability} | sizes
+    return {name: Padded(values, changes.place < NOWHERE) for name, values in own.items()}
+
+
+def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, span: Tensor) -> Columns:
+    """From the probability of a change at each point, and the number of changes (series, chain, draw)."""
+    spread = torch.zeros_like(mass, dtype=torch.float32).scatter_add_(
+        1, prepared.positions, (mass * prepared.real).float()
+    )
+    most = count.flatten(1).amax(dim=1, keepdim=True)
+    shares = rows.tally(count.flatten(1), widest(most + 1)).to(mass.dtype) / count[0].numel()
+    return {
+        "point_probability": Padded(spread, rows.indices(spread) < span),
+        "count_probability": Padded(shares, rows.indices(shares) <= most),
+    }
+
+
+def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, settings: Settings) -> Columns:
+    """`ends` is (series, chain, draw, 2), theta at the first and the last point; the noise is in the user's units."""
+    length, found = posterior.prepared.length, posterior.diagnostics
+    trace = torch.stack([count, *ends.unbind(-1), noise.sigma, noise.rho], dim=-1)
+    scalars = {
+        "row": posterior.prepared.row,
+        "sigma": over_draws(noise.sigma),
+        "rho": over_draws(noise.rho),
+        "heavy_tails": over_draws(noise.inverse_df > 0),
+        "min_distance": distance_for(length, settings),
+        "max_changes": limit_for(length, settings),
+    }
+    columns: Columns = {name: value[:, 0] for name, value in scalars.items()} | vars(found)
+    columns |= {
+        "sweeps": posterior.sweeps.long(),
+        "trace": Padded(trace[:, :, :: -(-count.shape[2] // _TRACE_DRAWS)].float()),
+    }
+    if settings.keep_draws:
+        columns |= {
+            "draw_count": Padded(count.long()),
+            "draw_noise": Padded(torch.stack([*vars(noise).values()], dim=-1)),
+        }
+    return columns
+
+
+def of_draws(draws: Draws, prepared: Prepared, **lines: Tensor) -> Columns:
+    """The draws' places, and what holds between them."""
+    most = draws.count.flatten(1).amax(dim=1, keepdim=True)
+    places = rows.take(prepared.positions, draws.places.flatten(1).long()).view_as(draws.places)
+    places = torch.where(draws.places < NOWHERE, places, -1).int()
+    columns: Columns = {"draw_places": Padded(places.movedim(-1, 1), rows.indices(places) < most)}
+    return columns | {
+        name: Padded(values.movedim(-1, 1), rows.indices(values) <= most) for name, values in lines.items()
+    }
+
+
+def notes(posterior: Posterior, noise: Noise, settings: Settings, said: dict[Note, Tensor]) -> Tensor:
+    """(series,), with what has been `said` already, each (series, 1)."""
+    at_limit = over_draws(posterior.draws.jump_count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
+    said = said | {
+        Note.WANDERS: over_draws(noise.rho) > WANDERING,
+        Note.AT_LIMIT: at_limit | said.get(Note.AT_LIMIT, False),
+        Note.NOT_CONVERGED: ~(posterior.diagnostics.rhat[:, None] <= diagnostics.RHAT_LIMIT),
+    }
+    return torch.cat([holds * note.value for note, holds in said.items()], dim=1).sum(dim=1)
+
+
+Tick = Callable[[], None]  # raises to stop the work

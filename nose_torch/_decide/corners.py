@@ -1,0 +1,80 @@
+"""Which of a curve's atoms are changes of its trend: the jumps, and the bends that are corners.
+
+A smooth curve takes many bends that nobody would call changes. Between its two neighbours, such a bend fits the data worse
+than a parabola does, and a real corner fits them better.
+"""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._decide.rules import Changes
+from nose_torch._prepare.curve_starts import window_means
+from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._sample.tensors import CurveDraws, Draws
+
+_BINS = 12  # on either side
+_LOPSIDED = 3  # the most that one side may exceed the other
+_DOUBT = 1.0  # the log-likelihood by which a parabola may lead, by chance, at a faint corner
+
+
+def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
+    """(series, change): among the draws with a step in a change's window, the mean of their sum; and the share of them."""
+    low, high = steps.segments_at(changes.first - 1), steps.segments_at(changes.last.clamp(max=NOWHERE - 1))
+    sums, present = (
+        (steps.levels.gather(-1, high) - steps.levels.gather(-1, low)).flatten(1, 2),
+        (high > low).flatten(1, 2),
+    )
+    share = present.to(sums.dtype).mean(dim=1)
+    return (sums * present).mean(dim=1) / share.clamp(min=1e-12), share
+
+
+def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Tensor, Tensor]:
+    """The medians of the places of the atoms before and after the one nearest to each change."""
+    place = changes.place.minimum(length - 1)
+    bounds = pad(pad(draws.places, (1, 0)), (0, 1), value=NOWHERE).long().minimum(length[..., None, None])
+    slot, centre = draws.segments_at(place), place[:, None, None]
+    left, right = rows.take(bounds, slot), rows.take(bounds, slot + 1)
+    slot = slot + ((right - centre < centre - left) | (slot == 0))
+    both = (rows.ordered(rows.take(bounds, slot + side).flatten(1, 2).mT) for side in (-1, 1))
+    previous, following = (ordered[..., ordered.shape[-1] // 2] for ordered in both)
+    return previous, following
+
+
+def _gain(shape: Tensor, value: Tensor, time: Tensor, weight: Tensor) -> Tensor:
+    """In weighted squares, of adding this shape to a line."""
+
+    def inner(first: Tensor, second: Tensor) -> Tensor:
+        return (weight * first * second).sum(dim=-1, keepdim=True)
+
+    for column in (one := torch.ones_like(time)), time - inner(time, one) / inner(one, one):
+        shape = shape - column * inner(shape, column) / inner(column, column)
+    return (inner(shape, value).square() / inner(shape, shape))[..., 0].nan_to_num(0, 0, 0)
+
+
+def are_corners(
+    draws: CurveDraws, changes: Changes, bends: Tensor, prepared: PreparedCurve, sigma: Tensor, rho: Tensor
+) -> Tensor:
+    """(series, change), for changes of slope `bends` (0 at a jump), in noise of this SD and correlation (series, 1)."""
+    place, (previous, following) = (
+        changes.place.minimum(prepared.length - 1),
+        _neighbours(draws, changes, prepared.length),
+    )
+    back, ahead = (place - previous).clamp(min=1), (following - place).clamp(min=1)
+    back, ahead = back.minimum(_LOPSIDED * ahead)[..., None], ahead.minimum(_LOPSIDED * back)[..., None]
+    steps = torch.arange(-_BINS, _BINS + 1, device=place.device)
+    bounds = place[..., None] + torch.where(steps < 0, back, ahead) * steps // _BINS
+    value, time, weight = window_means(prepared, prepared.unweighted()[0], bounds)
+    time = time - rows.take(prepared.clock, place)[..., None]
+    value, time = (torch.where(weight > 0, means, 0) for means in (value, time))
+    variance = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead)[..., 0] / 4).clamp(
+        min=1
+    )  # of long means
+    lead = (_gain(time.abs(), value, time, weight) - _gain(time.square(), value, time, weight)) / (2 * variance)
+    # The bends of one curve stand or fall together.
+    bends, doubt = bends * (changes.place < NOWHERE), lead.clamp(max=0)
+    for beside in (rows.before, rows.after):
+        lead = lead + beside(doubt) * (beside(bends) * bends > 0)
+    return lead > -_DOUBT

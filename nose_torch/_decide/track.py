@@ -1,0 +1,75 @@
+"""Theta along a curve, at every point: the posterior median of its lines, and the slow part of the noise."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._decide import modes
+from nose_torch._decide.changes import PIECE_SHARE
+from nose_torch._decide.columns import WANDERING, Noise, Tick, over_draws
+from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._sample.convergence import Posterior
+
+_FEWEST_KNOTS = 16
+_BAND = 1.96  # SDs
+
+
+@dataclass(frozen=True)
+class Track:
+    """On the sampler's scale, with the drift put back."""
+
+    line: Tensor  # (series, point), as is the next
+    slow: Tensor  # 0 unless the series wanders
+    band: Tensor  # (series, point, 2): how far its ends are from theta
+
+    @property
+    def theta(self) -> Tensor:
+        return self.line + self.slow
+
+
+def _between(values: Tensor, times: Tensor, left: Tensor, right: Tensor, wanted: Tensor) -> Tensor:
+    """Interpolate values (..., series, knot) at `times`, between the knots `left` and `right` of each `wanted` time."""
+    start, end = rows.take(times, left), rows.take(times, right)
+    share = torch.where(end > start, (wanted - start) / (end - start), 0)
+    return torch.lerp(rows.take(values, left), rows.take(values, right), share)
+
+
+def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
+    """(3, series, point): the median and the band. They are all but straight where few draws have an atom, so they are
+    taken at both ends of each such piece."""
+    draws, points = posterior.draws, rows.indices(prepared.clock)
+    opens = modes.piece_openings(rows.tally(draws.places.flatten(1), len(points)), draws.count[0].numel(), PIECE_SHARE)
+    is_knot = prepared.real & (opens | rows.after(opens) | (points % (prepared.length // _FEWEST_KNOTS + 1) == 0))
+    is_knot |= points == prepared.length - 1
+    knots = rows.marked(is_knot).minimum(prepared.length - 1)
+
+    def theta_at(times: Tensor) -> Tensor:
+        tick()
+        return draws.theta_at(times, posterior.batch)
+
+    left, values = is_knot.cumsum(dim=1) - 1, modes.marginals(draws, theta_at, knots, modes.median).movedim(-1, 0)
+    return _between(values, rows.take(prepared.clock, knots), left, left + 1, prepared.clock)
+
+
+def track(posterior: Posterior, prepared: PreparedCurve, noise: Noise, tick: Tick) -> Track:
+    """Where rho is near 1 the noise carries the series. Its slow part at a point is what the two neighbours predict."""
+    (line, *band), (values, roots) = _lines(posterior, prepared, tick), prepared.unweighted()
+    rho = over_draws(noise.rho)
+    rho, residuals, points = rho * (rho > WANDERING), (values - line) * roots, rows.indices(line)
+    inner = (points > 0) & (points < prepared.length - 1)
+    share = rho / (1 + inner * rho.square())
+    slow = torch.where(prepared.real, share * (rows.before(residuals) + rows.after(residuals)) / roots, 0)
+    innovation = over_draws(noise.sigma.square() * (1 - noise.rho.square())) * (rho > 0)
+    own = _BAND**2 * innovation / ((1 + inner * rho.square()) * roots.square())
+    low, high = ((((1 - (1 + inner) * share) * (end - line)).square() + own).sqrt() for end in band)
+    return Track(line + prepared.drift * prepared.clock, slow, torch.stack([-low, high], dim=-1))
+
+
+def at_every_row(values: Tensor, prepared: PreparedCurve, breaks: Tensor) -> Tensor:
+    """From (..., series, point) to (..., series, time). Gaps are bridged, but for those before the points `breaks`."""
+    width = prepared.all_clock.shape[1]
+    left = (rows.tally(torch.where(prepared.real, prepared.positions, width), width).cumsum(dim=1) - 1).clamp(min=0)
+    holds = rows.take(rows.tally(breaks, width) > 0, left + 1) | (rows.indices(left) < prepared.positions[:, :1])
+    return _between(values, prepared.clock, left, (left + ~holds).minimum(prepared.length - 1), prepared.all_clock)

@@ -1,0 +1,109 @@
+"""The series of a call as columns on the host, in one form whatever they came from."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._input.ragged import Ragged
+from nose_torch._input.series import Locus, Series
+from nose_torch._input.timeline import Timeline
+
+
+def as_names(names: Sequence[Hashable]) -> pd.Index:
+    """Each name keeps its own type."""
+    return pd.Index(np.fromiter(names, object, len(names)), dtype=object, tupleize_cols=False)
+
+
+@dataclass(frozen=True)
+class Loci:
+    """The `Locus` of every series."""
+
+    sample: pd.Index
+    chromosome: pd.Index
+    start: Ragged
+    end: Ragged
+
+    def take(self, rows: np.ndarray) -> "Loci":
+        return Loci(*(column.take(rows) for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Panel:
+    names: pd.Index
+    lengths: np.ndarray  # (series,)
+    replicates: np.ndarray  # (series,): the size of the second axis, or 0 without one
+    times: Timeline
+    y: Ragged  # flattened, time by time; NaN where unobserved
+    x: Ragged | None = None  # as y
+    weights: Ragged | None = None  # as y, or empty for a series that has none
+    loci: Loci | None = None
+
+    @classmethod
+    def of(cls, series: Sequence[Series]) -> "Panel":
+        def column(arrays: list[np.ndarray | None]) -> Ragged | None:
+            if all(array is None for array in arrays):
+                return None
+            return Ragged.of([np.zeros(0) if array is None else array.ravel() for array in arrays])
+
+        loci = [one.locus for one in series if one.locus]
+        return cls(
+            as_names([one.name for one in series]),
+            np.array([len(one.y) for one in series], np.int64),
+            np.array([one.y.shape[1] if one.y.ndim == 2 else 0 for one in series], np.int64),
+            Timeline.of([one.time for one in series]),
+            Ragged.of([one.y.ravel() for one in series]),
+            column([one.x for one in series]),
+            column([one.weights for one in series]),
+            Loci(
+                as_names([locus.sample for locus in loci]),
+                as_names([locus.chromosome for locus in loci]),
+                Ragged.of([locus.start for locus in loci]),
+                Ragged.of([locus.end for locus in loci]),
+            )
+            if loci
+            else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        return Panel(**{name: None if column is None else column.take(rows) for name, column in vars(self).items()})
+
+    def __getitem__(self, row: int) -> Series:
+        """One series, made on demand, on views of the columns."""
+        length, replicates, loci = int(self.lengths[row]), int(self.replicates[row]), self.loci
+        shape = (length, replicates) if replicates else (length,)
+        x, weights = (
+            None if column is None or column.sizes[row] != self.y.sizes[row] else column[row].reshape(shape)
+            for column in (self.x, self.weights)
+        )
+        locus = loci and Locus(loci.sample[row], loci.chromosome[row], loci.start[row], loci.end[row])
+        return Series(
+            self.names[row : row + 1].tolist()[0],
+            self.y[row].reshape(shape),
+            self.times.index(row, length),
+            x,
+            weights,
+            locus,
+        )
+
+    def __iter__(self) -> Iterator[Series]:
+        return map(self.__getitem__, range(len(self)))
+
+    def all_weights(self) -> np.ndarray | None:
+        """One for each value of y, with 1 for the series that have none."""
+        if self.weights is None or len(self.weights.values) == len(self.y.values):
+            return self.weights and self.weights.values
+        weights = np.ones(len(self.y.values))
+        weights[np.repeat(self.weights.sizes > 0, self.y.sizes)] = self.weights.values
+        return weights
+
+    def seen(self) -> Ragged:
+        """As y: whether each value was observed."""
+        found, weights = np.isfinite(self.y.values), self.all_weights()
+        if self.x is not None:
+            found &= np.isfinite(self.x.values)
+        return Ragged(found if weights is None else found & (weights > 0), self.y.sizes)

@@ -1,0 +1,52 @@
+"""A column that holds an array for each series."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+def spans(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The ranges of these sizes from these starts, end to end."""
+    index = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes)
+    index += np.arange(len(index))
+    return index
+
+
+@dataclass(frozen=True)
+class Ragged:
+    values: np.ndarray  # (item, ...): the series' arrays, end to end
+    sizes: np.ndarray  # (series,)
+
+    @classmethod
+    def of(cls, arrays: Sequence[np.ndarray]) -> "Ragged":
+        """An empty array may have any shape."""
+        filled = [array for array in arrays if array.size] or arrays[:1]
+        return cls(np.concatenate(filled), np.array([len(array) * bool(array.size) for array in arrays], np.int64))
+
+    @classmethod
+    def unpadded(cls, table: np.ndarray, real: np.ndarray) -> "Ragged":
+        """From a table (series, item, ...) and the mask (series, item) of what is not padding."""
+        return cls(table[real], real.sum(axis=1))
+
+    @functools.cached_property
+    def starts(self) -> np.ndarray:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def owners(self) -> np.ndarray:
+        """(item,): the series of each."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    def __getitem__(self, row: int) -> np.ndarray:
+        return self.values[self.starts[row] : self.starts[row] + self.sizes[row]]
+
+    def take(self, rows: np.ndarray) -> "Ragged":
+        return Ragged(self.values[spans(self.starts[rows], self.sizes[rows])], self.sizes[rows])
+
+    def totals(self) -> np.ndarray:
+        """(series,): the sum of each array. Booleans are counted."""
+        sums = np.zeros(len(self.sizes), np.result_type(self.values, np.int64))
+        sums[self.sizes > 0] = np.add.reduceat(self.values, self.starts[self.sizes > 0], dtype=sums.dtype)
+        return sums

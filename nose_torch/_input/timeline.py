@@ -1,0 +1,104 @@
+"""The time labels of many series, held as a few long indexes."""
+
+import contextlib
+import functools
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._input.ragged import spans
+
+_DAY = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The labels of all series whose indexes are of one kind, end to end."""
+
+    labels: pd.Index
+    step: int | str | None = None  # of a range, or the frequency of dates: what joining them loses
+
+    def cut(self, start: int, length: int) -> pd.Index:
+        if length == len(self.labels) and self.step is None:
+            return self.labels
+        part = self.labels[start : start + length]
+        if isinstance(self.step, int):
+            first = int(part[0]) if length else 0
+            return pd.RangeIndex(first, first + length * self.step, self.step, name=part.name)
+        with contextlib.suppress(ValueError):  # only a hint: a custom calendar has no name
+            return part if self.step is None else type(part)(part, freq=self.step)
+        return part
+
+    @functools.cached_property
+    def clock(self) -> np.ndarray:
+        """The labels as numbers, with dates in days. NaN where they are neither."""
+        labels = self.labels
+        if isinstance(labels, pd.PeriodIndex):
+            labels = labels.to_timestamp()
+        elif labels.inferred_type in ("date", "datetime", "string"):
+            labels = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
+        if labels.dtype.kind not in "iufmM" or not len(labels):
+            return np.full(len(labels), np.nan)
+        if labels.dtype.kind in "mM":
+            labels = (labels - labels[0]) / _DAY
+        return labels.to_numpy(np.float64, na_value=np.nan)
+
+
+def _step(index: pd.Index) -> int | str | None:
+    if isinstance(index, pd.RangeIndex):
+        return index.step
+    return index.freqstr if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
+
+
+def _end_to_end(indexes: Sequence[pd.Index]) -> pd.Index:
+    first = indexes[0]
+    if first.dtype == object and not isinstance(first, pd.MultiIndex):  # `append` would guess a type for them
+        return pd.Index(np.concatenate(indexes), dtype=object, name=first.name, tupleize_cols=False)
+    return first.append(list(indexes[1:]))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    pools: tuple[Pool, ...]
+    pool: np.ndarray  # (series,): which one holds its labels
+    start: np.ndarray  # (series,): where in that pool they begin
+
+    @classmethod
+    def shared(cls, index: pd.Index, series: int) -> "Timeline":
+        return cls((Pool(index),), np.zeros(series, np.int64), np.zeros(series, np.int64))
+
+    @classmethod
+    def of(cls, indexes: Sequence[pd.Index]) -> "Timeline":
+        kinds: dict[Hashable, list[pd.Index]] = {}
+        for index in {id(index): index for index in indexes}.values():
+            kinds.setdefault((type(index), index.dtype, tuple(index.names), _step(index)), []).append(index)
+        pools, homes = [], {}
+        for number, members in enumerate(kinds.values()):
+            pools.append(Pool(_end_to_end(members), _step(members[0])) if members[1:] else Pool(members[0]))
+            starts = np.cumsum([0, *map(len, members)]).tolist()
+            homes |= {id(index): (number, start) for index, start in zip(members, starts, strict=False)}
+        return cls(tuple(pools), *np.array([homes[id(index)] for index in indexes], np.int64).T)
+
+    def take(self, rows: np.ndarray) -> "Timeline":
+        return Timeline(self.pools, self.pool[rows], self.start[rows])
+
+    def index(self, row: int, length: int) -> pd.Index:
+        return self.pools[self.pool[row]].cut(int(self.start[row]), length)
+
+    def labels(self, rows: np.ndarray, points: np.ndarray) -> pd.Index:
+        """The label of each of these points of these series, as one column."""
+        pool, where = self.pool[rows], self.start[rows] + points
+        parts = [self.pools[number].labels[where[pool == number]].to_flat_index() for number in np.unique(pool)]
+        if not parts:
+            return self.pools[self.pool[0]].labels[:0].to_flat_index()
+        return parts[0].append(parts[1:])[pool.argsort(kind="stable").argsort()] if parts[1:] else parts[0]
+
+    def clocks(self, lengths: np.ndarray) -> np.ndarray:
+        """Every point's time as a number, series after series."""
+        where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
+        clocks = np.empty(len(where))
+        for number in np.unique(self.pool):
+            clocks[pool == number] = self.pools[number].clock[where[pool == number]]
+        return clocks

@@ -1,0 +1,86 @@
+"""Where the chains of a curve start: jumps where the series breaks, and bends wherever it is not straight."""
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.starts import strongest_apart
+
+_BREAK_WINDOWS = (3, 10)
+_BREAK = 4.0  # robust SDs
+# In a wandering series a large move is a jump or a heavy-tailed step, and chains seldom cross between the two. It starts
+# as a jump if it is so many times the 98th percentile of the moves, or so many robust SDs that nobody would call it noise.
+_BEYOND_THE_TAIL, _PLAIN = 2.5, 10.0
+_BENT = 3.0  # z-score
+_NARROWEST_BEND = 3
+
+
+def moves_of(prepared: PreparedCurve) -> tuple[Tensor, Tensor]:
+    """(series, point): the rise to each point from the one before, less what the slope around it explains; and where
+    there is one."""
+    values, root = prepared.unweighted()
+    real = prepared.real & (rows.indices(values) > 0)
+    rises, elapsed = (series - rows.before(series) for series in (values, prepared.clock))
+    slope = rows.median(rises / elapsed, real & (elapsed > 0))
+    return torch.where(real, (rises - slope * elapsed) * root.minimum(rows.before(root)), 0), real
+
+
+def window_means(prepared: PreparedCurve, values: Tensor, bounds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Between the bounds (series or 1, place, window + 1): the mean value, the mean time, and the weight."""
+    weights = prepared.data[:, :, 0, 2].square()
+    sums = rows.prefix_sums(torch.stack([weights * values, weights * prepared.clock, weights]))
+    value, time, weight = rows.take(sums, bounds.flatten(1)).unflatten(-1, bounds.shape[1:]).diff()
+    return value / weight, time / weight, weight
+
+
+def jumps(prepared: PreparedCurve, spacing: Tensor, edge: Tensor, wanders: bool) -> tuple[Tensor, Tensor]:
+    """Places (series, change) and their scores, as `strongest_apart` gives them."""
+    (moves, real), values = moves_of(prepared), prepared.unweighted()[0]
+    places, sizes = rows.indices(moves), moves.abs()
+    bound = (
+        (_BEYOND_THE_TAIL * rows.quantile(sizes, real, 0.98)).minimum(_PLAIN * robust_sd(moves, real)).clamp(min=_BREAK)
+    )
+    scores = [torch.where(sizes > bound, 2 * _BREAK * sizes / bound, 0)]
+    for window in () if wanders else _BREAK_WINDOWS:
+        # The gap between the lines through two windows on the left and two on the right.
+        value, time, _ = window_means(
+            prepared, values, places[None, :, None] + window * torch.arange(-2, 3, device=places.device)
+        )
+        slopes = value.diff() / time.diff()
+        gaps = (value[..., 2] - value[..., 1]) - (slopes[..., 0] + slopes[..., 2]) / 2 * (time[..., 2] - time[..., 1])
+        inside = gaps.isfinite()
+        z = torch.where(inside, gaps.abs() / robust_sd(gaps, inside).clamp(min=window**-0.5), 0).float()
+        scores.append(z * ((z > _BREAK) & (z == rows.window_max(z, 2 * window))))
+    allowed = (places >= edge) & (places <= prepared.length - edge)
+    clearances = torch.cat([spacing.clamp(min=window) for window in (1, *_BREAK_WINDOWS)[: len(scores)]], dim=1)
+    return strongest_apart(torch.stack([own.float() * allowed for own in scores], dim=-1), clearances)[:2]
+
+
+def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tensor) -> Tensor:
+    """Places (series, change), coarse where the series curves gently and fine where it turns sharply: the middles of
+    those windows, of widths that double, whose mean is off the line through their neighbours'."""
+    values, width = prepared.unweighted()[0], prepared.clock.shape[1]
+    jumped = rows.tally(jump_places, width)
+    values = values - (jumped * (values - rows.before(values))).cumsum(dim=1)
+    found, window = torch.zeros_like(jumped), _NARROWEST_BEND
+    while 2 * window < width:
+        starts = torch.arange(window, width - window, window, device=values.device)
+        value, time, weight = window_means(
+            prepared, values, starts[None, :, None] + window * torch.arange(-1, 3, device=starts.device)
+        )
+        share = (time[..., 1] - time[..., 0]) / (time[..., 2] - time[..., 0])
+        off = value[..., 1] - torch.lerp(value[..., 0], value[..., 2], share)
+        variance = 1 / weight[..., 1] + (1 - share).square() / weight[..., 0] + share.square() / weight[..., 2]
+        # Windows that end at a bend or lie on either side of it hold no more than the finer ones have found.
+        before = rows.prefix_sums(found)
+        free = rows.take(before, (starts + 3 * window // 2)[None]) == rows.take(before, (starts - window // 2)[None])
+        middles = (starts + window // 2) // _NARROWEST_BEND * _NARROWEST_BEND
+        found += rows.tally(torch.where(free & (off.square() > _BENT**2 * variance), middles, NOWHERE), width)
+        window *= 2
+    places = rows.indices(found)
+    before = rows.prefix_sums(jumped)
+    clear = rows.take(before, places + gap) == rows.take(before, places - gap + 1)
+    return rows.marked((found > 0) & clear & (places >= edge) & (places <= prepared.length - edge))

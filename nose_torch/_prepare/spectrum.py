@@ -1,0 +1,109 @@
+"""Lines in the spectrum of successive differences, where trends vanish and steps only raise the floor."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.records import PerSeries
+
+_BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
+_CHANCE = 12.0  # by which a line's height must exceed the log of the length: noise does so in under 1 series of 100
+_SHORTEST = 64
+
+
+@dataclass(frozen=True)
+class Moves(PerSeries):
+    """Successive differences, each at the row of its later point."""
+
+    values: Tensor  # (series, point - 1), as are the next two; 0 where padded
+    times: Tensor  # from 1 at the row after the first observed one
+    real: Tensor
+    extent: Tensor  # (series, 1): the last of the times
+
+    @classmethod
+    def of(cls, values: Tensor, positions: Tensor, real: Tensor) -> "Moves":
+        times, real = (positions - positions[:, :1])[:, 1:], real[:, 1:]
+        return cls(torch.where(real, values.diff(), 0), times * real, real, (times * real).amax(dim=1, keepdim=True))
+
+    def tamed(self) -> Tensor:
+        """About their mean, with the few largest pulled in: those are jumps and wild points."""
+        size = rows.count(self.real).to(self.values.dtype)
+        centred = self.values - rows.median(self.values, self.real)
+        bound = 1.2 * rows.quantile(centred.abs(), self.real, (1 - 2.5 / size).clamp(0.5, 0.985))
+        centred = centred.clamp(-bound, bound)
+        return torch.where(self.real, centred - rows.mean(centred, self.real), 0)
+
+    def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
+        """Masks of the series that share a length of transform. It is set by a series' own extent, never its batch."""
+        sizes = 2 ** np.ceil(np.log2(np.maximum(fetch(self.extent[:, 0], Wait.GROUPS) + 1, _SHORTEST))).astype(int)
+        for size in np.unique(sizes).tolist():
+            yield sizes == size, size
+
+
+class Spectrum:
+    """Frequencies are in cycles per row. The power of white differences has their variance as its mean."""
+
+    def __init__(self, moves: Moves, size: int, padding: int) -> None:
+        self.extent, self._size, self._block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
+        grid = moves.values.new_zeros((len(moves.values), self._size)).scatter_(1, moves.times, moves.tamed())
+        transform = torch.fft.rfft(grid)
+        self._power = (transform.real.square() + transform.imag.square()) / self.extent
+        blocks = rows.ordered(self._power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
+        # The bound keeps the rounding errors of a noiseless series from counting as lines.
+        self._floors = (blocks[..., _BLOCK // 2] / math.log(2)).maximum(
+            1e-9 * self._power.amax(dim=1, keepdim=True)
+        ) + 1e-300
+
+    def floor(self, frequencies: Tensor) -> Tensor:
+        position = frequencies * (self._size / self._block) - 0.5
+        below = position.floor()
+        return torch.lerp(
+            rows.take(self._floors, below.long()), rows.take(self._floors, below.long() + 1), position - below
+        )
+
+    @functools.cached_property
+    def _heights(self) -> Tensor:
+        return self._power / self.floor((rows.indices(self._power).to(self._power.dtype) / self._size)[None])
+
+    def height(self, frequencies: Tensor) -> Tensor:
+        """Over the floor: about the log-likelihood that a sinusoid would gain."""
+        return rows.take(self._heights, (frequencies * self._size).round().long())
+
+    def strongest(self, lowest: Tensor, highest: float = 0.5) -> tuple[Tensor, Tensor]:
+        """The frequency of the tallest peak in this range, and whether it stands out beyond chance."""
+        power = self._power
+        frequencies = (rows.indices(power).to(power.dtype) / self._size)[None]
+        peaks = (
+            (frequencies >= lowest)
+            & (frequencies <= highest)
+            & (power >= rows.before(power))
+            & (power >= rows.after(power))
+        )
+        height, best = (peaks * self._heights).max(dim=1, keepdim=True)
+        beside = best + torch.arange(-1, 2, device=best.device)
+        before, peak, after = (rows.take(power, beside.minimum(self._size - beside)) + 1e-300).log().split(1, dim=1)
+        offset = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
+        return (best + offset) / self._size, height > self.extent.log() + _CHANCE
+
+
+def has_lines(moves: Moves, fewest_cycles: int, divide: float) -> tuple[Tensor, Tensor]:
+    """Both (series, 1): whether a line stands out below the frequency `divide`, and whether one does above it."""
+    slow, quick = torch.zeros((2, *moves.extent.shape), dtype=torch.bool, device=moves.device)
+    for wanted, size in moves.by_size():
+        index, spectrum = (
+            torch.as_tensor(np.flatnonzero(wanted), device=moves.device),
+            Spectrum(moves.where(wanted), size, 2),
+        )
+        lowest = fewest_cycles / spectrum.extent
+        slow[index], quick[index] = (
+            spectrum.strongest(lowest, divide)[1],
+            spectrum.strongest(lowest.clamp(min=divide))[1],
+        )
+    return slow, quick

@@ -1,0 +1,43 @@
+"""A chunk's answers come back from the device here, a column at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor
+
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._decide.columns import Columns, Note, Padded
+from nose_torch._input.ragged import Ragged
+from nose_torch._result.fit import Fits
+
+
+def _status(notes: Note) -> str:
+    background = " and ".join(word for note, word in ((Note.TREND, "trend"), (Note.WAVES, "waves")) if note in notes)
+    said = {
+        f"steps fit badly: {background or 'wanders'}": background or Note.WANDERS in notes,
+        "max_changes reached": Note.AT_LIMIT in notes,
+        "not converged": Note.NOT_CONVERGED in notes,
+    }
+    return "; ".join(text for text, holds in said.items() if holds) or "ok"
+
+
+_STATUSES = np.array([_status(Note(notes)) for notes in range(2 * max(Note))], dtype=object)
+
+
+def _on_host(column: Tensor | Padded) -> np.ndarray | Ragged:
+    if isinstance(column, Tensor):
+        return fetch(column, Wait.COLUMNS)
+    table = fetch(column.values, Wait.COLUMNS)
+    return Ragged.unpadded(
+        table, np.ones(table.shape[:2], bool) if column.real is None else fetch(column.real, Wait.COLUMNS)
+    )
+
+
+def collect(answers: Sequence[Columns], refusals: np.ndarray) -> Fits:
+    """In the chunk's order. `refusals` holds the status of each series that was not sampled, and "" for the others."""
+    parts = [(np.flatnonzero(refusals != ""), Fits({"status": refusals[refusals != ""]}))]
+    for columns in answers:
+        own = {name: _on_host(column) for name, column in columns.items()}
+        rows, notes = np.asarray(own.pop("row")), np.asarray(own.pop("notes"))
+        parts.append((rows, Fits(own | {"status": _STATUSES[notes]})))
+    return Fits.gathered(parts[::-1])

@@ -1,0 +1,145 @@
+"""The choice between accounts of a series: steps, bends or wandering, each with or without a season.
+
+Chains seldom cross from one account to another, and pooling them would average unlike answers. So each gets a short run,
+and the best score goes on. The score estimates the log of an account's posterior mass:
+
+    the mean log-likelihood of its draws - the costs of their jumps, bends and seasons
+
+A cost is the information that it takes to say where a term is and how large, which the likelihood has to repay.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
+from nose_torch._sample.curve_setup import Account, set_up_curves
+from nose_torch._sample.run import Run, Worker
+from nose_torch._sample.tensors import KINDS, CurveDraws
+
+# The costs, in log-likelihood. They were tuned on the paper's simulations and on those of scripts/_signals.py.
+_JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
+_JUMP_ON_A_CURVE = 1.0  # more, for each
+_BEND = 1.0  # its place is vague and its size small
+_NOT_STEPS = 1.5  # the first slope
+_HEAVY_TAILS = 2.0
+_WILD_POINT = 10.0  # about what heavy tails would charge for it
+
+_FREEDOM = 4  # of the Student noise in the score
+_SCORED_DRAWS = 4  # of each chain
+
+
+def _log_likelihood(residuals: Tensor, real: Tensor) -> Tensor:
+    """(series, draw, 1), from weighted residuals (series, draw, point): of the AR(1) noise that suits them best."""
+    size, previous = rows.count(real).to(residuals.dtype), rows.before(residuals) * real
+    rho = (rows.total(residuals * previous) / rows.total(previous.square()).clamp(min=1e-300)).clamp(0, 0.999)
+    squares = (residuals - rho * previous).square()
+    squares[..., :1] *= 1 - rho.square()
+    variance = rows.total(squares) / size + 1e-6
+    gaussian = -size * ((2 * math.pi * variance).log() + 1) / 2
+    for _ in range(3):  # EM steps towards the Student scale
+        variance = (_FREEDOM + 1) * rows.total(squares / (_FREEDOM + squares / variance)) / size + 1e-6
+    constant = math.lgamma((_FREEDOM + 1) / 2) - math.lgamma(_FREEDOM / 2) - (math.pi * _FREEDOM * variance).log() / 2
+    student = size * constant - (_FREEDOM + 1) / 2 * rows.total((squares / (_FREEDOM * variance)).log1p())
+    return gaussian.maximum(student - _HEAVY_TAILS) + (1 - rho.square()).log() / 2
+
+
+def _score(run: Run, view: PreparedCurve, theta: Callable[[Run], Tensor]) -> Tensor:
+    """(series,). `theta` gives a run's draws at the points of the view, on its scale."""
+    (values, roots), real, draws = view.unweighted(), view.real, run.draws
+    scored = draws.every(draws.count.shape[2] // _SCORED_DRAWS)
+    fits = []
+    for draw in range(_SCORED_DRAWS):
+        one = scored.replace(**{name: tensor[:, :, draw : draw + 1] for name, tensor in vars(scored).items()})
+        residuals = (values[:, None] - theta(run.replace(draws=one))[:, :, 0]) * roots[:, None]
+        fits.append(_log_likelihood(residuals, real[:, None]).mean(dim=1))
+    units = view.noise_unit * rows.take(view.factor, view.positions) / roots
+    fit = (
+        torch.stack(fits).mean(dim=0)
+        - rows.total(units.log(), real) * (1 + view.wild / view.length)
+        - view.wild * _WILD_POINT
+    )
+
+    jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
+    cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
+    if isinstance(scored, CurveDraws):
+        cost += _JUMP_ON_A_CURVE * jumps + _BEND * (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(
+            dim=1, keepdim=True
+        )
+    return (fit - cost)[:, 0].nan_to_num(-1e300, -1e300, -1e300)
+
+
+def _score_of_steps(run: Run, view: PreparedCurve, settings: Settings) -> Tensor:
+    own = run.prepared
+    positions = torch.where(own.real, own.positions, torch.iinfo(own.positions.dtype).max)
+    nearest = torch.searchsorted(positions, view.positions.contiguous(), right=True) - 1
+
+    def theta(run: Run) -> Tensor:
+        def wide(value: Tensor) -> Tensor:
+            return value[:, None, None]
+
+        levels = wide(own.offset) + wide(own.unit) * run.draws.levels_at(nearest)
+        levels = levels.exp() if settings.model == "poisson" else levels
+        return (levels - wide(view.offset)) / wide(view.unit) - wide(view.drift * view.clock)
+
+    return _score(run, view, theta)
+
+
+def _score_of_curve(run: Run, account: Account) -> Tensor:
+    view = run.prepared
+    assert isinstance(view, PreparedCurve)
+    times = rows.indices(view.clock).expand_as(view.clock)
+    return _score(run, view, lambda run: run.draws.theta_at(times, run.batch)) - _NOT_STEPS * (
+        account is not Account.STEPS
+    )
+
+
+def _views(raw: Raw, plain: PreparedCurve, settings: Settings) -> Iterator[tuple[np.ndarray, PreparedCurve, bool]]:
+    """The series without a season, with one that adds and with one that multiplies: a mask of those that have it, their
+    view, and whether it is seasonal."""
+    everyone = np.ones(len(raw.row), dtype=bool)
+    found = ~everyone
+    for multiplies in (False, True) if settings.period != () else ():
+        season = raw.season(settings, multiplies)
+        if (has := fetch(season.cost[:, 0] > 0, Wait.GROUPS)).any():
+            found |= has
+            yield has, prepare_curve(raw.where(has), season.where(has), multiplies, settings), True
+    if (has := ~found if settings.period else everyone).any():  # a given season is not in doubt
+        yield has, plain.where(has), False
+
+
+def _accounts(settings: Settings, seasonal: bool) -> Iterator[Account]:
+    """Steps without a season have their own sampler."""
+    if seasonal and settings.model != "trend":
+        yield Account.STEPS
+    if settings.noise == "auto" or settings.model == "trend":
+        yield Account.BENDS
+        if settings.noise in ("auto", "correlated"):
+            yield Account.WANDERS
+
+
+def contest(raw: Raw, steps: Run | None, settings: Settings, worker: Worker) -> tuple[np.ndarray, list[Run]]:
+    """Which series keep their `steps`, and the warmed-up runs of those that a curve wins."""
+    plain = prepare_curve(raw, raw.no_season(), False, settings)
+    entries: list[tuple[Account, np.ndarray, Run]] = []
+    scores = [np.full(len(raw.row), -np.inf)]
+    for has, view, seasonal in _views(raw, plain, settings):
+        if steps is not None and not seasonal:
+            scores[0][has] = fetch(_score_of_steps(steps.where(has), view, settings), Wait.VERDICTS)
+        for account in _accounts(settings, seasonal):
+            run = Run.warmed_up(*set_up_curves(view, account, settings), settings, worker)
+            entries.append((account, has, run))
+            scores.append(np.full(len(has), -np.inf))
+            scores[-1][has] = fetch(_score_of_curve(run, account), Wait.VERDICTS)
+    best = np.argmax(scores, axis=0)
+    winners: dict[bool, list[Run]] = {}  # steps have other priors than bends and wandering, so they stay apart
+    for number, (account, has, run) in enumerate(entries, start=1):
+        if (best == number).any():
+            winners.setdefault(account is Account.STEPS, []).append(run.where(best[has] == number))
+    return best == 0, [Run.joined(runs) for runs in winners.values()]

@@ -1,0 +1,66 @@
+"""The loop to convergence. `verdicts` is the one place that says which series run again, and why."""
+
+import enum
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.records import PerSeries
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.prepared import Prepared
+from nose_torch._sample import diagnostics
+from nose_torch._sample.run import Run, Worker
+from nose_torch._sample.setup import roomier
+from nose_torch._sample.tensors import Batch, Draws
+
+# A sweep costs in proportion to the length, so short series get more: a higher cap, and up to _FEW_SWEEPS they go on
+# regardless, then once more for their count's sake.
+_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
+_FEW_SWEEPS = 16
+
+
+class Verdict(enum.IntEnum):
+    DONE = 0
+    MORE_SWEEPS = 1
+    MORE_SLOTS = 2
+
+
+@dataclass(frozen=True)
+class Posterior(PerSeries):
+    prepared: Prepared
+    batch: Batch
+    draws: Draws
+    diagnostics: diagnostics.Diagnostics
+    sweeps: Tensor  # (series,)
+
+
+def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
+    batch, short = run.batch, run.batch.length < _SHORT
+    out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
+    too_early = short & (run.sweeps < _FEW_SWEEPS)
+    chains_disagree = ~(found.rhat <= diagnostics.RHAT_LIMIT)
+    counts_disagree = short & (run.sweeps < 2 * _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
+    under_the_cap = run.doublings < torch.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+    needs_sweeps = too_early | ((chains_disagree | counts_disagree) & under_the_cap)
+    return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
+
+
+def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
+    """The series come back in the order in which they finish."""
+    waiting, finished = [run], []
+    while waiting:
+        run = waiting.pop()
+        found = diagnostics.diagnose(run.batch, run.draws)
+        said = fetch(verdicts(run, found), Wait.VERDICTS)
+        if (done := said == Verdict.DONE).any():
+            sweeps = torch.full_like(run.batch.length, run.sweeps)
+            finished.append(Posterior(run.prepared, run.batch, run.draws, found, sweeps).where(done))
+        if (unsettled := said == Verdict.MORE_SWEEPS).any():
+            waiting.append(run.where(unsettled).doubled(worker))
+        if (crowded := said == Verdict.MORE_SLOTS).any():
+            part = run.where(crowded)
+            again = Run.warmed_up(part.prepared, *roomier(part.batch, part.state, settings), settings, worker)
+            waiting.append(again.drawn(settings.draws, worker))
+    return Posterior.joined(finished)

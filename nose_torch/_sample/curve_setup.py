@@ -1,0 +1,111 @@
+"""From prepared series to what the curve sampler takes. Its priors stand here, in noise SDs and points."""
+
+import enum
+import math
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import widest
+from nose_torch._batched.records import NOWHERE
+from nose_torch._input.settings import Settings
+from nose_torch._prepare import curve_starts, priors
+from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.models import MODELS
+from nose_torch._prepare.prepared import limit_for, spacing_and_edge
+from nose_torch._prepare.robust import running_median
+from nose_torch._prepare.starts import bounds_of, strongest
+from nose_torch._sample.setup import common_batch, with_slots
+from nose_torch._sample.tensors import KINDS, RHO, SIGMA, TAIL, CurveBatch, CurveState
+
+# A height is Gaussian, with one of five SDs that are equally likely and evenly spaced in the log.
+_CLASSES = 5
+_SMALLEST_JUMP, _LARGEST_JUMP = 2.0, 16.0  # or up to the largest move of the series
+_SMALLEST_BEND = 4.0  # over the whole series
+_LARGEST_BEND = 0.5  # a point; or up to the steepest slope of the series
+_ONE_MORE_BEND = 0.6  # the prior of each count of bends, over that of one fewer. Tiny bends cost no likelihood.
+_BOTH = 0.3  # the probability that a jump is a bend as well
+_GAP = 3  # between atoms. Two bends any closer would imitate a jump.
+_SPARE_BENDS = 24
+
+
+class Account(enum.Enum):
+    """What a series is, besides its jumps and its season. The last two differ only in where their chains start."""
+
+    STEPS = enum.auto()
+    BENDS = enum.auto()
+    WANDERS = enum.auto()
+
+
+def _variances(prepared: PreparedCurve, settings: Settings) -> Tensor:
+    moves, real = curve_starts.moves_of(prepared)
+    slopes = running_median(torch.where(real, moves, 0), prepared.length, real.any(dim=1, keepdim=True))
+    noise = 4 * rows.median((moves - rows.before(moves)).abs(), real) / math.sqrt(6)  # what a median of 5 leaves of it
+    smallest_jump = torch.full_like(noise, 1 / settings.slab_precision if settings.slab_precision else _SMALLEST_JUMP)
+    smallest = torch.cat([smallest_jump, _SMALLEST_BEND / prepared.length.to(noise.dtype)], dim=1)
+    largest_jump = rows.largest(moves.abs(), real).maximum(smallest_jump * _LARGEST_JUMP / _SMALLEST_JUMP)
+    largest = torch.cat([largest_jump, (rows.largest(slopes.abs(), real) - noise).clamp(min=_LARGEST_BEND)], dim=1)
+    shares = torch.linspace(0, 1, _CLASSES, dtype=noise.dtype, device=noise.device)[:, None]
+    return pad((smallest[:, None] * (largest / smallest)[:, None] ** shares).square(), (0, 0, 1, 0))
+
+
+def _bend_prior(choices: Tensor, room: Tensor, like: Tensor) -> Tensor:
+    counts = torch.arange(widest(room + 1), device=like.device, dtype=like.dtype)
+    return priors.per_set(counts[None] * math.log(_ONE_MORE_BEND), choices, room)
+
+
+def _start(
+    jumps: Tensor, bends: Tensor, prepared: PreparedCurve, account: Account, batch: CurveBatch, chains: int
+) -> CurveState:
+    jump_kind = KINDS * (_CLASSES - 1) + _CLASSES - 1 if account is Account.BENDS else KINDS * (_CLASSES - 1)
+    codes = rows.ordered(torch.cat([jumps * KINDS**2 + jump_kind, bends * KINDS**2 + _CLASSES - 1], dim=1))
+    places = codes // KINDS**2
+    nuisance = prepared.data.new_zeros((len(codes), 4))
+    nuisance[:, SIGMA], nuisance[:, TAIL] = 1, min(2, len(batch.shared.tails) - 1)
+    if account is Account.WANDERS:
+        nuisance[:, SIGMA], nuisance[:, RHO] = math.sqrt(2), batch.shared.correlations[-10, 0]
+    one = {
+        "count": (places < NOWHERE).sum(dim=1).int(),
+        "places": bounds_of(places, prepared.length).int(),
+        "levels": nuisance.new_zeros((len(codes), codes.shape[1] + 1, 3)),
+        "nuisance": nuisance,
+        "kinds": pad(codes % KINDS**2, (1, 1)).int(),
+    }
+    return CurveState(**{name: torch.stack([value] * chains, dim=1) for name, value in one.items()})
+
+
+def set_up_curves(
+    prepared: PreparedCurve, account: Account, settings: Settings
+) -> tuple[PreparedCurve, CurveBatch, CurveState]:
+    """The prepared series come back as the account samples them."""
+    length, is_flat = prepared.length, account is Account.STEPS
+    if is_flat:  # the line that was taken out goes back in
+        response, regressor, root = prepared.data.unbind(-1)
+        response = response + (prepared.drift * prepared.clock)[..., None] * root
+        prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
+    spacing, edge = spacing_and_edge(length, settings)
+    gap = spacing.clamp(max=_GAP)
+    jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WANDERS)
+    jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
+    bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.BENDS else jumps[:, :0]
+    bend_room = (
+        0 * length
+        if is_flat
+        else (2 * rows.count(bends < NOWHERE) + _SPARE_BENDS + length // 1024).minimum(length // gap)
+    )
+    common = common_batch(prepared, MODELS["mean"], settings, rows.count(jumps < NOWHERE), wandering=not is_flat)
+    batch = CurveBatch(
+        **vars(common),
+        clock=prepared.clock,
+        gap=gap[:, 0].int(),
+        slope_precision=(1e8 * length.double().square() if is_flat else 1e-8 + 0 * prepared.unit)[:, 0],
+        bend_prior=_bend_prior(length - 2 * edge + 1, bend_room, prepared.data),
+        variances=_variances(prepared, settings),
+        bend_share=0.0 if is_flat else 0.5,
+        both_share=0.0 if is_flat else _BOTH,
+    )
+    state = with_slots(_start(jumps, bends, prepared, account, batch, settings.chains), batch)
+    assert isinstance(state, CurveState)
+    return prepared, batch, state

@@ -1,0 +1,128 @@
+"""Do steps fit? Quick tests that pick the series for which other accounts are worth running.
+
+They only save time, and spare runs of modest steps from a contest that a curve would too often win. Which account a
+series gets is decided in `accounts`.
+"""
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.curves import Raw
+from nose_torch._prepare.models.poisson import counts_and_weights
+from nose_torch._prepare.prepared import Prepared
+from nose_torch._prepare.robust import lag_correlation, robust_sd, running_median
+from nose_torch._prepare.seasons import FEWEST_CYCLES
+from nose_torch._prepare.spectrum import Moves, has_lines
+from nose_torch._prepare.starts import bounds_of
+
+_FEWEST_POINTS = 12
+_SLIGHT, _CORRELATED = 0.33, 0.6  # values of rho
+_SWELL_POINTS = 6
+_MANY_CLEAR_STEPS = 4
+_SLOPED = 3.0  # z-score
+_SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
+# In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
+_CLEAR_STEP, _OVERFIT = 10.0, 3.0
+_PLAIN_JUMP = 5.0  # noise SDs
+
+
+def _gaussian(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor]:
+    """Values with noise of about even size, and the roots of their weights."""
+    if settings.model != "poisson":
+        return prepared.unweighted()
+    counts, weights = counts_and_weights(prepared)
+    return 2 * ((counts + 0.1) / prepared.dispersion).sqrt(), weights.sqrt()
+
+
+def too_many_jumps(prepared: Prepared, settings: Settings) -> Tensor:
+    """Whether more jumps show plainly than L allows. The chains may then give up on steps, and never reach L."""
+    if settings.model != "mean" or not settings.max_changes:
+        return torch.zeros_like(prepared.length, dtype=torch.bool)
+    values, roots = prepared.unweighted()
+    rises = running_median(values, prepared.length).diff().abs() * roots[:, 1:].minimum(roots[:, :-1])
+    return rows.count(rises > _PLAIN_JUMP) > settings.max_changes
+
+
+def may_have_a_background(prepared: Prepared) -> Tensor:
+    """Not a very short series, nor one of mostly flat runs, which are steps if anything is."""
+    return (prepared.length >= _FEWEST_POINTS) & (4 * (prepared.variance_shape - 1) <= prepared.length)
+
+
+def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
+    """Whether a series moves without turning back, as a random walk or anything smoother does. No run of steps does.
+
+    Under white noise, successive differences have a correlation of -1/2, whatever the steps; here it is about 0 or more.
+    """
+    (values, roots), real = _gaussian(prepared, settings), prepared.real[:, 1:]
+    moves, size = values.diff() * roots[:, 1:], (prepared.length - 1).to(values.dtype)
+    moves = torch.where(real, moves - rows.median(moves, real), 0)
+    varied, moves = rows.count(moves != 0) >= 0.7 * size, (moves / robust_sd(moves, real)).clamp(-3, 3)
+    correlation = rows.total(moves[:, 1:] * moves[:, :-1]) / rows.total(moves.square())
+    return varied & (correlation > (2.8 / size.sqrt() - 0.5).clamp(min=-0.11))
+
+
+class _Lines:
+    """Weighted least squares between any bounds (series, stretch), from sums of w (1, t, t^2, y, t y)."""
+
+    def __init__(self, sums: Tensor, start: Tensor, end: Tensor) -> None:
+        weight, time, square, value, cross = rows.take(sums, end) - rows.take(sums, start)
+        weight = weight.clamp(min=1e-12)
+        self.weight, self.mean = weight, value / weight
+        self.spread, self.pull = (square - time.square() / weight).clamp(min=1e-12), cross - time * self.mean
+        self.filled = end > start + 1
+        self.gain = torch.where(self.filled, self.pull.square() / self.spread, 0)  # of a slope, in squares
+
+    def gain_of_means(self) -> Tensor:
+        return rows.total(self.weight * self.mean.square())
+
+    def gain_of_one_slope(self) -> Tensor:
+        return rows.total(self.pull, self.filled).square() / rows.total(self.spread, self.filled)
+
+
+def _swells(residuals: Tensor, real: Tensor) -> Tensor:
+    """Whether short sums vary more than white noise's. Steps fitted to white noise leave them varying less."""
+    sums, moves = rows.window_sums(residuals, _SWELL_POINTS - 1, 0), residuals.diff()
+    ratio = 2 * rows.mean(sums.square(), real) / (_SWELL_POINTS * rows.mean(moves.square(), real[:, 1:]))
+    return ratio.log() * rows.count(real).to(ratio.dtype).sqrt() > _SWELL_POINTS / 3  # about two thirds of an SD
+
+
+def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Settings) -> Tensor:
+    """(series, 1), for steps at these places (series, change)."""
+    (values, roots), real, bounds = _gaussian(prepared, settings), prepared.real, bounds_of(places, prepared.length)
+    times, weights = rows.take(raw.clock, prepared.positions), roots.square()
+    times = times / times.gather(1, prepared.length - 1).clamp(min=1e-300) - 0.5
+    sums = rows.prefix_sums(
+        weights * torch.stack([torch.ones_like(times), times, times.square(), values, times * values])
+    )
+    segments = _Lines(sums, bounds[:, :-1], bounds[:, 1:])
+    residuals = (values - rows.take(segments.mean, rows.tally(places, values.shape[1]).cumsum(dim=1))) * roots
+    rho = lag_correlation(residuals)
+    twice_variance = 2 * rows.mean(residuals.square(), real) * (1 + rho) / (1 - rho) + 1e-12  # of a long stretch's mean
+
+    freedom = rows.count(segments.filled).to(rho.dtype)
+    own_slopes = (2 * rows.total(segments.gain) / twice_variance - freedom) / (2 * freedom + 9).sqrt()
+    sloped = (2 * segments.gain_of_one_slope() / twice_variance).sqrt().maximum(own_slopes)
+
+    # A step that was cut out of a slope fits its two segments hardly better than one line does.
+    pairs, harmonic = _Lines(sums, bounds[:, :-2], bounds[:, 2:]), (1 / segments.weight).unfold(1, 2, 1).sum(dim=-1)
+    lead = (segments.mean.diff().square() / harmonic - pairs.gain) / twice_variance
+    soft = (places < NOWHERE) & (lead < _CLEAR_STEP)
+    cut_from_slopes = rows.total(_OVERFIT - lead, soft) > 0
+    clear = bounds_of(rows.ordered(torch.where(soft, NOWHERE, places)), prepared.length)
+    stretches = _Lines(sums, clear[:, :-1], clear[:, 1:])
+    line = (stretches.gain_of_one_slope() + stretches.gain_of_means() - segments.gain_of_means()) / twice_variance
+    cut_from_one_slope = line + (_OVERFIT + 1) * rows.count(soft) > 0
+    slow = quick = torch.zeros_like(cut_from_slopes)
+    if settings.period is None:
+        given = Moves.of(raw.points.values, raw.points.positions, raw.points.real)
+        slow, quick = has_lines(given, FEWEST_CYCLES, 1 / _SHORTEST_STEP_CYCLE)
+    suspect = cut_from_slopes | cut_from_one_slope | (_swells(residuals, real) & (rho < _SLIGHT))
+    staircase = rows.count(soft) > 1
+    # Many clear steps show that the series is of that kind, and then it takes twice the evidence.
+    stepped = rows.count((places < NOWHERE) & ~soft) > _MANY_CLEAR_STEPS
+    strictness = 1 + stepped
+    plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
+    return plainly | (staircase & (slow | (suspect & ~stepped)))
