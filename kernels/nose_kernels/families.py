@@ -1,4 +1,4 @@
-"""The three likelihood families, each reduced to a table that the moves read.
+"""The four likelihood families, each reduced to a table that the moves read.
 
 A segment with sums (A, B) and level theta has log-likelihood A f(theta) + B g(theta), and a jump of height h at a
 place with stiffness c adds -c h^2 / 2.
@@ -7,12 +7,13 @@ place with stiffness c adds -c h^2 / 2.
     LINEAR   mean, ar1, regression    theta    -theta^2 / 2       x y / var      x^2 / var
     COUNT    poisson                  theta    -exp(theta)        counts         exposure
     SPREAD   scale                    -theta   -exp(-2 theta)/2   observations   squared innovations
+    SHARE    binomial                 theta    -log(1+exp(theta)) successes      trials
 """
 
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.layout import COUNT, HALF, LINEAR, ONE, TWO, ZERO, Chain, Problem
+from nose_kernels.layout import COUNT, HALF, LINEAR, ONE, SHARE, TWO, ZERO, Chain, Problem
 from nose_kernels.noise import Noise, update_noise
 
 _TINY = real(1e-300)
@@ -25,6 +26,8 @@ def terms(family: int, level: real) -> tuple[real, real]:
         return level, -HALF * level * level
     if family == COUNT:
         return level, -wp.exp(level)
+    if family == SHARE:
+        return level, -wp.max(level, ZERO) - wp.log(ONE + wp.exp(-wp.abs(level)))
     return -level, -HALF * wp.exp(-TWO * level)
 
 
@@ -36,6 +39,11 @@ def approximate(family: int, first_sum: real, second_sum: real) -> tuple[real, r
     if family == COUNT:
         events = first_sum + HALF
         return events * wp.log(events / wp.max(second_sum, _TINY)), events
+    if family == SHARE:
+        successes = first_sum + HALF
+        failures = wp.max(second_sum - first_sum, ZERO) + HALF
+        precision = successes * failures / (successes + failures)
+        return precision * wp.log(successes / failures), precision
     return first_sum * wp.log(wp.max(second_sum, _TINY) / first_sum), TWO * first_sum
 
 
@@ -127,7 +135,7 @@ def _tabulate_spread(chain: Chain, noise: Noise) -> None:
 @wp.func
 def refresh(problem: Problem, chain: Chain, noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool) -> None:
     """Update all that is not the step function, and rebuild the lane's table."""
-    if chain.family == COUNT:
+    if chain.family == COUNT or chain.family == SHARE:
         _tabulate_count(chain, noise.data)
         return
     update_noise(problem, chain, noise, key, sweep, settling)

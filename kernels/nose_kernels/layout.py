@@ -16,6 +16,7 @@ TWO = real(2.0)
 LINEAR = 0
 COUNT = 1
 SPREAD = 2
+SHARE = 3
 
 CAUCHY = 0
 LAPLACE = 1
@@ -30,15 +31,18 @@ class Problem:
     replicates: int
     scans_per_sweep: int
     data: wp.array2d[wp.vec3d]  # (series, time * replicate) of (response, regressor, root of the weight)
-    length: wp.array[int]  # (series,), as are the next six
+    length: wp.array[int]  # (series,), as are the next seven
     spacing: wp.array[int]
     edge: wp.array[int]
+    reach: wp.array[int]  # a gap between jumps that is shorter costs `price`
     slab_precision: wp.array[real]  # 1 / scale
     variance_shape: wp.array[real]
     variance_scale: wp.array[real]
     variance_floor: wp.array[real]
     log_prior: wp.array2d[real]  # (series, count): of one set of places; -inf where the count is not allowed
+    place_prior: wp.array2d[real]  # (series, time): added for a jump there; one column for none
     guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, padded past the length
+    price: real
     level_precision: real
     intercept_precision: real  # 0 holds the intercept where it is
     tails: wp.array[wp.vec3d]  # (degrees of freedom or 0 for Gaussian, twice the mixing rate, log prior)
@@ -74,10 +78,13 @@ class Chain:
     length: int
     spacing: int
     edge: int
+    reach: int
+    price: real
     count: int
     slab_precision: real
     level_precision: real
     places: wp.array[int]
     levels: wp.array[real]
     log_prior: wp.array[real]
+    place_prior: wp.array[real]
     table: wp.array[wp.vec3d]  # at each place: two prefix sums, and the stiffness of a jump there

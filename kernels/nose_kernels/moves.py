@@ -4,7 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import approximate, terms
-from nose_kernels.layout import HALF, LINEAR, ONE, ZERO, Chain
+from nose_kernels.layout import HALF, LINEAR, ONE, TWO, ZERO, Chain
 from nose_kernels.randomness import fold, high_below, low_uniform, uniform
 from nose_kernels.stretch import Stretch, accepts, conditionals, density, propose, read_stretch, weigh
 
@@ -21,6 +21,19 @@ def _lowest(chain: Chain, start: int) -> int:
 @wp.func
 def _highest(chain: Chain, end: int) -> int:
     return end - wp.where(end == chain.length, chain.edge, chain.spacing)
+
+
+@wp.func
+def _crowding(chain: Chain, start: int, end: int) -> real:
+    """The price of a segment: of a short one between two jumps."""
+    return wp.where(end - start < chain.reach and start > 0 and end < chain.length, chain.price, ZERO)
+
+
+@wp.func
+def _place_prior(chain: Chain, start: int, place: int, end: int) -> real:
+    """The log prior of the segment from `start` to `end` with a jump at `place`, less that without it."""
+    own = chain.place_prior[wp.min(place, chain.place_prior.shape[0] - 1)]
+    return own + _crowding(chain, start, end) - _crowding(chain, start, place) - _crowding(chain, place, end)
 
 
 @wp.func
@@ -41,11 +54,11 @@ def _splice(chain: wp.ref[Chain], first: int, old_parts: int, stretch: Stretch) 
 
 
 @wp.func
-def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
+def _screens(chain: Chain, bounds: wp.vec4i, size: int, placing: real) -> tuple[real, real]:
     """With what probability to go on with the birth, and with the death, of the changes inside these bounds.
 
     Most births are where nothing changes and most deaths are of clear changes. A cheap z-score of bounds[1] ..
-    bounds[2] against the rest of the stretch drops most of both early. It depends on the places alone, so the two
+    bounds[2] against the rest of the stretch, helped or hindered by the prior of the places, drops most of both early. It depends on the places alone, so the two
     probabilities enter the proposal ratio and the posterior stays exact.
     """
     start = chain.table[bounds[1]]
@@ -58,7 +71,7 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> tuple[real, real]:
     contrast = inner_pull * outer_precision - outer_pull * inner_precision
     stiffness = start[2] + wp.where(size == 2, end[2], ZERO)
     spread = total * (inner_precision * outer_precision + stiffness * total)
-    squared = contrast * contrast / wp.max(spread, real(1e-200))
+    squared = wp.max(contrast * contrast / wp.max(spread, real(1e-200)) + TWO * placing, ZERO)
     fourth = wp.min(squared * squared, real(1e6))
     birth = real(0.04) + real(0.015) * fourth
     death = ONE - real(0.0006) * fourth / real(size * size)
@@ -115,7 +128,10 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64
             return
         bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
 
-    birth_screen, death_screen = _screens(chain, bounds, size)
+    placing = _place_prior(chain, bounds[0], bounds[1], bounds[3])
+    if size == 2:
+        placing += _place_prior(chain, bounds[1], bounds[2], bounds[3])
+    birth_screen, death_screen = _screens(chain, bounds, size, placing)
     if low_uniform(bits) > wp.where(is_birth, birth_screen, death_screen):
         return
     old = read_stretch(chain, segment, wp.where(is_birth, 1, size + 1))
@@ -125,9 +141,10 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64
         new.parts = 1
         new.bounds = wp.vec4i(bounds[0], bounds[3], bounds[3], bounds[3])
         proposal = ONE / proposal
+        placing = -placing
     new_weight = propose(chain, new, key)
     prior = chain.log_prior[chain.count + new.parts - old.parts] - chain.log_prior[chain.count]
-    if accepts(new_weight, weigh(chain, old), prior, proposal, uniform(key, 4)):
+    if accepts(new_weight, weigh(chain, old), prior + placing, proposal, uniform(key, 4)):
         _splice(chain, segment, old.parts, new)
 
 
@@ -190,6 +207,7 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
         lowest = _lowest(chain, chain.places[k - 1])
         highest = _highest(chain, chain.places[k + 1])
         place = chain.places[k]
+        placing = _place_prior(chain, chain.places[k - 1], place, chain.places[k + 1])
         # A jump that one point makes plain has nowhere far to go. The levels stay, so they may set the effort.
         plain = chain.family == LINEAR and wp.abs(height) > _PLAIN_HEIGHT and not far
         for attempt in range(wp.where(plain, 2, 0), 3):
@@ -201,8 +219,11 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
                 target = place + wp.where(step < 0, step, step + 1)
             if target >= lowest and target <= highest:
                 likelihood = wp.dot(chain.table[target] - chain.table[place], gradient)
-                if likelihood >= ZERO or (likelihood > _HOPELESS and low_uniform(bits) < wp.exp(likelihood)):
+                prior = _place_prior(chain, chain.places[k - 1], target, chain.places[k + 1])
+                ratio = likelihood + prior - placing
+                if ratio >= ZERO or (ratio > _HOPELESS and low_uniform(bits) < wp.exp(ratio)):
                     place = target
+                    placing = prior
         chain.places[k] = place
 
 

@@ -22,12 +22,15 @@ def _open_chain(problem: Problem, state: State, lane: int) -> Chain:
     chain.length = problem.length[series]
     chain.spacing = problem.spacing[series]
     chain.edge = problem.edge[series]
+    chain.reach = problem.reach[series]
+    chain.price = problem.price
     chain.count = state.count[lane]
     chain.slab_precision = problem.slab_precision[series]
     chain.level_precision = problem.level_precision
     chain.places = state.places[lane]
     chain.levels = state.levels[lane]
     chain.log_prior = problem.log_prior[series]
+    chain.place_prior = problem.place_prior[series]
     chain.table = state.table[lane]
     return chain
 

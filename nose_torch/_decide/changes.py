@@ -2,16 +2,21 @@
 
 from collections.abc import Callable
 
+import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes, rules
-from nose_torch._decide.check import SURE, check
+from nose_torch._decide.check import SURE, check, crowded_for
+from nose_torch._decide.merging import without_weakest
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.prepared import distance_for, usual_distance
+from nose_torch._prepare.prepared import distance_for, limit_for, usual_distance
+from nose_torch._prepare.starts import strongest
 from nose_torch._sample.tensors import Draws
 
 PIECE_SHARE = 0.2
+_BUMP = 0.8  # the probability that each edge of a narrow bump needs
 
 
 def map_curve(
@@ -20,13 +25,45 @@ def map_curve(
     return modes.map_curve(draws, counts, length, PIECE_SHARE if settings.rule == "checked" else 0.0, tick)
 
 
-def pick(draws: Draws, counts: Tensor, zeta: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
-    """`counts` is how many draws jump at each time, and `zeta` how far the MAP curve does."""
-    distance, reach = distance_for(length, settings), usual_distance(length)
-    candidates = rules.space_out(rules.three_sigma(zeta, length), distance)
-    if settings.rule == "3sigma":
-        return rules.describe(draws, rows.marked(candidates), reach)
-    places, windows = check(counts, draws.count[0].numel(), candidates, length, distance, reach)
-    changes = rules.describe(draws, places, windows)
+def _checked(jumps: rules.Jumps, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
+    reach, counts = usual_distance(length), rows.tally(jumps.places.flatten(1), candidates.shape[1])
+    places, windows = check(counts, jumps.places.shape[1], candidates, length, distance_for(length, settings), reach)
+    changes = rules.describe(jumps, places, windows)
     # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
     return changes.only((windows <= reach) | (changes.probability >= SURE))
+
+
+def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
+    """They are checked apart, or the two edges of a bump would be one cluster."""
+    both = _checked(rules.Jumps.by_sign(draws), candidates.repeat(2, 1), length.repeat(2, 1), settings)
+    changes = rules.Changes(*(torch.cat(values.chunk(2), dim=1) for values in vars(both).values())).in_order()
+    rises, gaps = changes.after > changes.before, changes.place.diff()
+    bumps = (
+        (gaps < crowded_for(usual_distance(length)))
+        & (rises[:, 1:] != rises[:, :-1])
+        & (changes.place[:, 1:] < NOWHERE)
+    )
+    bumps = torch.nn.functional.pad(bumps, (1, 1))
+    changes = changes.only(~(bumps[:, 1:] | bumps[:, :-1]) | (changes.probability >= _BUMP))
+
+    def strength(changes: rules.Changes) -> Tensor:
+        gaps = (changes.place - rows.before(changes.place, -NOWHERE)).minimum(
+            rows.after(changes.place, NOWHERE) - changes.place
+        )
+        return torch.where(gaps < distance_for(length, settings), changes.probability / 2, 1)
+
+    changes = without_weakest(changes, strength)
+    if settings.max_changes:
+        changes = changes.only(strongest(changes.probability * (changes.place < NOWHERE), limit_for(length, settings)))
+    return changes
+
+
+def pick(draws: Draws, zeta: Tensor, length: Tensor, settings: Settings, by_sign: bool = True) -> rules.Changes:
+    """`zeta` (series, time) is how far the MAP curve jumps."""
+    reach, distance = usual_distance(length), distance_for(length, settings)
+    candidates = rules.space_out(rules.three_sigma(zeta, length), distance if settings.min_distance else reach)
+    if settings.rule == "3sigma":
+        return rules.describe(rules.Jumps.of(draws), rows.marked(candidates), reach)
+    if by_sign:
+        return _rises_and_falls(draws, candidates, length, settings)
+    return _checked(rules.Jumps.of(draws), candidates, length, settings)

@@ -28,12 +28,17 @@ def _from_on(values: Tensor) -> Tensor:
     return values.flip(1).cummin(dim=1).values.flip(1)
 
 
+def crowded_for(reach: Tensor) -> Tensor:
+    """The gap under which a change could be the shoulder of its neighbour."""
+    return -(-_CROWDED * reach // 10)
+
+
 class _Grains:
     def __init__(
         self, counts: Tensor, draws: int, candidates: Tensor, length: Tensor, distance: Tensor, reach: Tensor
     ) -> None:
         self.length, self.distance, self.reach = length, distance, reach
-        self.crowded, self.candidates = -(-_CROWDED * reach // 10), rows.prefix_sums(candidates)
+        self.crowded, self.candidates = crowded_for(reach), rows.prefix_sums(candidates)
         totals = 2 * _GRAINS * counts.cumsum(dim=1)
         self.size = (totals[:, -1:] + draws - 1) // (2 * draws)
         grains = torch.arange(widest(self.size) + _GRAINS, device=counts.device).repeat(len(counts), 1)

@@ -1,5 +1,6 @@
 """What is said of every posterior, be it of steps or of a curve, as columns in the user's units and indices."""
 
+import dataclasses
 import enum
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared, distance_for, limit_for
 from nose_torch._sample import diagnostics
 from nose_torch._sample.convergence import Posterior
@@ -30,6 +32,7 @@ class Note(enum.IntFlag):
     WANDERS = 4
     AT_LIMIT = 8
     NOT_CONVERGED = 16
+    HIDES = 32
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Noise:
         nuisance = posterior.draws.nuisance
         freedom, rate = posterior.batch.shared.tails[nuisance[..., TAIL].long(), :2].unbind(-1)
         rho, heavy = nuisance[..., RHO], freedom > 0
-        widening = (torch.where(heavy, rate / (freedom - 2), 1) / (1 - rho.square())).sqrt()
+        widening = (torch.where(heavy, rate / (freedom - 2).clamp(min=1), 1) / (1 - rho.square())).sqrt()
         return cls(nuisance[..., SIGMA] * widening, rho, torch.where(heavy, 1 / freedom, 0))
 
 
@@ -66,25 +69,47 @@ def over_draws(values: Tensor) -> Tensor:
     return values.flatten(1).to(torch.float64).mean(dim=1, keepdim=True)
 
 
-def of_changes(changes: Changes, prepared: Prepared, **sizes: Tensor) -> Columns:
-    def at(places: Tensor) -> Tensor:
-        return rows.take(prepared.positions, places)
+def point_before(prepared: Prepared, width: int) -> Tensor:
+    """(series, time): the last point at or before each of the user's rows, or the first point."""
+    return (rows.tally(torch.where(prepared.real, prepared.positions, width), width).cumsum(dim=1) - 1).clamp(min=0)
 
+
+def covered(changes: Changes, width: int) -> Tensor:
+    """(series, point): whether it lies in a change's window or interval."""
+    first, last = changes.first.minimum(changes.lower).clamp(min=0), changes.last.maximum(changes.upper)
+    opened, closed = (rows.tally(torch.where(changes.place < NOWHERE, end, width), width) for end in (first, last + 1))
+    return (opened - closed).cumsum(dim=1) > 0
+
+
+def without_dropped(mass: Tensor, every: Changes, left: Changes) -> Tensor:
+    """The probability of a change at each point, but for that of the changes which are not `left`."""
+    own = dataclasses.replace(left, first=left.lower, last=left.upper)
+    return mass * (
+        ~covered(every, mass.shape[1])
+        | covered(own, mass.shape[1])
+        | ((every.place == left.place).all(dim=1, keepdim=True))
+    )
+
+
+def of_changes(changes: Changes, prepared: Prepared, packed: Packed, **sizes: Tensor) -> Columns:
+    index, previous, upper = (
+        rows.take(prepared.positions, own) for own in (changes.place, changes.lower - 1, changes.upper)
+    )
     # A change may lie anywhere in a gap before its point.
-    own = {"index": at(changes.place), "lower": at(changes.lower - 1) + 1, "upper": at(changes.upper)}
+    own = {"index": packed.first_rows(index), "lower": packed.next_rows(previous), "upper": packed.first_rows(upper)}
     own |= {"probability": changes.probability} | sizes
     return {name: Padded(values, changes.place < NOWHERE) for name, values in own.items()}
 
 
-def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, span: Tensor) -> Columns:
+def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, packed: Packed) -> Columns:
     """From the probability of a change at each point, and the number of changes (series, chain, draw)."""
     spread = torch.zeros_like(mass, dtype=torch.float32).scatter_add_(
-        1, prepared.positions, (mass * prepared.real).float()
+        1, packed.first_rows(prepared.positions), (mass * prepared.real).float()
     )
     most = count.flatten(1).amax(dim=1, keepdim=True)
     shares = rows.tally(count.flatten(1), widest(most + 1)).to(mass.dtype) / count[0].numel()
     return {
-        "point_probability": Padded(spread, rows.indices(spread) < span),
+        "point_probability": Padded(spread, rows.indices(spread) < packed.span),
         "count_probability": Padded(shares, rows.indices(shares) <= most),
     }
 
@@ -94,7 +119,6 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
     length, found = posterior.prepared.length, posterior.diagnostics
     trace = torch.stack([count, *ends.unbind(-1), noise.sigma, noise.rho], dim=-1)
     scalars = {
-        "row": posterior.prepared.row,
         "sigma": over_draws(noise.sigma),
         "rho": over_draws(noise.rho),
         "heavy_tails": over_draws(noise.inverse_df > 0),
@@ -114,10 +138,10 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
     return columns
 
 
-def of_draws(draws: Draws, prepared: Prepared, **lines: Tensor) -> Columns:
+def of_draws(draws: Draws, prepared: Prepared, packed: Packed, **lines: Tensor) -> Columns:
     """The draws' places, and what holds between them."""
     most = draws.count.flatten(1).amax(dim=1, keepdim=True)
-    places = rows.take(prepared.positions, draws.places.flatten(1).long()).view_as(draws.places)
+    places = packed.first_rows(rows.take(prepared.positions, draws.places.flatten(1).long())).view_as(draws.places)
     places = torch.where(draws.places < NOWHERE, places, -1).int()
     columns: Columns = {"draw_places": Padded(places.movedim(-1, 1), rows.indices(places) < most)}
     return columns | {
@@ -129,7 +153,8 @@ def notes(posterior: Posterior, noise: Noise, settings: Settings, said: dict[Not
     """(series,), with what has been `said` already, each (series, 1)."""
     at_limit = over_draws(posterior.draws.jump_count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
     said = said | {
-        Note.WANDERS: over_draws(noise.rho) > WANDERING,
+        Note.HIDES: posterior.prepared.hides,
+        Note.WANDERS: (over_draws(noise.rho) > WANDERING) & (settings.model != "trend"),
         Note.AT_LIMIT: at_limit | said.get(Note.AT_LIMIT, False),
         Note.NOT_CONVERGED: ~(posterior.diagnostics.rhat[:, None] <= diagnostics.RHAT_LIMIT),
     }

@@ -10,13 +10,16 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
+from nose_torch._decide.columns import WANDERING
 from nose_torch._decide.rules import Changes
+from nose_torch._decide.yardstick import Yardstick
 from nose_torch._prepare.curve_starts import window_means
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._sample.tensors import CurveDraws, Draws
 
 _BINS = 12  # on either side
 _LOPSIDED = 3  # the most that one side may exceed the other
+_DWARFS, _WIDEST_SHARE = 4.0, 8  # robust SDs of the turns at its own scale, up to this part of the series
 _DOUBT = 1.0  # the log-likelihood by which a parabola may lead, by chance, at a faint corner
 
 
@@ -77,4 +80,8 @@ def are_corners(
     bends, doubt = bends * (changes.place < NOWHERE), lead.clamp(max=0)
     for beside in (rows.before, rows.after):
         lead = lead + beside(doubt) * (beside(bends) * bends > 0)
-    return lead > -_DOUBT
+    # A series that wanders turns all the time, so there a corner has to dwarf its other turns.
+    values = prepared.unweighted()[0]
+    turns = Yardstick(values.diff() * prepared.real[:, 1:], prepared.length - 1, _WIDEST_SHARE)
+    dwarfs = bends.abs() > _DWARFS * turns.between(back[..., 0], ahead[..., 0])
+    return (lead > -_DOUBT) & (dwarfs | (rho <= WANDERING))

@@ -1,4 +1,4 @@
-"""The answers for series that are curves: their jumps and ramps, or under the trend model their jumps and corners."""
+"""The answers for series that are curves."""
 
 import dataclasses
 
@@ -7,160 +7,104 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import changes, columns, corners, ramps
+from nose_torch._decide import columns
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
-from nose_torch._decide.rules import Changes
+from nose_torch._decide.curve_changes import Curves, Found
 from nose_torch._decide.track import Track, at_every_row, track
-from nose_torch._input.settings import Settings
+from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.prepared import distance_for, limit_for
-from nose_torch._prepare.starts import bounds_of, strongest
+from nose_torch._prepare.models.counts import variance_of
+from nose_torch._prepare.observed import by_place
+from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.starts import bounds_of
 from nose_torch._sample.convergence import Posterior
-from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
+from nose_torch._sample.tensors import SLOPE, CurveDraws
 
 
-@dataclasses.dataclass(frozen=True)
-class _Found:
-    changes: Changes
-    mass: Tensor  # (series, point): the probability of a change
-    count: Tensor  # (series, chain, draw): of changes
-    columns: Columns
+def _background(prepared: PreparedCurve, along: Track, found: Found, noise: Noise) -> dict[Note, Tensor]:
+    """Beside a season, a trend is worth a word if it rises by more than the noise."""
+    jumps = torch.where(found.changes.place < NOWHERE, found.jump, 0)
+    steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.line.shape[1]).cumsum(dim=1))
+    rise = rows.largest(along.line - steps, prepared.real) - rows.smallest(along.line - steps, prepared.real)
+    seasonal, steady = prepared.season_cost > 0, over_draws(noise.rho) <= columns.WANDERING
+    return {Note.WAVES: seasonal, Note.TREND: steady & (~seasonal | (rise > over_draws(noise.sigma)))}
 
 
-def _picked(steps: Draws, prepared: PreparedCurve, settings: Settings, tick: Tick) -> tuple[Changes, Tensor]:
-    """The changes of a step function, and its mass at each point. The checked rule gives no favour to candidates here:
-    most are steps so faint that the curve could as well have bent."""
-    counts = rows.tally(steps.places.flatten(1), prepared.positions.shape[1])
-    zeta = torch.zeros_like(prepared.clock)
-    if settings.rule == "3sigma":
-        zeta = changes.map_curve(steps, counts, prepared.length, settings, tick).differences(counts.shape[1])
-    return changes.pick(steps, counts, zeta, prepared.length, settings), counts.to(zeta.dtype) / steps.count[0].numel()
-
-
-def _jumps_and_ramps(
-    draws: CurveDraws, prepared: PreparedCurve, along: Track, noise: Noise, settings: Settings, tick: Tick
-) -> _Found:
-    steps, distance = draws.jumps(), distance_for(prepared.length, settings)
-    found, mass = _picked(steps, prepared, settings, tick)
-    white = over_draws(noise.sigma * torch.where(noise.rho > columns.WANDERING, 1 - noise.rho.square(), 1).sqrt())
-    smeared = ramps.ramps(along, prepared, found, white, distance)
-    found, smeared = ramps.with_ramps(found, smeared, distance, limit_for(prepared.length, settings))
-
-    # In the posterior too, a ramp stands for the jumps within it: as one, equally likely anywhere on it.
-    first, end = (torch.where(smeared.place < NOWHERE, places, NOWHERE) for places in (smeared.first, smeared.last + 1))
-    number = rows.tally(first, mass.shape[1]).cumsum(dim=1)
-    on_a_ramp = number > rows.tally(end, mass.shape[1]).cumsum(dim=1)
-    mass = torch.where(on_a_ramp, 1 / rows.take(end - first, number - 1).to(mass.dtype), mass)
-    replaced = (steps.segments_at(end - 1) - steps.segments_at(first - 1)).sum(dim=-1)
-    count = steps.count + rows.count(first < NOWHERE)[..., None] - replaced
-    return _Found(
-        found, mass, count, columns.of_changes(found, prepared, jump=prepared.unit * (found.after - found.before))
-    )
-
-
-def _jumps_and_corners(
-    draws: CurveDraws, prepared: PreparedCurve, along: Track, noise: Noise, settings: Settings, tick: Tick
-) -> _Found:
-    slopes, is_jump = draws.levels[..., SLOPE], draws.kinds >= KINDS
-    found, mass = _picked(Draws(draws.count, draws.places, slopes, draws.nuisance), prepared, settings, tick)
-
-    def sizes() -> tuple[Tensor, Tensor]:
-        """A change is a jump, a bend or both, by what most of its draws say."""
-        jump, jump_share = corners.within(draws.jumps(), found)
-        bend, bend_share = corners.within(draws.only(draws.kinds % KINDS > 0, slopes), found)
-        jumps = 2 * jump_share > found.probability
-        return jump * jumps, bend * (~jumps | (2 * bend_share > found.probability))
-
-    jump, bend = sizes()
-    sigma, rho = over_draws(noise.sigma), over_draws(noise.rho)
-    found = found.only((jump != 0) | corners.are_corners(draws, found, bend * (jump == 0), prepared, sigma, rho))
-    found = found.only(strongest(found.probability * (found.place < NOWHERE), limit_for(prepared.length, settings)))
-    jump, bend = sizes()
-
-    # The bends of a smooth curve are no changes in the posterior either.
-    first, end = (
-        torch.where(found.place < NOWHERE, places, NOWHERE)
-        for places in (found.first.minimum(found.lower), found.last.maximum(found.upper) + 1)
-    )
-    reported = (rows.tally(first.clamp(min=0), mass.shape[1]) - rows.tally(end, mass.shape[1])).cumsum(dim=1) > 0
-    counted = (is_jump | rows.take(reported, draws.places.flatten(1).long()).view_as(is_jump)) & (
-        draws.places < NOWHERE
-    )
-    mass = (
-        rows.tally(torch.where(counted, draws.places, NOWHERE).flatten(1), mass.shape[1]).to(mass.dtype)
-        / draws.count[0].numel()
-    )
-
-    bounds, slope_unit = bounds_of(found.place, prepared.length), prepared.unit / prepared.clock_unit
+def _slopes(prepared: PreparedCurve, along: Track, found: Found) -> Padded:
+    bounds = bounds_of(found.changes.place, prepared.length)
     rise, elapsed = (
-        rows.take(values, bounds[:, 1:] - 1) - rows.take(values, bounds[:, :-1])
-        for values in (along.line, prepared.clock)
+        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (along.line, prepared.clock)
     )
-    own = columns.of_changes(found, prepared, jump=prepared.unit * jump + 0, slope_change=slope_unit * bend + 0)
-    return _Found(
-        found,
-        mass,
-        counted.sum(dim=-1),
-        own | {"slope": Padded(slope_unit * rise / elapsed, bounds[:, :-1] < prepared.length)},
-    )
+    return Padded(prepared.unit / prepared.clock_unit * rise / elapsed, bounds[:, :-1] < prepared.length)
 
 
-def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, slow: Tensor, real: Tensor) -> Columns:
+def _dispersion(prepared: PreparedCurve, packed: Packed, theta: Tensor, noise: Noise, settings: Settings) -> Tensor:
+    """The variance of the noise over that of plain counts."""
+    sds = (
+        over_draws(noise.sigma)
+        * prepared.noise_unit
+        * rows.take(prepared.factor, prepared.positions)
+        / prepared.unweighted()[1]
+    )
+    points = by_place(packed)
+    assert points.exposure is not None
+    plain = rows.mean(variance_of(rows.take(theta, points.positions), settings) / points.exposure, points.real)
+    return (rows.mean(sds.square(), prepared.real) / plain)[:, 0]
+
+
+def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, packed: Packed, slow: Tensor) -> Columns:
     offset, unit, drift = (value[..., None, None] for value in (prepared.offset, prepared.unit, prepared.drift))
     levels, slopes = offset + unit * draws.intercepts(prepared.clock), unit * (draws.levels[..., SLOPE] + drift)
-    along = {
-        "draw_clock": prepared.all_clock,
-        "draw_shift": prepared.shift + prepared.unit * slow,
-        "draw_factor": prepared.factor,
-    }
-    return columns.of_draws(draws, prepared, draw_levels=levels, draw_slopes=slopes) | {
-        name: Padded(values, real) for name, values in along.items()
-    }
+    along = {"clock": prepared.all_clock, "shift": prepared.shift + prepared.unit * slow, "factor": prepared.factor}
+    own: Columns = {f"draw_{name}": Padded(values, rows.indices(slow) < packed.span) for name, values in along.items()}
+    return own | columns.of_draws(draws, prepared, packed, draw_levels=levels, draw_slopes=slopes)
 
 
-def decide_curves(posterior: Posterior, span: Tensor, settings: Settings, tick: Tick) -> Columns:
+def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
     prepared, draws, noise = posterior.prepared, posterior.draws, Noise.of(posterior)
     assert isinstance(prepared, PreparedCurve) and isinstance(draws, CurveDraws)
-    along, is_rate = track(posterior, prepared, noise, tick), settings.model == "poisson"
-    found = (_jumps_and_corners if settings.model == "trend" else _jumps_and_ramps)(
-        draws, prepared, along, noise, settings, tick
+    offset, unit, shift = (
+        packed.low + packed.unit * prepared.offset,
+        packed.unit * prepared.unit,
+        packed.unit * prepared.shift,
     )
+    prepared, along = prepared.replace(offset=offset, unit=unit, shift=shift), track(posterior, prepared, noise, tick)
+    curves = Curves(draws, prepared, along, noise, settings, tick)
+    found = curves.jumps_and_corners() if settings.model == "trend" else curves.jumps_and_ramps()
 
     band = (along.theta[..., None] + along.band).unbind(-1)
-    *curves, slow = at_every_row(torch.stack([along.theta, *band, along.slow]), prepared, found.changes.place)
-    theta, *ends = ((prepared.offset + prepared.unit * curve + prepared.shift) * prepared.factor for curve in curves)
-    pieces, real = torch.stack([theta, torch.minimum(*ends), torch.maximum(*ends)], dim=-1), rows.indices(theta) < span
+    rowwise = at_every_row(torch.stack([along.theta, *band, along.slow]), prepared, found.changes.place)
+    values, real = (offset + unit * rowwise[:3] + shift) * prepared.factor, rows.indices(shift) < packed.span
+    own: Columns = {}
+    if settings.model in COUNT_MODELS:
+        shares = ((values - packed.low) / packed.unit).clamp(0, 1 if settings.model == "binomial" else None)
+        values, own["dispersion"] = (
+            packed.low + packed.unit * shares,
+            _dispersion(prepared, packed, shares[0], noise, settings),
+        )
+    own |= {
+        "piece_starts": Padded(rows.indices(real).expand_as(real), real),
+        "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
+        "notes": columns.notes(
+            posterior, noise, settings, _background(prepared, along, found, noise) if found.bend is None else {}
+        ),
+    }
+    sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
+    if found.bend is not None:
+        sizes["slope_change"], own["slope"] = (
+            unit / prepared.clock_unit * found.bend + 0,
+            _slopes(prepared, along, found),
+        )
+    if settings.keep_draws:
+        own |= _kept_draws(draws, prepared, packed, rowwise[3])
 
     outer = torch.cat([0 * prepared.length, prepared.length - 1], dim=1)
-    drawn = draws.theta_at(outer, posterior.batch) + (prepared.drift * prepared.clock.gather(1, outer))[:, None, None]
-    drawn = prepared.offset[..., None, None] + prepared.unit[..., None, None] * drawn
-    sigma, jumps = (
-        over_draws(noise.sigma),
-        torch.where(found.changes.place < NOWHERE, found.changes.after - found.changes.before, 0),
-    )
-    background = along.line - torch.zeros_like(along.line).scatter_add_(
-        1, found.changes.place.minimum(prepared.length - 1), jumps
-    ).cumsum(dim=1)
-    slopes = rows.largest(background, prepared.real) - rows.smallest(background, prepared.real) > sigma
-    said = {
-        Note.WAVES: prepared.season_cost > 0,
-        Note.TREND: (slopes | (prepared.season_cost == 0)) & (over_draws(noise.rho) <= columns.WANDERING),
-    }
-    own: Columns = {
-        "piece_starts": Padded(rows.indices(theta).expand_as(theta), real),
-        "pieces": Padded(pieces.clamp(min=0) if is_rate else pieces, real),
-        "notes": columns.notes(posterior, noise, settings, {} if settings.model == "trend" else said),
-    }
-    if is_rate:
-        variances = (
-            sigma * prepared.noise_unit * rows.take(prepared.factor, prepared.positions) / prepared.unweighted()[1]
-        ).square()
-        own["dispersion"] = (rows.mean(variances, prepared.real) / rows.mean(theta, real))[:, 0]
-    noise = dataclasses.replace(noise, sigma=noise.sigma * (torch.nan if is_rate else prepared.noise_unit[..., None]))
+    ends = draws.theta_at(outer, posterior.batch) + (prepared.drift * prepared.clock.gather(1, outer))[:, None, None]
+    sigma = noise.sigma * (torch.nan if settings.model in COUNT_MODELS else prepared.noise_unit[..., None])
+    ends, noise = offset[..., None, None] + unit[..., None, None] * ends, dataclasses.replace(noise, sigma=sigma)
     return (
         own
-        | found.columns
-        | columns.of_mass(found.mass, found.count, prepared, span)
-        | columns.of_chains(posterior, found.count, drawn, noise, settings)
-        | (_kept_draws(draws, prepared, slow, real) if settings.keep_draws else {})
+        | columns.of_changes(found.changes, prepared, packed, **sizes)
+        | columns.of_mass(found.mass, found.count, prepared, packed)
+        | columns.of_chains(posterior, found.count, ends, noise, settings)
     )

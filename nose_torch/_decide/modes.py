@@ -23,6 +23,10 @@ class Curve:
     starts: Tensor  # (series, piece): the first time of each piece; NOWHERE where padded
     values: Tensor  # (series, piece, 3): the mode, and the 2.5% and 97.5% points
 
+    def at_every_point(self, width: int) -> Tensor:
+        """(3, series, time)."""
+        return rows.take(self.values.movedim(-1, 0), rows.tally(self.starts, width).cumsum(dim=1) - 1)
+
     def differences(self, width: int) -> Tensor:
         """zeta, (series, time): the mode at each time less the mode before it; 0 at time 0 and where padded."""
         zeta = self.values.new_zeros((len(self.starts), width + 1))

@@ -1,14 +1,16 @@
 """A quick ramp between two levels is one change, whose interval spans it.
 
 The sampler tells such a move as two bends, or as a few heavy-tailed steps, and neither is a jump. So ramps are read off
-theta: moves that dwarf the others of their length, and also the wandering of the flat stretches on either side.
+theta: moves that dwarf the others of their length, and lie between two levels or two far gentler slopes.
 """
 
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
+from nose_torch._decide.columns import WANDERING, Noise, over_draws
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._prepare.curves import PreparedCurve
@@ -17,8 +19,9 @@ from nose_torch._prepare.starts import strongest_apart
 
 _FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 _SHORTEST_FLANK = 8
-_DWARFS = 7.0  # robust SDs of the moves of its length; half as many if the sampler found it worth two bends
+_DWARFS, _HEAVY_TAILS = 4.0, 6.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
 _ABOVE_THE_FLANKS = 5.0  # their SDs
+_SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7
 
 
@@ -29,41 +32,59 @@ def _widths(longest: int) -> list[int]:
     return widths
 
 
-def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, white: Tensor, width: int) -> Tensor:
-    """(series, point): above 0 where a ramp of this width has its middle."""
-    theta, flank, middle = track.theta, max(_FLANK * width, _SHORTEST_FLANK), rows.indices(track.line)
-    start, end = (middle - (width + 1) // 2)[None], (middle + width // 2)[None]
-    inside = (start >= 0) & (end < prepared.length)
-    rise, lines_rise = (rows.take(values, end) - rows.take(values, start) for values in (theta, track.line))
-    usual = rows.median(rise, inside)
-    size = (rise - usual).abs()
-    needed = _DWARFS * robust_sd(rise - usual, inside) / (1 + (lines_rise / rise > _MOST_OF_IT))
+def _spread_of_moves(noise: Noise, width: int) -> Tensor:
+    """(series, 1), of the noise; per point where that is white."""
+    return over_draws(noise.sigma.square() * (1 + (noise.rho > WANDERING)) * (1 - noise.rho**width)).sqrt()
 
+
+def _between_levels(
+    theta: Tensor, prepared: PreparedCurve, noise: Noise, start: Tensor, end: Tensor, flank: int
+) -> Tensor:
+    """Whether the move from start to end is most of the way between two levels that are far apart for their wandering."""
     sums = rows.prefix_sums(torch.stack([theta, theta.square()]) * prepared.real)
     left, right = (
         (rows.take(sums, first + flank) - rows.take(sums, first)) / flank for first in (start - flank + 1, end)
     )
+    wandering = ((left[1] - left[0].square() + right[1] - right[0].square()) / 2).clamp(min=0).sqrt()
     between = right[0] - left[0]
-    wandering = ((left[1] - left[0].square() + right[1] - right[0].square()) / 2).maximum(white.square()).sqrt()
-    levels = (
-        (between.abs() > _ABOVE_THE_FLANKS * wandering)
-        & (rise / between > _MOST_OF_IT)
-        & (between / rise > _MOST_OF_IT)
-    )
+    share = (rows.take(theta, end) - rows.take(theta, start)) / between
+    apart = between.abs() > _ABOVE_THE_FLANKS * wandering.maximum(_spread_of_moves(noise, 1))
+    return apart & (share > _MOST_OF_IT) & (share < 1 / _MOST_OF_IT)
 
+
+def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, width: int) -> Tensor:
+    """(series, point): above 0 where a ramp of this width has its middle. `jumps` counts those before each point."""
+    theta, flank, middle = track.theta, max(_FLANK * width, _SHORTEST_FLANK), rows.indices(track.line)
+    start, end = (middle - (width + 1) // 2)[None], (middle + width // 2)[None]
+    inside, rise = (start >= 0) & (end < prepared.length), rows.take(theta, end) - rows.take(theta, start)
+    rise = rise - rows.median(rise, inside)
+    # Few wide moves fit in a series, so their spread is partly taken from the noise model.
+    spread = (0.75 * robust_sd(rise, inside)).maximum(_spread_of_moves(noise, width))
+    is_ramp = rise.abs() > (_DWARFS + _HEAVY_TAILS / width**0.5) * spread
+    is_ramp &= (start >= flank - 1) & (end + flank <= prepared.length)
+    if not any_left(is_ramp):
+        return torch.zeros_like(rise, dtype=torch.float32)
+
+    beside = rows.take(rise, start - width // 2).abs().maximum(rows.take(rise, end + (width + 1) // 2).abs())
+    alone = rows.take(jumps, end + flank) - rows.take(jumps, end + 1) + rows.take(jumps, start + 1) == rows.take(
+        jumps, start - flank
+    )
+    is_break = (beside < rise.abs() / 2) & alone
+    is_ramp &= is_break | _between_levels(theta, prepared, noise, start, end, flank)
     values = prepared.unweighted()[0]
-    smeared = rows.window_max((values - rows.before(values)).abs(), width // 2) < _MOST_OF_IT * size
-    smeared &= rows.take(jumps, end + 1) - rows.take(jumps, start + 1) < 2
-    is_ramp = (start >= flank - 1) & (end + flank <= prepared.length) & (size > needed) & levels & smeared
-    scores = torch.where(is_ramp, size / width**0.5, 0).float()  # greatest at the ramp's own width
+    is_ramp &= rows.window_max((values - rows.before(values)).abs(), width // 2) < _MOST_OF_IT * rise.abs()
+    is_ramp &= rows.take(jumps, end + 1) - rows.take(jumps, start + 1) <= (width <= _SMEARED_JUMP)
+    # It has to be quick in time, too: a line that goes on through absent times is no ramp.
+    times = [rows.take(prepared.clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
+    is_ramp &= (times[2] - times[1]) * flank <= 2 * width * (times[1] - times[0]).minimum(times[3] - times[2])
+    scores = torch.where(is_ramp, rise.abs() / width**0.5, 0).float()  # greatest at the ramp's own width
     return scores * (scores == rows.window_max(scores, width))
 
 
-def ramps(track: Track, prepared: PreparedCurve, jumps: Changes, white: Tensor, distance: Tensor) -> Changes:
-    """`white` (series, 1) is the SD of the noise around theta."""
+def ramps(track: Track, prepared: PreparedCurve, jumps: Changes, noise: Noise, distance: Tensor) -> Changes:
     before = rows.prefix_sums(rows.tally(jumps.place, track.line.shape[1]))
     widths = _widths(track.line.shape[1])
-    scores = [_scores(track, prepared, before, white, width) for width in widths]
+    scores = [_scores(track, prepared, before, noise, width) for width in widths]
     clearances = torch.cat([distance.clamp(min=_FLANK * width) for width in widths], dim=1)
     place, _, kind = strongest_apart(torch.stack(scores, dim=-1), clearances)
     width = place.new_tensor(widths)[kind]

@@ -62,7 +62,32 @@ class Changes:
         return type(self)(*(values.gather(1, order) for values in vars(self).values()))
 
 
-def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
+@dataclass(frozen=True)
+class Jumps:
+    """Some or all of each draw's. All (series, draw, jump)."""
+
+    places: Tensor  # in order, then NOWHERE
+    before: Tensor  # the levels on either side
+    after: Tensor
+
+    @classmethod
+    def of(cls, draws: Draws) -> "Jumps":
+        levels = draws.levels.flatten(1, 2)
+        return cls(draws.places.flatten(1, 2), levels[..., :-1], levels[..., 1:])
+
+    @classmethod
+    def by_sign(cls, draws: Draws) -> "Jumps":
+        """The rises of all series, then their falls."""
+        every = cls.of(draws)
+        real, rises = every.places < NOWHERE, every.after > every.before
+        index = rows.marked(torch.stack([real & rises, real & ~rises]))
+        places, before, after = (rows.take(values.expand(2, *values.shape), index) for values in vars(every).values())
+        return cls(
+            torch.where(index < NOWHERE, places, NOWHERE).flatten(0, 1), before.flatten(0, 1), after.flatten(0, 1)
+        )
+
+
+def describe(drawn: Jumps, place: Tensor, window: Tensor) -> Changes:
     """What the draws say of the changes at `place`, each with the half-width of its `window`; both (series, change).
 
     A jump of a draw belongs to the nearest change. The probability is the share of draws with such a jump in the
@@ -70,7 +95,7 @@ def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
     """
     previous, following = pad(place[:, :-1], (1, 0), value=-NOWHERE), pad(place[:, 1:], (0, 1), value=NOWHERE)
     first, last = (previous + place) // 2 + 1, (place + following) // 2
-    jumps, levels = draws.places.flatten(1, 2), draws.levels.flatten(1, 2)
+    jumps, levels = drawn.places.contiguous(), drawn.before
 
     def rank(times: Tensor) -> Tensor:
         """(series, draw, change): how many jumps of each draw come before these times."""
@@ -101,6 +126,6 @@ def describe(draws: Draws, place: Tensor, window: Tensor) -> Changes:
         probability=present.sum(dim=1).to(levels.dtype) / jumps.shape[1],
         lower=torch.minimum(point(0.025), place),
         upper=torch.maximum(point(0.975), place),
-        before=(levels.gather(2, low) * share).sum(dim=1),
-        after=(levels.gather(2, high) * share).sum(dim=1),
+        before=(rows.take(drawn.before, low) * share).sum(dim=1),
+        after=(rows.take(drawn.after, high - 1) * share).sum(dim=1),
     )

@@ -6,42 +6,90 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import changes, columns
-from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick
+from nose_torch._decide import changes, columns, merging, modes
+from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
+from nose_torch._decide.track import with_slow_part
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.prepared import Family
+from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.misfit import too_many_jumps
+from nose_torch._sample.tensors import Draws
 
 
-def decide_steps(posterior: Posterior, span: Tensor, settings: Settings, tick: Tick) -> Columns:
+def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
+    """Where the model takes the rows of one time one by one, a jump among them goes to the nearer end of them."""
+    times, width = packed.first_rows(prepared.positions), prepared.positions.shape[1]
+    index, opens = rows.indices(times), prepared.real & (times != rows.before(times, -1))
+    opens[:, 0] = False
+    left = torch.where(opens, index, -NOWHERE).cummax(dim=1).values
+    right = torch.where(opens, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1)
+    nearer = torch.cat(
+        [torch.where((index - left <= right - index) & (left > 0), left, right), 0 * right[:, :1] + NOWHERE], dim=1
+    )
+    places = rows.take(nearer, draws.places.flatten(1).long().clamp(max=width))
+    return draws.replace(places=places.view_as(draws.places).to(draws.places.dtype))
+
+
+def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) -> tuple[modes.Curve, Tensor | None]:
+    """A series whose noise carries it gets a piece for each point, with the slow part of that noise; which comes too."""
+    wanders = over_draws(noise.rho) > columns.WANDERING
+    if not any_left(wanders):
+        return curve, None
+    along = with_slow_part(*curve.at_every_point(prepared.positions.shape[1]), prepared, noise)
+    opens = (rows.tally(curve.starts, along.line.shape[1]) > 0) | (wanders & prepared.real)
+    starts, values = rows.marked(opens), torch.stack([along.theta, *(along.theta[..., None] + along.band).unbind(-1)])
+    values = torch.where(wanders, values, curve.at_every_point(opens.shape[1]))
+    return modes.Curve(starts, rows.take(values, starts).movedim(0, -1)), along.slow
+
+
+def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
     prepared, draws, family = posterior.prepared, posterior.draws, posterior.batch.shared.family
-    counts = rows.tally(draws.places.flatten(1), prepared.positions.shape[1])
-    curve = changes.map_curve(draws, counts, prepared.length, settings, tick)
-    found = changes.pick(draws, counts, curve.differences(counts.shape[1]), prepared.length, settings)
-
-    noise = Noise.of(posterior)
-    offset = prepared.offset + (columns.over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
-    sigma = noise.sigma * (prepared.noise_unit[..., None] if family is Family.LINEAR else torch.nan)
-    noise = dataclasses.replace(noise, sigma=sigma)
+    if packed.repeats and settings.model in ("scale", "ar1"):
+        draws = _between_times(draws, prepared, packed)
+    counts, noise = rows.tally(draws.places.flatten(1), prepared.positions.shape[1]), Noise.of(posterior)
+    curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
+    found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, settings)
+    if settings.model == "mean":
+        curve, slow = _following_the_data(curve, prepared, noise)
+    offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 
     def theta(levels: Tensor) -> Tensor:
-        values = (offset + prepared.unit * levels.flatten(1)).view_as(levels)
-        return values if family is Family.LINEAR else values.exp()
+        values = levels.flatten(1)
+        values = (offset + prepared.unit * (values.sigmoid() if family is Family.SHARE else values)).view_as(levels)
+        return values.exp() if family in (Family.COUNT, Family.SPREAD) else values
 
     mode, *band = theta(curve.values).unbind(-1)
-    pieces, starts = curve.starts < NOWHERE, rows.take(prepared.positions, curve.starts) * (curve.starts > 0)
+    curve = modes.Curve(curve.starts, torch.stack([mode, torch.minimum(*band), torch.maximum(*band)], dim=-1))
+    jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.count[0].numel()
+    if merging.merges(settings):
+        every = found
+        found, levels = merging.merged(every, curve.at_every_point(counts.shape[1]), prepared, settings)
+        starts = torch.nn.functional.pad(found.place, (1, 0))
+        curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
+        mass = columns.without_dropped(mass, every, found)
+
     ends = theta(draws.levels_at(torch.cat([0 * prepared.length, prepared.length], dim=1)))
+    sigma = noise.sigma * (prepared.noise_unit[..., None] if family is Family.LINEAR else torch.nan)
+    starts = packed.first_rows(rows.take(prepared.positions, curve.starts)) * (curve.starts > 0)
+    pieces = (curve.starts < NOWHERE) & (starts > rows.before(starts, -1))
+    own: Columns = {
+        "piece_starts": Padded(starts, pieces),
+        "pieces": Padded(curve.values, pieces),
+        "notes": columns.notes(posterior, noise, settings, {Note.AT_LIMIT: too_many_jumps(prepared, settings)}),
+    }
+    if family in (Family.COUNT, Family.SHARE):
+        own["dispersion"] = prepared.dispersion[:, 0]
+    if settings.keep_draws:
+        own |= columns.of_draws(draws, prepared, packed, draw_levels=theta(draws.levels))
+        if slow is not None:
+            shift = prepared.unit * rows.take(slow, columns.point_before(prepared, counts.shape[1]))
+            own["draw_shift"] = Padded(shift, rows.indices(shift) < packed.span)
     return (
-        columns.of_changes(found, prepared, jump=theta(found.after) - theta(found.before))
-        | columns.of_mass(counts.to(mode.dtype) / draws.count[0].numel(), draws.count, prepared, span)
-        | columns.of_chains(posterior, draws.count, ends, noise, settings)
-        | (columns.of_draws(draws, prepared, draw_levels=theta(draws.levels)) if settings.keep_draws else {})
-        | ({"dispersion": prepared.dispersion[:, 0]} if family is Family.COUNT else {})
-        | {
-            "piece_starts": Padded(starts, pieces),
-            "pieces": Padded(torch.stack([mode, torch.minimum(*band), torch.maximum(*band)], dim=-1), pieces),
-            "notes": columns.notes(posterior, noise, settings, {Note.AT_LIMIT: too_many_jumps(prepared, settings)}),
-        }
+        own
+        | columns.of_changes(found, prepared, packed, jump=jump)
+        | columns.of_mass(mass, draws.count, prepared, packed)
+        | columns.of_chains(posterior, draws.count, ends, dataclasses.replace(noise, sigma=sigma), settings)
     )

@@ -1,5 +1,6 @@
 """Theta along a curve, at every point: the posterior median of its lines, and the slow part of the noise."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import torch
@@ -8,8 +9,9 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._decide import modes
 from nose_torch._decide.changes import PIECE_SHARE
-from nose_torch._decide.columns import WANDERING, Noise, Tick, over_draws
+from nose_torch._decide.columns import WANDERING, Noise, Tick, over_draws, point_before
 from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.convergence import Posterior
 
 _FEWEST_KNOTS = 16
@@ -53,23 +55,29 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
     return _between(values, rows.take(prepared.clock, knots), left, left + 1, prepared.clock)
 
 
-def track(posterior: Posterior, prepared: PreparedCurve, noise: Noise, tick: Tick) -> Track:
+def with_slow_part(line: Tensor, low: Tensor, high: Tensor, prepared: Prepared, noise: Noise) -> Track:
     """Where rho is near 1 the noise carries the series. Its slow part at a point is what the two neighbours predict."""
-    (line, *band), (values, roots) = _lines(posterior, prepared, tick), prepared.unweighted()
-    rho = over_draws(noise.rho)
+    (values, roots), rho = prepared.unweighted(), over_draws(noise.rho)
     rho, residuals, points = rho * (rho > WANDERING), (values - line) * roots, rows.indices(line)
     inner = (points > 0) & (points < prepared.length - 1)
     share = rho / (1 + inner * rho.square())
     slow = torch.where(prepared.real, share * (rows.before(residuals) + rows.after(residuals)) / roots, 0)
     innovation = over_draws(noise.sigma.square() * (1 - noise.rho.square())) * (rho > 0)
     own = _BAND**2 * innovation / ((1 + inner * rho.square()) * roots.square())
-    low, high = ((((1 - (1 + inner) * share) * (end - line)).square() + own).sqrt() for end in band)
-    return Track(line + prepared.drift * prepared.clock, slow, torch.stack([-low, high], dim=-1))
+    low, high = ((((1 - (1 + inner) * share) * (end - line)).square() + own).sqrt() for end in (low, high))
+    return Track(line, slow, torch.stack([-low, high], dim=-1))
+
+
+def track(posterior: Posterior, prepared: PreparedCurve, noise: Noise, tick: Tick) -> Track:
+    line, low, high = _lines(posterior, prepared, tick)
+    return dataclasses.replace(
+        with_slow_part(line, low, high, prepared, noise), line=line + prepared.drift * prepared.clock
+    )
 
 
 def at_every_row(values: Tensor, prepared: PreparedCurve, breaks: Tensor) -> Tensor:
     """From (..., series, point) to (..., series, time). Gaps are bridged, but for those before the points `breaks`."""
     width = prepared.all_clock.shape[1]
-    left = (rows.tally(torch.where(prepared.real, prepared.positions, width), width).cumsum(dim=1) - 1).clamp(min=0)
+    left = point_before(prepared, width)
     holds = rows.take(rows.tally(breaks, width) > 0, left + 1) | (rows.indices(left) < prepared.positions[:, :1])
     return _between(values, prepared.clock, left, (left + ~holds).minimum(prepared.length - 1), prepared.all_clock)

@@ -39,6 +39,7 @@ class Panel:
     x: Ragged | None = None  # as y
     weights: Ragged | None = None  # as y, or empty for a series that has none
     loci: Loci | None = None
+    exposure: Ragged | None = None  # as y: the exposure or the trials of counts
 
     @classmethod
     def of(cls, series: Sequence[Series]) -> "Panel":

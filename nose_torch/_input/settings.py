@@ -1,5 +1,6 @@
 """The options of `detect`: their choices, defaults, presets and checks. Imports nothing heavy."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable
@@ -10,20 +11,24 @@ THETA_NAMES = {
     "mean": "mean",
     "trend": "trend",
     "poisson": "rate",
+    "binomial": "proportion",
     "scale": "SD",
     "ar1": "AR(1) coefficient",
     "regression": "slope",
 }
+COUNT_MODELS = ("poisson", "binomial")
 CHOICES = {
     "model": tuple(THETA_NAMES),
     "rule": ("checked", "3sigma"),
     "noise": ("auto", "gaussian", "student", "correlated"),
     "slab": ("cauchy", "laplace", "nonlocal"),
     "engine": ("auto", "fused", "torch"),
-    "preset": ("paper",),
+    "preset": ("paper", "copy-number", "default"),
 }
 _PRESETS: dict[str | None, dict[str, Any]] = {
     None: {},
+    "default": {},
+    "copy-number": {},  # the stages ask for it by name
     "paper": {
         "rule": "3sigma",
         "noise": "gaussian",
@@ -62,6 +67,9 @@ class Settings:
     draws: int = 64
     seed: int = 0
     keep_draws: bool = False
+    preset: str | None = None
+    min_jump: float | str | None = None  # text is a percentage
+    share: bool = False
     period: tuple[float, ...] | None = None  # None finds the seasons
 
 
@@ -92,6 +100,15 @@ def _check_periods(value: Any) -> tuple[float, ...]:
     return tuple(sorted(set(map(float, periods))))
 
 
+def _check_min_jump(value: Any) -> float | str:
+    is_percentage = isinstance(value, str) and value.strip().endswith("%")
+    with contextlib.suppress(TypeError, ValueError):
+        size = float(value.strip()[:-1] if is_percentage else value)
+        if 0 <= size < math.inf and not isinstance(value, bool):
+            return f"{size!r}%".replace(".0%", "%") if is_percentage else size
+    raise ValueError(f'min_jump must be a number, 0 or more, or a percentage such as "5%"; got {value!r}')
+
+
 def resolve(preset: str | None = None, **given: Any) -> Settings:
     """Settings from keywords, where None means the preset's value or the default."""
     if preset is not None:
@@ -104,11 +121,15 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
             values[name] = _check_whole(name, value)
         elif name in _POSITIVE:
             values[name] = check_positive(name, value)
+        elif name == "min_jump":
+            values[name] = _check_min_jump(value)
         elif name == "period":
             values[name] = _check_periods(value)
-    settings = Settings(**values)
-    if settings.period and settings.model not in ("mean", "trend", "poisson"):
-        raise ValueError(f"period is for the models mean, trend and poisson, not {settings.model!r}")
+    settings = Settings(**values, preset=preset)
+    if settings.period and settings.model not in ("mean", "trend", *COUNT_MODELS):
+        raise ValueError(f"period is for the models mean, trend, poisson and binomial, not {settings.model!r}")
+    if settings.model == "trend" and preset in ("paper", "copy-number"):
+        raise ValueError(f"preset={preset!r} is for steps, and has no meaning for model='trend'")
     if settings.model == "ar1" and settings.noise == "correlated":
         raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
     return settings

@@ -11,9 +11,9 @@ from nose_torch._prepare.starts import strongest_apart
 
 _BREAK_WINDOWS = (3, 10)
 _BREAK = 4.0  # robust SDs
-# In a wandering series a large move is a jump or a heavy-tailed step, and chains seldom cross between the two. It starts
-# as a jump if it is so many times the 98th percentile of the moves, or so many robust SDs that nobody would call it noise.
-_BEYOND_THE_TAIL, _PLAIN = 2.5, 10.0
+# Heavy tails explain the far moves that are common in a series, but could explain any. A move that is so many times
+# their 98th percentile is a jump: nobody would call it noise.
+_BEYOND_THE_TAIL = 2.5
 _BENT = 3.0  # z-score
 _NARROWEST_BEND = 3
 
@@ -28,6 +28,16 @@ def moves_of(prepared: PreparedCurve) -> tuple[Tensor, Tensor]:
     return torch.where(real, (rises - slope * elapsed) * root.minimum(rows.before(root)), 0), real
 
 
+def large_move(moves: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): the 98th percentile of their sizes. In a short series, the largest two do not count."""
+    return rows.quantile(moves.abs(), real, (1 - 2 / (rows.count(real).to(moves.dtype) - 1)).clamp(0.5, 0.98))
+
+
+def beyond_the_tail(moves: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): the size from which a move is a jump."""
+    return (_BEYOND_THE_TAIL * large_move(moves, real)).clamp(min=_BREAK)
+
+
 def window_means(prepared: PreparedCurve, values: Tensor, bounds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Between the bounds (series or 1, place, window + 1): the mean value, the mean time, and the weight."""
     weights = prepared.data[:, :, 0, 2].square()
@@ -40,9 +50,7 @@ def jumps(prepared: PreparedCurve, spacing: Tensor, edge: Tensor, wanders: bool)
     """Places (series, change) and their scores, as `strongest_apart` gives them."""
     (moves, real), values = moves_of(prepared), prepared.unweighted()[0]
     places, sizes = rows.indices(moves), moves.abs()
-    bound = (
-        (_BEYOND_THE_TAIL * rows.quantile(sizes, real, 0.98)).minimum(_PLAIN * robust_sd(moves, real)).clamp(min=_BREAK)
-    )
+    bound = beyond_the_tail(moves, real)
     scores = [torch.where(sizes > bound, 2 * _BREAK * sizes / bound, 0)]
     for window in () if wanders else _BREAK_WINDOWS:
         # The gap between the lines through two windows on the left and two on the right.
@@ -77,7 +85,7 @@ def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tenso
         # Windows that end at a bend or lie on either side of it hold no more than the finer ones have found.
         before = rows.prefix_sums(found)
         free = rows.take(before, (starts + 3 * window // 2)[None]) == rows.take(before, (starts - window // 2)[None])
-        middles = (starts + window // 2) // _NARROWEST_BEND * _NARROWEST_BEND
+        middles = (starts + window // 2) // gap * gap
         found += rows.tally(torch.where(free & (off.square() > _BENT**2 * variance), middles, NOWHERE), width)
         window *= 2
     places = rows.indices(found)

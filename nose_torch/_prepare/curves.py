@@ -8,30 +8,40 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
-from nose_torch._input.settings import Settings
-from nose_torch._prepare import robust
-from nose_torch._prepare.models.mean import variance_prior
+from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._prepare import noise, wild
+from nose_torch._prepare.models.counts import variance_of
+from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.points import Points, observed
+from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
 
 _FINEST_NOISE = 1e-4  # of the range
-_COUNT_REACH = 7  # points either side, whose mean stands for a count's variance
+_MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
+_COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
 
 
 @dataclass(frozen=True)
 class Raw(PerSeries):
-    """The series as they were given."""
+    """The series as they were given, with counts as rates."""
 
     points: Points
-    clock: Tensor  # (series, time), see Packed.clock
-    row: Tensor  # (series, 1): in the chunk
+    packed: Packed
+    row: Tensor  # (series, 1), see Prepared.row
 
     @classmethod
     def of(cls, packed: Packed, row: Tensor) -> "Raw":
         packed = packed.select(row[:, 0])
-        return cls(observed(packed), packed.clock, row)
+        points = by_place(packed)
+        return cls(
+            points if points.exposure is None else points.replace(values=points.values / points.exposure), packed, row
+        )
+
+    @property
+    def clock(self) -> Tensor:
+        return self.packed.clock
 
     def no_season(self) -> Season:
         return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
@@ -41,7 +51,7 @@ class Raw(PerSeries):
         points = self.points
         values = points.values
         if multiplies:
-            values = (values + 0.5 * (settings.model == "poisson")).log()
+            values = (values if points.exposure is None else values + 0.5 / points.exposure).log()
             values = torch.where(values.isfinite().all(dim=1, keepdim=True), values, 0)
         season = find_season(values, points.positions, points.real, self.clock.shape[1], settings.period)
         if not multiplies:
@@ -55,13 +65,20 @@ class PreparedCurve(Prepared):
     """theta in the user's units is (offset + unit * (curve + drift * clock) + shift) * factor."""
 
     clock: Tensor  # (series, point): from 0, and about 1 apart
+    exposure: Tensor | None  # (series, point), of counts, times the user's weights
     all_clock: Tensor  # (series, time): the same at each of the user's rows
     clock_unit: Tensor  # (series, 1): in the user's units of time
     drift: Tensor  # (series, 1): the slope of a line that was taken out, so that sums keep their digits
     shift: Tensor  # (series, time): the season
     factor: Tensor
     season_cost: Tensor  # (series, 1), see Season.cost
-    wild: Tensor  # (series, 1): how many points were left out
+
+    def rates(self, curve: Tensor) -> Tensor:
+        """From (series, draw, point) on the sampler's scale, with the season put back."""
+        shift, factor = (rows.take(part, self.positions) for part in (self.shift, self.factor))
+        return (
+            curve * self.unit[:, None] + (self.offset + self.unit * self.drift * self.clock + shift)[:, None]
+        ) * factor[:, None]
 
 
 def _moves(points: Points, clock: Tensor) -> Tensor:
@@ -71,74 +88,91 @@ def _moves(points: Points, clock: Tensor) -> Tensor:
     return points.replace(values=points.values - slope * clock).steps()
 
 
-def _scale(moves: Tensor, real: Tensor, floor: Tensor) -> tuple[Tensor, Tensor]:
-    scale, flat = robust.noise_scale(moves * (moves.abs() > 1e-6 * floor), real)
-    return scale.nan_to_num(0, 0, 0).maximum(floor), flat
+def _with_count_weights(points: Points, counts: Tensor, factor: Tensor, settings: Settings) -> Points:
+    """One over the variance of the rate nearby."""
+    assert points.exposure is not None
+    events, exposure = (running_mean(terms, points.real, _COUNT_REACH) for terms in (counts, points.exposure * factor))
+    made_up = _MADE_UP_EVENTS
+    rates = (events + made_up) / (exposure + (2 * made_up if settings.model == "binomial" else 0))
+    weights = torch.where(points.real, points.weights * points.exposure * factor / variance_of(rates, settings), 1)
+    return points.normalised(weights)
 
 
-def _tame(points: Points, scale: Tensor, settings: Settings) -> Tensor:
+def _far_from_the_curve(points: Points, scale: Tensor, settings: Settings) -> Tensor:
     """A steep curve leaves its median at a corner or an end. Such a point continues the line of one side or the other."""
-    values, scale = points.values, scale / points.weights.sqrt()
-    bent = values.diff(n=2).abs() <= robust.WILD * scale[:, 1:-1]
+    bent = points.values.diff(n=2).abs() <= wild.WILD * scale[:, 1:-1]
     straight = torch.nn.functional.pad(bent & points.real[:, 2:], (2, 2))
-    return (
-        robust.tame(values, points, scale, distance_for(points.length, settings)) | straight[:, 2:] | straight[:, :-2]
-    )
+    far = wild.far_from_neighbours(points.values, points, scale, distance_for(points.length, settings))
+    return torch.where(straight[:, 2:] | straight[:, :-2], 0, far)
+
+
+def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> tuple[Points, Tensor, Tensor, Tensor]:
+    """With uneven noise weighed and wild points set aside; the noise SD; the number of flat points; and `hides`."""
+
+    def moves(points: Points) -> Tensor:
+        own = _moves(points, rows.take(clock, points.positions))
+        return own * (own.abs() > 1e-6 * floor)
+
+    def turns(points: Points) -> Tensor:
+        """Like steps in noise SDs, but blind to a slope."""
+        own = moves(points)
+        own = rows.before(rows.after(own) - own)
+        return own / robust_sd(own, points.steps_real).clamp(min=floor)
+
+    scale, flat = noise.noise_scale(moves(points), points.steps_real)
+    scale = scale.nan_to_num(0, 0, 0).maximum(floor)
+    if settings.noise == "auto":
+        points = points.replace(weights=points.weights * noise.weights_by_level(points, turns(points)))
+    short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
+    points = points.set_aside(short)
+    if settings.noise == "auto":
+        points = points.set_aside(_far_from_the_curve(points, scale / points.weights.sqrt(), settings))
+        points = points.replace(weights=points.weights * noise.weights_by_stretch(turns(points), points.steps_real))
+    return points, scale, flat, hides
 
 
 def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings) -> PreparedCurve:
     points, zero = raw.points, torch.zeros_like(season.values)
     shift, factor = (zero, season.values.exp()) if multiplies else (season.values, zero + 1)
     own_factor = rows.take(factor, points.positions)
-    points = points.replace(values=(points.values - rows.take(shift, points.positions)) / own_factor)
-    if settings.model == "poisson":
-        rates = robust.running_mean(raw.points.values / own_factor, points.real, _COUNT_REACH)
-        weights = points.weights * own_factor / (rates + 2 / _COUNT_REACH)
-        points = points.replace(weights=weights / rows.median(weights, points.real))
-    centre = rows.median(points.values, points.real)
-    points = points.replace(values=points.values - centre)
+    if settings.model in COUNT_MODELS:
+        assert points.exposure is not None
+        points = _with_count_weights(points, points.values * points.exposure, own_factor, settings)
+    values = (points.values - rows.take(shift, points.positions)) / own_factor
+    centre = rows.median(values, points.real)
+    points = points.replace(values=values - centre)
+    floor = (_FINEST_NOISE * noise.level_range(points)).maximum(
+        1e-12 * rows.largest(raw.points.values.abs(), points.real)
+    )
+    floor = floor / points.length.to(floor.dtype).sqrt()
+    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings)
 
-    levels = robust.running_median(points.values, points.length)
-    floor = _FINEST_NOISE * (rows.largest(levels, points.real) - rows.smallest(levels, points.real))
-    floor = floor.maximum(1e-12 * rows.largest(raw.points.values.abs(), points.real))
-    times = rows.take(raw.clock, points.positions)
-    scale, flat = _scale(_moves(points, times), points.steps_real, floor / points.length.to(floor.dtype).sqrt())
-    if settings.noise == "auto":
-        points = points.only(_tame(points, scale, settings))
-        times = rows.take(raw.clock, points.positions)
-        points = points.replace(
-            weights=points.weights * robust.local_weights(_moves(points, times) / scale, points.steps_real)
-        )
-
-    last = points.length - 1
+    times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last
-    clock_unit = torch.where(clock_unit > 0, clock_unit, 1)
     all_clock = (raw.clock - times[:, :1]) / clock_unit
-    clock, levels = rows.take(all_clock, points.positions), robust.running_median(points.values, points.length)
+    clock, levels = rows.take(all_clock, points.positions), running_medians(points.values, points.length)[0]
     drift = (levels.gather(1, last) - levels[:, :1]) / last
     level = points.replace(values=points.values - drift * clock)
-    floor = robust.noise_floor(level).maximum(floor / points.length.to(floor.dtype).sqrt())
+    floor = noise.floor_of_sums(level).maximum(floor)
     scale = scale.maximum(floor)
-    unit, prior = scale * orientation(points.values, points.real), variance_prior(flat)
+    unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
     prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
-    plain = Prepared.of(
-        stack(level.values / unit, 1.0, points.weights, points.real),
-        points.positions,
-        points.length,
-        row=raw.row,
-        offset=centre,
-        unit=unit,
-        noise_unit=scale,
-        **prior,
-    )
+    exposure = None
+    if raw.points.exposure is not None:
+        given = raw.points
+        exposure = zero.scatter_add(1, given.positions, raw.points.exposure * given.weights * given.real).gather(
+            1, points.positions
+        )
+    data = stack(level.values / unit, 1.0, points.weights, points.real)
+    plain = Prepared.of(data, points, row=raw.row, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)
     return PreparedCurve(
-        **vars(plain),
+        **vars(plain.placed(raw.packed.place_prior)),
         clock=clock,
+        exposure=exposure,
         all_clock=all_clock,
         clock_unit=clock_unit,
         drift=drift / unit,
         shift=shift,
         factor=factor,
         season_cost=season.cost,
-        wild=raw.points.length - points.length,
     )

@@ -9,6 +9,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.panel import Panel
+from nose_torch._input.settings import COUNT_MODELS, Settings
 
 _NARROWEST = 8  # so that differences and windows exist, even for a chunk of empty series
 
@@ -18,8 +19,26 @@ class Packed(PerSeries):
     y: Tensor  # (series, time, replicate): NaN where unobserved or padded
     x: Tensor | None  # as y
     weights: Tensor | None  # as y
+    exposure: Tensor | None  # as y: the exposure or the trials of counts
     clock: Tensor  # (series, time): the user's times from the first, with dates in days; else 0, 1, ...
     span: Tensor  # (series, 1): the length in the user's indices
+    row: Tensor  # (series, 1): in the chunk
+    low: Tensor  # (series, 1), as is the next: in the user's units, a proportion is low + unit * p
+    unit: Tensor
+    repeats: bool  # whether any series has two rows of one time
+    place_prior: Tensor | None = None  # (series, time), see Batch.place_prior
+
+    def first_rows(self, positions: Tensor) -> Tensor:
+        """The first row of the time of each of these."""
+        return torch.searchsorted(self.clock, rows.take(self.clock, positions)) if self.repeats else positions
+
+    def next_rows(self, positions: Tensor) -> Tensor:
+        """The first row of the time after."""
+        return (
+            torch.searchsorted(self.clock, rows.take(self.clock, positions), right=True)
+            if self.repeats
+            else positions + 1
+        )
 
 
 def _padded(values: np.ndarray, sizes: np.ndarray, width: int) -> np.ndarray:
@@ -38,7 +57,7 @@ def _usable_clock(times: Tensor, span: Tensor) -> Tensor:
     return torch.where(usable, times, rows.indices(times).minimum(span - 1))
 
 
-def pack(panel: Panel, device: torch.device) -> Packed:
+def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
     """The series of a chunk have one number of replicates."""
     width, replicates = max(int(panel.lengths.max()), _NARROWEST), max(int(panel.replicates.max()), 1)
 
@@ -47,11 +66,17 @@ def pack(panel: Panel, device: torch.device) -> Packed:
         return torch.as_tensor(padded, device=device).view(len(panel), width, replicates)
 
     span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
-    times = torch.as_tensor(_padded(panel.times.clocks(panel.lengths), panel.lengths, width), device=device)
+    times, y = _padded(panel.times.clocks(panel.lengths), panel.lengths, width), table(panel.y.values)
+    exposure = None if panel.exposure is None else table(panel.exposure.values)
     return Packed(
-        table(panel.y.values),
-        None if panel.x is None else table(panel.x.values),
-        None if weights is None else table(weights),
-        _usable_clock(times, span),
-        span,
+        y,
+        x=None if panel.x is None else table(panel.x.values),
+        weights=None if weights is None else table(weights),
+        exposure=torch.ones_like(y) if exposure is None and settings.model in COUNT_MODELS else exposure,
+        clock=_usable_clock(torch.as_tensor(times, device=device), span),
+        span=span,
+        row=torch.arange(len(panel), device=device)[:, None],
+        low=y.new_zeros(span.shape),
+        unit=y.new_ones(span.shape),
+        repeats=bool((times[:, 1:] == times[:, :-1]).any()),
     )

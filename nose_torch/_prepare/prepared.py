@@ -10,8 +10,10 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.points import Points
 
 _LARGEST = 1e9
+_LONGEST_DISTANCE = 15
 
 
 class Family(enum.IntEnum):
@@ -20,33 +22,53 @@ class Family(enum.IntEnum):
     LINEAR = 0
     COUNT = 1
     SPREAD = 2
+    SHARE = 3
 
 
 @dataclass(frozen=True)
 class Prepared(PerSeries):
     """Series on the sampler's scale, with unobserved and wild points left out.
 
-    theta in the user's units is offset + unit * level, and the exponential of that outside the LINEAR family.
+    theta in the user's units is offset + unit * level, or the exponential of that for a rate or an SD. For
+    a proportion, the logistic function of the level takes its place.
     """
 
     data: Tensor  # (series, point, replicate, 3): response, regressor and 1, times the root of the weight; 0 if padded
     positions: Tensor  # (series, point): the index of each point in the user's series
+    place_prior: Tensor  # (series, point), see Batch.place_prior
+    wild: Tensor  # see Points.wild
     length: Tensor  # (series, 1), as are all the rest
-    row: Tensor  # of the series in its chunk
+    row: Tensor  # of the series in its `Packed`
+    hides: Tensor  # whether the user's spacing hides a plain event
+    flat: Tensor  # how many points lie in flat runs
     offset: Tensor
     unit: Tensor
-    noise_unit: Tensor  # sigma in the user's units, for sigma = 1
+    noise_unit: Tensor  # sigma in the user's units, for sigma = 1; of counts, the size that their weights carry
     variance_shape: Tensor  # of the inverse Gamma prior of sigma^2
     variance_scale: Tensor
     variance_floor: Tensor  # added to each squared innovation
     dispersion: Tensor  # by which a count likelihood has been discounted
 
     @classmethod
-    def of(cls, data: Tensor, positions: Tensor, length: Tensor, **given: Tensor) -> Self:
+    def of(cls, data: Tensor, points: Points, **given: Tensor) -> Self:
         one = data.new_ones((len(data), 1))
         usual = dict.fromkeys(("unit", "noise_unit", "variance_shape", "dispersion"), one)
-        usual |= {"row": torch.arange(len(data), device=data.device)[:, None], "variance_scale": one / 2}
-        return cls(data, positions, length, **usual | {"variance_floor": 0 * one} | given)
+        usual |= dict.fromkeys(("place_prior", "flat", "variance_floor"), 0 * one)
+        usual |= {
+            "row": torch.arange(len(data), device=data.device)[:, None],
+            "variance_scale": one / 2,
+            "hides": one < 0,
+        }
+        usual |= {"positions": points.positions, "length": points.length, "wild": points.wild}
+        return cls(data, **usual | given)
+
+    def placed(self, place_prior: Tensor | None) -> Self:
+        """With a prior by the user's rows. A point has the mean of its own and the unobserved rows' before it."""
+        if place_prior is None:
+            return self
+        sums = rows.take(rows.prefix_sums(place_prior.exp()), self.positions + 1)
+        rates = (sums - rows.before(sums)) / (self.positions - rows.before(self.positions, -1)).clamp(min=1)
+        return self.replace(place_prior=torch.where(self.real, rates.clamp(min=1e-12).log(), 0))
 
     @property
     def real(self) -> Tensor:
@@ -60,17 +82,32 @@ class Prepared(PerSeries):
 
 
 def usual_distance(length: Tensor) -> Tensor:
-    return (length // 20).clamp(2, 15)
+    return (length // 20).clamp(2, _LONGEST_DISTANCE)
 
 
 def distance_for(length: Tensor, settings: Settings) -> Tensor:
-    """D for series of this many observed points."""
-    return length.clamp(1, settings.min_distance) if settings.min_distance else usual_distance(length)
+    """D, the fewest points between changes, for series of this many observed points."""
+    if settings.min_distance:
+        return length.clamp(1, settings.min_distance)
+    return usual_distance(length) if settings.rule == "3sigma" else torch.full_like(length, 2)
+
+
+def reach_for(length: Tensor, settings: Settings) -> Tensor:
+    """The gap under which two jumps need strong evidence. There is none where D is a hard limit."""
+    return (length // 4).clamp(max=_LONGEST_DISTANCE) * (settings.rule == "checked" and not settings.min_distance)
+
+
+def expected_limit(length: Tensor, settings: Settings) -> Tensor:
+    """The L that sets the scale of the count's prior: as many changes as fit without crowding."""
+    distance = distance_for(length, settings) if settings.min_distance else usual_distance(length)
+    return (length - 1).clamp(min=1).clamp(max=settings.max_changes or length // distance + 1)
 
 
 def limit_for(length: Tensor, settings: Settings) -> Tensor:
-    """L. The default is as many changes as the spacing allows, so it never caps the count."""
-    return (length - 1).clamp(min=1).clamp(max=settings.max_changes or length // distance_for(length, settings) + 1)
+    """L. The default is at least as many changes as the spacing allows, so it never caps the count."""
+    if settings.max_changes or settings.min_distance or settings.rule == "3sigma":
+        return expected_limit(length, settings)
+    return (expected_limit(length, settings) * (_LONGEST_DISTANCE // 2 + 1)).minimum(length - 1)
 
 
 def spacing_and_edge(length: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:

@@ -9,18 +9,20 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
-from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import Model
+from nose_torch._prepare.prepared import expected_limit, limit_for, spacing_and_edge
 
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
 TAILS = ((3, 0.79), (5, 0.86), (9, 0.91), (0, 1.0))
+CURVE_TAILS = ((1, 0.61), (3, 0.79), (7, 0.89), (0, 1.0))  # a series may wander in fits and starts
 CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
 _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
 _AUTO_RHO_SLOPE = 80.0
 NO_CHANGE = 0.7  # under the checked rule
+SHORT_GAP_PRICE = 7.0  # in log prior: a large event pays it easily, and a wiggle cannot
 
 
 def _log_factorial(values: np.ndarray) -> np.ndarray:
@@ -76,25 +78,26 @@ def per_set(log_counts: Tensor, choices: Tensor, room: Tensor) -> Tensor:
     return torch.where(counts <= room.minimum(choices), log_counts - ways, -torch.inf)
 
 
-def place_table(choices: Tensor, limit: Tensor, room: Tensor, settings: Settings) -> Tensor:
-    """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid places that are too
-    close. The counts' prior depends on no data, so it is looked up, once for each distinct L and room."""
-    pairs, kind = np.unique(fetch(limit * NOWHERE + room, Wait.GROUPS), return_inverse=True)
-    tables = np.full((len(pairs), (pairs % NOWHERE).max() + 1), -np.inf)
-    for table, pair in zip(tables, pairs.tolist(), strict=True):
-        own_limit, most = divmod(pair, NOWHERE)
-        table[: most + 1] = count_table(own_limit, settings.gamma_shape, settings.gamma_scale or float(own_limit), most)
+def place_table(length: Tensor, room: Tensor, settings: Settings) -> Tensor:
+    """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places that
+    are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room."""
+    choices = length - 2 * spacing_and_edge(length, settings)[1] + 1
+    keys = torch.cat([limit_for(length, settings), expected_limit(length, settings), room.long()], dim=1)
+    keys, kind = np.unique(fetch(keys, Wait.GROUPS), axis=0, return_inverse=True)
+    tables = np.full((len(keys), keys[:, 2].max() + 1), -np.inf)
+    for table, (limit, scale, most) in zip(tables, keys.tolist(), strict=True):
+        table[: most + 1] = count_table(limit, settings.gamma_shape, settings.gamma_scale or float(scale), most)
     if settings.rule == "checked":
         some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
         tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
     return per_set(torch.as_tensor(tables[kind.ravel()], device=room.device), choices, room)
 
 
-def tail_table(model: Model, noise: str) -> np.ndarray:
+def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
     gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
     rows = []
-    for freedom, scale in TAILS:
+    for freedom, scale in CURVE_TAILS if wandering else TAILS:
         prior = (1 - gaussian) / (len(TAILS) - 1) if freedom else gaussian
         if prior > 0 and freedom:
             rate = freedom * scale**2

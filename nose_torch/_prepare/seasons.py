@@ -12,17 +12,20 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
+from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.spectrum import Moves, Spectrum
 
 FEWEST_CYCLES = 3
 _MOST_FOUND = 4  # periods in a series
 _PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
-_PASSES = 4
+_PASSES = 3
+_JUMP, _JUMP_WINDOW = 4.0, 10  # robust SDs; points
+_CHANCE = 6.0  # see Spectrum.strongest. A false season is harmless, and seldom has the best score.
 _PADDING = 4
-_LOWER_LINE = 10.0  # the height at which a line at 1/2, 1/3, ... of the tallest one's frequency is the fundamental
-_MOST_MULTIPLES = 12
+_BLANK = 3.5  # a height
+_MOST_MULTIPLES = 32
 _WHOLE = 0.1  # the cycles by which taking the nearest whole period may shift the tallest line over the series
 _DRIFT = 4.0  # the z-score from which the frequency is corrected
 
@@ -30,14 +33,19 @@ _DRIFT = 4.0  # the z-score from which the frequency is corrected
 @dataclass(frozen=True)
 class Season(PerSeries):
     values: Tensor  # (series, time): at each of the user's rows
-    cost: Tensor  # (series, 1): the log-likelihood that its terms would gain by chance; 0 for none
+    cost: Tensor  # (series, 1): the log-likelihood that its terms must gain to be believed; 0 for none
 
 
 def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
+    """The tallest line may be any harmonic. The fundamental is the one whose harmonics, up to twice that line, hold the
+    most lines and the fewest blanks."""
     multiples = torch.arange(1, _MOST_MULTIPLES + 1, device=tallest.device)
-    lower = tallest / multiples
-    present = (spectrum.height(lower) > _LOWER_LINE) & (lower * spectrum.extent >= FEWEST_CYCLES)
-    multiple = (multiples * present).amax(dim=1, keepdim=True).clamp(min=1)
+    harmonics = torch.arange(1, 2 * _MOST_MULTIPLES + 1, device=tallest.device)
+    comb = tallest[..., None] * harmonics / multiples[:, None]
+    votes = spectrum.height(comb.flatten(1)).view_as(comb).clamp(max=3 * _BLANK) - _BLANK
+    votes = (votes * ((harmonics <= 2 * multiples[:, None]) & (comb <= 0.5))).sum(dim=-1)
+    possible = (multiples == 1) | (tallest / multiples * spectrum.extent >= FEWEST_CYCLES)
+    multiple = 1 + torch.where(possible, votes, -torch.inf).argmax(dim=1, keepdim=True)
     whole = (multiple / tallest).round().reciprocal()
     return torch.where((multiple * whole - tallest).abs() * spectrum.extent < _WHOLE, whole, tallest / multiple)
 
@@ -88,17 +96,18 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
             clear = pull.square() > _DRIFT**2 * stiffness * rows.mean(misfit.square(), moves.real)
             frequency = frequency + torch.where(clear, (pull / stiffness).clamp(-0.25 / extent, 0.25 / extent), 0)
             left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
-    cost = rows.total(needed + 1 + 0 * own, kept)
+    cost = rows.total(needed + 3 + 0 * own, kept) + extent.log() * kept.any(dim=1, keepdim=True)
     return left, Season(_shape_at(coefficients, (times - middle) * frequency), cost)
 
 
-def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> Season:
+def _in_turn(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> tuple[Moves, Season]:
+    """The given periods, or the tallest line that is left until none stands out."""
     values, cost = torch.zeros_like(times), torch.zeros_like(times[:, :1])
     searching = torch.ones_like(cost, dtype=torch.bool)
     for period in [None] * _MOST_FOUND if periods is None else periods:
         if period is None:
             spectrum = Spectrum(moves, size, _PADDING)
-            tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent)
+            tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent, chance=_CHANCE)
             searching = searching & stands_out
             if not any_left(searching):
                 break
@@ -108,7 +117,35 @@ def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, .
         left, season = _fit(moves, size, frequency, times, exact=period is not None)
         moves = moves.replace(values=torch.where(searching, left.values, moves.values))
         values, cost = values + torch.where(searching, season.values, 0), cost + torch.where(searching, season.cost, 0)
-    return Season(values, cost)
+    return moves, Season(values, cost)
+
+
+def _jumps(moves: Moves) -> Tensor:
+    """The moves that are clear steps between the windows on either side, at their heights; else 0."""
+    levels, index = (
+        rows.prefix_sums(rows.prefix_sums(moves.values - rows.mean(moves.values, moves.real))),
+        rows.indices(moves.values)[None] + 1,
+    )
+    length, window = rows.count(moves.real) + 1, _JUMP_WINDOW
+    inside = (index >= window) & (index + window <= length)
+    gaps = (
+        rows.take(levels, index + window) - 2 * rows.take(levels, index) + rows.take(levels, index - window)
+    ) / window
+    gaps = gaps - rows.median(gaps, inside)
+    sizes = gaps.abs() * inside
+    return gaps * ((sizes > _JUMP * robust_sd(gaps, inside)) & (sizes == rows.window_max(sizes, window)))
+
+
+def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> Season:
+    """A jump leaves a sawtooth in the shape. Jumps show once the season is out, so it is then fitted again without them."""
+    left, season = _in_turn(moves, size, times, periods)
+    jumps = _jumps(left) * (season.cost > 0)
+    again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
+    if again.any():
+        index = torch.as_tensor(np.flatnonzero(again), device=times.device)
+        better = _in_turn(moves.replace(values=moves.values - jumps).select(index), size, times[index], periods)[1]
+        season.values[index], season.cost[index] = better.values, better.cost
+    return season
 
 
 def find_season(

@@ -14,8 +14,9 @@ from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
 
 _BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
-_CHANCE = 12.0  # by which a line's height must exceed the log of the length: noise does so in under 1 series of 100
+_CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _SHORTEST = 64
+_TAPER = 24  # points, at most
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,18 @@ class Moves(PerSeries):
         return cls(torch.where(real, values.diff(), 0), times * real, real, (times * real).amax(dim=1, keepdim=True))
 
     def tamed(self) -> Tensor:
-        """About their mean, with the few largest pulled in: those are jumps and wild points."""
-        size = rows.count(self.real).to(self.values.dtype)
+        """About their mean, with the few largest pulled in: those are jumps and wild points. The sharp edges of a
+        season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
-        bound = 1.2 * rows.quantile(centred.abs(), self.real, (1 - 2.5 / size).clamp(0.5, 0.985))
+        size, ordered = rows.count(self.real), rows.ordered(torch.where(self.real, centred.abs(), torch.inf))
+        third_largest, large = rows.take(ordered, torch.cat([size - 3, size * 97 // 100 - 1], dim=1)).split(1, dim=1)
+        bound = third_largest.minimum(3 * large)
         centred = centred.clamp(-bound, bound)
-        return torch.where(self.real, centred - rows.mean(centred, self.real), 0)
+        # Differences cancel the noise of every point but the first and the last. A taper spreads those two out.
+        taper = (
+            self.times.minimum(self.extent + 1 - self.times).to(centred.dtype) / (self.extent // 12).clamp(1, _TAPER)
+        ).clamp(max=1)
+        return taper * (centred - rows.total(taper * centred) / rows.total(taper))
 
     def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
         """Masks of the series that share a length of transform. It is set by a series' own extent, never its batch."""
@@ -76,8 +83,8 @@ class Spectrum:
         """Over the floor: about the log-likelihood that a sinusoid would gain."""
         return rows.take(self._heights, (frequencies * self._size).round().long())
 
-    def strongest(self, lowest: Tensor, highest: float = 0.5) -> tuple[Tensor, Tensor]:
-        """The frequency of the tallest peak in this range, and whether it stands out beyond chance."""
+    def strongest(self, lowest: Tensor, highest: float = 0.5, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
+        """The frequency of the tallest peak in this range, and whether it exceeds the log of the length by `chance`."""
         power = self._power
         frequencies = (rows.indices(power).to(power.dtype) / self._size)[None]
         peaks = (
@@ -90,11 +97,14 @@ class Spectrum:
         beside = best + torch.arange(-1, 2, device=best.device)
         before, peak, after = (rows.take(power, beside.minimum(self._size - beside)) + 1e-300).log().split(1, dim=1)
         offset = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
-        return (best + offset) / self._size, height > self.extent.log() + _CHANCE
+        return (best + offset) / self._size, height > self.extent.log() + chance
 
 
 def has_lines(moves: Moves, fewest_cycles: int, divide: float) -> tuple[Tensor, Tensor]:
-    """Both (series, 1): whether a line stands out below the frequency `divide`, and whether one does above it."""
+    """Both (series, 1): whether a line stands out below the frequency `divide`, and whether one does above it.
+
+    Slow lines are few and their floor is overrated, so they need less.
+    """
     slow, quick = torch.zeros((2, *moves.extent.shape), dtype=torch.bool, device=moves.device)
     for wanted, size in moves.by_size():
         index, spectrum = (
@@ -103,7 +113,7 @@ def has_lines(moves: Moves, fewest_cycles: int, divide: float) -> tuple[Tensor, 
         )
         lowest = fewest_cycles / spectrum.extent
         slow[index], quick[index] = (
-            spectrum.strongest(lowest, divide)[1],
+            spectrum.strongest(lowest, divide, _CHANCE / 2)[1],
             spectrum.strongest(lowest.clamp(min=divide))[1],
         )
     return slow, quick

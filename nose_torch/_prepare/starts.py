@@ -9,14 +9,16 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._prepare.prepared import Family, Prepared
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for, spacing_and_edge
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
-_NARROW, _WIDE_WINDOWS = 4, (12, 48)
+_PLAIN = 5.0
+_WINDOWS = (2, 4, 12, 48)
 _MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
-_LOG_SLAB = {Family.COUNT: 0.45, Family.SPREAD: 0.35}
+_LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def prefix_sums(prepared: Prepared, family: Family) -> Tensor:
     response, regressor, root = prepared.data.flatten(1, 2).unbind(-1)
     if family is Family.LINEAR:
         terms = (response * regressor, regressor.square())
-    elif family is Family.COUNT:
+    elif family in (Family.COUNT, Family.SHARE):
         terms = (response * root, regressor * root)
     else:
         terms = ((root > 0).to(root.dtype), response.square() + prepared.variance_floor * (root > 0))
@@ -46,6 +48,9 @@ def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
         return first / second, 1 / second
     if family is Family.COUNT:
         return ((first + 0.5) / second).log(), 1 / (first + 0.5)
+    if family is Family.SHARE:
+        successes, failures = first + 0.5, (second - first).clamp(min=0) + 0.5
+        return (successes / failures).log(), 1 / successes + 1 / failures
     return (second / first).log() / 2, 0.5 / first
 
 
@@ -80,27 +85,25 @@ def strongest_apart(scores: Tensor, clearances: Tensor) -> tuple[Tensor, Tensor,
     )
 
 
-def _candidates(sums: Tensor, family: Family, length: Tensor, spacing: Tensor, edge: Tensor) -> tuple[Tensor, Tensor]:
-    """Places where the windows on either side differ, `spacing` apart, with their z-scores."""
-    places = rows.indices(sums)
-    allowed, narrow = (places >= edge) & (places <= length - edge), spacing.clamp(max=_NARROW)
+def _candidates(sums: Tensor, family: Family, length: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
+    """Places where the windows on either side differ, with their z-scores. Only plain ones may crowd each other."""
+    places, (spacing, edge) = rows.indices(sums), spacing_and_edge(length, settings)
+    allowed, roomy = (places >= edge) & (places <= length - edge), spacing.maximum(reach_for(length, settings))
 
-    def contrasts(window: Tensor | int) -> Tensor:
-        before, before_variance = best_level(sums - rows.take(sums, places - window), family)
-        after, after_variance = best_level(rows.take(sums, places + window) - sums, family)
-        scores = (after - before).abs() / (before_variance + after_variance).sqrt()
-        return torch.where(allowed & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
+    def peaks(window: int) -> Tensor:
+        padded = torch.cat([sums[..., :1].expand(-1, -1, window), sums, sums[..., -1:].expand(-1, -1, window)], dim=-1)
+        levels, variances = best_level(padded[..., window:] - padded[..., :-window], family)
+        scores = (levels[:, window:] - levels[:, :-window]).abs() / (
+            variances[:, window:] + variances[:, :-window]
+        ).sqrt()
+        scores = torch.where(allowed & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
+        return scores * (scores == rows.window_max(scores, window // 2))
 
-    scores = contrasts(narrow)
-    tops = torch.where(
-        narrow > 3, rows.window_max(scores, 2), torch.where(narrow > 1, rows.window_max(scores, 1), scores)
-    )
-    peaks = [scores * (scores == tops)]
-    for window in _WIDE_WINDOWS:
-        scores = contrasts(window)
-        peaks.append(scores * (scores == rows.window_max(scores, window // 2)))
-    clearances = torch.cat([spacing.clamp(min=window // 2) for window in (0, *_WIDE_WINDOWS)], dim=1)
-    return strongest_apart(torch.stack(peaks, dim=-1), clearances)[:2]
+    narrowest, narrow, *wide = map(peaks, _WINDOWS)
+    plain, tight = narrow >= _PLAIN, roomy < _WINDOWS[1]
+    scores = [narrowest * ((narrowest >= _PLAIN) | tight), narrow * plain, narrow * ~plain, *wide]
+    clearances = [spacing, spacing.clamp(min=_WINDOWS[1]), *(roomy.clamp(min=window // 2) for window in _WINDOWS[1:])]
+    return strongest_apart(torch.stack(scores, dim=-1), torch.cat(clearances, dim=1))[:2]
 
 
 def bounds_of(places: Tensor, length: Tensor) -> Tensor:
@@ -148,9 +151,10 @@ def strongest(scores: Tensor, most: Tensor) -> Tensor:
     return (-scores).argsort(dim=-1, stable=True).argsort(dim=-1) < most
 
 
-def starts(prepared: Prepared, family: Family, spacing: Tensor, edge: Tensor, limit: Tensor, chains: int) -> Start:
+def starts(prepared: Prepared, family: Family, settings: Settings) -> Start:
     sums, length = prefix_sums(prepared, family), prepared.length
-    found, scores = _candidates(sums, family, length, spacing, edge)
+    limit, chains = limit_for(length, settings), settings.chains
+    found, scores = _candidates(sums, family, length, settings)
     if family is Family.LINEAR:
         clear = _only(found, scores >= _THRESHOLDS[0])
         levels, variances = _segments(sums, clear[:, None], length, family)

@@ -16,6 +16,7 @@ def _status(notes: Note) -> str:
     said = {
         f"steps fit badly: {background or 'wanders'}": background or Note.WANDERS in notes,
         "max_changes reached": Note.AT_LIMIT in notes,
+        "min_distance hides a short event": Note.HIDES in notes,
         "not converged": Note.NOT_CONVERGED in notes,
     }
     return "; ".join(text for text, holds in said.items() if holds) or "ok"

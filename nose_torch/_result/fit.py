@@ -30,6 +30,8 @@ class Fit:
     upper: np.ndarray = field(default_factory=_EMPTY_INDEX)
     slope_change: np.ndarray = field(default_factory=_EMPTY)  # (change,) under the trend model, else empty
     slope: np.ndarray = field(default_factory=_EMPTY)  # (segment,), likewise
+    outliers: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (outlier,): into y, flattened
+    outlier_distance: np.ndarray = field(default_factory=_EMPTY)
     piece_starts: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (piece,): the steps of theta
     pieces: np.ndarray = field(default_factory=_EMPTY)  # (piece, 3): theta, and the lower and upper end of its band
     point_probability: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty

@@ -18,6 +18,7 @@ def detect(
     weights: Any = None,
     period: float | Sequence[float] | None = None,
     min_distance: int | None = None,
+    min_jump: float | str | None = None,
     max_changes: int | None = None,
     rule: str | None = None,
     noise: str | None = None,
@@ -47,7 +48,8 @@ def detect(
         x: The regressor, shaped as y or as one series. Replicates are a last axis, or a repeated time in the index.
         weights: Relative precisions, shaped as y or as one series. 0 or NaN leaves a point out.
         period: Known seasons, in rows: 7 or (24, 168). False for none. Default: they are found.
-        min_distance: D, the fewest points between changes. Default: a twentieth of the length, from 2 to 15.
+        min_distance: D, a hard limit on the points between changes. Default: 2, and close changes need strong evidence.
+        min_jump: The smallest change worth reporting: a number in theta's units, or "5%" of the level before it.
         max_changes: L, the most changes in a series. Default: as many as fit.
         rule: "checked" (default), or the paper's "3sigma".
         noise: "auto" (default), "gaussian", "student" or "correlated".
@@ -59,7 +61,8 @@ def detect(
         draws: Kept per chain. Default 64.
         keep_draws: Keep them in the result, for `SeriesResult.draws`.
         seed: Default 0. A series' answer does not depend on the rest of the batch.
-        preset: "paper" for the paper's method and settings.
+        preset: "paper" for the paper's method and settings; "copy-number" for log ratios along a genome, which
+            genomic files get unless it is "default".
         engine: "fused", "torch", or "auto" for fused where it can run.
         device: Default: that of y if it is a tensor, else the CPU.
         memory_gib: The budget for one chunk of series. Default: 0.5 on the CPU and 4 on a CUDA device.
@@ -73,6 +76,7 @@ def detect(
         model=model,
         period=period,
         min_distance=min_distance,
+        min_jump=min_jump,
         max_changes=max_changes,
         rule=rule,
         noise=noise,

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import dataclasses
 import warnings
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,6 +50,8 @@ class Job:
         if memory_gib is not None:
             check_positive("memory_gib", memory_gib)
         series = gather(y, x, weights, settings.model)
+        if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
+            settings = dataclasses.replace(settings, preset="copy-number")
         device = _device(device_of(y) if device is None else device)
         engine = engines.choose(engine, device)
         return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, memory_gib))

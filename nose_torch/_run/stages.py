@@ -12,8 +12,7 @@ from nose_torch._sample.run import Worker
 
 
 def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
-    packed = pack(panel, worker.device)
-    prepared, refusals = prepare(packed, settings)
-    posteriors = sample(prepared, packed, settings, worker) if len(prepared.row) else []
-    answers = [decide(posterior, packed, settings, worker.check) for posterior in posteriors]
+    packed = pack(panel, settings, worker.device)
+    groups, refusals = prepare(packed, settings)
+    answers = [decide(posterior, group, worker.check) for group in groups for posterior in sample(group, worker)]
     return collect(answers, refusals)

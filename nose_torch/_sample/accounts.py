@@ -17,61 +17,75 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
-from nose_torch._input.settings import Settings
+from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
+from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.tensors import KINDS, CurveDraws
+from nose_torch._sample.tensors import KINDS, CurveBatch, CurveDraws
 
 # The costs, in log-likelihood. They were tuned on the paper's simulations and on those of scripts/_signals.py.
 _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
-_JUMP_ON_A_CURVE = 1.0  # more, for each
-_BEND = 1.0  # its place is vague and its size small
-_NOT_STEPS = 1.5  # the first slope
+# A few steps are usual, and so are a few bends with a jump or two. Each term beyond that pays in full.
+_FEW_STEPS, _FEW_BENDS, _FEW_JUMPS_ON_A_CURVE = 10, 6, 2
+_BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 1.0, 1.5, 5.0
+_NOT_STEPS = 0.5  # the first slope
 _HEAVY_TAILS = 2.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
-_FREEDOM = 4  # of the Student noise in the score
+_FREEDOMS = (4, 1)  # of the Student noise in the score
 _SCORED_DRAWS = 4  # of each chain
 
 
-def _log_likelihood(residuals: Tensor, real: Tensor) -> Tensor:
+def _log_likelihood(residuals: Tensor, real: Tensor, may_have_tails: bool) -> Tensor:
     """(series, draw, 1), from weighted residuals (series, draw, point): of the AR(1) noise that suits them best."""
     size, previous = rows.count(real).to(residuals.dtype), rows.before(residuals) * real
     rho = (rows.total(residuals * previous) / rows.total(previous.square()).clamp(min=1e-300)).clamp(0, 0.999)
     squares = (residuals - rho * previous).square()
     squares[..., :1] *= 1 - rho.square()
     variance = rows.total(squares) / size + 1e-6
-    gaussian = -size * ((2 * math.pi * variance).log() + 1) / 2
-    for _ in range(3):  # EM steps towards the Student scale
-        variance = (_FREEDOM + 1) * rows.total(squares / (_FREEDOM + squares / variance)) / size + 1e-6
-    constant = math.lgamma((_FREEDOM + 1) / 2) - math.lgamma(_FREEDOM / 2) - (math.pi * _FREEDOM * variance).log() / 2
-    student = size * constant - (_FREEDOM + 1) / 2 * rows.total((squares / (_FREEDOM * variance)).log1p())
-    return gaussian.maximum(student - _HEAVY_TAILS) + (1 - rho.square()).log() / 2
+    stationary = (1 - rho.square()).log() / 2
+    gaussian = stationary - size * ((2 * math.pi * variance).log() + 1) / 2
+    if not may_have_tails:
+        return gaussian
+    best = gaussian
+    for freedom in _FREEDOMS:
+        for _ in range(3):  # EM steps towards the Student scale
+            variance = (freedom + 1) * rows.total(squares / (freedom + squares / variance)) / size + 1e-6
+        constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - (math.pi * freedom * variance).log() / 2
+        student = size * constant - (freedom + 1) / 2 * rows.total((squares / (freedom * variance)).log1p())
+        best = best.maximum(stationary + student - _HEAVY_TAILS)
+    return best
 
 
-def _score(run: Run, view: PreparedCurve, theta: Callable[[Run], Tensor]) -> Tensor:
+def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[Run], Tensor]) -> Tensor:
     """(series,). `theta` gives a run's draws at the points of the view, on its scale."""
     (values, roots), real, draws = view.unweighted(), view.real, run.draws
     scored = draws.every(draws.count.shape[2] // _SCORED_DRAWS)
     fits = []
     for draw in range(_SCORED_DRAWS):
         one = scored.replace(**{name: tensor[:, :, draw : draw + 1] for name, tensor in vars(scored).items()})
-        residuals = (values[:, None] - theta(run.replace(draws=one))[:, :, 0]) * roots[:, None]
-        fits.append(_log_likelihood(residuals, real[:, None]).mean(dim=1))
-    units = view.noise_unit * rows.take(view.factor, view.positions) / roots
-    fit = (
-        torch.stack(fits).mean(dim=0)
-        - rows.total(units.log(), real) * (1 + view.wild / view.length)
-        - view.wild * _WILD_POINT
-    )
+        drawn = theta(run.replace(draws=one))[:, :, 0]
+        if view.exposure is None:
+            residuals = (values[:, None] - drawn) * roots[:, None]
+        else:
+            residuals = deviance_residuals(
+                view.rates(values[:, None]), view.rates(drawn), view.exposure[:, None], settings
+            )
+            residuals = residuals * real[:, None]
+        fits.append(_log_likelihood(residuals, real[:, None], settings.model not in COUNT_MODELS).mean(dim=1))
+    wild = rows.count(view.wild != 0).to(roots.dtype)
+    units = view.noise_unit * rows.take(view.factor, view.positions) / roots if view.exposure is None else roots.sign()
+    fit = torch.stack(fits).mean(dim=0) - rows.total(units.log(), real) * (1 + wild / view.length) - wild * _WILD_POINT
 
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
-    if isinstance(scored, CurveDraws):
-        cost += _JUMP_ON_A_CURVE * jumps + _BEND * (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(
-            dim=1, keepdim=True
-        )
+    if isinstance(scored, CurveDraws) and isinstance(run.batch, CurveBatch) and run.batch.bend_share:
+        bends = (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
+        cost += _NOT_STEPS + _BEND * bends + _JUMP_ON_A_CURVE * jumps
+        cost += _FURTHER_TERM * ((bends - _FEW_BENDS).clamp(min=0) + (jumps - _FEW_JUMPS_ON_A_CURVE).clamp(min=0))
+    else:
+        cost += _FURTHER_TERM * (jumps - _FEW_STEPS).clamp(min=0)
     return (fit - cost)[:, 0].nan_to_num(-1e300, -1e300, -1e300)
 
 
@@ -84,20 +98,19 @@ def _score_of_steps(run: Run, view: PreparedCurve, settings: Settings) -> Tensor
         def wide(value: Tensor) -> Tensor:
             return value[:, None, None]
 
-        levels = wide(own.offset) + wide(own.unit) * run.draws.levels_at(nearest)
+        levels = run.draws.levels_at(nearest)
+        levels = levels.sigmoid() if settings.model == "binomial" else wide(own.offset) + wide(own.unit) * levels
         levels = levels.exp() if settings.model == "poisson" else levels
         return (levels - wide(view.offset)) / wide(view.unit) - wide(view.drift * view.clock)
 
-    return _score(run, view, theta)
+    return _score(run, view, settings, theta)
 
 
-def _score_of_curve(run: Run, account: Account) -> Tensor:
+def _score_of_curve(run: Run, settings: Settings) -> Tensor:
     view = run.prepared
     assert isinstance(view, PreparedCurve)
     times = rows.indices(view.clock).expand_as(view.clock)
-    return _score(run, view, lambda run: run.draws.theta_at(times, run.batch)) - _NOT_STEPS * (
-        account is not Account.STEPS
-    )
+    return _score(run, view, settings, lambda run: run.draws.theta_at(times, run.batch))
 
 
 def _views(raw: Raw, plain: PreparedCurve, settings: Settings) -> Iterator[tuple[np.ndarray, PreparedCurve, bool]]:
@@ -105,7 +118,7 @@ def _views(raw: Raw, plain: PreparedCurve, settings: Settings) -> Iterator[tuple
     view, and whether it is seasonal."""
     everyone = np.ones(len(raw.row), dtype=bool)
     found = ~everyone
-    for multiplies in (False, True) if settings.period != () else ():
+    for multiplies in (False, True)[: 0 if settings.period == () else 1 if settings.model == "binomial" else 2]:
         season = raw.season(settings, multiplies)
         if (has := fetch(season.cost[:, 0] > 0, Wait.GROUPS)).any():
             found |= has
@@ -136,7 +149,7 @@ def contest(raw: Raw, steps: Run | None, settings: Settings, worker: Worker) -> 
             run = Run.warmed_up(*set_up_curves(view, account, settings), settings, worker)
             entries.append((account, has, run))
             scores.append(np.full(len(has), -np.inf))
-            scores[-1][has] = fetch(_score_of_curve(run, account), Wait.VERDICTS)
+            scores[-1][has] = fetch(_score_of_curve(run, settings), Wait.VERDICTS)
     best = np.argmax(scores, axis=0)
     winners: dict[bool, list[Run]] = {}  # steps have other priors than bends and wandering, so they stay apart
     for number, (account, has, run) in enumerate(entries, start=1):

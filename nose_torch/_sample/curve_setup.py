@@ -1,5 +1,6 @@
 """From prepared series to what the curve sampler takes. Its priors stand here, in noise SDs and points."""
 
+import dataclasses
 import enum
 import math
 
@@ -14,10 +15,10 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare import curve_starts, priors
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.prepared import limit_for, spacing_and_edge
-from nose_torch._prepare.robust import running_median
+from nose_torch._prepare.prepared import limit_for, spacing_and_edge, usual_distance
+from nose_torch._prepare.robust import robust_sd, running_medians
 from nose_torch._prepare.starts import bounds_of, strongest
-from nose_torch._sample.setup import common_batch, with_slots
+from nose_torch._sample.setup import common_batch, tilted, with_slots
 from nose_torch._sample.tensors import KINDS, RHO, SIGMA, TAIL, CurveBatch, CurveState
 
 # A height is Gaussian, with one of five SDs that are equally likely and evenly spaced in the log.
@@ -25,10 +26,11 @@ _CLASSES = 5
 _SMALLEST_JUMP, _LARGEST_JUMP = 2.0, 16.0  # or up to the largest move of the series
 _SMALLEST_BEND = 4.0  # over the whole series
 _LARGEST_BEND = 0.5  # a point; or up to the steepest slope of the series
-_ONE_MORE_BEND = 0.6  # the prior of each count of bends, over that of one fewer. Tiny bends cost no likelihood.
+_ONE_MORE_BEND = 0.4  # the prior of each count of bends, over that of one fewer. Tiny bends cost no likelihood.
 _BOTH = 0.3  # the probability that a jump is a bend as well
-_GAP = 3  # between atoms. Two bends any closer would imitate a jump.
+_GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
 _SPARE_BENDS = 24
+_LEAP = 4.0  # robust SDs of the moves
 
 
 class Account(enum.Enum):
@@ -41,7 +43,7 @@ class Account(enum.Enum):
 
 def _variances(prepared: PreparedCurve, settings: Settings) -> Tensor:
     moves, real = curve_starts.moves_of(prepared)
-    slopes = running_median(torch.where(real, moves, 0), prepared.length, real.any(dim=1, keepdim=True))
+    slopes = running_medians(moves, prepared.length)[1]
     noise = 4 * rows.median((moves - rows.before(moves)).abs(), real) / math.sqrt(6)  # what a median of 5 leaves of it
     smallest_jump = torch.full_like(noise, 1 / settings.slab_precision if settings.slab_precision else _SMALLEST_JUMP)
     smallest = torch.cat([smallest_jump, _SMALLEST_BEND / prepared.length.to(noise.dtype)], dim=1)
@@ -86,7 +88,7 @@ def set_up_curves(
         response = response + (prepared.drift * prepared.clock)[..., None] * root
         prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
     spacing, edge = spacing_and_edge(length, settings)
-    gap = spacing.clamp(max=_GAP)
+    gap = usual_distance(length).clamp(max=_GAP)
     jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WANDERS)
     jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
     bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.BENDS else jumps[:, :0]
@@ -95,7 +97,17 @@ def set_up_curves(
         if is_flat
         else (2 * rows.count(bends < NOWHERE) + _SPARE_BENDS + length // 1024).minimum(length // gap)
     )
-    common = common_batch(prepared, MODELS["mean"], settings, rows.count(jumps < NOWHERE), wandering=not is_flat)
+    moves, real = curve_starts.moves_of(prepared)
+    leaps = rows.marked(
+        (moves.abs() > _LEAP * robust_sd(moves, real)) & (moves.abs() <= curve_starts.beyond_the_tail(moves, real))
+    )
+    common = common_batch(
+        prepared,
+        dataclasses.replace(MODELS["mean"], has_tails=MODELS[settings.model].has_tails),
+        settings,
+        rows.count(jumps < NOWHERE),
+        wandering=not is_flat,
+    )
     batch = CurveBatch(
         **vars(common),
         clock=prepared.clock,
@@ -103,9 +115,13 @@ def set_up_curves(
         slope_precision=(1e8 * length.double().square() if is_flat else 1e-8 + 0 * prepared.unit)[:, 0],
         bend_prior=_bend_prior(length - 2 * edge + 1, bend_room, prepared.data),
         variances=_variances(prepared, settings),
+        leaps=leaps.int(),
+        leap_sizes=rows.take(moves, leaps).abs(),
+        first_placed=1 if settings.model == "trend" else KINDS,
         bend_share=0.0 if is_flat else 0.5,
         both_share=0.0 if is_flat else _BOTH,
     )
+    batch = batch.replace(log_prior=tilted(batch.log_prior, batch))
     state = with_slots(_start(jumps, bends, prepared, account, batch, settings.chains), batch)
     assert isinstance(state, CurveState)
     return prepared, batch, state

@@ -9,14 +9,15 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
-from nose_torch._input.settings import Settings
+from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import Raw
-from nose_torch._prepare.models.poisson import counts_and_weights
+from nose_torch._prepare.models.counts import counts_of, stabilised
 from nose_torch._prepare.prepared import Prepared
-from nose_torch._prepare.robust import lag_correlation, robust_sd, running_median
+from nose_torch._prepare.robust import lag_correlation, robust_sd, running_medians
 from nose_torch._prepare.seasons import FEWEST_CYCLES
 from nose_torch._prepare.spectrum import Moves, has_lines
 from nose_torch._prepare.starts import bounds_of
+from nose_torch._prepare.wild import PLAIN_JUMP
 
 _FEWEST_POINTS = 12
 _SLIGHT, _CORRELATED = 0.33, 0.6  # values of rho
@@ -26,15 +27,14 @@ _SLOPED = 3.0  # z-score
 _SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
 # In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
 _CLEAR_STEP, _OVERFIT = 10.0, 3.0
-_PLAIN_JUMP = 5.0  # noise SDs
 
 
 def _gaussian(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor]:
     """Values with noise of about even size, and the roots of their weights."""
-    if settings.model != "poisson":
+    if settings.model not in COUNT_MODELS:
         return prepared.unweighted()
-    counts, weights = counts_and_weights(prepared)
-    return 2 * ((counts + 0.1) / prepared.dispersion).sqrt(), weights.sqrt()
+    counts, exposure, weights = counts_of(prepared, settings)
+    return stabilised(counts, exposure, settings), (weights * exposure / prepared.dispersion).sqrt()
 
 
 def too_many_jumps(prepared: Prepared, settings: Settings) -> Tensor:
@@ -42,13 +42,13 @@ def too_many_jumps(prepared: Prepared, settings: Settings) -> Tensor:
     if settings.model != "mean" or not settings.max_changes:
         return torch.zeros_like(prepared.length, dtype=torch.bool)
     values, roots = prepared.unweighted()
-    rises = running_median(values, prepared.length).diff().abs() * roots[:, 1:].minimum(roots[:, :-1])
-    return rows.count(rises > _PLAIN_JUMP) > settings.max_changes
+    rises = running_medians(values, prepared.length)[0].diff().abs() * roots[:, 1:].minimum(roots[:, :-1])
+    return rows.count(rises > PLAIN_JUMP) > settings.max_changes
 
 
 def may_have_a_background(prepared: Prepared) -> Tensor:
     """Not a very short series, nor one of mostly flat runs, which are steps if anything is."""
-    return (prepared.length >= _FEWEST_POINTS) & (4 * (prepared.variance_shape - 1) <= prepared.length)
+    return (prepared.length >= _FEWEST_POINTS) & (2 * prepared.flat <= prepared.length)
 
 
 def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
@@ -58,7 +58,8 @@ def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
     """
     (values, roots), real = _gaussian(prepared, settings), prepared.real[:, 1:]
     moves, size = values.diff() * roots[:, 1:], (prepared.length - 1).to(values.dtype)
-    moves = torch.where(real, moves - rows.median(moves, real), 0)
+    moves = moves - rows.median(moves, real)
+    moves = torch.where(real & (moves.abs() > 1e-9), moves, 0)  # ties, but for rounding
     varied, moves = rows.count(moves != 0) >= 0.7 * size, (moves / robust_sd(moves, real)).clamp(-3, 3)
     correlation = rows.total(moves[:, 1:] * moves[:, :-1]) / rows.total(moves.square())
     return varied & (correlation > (2.8 / size.sqrt() - 0.5).clamp(min=-0.11))
@@ -119,10 +120,11 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     if settings.period is None:
         given = Moves.of(raw.points.values, raw.points.positions, raw.points.real)
         slow, quick = has_lines(given, FEWEST_CYCLES, 1 / _SHORTEST_STEP_CYCLE)
-    suspect = cut_from_slopes | cut_from_one_slope | (_swells(residuals, real) & (rho < _SLIGHT))
+    swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
+    suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
     staircase = rows.count(soft) > 1
     # Many clear steps show that the series is of that kind, and then it takes twice the evidence.
     stepped = rows.count((places < NOWHERE) & ~soft) > _MANY_CLEAR_STEPS
     strictness = 1 + stepped
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
-    return plainly | (staircase & (slow | (suspect & ~stepped)))
+    return plainly | (staircase & (slow | (suspect & ~stepped))) | (swells & (rho > _SLIGHT / 2) & ~stepped)

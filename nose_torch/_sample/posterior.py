@@ -5,11 +5,10 @@ import numpy as np
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import NOWHERE
-from nose_torch._input.settings import Settings
+from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import Raw
-from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.models.poisson import rediscounted
-from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.models import MODELS, Group
+from nose_torch._prepare.models.counts import rediscounted
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.starts import bounds_of
 from nose_torch._sample import misfit
@@ -25,15 +24,20 @@ def _steps(prepared: Prepared, settings: Settings, worker: Worker, weight: float
     return run.drawn(settings.draws, worker, 2 * weight / 3)
 
 
+def _finds_backgrounds(settings: Settings) -> bool:
+    """A chromosome has no trend and no season."""
+    return MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
+
+
 def _never_steps(prepared: Prepared, settings: Settings) -> np.ndarray:
-    if settings.model == "trend" or settings.noise != "auto" or not MODELS[settings.model].has_curves:
+    if settings.model == "trend" or not _finds_backgrounds(settings):
         return np.full(len(prepared.row), settings.model == "trend")
     smooth = misfit.may_have_a_background(prepared) & misfit.is_smooth(prepared, settings)
     return fetch(smooth[:, 0], Wait.VERDICTS)
 
 
 def _doubted(run: Run, raw: Raw, settings: Settings) -> np.ndarray:
-    if settings.period or settings.noise != "auto":
+    if settings.period or not _finds_backgrounds(settings):
         return np.full(len(raw.row), bool(settings.period))
     prepared, places = run.prepared, typical_places(run.draws, run.batch.data.shape[1])
     doubted = misfit.may_have_a_background(prepared) & misfit.steps_fit_badly(prepared, raw, places, settings)
@@ -57,21 +61,22 @@ def _joined(runs: list[Run]) -> Run:
     return run.replace(state=with_slots(run.state, run.batch))
 
 
-def sample(prepared: Prepared, packed: Packed, settings: Settings, worker: Worker) -> list[Posterior]:
+def sample(group: Group, worker: Worker) -> list[Posterior]:
     """One for the series of steps and one or two for the curves, as far as there are any."""
+    prepared, packed, settings = group.prepared, group.packed, group.settings
     curves: list[Run] = []
     steps, smooth = None, _never_steps(prepared, settings)
     if smooth.any():
         curves += contest(Raw.of(packed, prepared.where(smooth).row), None, settings, worker)[1]
     if not smooth.all():
         steps = _steps(prepared.where(~smooth), settings, worker, 0.5)
-    if steps and MODELS[settings.model].has_curves:
+    if steps and (settings.period or _finds_backgrounds(settings)):
         raw = Raw.of(packed, steps.prepared.row)
         if (doubted := _doubted(steps, raw, settings)).any():
             kept = ~doubted
             kept[doubted], won = contest(raw.where(doubted), steps.where(doubted), settings, worker)
             steps, curves = steps.where(kept) if kept.any() else None, curves + won
-    if steps and settings.model == "poisson" and settings.noise != "gaussian":
+    if steps and settings.model in COUNT_MODELS and settings.noise != "gaussian":
         steps = _with_true_dispersion(steps, settings, worker)
     runs = [*filter(None, [steps]), *(_joined([run]).drawn(settings.draws, worker, 0.1) for run in curves)]
     return [converge(run, settings, worker) for run in runs]

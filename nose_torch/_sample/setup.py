@@ -12,14 +12,15 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
 from nose_torch._prepare.models import MODELS, Model
-from nose_torch._prepare.prepared import Family, Prepared, limit_for, spacing_and_edge
+from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for, spacing_and_edge
 from nose_torch._prepare.starts import Start, starts
 from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, StepBatch
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
-_LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SPREAD: 30.0}
+_LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
+_FURTHER_JUMP = 1.5
 
 
 def usual_room(length: Any) -> Any:
@@ -34,7 +35,8 @@ def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> 
         slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
-        tails=like.new_tensor(priors.tail_table(model, settings.noise)),
+        price=priors.SHORT_GAP_PRICE,
+        tails=like.new_tensor(priors.tail_table(model, settings.noise, wandering)),
         correlations=like.new_tensor(priors.correlation_table(model, settings.noise, wandering)),
         streams=torch.as_tensor(streams[None], device=like.device),
     )
@@ -47,13 +49,21 @@ def common_batch(prepared: Prepared, model: Model, settings: Settings, jumps: Te
         spacing_and_edge(length, settings),
         (24 * ((jumps + 1) // 16 + 1)).clamp(usual_room(length), None).minimum(limit),
     )
-    wholes = {"length": length, "spacing": spacing, "edge": edge, "limit": limit, "room": room}
+    wholes = {
+        "length": length,
+        "spacing": spacing,
+        "edge": edge,
+        "reach": reach_for(length, settings),
+        "limit": limit,
+        "room": room,
+    }
     return Batch(
         _shared(model, settings, prepared.data, wandering),
         prepared.data,
         **{name: value[:, 0].int() for name, value in wholes.items()},
         **{name: getattr(prepared, name)[:, 0] for name in ("variance_shape", "variance_scale", "variance_floor")},
-        log_prior=priors.place_table(length - 2 * edge + 1, limit, room, settings),
+        log_prior=priors.place_table(length, room, settings),
+        place_prior=prepared.place_prior,
     )
 
 
@@ -65,12 +75,21 @@ def with_slots(state: State, batch: Batch) -> State:
     return state.replace(**{name: pad(value, (0, 0) * (value.ndim - 3) + (0, more)) for name, value in sized.items()})
 
 
+def tilted(log_prior: Tensor, batch: Batch) -> Tensor:
+    """Where theta can bend, each jump after the first costs more: a curve's misfit would otherwise be told as jumps."""
+    bends = isinstance(batch, CurveBatch) and batch.bend_share > 0
+    return (
+        log_prior - _FURTHER_JUMP * (rows.indices(log_prior) - 1).clamp(min=0).to(log_prior.dtype)
+        if bends
+        else log_prior
+    )
+
+
 def roomier(batch: Batch, state: State, settings: Settings) -> tuple[Batch, State]:
     """The same chains, with four times the room for jumps."""
-    room, limit = (4 * batch.room).minimum(batch.limit), batch.limit.long()[:, None]
-    choices = (batch.length - 2 * batch.edge + 1)[:, None]
-    log_prior = priors.place_table(choices, limit, room[:, None], settings)
-    batch = batch.replace(room=room, log_prior=log_prior)
+    room = (4 * batch.room).minimum(batch.limit)
+    log_prior = priors.place_table(batch.length.long()[:, None], room[:, None], settings)
+    batch = batch.replace(room=room, log_prior=tilted(log_prior, batch))
     return batch, with_slots(state, batch)
 
 
@@ -85,9 +104,7 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
 
 def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
     model, length = MODELS[settings.model], prepared.length
-    start = starts(
-        prepared, model.family, *spacing_and_edge(length, settings), limit_for(length, settings), settings.chains
-    )
+    start = starts(prepared, model.family, settings)
     common = common_batch(prepared, model, settings, start.count.amax(dim=1, keepdim=True))
     places = start.bounds[..., 1:-1]
     batch = StepBatch(

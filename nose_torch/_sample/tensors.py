@@ -27,6 +27,7 @@ class Shared:
     slab: str
     level_precision: float  # of the first level's Gaussian prior
     intercept_precision: float  # 0 holds the intercept where it is
+    price: float
     tails: Tensor  # (option, 4), see priors.tail_table
     correlations: Tensor  # (option, 3), see priors.correlation_table
     # (1, chain) keys of the random numbers. All series use the same ones, so that none depends on its place in a batch.
@@ -38,19 +39,21 @@ class Shared:
 class Batch(PerSeries):
     """What a sampler is given, be it of steps or of curves."""
 
-    PADDING: ClassVar = {"log_prior": -torch.inf, "bend_prior": -torch.inf, "guides": NOWHERE}
+    PADDING: ClassVar = {"log_prior": -torch.inf, "bend_prior": -torch.inf, "guides": NOWHERE, "leaps": NOWHERE}
 
     shared: Shared
     data: Tensor  # (series, time, replicate, 3), see Prepared.data; 0 where padded
-    length: Tensor  # (series,), as are the next seven
+    length: Tensor  # (series,), as are the next eight
     spacing: Tensor
     edge: Tensor
+    reach: Tensor  # a gap between jumps that is shorter costs `Shared.price`
     limit: Tensor  # L
     room: Tensor  # the most jumps that its slots allow for now
     variance_shape: Tensor
     variance_scale: Tensor
     variance_floor: Tensor
     log_prior: Tensor  # (series, most jumps + 1), see priors.place_table
+    place_prior: Tensor  # (series, time): added to the log prior for a jump there; (series, 1) of 0 for none
 
 
 @dataclass(frozen=True)
@@ -128,10 +131,13 @@ LEVEL, SLOPE, JUMP = range(3)
 @dataclass(frozen=True)
 class CurveBatch(Batch):
     clock: Tensor  # (series, time): the times, about 1 apart
-    gap: Tensor  # (series,): the fewest points between atoms
+    gap: Tensor  # (series,): the fewest points between a bend alone and any other atom
     slope_precision: Tensor  # (series,): of the first slope's Gaussian prior
     bend_prior: Tensor  # as log_prior, for the atoms that are a bend alone
     variances: Tensor  # (series, class, 2): of a jump and of a bend
+    leaps: Tensor  # (series, leap): where the data move so far that it may be a jump or a heavy tail; then NOWHERE
+    leap_sizes: Tensor
+    first_placed: int  # the lowest kind of atom to which the prior by place applies
     bend_share: float  # of proposed atoms, those that are a bend alone
     both_share: float  # the prior probability that a jump is a bend as well
 

@@ -20,18 +20,24 @@ class Problem:
     tile_bits: int
     data: wp.array2d[wp.vec3d]  # (series, time) of (response times root, root, root of the weight)
     clock: wp.array2d[real]  # (series, time): the times, about 1 apart
-    length: wp.array[int]  # (series,), as are the next six
+    length: wp.array[int]  # (series,), as are the next seven
     spacing: wp.array[int]  # between jumps
-    gap: wp.array[int]  # between atoms
+    reach: wp.array[int]  # a gap between jumps that is shorter costs `price`
+    gap: wp.array[int]  # between a bend alone and any other atom
     edge: wp.array[int]
     variance_shape: wp.array[real]
     variance_scale: wp.array[real]
     slope_precision: wp.array[real]  # of the first slope
+    price: real
     level_precision: real
     bend_share: real  # of proposed atoms, those that are a bend alone
     both_share: real  # the prior probability that a jump is a bend as well
     log_prior: wp.array2d[real]  # (series, count): of one set of places of jumps
     bend_prior: wp.array2d[real]  # the same for the atoms that are a bend alone
+    place_prior: wp.array2d[real]  # (series, time): added for an atom there; one column for none
+    first_placed: int  # the lowest kind that it is added for
+    leaps: wp.array2d[int]  # (series, leap): where the data move far, in order, padded past the length
+    leap_sizes: wp.array2d[real]
     variances: wp.array2d[wp.vec2d]  # (series, class) of (jump, bend)
     tails: wp.array[wp.vec3d]
     tail_constants: wp.array[real]
@@ -67,6 +73,9 @@ class Curve:
 
     length: int
     spacing: int
+    reach: int
+    price: real
+    first_placed: int
     gap: int
     edge: int
     tile_bits: int
@@ -85,6 +94,7 @@ class Curve:
     lines: wp.array[wp.vec3d]
     log_prior: wp.array[real]
     bend_prior: wp.array[real]
+    place_prior: wp.array[real]
     variances: wp.array[wp.vec2d]
     table: wp.array[Quadratic]  # type: ignore[valid-type]  # (time + 1,): of the earlier points of the same tile
     tiles: wp.array[Quadratic]  # type: ignore[valid-type]  # (2 * tile,): of its own points, and of all earlier tiles

@@ -2,9 +2,11 @@
 
 import warp as wp
 
+from nose_kernels.curves.heights import draw_lines
 from nose_kernels.curves.layout import KINDS, Curve, Draws, Problem, State
+from nose_kernels.curves.leaps import leap_moves
 from nose_kernels.curves.messages import tabulate
-from nose_kernels.curves.moves import atom_moves, draw_lines, window_moves
+from nose_kernels.curves.moves import atom_moves, window_moves
 from nose_kernels.curves.noise import to_precisions, update_noise
 from nose_kernels.randomness import fold
 
@@ -18,6 +20,10 @@ def _open_curve(problem: Problem, state: State, lane: int) -> Curve:
     curve = Curve()
     curve.length = problem.length[series]
     curve.spacing = problem.spacing[series]
+    curve.reach = problem.reach[series]
+    curve.price = problem.price
+    curve.first_placed = problem.first_placed
+    curve.place_prior = problem.place_prior[series]
     curve.gap = problem.gap[series]
     curve.edge = problem.edge[series]
     curve.tile_bits = problem.tile_bits
@@ -79,6 +85,9 @@ def run_sweeps(
             )
         to_precisions(curve, nuisance[1], sweep > 0)
         tabulate(curve)
+        tail = problem.tails[int(nuisance[3])]
+        if sweep > 0 and tail[0] > wp.float64(0.0):
+            leap_moves(problem, lane // problem.chains, curve, tail, nuisance[1], fold(key, -2))
         for scan in range(problem.scans_per_sweep):
             if scan % 4 == 3:
                 atom_moves(curve, fold(key, 2 * scan + 1))

@@ -1,12 +1,14 @@
 """The models: how each is checked and scaled, and which likelihood family samples its steps."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.models import mean, poisson, regression, scale
+from nose_torch._prepare.models import counts, mean, regression, scale, two_values
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.refusals import Refusals
@@ -25,16 +27,44 @@ class Model:
 MODELS = {
     "mean": Model(mean.prepare, Family.LINEAR, has_curves=True),
     "trend": Model(mean.prepare, Family.LINEAR, has_curves=True),
-    "poisson": Model(poisson.prepare, Family.COUNT, has_tails=False, has_correlation=False, has_curves=True),
+    "binomial": Model(counts.prepare, Family.SHARE, has_tails=False, has_correlation=False, has_curves=True),
+    "poisson": Model(counts.prepare, Family.COUNT, has_tails=False, has_correlation=False, has_curves=True),
     "scale": Model(scale.prepare, Family.SPREAD, has_intercept=True),
     "ar1": Model(regression.prepare_ar1, Family.LINEAR, has_intercept=True, has_correlation=False),
     "regression": Model(regression.prepare, Family.LINEAR, has_intercept=True),
 }
 
 
-def prepare(packed: Packed, settings: Settings) -> tuple[Prepared, np.ndarray]:
+@dataclass(frozen=True)
+class Group:
+    """Series that one model samples."""
+
+    settings: Settings
+    packed: Packed
+    prepared: Prepared  # of those of the packed series that can be sampled
+
+
+def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Packed, Settings]]:
+    shares = np.zeros(len(packed.y), dtype=bool)
+    if settings.model == "mean" and settings.noise == "auto":
+        shares = fetch(two_values.has_two_values(packed)[:, 0], Wait.GROUPS)
+    if shares.any():
+        shares[shares.copy()] = fetch(two_values.is_noisy(packed.where(shares))[:, 0], Wait.GROUPS)
+    groups = [] if shares.all() else [(~shares, packed.where(~shares), settings)]
+    if shares.any():
+        groups.append(
+            (shares, two_values.as_successes(packed.where(shares)), dataclasses.replace(settings, model="binomial"))
+        )
+    return groups
+
+
+def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:
     """The series that can be sampled; and for every series, why not, or ""."""
-    refusals = Refusals(packed)
-    prepared = MODELS[settings.model].prepare(packed, settings, refusals)
-    statuses = refusals.statuses()
-    return prepared.where(statuses == ""), statuses
+    groups, statuses = [], np.empty(len(packed.y), dtype=object)
+    for members, part, own in _by_model(packed, settings):
+        refusals = Refusals(part)
+        prepared = MODELS[own.model].prepare(part, own, refusals).placed(part.place_prior)
+        statuses[members] = refusals.statuses()
+        if (usable := statuses[members] == "").any():
+            groups.append(Group(own, part, prepared.where(usable)))
+    return groups, statuses

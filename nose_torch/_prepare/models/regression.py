@@ -8,11 +8,13 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.observed import check_values, observed, weights_of
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.points import Points, check_weights, checked, weights_of
+from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
 from nose_torch._prepare.refusals import FEWEST_POINTS, Refusals
-from nose_torch._prepare.robust import robust_sd, tame, tame_in_size
+from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.wild import far_from_neighbours, far_in_size
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,7 @@ class _Pairs:
 
 def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     assert packed.x is not None
-    check_weights(packed, refusals)
-    refusals.add_values("refused: infinite value at index {index}", packed.y.isinf(), packed.y)
+    check_values(packed, refusals)
     refusals.add_values("refused: infinite x at index {index}", packed.x.isinf(), packed.x)
     y, x, weights = (table.flatten(1) for table in (packed.y, packed.x, weights_of(packed)))
     seen = y.isfinite() & x.isfinite() & (weights > 0)
@@ -36,21 +37,26 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     refusals.add("refused: x is all zero", peak == 0)
     # A jump of 1 on the sampler's scale moves a typical prediction by one noise SD.
     x_unit = peak * rows.mean((x / peak).square(), seen).sqrt()
-    points = Points(y, weights, rows.indices(y).expand_as(y), seen, packed.span).only(seen)
+    points = Points.of(y, weights, None, seen)
     prepared, response = _standardise(_Pairs(points, x, packed.y.shape[2]), x_unit, refusals)
     if settings.noise == "auto":
-        points = points.only(tame_in_size(response, points.length, distance_for(prepared.length, settings)))
-        prepared, _ = _standardise(_Pairs(points, x, packed.y.shape[2]), x_unit, refusals)
+        tamed = points.set_aside(far_in_size(response, points.length, distance_for(prepared.length, settings)))
+        if tamed is not points:
+            return _standardise(_Pairs(tamed, x, packed.y.shape[2]), x_unit, refusals)[0]
     return prepared
 
 
 def prepare_ar1(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
-    points = checked(packed, refusals)
+    check_values(packed, refusals)
+    points = observed(packed)
+    refusals.require_variation(points.values, points.real, packed.span)
     if settings.noise == "auto":
         # A wild value would come back as a regressor of great leverage.
         centred = points.values - rows.median(points.values, points.real)
         scale = 2 * robust_sd(centred, points.real)
-        points = points.only(tame(centred, points, scale, distance_for(points.length, settings)))
+        points = points.set_aside(
+            2 * far_from_neighbours(centred, points, scale, distance_for(points.length, settings))
+        )
     points = points.only(points.positions == rows.before(points.positions, -2) + 1)
     return _standardise(_Pairs(points, rows.before(packed.y[..., 0]), 1), None, refusals)[0]
 
@@ -95,5 +101,7 @@ def _standardise(pairs: _Pairs, x_unit: Tensor | None, refusals: Refusals) -> tu
     data, positions, length = _by_time(observations, pairs)
     refusals.add("too short", length < FEWEST_POINTS)
     refusals.add("constant", y_sd == 0)
-    prepared = Prepared.of(data, positions, length, offset=slope, unit=y_unit / x_unit, noise_unit=scale)
+    prepared = Prepared.of(
+        data, points, positions=positions, length=length, offset=slope, unit=y_unit / x_unit, noise_unit=scale
+    )
     return prepared, observations[..., 0]

@@ -5,11 +5,13 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.observed import check_values, observed
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.points import Points, checked
+from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
 from nose_torch._prepare.refusals import Refusals
-from nose_torch._prepare.robust import robust_sd, tame_in_size
+from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.wild import far_in_size
 
 
 def _rounding_variance(points: Points) -> Tensor:
@@ -21,13 +23,15 @@ def _rounding_variance(points: Points) -> Tensor:
 
 
 def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
-    points = checked(packed, refusals)
+    check_values(packed, refusals)
+    points = observed(packed)
+    refusals.require_variation(points.values, points.real, packed.span)
     centred = points.values - rows.median(points.values, points.real)
     scale = robust_sd(centred, points.real)
     points = points.replace(values=centred / (scale * orientation(centred, points.real)))
     if settings.noise == "auto":
-        points = points.only(tame_in_size(points.values, points.length, distance_for(points.length, settings)))
+        points = points.set_aside(far_in_size(points.values, points.length, distance_for(points.length, settings)))
     data = stack(points.values, 0.0, points.weights, points.real)
     lost_in_sums = 1e-14 * rows.total(data[:, :, 0, 0].square()).clamp(min=1)
     floor = _rounding_variance(points).maximum(lost_in_sums)
-    return Prepared.of(data, points.positions, points.length, offset=scale.log(), variance_floor=floor)
+    return Prepared.of(data, points, offset=scale.log(), variance_floor=floor)

@@ -9,14 +9,26 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._sample.engines.reference.noise import update_spread
+from nose_torch._sample.engines.reference.noise import draw_weights, update_spread
 from nose_torch._sample.engines.reference.randomness import Key, below
 from nose_torch._sample.engines.reference.regression import Regression, Table
-from nose_torch._sample.tensors import KINDS, LEVEL, SCANS_PER_SWEEP, SIGMA, SLOPE, CurveBatch, CurveState, Draws, Plan
+from nose_torch._sample.tensors import (
+    KINDS,
+    LEVEL,
+    SCANS_PER_SWEEP,
+    SIGMA,
+    SLOPE,
+    TAIL,
+    CurveBatch,
+    CurveState,
+    Draws,
+    Plan,
+)
 
 _CODES = KINDS * KINDS
 _NONE = NOWHERE * _CODES
 _FEWEST_MOVES, _POINTS_PER_MOVE = 3, 256
+_LEAP_MOVES = 3
 _UNIFORMS = 10
 # The chances of proposing 0, 1 or 2 atoms (columns) for a window that holds 0, 1 or 2 (rows).
 _SIZES = ((0.0, 0.75, 0.25), (0.5, 0.25, 0.25), (0.25, 0.5, 0.25))
@@ -31,17 +43,20 @@ def _log_prior(batch: CurveBatch, atoms: Tensor) -> Tensor:
     """Of the atoms, over the chance that `_any_kind` gives their kinds. -inf where they are not allowed."""
     places, real = atoms // _CODES, atoms < _NONE
     is_jump = atoms % _CODES >= KINDS
-    length, spacing, gap, edge = (
-        value[:, None, None] for value in (batch.length, batch.spacing, batch.gap, batch.edge)
+    length, spacing, reach, gap, edge = (
+        value[:, None, None] for value in (batch.length, batch.spacing, batch.reach, batch.gap, batch.edge)
     )
-    last_jump = rows.before(torch.where(is_jump, places, -NOWHERE).cummax(dim=-1).values, -NOWHERE)
-    crowded = (places - rows.before(places, -NOWHERE) < gap) | (is_jump & (places - last_jump < spacing))
+    since_a_jump = places - rows.before(torch.where(is_jump, places, -NOWHERE).cummax(dim=-1).values, -NOWHERE)
+    crowded = places - rows.before(places, -NOWHERE) < torch.where(is_jump & rows.before(is_jump), spacing, gap)
+    crowded |= is_jump & (since_a_jump < spacing)
     allowed = ~(real & (crowded | (places < edge) | (places > length - edge))).any(dim=-1)
+    own = rows.take(batch.place_prior, places.flatten(1)).view_as(places) * (atoms % _CODES >= batch.first_placed)
+    placing = own.sum(dim=-1) - batch.shared.price * (is_jump & (since_a_jump < reach)).sum(dim=-1).to(own.dtype)
     jumps, bends = is_jump.sum(dim=-1), (real & ~is_jump).sum(dim=-1)
     shares = batch.data.new_tensor([1 - batch.bend_share, batch.bend_share or 1]).log()
     prior = rows.take(pad(batch.log_prior, (0, 1), value=-torch.inf), jumps) - jumps * shares[0]
     prior = prior + rows.take(pad(batch.bend_prior, (0, 1), value=-torch.inf), bends) - bends * shares[1]
-    return torch.where(allowed, prior, -torch.inf)
+    return torch.where(allowed, prior + placing, -torch.inf)
 
 
 def _any_kind(batch: CurveBatch, role: Tensor, pick: Tensor) -> Tensor:
@@ -109,6 +124,43 @@ def _scan(
     return atoms, current
 
 
+def _cross_a_leap(
+    batch: CurveBatch, nuisance: Tensor, atoms: Tensor, weights: Tensor, key: Key
+) -> tuple[Tensor, Tensor]:
+    """Where the data leap, trade a jump for a heavy-tailed innovation or the reverse, with the point's mixing weight.
+
+    The weight comes from its Gibbs conditional for an innovation of 0 with the jump, and of the leap's size without it.
+    Its prior over that proposal leaves exp(w size^2 / 2) / (rate + size^2)^shape.
+    """
+    uniforms, tail = key.fold(0).split(4).uniform(), batch.shared.tails[nuisance[..., TAIL].long()]
+    pick = below(uniforms[..., 0], rows.count(batch.leaps < NOWHERE))
+    place, size = (
+        rows.take(batch.leaps, pick).long()[..., None],
+        rows.take(batch.leap_sizes, pick) / nuisance[..., SIGMA],
+    )
+    held, at = atoms // _CODES == place, (rows.indices(batch.clock) == place)[..., None]
+    has_jump = (held & (atoms % _CODES >= KINDS)).any(dim=-1)
+    born = place * _CODES + _any_kind(
+        batch, batch.bend_share + (1 - batch.bend_share) * uniforms[..., 1:2], uniforms[..., 2:3]
+    )
+    proposed = torch.cat([torch.where(held, _NONE, atoms), torch.where(has_jump[..., None], _NONE, born)], dim=-1)
+    proposed = proposed.sort(dim=-1).values[..., :-1]
+    new_weights = torch.where(at, draw_weights(tail, (has_jump * size.square())[..., None, None], key.fold(1)), weights)
+
+    def log_weight(atoms: Tensor, weights: Tensor, jumps: Tensor) -> Tensor:
+        table, square = Table(batch, nuisance, weights), ~jumps * size.square()
+        own = (at * (weights * square[..., None, None] - table.squares)).sum(dim=(-2, -1))
+        kind = jumps * square.new_tensor(1 - batch.bend_share).log()  # here a jump is always proposed
+        return _log_posterior(table, atoms) + kind + (own - (tail[..., 0] + 1) * (tail[..., 1] + square).log()) / 2
+
+    ratio = log_weight(proposed, new_weights, ~has_jump) - log_weight(atoms, weights, has_jump)
+    possible = (
+        (tail[..., 0] > 0) & (place[..., 0] < NOWHERE) & (has_jump | (~held.any(dim=-1) & (atoms[..., -1] == _NONE)))
+    )
+    accepted = (possible & (uniforms[..., 3].log() < ratio))[..., None]
+    return torch.where(accepted, proposed, atoms), torch.where(accepted[..., None], new_weights, weights)
+
+
 def _with_lines(table: Table, atoms: Tensor, state: CurveState, key: Key) -> CurveState:
     """A Gibbs draw of all heights."""
     regression = _regression(table, atoms)
@@ -146,6 +198,8 @@ def sample(batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[flo
                 batch, state.nuisance, residuals, precision, key.fold(0), sweep < plan.settled_from
             )
             state = state.replace(nuisance=nuisance)
+            for attempt in range(_LEAP_MOVES * (len(batch.shared.tails) > 1)):
+                atoms, weights = _cross_a_leap(batch, nuisance, atoms, weights, key.fold(-2).fold(attempt))
         table = Table(batch, state.nuisance, weights)
         current = _log_posterior(table, atoms)
         for scan in range(SCANS_PER_SWEEP):

@@ -1,4 +1,4 @@
-"""The three likelihood families, each reduced to a table that the moves read.
+"""The four likelihood families, each reduced to a table that the moves read.
 
 A segment with sums (A, B) and level theta has log-likelihood A f(theta) + B g(theta), and a jump of height h at a place
 with stiffness c adds -c h^2 / 2. The table is (series, chain, time + 1, 3): prefix sums of A and of B, and c.
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import pad, softplus
 
 from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.reference.noise import Lags, update_noise
@@ -65,6 +65,12 @@ def _approximate_count(events: Tensor, exposure: Tensor) -> tuple[Tensor, Tensor
     return events * (events / exposure.clamp(min=_TINY)).log(), events
 
 
+def _approximate_share(successes: Tensor, trials: Tensor) -> tuple[Tensor, Tensor]:
+    successes, failures = successes + 0.5, (trials - successes).clamp(min=0) + 0.5
+    precision = successes * failures / (successes + failures)
+    return precision * (successes / failures).log(), precision
+
+
 def _approximate_spread(size: Tensor, squares: Tensor) -> tuple[Tensor, Tensor]:
     return size * (squares.clamp(min=_TINY) / size).log(), 2 * size
 
@@ -72,5 +78,6 @@ def _approximate_spread(size: Tensor, squares: Tensor) -> tuple[Tensor, Tensor]:
 LIKELIHOODS = {
     Family.LINEAR: Likelihood(lambda level: (level, -0.5 * level.square()), lambda a, b: (a, b), _refresh_linear),
     Family.COUNT: Likelihood(lambda level: (level, -level.exp()), _approximate_count, _refresh_count),
+    Family.SHARE: Likelihood(lambda level: (level, -softplus(level, threshold=40)), _approximate_share, _refresh_count),
     Family.SPREAD: Likelihood(lambda level: (-level, -0.5 * (-2 * level).exp()), _approximate_spread, _refresh_spread),
 }

@@ -24,6 +24,18 @@ def _allowed(batch: Batch, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor]:
     return torch.where(start == 0, edge, start + spacing), end - torch.where(end == length, edge, spacing)
 
 
+def _placing(batch: Batch, start: Tensor, place: Tensor, end: Tensor) -> Tensor:
+    """The log prior of the segment from `start` to `end` with a jump at `place`, less that without it."""
+
+    def is_short(start: Tensor, end: Tensor) -> Tensor:
+        return (end - start < batch.reach[:, None, None]) & (start > 0) & (end < batch.length[:, None, None])
+
+    own = take(batch.place_prior, place.flatten(1)).view_as(place)
+    return own + batch.shared.price * (
+        is_short(start, end).to(own.dtype) - is_short(start, place).int() - is_short(place, end).int()
+    )
+
+
 @dataclass(frozen=True)
 class Site:
     """Where a birth or death acts; tensors broadcast to (series, chain, 1).
@@ -87,6 +99,7 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
     log_prior = batch.log_prior[:, None].expand(-1, count.shape[1], -1)
     levels = fine.weigh(fine_levels) - coarse.weigh(coarse_levels)
     prior = take(log_prior, fine_count) - take(log_prior, fine_count - size)
+    prior = prior + _placing(batch, fine_bounds[..., :size], inner, end).sum(dim=-1, keepdim=True)
     fine_inside = inside + is_birth * (inner < site.start + site.width).sum(dim=-1, keepdim=True)
     proposal = (site.width * site.gaps / fine_inside.to(levels.dtype)).log()
     ratio = levels + prior + proposal
@@ -109,7 +122,8 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int) ->
     """Move every second place between its neighbours, keeping the levels. `uniforms` has a row for each slot."""
     index = torch.arange(1 + parity, state.places.shape[-1] - 1, 2, device=state.count.device)
     place, uniforms = state.places[..., index], uniforms[:, :, index]
-    lowest, highest = _allowed(target.batch, state.places[..., index - 1], state.places[..., index + 1])
+    start, end = state.places[..., index - 1], state.places[..., index + 1]
+    lowest, highest = _allowed(target.batch, start, end)
     left, right = state.levels[..., index - 1], state.levels[..., index]
     (left_f, left_g), (right_f, right_g) = target.likelihood.terms(left), target.likelihood.terms(right)
     gradient = torch.stack([left_f - right_f, left_g - right_g, -(right - left).square() / 2], dim=-1)
@@ -122,7 +136,8 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int) ->
             step = below(pick, 2 * reach) - reach
             proposed = place + step + (step >= 0)
         likelihood = ((target.at(proposed) - target.at(place)) * gradient).sum(dim=-1)
-        accepted = exists & (proposed >= lowest) & (proposed <= highest) & (test.log() < likelihood)
+        prior = _placing(target.batch, start, proposed, end) - _placing(target.batch, start, place, end)
+        accepted = exists & (proposed >= lowest) & (proposed <= highest) & (test.log() < likelihood + prior)
         place = torch.where(accepted, proposed, place)
     return dataclasses.replace(state, places=state.places.index_copy(-1, index, place))
 

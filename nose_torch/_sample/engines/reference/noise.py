@@ -66,7 +66,7 @@ def _draw_tail(tails: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Te
     return _pick(prior + observed[..., None] * constant - misfit / 2, key)
 
 
-def _draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
+def draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
     """Gamma with a whole shape, as a sum of exponentials."""
     freedom, rate = _wide(tail[..., 0]), _wide(tail[..., 1])
     keys = key.split(squares.shape[2]).split(squares.shape[3])
@@ -135,7 +135,7 @@ def update_spread(
         squares = precision * lags.squares(residuals)
         if not settling:
             tail = _draw_tail(shared.tails, squares, observed, key.fold(0)).to(sigma.dtype)
-        weights = _draw_weights(shared.tails[tail.long()], squares, key.fold(1))
+        weights = draw_weights(shared.tails[tail.long()], squares, key.fold(1))
     if len(shared.correlations) > 1 and not settling:
         rho = _draw_correlation(shared.correlations, lags, residuals, weights * precision, key.fold(2))
         lags = Lags(batch, _wide(rho))

@@ -23,6 +23,7 @@ class Table:
         (response, _, root), lags = batch.data[:, None].unbind(-1), Lags(batch, nuisance[..., RHO])
         u, a, b = (lags.whiten(values) for values in (response, root, root * batch.clock[:, None, :, None]))
         precision = weights * lags.share / nuisance[..., SIGMA].square()
+        self.squares = precision * u.square()  # what the likelihood below leaves out
         products = precision * torch.cat([a * a, a * b, b * b, a * u, b * u], dim=-1)
         later = pad(products.flip(2).cumsum(dim=2).flip(2), (0, 0, 0, 1))
         own = precision * root * torch.cat([a, b, u, root - a], dim=-1)

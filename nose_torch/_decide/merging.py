@@ -1,0 +1,67 @@
+"""Merging away the changes that are too small: under the user's `min_jump`, or no larger than an array's waves."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
+from nose_torch._batched.records import NOWHERE
+from nose_torch._decide.rules import Changes
+from nose_torch._decide.yardstick import Yardstick
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.prepared import Prepared
+from nose_torch._prepare.starts import bounds_of
+
+# Both were tuned on the labelled neuroblastoma and dense arrays.
+_WAVES = 4.5  # robust SDs of the difference between neighbouring windows, that a jump must exceed
+_WIDEST_SHARE = 20  # no window is over this part of the series
+
+
+def smallest_jump(before: Tensor, settings: Settings) -> Tensor:
+    """The user's, after these levels."""
+    if isinstance(settings.min_jump, str):
+        return before.abs() * float(settings.min_jump[:-1]) / 100
+    return torch.full_like(before, settings.min_jump or 0.0)
+
+
+def without_weakest(changes: Changes, strength: Callable[[Changes], Tensor]) -> Changes:
+    """Drop changes until each has a strength of 1 or more. Of any neighbours, the weakest goes first."""
+    while True:
+        own = torch.where(changes.place < NOWHERE, strength(changes), torch.inf)
+        weakest = (own < 1) & (own <= rows.before(own, torch.inf)) & (own < rows.after(own, torch.inf))
+        if not any_left(weakest):
+            return changes
+        changes = changes.only(~weakest)
+
+
+def _knows_waves(settings: Settings) -> bool:
+    return settings.preset == "copy-number" and settings.model == "mean"
+
+
+def merges(settings: Settings) -> bool:
+    return bool(settings.min_jump) or _knows_waves(settings)
+
+
+def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settings) -> tuple[Changes, Tensor]:
+    """From theta and its band (3, series, point) in the user's units: the changes that are left, and the three as means
+    over their segments."""
+    origin = theta[:1, :, :1]  # so that the sums keep their digits
+    sums = rows.prefix_sums((theta - origin) * prepared.real)
+    waves = Yardstick(prepared.unweighted()[0], prepared.length, _WIDEST_SHARE) if _knows_waves(settings) else None
+
+    def segments(changes: Changes) -> tuple[Tensor, Tensor]:
+        bounds = bounds_of(changes.place, prepared.length)
+        lengths = bounds.diff().to(sums.dtype)
+        return origin + rows.take(sums, bounds).diff() / lengths, lengths
+
+    def strength(changes: Changes) -> Tensor:
+        levels, lengths = segments(changes)
+        needed = smallest_jump(levels[0, :, :-1], settings)
+        if waves:
+            needed = needed.maximum(_WAVES * prepared.unit.abs() * waves.between(lengths[:, :-1], lengths[:, 1:]))
+        return levels[0].diff().abs() / needed
+
+    changes = without_weakest(changes, strength)
+    return changes, segments(changes)[0]

@@ -1,0 +1,166 @@
+"""y ~ Poisson(exposure exp(theta)), or Binomial(trials, logistic(theta)). Trials are held as the exposure.
+
+The log-likelihood of each point is multiplied by its weight and divided by the dispersion.
+"""
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._input.settings import Settings
+from nose_torch._prepare import wild
+from nose_torch._prepare.observed import by_place, check_values
+from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.prepared import Prepared, distance_for, stack
+from nose_torch._prepare.refusals import Refusals
+from nose_torch._prepare.robust import lag_correlation, robust_sd
+
+_CLEAR = 2.5  # standard errors, by which dispersion or correlation must exceed chance to count
+_FEWEST_EVENTS = 0.005  # expected at a point, where a line falls to 0
+_LARGEST_RHO = 0.95
+_SAME_DISPERSION = 0.1  # in the log
+
+
+def _check(packed: Packed, exposure: Tensor, settings: Settings, refusals: Refusals) -> None:
+    def no_count(values: Tensor) -> Tensor:
+        return values.isfinite() & ((values < 0) | (values != values.round()))
+
+    refusals.add_values("refused: {value!r} at index {index} is not a count", no_count(packed.y), packed.y)
+    check_values(packed, refusals)
+    if settings.model == "binomial":
+        refusals.add_values(
+            "refused: {value!r} trials at index {index} is not a count", no_count(exposure) | exposure.isinf(), exposure
+        )
+        refusals.add_values(
+            "refused: {value:.0f} successes at index {index} are more than the trials", packed.y > exposure, packed.y
+        )
+    else:
+        refusals.add_values("refused: exposure {value:g} at index {index}", (exposure < 0) | exposure.isinf(), exposure)
+        refusals.add_values(
+            "refused: count {value:.0f} at index {index} has exposure 0", (exposure == 0) & (packed.y > 0), packed.y
+        )
+
+
+def stabilised(counts: Tensor, exposure: Tensor, settings: Settings) -> Tensor:
+    """Values whose variance is about one over the exposure, whatever the rate."""
+    if settings.model == "binomial":
+        return 2 * ((counts + 3 / 8) / (exposure + 3 / 4)).sqrt().asin()
+    return 2 * ((counts + 3 / 8) / exposure).sqrt()
+
+
+def variance_of(rates: Tensor, settings: Settings) -> Tensor:
+    """Of one unit of exposure."""
+    return rates * (1 - rates) if settings.model == "binomial" else rates
+
+
+def deviance_residuals(seen: Tensor, rates: Tensor, exposure: Tensor, settings: Settings) -> Tensor:
+    """Of the rates that were seen from these."""
+
+    def half(seen: Tensor, rates: Tensor) -> Tensor:
+        seen, rates = seen.clamp(min=0), rates.maximum(_FEWEST_EVENTS / exposure.clamp(min=1e-300))
+        return seen.xlogy(seen / rates) - seen + rates
+
+    deviance = half(seen, rates) + (half(1 - seen, 1 - rates) if settings.model == "binomial" else 0)
+    return (seen - rates).sign() * (2 * exposure * deviance).clamp(min=0).sqrt()
+
+
+def _exposure(points: Points) -> Tensor:
+    assert points.exposure is not None
+    return points.exposure
+
+
+def _tamed(points: Points, settings: Settings) -> tuple[Points, Tensor]:
+    def steadied(points: Points) -> tuple[Tensor, Tensor]:
+        """The values, and the SD by which each is judged: that of the vaguest of it and its neighbours."""
+        exposure = _exposure(points)
+        roots = points.replace(values=stabilised(points.values, exposure, settings), weights=exposure)
+        spread = robust_sd(roots.steps(), points.steps_real).clamp(min=1)
+        return roots.values, spread * rows.window_max(exposure.rsqrt(), 1)
+
+    values, scale = steadied(points)
+    short, hides = wild.too_short(values, points, scale, settings)
+    if (shortened := points.set_aside(short)) is not points:
+        points, (values, scale) = shortened, steadied(shortened)
+    if settings.noise != "gaussian":
+        points = points.set_aside(
+            wild.far_from_neighbours(values, points, scale, distance_for(points.length, settings))
+        )
+    return points, hides
+
+
+def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
+    assert packed.exposure is not None
+    _check(packed, packed.exposure, settings, refusals)
+    points = by_place(packed)
+    refusals.require_variation(points.values / _exposure(points), points.real, packed.span)
+    points, hides = _tamed(points, settings)
+    dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _pair_dispersion(points, settings)
+    counts, exposure = points.values, _exposure(points)
+    if settings.model == "binomial":
+        rate, offset = torch.ones_like(dispersion), packed.low
+    else:
+        rate = rows.total(counts, points.real).clamp(min=0.5) / rows.total(exposure, points.real)
+        offset = rate.log()
+    # The weights carry the scale, so that no count is too large for `stack`.
+    size = (rate * rows.mean(exposure, points.real)).clamp(min=1)
+    data = stack(counts / size, rate * exposure / size, points.weights * size / dispersion, points.real)
+    return Prepared.of(
+        data, points, offset=offset, unit=packed.unit, noise_unit=size, dispersion=dispersion, hides=hides
+    )
+
+
+def counts_of(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor, Tensor]:
+    """The counts, exposures and weights, back from data that `prepare` made. The weights are 0 where padded."""
+    (response, expected, root), size = prepared.data[:, :, 0].unbind(-1), prepared.noise_unit
+    rate = 1 if settings.model == "binomial" else prepared.offset.exp()
+    counts, exposure = (
+        torch.where(root > 0, response * size / root, 0),
+        torch.where(root > 0, expected * size / (root * rate), 1),
+    )
+    return counts, exposure, root.square() / size * prepared.dispersion
+
+
+def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
+    """A first estimate of the variance over the model's, which needs no fit; 1 unless it is clearly more.
+
+    For neighbours of one rate, Pearson's statistic has mean 1 and variance below 2. Single trials say nothing of it.
+    """
+    counts, exposure = points.values, _exposure(points)
+    together = exposure[:, 1:] + exposure[:, :-1]
+    variance = variance_of((counts[:, 1:] + counts[:, :-1]) / together, settings)
+    ratios = (counts / exposure).diff().square() * exposure[:, 1:] * exposure[:, :-1] / (together * variance)
+    real = points.steps_real & (variance > 0)
+    if settings.model == "binomial":
+        real, ratios = real & (together > 2), ratios * (1 - 1 / together)
+    ratios = ratios.minimum(12 * rows.quantile(ratios, real, 0.7).clamp(min=1))  # a real step is no dispersion
+    estimate = rows.mean(ratios, real)
+    return torch.where(estimate > 1 + _CLEAR * (3 / rows.count(real).to(estimate.dtype)).sqrt(), estimate, 1)
+
+
+def rediscounted(prepared: Prepared, bounds: Tensor, settings: Settings) -> tuple[Prepared, Tensor]:
+    """Discounted by the variance and correlation that are really left around steps with these bounds; and (series, 1)
+    whether that differs from the first estimate."""
+    (counts, exposure, weights), real, is_share = (
+        counts_of(prepared, settings),
+        prepared.real,
+        settings.model == "binomial",
+    )
+    events, chances = (rows.take(rows.prefix_sums(weights * terms), bounds).diff() for terms in (counts, exposure))
+    rates = rows.take((events + 0.5) / (chances + is_share), rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1))
+    means, size = rates * exposure, prepared.length.to(rates.dtype)
+    residuals = torch.where(real, (counts - means) / (variance_of(rates, settings) * exposure).sqrt(), 0)
+    # Where the rate itself varies from point to point, the variance is the model's times 1 + excess * leverage.
+    leverage = (exposure - 1).clamp(min=0) * variance_of(rates, settings) if is_share else means
+    surplus = rows.total(residuals.square() - (1 if is_share else counts / means), real & (leverage > 1e-9))
+    usual = rows.mean(leverage, real)
+    excess = torch.where(surplus > _CLEAR * (2 * size).sqrt(), surplus / (usual * size), 0)
+    dispersion = torch.where(real, (1 + excess * leverage).maximum((1 + excess * usual) / 2), 1)
+    if settings.noise != "student":
+        rho = lag_correlation(residuals / dispersion.sqrt()).clamp(max=_LARGEST_RHO)
+        dispersion = dispersion * torch.where(rho * size.sqrt() > _CLEAR, (1 + rho) / (1 - rho), 1)
+    change = prepared.dispersion / dispersion
+    revised = prepared.replace(
+        data=prepared.data * change.sqrt()[..., None, None], dispersion=rows.mean(dispersion, real)
+    )
+    return revised, rows.largest(change.log().abs(), real) >= _SAME_DISPERSION

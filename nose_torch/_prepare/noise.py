@@ -1,0 +1,115 @@
+"""The size of the noise around a mean, and weights for where it is louder or quieter."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import robust_sd, running_medians
+
+_FLAT_RUN = 8
+_FOLLOWS_THE_LEVEL = 4.0  # z-score
+_QUIETEST = 0.03  # of the usual SD
+_FITTING_STEPS = 8
+# Of how far a point of Gaussian noise is from the median of it and its neighbours, with the largest twentieth pulled in.
+_GAUSSIAN_LEAP, _LEAP_SHARE = 0.78, 0.95
+_TWO_MODES = 1.45  # times that
+_PINNING = 4  # made-up residuals for each real one
+
+
+def floor_of_sums(points: Points) -> Tensor:
+    """Below this SD, float64 prefix sums of squared levels would lose the noise."""
+    return 1e-7 * points.length.to(points.values.dtype).sqrt() * level_range(points)
+
+
+def level_range(points: Points) -> Tensor:
+    levels = running_medians(points.values, points.length)[0]
+    return rows.largest(levels, points.real) - rows.smallest(levels, points.real)
+
+
+def flat_runs(steps: Tensor, real: Tensor) -> Tensor:
+    run_ends = rows.window_sums(real & (steps == 0), _FLAT_RUN - 1, 0) == _FLAT_RUN
+    return rows.window_sums(run_ends, 0, _FLAT_RUN - 1) > 0
+
+
+def is_noiseless(steps: Tensor, real: Tensor) -> Tensor:
+    """Mostly still, with hardly two moves in a row."""
+    moving, size = real & (steps != 0), rows.count(real)
+    return (rows.count(moving[:, 1:] & moving[:, :-1]) < (size // 8).clamp(1, 5)) & (2 * rows.count(moving) < size)
+
+
+def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
+    """From `Points.steps`: the noise SD, and the number of points in flat runs, which do not count towards it."""
+    flat, noiseless, moving = flat_runs(steps, real), is_noiseless(steps, real), real & (steps != 0)
+    scale = torch.where(noiseless, rows.smallest(steps.abs(), moving) / 20, robust_sd(steps, real & ~flat))
+    return scale, torch.where(noiseless, rows.count(real & ~moving), rows.count(flat)).to(steps.dtype)
+
+
+def second_mode(points: Points, scale: Tensor) -> Tensor:
+    """(series, 1): by what factor the SD exceeds `scale`, the robust one, if far points are too common to be outliers;
+    else 1. Such noise has a second mode, and its runs would be taken for events."""
+    leaps = (points.values - running_medians(points.values, points.length)[0]).abs() * points.weights.sqrt() / scale
+    factor = rows.mean(leaps.minimum(rows.quantile(leaps, points.real, _LEAP_SHARE)).square(), points.real).sqrt()
+    return torch.where(factor > _TWO_MODES * _GAUSSIAN_LEAP, factor / _GAUSSIAN_LEAP, 1)
+
+
+def variance_prior(flat: Tensor, pinned: Tensor | float = 0) -> dict[str, Tensor]:
+    """Flat runs would drive sigma to 0 and make every noisy point a change. Each flat point brings a made-up residual
+    of variance 2, which averages with its own 0 to the variance of the noisy points. `pinned` points hold sigma near 1."""
+    made_up = _PINNING * pinned / 2
+    return {"flat": flat, "variance_shape": 1 + flat / 2 + made_up, "variance_scale": 0.5 + flat + made_up}
+
+
+def _bernstein(height: Tensor) -> Tensor:
+    return torch.stack([(1 - height).square(), 2 * height * (1 - height), height.square()])
+
+
+def weights_by_level(points: Points, steps: Tensor) -> Tensor:
+    """From steps in noise SDs: weights for noise that grows or shrinks with the level. All are 1 unless it clearly does.
+
+    The variance is a quadratic in the level with positive Bernstein coefficients, which takes in noise in proportion to
+    the level or to its root. Multiplicative updates fit it, with jumps and outliers pulled in.
+    """
+    levels = running_medians(running_medians(points.values, points.length)[0], points.length, stride=3)[1]
+    low, real = rows.smallest(levels, points.real), points.steps_real & ~flat_runs(steps, points.steps_real)
+    height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
+    between, sizes = (height[:, 1:] + height[:, :-1]) / 2, steps.abs().clamp(max=4)
+    between, sizes = between - rows.mean(between, real), sizes - rows.mean(sizes, real)
+    products = between * sizes
+    follows = rows.total(products, real).square() > _FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real)
+    if not any_left(follows):
+        return torch.ones_like(levels)
+    basis = _bernstein(height)
+    of_steps, parts = (basis[..., 1:] + basis[..., :-1]) / 2, torch.ones_like(basis[..., :1])
+    for _ in range(_FITTING_STEPS):
+        variance = (parts * of_steps).sum(dim=0).clamp(min=_QUIETEST**2)
+        shares = of_steps / variance
+        parts = (
+            parts
+            * rows.total(shares * (steps.square() / variance).clamp(max=9), real)
+            / rows.total(shares, real).clamp(min=1e-12)
+        )
+    # A stretch that is low by chance must not look quiet, and so make itself a change.
+    broad = _bernstein(running_medians(running_medians(height, points.length, 5)[1], points.length, 11)[1])
+    variance = (parts * basis).sum(dim=0).maximum((parts * broad).sum(dim=0))
+    return torch.where(follows, variance.clamp(min=_QUIETEST**2).reciprocal(), 1)
+
+
+def weights_by_stretch(steps: Tensor, real: Tensor, reach: int = 15) -> Tensor:
+    """From steps in noise SDs: weights of the points that are below 1 where the noise is louder than usual. All are 1
+    unless it varies by clearly more than chance.
+
+    Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
+    """
+    sizes, points = torch.where(real, steps.abs(), 0), rows.window_sums(real, reach, reach).clamp(min=1)
+    # Sizes are capped by their neighbours', so that a jump or an outlier is not taken for loud noise.
+    for _ in range(3):
+        sizes = sizes.minimum(3 * (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.8))
+    logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.3).log()
+    chance = 0.9 / (2 * reach + 1)  # the variance of the logs under steady Gaussian noise
+    variance = rows.mean((logs - rows.mean(logs, real)).square(), real)
+    trust = (1 - 2.5 * chance / variance.clamp(min=1e-12)).clamp(min=0)
+    excess = pad((logs - rows.median(logs, real)).clamp(min=0) * real, (1, 1))
+    return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()

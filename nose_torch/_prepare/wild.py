@@ -1,0 +1,55 @@
+"""Which points are wild. Each rule gives (series, point): a wild point's distance in noise SDs, and 0 for the others."""
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import running_medians
+
+WILD = 6.0  # noise SDs
+PLAIN_JUMP = 5.0
+_CHANCE_PAIRS = 0.1  # expected in a series
+_SIZE_REACH = 8
+
+
+def far_from_neighbours(values: Tensor, points: Points, scale: Tensor, distance: Tensor) -> Tensor:
+    """A lone point. Two in a row are a segment, unless the spacing forbids that or lone ones are so common that two
+    would meet by chance."""
+    near, wide = ((values - median) / scale for median in running_medians(values, points.length))
+    far = points.real & (wide.abs() > WILD) & (distance > 1)
+    lone = far & (near.abs() > WILD)
+    pairs_too = (distance > 2) | (rows.count(lone).square() > _CHANCE_PAIRS * points.length)
+    return torch.where(lone | (far & pairs_too), wide, 0)
+
+
+def far_in_size(values: Tensor, length: Tensor, distance: Tensor) -> Tensor:
+    """The same for values of typical size 1 whose size may change: wild is far beyond the third largest nearby."""
+    sizes, width, reach = values.abs(), values.shape[1], _SIZE_REACH
+    sizes = sizes * (rows.indices(sizes) < length)
+    paired = (distance == 2) & (WILD * rows.before(sizes).maximum(rows.after(sizes)) >= sizes)
+    large = rows.marked((sizes > 2 * WILD) & ~paired & (distance > 1) & (length > 2 * reach))
+    around = (large - reach).minimum(length - 2 * reach - 1).clamp(min=0)[..., None] + torch.arange(
+        2 * reach + 1, device=large.device
+    )
+    peers = WILD * rows.take(sizes, around.flatten(1)).view_as(around) >= rows.take(sizes, large)[..., None]
+    return torch.where(rows.tally(torch.where(peers.sum(dim=-1) < 3, large, width), width) > 0, values, 0)
+
+
+def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
+    """The points of plain events that are shorter than the user's spacing, and (series, 1) whether there are any. Left
+    in, such an event is stretched over its neighbours and takes their levels with it."""
+    if settings.rule != "checked" or (settings.min_distance or 0) <= 2:
+        return torch.zeros_like(values), torch.zeros_like(points.length, dtype=torch.bool)
+    levels, index = running_medians(values, points.length)[0], rows.indices(values)
+    edges = points.real & (index > 0) & ((levels - rows.before(levels)).abs() > PLAIN_JUMP * scale)
+    start = torch.where(edges, index, -NOWHERE).cummax(dim=1).values
+    end = rows.after(torch.where(edges, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1), NOWHERE)
+    inside = end - start < settings.min_distance
+    flank = rows.take(levels, torch.where(inside, 0, index).cummax(dim=1).values)
+    distances = (values - flank) / scale
+    # Where most of the series is such events, there are no neighbours to protect.
+    aside = inside & (2 * rows.count(inside) < points.length) & ((levels - flank).abs() > PLAIN_JUMP * scale / 2)
+    return torch.where(aside, distances, 0), inside.any(dim=1, keepdim=True)
