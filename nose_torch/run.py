@@ -1,31 +1,24 @@
 """The command line: `python -m nose_torch.run`, or `nose-torch`."""
 
+import argparse
+import contextlib
 import io
-import os
 import sys
 import warnings
 
 from nose_torch._cli.flags import parse
+from nose_torch._cli.streams import Remarks
 
 __all__ = ["main"]
 
 
-def main(arguments: list[str] | None = None) -> int:
-    """Run the command, and return its exit status: 0, 2 for bad input or usage, 130 after Ctrl-C."""
-    flags = parse(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
-    try:
-        from nose_torch._cli.command import run, say
+def _status(flags: argparse.Namespace) -> int:
+    from nose_torch._cli.command import run, say
 
+    try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             run(flags)
-    except KeyboardInterrupt:
-        print("nose-torch: stopped" + ("; the same command resumes" if flags.out else ""), file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # the reader, such as head, has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 2
@@ -33,6 +26,19 @@ def main(arguments: list[str] | None = None) -> int:
         say(f"error: {str(error) or 'out of memory'}")
         return 2
     return 0
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command, and return its exit status: 0, 2 for bad input or usage, 130 after Ctrl-C."""
+    flags = parse(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    with contextlib.redirect_stderr(Remarks(sys.stderr)):
+        try:
+            return _status(flags)
+        except KeyboardInterrupt:
+            print("nose-torch: stopped" + ("; the same command resumes" if flags.out else ""), file=sys.stderr)
+            return 130
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import contextlib
 import sys
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from tqdm import tqdm
 
 from nose_torch._cli import formats
 from nose_torch._cli.flags import READING, SETTINGS
-from nose_torch._cli.folder import Folder
+from nose_torch._cli.folder import Folder, locked, make_folder
 from nose_torch._cli.ranks import Ranks, joined
 from nose_torch._cli.resume import Checkpoints
+from nose_torch._cli.streams import print_result
 from nose_torch._input.series import Dataset, Series
 from nose_torch._input.settings import resolve
 from nose_torch._read import read
@@ -21,6 +23,7 @@ from nose_torch._run.job import Job
 from nose_torch._study.simulate import simulate
 
 _DEMOS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
+_UNUSABLE = ("refused", "too short", "all missing", "empty")  # for a constant series, "no changes" is an answer
 
 
 def say(message: object) -> None:
@@ -75,29 +78,34 @@ def _report(result: Result, flags: argparse.Namespace) -> None:
     total, changed = len(changes), changes["series"].nunique()
     outcome = f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series"
     say("; ".join([outcome, *(f"{kind} in {count:,}" for kind, count in kinds.most_common())]))
+    if sys.stdout is None:
+        return
     if flags.json:
-        sys.stdout.write(formats.as_json(result))
+        print_result(formats.as_json(result))
     else:
-        sys.stdout.write(formats.aligned(changes) if sys.stdout.isatty() else formats.as_csv(changes))
-    sys.stdout.flush()
+        print_result(formats.aligned(changes) if sys.stdout.isatty() else formats.as_csv(changes))
 
 
-def _run_as(ranks: Ranks, flags: argparse.Namespace) -> None:
+def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
+    if sys.stdout is None and not flags.out:
+        raise ValueError("standard output is closed, so the changes would go nowhere; give --out")
     settings = resolve(**{name: getattr(flags, name) for name in SETTINGS})
     data = _demo(flags.model) if flags.demo else read(flags.files, **{name: getattr(flags, name) for name in READING})
     first, folder = ranks.rank == 0, None
     if first:
         say(f"read {data.description}")
     if flags.out:
-        folder = Folder(Path(flags.out), flags.files)
+        make_folder(Path(flags.out))
         if first:
+            held.enter_context(locked(Path(flags.out)))
+            folder = Folder(Path(flags.out), flags.files)
             folder.claim(_file_names(flags, bool(data._series[0].locus)))
     job = Job.plan(data, None, None, settings, flags.engine, ranks.device(flags.device), flags.memory_gib)
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):
         raise ValueError("the ranks differ in their input, settings, engine or kind of device")
 
     mine, progress = range(ranks.rank, len(job.chunks), ranks.size), flags.progress if first else False
-    checkpoints = folder and Checkpoints(folder.path, job)
+    checkpoints = flags.out and Checkpoints(Path(flags.out), job)
     if checkpoints:
         done = checkpoints.run(mine, progress, say)
     else:
@@ -113,10 +121,10 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace) -> None:
         checkpoints.clear()
     if result is not None:
         _report(result, flags)
-        if all(status.startswith("refused") for status in result.status):
+        if all(status.startswith(_UNUSABLE) for status in result.status):
             raise ValueError(f"no series could be used; {result.names[0]!r} was {result.status[0]}")
 
 
 def run(flags: argparse.Namespace) -> None:
-    with joined() as ranks:
-        _run_as(ranks, flags)
+    with joined() as ranks, contextlib.ExitStack() as held:
+        _run_as(ranks, flags, held)

@@ -3,12 +3,16 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from nose_torch._result.store.atomic import TEMPORARY_PREFIX, replacing
+import filelock
+
+from nose_torch._result.store.atomic import TEMPORARY_PREFIX, blaming, replacing
 
 _RECORD = ".nose-torch.json"
+_LOCK = ".nose-torch.lock"
 _FORMAT_VERSION = 1
 
 
@@ -17,11 +21,32 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def make_folder(path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise ValueError(f"--out {path} is a file; give a folder")
+    path.mkdir(parents=True, exist_ok=True)
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keeps other runs out of a folder. The system holds the lock, so a run that is killed leaves none behind."""
+    with contextlib.ExitStack() as held:
+        try:
+            with blaming(path):
+                held.enter_context(filelock.FileLock(path / _LOCK, timeout=0))
+        except filelock.Timeout:
+            raise ValueError(
+                f"{path}: another run is writing here; wait for it, or give another --out folder"
+            ) from None
+        except NotImplementedError:
+            warnings.warn(f"{path} is on a disk that has no locks; start no other run that writes there", stacklevel=1)
+        yield
+
+
 class Folder:
+    """Make it while the folder is `locked`, since it reads the record once."""
+
     def __init__(self, path: Path, inputs: Iterable[str]) -> None:
-        if path.exists() and not path.is_dir():
-            raise ValueError(f"--out {path} is a file; give a folder")
-        path.mkdir(parents=True, exist_ok=True)
         self.path, self._inputs = path, [Path(name) for name in inputs if name != "-"]
         self._ours: dict[str, list[str]] = {}  # each file's name, and the digests that it may have
         self._written: set[str] = set()
@@ -61,8 +86,9 @@ class Folder:
         path.parent.mkdir(exist_ok=True)
         draft = self.path / f"{TEMPORARY_PREFIX}draft"
         try:
-            draft.unlink(missing_ok=True)
-            make(draft)
+            with blaming(path):
+                draft.unlink(missing_ok=True)
+                make(draft)
             # Both digests are on record while the file is replaced, so a kill leaves it ours either way.
             self._ours[name] = [*self._ours.get(name, ()), _digest(draft)]
             self._record()
