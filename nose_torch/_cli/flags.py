@@ -33,19 +33,19 @@ def parser() -> argparse.ArgumentParser:
         "files",
         nargs="*",
         metavar="FILE",
-        help="tables, .npy, .xlsx, Parquet or copy-number files; - for standard input",
+        help="text tables, JSON, TensorBoard events, .npy, .xlsx, Parquet or copy-number files; - for standard input",
     )
     main.add_argument("--demo", action="store_true", help="run on simulated series whose changes are known")
     main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
 
     add = main.add_argument_group("reading (worked out from the file unless given)").add_argument
     add("--columns", nargs="+", metavar="COL", help="the columns of values; 1, 2, ... if there is no header")
-    add("--time", metavar="COL", help="the column of times, or none for the order of the rows")
+    add("--time", metavar="COL", help="the column of times, several as year,week, or none for the order of the rows")
     add("--series", nargs="+", metavar="COL", help="the columns that name the series of a long table")
     add("--x", metavar="COL", help="the regressor; rows with one time are replicates")
     add("--weights", metavar="COL", help="the column of weights")
     add("--series-in", choices=("columns", "rows"), help="whether a series is a column or a row")
-    add("--table", type=int, metavar="N", help="which of several stacked tables or sheets, from 1")
+    add("--table", type=int, metavar="N", help="which of several stacked tables, sheets or JSON lists, from 1")
     add("--header", type=_yes_or_no, metavar="{yes,no}", help="whether there is a line of names")
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")

@@ -13,9 +13,11 @@ from typing import Any
 import pandas as pd
 
 from nose_torch._input.series import Dataset, Series, check_size
-from nose_torch._read import binary, genomic, plain
+from nose_torch._read.formats import binary, events, records, wig
 from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.shapes import across, bed, genomic, long, plain
 from nose_torch._read.source import as_utf8, read_bytes, unpacked
+from nose_torch._read.table import Table, letters
 from nose_torch._read.text import read_text
 from nose_torch._read.values import without_sentinels
 
@@ -24,46 +26,52 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 _Path = str | os.PathLike[str]
 
 
-def _text_columns(options: Options, names: list[str]) -> list[str]:
+def _text_columns(options: Options, suffix: str, names: list[str]) -> list[str]:
     """Columns of names, where 01 is not 1 and NA is not missing."""
     wanted, known = {name.strip().casefold() for name in options.series}, {*genomic.CHROMOSOME, *genomic.SAMPLE}
-    text = [
-        name
-        for name in names
-        if name.casefold() in wanted
-        or "".join(filter(str.isalnum, name.casefold())) in known
-        or plain.names_series(name)
-    ]
-    return [*text, names[0]] if options.series_in == "rows" and names[0] not in text else text
+    text = [name for name in names if name.casefold() in wanted or letters(name) in known or long.names_series(name)]
+    labels_first = options.series_in == "rows" or suffix in bed.SUFFIXES
+    return [*text, names[0]] if labels_first and names[0] not in text else text
+
+
+def _table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
+    """Formats are known by their content."""
+    if data.startswith(b"PAR1"):
+        return binary.read_parquet(data, options)
+    if events.is_events(data):
+        return events.read_events(data, options, report)
+    if data.startswith(b"PK\x03\x04"):
+        data, options = binary.excel_as_csv(data, options, report)
+    text = as_utf8(data, options.encoding, report)
+    if not options.delimiter and records.is_json(text, suffix):
+        return records.read_json(text, options, report)
+    if wig.is_wig(text):
+        return wig.read_wig(text, options)
+    return read_text(text, options, functools.partial(_text_columns, options, suffix), report)
+
+
+def _array_series(data: bytes, options: Options, stem: str, report: Report) -> list[Series]:
+    if options.columns or options.time or options.series or options.x or options.weights:
+        raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x or --weights")
+    array = without_sentinels(binary.read_npy(data, options, report), options, report)
+    check_size(array.shape[1], "each series")
+    time = pd.RangeIndex(array.shape[1])
+    return [Series(stem if len(array) == 1 else str(number), y, time) for number, y in enumerate(array)]
 
 
 def _read_one(source: str, options: Options, stem: str, report: Report) -> list[Series]:
-    stored = read_bytes(source)
-    data, suffix = unpacked(stored), Path(source.removesuffix(".gz")).suffix.lower()
-    if suffix == ".seg":
-        raise ReadError("it is a .seg file of finished segments; give the bins or probes that they came from")
+    data, suffix = unpacked(read_bytes(source)), Path(source.lower().removesuffix(".gz")).suffix
+    genomic.refuse_segments(suffix)
     if data.startswith(b"\x93NUMPY"):
-        if options.columns or options.time or options.series or options.x or options.weights:
-            raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x or --weights")
-        array = without_sentinels(binary.read_npy(data, options, report), options, report)
-        check_size(array.shape[1], "each series")
-        time = pd.RangeIndex(array.shape[1])
-        return [Series(stem if len(array) == 1 else str(number), y, time) for number, y in enumerate(array)]
-    if data.startswith(b"PAR1"):
-        table = binary.read_parquet(data, options)
-    else:
-        if data.startswith(b"PK\x03\x04"):
-            data = binary.excel_as_csv(data, options.table)
-            options = dataclasses.replace(options, table=None, delimiter=",", encoding="utf-8")
-        text = as_utf8(data, options.encoding, report)
-        path = Path(source)
-        verbatim = text is stored and source != "-" and path.is_file()
-        table = read_text(
-            text, str(path.resolve()) if verbatim else None, options, functools.partial(_text_columns, options), report
-        )
-    table = genomic.as_bedgraph(table, suffix) or table
+        return _array_series(data, options, stem, report)
+    table = _table(data, suffix, options, report)
+    del data  # as large as the table
+    genomic.refuse_segments(suffix, table)
+    if options.series_in == "rows":
+        return across.row_series(table, options, report)
+    table = bed.with_names(table, suffix, options) or table
     if genomic.is_genomic(table, options):
-        return genomic.genomic_series(table, options, stem, report)
+        return genomic.genomic_series(table, options, stem, suffix, report)
     return plain.plain_series(table, options, stem, report)
 
 
@@ -100,19 +108,19 @@ def read(
     encoding: str | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
 ) -> Dataset:
-    """Read text tables (gzipped or not), .npy, .xlsx, Parquet or copy-number files as one batch for `detect`.
+    """Read tables, training logs, arrays or copy-number files, gzipped or not, as one batch for `detect`.
 
     Every option is worked out from the file unless given. Each is a flag of the command line, and errors name it so.
 
     Args:
         paths: One file or several. "-" is standard input.
         columns: The columns of values. In a file with no header they are "1", "2", ...
-        time: The column of times, or "none" for the order of the rows.
+        time: The column of times, several such as "year,week", or "none" for the order of the rows.
         series: The column or columns that name the series of a long table.
         x: The regressor's column. Rows with the same time are then replicates.
         weights: The column of weights.
         series_in: "columns" or "rows".
-        table: Which of several stacked tables or sheets, from 1.
+        table: Which of several stacked tables, sheets or JSON lists, from 1.
         header: Whether the table has a line of names.
         delimiter: One character, "tab", or "space" for any run of spaces.
         decimal: "." or ",".

@@ -1,13 +1,11 @@
-"""What one cell of text may be: missing, a number, a date, or words."""
+"""What one cell of text may be: missing, a number, a quantity, a date, or words."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 
-import numpy as np
-import pandas as pd
-
 from nose_torch._read.options import ReadError, Report
+from nose_torch._read.units import UNITS
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "#n/a", "<na>", "n.d.")
 _MISSING_MARKS = ("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\N", "NaN", "NaT")
@@ -19,6 +17,8 @@ MISSING = frozenset(
         *(case(word) for word in _MISSING_WORDS for case in (str.lower, str.upper, str.title)),
     ]
 )
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b:?( of .*)?$", re.IGNORECASE)
+TRUTH = {case(str(value)): float(value) for value in (True, False) for case in (str.lower, str.upper, str.title)}
 
 _SPACES = " \u00a0\u202f\u2009"
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
@@ -27,18 +27,20 @@ _DECORATION = re.compile(
 )
 _PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+_QUANTITY = re.compile(r"(?:([<>])=?)? ?([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)(?:( ?)((?:°|[^\W\d_])[\w/]{0,11}))?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{2}})*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (",.", ".,")
 }
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTH = rf"(?:{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTH_NAMES.split())}|sept)\.?"
+MONTH = rf"(?:{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTH_NAMES.split())}|sept)\.?"
 _DATE_FORMS = (
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?:$|,? *t?\d\d?:\d\d[-+:.\d a-z]*$)",
     r"\d{4}[-/m]\d\d?$|\d\d?/\d{4}$",
     r"\d{4}[- ]?q[1-4]$|q[1-4][- ]\d{4}$",
-    r"\d\d?:\d\d[:.\d apm]*$|\d{8}t[\d:z]+$",
-    rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{_MONTH}[-./, ]*\d[-,:\d a-z]*$|\d{{4}}[- ]{_MONTH}$",
+    r"\d\d?:\d\d[:.\d apm]*$|\d\d? ?[ap]m$|\d{8}t[\d:z]+$",
+    rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{MONTH}[-./, ]*\d[-,:\d a-z]*$",
+    rf"(?:\d{{4}}|\d\d?(?:st|nd|rd|th)?)[- ]{MONTH}$",
 )
 _DATE = re.compile("|".join(_DATE_FORMS), re.IGNORECASE)
 
@@ -60,10 +62,33 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or (_NUMBER.fullmatch(bare(cell)) and not is_date(cell)))
 
 
+def as_number(cell: str, decimal: str) -> float | None:
+    if _PLAIN.fullmatch(cell) and (decimal in cell or cell.lstrip("-").isdecimal()):
+        return float(cell.replace(",", "."))
+    group, number = "," if decimal == "." else ".", bare(cell)
+    if not _NUMBER.fullmatch(number) or number.count(decimal) > 1:
+        return None
+    if group in number and not _GROUPED[group].fullmatch(number):
+        return None
+    return float(number.replace(group, "").replace(decimal, "."))
+
+
+def quantity(cell: str) -> tuple[str, str, str] | None:
+    """The sign of a bound, the number and the unit of a cell such as <1 or 10.2 ms."""
+    match = _QUANTITY.fullmatch(bare(cell).replace("\u2264", "<").replace("\u2265", ">"))
+    if match is None or is_date(cell):
+        return None
+    bound, number, space, unit = match.groups("")
+    # With no space before it, only a known unit tells a quantity from a code such as 12b.
+    return (bound, number, unit) if space or unit in UNITS or (bound and not unit) else None
+
+
 def kind(cell: str, missing: frozenset[str]) -> str:
-    """'m' for missing, 'n' for a number, 'd' for a date, 't' for other text."""
+    """'m' for missing, 'n' for a number, 'd' for a date, 'q' for a quantity or True or False, 't' for other text."""
     cell = cell.strip()
-    return "m" if cell in missing else "n" if is_number(cell) else "d" if is_date(cell) else "t"
+    if cell in missing:
+        return "m"
+    return "n" if is_number(cell) else "d" if is_date(cell) else "q" if cell in TRUTH or quantity(cell) else "t"
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
@@ -71,8 +96,10 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
     sure: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for cell in cells:
-        if ("." in cell or "," in cell) and is_number(cell):
-            number = cell if _PLAIN.fullmatch(cell) else bare(cell)
+        if "." not in cell and "," not in cell:
+            continue
+        number = cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
+        if is_number(number):
             last = max(".,", key=number.rfind)
             if number.count(last) > 1:
                 sure.setdefault("," if last == "." else ".", cell)
@@ -93,24 +120,3 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
         example = doubtful.get(",") or doubtful["."]
         raise ReadError(f"{example!r} could be a fraction or thousands; give --decimal . or --decimal ,")
     return "."
-
-
-def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The values of a column of text, and where a cell is neither a number nor missing."""
-    group = "," if decimal == "." else "."
-
-    def parse(cell: object) -> float | None:
-        if not isinstance(cell, str):
-            return float(cell) if isinstance(cell, int | float | np.number | np.bool_) else None
-        if cell.strip() in missing:
-            return np.nan
-        number = bare(cell)
-        if not _NUMBER.fullmatch(number) or number.count(decimal) > 1:
-            return None
-        if group in number and not _GROUPED[group].fullmatch(number):
-            return None
-        return float(number.replace(group, "").replace(decimal, "."))
-
-    codes, distinct = pd.factorize(cells)
-    parsed = [*map(parse, distinct), np.nan]
-    return np.array(parsed, dtype=float)[codes], np.array([value is None for value in parsed])[codes]

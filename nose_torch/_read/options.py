@@ -30,6 +30,15 @@ class Report:
     notes: list[str] = field(default_factory=list)  # for the line that says what was read
     warnings: list[str] = field(default_factory=list)
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn_once(self, advice: str, text: str) -> None:
+        """One warning for each piece of advice, however many columns or series call for it."""
+        if not any(warning.endswith(advice) for warning in self.warnings):
+            self.warnings.append(f"{text}{advice}")
+
 
 class ReadError(ValueError):
     pass

@@ -112,7 +112,7 @@ def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     if data.endswith((b"\x1a", b"\0")):
         data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
-        raise ReadError("it is not a text table, .npy, .xlsx or Parquet file")
+        raise ReadError("it has a NUL byte, so it is not text; nor is it a .npy, .xlsx, Parquet or TensorBoard file")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -15,21 +15,51 @@ _SENTINELS = frozenset(
 )
 
 
+def _copies(table: Table, names: list[str]) -> set[str]:
+    """Weights & Biases gives every metric a band over its group of runs, which for one run repeats the metric."""
+    bands = [name for name in names if name.endswith(("__MIN", "__MAX")) and name[:-5] in table.frame]
+    return {name for name in bands if table.frame[name].equals(table.frame[name[:-5]])}
+
+
+def _doubt_skips(table: Table, skipped: list[str], report: Report) -> None:
+    """Words in most cells may be a code for missing, in a column of values."""
+    for name in skipped[:50]:
+        parsed = table.sampled(name)
+        if parsed.bad.any() and len(np.unique(parsed.values[~np.isnan(parsed.values)])) >= max(
+            3, parsed.bad.sum() / 10
+        ):
+            cell = table.frame[name].iloc[table.parse(name).bad.argmax()]
+            report.warn_once(
+                ". If that means missing, give it to --na-values",
+                f"column {name!r} has numbers, but was skipped for cells such as {str(cell)[:40]!r}",
+            )
+
+
 def value_columns(
-    table: Table, options: Options, taken: list[str], report: Report, usual: str | None = None
+    table: Table,
+    options: Options,
+    taken: list[str],
+    report: Report,
+    usual: list[str] | None = None,
+    plain: bool = False,
 ) -> list[str]:
-    """The columns that the user named; else the `usual` one; else all that hold numbers and have no other role."""
+    """The columns that the user named; else the `usual` ones; else all that hold numbers and have no other role.
+    With `plain`, flags and quantities do not count as numbers."""
     if options.columns:
         return list(dict.fromkeys(table.find(name, "--columns") for name in options.columns))
-    free, dtypes = [name for name in table.names if name not in taken], table.frame.dtypes
-    chosen = [usual] if usual else [name for name in free if dtypes[name].kind in "iuf" or table.is_numeric(name)]
+    roles = set(taken)
+    free = [name for name in table.names if name not in roles]
+    chosen = usual or [name for name in free if table.is_numeric(name, plain)]
     nameless = [name for name in chosen if name == UNNAMED or name.startswith("column ") or not table.has_header]
-    blank = {name for name in nameless if np.isnan(table.parse(name)[0]).all()}
-    chosen = [name for name in chosen if name not in blank]
+    blank = {name for name in nameless if table.kinds[name] not in "iu" and np.isnan(table.parse(name).values).all()}
+    needless = blank | _copies(table, chosen)
+    chosen = [name for name in chosen if name not in needless]
     if not chosen:
         raise ReadError(f"no column of values was found among {listing(table.names)}; name one with --columns")
-    if skipped := [name for name in free if name not in blank.union(chosen)]:
+    unremarkable = blank.union(chosen)
+    if skipped := [name for name in free if name not in unremarkable]:
         report.notes.append(f"skipped {listing(skipped)}")
+        _doubt_skips(table, [] if usual or plain else skipped, report)
     return chosen
 
 
@@ -38,7 +68,7 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
     for word in options.na_values:
         with contextlib.suppress(ValueError):
             values = np.where(values == float(word.replace(",", ".")), np.nan, values)
-    if values.size and not any("--na-values" in warning for warning in report.warnings):
+    if values.size and not any("code for missing" in warning for warning in report.warnings):
         for extreme in _SENTINELS & {np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)}:
             others = values[(values != extreme) & ~np.isnan(values)]
             if others.size and np.abs(others - extreme).min() > 2 * others.std():
@@ -48,8 +78,12 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
     return values
 
 
+def column(table: Table, name: str, options: Options, report: Report) -> np.ndarray:
+    return without_sentinels(table.numbers(name, report), options, report)
+
+
 def optional_column(table: Table, name: str | None, options: Options, report: Report) -> np.ndarray | None:
-    return None if name is None else without_sentinels(table.numbers(name), options, report)
+    return None if name is None else column(table, name, options, report)
 
 
 def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:

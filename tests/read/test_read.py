@@ -196,7 +196,7 @@ def test_several_files_are_one_batch(tmp_path):
             (10, 20),
         ),
         ("s.bedgraph", "track type=bedGraph\nchr1\t10\t20\t0.5\nchr1\t20\t40\t0.7\n", "s", (11, 20)),
-        ("s.cn", "SNP\tChromosome\tPhysicalPosition\tA\nrs2\t1\t30\t0.7\nrs1\t1\t10\t0.5\n", "A", (10, 10)),
+        ("s.cn", "SNP\tChromosome\tPhysicalPosition\tA\nrs2\t1\t30\t0.7\nrs1\t1\t10\t0.5\n", "A", (11, 11)),
         ("s.csv", "sample,chr,pos,value\nB,1,10,0.5\nB,1,30,0.7\n", "B", (10, 10)),
     ],
 )

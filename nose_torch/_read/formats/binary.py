@@ -1,8 +1,10 @@
 """.npy, .xlsx and Parquet."""
 
 import csv
+import dataclasses
 import datetime
 import io
+import itertools
 import math
 import warnings
 import zipfile
@@ -10,6 +12,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 
+from nose_torch._read.cells import MISSING, kind
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.source import LARGEST, too_large, unpacked_limit
 from nose_torch._read.table import Table, missing_words, unique_names
@@ -52,8 +55,26 @@ def _cell_text(value: object) -> object:
     return value
 
 
-def excel_as_csv(data: bytes, sheet: int | None) -> bytes:
-    """One sheet as text, so that its titles, headers and footers are sorted out as any file's are."""
+def _is_table(rows: list[list[object]]) -> bool:
+    """Notes have a date or a number here and there. A table has a column of numbers."""
+    columns = itertools.zip_longest(*rows[:1000], fillvalue="")
+    return any(sum(kind(str(cell), MISSING) in "nq" for cell in column) >= 3 for column in columns)
+
+
+def _pick_sheet(sheets: dict[str, list[list[object]]], number: int | None, report: Report) -> list[list[object]]:
+    if len(sheets) < 2:
+        return next(iter(sheets.values()), [])
+    if number is None and len(tables := [title for title, rows in sheets.items() if _is_table(rows)]) == 1:
+        report.notes.append(f"sheet {tables[0]!r}")
+        return sheets[tables[0]]
+    if number is None or not 1 <= number <= len(sheets):
+        raise ReadError(f"it has {len(sheets)} sheets of numbers ({listing(sheets)}); pick one with --table N, from 1")
+    return list(sheets.values())[number - 1]
+
+
+def excel_as_csv(data: bytes, options: Options, report: Report) -> tuple[bytes, Options]:
+    """One sheet as text, so that its titles, headers and footers are sorted out as any file's are; and how to read
+    that text."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names, size = archive.namelist(), sum(member.file_size for member in archive.infolist())
@@ -77,14 +98,13 @@ def excel_as_csv(data: bytes, sheet: int | None) -> bytes:
                     sheets[page.title] = rows
     except Exception as error:  # openpyxl passes on whatever its XML parser raises
         raise ReadError(f"the .xlsx data is damaged ({error})") from None
-    if len(sheets) > 1 and (sheet is None or not 1 <= sheet <= len(sheets)):
-        raise ReadError(f"it has {len(sheets)} sheets of numbers ({listing(sheets)}); pick one with --table N, from 1")
-    rows = list(sheets.values())[sheet - 1 if sheet and len(sheets) > 1 else 0] if sheets else []
+    rows = _pick_sheet(sheets, options.table, report)
     used = sorted({number for row in rows for number, cell in enumerate(row) if cell is not None})
     text = io.StringIO()
     table = ([row[number] if number < len(row) else None for number in used] for row in rows)
     csv.writer(text, lineterminator="\n").writerows(table)
-    return text.getvalue().encode()
+    stacked = options.table if len(sheets) < 2 else None
+    return text.getvalue().encode(), dataclasses.replace(options, table=stacked, delimiter=",", encoding="utf-8")
 
 
 def read_parquet(data: bytes, options: Options) -> Table:
@@ -109,4 +129,4 @@ def read_parquet(data: bytes, options: Options) -> Table:
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     frame.columns = unique_names([str(name) for name in frame.columns])
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(frame, True, missing_words(options))
+    return Table(frame, True, missing_words(options), row_word="row")

@@ -1,17 +1,13 @@
 """Where the tables of a text file are: titles, headers, rows of values, and footers."""
 
 import collections
+import dataclasses
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from nose_torch._read.cells import kind
-from nose_torch._read.dialect import SPACES, is_comment, rows
+from nose_torch._read.cells import TOTAL, kind
 from nose_torch._read.options import ReadError
-
-_LABEL_NAME = re.compile(r"(series|sample|gene|country|region|patient)?[ _]?(id|name)?(?<=\w)", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b:?( of .*)?$", re.IGNORECASE)
+from nose_torch._read.text.dialect import is_comment, rows
 
 
 @dataclass(frozen=True)
@@ -46,17 +42,30 @@ class Block:
 class Layout:
     blocks: list[Block]
     footer: list[Row]
-    empty: int  # rows among the values
+    comments: list[Row]
 
 
 def _usual_kinds(table: list[Row]) -> str:
     """The commonest kind of each column among the rows of the commonest width that hold a number."""
-    valued = [row for row in table if "n" in row.kinds]
+    valued = [row for row in table if "n" in row.kinds or "q" in row.kinds]
     if not valued:
         raise ReadError("it holds no numbers" if table else "it is empty")
     width = collections.Counter(len(row.cells) for row in valued[::-1]).most_common(1)[0][0]
     columns = zip(*(row.kinds for row in valued if len(row.cells) == width), strict=True)
-    return "".join(max("ndt", key=column.count) if set(column) != {"m"} else "m" for column in columns)
+    return "".join(max("ndtq", key=column.count) if set(column) != {"m"} else "m" for column in columns)
+
+
+def _settled(row: Row, usual: str) -> Row:
+    """A quantity such as 10 m is a number in a column of them, and elsewhere a name."""
+    if "q" not in row.kinds:
+        return row
+    # Among bare numbers, <1 and 1.2K are at home. The rest are likelier to be a header of depths, or "40 rows".
+    bounds = (re.search(r"^\s*[<>]|\d[kKM]$", cell) for cell in row.cells)
+    kinds = (
+        own if own != "q" else "n" if wanted == "q" or bound else "t"
+        for own, wanted, bound in zip(row.kinds, usual.ljust(len(row.kinds)), bounds, strict=False)
+    )
+    return dataclasses.replace(row, kinds="".join(kinds))
 
 
 def _holds_values(row: Row, usual: str) -> bool:
@@ -74,7 +83,7 @@ def _closes(body: list[Row], usual: str) -> bool:
     row = body[-1]
     if row.kinds[0] != "t" or any(other.cells[0] == row.cells[0] for other in body[-40:-1]):
         return False
-    if _TOTAL.match(row.cells[0].strip()) or (len(usual) > 2 and row.filled == 1):
+    if TOTAL.match(row.cells[0].strip()) or (len(usual) > 2 and row.filled == 1):
         return True
     # Words where times belong. Chromosomes, which run 21, 22, X, repeat and times do not.
     labels = [other.cells[0] for other in body[-40:]]
@@ -91,15 +100,15 @@ def _is_title(table: list[Row], valued: list[bool], number: int, width: int) -> 
     return width > 1 and any(not valued[later] and table[later].filled >= max(width - 1, 2) for later in soon)
 
 
-def find_layout(lines: list[str], delimiter: str, missing: frozenset[str]) -> Layout:
-    table, comments, blanks = list[Row](), list[Row](), list[int]()
+def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: frozenset[str]) -> Layout:
+    """From all of a file's lines or from some, with their numbers."""
+    table, comments = list[Row](), list[Row]()
     for start, end, cells in rows(lines, delimiter):
-        row = Row(start, end, cells, "".join(kind(cell, missing) for cell in cells[:64]))
-        if row.filled == 0 and lines[start].strip() != '""':  # which is how one missing value alone is written
-            blanks.append(start)
-        else:
+        row = Row(numbers[start], numbers[end - 1] + 1, cells, "".join(kind(cell, missing) for cell in cells[:64]))
+        if row.filled or lines[start].strip() == '""':  # which is how one missing value alone is written
             (comments if is_comment(lines[start]) else table).append(row)
     usual = _usual_kinds(table)
+    table, usual = [_settled(row, usual) for row in table], usual.replace("q", "n")
 
     blocks: list[Block] = []
     text: list[Row] = []
@@ -129,8 +138,7 @@ def find_layout(lines: list[str], delimiter: str, missing: frozenset[str]) -> La
     first = blocks[0]
     if not first.before:
         first.before = _commented_header(comments, first)
-    empty = sum(1 for line in blanks for block in blocks if block.body[0].start < line < block.body[-1].start)
-    return Layout(blocks, text, empty)
+    return Layout(blocks, text, comments)
 
 
 def _commented_header(comments: list[Row], block: Block) -> list[Row]:
@@ -142,59 +150,3 @@ def _commented_header(comments: list[Row], block: Block) -> list[Row]:
             if len(cells) == block.width:
                 return [Row(row.start, row.end, cells, row.kinds)]
     return []
-
-
-def _numeric_header(body: list[Row]) -> bool:
-    """Whether a first row of numbers is the names of the columns: years, sample numbers, or pandas' 0, 1, 2."""
-    first, rest = body[0], body[1:40]
-    cells = [cell.strip() for cell in first.cells]
-    if not rest:
-        return False
-    if any(own == "t" and all(row.kinds[n : n + 1] != "t" for row in rest) for n, own in enumerate(first.kinds)):
-        return True
-    if not cells[0] and cells[1:] == [str(n) for n in range(len(cells) - 1)]:
-        return True
-    if first.kinds[1:].count("d") > 1 and rest[0].kinds.count("d") <= 1:
-        return True
-    if _LABEL_NAME.fullmatch(cells[0]) and all(row.cells[0].strip() != cells[0] for row in rest):
-        return True
-    labelled = int(first.kinds[0] in "tm")
-    names = cells[labelled:]
-    if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
-        return False
-    whole = np.mean([cell.strip().lstrip("-").isdecimal() for row in rest for cell in row.cells[labelled:]])
-    steps = set(np.diff([int(name) for name in names]).tolist())
-    if len(names) >= 3 and (whole < 0.1 or (len(names) >= 6 and len(steps) == 1)):
-        return True
-    if whole == 0 and not labelled and names == [str(n) for n in range(len(names))]:
-        raise ReadError(
-            f"its first line, {', '.join(cells)}, could be names or values; give --header yes or --header no"
-        )
-    return False
-
-
-def _header_row(block: Block, spaced: bool) -> Row | None:
-    """The line of names among the text above a table. Under it there may be units, and above it titles or groups."""
-    width = block.width
-    fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 3) and 2 * row.filled >= width]
-    if width == 2:
-        fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
-    if len(fitting) < 2 or fitting[-2].end != fitting[-1].start or len(fitting[-2].cells) != len(fitting[-1].cells):
-        return fitting[-1] if fitting else None
-
-    def merit(row: Row) -> tuple[bool, bool, int]:
-        units = any(re.fullmatch(r"[(\[].*[)\]]|\W+", cell.strip()) for cell in row.cells)
-        title = any(cell.strip().endswith(":") for cell in row.cells) or "d" in row.kinds or "n" in row.kinds
-        return not units, not title, len({cell for cell in row.cells if cell.strip()})
-
-    return max(fitting[-2:] if width > 2 and not spaced else fitting[:-3:-1], key=merit)
-
-
-def split_header(block: Block, header: bool | None, delimiter: str) -> tuple[list[str] | None, list[Row]]:
-    """The column names, if there are any, and the rows of values."""
-    row, body = _header_row(block, delimiter == SPACES), block.body
-    if header is False:
-        return None, body
-    if row is None and (header or _numeric_header(body)):
-        return body[0].cells, body[1:]
-    return None if row is None else row.cells, body

@@ -12,7 +12,8 @@ from nose_torch._read.options import ReadError
 
 SPACES = " "  # any run of spaces and tabs
 NONE = "\x1f"  # a delimiter that no line has: one column
-_CANDIDATES = ("\t", ";", "|", ",", SPACES, NONE)
+CANDIDATES = ("\t", ";", "|", ",", SPACES, NONE)
+COMMENT_STARTS = (b"#", b"@", b"//", b"% ", b"track ", b"track\t", b"browser ", b" #", b"  #", b"\t#")
 _COMMENT = re.compile(r"\s*(#(?!N/A|NA\b|NV\b|[A-Z/0]+[!?])|@[A-Z]{2}\t|track\s+\w+=|browser\s+\w+\s|//|%\s)")
 
 
@@ -46,11 +47,14 @@ def rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, int, list[str]
 
 def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> tuple[float, int]:
     """How well the lines with digits split into one number of cells that hold values; and that number."""
+    # In "1 north", spaces divide two cells unless a header shows that there is one.
+    headed = not any(character.isdigit() for character in lines[0]) and len(lines[0].split()) != 2
+    quantities = "n" if delimiter != NONE or headed else "t"
     table = [cells for _, _, cells in rows(lines, delimiter)]
     table = [cells for cells in table if any(character.isdigit() for cell in cells[:50] for character in cell)]
     if not table:
         return 0.0, 0
-    kinds = ["".join(kind(cell, missing) for cell in cells[:50]) for cells in table]
+    kinds = ["".join(kind(cell, missing) for cell in cells[:50]).replace("q", quantities) for cells in table]
     valued = [(len(cells), row) for cells, row in zip(table, kinds, strict=True) if "n" in row]
     if not valued:
         return 0.0, 0
@@ -84,7 +88,9 @@ def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str
     """From a sample of lines."""
     lines = [line for line in lines if line.strip() and not is_comment(line)]
     lines = lines[:60] + lines[60:][-20:] if len(lines) > 200 else lines[:120]
-    present = [mark for mark in _CANDIDATES if mark == NONE or any(mark in line for line in lines)]
+    if not lines:
+        return NONE
+    present = [mark for mark in CANDIDATES if mark == NONE or any(mark in line for line in lines)]
     merits = {mark: _merit(lines, mark, missing) for mark in present}
     best = max(merits, key=lambda mark: merits[mark][0])
     if merits[best][0] == 0:
@@ -92,20 +98,3 @@ def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str
     if best in (",", NONE) and "," in merits and merits[NONE][0] > 0.9 * merits[best][0] and merits[","][0] > 0:
         return NONE if decimal == "," or _comma_is_in_numbers(lines) else ","
     return best
-
-
-def align_columns(lines: list[str]) -> list[str] | None:
-    """Space-aligned lines with tabs between the columns that are blank in all of them; None if they do not line up."""
-    width = max(map(len, lines))
-    grid = np.array([list(line.expandtabs().ljust(width)[:width]) for line in lines]) != " "
-    filled = np.append(False, grid.any(axis=0))
-    starts = np.flatnonzero(filled[1:] & ~filled[:-1]).tolist()
-    # A gap that only the header's words have, as in "unit price", divides no columns.
-    starts = [start for start, end in zip(starts, [*starts[1:], width], strict=True) if grid[1:, start:end].any()]
-    bounds = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
-    table = [[line.expandtabs()[start:end].strip() for start, end in bounds] for line in lines]
-    if len(bounds) < 2 or any(
-        len(parts := cell.split()) > 1 and all(map(is_number, parts)) for row in table for cell in row
-    ):
-        return None
-    return ["\t".join(row) for row in table]

@@ -1,0 +1,50 @@
+"""Records of named values, as a training loop logs them, as a `Table`."""
+
+import collections
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from nose_torch._read.cells import decimal_mark
+from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.source import LARGEST
+from nose_torch._read.table import Table, check_width, missing_words, unique_names
+from nose_torch._read.time.names import is_counter, is_time
+
+
+def check_cells(rows: int, columns: int) -> None:
+    check_width(columns)
+    if 8 * rows * columns > LARGEST:
+        raise ReadError(f"its {rows:,} records of {columns:,} fields would fill over 2 GiB, which is the limit")
+
+
+def as_table(frame: pd.DataFrame, options: Options, report: Report, row_word: str, has_header: bool = True) -> Table:
+    if frame.empty:
+        raise ReadError("it holds no records with values")
+    frame = frame.infer_objects().set_axis(unique_names([str(name) for name in frame.columns]), axis=1)
+    worded = [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"][:64]
+    texts = (cell for name in worded for cell in frame[name].iloc[:200] if isinstance(cell, str))
+    decimal = options.decimal or decimal_mark(texts, ",", report)
+    return Table(frame, has_header, missing_words(options), decimal, row_word=row_word, is_log=has_header)
+
+
+def log_table(
+    records: list[dict[str, Any]], numbers: Sequence[int], row_word: str, options: Options, report: Report
+) -> Table:
+    """What only one record of many has, such as the settings at the start or a summary at the end, is no series."""
+    counts = collections.Counter(itertools.chain.from_iterable(records))
+    asked = {*options.columns, *options.series, options.time, options.x, options.weights}
+    once = {name: None for name, count in counts.items() if count == 1 and len(records) > 4 and name not in asked}
+    names = [name for name in counts if name not in once]
+    check_cells(len(records), len(names))
+    if once:
+        report.notes.append(f"skipped {listing(once)} as logged only once")
+    frame = pd.DataFrame(records, pd.Index(numbers), names)
+    # What is left of such a record may be no more than its time.
+    lone = [row for row, record in enumerate(records) if not once.keys().isdisjoint(record)] if once else []
+    spent = [row for row in lone if all(is_counter(name) or is_time(name) for name in records[row] if name not in once)]
+    kept = frame.notna().any(axis=1).to_numpy().copy()
+    kept[spent] = False
+    return as_table(frame[kept], options, report, row_word)

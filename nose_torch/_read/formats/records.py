@@ -1,0 +1,146 @@
+"""JSON and JSON Lines."""
+
+import json
+import re
+from typing import Any
+
+import pandas as pd
+
+from nose_torch._read.cells import is_date, is_number
+from nose_torch._read.formats.logs import as_table, check_cells, log_table
+from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.table import UNNAMED, Table
+
+MOST_VALUES = 20_000_000  # each becomes a Python object, of 30 to 200 bytes
+_DEEPEST = 32
+_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_START = re.compile(
+    rb"(?:\s|(?://|#|```)[^\n]*+)*+(?:\{\s*[\"'}]|\[\s*(?:[\[{]|(?:\"[^\"]*\"|[-\d.eE]+|null|NaN)\s*,))"
+)
+_BETWEEN = re.compile(r"(?:[\s,]|(?://|#|```)[^\n]*+)*+")
+# How long its own evaluations took, which the Hugging Face trainer logs beside the metrics.
+_TRAINER_TIMINGS = re.compile(r"(eval|train|test)_(\w+_)?(runtime|(samples|steps)_per_second|preparation_time)")
+_TOO_DEEP = f"its JSON is nested more than {_DEEPEST} deep, which is the limit"
+
+
+def is_json(text: bytes, suffix: str) -> bool:
+    return bool(_START.match(text)) or (suffix in _SUFFIXES and text[:4096].lstrip().startswith((b"{", b"[")))
+
+
+def _documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
+    """The JSON values that follow one another in the text, and the line on which each starts."""
+    decode, values, lines, line, start, end = json.JSONDecoder().raw_decode, list[Any](), list[int](), 1, 0, 0
+    while (between := _BETWEEN.match(text, end)) and between.end() < len(text):
+        line, start = line + text.count("\n", start, between.end()), between.end()
+        try:
+            value, end = decode(text, start)
+        except RecursionError:
+            raise ReadError(_TOO_DEEP) from None
+        except json.JSONDecodeError as error:
+            if not values or text.find("\n", start) >= 0 or text.rstrip().endswith("}"):
+                raise ReadError(f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}") from None
+            report.warnings.append(f"line {line}, the last, is cut short and was skipped")  # still being written
+            break
+        except ValueError as error:
+            raise ReadError(f"line {line} is not valid JSON: {error}") from None
+        values.append(value)
+        lines.append(line)
+    return values, lines
+
+
+def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
+    """With the fields of inner objects named as outer.inner, and without lists."""
+    if depth > _DEEPEST:
+        raise ReadError(_TOO_DEEP)
+    if {dict, list}.isdisjoint(map(type, record.values())):
+        return record
+    flat = {}
+    for name, value in record.items():
+        if isinstance(value, dict):
+            flat |= {f"{name}.{inner}": own for inner, own in _flat(value, depth + 1).items()}
+        elif not isinstance(value, list):
+            flat[name] = value
+    return flat
+
+
+def _are_scalars(values: Any) -> bool:
+    return {dict, list}.isdisjoint(map(type, values))
+
+
+def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options, report: Report) -> Table:
+    """Of records, of rows, or of the values of one series."""
+    kinds = set(map(type, values))
+    if kinds == {dict}:
+        return log_table([*map(_flat, values)], numbers, row_word, options, report)
+    if _are_scalars(values):
+        return as_table(pd.DataFrame({"1": values}, numbers), options, report, row_word, has_header=False)
+    if kinds != {list} or not all(map(_are_scalars, values)):
+        raise ReadError("its JSON is not a table: a list must hold only records, only rows, or only numbers")
+    check_cells(len(values), max(map(len, values)))
+    if len(values) > 1 and all(isinstance(cell, str) for cell in values[0]) and len(set(map(len, values))) == 1:
+        return as_table(pd.DataFrame(values[1:], numbers[1:], values[0]), options, report, row_word)
+    frame = pd.DataFrame(values, numbers)
+    if frame.shape[1] == 3 and frame.dtypes[0].kind == "f" and frame[0].min() > 1e9 and frame.dtypes[1].kind == "i":
+        return as_table(
+            frame.set_axis(["Wall time", "Step", "Value"], axis=1), options, report, row_word
+        )  # TensorBoard
+    return as_table(frame.set_axis(frame.columns + 1, axis=1), options, report, row_word, has_header=False)
+
+
+def _are_times(keys: Any) -> bool:
+    return len(keys) > 1 and all(is_number(key) or is_date(key) for key in keys)
+
+
+def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, list[Any]]:
+    """What an object holds that could be a table, each as a list of records or rows, by its place in the object."""
+    if depth > _DEEPEST:
+        raise ReadError(_TOO_DEEP)
+    lists = {name: own for name, own in value.items() if isinstance(own, list) and own}
+    objects = {name: own for name, own in value.items() if isinstance(own, dict)}
+    if {"columns", "data"} <= lists.keys() and all(isinstance(row, list) for row in lists["data"]):  # pandas' "split"
+        header, rows = [*map(str, lists["columns"])], lists["data"]
+        if len(index := lists.get("index", [])) == len(rows):
+            header, rows = [UNNAMED, *header], [[time, *row] for time, row in zip(index, rows, strict=True)]
+        return {path: [header, *rows]}
+    if objects and len(objects) == len(value) and all(_are_times(own) for own in objects.values()):
+        times = dict.fromkeys(time for own in objects.values() for time in own)
+        check_cells(len(times), len(objects))
+        return {path: [{UNNAMED: time} | {name: own.get(time) for name, own in objects.items()} for time in times]}
+    if _are_times(value) and not lists:
+        rows = [own if isinstance(own, dict) else {"value": own} for own in value.values()]
+        return {path: [{UNNAMED: time} | row for time, row in zip(value, rows, strict=True)]}
+    found = {path + name: own for name, own in lists.items() if not _are_scalars(own)}
+    columns = {name: own for name, own in lists.items() if len(own) > 1 and _are_scalars(own)}
+    if any(isinstance(cell, int | float) for own in columns.values() for cell in own):
+        longest = max(map(len, columns.values()))
+        check_cells(longest, len(columns))
+        found[path + "its lists"] = [
+            {name: own[row] for name, own in columns.items() if row < len(own)} for row in range(longest)
+        ]
+    for name, own in objects.items():
+        found |= _tables(own, f"{path}{name}.", depth + 1)
+    return found
+
+
+def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
+    if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
+        return [{name: own for name, own in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
+    tables = _tables(value)
+    if not tables:
+        raise ReadError("its JSON holds no list of records or of numbers")
+    if len(tables) > 1 and not 1 <= (number or 0) <= len(tables):
+        raise ReadError(f"its JSON holds {len(tables)} tables ({listing(tables)}); pick one with --table N, from 1")
+    return list(tables.values())[number - 1 if number and len(tables) > 1 else 0]
+
+
+def read_json(text: bytes, options: Options, report: Report) -> Table:
+    if len(text) > MOST_VALUES and sum(map(text.count, (b",", b"{", b"["))) > MOST_VALUES:
+        raise ReadError(f"its JSON has over {MOST_VALUES:,} values, which is the limit; save it as CSV or Parquet")
+    values, lines = _documents(text.decode(), report)
+    try:
+        if len(values) > 1:
+            return _from_list(values, lines, "line", options, report)
+        items = _pick(values[0], options.table) if isinstance(values[0], dict) else values[0]
+        return _from_list(items, range(1, len(items) + 1), "record", options, report)
+    except OverflowError:
+        raise ReadError("its JSON has a whole number too large to compute with") from None

@@ -1,0 +1,65 @@
+"""A column of text as numbers."""
+
+import collections
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._read.cells import TRUTH, as_number, quantity
+from nose_torch._read.units import factor
+
+
+@dataclass(frozen=True)
+class Parsed:
+    values: np.ndarray  # NaN where a cell is missing or bad
+    bad: np.ndarray  # where a cell is neither a number nor missing
+    plain: bool = True  # whether most of the numbers are bare ones, with no unit or bound, and not True or False
+    bound: str | None = None  # a cell such as <1
+    converted: str | None = None  # the unit that others were turned into
+
+
+def _cell(cell: object, decimal: str, missing: frozenset[str]) -> tuple[float | None, str, str]:
+    """Its number or None, its unit, and how it was written: '' if bare, or 'u', '<' or '>'."""
+    if not isinstance(cell, str):
+        real = isinstance(cell, int | float | np.number | np.bool_)
+        return float(cell) if real else None, "", "u" * isinstance(cell, bool | np.bool_)  # type: ignore[arg-type]
+    cell = cell.strip()
+    if cell in missing:
+        return np.nan, "", ""
+    if (value := as_number(cell, decimal)) is not None:
+        return value, "", ""
+    if cell in TRUTH:
+        return TRUTH[cell], "", "u"
+    if (parts := quantity(cell)) is None or (value := as_number(parts[1], decimal)) is None:
+        return None, "", ""
+    # What lies between 0 and a limit of detection is put in the middle, as is usual.
+    return value / 2 if parts[0] == "<" and value > 0 else value, parts[2], parts[0] or "u"
+
+
+def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parsed:
+    """Numbers with units come out in the unit that most of them have."""
+    codes, found = pd.factorize(cells)
+    distinct = found.tolist()
+    numbers, units, forms = zip(*(_cell(cell, decimal, missing) for cell in distinct), (np.nan, "", ""), strict=True)
+    values, bad = np.array(numbers, dtype=float), np.array([number is None for number in numbers])
+    if not any(forms):
+        return Parsed(values[codes], bad[codes])
+    counts = np.bincount(codes[codes >= 0], minlength=len(values)) * ~np.isnan(values)
+    usage = collections.Counter[str]()
+    for unit, count, value in zip(units, counts.tolist(), values.tolist(), strict=True):
+        usage[unit] += count if value or unit else 0
+    usual = max(usage, key=lambda unit: (usage[unit], bool(unit)))
+    if factor(usual, "") is not None and sum(count > 0 for count in usage.values()) > 1:
+        usual = ""  # 950 and 1.2K are plain counts; a column that has only K may be in kelvin
+    factors = {unit: factor(unit, usual) for unit in usage}
+    scales = np.array([factors[unit] for unit in units], dtype=float)
+    scales[np.isnan(values) | (values == 0)] = 1  # zero is zero in any unit
+    bad |= np.isnan(scales)
+    return Parsed(
+        (values * scales)[codes],
+        bad[codes],
+        plain=2 * counts[np.array(forms) != ""].sum() < counts.sum(),
+        bound=next((cell for cell, form in zip(distinct, forms, strict=False) if form in ("<", ">")), None),
+        converted=usual if usual and (scales[~bad] != 1).any() else None,
+    )

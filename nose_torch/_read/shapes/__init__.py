@@ -1,0 +1,1 @@
+"""A table as series, by the way that they lie in it."""

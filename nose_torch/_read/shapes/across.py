@@ -1,0 +1,101 @@
+"""A table with a series in each row, and time across its columns."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._input.series import Series, in_time_order
+from nose_torch._read.cells import MONTH, TOTAL, is_date
+from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.shapes.long import names_series
+from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.time import names
+from nose_torch._read.time.clock import Clock, clock_of, holds_dates
+from nose_torch._read.time.order import in_order
+from nose_torch._read.values import value_columns, without_sentinels
+
+_YEAR = re.compile(r"(?:[XYF]|YR|FY ?)?((?:1[5-9]|2[01])\d\d)(?:\.0| ?\[.*\]| ?\(.*\)|\*)?", re.IGNORECASE)
+_PERIOD = re.compile(rf"{MONTH}|\d{{4}}-?W\d\d|(?:week|day|month|hour)[ _]?\d+", re.IGNORECASE)
+_PLAINLY_TIMES = 8  # so many in a header are a time axis, even where the rows have no names
+
+
+def _header_times(table: Table) -> dict[str, str]:
+    """The columns that are named by a time, each with that time; none unless they are most of the numbers."""
+    if not table.has_header:
+        return {}
+    years = {name: match[1] for name in table.names if (match := _YEAR.fullmatch(name))}
+    dated = {name: name for name in table.names if _PERIOD.fullmatch(name) or is_date(name)}
+    found = max(years, dated, key=len)
+    if len(found) < 3:
+        return {}
+    others = [name for name in table.names if name not in found and table.is_numeric(name)]
+    # Sample numbers and wavelengths pass through the range of the years, and go on.
+    return {} if len(others) > len(found) or (found is years and sum(map(str.isdecimal, others)) > 1) else found
+
+
+def check_direction(table: Table, likeliest: list[str], options: Options, report: Report) -> None:
+    """Refuses a table whose time may run across it, unless the `likeliest` column to tell time plainly does."""
+    times, rows, first = _header_times(table), len(table.frame), table.names[0]
+    if options.time and options.time.casefold() != "none":
+        return
+    if any(name not in times and (names.is_time(name) or holds_dates(table, name)) for name in likeliest):
+        if times and all(re.fullmatch(MONTH, name, re.IGNORECASE) for name in times):
+            report.warnings.append("each month is a series of its own; for a series in each row, give --series-in rows")
+        return
+    labelled = not table.is_numeric(first) and (bool(times) or table.frame[first].is_unique)
+    flat = not likeliest and len(table.names) > max(2 * rows, 8) and (rows < 4 or labelled)
+    if flat or len(times) >= _PLAINLY_TIMES or (times and labelled and not likeliest):
+        raise ReadError(
+            "time seems to run along its rows; give --series-in rows, or --series-in columns if it does not"
+        )
+
+
+def _row_names(table: Table, keys: list[str]) -> list[str]:
+    if not keys:
+        return [str(row + 1) for row in range(len(table.frame))]
+    columns = [np.array(words, dtype=object)[codes] for codes, words in (table.labels(key, True) for key in keys)]
+    return [":".join(filter(None, labels)) for labels in zip(*columns, strict=True)]
+
+
+def _naming_columns(table: Table, times: dict[str, str]) -> list[str]:
+    """The first column that names every row apart; or else as many as that takes."""
+    first = table.names[0]
+    words = [name for name in table.names[:8] if name not in times and not table.is_numeric(name, plain=True)]
+    names_rows = table.is_numeric(table.names[:2][-1]) if first == UNNAMED else names_series(first)
+    if first not in (*words, *times) and (names_rows or (times and not words)):
+        words.insert(0, first)
+    varying = [name for name in words if table.frame[name].nunique(dropna=False) > 1]
+    for keys in [*([name] for name in words), *(varying[:count] for count in range(2, len(varying) + 1))]:
+        labels = _row_names(table, keys)
+        if all(labels) and len(set(labels)) == len(labels):
+            return keys
+    return words[:1]
+
+
+def row_series(table: Table, options: Options, report: Report) -> list[Series]:
+    by_place = (options.time or "").casefold() == "none"
+    if options.x or options.weights or (options.time and not by_place):
+        raise ReadError("--x, --weights and --time name columns, and do not go with --series-in rows")
+    times = _header_times(table)
+    keys = [table.find(name, "--series") for name in options.series] or _naming_columns(table, times)
+    totals = [name for name in table.names[-1:] if TOTAL.match(name)]
+    chosen = value_columns(table, options, [*keys, UNNAMED, *totals], report, usual=list(times))
+    if totals and totals[0] not in chosen:
+        report.notes.append(f"skipped {totals[0]!r}")
+    values = without_sentinels(np.stack([table.numbers(name, report) for name in chosen], axis=1), options, report)
+    clock = Clock(pd.RangeIndex(len(chosen)), None, ())
+    if table.has_header and not by_place:
+        header = pd.DataFrame({"time": [times.get(name, name) for name in chosen]}, index=range(1, len(chosen) + 1))
+        clock = clock_of(Table(header, True, table.missing, table.decimal, row_word="name"), "time", options, report)
+    labels = _row_names(table, keys)
+    if "" in labels:
+        raise ReadError(f"{table.place(labels.index(''))} has nothing in {listing(keys)}; name the rows with --series")
+    if (again := pd.Index(labels).duplicated()).any():
+        raise ReadError(
+            f"two rows are named {labels[again.argmax()]!r}; name the columns that tell them apart with --series"
+        )
+    report.notes.insert(0, "a series in each row" + (f", named by {listing(keys)}" if keys else ""))
+    order = in_order(clock, slice(0, len(chosen)), False, report)
+    time, as_they_are = clock.labels[order], pd.RangeIndex(len(chosen))
+    return [in_time_order(Series(name, y[order], time), as_they_are) for name, y in zip(labels, values, strict=True)]

@@ -1,0 +1,124 @@
+"""Which columns tell apart the series of a long table."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._read.options import ReadError, Report
+from nose_torch._read.table import Table
+from nose_torch._read.time.clock import EARLY, Clock
+
+_SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
+_SOURCE_NAME = re.compile(r"(sensor|device|station|site|channel|metric|tag|host)[ _]?(id|name)?", re.IGNORECASE)
+_WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
+_RARE = 0.1  # a share of repeated times that a resumed run or a clock change explains better than a second series
+_MOST_CANDIDATES = 50
+
+
+def names_series(column: str) -> bool:
+    return bool(_SERIES_NAME.fullmatch(column))
+
+
+def _names_source(column: str) -> bool:
+    return names_series(column) or bool(_SOURCE_NAME.fullmatch(column))
+
+
+def label_columns(table: Table, free: list[str]) -> list[str]:
+    return [name for name in free if names_series(name) or not table.is_numeric(name, plain=True)][:_MOST_CANDIDATES]
+
+
+class _Repeats:
+    """The early rows of a table, or all of them if no time repeats among those."""
+
+    def __init__(self, table: Table, clock: Clock) -> None:
+        early = clock.labels[:EARLY]
+        if early.has_duplicates:
+            self.table, self._times = table.only(slice(EARLY)), pd.factorize(early)[0]
+        else:  # long series, one after another: some of the times that do repeat are enough
+            repeated = clock.labels[clock.labels.duplicated()]
+            rows = np.flatnonzero(clock.labels.isin(repeated[:: 1 + len(repeated) // 1000]))
+            self.table, self._times = table.only(rows), pd.factorize(clock.labels[rows])[0]
+        self.most = int(np.bincount(self._times).max())
+        self.share = self.left([]) / len(early) if early.has_duplicates else len(repeated) / len(clock.labels)
+
+    def left(self, keys: list[str]) -> int:
+        """How many rows repeat a time within their series."""
+        codes = self._times
+        for key in keys:
+            own, names = self.table.labels(key, blanks=True)
+            codes = pd.factorize(codes * len(names) + own)[0]
+        return len(codes) - int(codes.max()) - 1
+
+    def groups(self, name: str) -> int:
+        return self.table.frame[name].nunique()
+
+    def keys(self, labels: list[str]) -> list[str]:
+        """The first label that leaves no repeats, or else the few that leave fewest."""
+        labels = [name for name in labels if 2 * self.groups(name) <= len(self._times)]
+        if single := next((name for name in labels if not self.left([name])), None):
+            return [single]
+        keys, left = list[str](), self.left([])
+        while left and labels:
+            best = min(labels, key=lambda name: self.left([*keys, name]))
+            # Any column of words parts some rows by chance. One that names series gives each time to most of them.
+            if (now := self.left([*keys, best])) > 0.1 * left and len(self._times) - now < 1.8 * (
+                len(self._times) - left
+            ):
+                break
+            keys, left = [*keys, best], now
+        return sorted(keys, key=labels.index)
+
+
+def explains(table: Table, clock: Clock, keys: list[str], labels: list[str]) -> bool:
+    """Whether times repeat only from one series to the next, by the user's `keys` or else by some `labels`."""
+    repeats = _Repeats(table, clock)
+    return not repeats.left(keys or repeats.keys(labels))
+
+
+def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
+    """The labels that take turns as time goes on, as sensors with clocks of their own do."""
+    count = len(table.frame)
+    rows = np.union1d(np.arange(min(count, 5000)), np.arange(0, count, 1 + count // 5000))
+    ordered, found = table.only(rows if clock.key is None else rows[clock.key[rows].argsort(kind="stable")]), []
+    for name in labels:
+        codes, names = ordered.labels(name, blanks=True)
+        few = 1 < len(names) <= len(rows) / 4 and "" not in names and not all(map(_WEEKDAY.fullmatch, names))
+        if few and np.count_nonzero(np.diff(codes)) > 2 * len(names):
+            found.append(name)
+    return found
+
+
+def _refuse_numbered(table: Table, clock: Clock, repeats: _Repeats, keys: list[str], numeric: list[str]) -> None:
+    """A column of numbers that tells the rows of each time apart may name series, or be a part of the time."""
+    for name in numeric[:_MOST_CANDIDATES] if len(numeric) > 1 else ():
+        few = repeats.groups(name) <= min(4 * repeats.most, len(repeats.table.frame) / 2)
+        if few and not repeats.table.frame[name].hasnans and not repeats.left([*keys, name]):
+            row = int(clock.labels.duplicated().argmax())
+            raise ReadError(
+                f"time {clock.labels[row]} comes again on {table.place(row)}. If the table is long, give --series "
+                f"{' '.join(map(repr, [*keys, name]))}; if {name!r} is a part of the time, --time "
+                f"{','.join([*clock.columns, name])!r}; to keep the rows as they are, --time none"
+            )
+
+
+def series_columns(table: Table, free: list[str], clock: Clock | None, report: Report) -> list[str]:
+    """Among the `free` columns, if it is plain which they are. Where it is not, a warning or an error says so."""
+    labels = label_columns(table, free)
+    if clock and clock.repeats:
+        repeats = _Repeats(table, clock)
+        keys = repeats.keys(labels if repeats.share > _RARE else [*filter(_names_source, labels)])
+        if repeats.share > _RARE and repeats.left(keys) > _RARE * len(repeats.table.frame):
+            _refuse_numbered(table, clock, repeats, keys, [name for name in free if name not in labels])
+        if keys:
+            return keys
+    words = [name for name in labels if names_series(name) or not table.is_numeric(name)]
+    if clock:
+        likely = _interleaved(table, clock, words) if words else []
+    else:
+        likely = [name for name in words if 1 < table.frame[name].nunique() <= len(table.frame) / 4]
+    if named := [name for name in likely if (_names_source if clock else names_series)(name)]:
+        return named[:1]
+    if likely and (clock or len(free) - len(words) == 1):
+        report.warnings.append(f"if column {likely[0]!r} tells series apart, give --series {likely[0]!r}")
+    return []

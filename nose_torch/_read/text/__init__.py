@@ -1,0 +1,167 @@
+"""A text file as a `Table`. Its layout is worked out from as few of its lines as will do."""
+
+import dataclasses
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from nose_torch._input.series import MOST_OBSERVATIONS
+from nose_torch._read.cells import decimal_mark
+from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.table import MOST_COLUMNS, Table, check_width, missing_words
+from nose_torch._read.text import dialect
+from nose_torch._read.text.aligned import realigned
+from nose_torch._read.text.body import Columns, Irregular, read_body
+from nose_torch._read.text.header import column_names, split_header
+from nose_torch._read.text.layout import Block, Layout, Row, find_layout
+from nose_torch._read.text.lines import Lines
+
+_SMALL = 2**16  # bytes; every line of such a file is looked at
+_END_LINES = 64  # looked at from each end of a larger one, and after any line that is not values
+_SPREAD_LINES, _SPREAD_BYTES = 300, 2**15  # at most, looked at in between
+_CHEAP = 100_000  # lines; a file of no more is refused only after a look at all of them
+_MOST_LOOKED_AT = 3_000_000  # lines; each takes a kilobyte or so
+TextColumns = Callable[[list[str]], list[str]]  # from all names, those that must stay text
+
+
+class _PastLimit(ReadError):
+    """No closer look would help."""
+
+
+def _pick(layout: Layout, number: int | None) -> Block:
+    count = len(layout.blocks)
+    if number is None and count > 1:
+        titles = "; ".join(
+            f"{n}: {block.title} (line {block.body[0].start + 1})" for n, block in enumerate(layout.blocks[:12], 1)
+        )
+        raise ReadError(f"it holds {count} stacked tables; pick one with --table N. {titles}")
+    if not 1 <= (1 if number is None else number) <= count:
+        raise ReadError(f"--table {number} does not exist; it holds {count}")
+    return layout.blocks[(number or 1) - 1]
+
+
+def _decimal(body: list[Row], delimiter: str, report: Report, names: list[str], text: list[str]) -> str:
+    numeric = [number for number, name in enumerate(names[:64]) if name not in text]
+    usual = [n for n in numeric if 2 * sum(row.kinds[n : n + 1] in ("n", "m") for row in body[:100]) >= len(body[:100])]
+    cells = (row.cells[n] for row in body[:: 1 + len(body) // 2000] for n in usual if n < len(row.cells))
+    return decimal_mark(cells, delimiter, report)
+
+
+def _around(numbers: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """These lines and their neighbours among the `filled` ones. Where they are few, enough to judge a table by."""
+    reach = _END_LINES if len(numbers) < 100 else 1
+    places = np.searchsorted(filled, numbers.astype(filled.dtype))[:, None] + np.arange(-reach, reach + 1)
+    return filled[np.unique(places.clip(0, len(filled) - 1))]
+
+
+@dataclasses.dataclass(frozen=True)
+class _File:
+    lines: Lines
+    blank: np.ndarray  # (line,)
+    delimiter: str
+    options: Options
+    text_columns: TextColumns
+
+    def _wanted(self, shown: np.ndarray, body: list[Row]) -> np.ndarray:
+        """(line,): the rows of values, and the lines between them that were not looked at."""
+        wanted = ~self.blank
+        wanted[shown] = wanted[: body[0].start] = wanted[body[-1].end :] = False
+        wanted[[line for row in body for line in range(row.start, row.end)]] = True
+        return wanted & ~self.blank
+
+    def _check_unseen(self, table: Table, text: list[str], words: bool) -> None:
+        """Whether the lines that were not looked at were values like the rest. `words` among them may be allowed."""
+        worded = [name for name, kind in table.kinds.items() if kind == "O" and name not in text]
+        if not words and any(table.is_numeric(name) and table.parse(name).bad.any() for name in worded):
+            raise Irregular("it has words among its numbers")
+        if self.delimiter == dialect.SPACES:
+            last = table.frame[table.names[-1]]
+            short = self.lines.texts(last.index[last.isna() | last.eq("")].to_numpy() - 1)
+            if any(len(cells) < len(table.names) for _, _, cells in dialect.rows(short, self.delimiter)):
+                raise Irregular("some of its lines are short of cells, and spaces do not show which")
+
+    def read(self, shown: np.ndarray, report: Report, words: bool = True, whole: bool = False) -> Table:
+        """By the `shown` lines, which are all that are not blank if `whole`."""
+        lines, delimiter, options, missing = self.lines, self.delimiter, self.options, missing_words(self.options)
+        layout = find_layout(lines.texts(shown), shown.tolist(), delimiter, missing)
+        block = _pick(layout, options.table)
+        header, body = split_header(block, options.header, delimiter)
+        if not body:
+            raise ReadError("it has a header and no rows")
+        uneven = len({len(row.cells) for row in body} | {len(header or body[0].cells)}) > 1
+        if delimiter == dialect.SPACES and uneven and (tabbed := realigned(lines, block, header, body)) is not None:
+            if not whole:
+                raise Irregular("it has blank cells, or names with spaces")
+            return read_text(
+                tabbed, dataclasses.replace(options, table=None, delimiter="\t"), self.text_columns, report
+            )
+        names, wanted = column_names(header, body, block.width), self._wanted(shown, body)
+        text, rows = self.text_columns(names), np.count_nonzero(wanted)
+        may_be_long = text or "t" in body[0].kinds or (header is None and len(names) > 2)
+        if rows > MOST_OBSERVATIONS and not may_be_long and len(layout.blocks) == 1:
+            raise _PastLimit(f"it has {rows:,} rows; the limit for one series is {MOST_OBSERVATIONS:,}")
+        doubts = Report()  # kept apart until this look has succeeded
+        decimal = options.decimal or _decimal(body, delimiter, doubts, names, text)
+        frame = read_body(lines, wanted, Columns(names, text, delimiter, decimal, missing))
+        comments = tuple((row.start + 1, delimiter.join(row.cells)) for row in layout.comments)
+        table = Table(frame, header is not None, missing, decimal, comments)
+        if not whole:
+            self._check_unseen(table, text, words)
+        report.warnings += doubts.warnings
+        if empty := np.count_nonzero(self.blank[body[0].start : body[-1].start]):
+            report.notes.append(f"{empty} empty rows skipped")
+        if layout.footer:
+            report.notes.append(f"footer skipped from {' '.join(' '.join(layout.footer[0].cells).split())[:30]!r} on")
+        return table
+
+
+def _sample(lines: Lines, filled: np.ndarray, comments: np.ndarray) -> np.ndarray:
+    """The lines at both ends, some in between, and the comments."""
+    leading = filled[: len(comments) + 2 * _END_LINES]
+    head = leading[~np.isin(leading, comments)][: 2 * _END_LINES]
+    spread = filled[:: 1 + len(filled) // min(_SPREAD_LINES, 1 + _SPREAD_BYTES * len(lines) // len(lines.data))]
+    whole_rows = np.array([text.count('"') % 2 == 0 for text in lines.texts(spread)], dtype=bool)
+    return np.unique(np.concatenate([head, spread[whole_rows], filled[-_END_LINES:], comments]))
+
+
+def _delimiter(lines: Lines, options: Options) -> str:
+    numbers = np.flatnonzero(~lines.empty[:_SMALL])
+    if len(lines.data) >= _SMALL:
+        numbers = np.setdiff1d(numbers, lines.comments())[:120]
+    head = lines.texts(numbers)
+    longest = max(head, key=len, default="")
+    for mark in [options.delimiter] if options.delimiter else dialect.CANDIDATES:
+        check_width(len(longest.split(None, MOST_COLUMNS)) if mark == dialect.SPACES else longest.count(mark))
+    return options.delimiter or dialect.find_delimiter(head, options.decimal, missing_words(options))
+
+
+def read_text(data: bytes, options: Options, text_columns: TextColumns, report: Report) -> Table:
+    """From UTF-8 with \\n line ends."""
+    if declared := re.match(rb'"?sep=(.)"?[,;\t]*\n', data):  # Excel's hint
+        options = dataclasses.replace(options, delimiter=options.delimiter or declared[1].decode("latin-1"))
+        data = data[declared.end() - 1 :]
+    if data.startswith(b"[Header]") and (illumina := re.search(rb"\n\[Data\]", data[:_SMALL])):
+        data = b"\n" * data.count(b"\n", 0, illumina.end()) + data[illumina.end() :]
+    lines = Lines(data)
+    delimiter = _delimiter(lines, options)
+    file = _File(lines, lines.blank(delimiter), delimiter, options, text_columns)
+    filled = np.arange(len(lines), dtype=np.int32)[~file.blank]
+    if len(data) < _SMALL or len(filled) < 4 * _END_LINES:
+        return file.read(filled, report, whole=True)
+    # Each look is closer and slower than the one before, and is taken only if that one failed.
+    shown = _sample(lines, filled, lines.comments())
+    try:
+        return file.read(shown, report, words=False)
+    except _PastLimit:
+        raise
+    except ReadError:
+        shown = np.union1d(shown, _around(lines.wordy(delimiter), filled))
+    if len(shown) > _MOST_LOOKED_AT:
+        raise ReadError(f"over {_MOST_LOOKED_AT:,} of its lines hold no number; give --delimiter, or take them out")
+    try:
+        return file.read(shown, report)
+    except ReadError as error:
+        if len(filled) > (_MOST_LOOKED_AT if isinstance(error, Irregular) else _CHEAP):
+            raise
+    return file.read(filled, report, whole=True)

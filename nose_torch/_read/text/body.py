@@ -1,0 +1,118 @@
+"""The rows of values of a text table as a frame. pandas parses them, in pieces that threads share."""
+
+import io
+import itertools
+import os
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._read.options import ReadError
+from nose_torch._read.text import dialect
+from nose_torch._read.text.header import check_cells
+from nose_torch._read.text.lines import Lines
+
+_PIECE = 2**22  # bytes
+_PIECE_PER_COLUMN = 2**14  # pandas has a cost for each column of each piece
+_MOST_THREADS = 4
+
+
+class Irregular(ReadError):
+    """The lines that were not looked at are unlike those that were."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: list[str]
+    text: list[str]  # those that must stay as they were typed
+    delimiter: str
+    decimal: str
+    missing: frozenset[str]
+
+
+def _read_csv(data: bytes, columns: Columns, missing: frozenset[str]) -> pd.DataFrame:
+    names, text = columns.names, columns.text
+    return pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if columns.delimiter == dialect.SPACES else columns.delimiter,
+        header=None,
+        names=names,
+        index_col=False,
+        keep_default_na=False,
+        skipinitialspace=True,
+        low_memory=False,
+        decimal=columns.decimal if columns.decimal != columns.delimiter else ".",
+        dtype=dict.fromkeys(text, "category") or None,
+        na_values={name: missing for name in names if name not in text} if text else missing,
+    )
+
+
+def _parse(data: bytes, columns: Columns) -> pd.DataFrame:
+    # Words for missing that start as numbers do are rare, and looking for them slows every number down.
+    frame = _read_csv(data, columns, frozenset(word for word in columns.missing if not word.startswith(("-", "."))))
+    worded = (name for name, dtype in frame.dtypes.items() if dtype.kind == "O" and name not in columns.text)
+    rare = [word for word in columns.missing if word.startswith(("-", "."))]
+    return _read_csv(data, columns, columns.missing) if any(frame[name].isin(rare).any() for name in worded) else frame
+
+
+def _piece(lines: Lines, wanted: np.ndarray, first: int, last: int, columns: Columns) -> pd.DataFrame:
+    own = wanted[first:last]
+    given = own | lines.empty[first:last]  # pandas skips an empty line for less than cutting it out would cost
+    edges = lines.starts[first + np.flatnonzero(np.diff(given, prepend=False, append=False))].tolist()
+    data = b"".join(lines.data[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))
+    numbers = np.flatnonzero(own).astype(np.int32) + np.int32(first)
+    try:
+        frame = _parse(data, columns)
+    except (ValueError, pd.errors.ParserWarning) as error:
+        reason = re.sub(r" (in line|starting at row) \d+", "", str(error).strip())
+        if "fields" in reason or isinstance(error, pd.errors.ParserWarning):
+            for start, _, cells in dialect.rows(lines.texts(numbers), columns.delimiter):
+                check_cells(numbers[start], cells, len(columns.names))
+        raise Irregular(f"its quotes do not pair up, or its rows differ in width ({reason})") from None
+    if len(frame) != len(numbers):  # quoted cells span lines
+        numbers = numbers[[start for start, _, _ in dialect.rows(lines.texts(numbers), columns.delimiter)]]
+    if len(frame) != len(numbers):
+        raise Irregular("its quotes do not pair up")
+    frame.index = numbers + 1
+    return frame
+
+
+def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int]]:
+    """The first line of each piece and the line after its last. No piece ends inside quotes."""
+    first, last = int(wanted.argmax()), len(wanted) - int(wanted[::-1].argmax())
+    size = max(_PIECE, _PIECE_PER_COLUMN * width)
+    cuts = np.arange(int(lines.starts[first]) + size, lines.starts[last], size, dtype=lines.starts.dtype)
+    edges = [first]
+    for cut in np.searchsorted(lines.starts, cuts).tolist():
+        span = lines.starts[edges[-1]], lines.starts[cut]
+        if lines.data.find(b'"', *span) < 0 or lines.data.count(b'"', *span) % 2 == 0:
+            edges.append(cut)
+    return [(start, end) for start, end in itertools.pairwise([*edges, last]) if wanted[start:end].any()]
+
+
+def _joined(frames: list[pd.DataFrame], text: list[str]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    labels = {name: pd.api.types.union_categoricals([frame.pop(name) for frame in frames]) for name in text}
+    whole = pd.concat(frames)
+    for name, column in labels.items():
+        whole[name] = column
+    return whole
+
+
+def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFrame:
+    """Of the `wanted` lines, indexed by their numbers from 1."""
+    bounds = _bounds(lines, wanted, len(columns.names))
+    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    with warnings.catch_warnings(action="ignore"):
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        try:
+            frames = list(pool.map(lambda pair: _piece(lines, wanted, *pair, columns), bounds))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        frame = _joined(frames, columns.text)
+    return frame if frame.columns.tolist() == columns.names else frame[columns.names]

@@ -1,0 +1,108 @@
+"""The names of a table's columns."""
+
+import itertools
+import re
+
+import numpy as np
+
+from nose_torch._read.options import ReadError
+from nose_torch._read.table import unique_names
+from nose_torch._read.text.dialect import SPACES
+from nose_torch._read.text.layout import Block, Row
+
+_LABEL_NAME = re.compile(r"(series|sample|gene|country|region|patient)?[ _]?(id|name)?(?<=\w)", re.IGNORECASE)
+
+
+def _numeric_header(body: list[Row]) -> bool:
+    """Whether a first row of numbers is the names of the columns: years, sample numbers, or pandas' 0, 1, 2."""
+    first, rest = body[0], body[1:40]
+    cells = [cell.strip() for cell in first.cells]
+    if not rest:
+        return False
+    if any(own == "t" and all(row.kinds[n : n + 1] != "t" for row in rest) for n, own in enumerate(first.kinds)):
+        return True
+    if not cells[0] and cells[1:] == [str(n) for n in range(len(cells) - 1)]:
+        return True
+    if first.kinds[1:].count("d") > 1 and rest[0].kinds.count("d") <= 1:
+        return True
+    if _LABEL_NAME.fullmatch(cells[0]) and all(row.cells[0].strip() != cells[0] for row in rest):
+        return True
+    labelled = int(first.kinds[0] in "tm")
+    names = cells[labelled:]
+    if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
+        return False
+    whole = np.mean([cell.strip().lstrip("-").isdecimal() for row in rest for cell in row.cells[labelled:]])
+    steps = set(np.diff([int(name) for name in names]).tolist())
+    if len(names) >= 3 and (whole < 0.1 or (len(names) >= 6 and len(steps) == 1)):
+        return True
+    if whole == 0 and not labelled and names == [str(n) for n in range(len(names))]:
+        raise ReadError(
+            f"its first line, {', '.join(cells)}, could be names or values; give --header yes or --header no"
+        )
+    return False
+
+
+def _header_row(block: Block, spaced: bool) -> Row | None:
+    """The line of names among the text above a table. Under it there may be units, and above it titles or groups."""
+    width = block.width
+    fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 3) and 2 * row.filled >= width]
+    if width == 2:
+        fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
+    if len(fitting) < 2 or fitting[-2].end != fitting[-1].start or len(fitting[-2].cells) != len(fitting[-1].cells):
+        return fitting[-1] if fitting else None
+
+    def merit(row: Row) -> tuple[bool, bool, int]:
+        units = any(re.fullmatch(r"[(\[].*[)\]]|\W+", cell.strip()) for cell in row.cells)
+        title = any(cell.strip().endswith(":") for cell in row.cells) or "d" in row.kinds or "n" in row.kinds
+        return not units, not title, len({cell for cell in row.cells if cell.strip()})
+
+    return max(fitting[-2:] if width > 2 and not spaced else fitting[:-3:-1], key=merit)
+
+
+def _with_levels(row: Row, block: Block) -> list[str]:
+    """Names that repeat, told apart by the line of groups above or below them."""
+    names = [cell.strip() for cell in row.cells]
+    alike = [other for other in block.before if other is not row and len(other.cells) == len(names)]
+    level = next((other for other in alike if row.start == other.end or other.start == row.end), None)
+    given = [name for name in names if name]
+    if level and len(set(given)) < len(given):
+        groups = list(itertools.accumulate((cell.strip() for cell in level.cells), lambda last, own: own or last))
+        # Whose values they are comes before what was measured, as it does for a long table.
+        whose = next((one for one in (row, level) if one.cells[0].strip().casefold() in ("ticker", "symbol")), None)
+        leading = whose or min(row, level, key=lambda one: one.start)
+        pairs = zip(names, groups, strict=True) if leading is row else zip(groups, names, strict=True)
+        joined = [":".join(filter(None, pair)) for pair in pairs]
+        if len(set(joined)) == len(joined):
+            names = [names[0], *joined[1:]] if names.count(names[0]) == 1 else joined
+    last = block.before[-1]
+    if level and last in alike and last.start > row.start and last.filled == 1 and last.cells[0].strip():
+        names[0] = last.cells[0]  # under a header of two lines, pandas gives the index's name a line of its own
+    return names
+
+
+def split_header(block: Block, header: bool | None, delimiter: str) -> tuple[list[str] | None, list[Row]]:
+    """The column names, if there are any, and the rows of values."""
+    row, body = _header_row(block, delimiter == SPACES), block.body
+    if header is False:
+        return None, body
+    if row is None and (header or _numeric_header(body)):
+        return body[0].cells, body[1:]
+    return None if row is None else _with_levels(row, block), body
+
+
+def check_cells(line: int, cells: list[str], width: int) -> None:
+    if any(cell.strip() for cell in cells[width:]):
+        raise ReadError(
+            f"line {line + 1} has {len(cells)} cells and the header has {width}; check the quoting, or give --delimiter"
+        )
+
+
+def column_names(header: list[str] | None, body: list[Row], width: int) -> list[str]:
+    widest = max(len(row.cells) for row in body)
+    if header is None:
+        return [str(number) for number in range(1, widest + 1)]
+    if len(header) == width - 1 and any(row.cells[-1].strip() for row in body if len(row.cells) == width):
+        header = ["", *header]  # R leaves its row names without a name
+    for row in body:
+        check_cells(row.start, row.cells, len(header))
+    return unique_names(header + [""] * (widest - len(header)))

@@ -1,0 +1,82 @@
+"""The table's own time, from among the columns that tell time."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from nose_torch._read.options import Options, Report, listing
+from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.time import names, parts
+from nose_torch._read.time.clock import Clock, clock_of, holds_dates
+from nose_torch._read.time.columns import TimeColumns
+
+_IsLong = Callable[[Clock], bool]
+
+
+def _finest(table: Table, first: Clock, candidates: list[str], options: Options, report: Report) -> Clock:
+    """Where the first column's times repeat: a finer column, as steps are to epochs; or the two, if it starts anew."""
+    usable = [name for name in candidates if name != UNNAMED and not table.frame[name].hasnans]
+    clocks = [clock_of(table, name, options, Report()) for name in usable]
+    finest = max([first, *clocks], key=lambda clock: clock.distinct)
+    for other in clocks if finest.repeats and not options.x else ():
+        pair = [*first.columns, *other.columns]
+        # Clearly more, because a resumed run also gives a step a second epoch now and then.
+        together = pd.MultiIndex.from_arrays([first.labels, other.labels]).nunique()
+        if together >= 1.5 * finest.distinct and not any(map(names.is_row_label, pair)):
+            report.warnings.append(
+                f"{listing(pair)} together were taken as the time; if one of them tells series apart, give it to --series"
+            )
+            return Clock(parts.as_typed(table, pair), None, tuple(pair))
+    return finest
+
+
+def _asked_for(table: Table, wanted: str, free: list[str], options: Options, report: Report) -> Clock:
+    several = wanted not in table.frame and "," in wanted
+    columns = [table.find(name, "--time") for name in (wanted.split(",") if several else [wanted])]
+    first = clock_of(table, columns[0], options, Report() if several else report)
+    if several:
+        joined = parts.join(table, columns, first, options)
+        whole = joined and len(joined.columns) == len(columns)
+        return joined if joined and whole else Clock(parts.as_typed(table, columns), None, tuple(columns))
+    joined = None if options.x or not first.repeats else parts.join(table, free, first, options)
+    return joined if joined and columns[0] in joined.columns and joined.distinct > first.distinct else first
+
+
+def _worked_out(
+    table: Table, timed: TimeColumns, free: list[str], is_long: _IsLong, options: Options, report: Report
+) -> Clock:
+    name = timed.candidates[0]
+    clock = clock_of(table, name, options, report)
+    # Beside a time that is complete without them, such as a timestamp, a year and a month add nothing.
+    partial = clock.key is None or clock.period or names.part(name) or clock.repeats
+    joined = parts.join(table, free, clock, options) if partial else None
+    if joined and (name in joined.columns or names.part(name) or joined.distinct > clock.distinct):
+        clock = joined
+    rest = [other for other in timed.candidates if other not in (name, *clock.columns)]
+    if rest and clock.repeats and not is_long(clock):
+        return _finest(table, clock, rest, options, report)
+    guessed = name in timed.doubtful or not (names.is_time(name) or names.is_counter(name) or holds_dates(table, name))
+    if guessed and clock.key is not None and not clock.repeats and not clock.key.is_monotonic_increasing:
+        report.warnings.append(f"the rows were sorted by {name!r}; if that is not the time, give --time none")
+    return clock
+
+
+def find_clock(
+    table: Table, timed: TimeColumns, free: list[str], is_long: _IsLong, options: Options, report: Report
+) -> Clock | None:
+    """None for the order of the rows. `is_long` says whether a clock repeats only because it serves several series."""
+    if options.time and options.time.casefold() == "none" and options.time not in table.frame:
+        return None
+    if options.time:
+        clock = _asked_for(table, options.time, free, options, report)
+    elif timed.candidates:
+        clock = _worked_out(table, timed, free, is_long, options, report)
+    else:
+        for name in timed.doubtful[:1]:
+            report.warnings.append(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
+        return None
+    if clock.key is None and len(clock.columns) == 1:
+        report.warnings.append(
+            f"column {clock.columns[0]!r} holds neither numbers nor dates, so the rows keep their order"
+        )
+    return clock

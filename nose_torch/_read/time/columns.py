@@ -1,0 +1,114 @@
+"""Which columns tell time: by their names, if their values agree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.time import names
+from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
+from nose_torch._read.time.order import MOSTLY
+
+_EPOCH_SECONDS = 1e9  # since 1970, reached in 2001; nothing that is timed takes so long
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    candidates: list[str]  # the likeliest first
+    others: list[str]  # wall clocks and row numbers, which are neither the time nor values
+    doubtful: list[str]  # named as time and not behaving so, whether or not they are candidates
+
+    @property
+    def every(self) -> list[str]:
+        return [*self.candidates, *self.others]
+
+
+def _early(table: Table, name: str) -> np.ndarray:
+    values = table.parse(name, slice(EARLY)).values
+    return values[np.isfinite(values)]
+
+
+def _ordered(values: np.ndarray) -> bool:
+    """Mostly one way. A long table, a resumed run and a new year all go back now and then."""
+    steps = np.diff(values)
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= MOSTLY * np.count_nonzero(steps))
+
+
+def _even(values: np.ndarray, share: float = MOSTLY) -> bool:
+    steps = np.diff(values)
+    return len(steps) > 0 and bool(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > share)
+
+
+def _behaves(values: np.ndarray) -> bool:
+    """In order; or shuffled, with values that come equally often and, if each comes once, at even steps."""
+    if _ordered(values):
+        return True
+    distinct, counts = np.unique(values, return_counts=True)
+    usual = np.median(counts)
+    return bool(np.mean(counts == usual) >= MOSTLY and (usual > 1 or _even(distinct)))
+
+
+def _is_row_number(values: np.ndarray) -> bool:
+    return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _counts(values: np.ndarray) -> bool:
+    """Whether a column with no telling name is time, by its even steps. A running total is not."""
+    steps = np.diff(values)
+    return len(steps) >= 4 and bool((steps > 0).all() or (steps < 0).all()) and _even(values, 0.6)
+
+
+def _named_time(table: Table, name: str, dated: bool) -> bool | None:
+    """Whether a column that is named as time is so. None if it is out of order, and still more likely so than not."""
+    if not table.is_numeric(name):
+        return True
+    values = _early(table, name)
+    whole, cycle = bool((values % 1 == 0).all()), CYCLES.get(names.part(name) or "")
+    if not len(values) or names.is_certain(name) or values.min() > _EPOCH_SECONDS:
+        return True
+    if dated and (names.is_plural(name) or (names.is_row_label(name) and not whole)):
+        return _even(np.unique(values)) and _ordered(values)  # else steps so far, or a price index
+    if _behaves(values) or (cycle and whole and not names.is_amount(name) and values.max() <= cycle[1]):
+        return True
+    return None if (whole or name == "t") and not (dated or names.is_amount(name)) else False
+
+
+def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns:
+    """Among the `free` columns. One is left for the values, unless there are `any_values` elsewhere."""
+    dates = [name for name in free if holds_dates(table, name)]
+    rest = [name for name in free if name not in dates]
+    counters = [name for name in rest if names.is_counter(name)]
+    # A run time that only grows may be what a benchmark measured, unless the table is a log.
+    clocks = [name for name in rest if names.is_wall_clock(name) and (counters or "time" in name.casefold().split())]
+    rising = [name for name in (*counters, *clocks) if table.is_numeric(name) and _ordered(_early(table, name))]
+    clocks = [name for name in clocks if name in rising]
+    verdicts = {
+        name: _named_time(table, name, bool(dates)) for name in rest if names.is_time(name) and name not in clocks
+    }
+    named = [name for name, verdict in verdicts.items() if verdict]
+    named += [name for name in rising if name not in (*clocks, *verdicts)]
+    named = named or [name for name, verdict in verdicts.items() if verdict is None][:1]
+    named.sort(key=lambda name: (table.frame[name].hasnans, name.casefold() in ("index", "idx")))
+    found, others = dates + named, list[str]()
+    if table.is_log:
+        found.sort(key=lambda name: (table.frame[name].hasnans, not names.is_step(name), not names.is_counter(name)))
+
+    if UNNAMED in rest and table.is_numeric(UNNAMED):  # an index that pandas or R saved
+        values = _early(table, UNNAMED)
+        if _ordered(values) and not _is_row_number(table.parse(UNNAMED).values):
+            found.append(UNNAMED)
+        elif (values % 1 == 0).all():
+            others.append(UNNAMED)
+    leading = next((name for name in free[:2] if name not in others), None)
+    if leading and leading not in (*found, *clocks) and table.is_numeric(leading):
+        values = table.parse(leading, slice(EARLY)).values
+        # Beside a real time, only row numbers are not values. A log's first field may be a falling learning rate.
+        if _counts(values) and (_is_row_number(values) if found else not table.is_log or (values % 1 == 0).all()):
+            found.append(leading)
+    found, others = (found, others + clocks) if found else (clocks[:1], others + clocks[1:])
+
+    roles = {*found, *others}
+    if not any_values and not any(name not in roles and table.is_numeric(name) for name in free[::-1]):
+        kept = [name for name in found if name in dates or name == UNNAMED]
+        found, others = kept or found[:-1][:1], [name for name in others if name == UNNAMED]
+    return TimeColumns(found, others, [name for name, verdict in verdicts.items() if not verdict])
