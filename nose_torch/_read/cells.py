@@ -20,6 +20,7 @@ MISSING = frozenset(
 TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b:?( of .*)?$", re.IGNORECASE)
 TRUTH = {case(str(value)): float(value) for value in (True, False) for case in (str.lower, str.upper, str.title)}
 
+_LONGEST_VALUE = 100  # characters
 _SPACES = " \u00a0\u202f\u2009"
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _DECORATION = re.compile(
@@ -52,6 +53,12 @@ def bare(cell: str) -> str:
     if cell.startswith("(") and cell.endswith(")"):
         return "-" + cell[1:-1]
     return "-" + cell[:-1] if re.fullmatch(r"\d+[.,][\d.,]+-", cell) else cell
+
+
+def only_groups(cells: Iterable[str]) -> bool:
+    """Whether some of these have a point, and each could be one between thousands."""
+    pointed = [cell.strip() for cell in cells if "." in cell and is_number(cell)]
+    return bool(pointed) and all(map(_GROUPED["."].fullmatch, pointed))
 
 
 def is_date(cell: str) -> bool:
@@ -88,6 +95,8 @@ def kind(cell: str, missing: frozenset[str]) -> str:
     cell = cell.strip()
     if cell in missing:
         return "m"
+    if len(cell) > _LONGEST_VALUE:
+        return "t"
     return "n" if is_number(cell) else "d" if is_date(cell) else "q" if cell in TRUTH or quantity(cell) else "t"
 
 
@@ -96,7 +105,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
     sure: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for cell in cells:
-        if "." not in cell and "," not in cell:
+        if "," not in cell and ("." not in cell or ("." in sure and cell.count(".") == 1)):
             continue
         number = cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
         if is_number(number):

@@ -2,6 +2,7 @@
 
 import collections
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,10 @@ class Parsed:
 
 def _cell(cell: object, decimal: str, missing: frozenset[str]) -> tuple[float | None, str, str]:
     """Its number or None, its unit, and how it was written: '' if bare, or 'u', '<' or '>'."""
+    if type(cell) is int:
+        cell = str(cell)  # which is infinite, and no error, if it is too large
     if not isinstance(cell, str):
-        real = isinstance(cell, int | float | np.number | np.bool_)
+        real = isinstance(cell, bool | float | np.number | np.bool_ | Decimal)
         return float(cell) if real else None, "", "u" * isinstance(cell, bool | np.bool_)  # type: ignore[arg-type]
     cell = cell.strip()
     if cell in missing:

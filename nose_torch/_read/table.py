@@ -14,6 +14,7 @@ from nose_torch._read.options import Options, ReadError, Report, listing
 
 UNNAMED = "(unnamed)"
 MOST_COLUMNS = 200_000
+_FEW = 50_000  # rows; up to here, no short cut is worth its while
 
 
 def check_width(columns: int) -> None:
@@ -46,6 +47,26 @@ def unique_names(names: list[str]) -> list[str]:
     return list(unique)
 
 
+def _differ(cells: pd.Series, lag: int) -> np.ndarray:
+    """For each cell but the first few, whether it is unlike the one `lag` before."""
+    return pd.array(cells.array[lag:] != cells.array[:-lag], "boolean").to_numpy(bool, na_value=True)
+
+
+def _factorize(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """The labels of a long table mostly come in runs or in turns, and then few of them need looking up."""
+    codes, distinct = pd.factorize(cells.iloc[:_FEW], use_na_sentinel=False)
+    if len(cells) <= _FEW:
+        return codes, distinct
+    if np.count_nonzero(np.diff(codes)) < _FEW / 10:
+        runs = np.flatnonzero(np.append(True, _differ(cells, 1)))
+        codes, distinct = pd.factorize(cells.iloc[runs], use_na_sentinel=False)
+        return np.repeat(codes.astype(np.int32), np.diff(runs, append=len(cells))), distinct
+    turn = len(distinct)
+    if (codes == np.arange(_FEW) % turn).all() and not _differ(cells, turn).any():
+        return np.resize(np.arange(turn, dtype=np.int32), len(cells)), distinct
+    return pd.factorize(cells, use_na_sentinel=False)
+
+
 @dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame  # indexed by line or row number, from 1
@@ -64,6 +85,10 @@ class Table:
     def kinds(self) -> dict[str, str]:
         """NumPy's letter for the type of each column."""
         return {name: dtype.kind for name, dtype in zip(self.names, self.frame.dtypes, strict=True)}
+
+    @functools.cached_property
+    def _samples(self) -> dict[str, Parsed]:
+        return {}
 
     def place(self, row: int) -> str:
         return f"{self.row_word} {self.frame.index[row]}"
@@ -86,7 +111,9 @@ class Table:
         return next((self._by_letters[name] for name in known if name in self._by_letters), None)
 
     def parse(self, name: str, rows: slice = slice(None)) -> Parsed:
-        cells = self.frame[name].iloc[rows]
+        return self._parsed(self.frame[name].iloc[rows])
+
+    def _parsed(self, cells: pd.Series) -> Parsed:
         if cells.dtype.kind in "biuf":
             values = cells.to_numpy(dtype=float, na_value=np.nan)
             return Parsed(values, np.zeros(len(cells), dtype=bool), plain=cells.dtype.kind != "b")
@@ -94,7 +121,12 @@ class Table:
 
     def sampled(self, name: str) -> Parsed:
         """Some hundreds of the column's cells, from all over it."""
-        return self.parse(name, slice(None, None, max(1, len(self.frame) // 500)))
+        if name not in self._samples:
+            cells, count = self.frame[name], len(self.frame)
+            if count > _FEW and self.kinds[name] == "O":  # to pick single texts, pandas would first copy them all
+                cells = pd.concat([cells.iloc[start : start + 10] for start in range(0, count, count // 50)])
+            self._samples[name] = self._parsed(cells.iloc[:: max(1, len(cells) // 500)])
+        return self._samples[name]
 
     def is_numeric(self, name: str, plain: bool = False) -> bool:
         """Whether most of what the column holds is numbers. Those that are not `plain`, as 10 mg, may be labels too."""
@@ -122,17 +154,13 @@ class Table:
 
     def labels(self, name: str, blanks: bool = False) -> tuple[np.ndarray, list[str]]:
         """Each row's group, and the groups' names as text, in order of appearance."""
-        cells = self.frame[name]
-        categorical = isinstance(cells.dtype, pd.CategoricalDtype)
-        codes, distinct = (cells.array.codes, cells.array.categories) if categorical else pd.factorize(cells)
-        # Labels mostly come in runs, and then only the first of each needs looking up.
-        runs = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
-        seen, used = pd.factorize(codes[runs])
-        texts = [*(tidy(str(label)) for label in distinct.tolist()), ""]
-        merged, names = pd.factorize(np.array(texts, dtype=object)[used])
-        if not blanks and (empty := names == "").any():
-            raise ReadError(f"{self.place(runs[empty[merged[seen]].argmax()])} has nothing in column {name!r}")
-        return np.repeat(merged[seen].astype(np.int32), np.diff(runs, append=len(cells))), names.tolist()
+        codes, distinct = _factorize(self.frame[name])
+        texts = ["" if pd.isna(label) else tidy(str(label)) for label in distinct.tolist()]
+        merged, names = pd.factorize(np.array(texts, dtype=object))
+        codes = merged[codes] if len(names) < len(texts) else codes
+        if not blanks and "" in texts:
+            raise ReadError(f"{self.place((names == '')[codes].argmax())} has nothing in column {name!r}")
+        return codes, names.tolist()
 
     def only(self, rows: slice | np.ndarray) -> "Table":
         return dataclasses.replace(self, frame=self.frame.iloc[rows])

@@ -9,7 +9,7 @@ import pandas as pd
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
 
-Rows = slice | np.ndarray  # a slice where they are together, which spares a large table a copy
+Rows = slice | np.ndarray  # a slice where they are together or evenly spaced, which spares a large table a copy
 _SENTINELS = frozenset(
     sign * value for sign in (-1, 1) for value in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 )
@@ -94,6 +94,9 @@ def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
     combined = columns[0][0]
     for codes, names in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]
+    turn = int(combined.max()) + 1
+    if 1 < turn < len(combined) and np.array_equal(combined[turn:], combined[:-turn]):  # they take turns
+        return [([names[codes[n]] for codes, names in columns], slice(n, len(combined), turn)) for n in range(turn)]
     together = not (combined[1:] < combined[:-1]).any()
     order = None if together else np.argsort(combined.astype(np.min_scalar_type(combined.max())), kind="stable")
     ordered = combined if order is None else combined[order]
@@ -105,4 +108,4 @@ def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
 
 
 def listed(rows: Rows) -> np.ndarray:
-    return np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, slice) else rows

@@ -80,15 +80,6 @@ WAYS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return nose_torch.read(tmp_path / name, **options)
-
-    return from_content
-
-
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("kind", TABLES)

@@ -12,7 +12,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import MISSING, kind
+from nose_torch._read.cells import MISSING, kind, only_groups
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.source import LARGEST, too_large, unpacked_limit
 from nose_torch._read.table import Table, missing_words, unique_names
@@ -49,7 +49,10 @@ def read_npy(data: bytes, options: Options, report: Report) -> np.ndarray:
     return (array if in_rows else array.T).astype(float, order="C")
 
 
-def _cell_text(value: object) -> object:
+def _cell_text(value: object, decimal: str | None) -> object:
+    if isinstance(value, float):  # a true number, whose point must not pass for one between thousands
+        text = f"{value!r}{'0' * only_groups([repr(value)])}"
+        return text.replace(".", decimal or ".")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return value
@@ -93,7 +96,7 @@ def excel_as_csv(data: bytes, options: Options, report: Report) -> tuple[bytes, 
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
             for page in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
-                rows = [[*map(_cell_text, row)] for row in page.iter_rows(values_only=True)]
+                rows = [[_cell_text(cell, options.decimal) for cell in row] for row in page.iter_rows(values_only=True)]
                 if any(isinstance(cell, int | float) or str(cell)[-1:].isdigit() for row in rows[1:] for cell in row):
                     sheets[page.title] = rows
     except Exception as error:  # openpyxl passes on whatever its XML parser raises

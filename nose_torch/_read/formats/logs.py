@@ -11,7 +11,7 @@ from nose_torch._read.cells import decimal_mark
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.source import LARGEST
 from nose_torch._read.table import Table, check_width, missing_words, unique_names
-from nose_torch._read.time.names import is_counter, is_time
+from nose_torch._read.time.names import tells_time
 
 
 def check_cells(rows: int, columns: int) -> None:
@@ -44,7 +44,7 @@ def log_table(
     frame = pd.DataFrame(records, pd.Index(numbers), names)
     # What is left of such a record may be no more than its time.
     lone = [row for row, record in enumerate(records) if not once.keys().isdisjoint(record)] if once else []
-    spent = [row for row in lone if all(is_counter(name) or is_time(name) for name in records[row] if name not in once)]
+    spent = [row for row in lone if all(tells_time(name) for name in records[row] if name not in once)]
     kept = frame.notna().any(axis=1).to_numpy().copy()
     kept[spent] = False
     return as_table(frame[kept], options, report, row_word)

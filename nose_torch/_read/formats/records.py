@@ -54,7 +54,7 @@ def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
         raise ReadError(_TOO_DEEP)
     if {dict, list}.isdisjoint(map(type, record.values())):
         return record
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{inner}": own for inner, own in _flat(value, depth + 1).items()}

@@ -34,7 +34,7 @@ def _with_tracks(table: Table) -> Table:
 def _value_names(table: Table, columns: list[str], is_bed: bool) -> dict[str, str]:
     """Those that hold values. A lone one is just the value, and several are samples, known by their columns."""
     numeric = [name for name in columns if table.is_numeric(name) and not np.isnan(table.parse(name).values).all()]
-    if is_bed and len(numeric) > 1 and numeric[0] == "4" and table.frame["4"].is_monotonic_increasing:
+    if is_bed and len(numeric) > 1 and numeric[0] == "4" and np.mean(np.diff(table.parse("4").values) > 0) > _MOSTLY:
         numeric = numeric[1:]  # regions that are named by numbers
     return {name: "value" if len(numeric) == 1 else name for name in numeric}
 

@@ -51,7 +51,7 @@ class _Repeats:
         return len(codes) - int(codes.max()) - 1
 
     def groups(self, name: str) -> int:
-        return self.table.frame[name].nunique()
+        return len(self.table.labels(name, blanks=True)[1])
 
     def keys(self, labels: list[str]) -> list[str]:
         """The first label that leaves no repeats, or else the few that leave fewest."""

@@ -97,5 +97,6 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         as_they_are = pd.RangeIndex(len(time))
         for name, values in zip(names, columns, strict=True):
             parts = labels if keys and len(chosen) == 1 else [*labels, name]
-            series.append(in_time_order(Series(":".join(parts), values[rows], time, own_x, own_weights), as_they_are))
+            one = Series(":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights)
+            series.append(in_time_order(one, as_they_are))
     return series

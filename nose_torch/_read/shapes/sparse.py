@@ -10,7 +10,7 @@ def _merged(codes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     starts, run = np.flatnonzero(changes), np.cumsum(changes) - 1
     least, most = np.fmin.reduceat(values, starts, axis=1), np.fmax.reduceat(values, starts, axis=1)
     fills = (np.logical_or.reduceat(np.isnan(values), starts, axis=1) & ~np.isnan(most)).any(axis=0)
-    merges = (fills & ~(least < most).any(axis=0))[run]
+    merges = np.logical_and(fills, ~(least < most).any(axis=0))[run]
     kept = np.flatnonzero(changes | ~merges)
     return kept, np.where(merges[kept], most[:, run[kept]], values[:, kept])
 

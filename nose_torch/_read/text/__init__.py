@@ -1,13 +1,14 @@
 """A text file as a `Table`. Its layout is worked out from as few of its lines as will do."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable
 
 import numpy as np
 
 from nose_torch._input.series import MOST_OBSERVATIONS
-from nose_torch._read.cells import decimal_mark
+from nose_torch._read.cells import decimal_mark, only_groups
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import MOST_COLUMNS, Table, check_width, missing_words
 from nose_torch._read.text import dialect
@@ -103,7 +104,11 @@ class _File:
             raise _PastLimit(f"it has {rows:,} rows; the limit for one series is {MOST_OBSERVATIONS:,}")
         doubts = Report()  # kept apart until this look has succeeded
         decimal = options.decimal or _decimal(body, delimiter, doubts, names, text)
-        frame = read_body(lines, wanted, Columns(names, text, delimiter, decimal, missing))
+        # pandas cannot be told of a decimal comma among commas, and would take 1.965 for a fraction.
+        columns = itertools.zip_longest(*(row.cells for row in body), fillvalue="") if decimal == delimiter else ()
+        grouped = [name for name, cells in zip(names, columns, strict=False) if name not in text and only_groups(cells)]
+        worded = [name for name, kind in zip(names, body[len(body) // 2].kinds, strict=False) if kind in "td"]
+        frame = read_body(lines, wanted, Columns(names, text + grouped, worded, delimiter, decimal, missing))
         comments = tuple((row.start + 1, delimiter.join(row.cells)) for row in layout.comments)
         table = Table(frame, header is not None, missing, decimal, comments)
         if not whole:

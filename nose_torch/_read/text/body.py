@@ -16,7 +16,7 @@ from nose_torch._read.text import dialect
 from nose_torch._read.text.header import check_cells
 from nose_torch._read.text.lines import Lines
 
-_PIECE = 2**22  # bytes
+_PIECE = 2**23  # bytes
 _PIECE_PER_COLUMN = 2**14  # pandas has a cost for each column of each piece
 _MOST_THREADS = 4
 
@@ -29,12 +29,13 @@ class Irregular(ReadError):
 class Columns:
     names: list[str]
     text: list[str]  # those that must stay as they were typed
+    worded: list[str]  # those that seem to hold words or dates
     delimiter: str
     decimal: str
     missing: frozenset[str]
 
 
-def _read_csv(data: bytes, columns: Columns, missing: frozenset[str]) -> pd.DataFrame:
+def _read_csv(data: bytes, columns: Columns, missing: frozenset[str], declared: list[str]) -> pd.DataFrame:
     names, text = columns.names, columns.text
     return pd.read_csv(
         io.BytesIO(data),
@@ -46,17 +47,22 @@ def _read_csv(data: bytes, columns: Columns, missing: frozenset[str]) -> pd.Data
         skipinitialspace=True,
         low_memory=False,
         decimal=columns.decimal if columns.decimal != columns.delimiter else ".",
-        dtype=dict.fromkeys(text, "category") or None,
+        dtype=dict.fromkeys(declared, str) or None,
         na_values={name: missing for name in names if name not in text} if text else missing,
     )
 
 
 def _parse(data: bytes, columns: Columns) -> pd.DataFrame:
-    # Words for missing that start as numbers do are rare, and looking for them slows every number down.
-    frame = _read_csv(data, columns, frozenset(word for word in columns.missing if not word.startswith(("-", "."))))
-    worded = (name for name, dtype in frame.dtypes.items() if dtype.kind == "O" and name not in columns.text)
+    """pandas is much quicker if it finds out for itself that a column is words, and need not look for words for missing
+    that start as numbers do. Where that turns out wrong, it is told."""
     rare = [word for word in columns.missing if word.startswith(("-", "."))]
-    return _read_csv(data, columns, columns.missing) if any(frame[name].isin(rare).any() for name in worded) else frame
+    declared = [name for name in columns.text if name not in columns.worded]
+    frame = _read_csv(data, columns, columns.missing.difference(rare), declared)
+    worded = {name for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
+    unexpected = worded.difference(columns.text, columns.worded)
+    if worded.issuperset(columns.text) and not any(frame[name].isin(rare).any() for name in unexpected):
+        return frame
+    return _read_csv(data, columns, columns.missing, columns.text)
 
 
 def _piece(lines: Lines, wanted: np.ndarray, first: int, last: int, columns: Columns) -> pd.DataFrame:
@@ -94,16 +100,6 @@ def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int
     return [(start, end) for start, end in itertools.pairwise([*edges, last]) if wanted[start:end].any()]
 
 
-def _joined(frames: list[pd.DataFrame], text: list[str]) -> pd.DataFrame:
-    if len(frames) == 1:
-        return frames[0]
-    labels = {name: pd.api.types.union_categoricals([frame.pop(name) for frame in frames]) for name in text}
-    whole = pd.concat(frames)
-    for name, column in labels.items():
-        whole[name] = column
-    return whole
-
-
 def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFrame:
     """Of the `wanted` lines, indexed by their numbers from 1."""
     bounds = _bounds(lines, wanted, len(columns.names))
@@ -111,8 +107,7 @@ def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFram
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", pd.errors.ParserWarning)
         try:
-            frames = list(pool.map(lambda pair: _piece(lines, wanted, *pair, columns), bounds))
+            frames = list(pool.map(lambda pair: _piece(lines, wanted, pair[0], pair[1], columns), bounds))
         finally:
             pool.shutdown(cancel_futures=True)
-        frame = _joined(frames, columns.text)
-    return frame if frame.columns.tolist() == columns.names else frame[columns.names]
+        return frames[0] if len(frames) == 1 else pd.concat(frames)

@@ -1,6 +1,5 @@
 """The names of a table's columns."""
 
-import itertools
 import re
 
 import numpy as np
@@ -27,13 +26,15 @@ def _numeric_header(body: list[Row]) -> bool:
         return True
     if _LABEL_NAME.fullmatch(cells[0]) and all(row.cells[0].strip() != cells[0] for row in rest):
         return True
-    labelled = int(first.kinds[0] in "tm")
-    names = cells[labelled:]
+    labelled = len(first.kinds) - len(first.kinds.lstrip("tm"))
+    end = len(cells) - (not cells[-1])  # a delimiter may end each line
+    names = cells[labelled:end]
     if not names or not all(name.isdecimal() for name in names) or len(set(names)) < len(names):
         return False
-    whole = np.mean([cell.strip().lstrip("-").isdecimal() for row in rest for cell in row.cells[labelled:]])
+    whole = np.mean([cell.strip().lstrip("-").isdecimal() for row in rest for cell in row.cells[labelled:end]])
     steps = set(np.diff([int(name) for name in names]).tolist())
-    if len(names) >= 3 and (whole < 0.1 or (len(names) >= 6 and len(steps) == 1)):
+    years = labelled and all(1900 <= int(name) <= 2100 for name in names)
+    if len(names) >= 3 and (whole < 0.1 or ((len(names) >= 6 or years) and len(steps) == 1)):
         return True
     if whole == 0 and not labelled and names == [str(n) for n in range(len(names))]:
         raise ReadError(
@@ -66,7 +67,9 @@ def _with_levels(row: Row, block: Block) -> list[str]:
     level = next((other for other in alike if row.start == other.end or other.start == row.end), None)
     given = [name for name in names if name]
     if level and len(set(given)) < len(given):
-        groups = list(itertools.accumulate((cell.strip() for cell in level.cells), lambda last, own: own or last))
+        groups = [cell.strip() for cell in level.cells]
+        for number in range(1, len(groups)):  # a merged cell has its text only in its first column
+            groups[number] = groups[number] or groups[number - 1]
         # Whose values they are comes before what was measured, as it does for a long table.
         whose = next((one for one in (row, level) if one.cells[0].strip().casefold() in ("ticker", "symbol")), None)
         leading = whose or min(row, level, key=lambda one: one.start)

@@ -28,7 +28,7 @@ class Lines:
         for at in range(0, len(data) - 1, _BLOCK):
             block = self._bytes[at : at + _BLOCK + 1]
             found = np.flatnonzero(block[:-1] == ord("\n")) + 1
-            starts.append(found.astype(offset) + offset(at))
+            starts.append((found + at).astype(offset))
             firsts.append(block[found])
         # (line + 1,): a line's text ends one byte before the next starts
         self.starts = np.concatenate([*starts, np.array([len(data) + (not data.endswith(b"\n"))], offset)])

@@ -24,7 +24,7 @@ def _finest(table: Table, first: Clock, candidates: list[str], options: Options,
         together = pd.MultiIndex.from_arrays([first.labels, other.labels]).nunique()
         if together >= 1.5 * finest.distinct and not any(map(names.is_row_label, pair)):
             report.warnings.append(
-                f"{listing(pair)} together were taken as the time; if one of them tells series apart, give it to --series"
+                f"{listing(pair)} together are the time; if one of them tells series apart, give it to --series"
             )
             return Clock(parts.as_typed(table, pair), None, tuple(pair))
     return finest
@@ -55,7 +55,7 @@ def _worked_out(
     rest = [other for other in timed.candidates if other not in (name, *clock.columns)]
     if rest and clock.repeats and not is_long(clock):
         return _finest(table, clock, rest, options, report)
-    guessed = name in timed.doubtful or not (names.is_time(name) or names.is_counter(name) or holds_dates(table, name))
+    guessed = name in timed.doubtful or not (names.tells_time(name) or holds_dates(table, name))
     if guessed and clock.key is not None and not clock.repeats and not clock.key.is_monotonic_increasing:
         report.warnings.append(f"the rows were sorted by {name!r}; if that is not the time, give --time none")
     return clock

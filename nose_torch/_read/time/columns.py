@@ -7,6 +7,7 @@ import numpy as np
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
+from nose_torch._read.time.dates import is_time_of_day
 from nose_torch._read.time.order import MOSTLY
 
 _EPOCH_SECONDS = 1e9  # since 1970, reached in 2001; nothing that is timed takes so long
@@ -76,6 +77,7 @@ def _named_time(table: Table, name: str, dated: bool) -> bool | None:
 def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns:
     """Among the `free` columns. One is left for the values, unless there are `any_values` elsewhere."""
     dates = [name for name in free if holds_dates(table, name)]
+    dates.sort(key=lambda name: is_time_of_day(str(table.frame[name].iloc[0])))
     rest = [name for name in free if name not in dates]
     counters = [name for name in rest if names.is_counter(name)]
     # A run time that only grows may be what a benchmark measured, unless the table is a log.

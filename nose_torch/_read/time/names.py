@@ -79,3 +79,7 @@ def part(name: str) -> str | None:
 
 def may_be(name: str, role: str) -> bool:
     return bool(re.fullmatch("|".join(PARTS[role]), _stem(name)))
+
+
+def tells_time(name: str) -> bool:
+    return is_time(name) or is_counter(name) or is_wall_clock(name)

@@ -8,13 +8,13 @@ import pandas as pd
 from nose_torch._read.options import Options, Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import dates, names
-from nose_torch._read.time.clock import CYCLES, Clock, clock_of, holds_dates
+from nose_torch._read.time.clock import CYCLES, Clock, clock_of
 from nose_torch._read.time.order import runs_round
 
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1, "clock": 1}
 # What may come next after each part. "date" is a column of whole days, and "clock" one of times of day.
 _FINER = {
-    "": ("date", "year", "month", "week", "day", "hour", "minute"),
+    "": ("year", "month", "week", "day", "hour", "minute"),
     "date": ("clock", "hour"),
     "year": ("month", "week", "quarter", "day"),
     "quarter": (),
@@ -46,23 +46,18 @@ def _spelt(table: Table, name: str, role: str) -> np.ndarray | None:
     return None
 
 
-def _days(table: Table, name: str, options: Options) -> np.ndarray | None:
-    """Since 1970."""
-    if holds_dates(table, name):
-        key = clock_of(table, name, options, Report()).key
-    elif names.is_date(name) and table.kinds[name] == "i":
-        key = pd.DatetimeIndex(pd.to_datetime(table.frame[name], format="%Y%m%d", errors="coerce"))
-    else:
-        return None
+def _days(table: Table, first: Clock) -> np.ndarray | None:
+    """Since 1970, if the clock is one of whole days."""
+    key, name = first.key, first.columns[0]
+    if names.is_date(name) and key is not None and key.dtype.kind == "i":
+        key = pd.to_datetime(key.astype(str), format="%Y%m%d", errors="coerce")
     if not isinstance(key, pd.DatetimeIndex) or key.hasnans or not key.is_normalized:
         return None
     return key.tz_localize(None).to_numpy().astype("datetime64[D]").astype(float)
 
 
-def _values(table: Table, name: str, role: str, after: str, options: Options) -> np.ndarray | None:
+def _values(table: Table, name: str, role: str, after: str) -> np.ndarray | None:
     """The column's numbers, if it can be this part of a time."""
-    if role == "date":
-        return _days(table, name, options)
     if table.kinds[name] == "O" and (spelt := _spelt(table, name, role)) is not None:
         values = spelt
     elif role != "clock" and (names.may_be(name, role) if after else names.part(name) == role):
@@ -75,20 +70,23 @@ def _values(table: Table, name: str, role: str, after: str, options: Options) ->
     return values if whole and least <= values.min() and values.max() <= most else None
 
 
-def _chain(table: Table, columns: list[str], first: str, options: Options) -> dict[str, _Part]:
-    """From the coarsest part that there is to ever finer ones. Of the dates, only `first` can head it."""
-    chain, role = dict[str, _Part](), ""
-    while True:
-        unused = [name for name in columns if name not in {column for column, _ in chain.values()}]
-        found = (
-            (finer, name, values)
-            for finer in _FINER[role]
-            for name in ([first] if finer == "date" else unused)
-            if (values := _values(table, name, finer, role, options)) is not None
-        )
-        if (best := next(found, None)) is None:
-            return chain
-        role, chain[best[0]] = best[0], best[1:]
+def _chain(table: Table, columns: list[str], role: str) -> dict[str, _Part]:
+    """Ever finer parts, after the one that has this role."""
+    for finer in _FINER[role]:
+        for name in columns:
+            if (values := _values(table, name, finer, role)) is not None:
+                return {finer: (name, values)} | _chain(table, [other for other in columns if other != name], finer)
+    return {}
+
+
+def _parts(table: Table, columns: list[str], first: Clock) -> dict[str, _Part]:
+    """From the coarsest."""
+    name = first.columns[0]
+    if not isinstance(first.key, pd.DatetimeIndex) and not names.is_date(name):
+        return _chain(table, columns, "")
+    finer = _chain(table, [other for other in columns if other != name], "date")
+    days = _days(table, first) if finer else None
+    return {} if days is None else {"date": (name, days)} | finer
 
 
 def as_typed(table: Table, columns: list[str]) -> pd.Index:
@@ -130,7 +128,7 @@ def _period(role: str, values: np.ndarray) -> float:
 
 def join(table: Table, columns: list[str], first: Clock, options: Options) -> Clock | None:
     """The time that some of these columns make together; None if they add nothing to `first`."""
-    chain = _chain(table, columns, first.columns[0], options)
+    chain = _parts(table, columns, first)
     used, parts = [name for name, _ in chain.values()], {role: values for role, (_, values) in chain.items()}
     if len(chain) < 2 or (used[0] == first.columns[0] and not first.repeats):
         return None

@@ -1,0 +1,136 @@
+"""Which column is time, and when rows are moved."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+Y = np.random.default_rng(0).normal(size=24).round(3)
+DAYS = pd.date_range("2023-12-20", periods=24)
+HOURS = pd.date_range("2024-03-01 12:00", periods=24, freq="h")
+MONTHS = pd.period_range("2021-07", periods=24, freq="M")
+QUARTERS = pd.period_range("2019Q3", periods=24, freq="Q")
+WEEKS = pd.date_range("2023-10-02", periods=24, freq="7D").isocalendar().reset_index(drop=True)
+SHUFFLED = np.random.default_rng(1).permutation(24)
+
+
+def table(columns, order=slice(None)):
+    return pd.DataFrame({**columns, "y": Y}).iloc[order].to_csv(index=False)
+
+
+# Each with its first time as it is shown.
+COMPLETE = {
+    "year, week": ({"year": WEEKS.year, "week": WEEKS.week}, "2023-W40"),
+    "week, year": ({"Week": [f"W{n:02}" for n in WEEKS.week], "Year": WEEKS.year}, "2023-W40"),
+    "year, month's name": ({"Year": MONTHS.year, "Month": MONTHS.strftime("%B")}, "2021-07"),
+    "year, period": ({"Year": MONTHS.year, "Period": MONTHS.strftime("M%m")}, "2021-07"),
+    "year, quarter": ({"year": QUARTERS.year, "quarter": QUARTERS.strftime("Q%q")}, "2019Q3"),
+    "day, month, year": ({"day": DAYS.day, "month": DAYS.month, "year": DAYS.year}, "2023-12-20 00:00:00"),
+    "year, day of year": ({"year": DAYS.year, "doy": DAYS.day_of_year}, "2023-12-20 00:00:00"),
+    "date, hour": ({"date": HOURS.date, "hour": HOURS.hour}, "2024-03-01 12:00:00"),
+    "compact date, hour": ({"date": HOURS.strftime("%Y%m%d"), "hr": HOURS.hour}, "2024-03-01 12:00:00"),
+    "time, date": ({"time": HOURS.strftime("%I:%M %p"), "date": HOURS.date}, "2024-03-01 12:00:00"),
+    "four parts": ({"YYYY": HOURS.year, "MM": HOURS.month, "DD": HOURS.day, "hh": HOURS.hour}, "2024-03-01 12:00:00"),
+    "serial numbers": ({"Order Date": 45280 + np.arange(24)}, "2023-12-20 00:00:00"),
+    "months and short years": ({"month": MONTHS.strftime("%b-%y")}, "2021-07"),
+    "fiscal years": ({"year": [f"{year}-{(year + 1) % 100:02}" for year in range(1990, 2014)]}, "1990-91"),
+    "steps": ({"step": 10 * np.arange(24)}, "0"),
+}
+COMING_ROUND = {
+    "weeks": {"week": WEEKS.week},
+    "day, month": {"day": DAYS.day, "month": DAYS.month},
+    "days": {"day": DAYS.day},
+    "hours": {"hour": HOURS.hour},
+    "times of day": {"time": HOURS.strftime("%H:%M")},
+    "half days": {"time": HOURS.strftime("%I %p")},
+    "Dec 20": {"date": DAYS.strftime("%b %d")},
+    "Dec-20": {"date": DAYS.strftime("%b-%d")},
+    "20 Dec": {"date": DAYS.strftime("%d %b")},
+    "system log": {"date": DAYS.strftime("%b %d 10:15:00")},
+}
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1), SHUFFLED], ids=["rising", "falling", "shuffled"])
+@pytest.mark.parametrize("kind", COMPLETE)
+def test_a_complete_time_puts_the_rows_in_order(kind, order, check):
+    columns, first = COMPLETE[kind]
+    assert str(check(table(columns, order), {"y": Y})["y"].index[0]) == first
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)], ids=["rising", "falling"])
+@pytest.mark.parametrize("kind", COMING_ROUND)
+def test_a_time_that_comes_round_is_not_sorted(kind, order, check):
+    check(table(COMING_ROUND[kind], order), {"y": Y})
+
+
+def test_shuffled_weeks_across_a_new_year_are_refused(read, check):
+    content = table(COMING_ROUND["weeks"], SHUFFLED)
+    with pytest.raises(ValueError, match="--time none"):
+        read(content)
+    check(content, {"y": Y[SHUFFLED]}, time="none")
+
+
+def test_the_months_of_a_fiscal_year_keep_their_order(check):
+    check(table({"year": np.repeat([2022, 2023], 12), "month": MONTHS.strftime("%b")}), {"y": Y})
+
+
+def test_a_counter_that_starts_anew_is_joined_with_a_warning(check):
+    content = table({"epoch": np.repeat([0, 1, 2], 8), "step": np.tile(np.arange(8), 3)})
+    assert check(content, {"y": Y}, "together are the time")["y"].index[9] == "1 1"
+
+
+@pytest.mark.parametrize("name", ["steps", "time", "seconds"])
+def test_a_measurement_with_the_name_of_a_time_is_a_series(name, check):
+    measured = np.random.default_rng(2).integers(3000, 9000, 24)
+    check(table({name: measured}), {name: measured, "y": Y}, f"--time '{name}'")
+    check(table({name: measured}), {"y": Y[measured.argsort()]}, time=name)
+    check(table({"date": DAYS, name: measured}), {name: measured, "y": Y})
+
+
+def test_a_shuffled_saved_index_moves_no_row(check):
+    check(pd.DataFrame({"y": Y}, index=SHUFFLED).to_csv(), {"y": Y})
+
+
+def test_a_sort_by_a_doubtful_time_is_announced(check):
+    check(table({"t": np.arange(24) ** 2}, SHUFFLED), {"y": Y}, "sorted by 't'")
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Wall time": 1.7e9 + 30.5 * np.arange(24), "Step": [*range(14), *range(11, 21)]},
+        {"time": HOURS[[*range(15), *range(14, 23)]], "zone": ["CEST"] * 15 + ["CET"] * 9},
+    ],
+    ids=["resumed run", "clock change"],
+)
+def test_repeated_times_keep_their_rows(columns, check):
+    index = check(table(columns), {"y": Y}, "comes again")["y"].index
+    assert index.tolist() == list(columns.get("Step", columns.get("time")))
+
+
+def test_a_long_table_with_a_time_in_parts(check):
+    columns = {"year": MONTHS.year[:12].repeat(2), "month": MONTHS.month[:12].repeat(2), "site": ["a", "b"] * 12}
+    check(table(columns), {"a": Y[::2], "b": Y[1::2]})
+
+
+def test_series_named_by_two_columns(check):
+    columns = {"land": np.repeat(["a", "b"], 12), "what": ["x", "z"] * 12, "year": np.tile(np.arange(6).repeat(2), 2)}
+    check(table(columns), {"a:x": Y[:12:2], "a:z": Y[1:12:2], "b:x": Y[12::2], "b:z": Y[13::2]})
+
+
+def test_sensors_with_clocks_of_their_own(check):
+    check(table({"timestamp": HOURS, "sensor": ["a", "b"] * 12}), {"a": Y[::2], "b": Y[1::2]})
+    check(table({"timestamp": HOURS, "room": ["a", "b"] * 12}), {"y": Y}, "--series 'room'")
+
+
+def test_each_flag_that_a_refusal_advises_works(read, check):
+    content = table({"year": np.repeat([2001, 2002, 2003], 8), "round": np.tile(np.arange(8), 3)})
+    with pytest.raises(ValueError, match=r"--series 'round'.*--time 'year,round'.*--time none"):
+        read(content)
+    check(content, {str(n): Y[n::8] for n in range(8)}, series="round")
+    check(content, {"y": Y}, time="year,round")
+    check(content, {"round": np.tile(np.arange(8), 3), "y": Y}, time="none")
+
+
+@pytest.mark.parametrize("options", [{}, {"time": "none"}], ids=["dated", "by row"])
+def test_a_total_with_no_label_is_skipped(options, check):
+    check(table({"date": DAYS}) + ",99.5\n", {"y": Y}, "as a total", **options)
