@@ -86,8 +86,8 @@ def quantity(cell: str) -> tuple[str, str, str] | None:
     if match is None or is_date(cell):
         return None
     bound, number, space, unit = match.groups("")
-    # With no space before it, only a known unit tells a quantity from a code such as 12b.
-    return (bound, number, unit) if space or unit in UNITS or (bound and not unit) else None
+    # Only a known unit tells a quantity from a code such as 12b, or an address such as 12 Main.
+    return (bound, number, unit) if (space and not unit.istitle()) or unit in UNITS or (bound and not unit) else None
 
 
 def kind(cell: str, missing: frozenset[str]) -> str:

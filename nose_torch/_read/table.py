@@ -59,7 +59,10 @@ def _factorize(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
         return codes, distinct
     if np.count_nonzero(np.diff(codes)) < _FEW / 10:
         runs = np.flatnonzero(np.append(True, _differ(cells, 1)))
-        codes, distinct = pd.factorize(cells.iloc[runs], use_na_sentinel=False)
+        # To pick some texts, pandas first copies them all.
+        few = len(runs) < len(cells) / 1000
+        heads = pd.Series([cells.array[run] for run in runs.tolist()], dtype=object) if few else cells.iloc[runs]
+        codes, distinct = pd.factorize(heads, use_na_sentinel=False)
         return np.repeat(codes.astype(np.int32), np.diff(runs, append=len(cells))), distinct
     turn = len(distinct)
     if (codes == np.arange(_FEW) % turn).all() and not _differ(cells, turn).any():

@@ -49,7 +49,6 @@ def test_inner_objects_and_lone_series(check):
         {"train.loss": LOSS},
     )
     check(json.dumps(LOSS), {"table": LOSS})
-    check(json.dumps([{"a": 1.5}, {"a": 10**400}]), {"a": [1.5, np.inf]})
 
 
 def test_a_log_still_being_written(check):

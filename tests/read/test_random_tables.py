@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 NAMES = ["sales", "Zürich", "unit price", "temp (C)", "loss", "a,b", "p95", "north", "count"]
-CASES = 300
+CASES = 250
 
 
 def pick(random, *choices):

@@ -112,6 +112,16 @@ def test_a_long_table_with_a_time_in_parts(check):
     check(table(columns), {"a": Y[::2], "b": Y[1::2]})
 
 
+def test_measurements_with_short_names_are_no_part_of_a_time(check):
+    low = np.arange(24) % 7
+    content = table({"year": np.arange(2000, 2012).repeat(2), "site": ["a", "b"] * 12, "mm": low + 1})
+    check(content, {"a:mm": low[::2] + 1, "a:y": Y[::2], "b:mm": low[1::2] + 1, "b:y": Y[1::2]})
+
+
+def test_a_short_series_beside_a_long_one(check):
+    check(table({"land": ["a"] * 22 + ["b"] * 2, "t": [*range(22), 0, 1]}), {"a": Y[:22], "b": Y[22:]})
+
+
 def test_series_named_by_two_columns(check):
     columns = {"land": np.repeat(["a", "b"], 12), "what": ["x", "z"] * 12, "year": np.tile(np.arange(6).repeat(2), 2)}
     check(table(columns), {"a:x": Y[:12:2], "a:z": Y[1:12:2], "b:x": Y[12::2], "b:z": Y[13::2]})

@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from nose_torch._input.series import check_size
 from nose_torch._read.cells import is_date, is_number
 from nose_torch._read.formats.logs import as_table, check_cells, log_table
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
 
-MOST_VALUES = 20_000_000  # each becomes a Python object, of 30 to 200 bytes
+MOST_VALUES = 20_000_000  # each becomes a Python object
 _DEEPEST = 32
 _SUFFIXES = (".json", ".jsonl", ".ndjson")
 _START = re.compile(
@@ -73,6 +74,7 @@ def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options,
     if kinds == {dict}:
         return log_table([*map(_flat, values)], numbers, row_word, options, report)
     if _are_scalars(values):
+        check_size(len(values), "its list")
         return as_table(pd.DataFrame({"1": values}, numbers), options, report, row_word, has_header=False)
     if kinds != {list} or not all(map(_are_scalars, values)):
         raise ReadError("its JSON is not a table: a list must hold only records, only rows, or only numbers")
@@ -134,7 +136,8 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
 
 
 def read_json(text: bytes, options: Options, report: Report) -> Table:
-    if len(text) > MOST_VALUES and sum(map(text.count, (b",", b"{", b"["))) > MOST_VALUES:
+    # An object costs several times what a number does.
+    if 3 * len(text) > MOST_VALUES and text.count(b",") + text.count(b"[") + 3 * text.count(b"{") > MOST_VALUES:
         raise ReadError(f"its JSON has over {MOST_VALUES:,} values, which is the limit; save it as CSV or Parquet")
     values, lines = _documents(text.decode(), report)
     try:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.series import Series, in_time_order
+from nose_torch._input.series import Series
 from nose_torch._read.cells import MONTH, TOTAL, is_date
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.shapes.long import names_series
@@ -16,7 +16,9 @@ from nose_torch._read.time.order import in_order
 from nose_torch._read.values import value_columns, without_sentinels
 
 _YEAR = re.compile(r"(?:[XYF]|YR|FY ?)?((?:1[5-9]|2[01])\d\d)(?:\.0| ?\[.*\]| ?\(.*\)|\*)?", re.IGNORECASE)
-_PERIOD = re.compile(rf"{MONTH}|\d{{4}}-?W\d\d|(?:week|day|month|hour)[ _]?\d+", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:week|day|month|hour)[ _]?\d+", re.IGNORECASE)
+_PERIOD = re.compile(rf"{MONTH}|\d{{4}}-?W\d\d|{_NUMBERED.pattern}", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"(.*[ _])?(id|code|no|number)|store|shop|site|station", re.IGNORECASE)
 _PLAINLY_TIMES = 8  # so many in a header are a time axis, even where the rows have no names
 
 
@@ -39,13 +41,15 @@ def check_direction(table: Table, likeliest: list[str], options: Options, report
     times, rows, first = _header_times(table), len(table.frame), table.names[0]
     if options.time and options.time.casefold() != "none":
         return
-    if any(name not in times and (names.is_time(name) or holds_dates(table, name)) for name in likeliest):
-        if times and all(re.fullmatch(MONTH, name, re.IGNORECASE) for name in times):
-            report.warnings.append("each month is a series of its own; for a series in each row, give --series-in rows")
+    if (down := next((name for name in likeliest if name not in times), None)) and not _IDENTIFIER.fullmatch(down):
+        dated = names.is_time(down) or holds_dates(table, down)
+        if times and (not dated or all(re.fullmatch(MONTH, name, re.IGNORECASE) for name in times)):
+            report.warnings.append("its columns are named by times; for a series in each row, give --series-in rows")
         return
-    labelled = not table.is_numeric(first) and (bool(times) or table.frame[first].is_unique)
+    labelled = bool(down) or (not table.is_numeric(first) and (bool(times) or table.frame[first].is_unique))
     flat = not likeliest and len(table.names) > max(2 * rows, 8) and (rows < 4 or labelled)
-    if flat or len(times) >= _PLAINLY_TIMES or (times and labelled and not likeliest):
+    plainly = len(times) >= _PLAINLY_TIMES and not any(map(_NUMBERED.fullmatch, times))
+    if flat or plainly or (times and labelled):
         raise ReadError(
             "time seems to run along its rows; give --series-in rows, or --series-in columns if it does not"
         )
@@ -97,5 +101,5 @@ def row_series(table: Table, options: Options, report: Report) -> list[Series]:
         )
     report.notes.insert(0, "a series in each row" + (f", named by {listing(keys)}" if keys else ""))
     order = in_order(clock, slice(0, len(chosen)), False, report)
-    time, as_they_are = clock.labels[order], pd.RangeIndex(len(chosen))
-    return [in_time_order(Series(name, y[order], time), as_they_are) for name, y in zip(labels, values, strict=True)]
+    time = clock.labels[order]
+    return [Series(name, y[order], time) for name, y in zip(labels, values, strict=True)]

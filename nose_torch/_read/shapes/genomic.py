@@ -99,6 +99,13 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     start = table.find(options.time, "--time") if options.time else table.named(*_START, *_POSITION)
     assert chromosome is not None and start is not None
     end = table.named(*_END) if start == table.named(*_START) else None
+    keys = [name for wanted in options.series if (name := table.find(wanted, "--series")) != chromosome]
+    if not keys and (who := table.named(*SAMPLE, "id")) and 2 * table.frame[who].nunique() <= len(table.frame):
+        keys = [who]
+    if not keys:  # before the columns are copied
+        codes, chromosomes = table.labels(chromosome, blanks=True)
+        sizes = np.bincount(codes)
+        check_size(sizes.max(), f"chromosome {chromosomes[sizes.argmax()]!r}")
     table = _placed(table, chromosome, start, report)
     positions = starts = ends = _coordinates(table, start)
     described = f"positions are {chromosome!r} and {start!r}"
@@ -114,9 +121,6 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
         starts = ends = positions + 1
         described += ", counted from 0"
 
-    keys = [name for wanted in options.series if (name := table.find(wanted, "--series")) != chromosome]
-    if not keys and (who := table.named(*SAMPLE, "id")) and 2 * table.frame[who].nunique() <= len(table.frame):
-        keys = [who]
     ratios, whose = _ratios(table), _declared_sample(table) or stem
     weights = table.find(options.weights, "--weights") if options.weights else table.named("weight")
     x = options.x and table.find(options.x, "--x")

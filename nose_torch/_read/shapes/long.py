@@ -10,7 +10,10 @@ from nose_torch._read.table import Table
 from nose_torch._read.time.clock import EARLY, Clock
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
-_SOURCE_NAME = re.compile(r"(sensor|device|station|site|channel|metric|tag|host)[ _]?(id|name)?", re.IGNORECASE)
+# Where no time repeats, only these names show that the rows are of several series.
+_SOURCE_NAME = re.compile(
+    r"(series|sensor|device|station|metric|variable|ticker|symbol|unique)[ _]?(id|name)?", re.IGNORECASE
+)
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
 _RARE = 0.1  # a share of repeated times that a resumed run or a clock change explains better than a second series
 _MOST_CANDIDATES = 50
@@ -18,10 +21,6 @@ _MOST_CANDIDATES = 50
 
 def names_series(column: str) -> bool:
     return bool(_SERIES_NAME.fullmatch(column))
-
-
-def _names_source(column: str) -> bool:
-    return names_series(column) or bool(_SOURCE_NAME.fullmatch(column))
 
 
 def label_columns(table: Table, free: list[str]) -> list[str]:
@@ -32,7 +31,7 @@ class _Repeats:
     """The early rows of a table, or all of them if no time repeats among those."""
 
     def __init__(self, table: Table, clock: Clock) -> None:
-        early = clock.labels[:EARLY]
+        early = clock.at(slice(EARLY))
         if early.has_duplicates:
             self.table, self._times = table.only(slice(EARLY)), pd.factorize(early)[0]
         else:  # long series, one after another: some of the times that do repeat are enough
@@ -52,6 +51,11 @@ class _Repeats:
 
     def groups(self, name: str) -> int:
         return len(self.table.labels(name, blanks=True)[1])
+
+    def overlap(self, keys: list[str]) -> bool:
+        """Whether the repeats are most of the shortest series, and not just the seam between two stretches of one."""
+        shortest = min((np.bincount(self.table.labels(key, blanks=True)[0]).min() for key in keys), default=0)
+        return bool(2 * self.left([]) >= shortest)
 
     def keys(self, labels: list[str]) -> list[str]:
         """The first label that leaves no repeats, or else the few that leave fewest."""
@@ -107,7 +111,9 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
     labels = label_columns(table, free)
     if clock and clock.repeats:
         repeats = _Repeats(table, clock)
-        keys = repeats.keys(labels if repeats.share > _RARE else [*filter(_names_source, labels)])
+        keys = repeats.keys(labels)
+        if repeats.share <= _RARE and not repeats.overlap(keys):
+            keys = [name for name in keys if names_series(name) or _SOURCE_NAME.fullmatch(name)]
         if repeats.share > _RARE and repeats.left(keys) > _RARE * len(repeats.table.frame):
             _refuse_numbered(table, clock, repeats, keys, [name for name in free if name not in labels])
         if keys:
@@ -117,7 +123,7 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
         likely = _interleaved(table, clock, words) if words else []
     else:
         likely = [name for name in words if 1 < table.frame[name].nunique() <= len(table.frame) / 4]
-    if named := [name for name in likely if (_names_source if clock else names_series)(name)]:
+    if named := [name for name in likely if (_SOURCE_NAME.fullmatch if clock else names_series)(name)]:
         return named[:1]
     if likely and (clock or len(free) - len(words) == 1):
         report.warnings.append(f"if column {likely[0]!r} tells series apart, give --series {likely[0]!r}")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.series import Series, in_time_order
+from nose_torch._input.series import Series, check_size, in_time_order
 from nose_torch._read.options import Options, Report, listing
 from nose_torch._read.shapes import across, long
 from nose_torch._read.shapes.sparse import merge_rows
@@ -28,7 +28,7 @@ def _merge_sparse(clock: Clock, rows: Rows, columns: list[np.ndarray], report: R
     """The rows that are left when those of one time have filled each other's gaps; and the columns, so filled."""
     if len(columns) < 2 or not any(np.isnan(values[rows]).any() for values in columns):
         return rows, columns
-    time = clock.labels[rows]
+    time = clock.at(rows)
     if time.is_unique:
         return rows, columns
     kept, merged = merge_rows(time, np.stack([values[rows] for values in columns]), clock.period is not None)
@@ -63,7 +63,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
     if options.series_in is None and not keys:
         across.check_direction(table, timed.candidates[:1], options, report)
     if timed.candidates and not table.is_log:
-        table = _without_total(table, timed.candidates[0], report)
+        table = _without_total(table, next((n for n in table.names if n == options.time), timed.candidates[0]), report)
 
     def is_long(clock: Clock) -> bool:
         return long.explains(table, clock, keys, long.label_columns(table, [n for n in free if n not in timed.every]))
@@ -84,19 +84,28 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
     extras = [optional_column(table, name, options, report) for name in (x, weights)]
     names = chosen if table.has_header or len(table.names) > 1 else [stem]
     series: list[Series] = []
+    shared = None  # the last times that were in order and needed nothing done: most series have the same
     for labels, rows in groups(table, keys):
-        if clock and not x and not weights and clock.repeats:
-            rows, columns = _merge_sparse(clock, rows, columns, report)
-        rows = in_order(clock, rows, bool(x), report) if clock else rows
-        time = clock.labels[rows] if clock else pd.RangeIndex(len(listed(rows)))
-        if series and time.equals(series[-1].time):
-            time = series[-1].time  # shared, so that it is checked, kept and saved once
-        elif clock and not x and clock.repeats and time.has_duplicates:
-            _warn_of_repeats(table, time, rows, report)
+        time = clock.at(rows) if clock else pd.RangeIndex(len(listed(rows)))
+        if shared is not None and time.equals(shared):
+            time = shared  # so that they are checked, kept and saved once
+        elif clock:
+            given = rows
+            if not x and not weights and clock.repeats:
+                rows, columns = _merge_sparse(clock, rows, columns, report)
+            rows = in_order(clock, rows, bool(x), report)
+            time = time if rows is given else clock.at(rows)
+            time = series[-1].time if series and time.equals(series[-1].time) else time
+            if not x and clock.repeats and time.has_duplicates:
+                _warn_of_repeats(table, time, rows, report)
+            elif rows is given:
+                shared = time
+        else:
+            shared = time
         own_x, own_weights = (None if values is None else values[rows] for values in extras)
-        as_they_are = pd.RangeIndex(len(time))
         for name, values in zip(names, columns, strict=True):
             parts = labels if keys and len(chosen) == 1 else [*labels, name]
             one = Series(":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights)
-            series.append(in_time_order(one, as_they_are))
+            check_size(len(time), f"series {one.name!r}")
+            series.append(in_time_order(one, pd.RangeIndex(len(time))) if x else one)  # which gathers replicates
     return series

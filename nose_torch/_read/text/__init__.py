@@ -22,6 +22,7 @@ _SMALL = 2**16  # bytes; every line of such a file is looked at
 _END_LINES = 64  # looked at from each end of a larger one, and after any line that is not values
 _SPREAD_LINES, _SPREAD_BYTES = 300, 2**15  # at most, looked at in between
 _CHEAP = 100_000  # lines; a file of no more is refused only after a look at all of them
+_MOST_ODD = 1_000_000
 _MOST_LOOKED_AT = 3_000_000  # lines; each takes a kilobyte or so
 TextColumns = Callable[[list[str]], list[str]]  # from all names, those that must stay text
 
@@ -121,24 +122,27 @@ class _File:
         return table
 
 
-def _sample(lines: Lines, filled: np.ndarray, comments: np.ndarray) -> np.ndarray:
+def _sample(lines: Lines, filled: np.ndarray) -> np.ndarray:
     """The lines at both ends, some in between, and the comments."""
-    leading = filled[: len(comments) + 2 * _END_LINES]
-    head = leading[~np.isin(leading, comments)][: 2 * _END_LINES]
     spread = filled[:: 1 + len(filled) // min(_SPREAD_LINES, 1 + _SPREAD_BYTES * len(lines) // len(lines.data))]
     whole_rows = np.array([text.count('"') % 2 == 0 for text in lines.texts(spread)], dtype=bool)
-    return np.unique(np.concatenate([head, spread[whole_rows], filled[-_END_LINES:], comments]))
+    return np.unique(
+        np.concatenate([lines.head(2 * _END_LINES), spread[whole_rows], filled[-_END_LINES:], lines.comments])
+    )
 
 
 def _delimiter(lines: Lines, options: Options) -> str:
-    numbers = np.flatnonzero(~lines.empty[:_SMALL])
-    if len(lines.data) >= _SMALL:
-        numbers = np.setdiff1d(numbers, lines.comments())[:120]
-    head = lines.texts(numbers)
-    longest = max(head, key=len, default="")
+    longest = lines.longest()
     for mark in [options.delimiter] if options.delimiter else dialect.CANDIDATES:
-        check_width(len(longest.split(None, MOST_COLUMNS)) if mark == dialect.SPACES else longest.count(mark))
+        check_width(len(longest.split(None, MOST_COLUMNS)) if mark == dialect.SPACES else longest.count(mark.encode()))
+    head = lines.texts(lines.head(_SMALL if len(lines.data) < _SMALL else _END_LINES))
     return options.delimiter or dialect.find_delimiter(head, options.decimal, missing_words(options))
+
+
+def _few(odd: np.ndarray) -> np.ndarray:
+    if len(odd) > _MOST_ODD:
+        raise ReadError(f"over {_MOST_ODD:,} of its lines are comments or hold no number, which is the limit")
+    return odd
 
 
 def read_text(data: bytes, options: Options, text_columns: TextColumns, report: Report) -> Table:
@@ -149,21 +153,20 @@ def read_text(data: bytes, options: Options, text_columns: TextColumns, report: 
     if data.startswith(b"[Header]") and (illumina := re.search(rb"\n\[Data\]", data[:_SMALL])):
         data = b"\n" * data.count(b"\n", 0, illumina.end()) + data[illumina.end() :]
     lines = Lines(data)
+    _few(lines.comments)
     delimiter = _delimiter(lines, options)
     file = _File(lines, lines.blank(delimiter), delimiter, options, text_columns)
     filled = np.arange(len(lines), dtype=np.int32)[~file.blank]
     if len(data) < _SMALL or len(filled) < 4 * _END_LINES:
         return file.read(filled, report, whole=True)
     # Each look is closer and slower than the one before, and is taken only if that one failed.
-    shown = _sample(lines, filled, lines.comments())
+    shown = _sample(lines, filled)
     try:
         return file.read(shown, report, words=False)
     except _PastLimit:
         raise
     except ReadError:
-        shown = np.union1d(shown, _around(lines.wordy(delimiter), filled))
-    if len(shown) > _MOST_LOOKED_AT:
-        raise ReadError(f"over {_MOST_LOOKED_AT:,} of its lines hold no number; give --delimiter, or take them out")
+        shown = np.union1d(shown, _around(_few(lines.wordy(delimiter, _MOST_ODD)), filled))
     try:
         return file.read(shown, report)
     except ReadError as error:

@@ -16,9 +16,10 @@ from nose_torch._read.text import dialect
 from nose_torch._read.text.header import check_cells
 from nose_torch._read.text.lines import Lines
 
-_PIECE = 2**23  # bytes
-_PIECE_PER_COLUMN = 2**14  # pandas has a cost for each column of each piece
+_PIECE = 2**22  # bytes
+_PIECE_PER_COLUMN = 2**16  # pandas has a cost for each column of each piece
 _MOST_THREADS = 4
+_GLANCE = 2**16  # bytes
 
 
 class Irregular(ReadError):
@@ -37,6 +38,10 @@ class Columns:
 
 def _read_csv(data: bytes, columns: Columns, missing: frozenset[str], declared: list[str]) -> pd.DataFrame:
     names, text = columns.names, columns.text
+    # To skip padding slows pandas by half. Any that is missed here is stripped later, where it matters.
+    padded = (
+        columns.delimiter == dialect.SPACES or f"{columns.delimiter} ".encode() in data[:_GLANCE] or data[:1] == b" "
+    )
     return pd.read_csv(
         io.BytesIO(data),
         sep=r"\s+" if columns.delimiter == dialect.SPACES else columns.delimiter,
@@ -44,7 +49,7 @@ def _read_csv(data: bytes, columns: Columns, missing: frozenset[str], declared: 
         names=names,
         index_col=False,
         keep_default_na=False,
-        skipinitialspace=True,
+        skipinitialspace=padded,
         low_memory=False,
         decimal=columns.decimal if columns.decimal != columns.delimiter else ".",
         dtype=dict.fromkeys(declared, str) or None,

@@ -1,5 +1,7 @@
 """The lines of a file, sorted by array operations, so that only a few need be looked at one by one."""
 
+import functools
+import itertools
 import re
 
 import numpy as np
@@ -64,6 +66,7 @@ class Lines:
         blank[numbers] = [not line.strip(filler) and line.strip() != b'""' for line in self._raw(numbers)]
         return blank
 
+    @functools.cached_property
     def comments(self) -> np.ndarray:
         """The lines that start as a comment does."""
         likely, found = self._starting(bytes(start[0] for start in COMMENT_STARTS)), []
@@ -74,11 +77,18 @@ class Lines:
             found.append(numbers)
         return np.concatenate(found)
 
-    def wordy(self, delimiter: str) -> np.ndarray:
-        """The lines in which no cell starts as a number does: titles, headers and remarks."""
+    def head(self, count: int) -> np.ndarray:
+        """The first lines that are neither empty nor comments."""
+        leading = np.flatnonzero(~self.empty[:_BLOCK])[: len(self.comments) + count]
+        return leading[~np.isin(leading, self.comments)][:count]
+
+    def wordy(self, delimiter: str, most: int) -> np.ndarray:
+        """The lines in which no cell starts as a number does: titles, headers and remarks. One past `most` ends it."""
         mark = rb" \t" if delimiter == " " else re.escape(delimiter.encode())
         number = rb'[ "]*[-+(<$]?[.,]?\d'
         pattern = re.compile(rb"\n(?!\n|%b|[^\n]*?[%b]%b)" % (number, mark, number))
-        return np.searchsorted(self.starts, [match.end() for match in pattern.finditer(self.data)]).clip(
-            0, len(self) - 1
-        )
+        starts = [match.end() for match in itertools.islice(pattern.finditer(self.data), most + 1)]
+        return np.searchsorted(self.starts, np.array(starts, self.starts.dtype)).clip(0, len(self) - 1)
+
+    def longest(self) -> bytes:
+        return self._raw(np.diff(self.starts).argmax(keepdims=True))[0]

@@ -50,6 +50,10 @@ def _worked_out(
     # Beside a time that is complete without them, such as a timestamp, a year and a month add nothing.
     partial = clock.key is None or clock.period or names.part(name) or clock.repeats
     joined = parts.join(table, free, clock, options) if partial else None
+    # A column called min or hr is a measurement, if the series' names already account for the repeats.
+    vague = [own for own in joined.columns if not names.is_time(own) and table.is_numeric(own)] if joined else []
+    if vague and name not in vague and clock.repeats and is_long(clock):
+        joined = None
     if joined and (name in joined.columns or names.part(name) or joined.distinct > clock.distinct):
         clock = joined
     rest = [other for other in timed.candidates if other not in (name, *clock.columns)]
@@ -72,7 +76,7 @@ def find_clock(
     elif timed.candidates:
         clock = _worked_out(table, timed, free, is_long, options, report)
     else:
-        for name in timed.doubtful[:1]:
+        for name in timed.doubtful[:1] if len(table.names) > 1 else ():
             report.warnings.append(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
         return None
     if clock.key is None and len(clock.columns) == 1:

@@ -10,6 +10,7 @@ from nose_torch._read.cells import is_date
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import dates, names
+from nose_torch._read.values import Rows
 
 EARLY = 100_000  # rows; enough to tell how a column behaves
 # The least and the greatest value of each part of a time, and after how many it comes round.
@@ -25,6 +26,11 @@ CYCLES = {
 _SERIALS = (10_000, 73_051)  # 1927 to 2100
 
 
+def part_of(index: pd.Index, rows: Rows) -> pd.Index:
+    """A new index, because in pandas 2.2 a slice of one that has repeats claims to have them too."""
+    return pd.Index(index.array[rows], name=index.name, copy=False)
+
+
 @dataclass(frozen=True)
 class Clock:
     labels: pd.Index  # one for each row, as the user will see them
@@ -32,11 +38,14 @@ class Clock:
     columns: tuple[str, ...]
     period: float | None = None  # after which the key comes round, as weeks do when there is no year
 
+    def at(self, rows: Rows) -> pd.Index:
+        return part_of(self.labels, rows)
+
     @functools.cached_property
     def repeats(self) -> bool:
         if self.labels.is_monotonic_increasing:  # then no table of all the labels is needed
             return not self.labels.is_unique
-        return bool(self.labels[:EARLY].has_duplicates or self.labels.has_duplicates)
+        return bool(self.at(slice(EARLY)).has_duplicates or self.labels.has_duplicates)
 
     @functools.cached_property
     def distinct(self) -> int:

@@ -88,7 +88,8 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
         name: _named_time(table, name, bool(dates)) for name in rest if names.is_time(name) and name not in clocks
     }
     named = [name for name, verdict in verdicts.items() if verdict]
-    named += [name for name in rising if name not in (*clocks, *verdicts)]
+    logged = [name for name in rising if name not in (*clocks, *verdicts)]
+    named += [name for name in logged if not (dates and name.endswith("s")) or _even(_early(table, name))]
     named = named or [name for name, verdict in verdicts.items() if verdict is None][:1]
     named.sort(key=lambda name: (table.frame[name].hasnans, name.casefold() in ("index", "idx")))
     found, others = dates + named, list[str]()
@@ -97,7 +98,8 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
 
     if UNNAMED in rest and table.is_numeric(UNNAMED):  # an index that pandas or R saved
         values = _early(table, UNNAMED)
-        if _ordered(values) and not _is_row_number(table.parse(UNNAMED).values):
+        shuffled_years = len(values) > 0 and values.min() > 1000 and _behaves(values)
+        if (_ordered(values) or shuffled_years) and not _is_row_number(table.parse(UNNAMED).values):
             found.append(UNNAMED)
         elif (values % 1 == 0).all():
             others.append(UNNAMED)
@@ -112,5 +114,6 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
     roles = {*found, *others}
     if not any_values and not any(name not in roles and table.is_numeric(name) for name in free[::-1]):
         kept = [name for name in found if name in dates or name == UNNAMED]
-        found, others = kept or found[:-1][:1], [name for name in others if name == UNNAMED]
+        spare = found if any(name in clocks for name in others) else found[:-1]
+        found, others = kept or spare[:1], [name for name in others if name == UNNAMED]
     return TimeColumns(found, others, [name for name, verdict in verdicts.items() if not verdict])

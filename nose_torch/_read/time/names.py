@@ -39,7 +39,7 @@ def is_time(name: str) -> bool:
 
 def is_certain(name: str) -> bool:
     """Whether nothing but a time has this name."""
-    return bool(re.fullmatch(f"({_CERTAIN}|{PARTS['year'][0]})|dates|timestamps", _stem(name)))
+    return bool(re.fullmatch(f"{_CERTAIN}|{PARTS['year'][0]}", _stem(name)))
 
 
 def is_amount(name: str) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nose_torch._read.options import ReadError, Report, listing
-from nose_torch._read.time.clock import Clock
+from nose_torch._read.time.clock import Clock, part_of
 from nose_torch._read.values import Rows, listed
 
 MOSTLY = 0.8  # the share of steps, or of values, that makes a rule of what a column does
@@ -28,7 +28,11 @@ def _cuts_nothing(values: np.ndarray, period: float) -> bool:
 
 def in_order(clock: Clock, rows: Rows, replicates: bool, report: Report) -> Rows:
     """Rows with a repeated time keep their places, unless they are `replicates`."""
-    if clock.key is None or clock.key.is_monotonic_increasing or (key := clock.key[rows]).is_monotonic_increasing:
+    if (
+        clock.key is None
+        or clock.key.is_monotonic_increasing
+        or (key := part_of(clock.key, rows)).is_monotonic_increasing
+    ):
         return rows
     direction = -1 if key.is_monotonic_decreasing and not replicates else 0
     if clock.period and not key.is_monotonic_decreasing:
