@@ -1,5 +1,6 @@
 """What one cell of text may be: missing, a number, a quantity, a date, or words."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -55,10 +56,25 @@ def bare(cell: str) -> str:
     return "-" + cell[:-1] if re.fullmatch(r"\d+[.,][\d.,]+-", cell) else cell
 
 
+def _figure(cell: str) -> str:
+    """The number in a cell, without what stands around it."""
+    return cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
+
+
 def only_groups(cells: Iterable[str]) -> bool:
     """Whether some of these have a point, and each could be one between thousands."""
-    pointed = [cell.strip() for cell in cells if "." in cell and is_number(cell)]
-    return bool(pointed) and all(map(_GROUPED["."].fullmatch, pointed))
+    pointed = (number for cell in cells if "." in cell and is_number(number := _figure(cell)))
+    first = next(pointed, None)
+    return first is not None and all(map(_GROUPED["."].fullmatch, itertools.chain([first], pointed)))
+
+
+def doubt_points(columns: list[list[str]], report: Report) -> None:
+    """1.365 is a fraction unless the file shows otherwise. Beside 868, and no 1.5, it may well not be."""
+    if only_groups(itertools.chain(*columns)):
+        for cells in filter(only_groups, columns):
+            if any(re.fullmatch(r"-?\d{2,3}", _figure(cell)) for cell in cells):
+                example = next(cell for cell in cells if "." in cell and is_number(_figure(cell)))
+                report.warn_once(" was read as a fraction; if it is thousands, give --decimal ,", repr(example))
 
 
 def is_date(cell: str) -> bool:
@@ -107,8 +123,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
     for cell in cells:
         if "," not in cell and ("." not in cell or ("." in sure and cell.count(".") == 1)):
             continue
-        number = cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
-        if is_number(number):
+        if is_number(number := _figure(cell)):
             last = max(".,", key=number.rfind)
             if number.count(last) > 1:
                 sure.setdefault("," if last == "." else ".", cell)

@@ -96,5 +96,6 @@ def test_what_cannot_be_oriented_is_refused(data, cause):
 def test_other_objects_pass_untouched_and_import_nothing():
     for data in (Y, list(Y), dict(enumerate(Y)), FRAME, None):
         assert as_pandas(data, "y") is data
-    code = "import sys, nose_torch._input.foreign as f; f.as_pandas([[1]], 'y'); sys.exit(bool({'polars', 'xarray'} & set(sys.modules)))"
+    code = "import sys, nose_torch._input.foreign as f; f.as_pandas([[1]], 'y')\n"
+    code += "assert not {'polars', 'xarray'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -59,6 +59,12 @@ def random_table(random):
 def as_text(random, frame, columns):
     delimiter, decimal = pick(random, ",.", ",.", "\t.", ";,", ";.", "|.", ",,")
     grouping, unit, missing = pick(random, "", "", ","), pick(random, "", "", "", " ms"), pick(random, "", "NA", "-")
+    # Two forms have the very bytes of another table: 4.995 and 5.003 as thousands, and a,b over 1,5 as one column.
+    numbers = frame[columns].dropna(how="all")
+    if decimal == "," and (numbers.fillna(0) % 1 == 0).all(axis=None) and (numbers.abs().min() >= 1000).any():
+        grouping = ""
+    if list(frame) == ["a,b"]:
+        delimiter = ","
     marks = str.maketrans(".,", ",." if decimal == "," else ".,")
 
     def cell(value):

@@ -74,6 +74,7 @@ def test_quantities(cells, values, warning, check):
 
 def test_a_lone_column_of_quantities(check):
     check("latency\n10.5 ms\n9.5 ms\n12 ms\n", {"latency": [10.5, 9.5, 12]})
+    check("mean latency\n10,5 ms\n9,25 ms\n12 ms\n", {"mean latency": [10.5, 9.25, 12]})
 
 
 @pytest.mark.parametrize("cells", [["1 ms", "2 kg", "3 ms"], ["1", "2 kg", "3"]])
@@ -95,6 +96,11 @@ def test_numbers_among_many_words_are_not_skipped_in_silence(check):
 
 def test_points_between_thousands_beside_quoted_decimal_commas(check):
     check('a,b\n"1,25",1.965\n"2,5",2.100\n', {"a": [1.25, 2.5], "b": [1965, 2100]})
+
+
+def test_points_that_may_be_between_thousands(check):
+    check("y\n1.368\n868\n1.474\n", {"y": [1.368, 868, 1.474]}, "--decimal ,")
+    check("y\n1.368\n868\n1.474\n", {"y": [1368, 868, 1474]}, decimal=",")
 
 
 def test_accents_in_either_form_are_one_label(check):

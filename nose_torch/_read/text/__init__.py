@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nose_torch._input.series import MOST_OBSERVATIONS
-from nose_torch._read.cells import decimal_mark, only_groups
+from nose_torch._read.cells import decimal_mark, doubt_points, only_groups
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import MOST_COLUMNS, Table, check_width, missing_words
 from nose_torch._read.text import dialect
@@ -46,8 +46,10 @@ def _pick(layout: Layout, number: int | None) -> Block:
 def _decimal(body: list[Row], delimiter: str, report: Report, names: list[str], text: list[str]) -> str:
     numeric = [number for number, name in enumerate(names[:64]) if name not in text]
     usual = [n for n in numeric if 2 * sum(row.kinds[n : n + 1] in ("n", "m") for row in body[:100]) >= len(body[:100])]
-    cells = (row.cells[n] for row in body[:: 1 + len(body) // 2000] for n in usual if n < len(row.cells))
-    return decimal_mark(cells, delimiter, report)
+    columns = [[row.cells[n] for row in body[:: 1 + len(body) // 2000] if n < len(row.cells)] for n in usual]
+    if (mark := decimal_mark(itertools.chain(*columns), delimiter, report)) == ".":
+        doubt_points(columns, report)
+    return mark
 
 
 def _around(numbers: np.ndarray, filled: np.ndarray) -> np.ndarray:

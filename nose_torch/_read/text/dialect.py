@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nose_torch._read.cells import is_number, kind
+from nose_torch._read.cells import is_number, kind, quantity
 from nose_torch._read.options import ReadError
+from nose_torch._read.units import UNITS
 
 SPACES = " "  # any run of spaces and tabs
 NONE = "\x1f"  # a delimiter that no line has: one column
@@ -47,14 +48,14 @@ def rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, int, list[str]
 
 def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> tuple[float, int]:
     """How well the lines with digits split into one number of cells that hold values; and that number."""
-    # In "1 north", spaces divide two cells unless a header shows that there is one.
-    headed = not any(character.isdigit() for character in lines[0]) and len(lines[0].split()) != 2
-    quantities = "n" if delimiter != NONE or headed else "t"
     table = [cells for _, _, cells in rows(lines, delimiter)]
     table = [cells for cells in table if any(character.isdigit() for cell in cells[:50] for character in cell)]
     if not table:
         return 0.0, 0
-    kinds = ["".join(kind(cell, missing) for cell in cells[:50]).replace("q", quantities) for cells in table]
+    kinds = [
+        "".join(kind(cell, missing) for cell in cells[:50]).replace("q", "t" if delimiter == NONE else "n")
+        for cells in table
+    ]
     valued = [(len(cells), row) for cells, row in zip(table, kinds, strict=True) if "n" in row]
     if not valued:
         return 0.0, 0
@@ -84,12 +85,20 @@ def _comma_is_in_numbers(lines: list[str]) -> bool:
     raise ReadError(f"{lines[0]!r} could be one number or two; give --decimal , for one, or --delimiter , for two")
 
 
+def _without_units(lines: list[str]) -> list[str]:
+    """The space in 10 ms divides no cells. That in "1 north" does, unless a header shows that there is one column."""
+    headed = not any(character.isdigit() for character in lines[0]) and len(lines[0].split()) != 2
+    found = (quantity(line) if len(line) < 100 else None for line in lines)
+    return [own[1] if own and (headed or own[2] in UNITS) else line for line, own in zip(lines, found, strict=True)]
+
+
 def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str]) -> str:
     """From a sample of lines."""
     lines = [line for line in lines if line.strip() and not is_comment(line)]
     lines = lines[:60] + lines[60:][-20:] if len(lines) > 200 else lines[:120]
     if not lines:
         return NONE
+    lines = _without_units(lines)
     present = [mark for mark in CANDIDATES if mark == NONE or any(mark in line for line in lines)]
     merits = {mark: _merit(lines, mark, missing) for mark in present}
     best = max(merits, key=lambda mark: merits[mark][0])

@@ -91,4 +91,4 @@ class Lines:
         return np.searchsorted(self.starts, np.array(starts, self.starts.dtype)).clip(0, len(self) - 1)
 
     def longest(self) -> bytes:
-        return self._raw(np.diff(self.starts).argmax(keepdims=True))[0]
+        return self._raw(np.array([np.diff(self.starts).argmax()]))[0]
