@@ -8,6 +8,8 @@ import zlib
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from nose_torch._read.options import ReadError, Report
 
 LARGEST = 2 * 2**30
@@ -91,6 +93,14 @@ def _evident_encoding(data: bytes) -> str | None:
     return None
 
 
+def _plain_line_ends(data: bytes) -> bytes:
+    codes, step = np.frombuffer(data, np.uint8), 2**18
+    blocks = (codes[start : start + step + 1] for start in range(0, len(codes), step))
+    if not any(((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))).any() for block in blocks):
+        return data.replace(b"\r", b"")  # several times quicker than a search for two bytes
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
 def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     """With \\n line ends and no byte-order mark."""
     encoding = encoding or _evident_encoding(data)
@@ -113,6 +123,4 @@ def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
         data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
         raise ReadError("it has a NUL byte, so it is not text; nor is it a .npy, .xlsx, Parquet or TensorBoard file")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data
+    return _plain_line_ends(data) if b"\r" in data else data
