@@ -108,7 +108,8 @@ def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int
 def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFrame:
     """Of the `wanted` lines, indexed by their numbers from 1."""
     bounds = _bounds(lines, wanted, len(columns.names))
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1))
+    # Where there are words to parse, more threads cost more of the processor's time than they save of the clock's.
+    pool = ThreadPoolExecutor(1 if columns.text or columns.worded else min(_MOST_THREADS, os.cpu_count() or 1))
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", pd.errors.ParserWarning)
         try:
