@@ -1,0 +1,119 @@
+"""The rows of values of a text table as a frame. pandas parses them, in pieces that threads share."""
+
+import io
+import itertools
+import os
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._read.options import ReadError
+from nose_torch._read.text import dialect
+from nose_torch._read.text.header import check_cells
+from nose_torch._read.text.lines import Lines
+
+_PIECE = 2**22  # bytes
+_PIECE_PER_COLUMN = 2**16  # pandas has a cost for each column of each piece
+_MOST_THREADS = 4
+_GLANCE = 2**16  # bytes
+
+
+class Irregular(ReadError):
+    """The lines that were not looked at are unlike those that were."""
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: list[str]
+    text: list[str]  # those that must stay as they were typed
+    worded: list[str]  # those that seem to hold words or dates
+    delimiter: str
+    decimal: str
+    missing: frozenset[str]
+
+
+def _read_csv(data: bytes, columns: Columns, missing: frozenset[str], declared: list[str]) -> pd.DataFrame:
+    names, text = columns.names, columns.text
+    # To skip padding slows pandas by half. Any that is missed here is stripped later, where it matters.
+    padded = (
+        columns.delimiter == dialect.SPACES or f"{columns.delimiter} ".encode() in data[:_GLANCE] or data[:1] == b" "
+    )
+    return pd.read_csv(
+        io.BytesIO(data),
+        sep=r"\s+" if columns.delimiter == dialect.SPACES else columns.delimiter,
+        header=None,
+        names=names,
+        index_col=False,
+        keep_default_na=False,
+        skipinitialspace=padded,
+        low_memory=False,
+        decimal=columns.decimal if columns.decimal != columns.delimiter else ".",
+        dtype=dict.fromkeys(declared, str) or None,
+        na_values={name: missing for name in names if name not in text} if text else missing,
+    )
+
+
+def _parse(data: bytes, columns: Columns) -> pd.DataFrame:
+    """pandas is much quicker if it finds out for itself that a column is words, and need not look for words for missing
+    that start as numbers do. Where that turns out wrong, it is told."""
+    rare = [word for word in columns.missing if word.startswith(("-", "."))]
+    declared = [name for name in columns.text if name not in columns.worded]
+    frame = _read_csv(data, columns, columns.missing.difference(rare), declared)
+    worded = {name for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
+    unexpected = worded.difference(columns.text, columns.worded)
+    if worded.issuperset(columns.text) and not any(frame[name].isin(rare).any() for name in unexpected):
+        return frame
+    return _read_csv(data, columns, columns.missing, columns.text)
+
+
+def _piece(lines: Lines, wanted: np.ndarray, first: int, last: int, columns: Columns) -> pd.DataFrame:
+    own = wanted[first:last]
+    given = own | lines.empty[first:last]  # pandas skips an empty line for less than cutting it out would cost
+    edges = lines.starts[first + np.flatnonzero(np.diff(given, prepend=False, append=False))].tolist()
+    data = b"".join(lines.data[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))
+    numbers = np.flatnonzero(own).astype(np.int32) + np.int32(first)
+    try:
+        frame = _parse(data, columns)
+    except (ValueError, pd.errors.ParserWarning) as error:
+        reason = re.sub(r" (in line|starting at row) \d+", "", str(error).strip())
+        if "fields" in reason or isinstance(error, pd.errors.ParserWarning):
+            for start, _, cells in dialect.rows(lines.texts(numbers), columns.delimiter):
+                check_cells(numbers[start], cells, len(columns.names))
+        raise Irregular(f"its quotes do not pair up, or its rows differ in width ({reason})") from None
+    if len(frame) != len(numbers):  # quoted cells span lines
+        numbers = numbers[[start for start, _, _ in dialect.rows(lines.texts(numbers), columns.delimiter)]]
+    if len(frame) != len(numbers):
+        raise Irregular("its quotes do not pair up")
+    frame.index = numbers + 1
+    return frame
+
+
+def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int]]:
+    """The first line of each piece and the line after its last. No piece ends inside quotes."""
+    first, last = int(wanted.argmax()), len(wanted) - int(wanted[::-1].argmax())
+    size = max(_PIECE, _PIECE_PER_COLUMN * width)
+    cuts = np.arange(int(lines.starts[first]) + size, lines.starts[last], size, dtype=lines.starts.dtype)
+    edges = [first]
+    for cut in np.searchsorted(lines.starts, cuts).tolist():
+        span = lines.starts[edges[-1]], lines.starts[cut]
+        if lines.data.find(b'"', *span) < 0 or lines.data.count(b'"', *span) % 2 == 0:
+            edges.append(cut)
+    return [(start, end) for start, end in itertools.pairwise([*edges, last]) if wanted[start:end].any()]
+
+
+def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFrame:
+    """Of the `wanted` lines, indexed by their numbers from 1."""
+    bounds = _bounds(lines, wanted, len(columns.names))
+    # Where there are words to parse, more threads cost more of the processor's time than they save of the clock's.
+    pool = ThreadPoolExecutor(1 if columns.text or columns.worded else min(_MOST_THREADS, os.cpu_count() or 1))
+    with warnings.catch_warnings(action="ignore"):
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        try:
+            frames = list(pool.map(lambda pair: _piece(lines, wanted, pair[0], pair[1], columns), bounds))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return frames[0] if len(frames) == 1 else pd.concat(frames)
