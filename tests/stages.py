@@ -12,12 +12,14 @@ from nose_torch._sample.curve_setup import Account, set_up_curves
 CPU = torch.device("cpu")
 
 
-def prepare(settings, y, x=None, weights=None, device=CPU):
-    return models.prepare(pack(gather(y, x, weights, settings.model), device), settings)[0]
+def prepare(settings, y, x=None, weights=None, device=CPU, **counted):
+    return models.prepare(pack(gather(y, settings.model, x=x, weights=weights, **counted), settings, device), settings)[
+        0
+    ][0].prepared
 
 
 def curve_batch(settings, y, weights=None, account=Account.BENDS):
-    packed = pack(gather(y, None, weights, "mean"), CPU)
+    packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
     return set_up_curves(prepare_curve(raw, raw.no_season(), False, settings), account, settings)[1:]
 

@@ -6,6 +6,7 @@ import contextlib
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -22,7 +23,15 @@ from nose_torch._result.result import Result
 from nose_torch._run.job import Job
 from nose_torch._study.simulate import simulate
 
-_DEMOS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
+_DEMOS = {
+    "mean": "MS.1",
+    "trend": "MS.1",
+    "binomial": "S.3",
+    "poisson": "S.3",
+    "scale": "S.4",
+    "ar1": "S.5",
+    "regression": "S.6",
+}
 _UNUSABLE = ("refused", "too short", "all missing", "empty")  # for a constant series, "no changes" is an answer
 
 
@@ -33,7 +42,12 @@ def say(message: object) -> None:
 def _demo(model: str) -> Dataset:
     made = simulate(_DEMOS[model], 3)
     time = pd.RangeIndex(len(made.theta))
-    series = [Series(f"demo_{n + 1}", y, time, None if made.x is None else made.x[n]) for n, y in enumerate(made.y)]
+    values = (
+        {"trend": made.y * 2 + np.arange(len(time)) / 50, "binomial": (made.y > 1) * 1.0}.get(model, made.y)
+        if made.x is None
+        else made.y
+    )
+    series = [Series(f"demo_{n + 1}", y, time, None if made.x is None else made.x[n]) for n, y in enumerate(values)]
     return Dataset(
         tuple(series), f"3 simulated series; each truly changes at {', '.join(map(str, made.change_points))}"
     )
@@ -41,7 +55,13 @@ def _demo(model: str) -> Dataset:
 
 def _file_names(flags: argparse.Namespace, genomic: bool) -> list[str]:
     optional = {"segments.seg": genomic, "result.json": flags.json, "result.npz": flags.save, "cohort.png": flags.plot}
-    return ["changepoints.csv", "segments.csv", "series.csv", *(name for name, wanted in optional.items() if wanted)]
+    return [
+        "changepoints.csv",
+        "segments.csv",
+        "series.csv",
+        "outliers.csv",
+        *(name for name, wanted in optional.items() if wanted),
+    ]
 
 
 def _write(result: Result, folder: Folder, flags: argparse.Namespace) -> None:
@@ -49,6 +69,7 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace) -> None:
         "changepoints.csv": lambda: formats.as_csv(result.to_frame()),
         "segments.csv": lambda: formats.as_csv(result.segments()),
         "series.csv": lambda: formats.as_csv(result.summary()),
+        "outliers.csv": lambda: formats.as_csv(result.outliers()),
         "segments.seg": lambda: formats.as_seg(result),
         "result.json": lambda: formats.as_json(result),
     }
@@ -100,17 +121,15 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
             held.enter_context(locked(Path(flags.out)))
             folder = Folder(Path(flags.out), flags.files)
             folder.claim(_file_names(flags, bool(data._series[0].locus)))
-    job = Job.plan(data, None, None, settings, flags.engine, ranks.device(flags.device), flags.memory_gib)
+    job = Job.plan(data, settings, flags.engine, ranks.device(flags.device), flags.memory_gib)
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):
         raise ValueError("the ranks differ in their input, settings, engine or kind of device")
 
     mine, progress = range(ranks.rank, len(job.chunks), ranks.size), flags.progress if first else False
-    checkpoints = flags.out and Checkpoints(Path(flags.out), job)
-    if checkpoints:
-        done = checkpoints.run(mine, progress, say)
-    else:
-        with job.run(mine, progress) as finished:
-            done = dict(finished)
+    checkpoints = flags.out and Checkpoints(Path(flags.out), say)
+    done = job.complete(
+        lambda job: checkpoints.run(job, mine, progress) if checkpoints else job.run(mine, progress), ranks.add_up
+    )
     result = None
     if shares := ranks.gathered(done):
         result = job.result(collections.ChainMap(*shares))

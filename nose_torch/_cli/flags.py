@@ -6,12 +6,12 @@ from nose_torch import __version__
 from nose_torch._input.settings import CHOICES
 
 READING = (
-    *("columns", "time", "series", "x", "weights", "series_in", "table"),
+    *("columns", "time", "series", "x", "weights", "trials", "exposure", "series_in", "table"),
     *("header", "delimiter", "decimal", "date_order", "encoding", "na_values"),
 )
 SETTINGS = (
     *("model", "preset", "min_distance", "max_changes", "rule", "noise", "slab", "slab_precision"),
-    *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws"),
+    *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws", "period", "min_jump", "share"),
 )
 
 
@@ -19,6 +19,13 @@ def _yes_or_no(word: str) -> bool:
     if word not in ("yes", "no"):
         raise argparse.ArgumentTypeError("say yes or no")
     return word == "yes"
+
+
+def _periods(text: str) -> list[float] | bool:
+    try:
+        return text.lower() not in ("none", "false", "no") and [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError("give numbers of rows, such as 7 or 24,168, or none") from None
 
 
 def parser() -> argparse.ArgumentParser:
@@ -44,6 +51,8 @@ def parser() -> argparse.ArgumentParser:
     add("--series", nargs="+", metavar="COL", help="the columns that name the series of a long table")
     add("--x", metavar="COL", help="the regressor; rows with one time are replicates")
     add("--weights", metavar="COL", help="the column of weights")
+    add("--trials", metavar="COL", help="for --model binomial: the column of trials")
+    add("--exposure", metavar="COL", help="for --model poisson: the column of what the counts are over")
     add("--series-in", choices=("columns", "rows"), help="whether a series is a column or a row")
     add("--table", type=int, metavar="N", help="which of several stacked tables, sheets or JSON lists, from 1")
     add("--header", type=_yes_or_no, metavar="{yes,no}", help="whether there is a line of names")
@@ -61,12 +70,19 @@ def parser() -> argparse.ArgumentParser:
 
     add = main.add_argument_group("method").add_argument
     add("--model", choices=CHOICES["model"], default="mean", help="what changes (default: mean)")
-    add("--preset", choices=CHOICES["preset"], help="the paper's method and settings; other flags win over it")
+    add(
+        "--preset",
+        choices=CHOICES["preset"],
+        help="copy-number is the default for genomic files; other flags win over it",
+    )
+    add("--share", action="store_true", help="let the series learn from each other where changes are likely")
+    add("--period", type=_periods, metavar="ROWS", help="known seasons, such as 7 or 24,168; none for no search")
+    add("--min-jump", metavar="SIZE", help="the smallest change to report: a number, or such as 5%%")
     add(
         "--min-distance",
         type=int,
         metavar="D",
-        help="fewest points between changes (default: length / 20, from 2 to 15)",
+        help="a hard limit on the points between changes (default: close ones need strong evidence)",
     )
     add("--max-changes", type=int, metavar="L", help="most changes in a series (default: as many as fit)")
     add("--rule", choices=CHOICES["rule"], help="default: checked")
@@ -109,6 +125,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
             main.error(f"--{flag.replace('_', '-')} needs --{needed}")
     if not flags.demo and bool(flags.x) != (flags.model == "regression"):
         main.error("--model regression and --x COL go together")
+    for flag, model in (("trials", "binomial"), ("exposure", "poisson")):
+        if getattr(flags, flag) and flags.model != model:
+            main.error(f"--{flag} is for --model {model}")
     if flags.max_plots < 0:
         main.error("--max-plots must be 0 or more")
     return flags

@@ -14,7 +14,7 @@ from nose_torch._result.result import Result
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _DIGITS = {"level": 12, "probability": 4, "probability_any": 4, "rhat": 4, "count_rhat": 4, "ess": 4, "count_ess": 4}
-_TIMES = ("time", "first_time", "last_time")
+_TIMES = ("time", "first_time", "last_time", "value")
 
 
 def printable(text: str) -> str:
@@ -31,7 +31,7 @@ def inert(value: Any) -> Any:
 
 
 def _rounded(frame: pd.DataFrame) -> pd.DataFrame:
-    """Without the digits that are Monte Carlo noise. Times keep all of theirs."""
+    """Without the digits that are Monte Carlo noise. Times and the user's values keep all of theirs."""
     inexact = [name for name in frame if frame[name].dtype.kind == "f" and name not in _TIMES]
     return frame.assign(
         **{name: [float(f"{value:.{_DIGITS.get(name, 6)}g}") for value in frame[name]] for name in inexact}
@@ -87,7 +87,12 @@ def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def as_json(result: Result) -> str:
-    tables = {"changepoints": result.to_frame(), "segments": result.segments(), "series": result.summary()}
+    tables = {
+        "changepoints": result.to_frame(),
+        "segments": result.segments(),
+        "series": result.summary(),
+        "outliers": result.outliers(),
+    }
     body = {"format_version": 1, "settings": result.settings} | {
         name: _records(table) for name, table in tables.items()
     }

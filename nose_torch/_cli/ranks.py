@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 import torch.distributed as distributed
 
-_PATIENCE = datetime.timedelta(days=7)  # ranks meet only at the start and the end of a run
+_PATIENCE = datetime.timedelta(days=7)  # ranks meet only at the start and the end of a run, and to share places
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Ranks:
         if self.size > 1:
             distributed.all_gather_object(values, value)
         return values
+
+    def add_up(self, totals: np.ndarray) -> np.ndarray:
+        if self.size > 1:
+            distributed.all_reduce(torch.from_numpy(totals))
+        return totals
 
     def gathered(self, value: Any) -> list[Any]:
         """Every rank's value on rank 0, and nothing on the others."""

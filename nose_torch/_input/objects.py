@@ -1,7 +1,7 @@
 """Arrays, tensors, lists, dicts and pandas objects as a `Panel`."""
 
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Dataset, Series, check_size, in_time_order
 from nose_torch._input.timeline import Timeline
 
+_FIELDS = {"x": "x", "weights": "weights", "trials": "exposure", "exposure": "exposure"}  # of a Series
+_ONLY_FOR = {"x": "regression", "trials": "binomial", "exposure": "poisson"}
 _Named = list[tuple[Hashable, Any]]
 
 
@@ -91,8 +93,8 @@ def _split(data: Any, what: str) -> _Named:
 
 def _partners(data: Any, named: _Named, what: str) -> list[Any]:
     """For each series of y, its x or weights: matched by name or position, or one shared by all."""
-    if data is None:
-        return [None] * len(named)
+    if getattr(data, "ndim", 1) == 0:
+        return [data] * len(named)
     shape = np.shape(named[0][1])
     if len(shape) == 2 and tuple(getattr(data, "shape", ())) == tuple(shape):
         return [data] * len(named)  # one (time, replicate) table
@@ -113,6 +115,8 @@ def _partners(data: Any, named: _Named, what: str) -> list[Any]:
 
 def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarray | None:
     if values is None:
+        if not what.startswith("weights"):
+            raise ValueError(f"{what} is None")
         return None
     labelled = pd.Series | pd.DataFrame
     if isinstance(values, labelled) and isinstance(y, labelled) and not values.index.equals(y.index):
@@ -120,7 +124,7 @@ def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarr
             raise ValueError(f"the index of {what} does not match that of y; pass plain arrays to match by position")
         values = values.reindex(y.index)
     array = _numbers(values, what)
-    if array.shape not in (shape, shape[:1]):
+    if array.shape not in (shape, shape[:1], ()):
         raise ValueError(f"{what} has shape {array.shape}, and y has shape {shape}")
     return np.broadcast_to(array.T, shape[::-1]).T
 
@@ -132,21 +136,20 @@ def _is_block(data: Any) -> bool:
     return isinstance(data, np.ndarray) and not isinstance(data, np.matrix) and data.dtype.kind in "biuf"
 
 
-def _as_block(y: Any, x: Any, weights: Any) -> Panel | None:
+def _as_block(y: Any, given: dict[str, Any]) -> Panel | None:
     """Series of one length, each table copied in one piece. None for whatever has to be matched series by series."""
     names = time = None
-    if isinstance(y, pd.DataFrame) and x is None and weights is None:
+    if isinstance(y, pd.DataFrame) and not given:
         if y.columns.has_duplicates or not all(dtype.kind in "biuf" for dtype in set(y.dtypes)):
             return None
         order = in_time_order(Series(next(iter(y), 0), np.arange(len(y)), y.index))
         names, time = as_names(y.columns.tolist()), order.time
         y = y.to_numpy(np.float64, na_value=np.nan)[order.y].T
-    if not _is_block(y) or not 2 <= y.ndim <= 2 + (x is not None) or 0 in y.shape:
+    if not _is_block(y) or not 2 <= y.ndim <= 2 + ("x" in given) or 0 in y.shape:
         return None
     (series, length, *replicates), shape = y.shape, tuple(y.shape)
-    shared = {shape[1:], (length,)} if y.ndim == 3 else {(length,)}
     if not all(
-        other is None or (_is_block(other) and tuple(other.shape) in {shape, *shared}) for other in (x, weights)
+        _is_block(other) and tuple(other.shape) in {shape, shape[1:], (length,), ()} for other in given.values()
     ):
         return None
     check_size(length * max(replicates, default=1), "each series of y")
@@ -154,8 +157,8 @@ def _as_block(y: Any, x: Any, weights: Any) -> Panel | None:
     def column(data: Any, what: str) -> Ragged:
         values = _numbers(data, what, time_axis=-1)
         if values.shape != shape:
-            values = np.broadcast_to(values.reshape(length, -1) if replicates else values, shape)
-        return Ragged(values.reshape(-1), np.full(series, values.size // series))
+            values = np.broadcast_to(values[:, None] if replicates and values.ndim == 1 else values, shape).copy()
+        return Ragged(values.ravel(), np.full(series, values.size // series))
 
     return Panel(
         pd.RangeIndex(series) if names is None else names,
@@ -163,47 +166,54 @@ def _as_block(y: Any, x: Any, weights: Any) -> Panel | None:
         np.full(series, max(replicates, default=0)),
         Timeline.shared(pd.RangeIndex(length) if time is None else time, series),
         column(y, "y"),
-        None if x is None else column(x, "x"),
-        None if weights is None else column(weights, "weights"),
+        **{_FIELDS[what]: column(data, what) for what, data in given.items()},  # type: ignore[arg-type]
     )
 
 
-def gather(y: Any, x: Any, weights: Any, model: str) -> Panel:
-    """Copies of the user's series, each in time order."""
-    y, x, weights = as_pandas(y, "y"), as_pandas(x, "x"), as_pandas(weights, "weights")
-    regression = model == "regression"
-    if isinstance(y, Dataset):
-        if x is not None or weights is not None:
-            raise ValueError("a Dataset brings its own x and weights; name their columns in nose_torch.read")
-        has_x = y._series[0].x is not None
-    else:
-        has_x = x is not None
-    if has_x != regression:
-        raise ValueError("model='regression' needs x" if regression else f"x is for model='regression', not {model!r}")
-    if isinstance(y, Dataset):
-        return Panel.of(y._series)
-    if (block := _as_block(y, x, weights)) is not None:
-        return block
+def _check_roles(given: Collection[str], model: str) -> None:
+    if model == "regression" and "x" not in given:
+        raise ValueError("model='regression' needs x")
+    for what, own in _ONLY_FOR.items():
+        if what in given and model != own:
+            raise ValueError(f"{what} is for model={own!r}, not {model!r}")
 
+
+def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
     named = _split(y, "y")
     if not named:
         raise ValueError("y holds no series")
     series, plain = [], dict[int, pd.Index]()
-    for (name, one), own_x, own_weights in zip(
-        named, _partners(x, named, "x"), _partners(weights, named, "weights"), strict=True
-    ):
-        what = f"series {name!r}"
-        values = _numbers(one, what)
-        if not 1 <= values.ndim <= 1 + regression:
+    partners = {what: _partners(data, named, what) for what, data in given.items()}
+    for position, (name, one) in enumerate(named):
+        whose = f"series {name!r}"
+        values = _numbers(one, whose)
+        if not 1 <= values.ndim <= 1 + ("x" in given):
             raise ValueError(
-                f"{what} has shape {values.shape}; a series has one axis, or two with regression's replicates"
+                f"{whose} has shape {values.shape}; a series has one axis, or two with regression's replicates"
             )
-        time = (
-            one.index
-            if isinstance(one, pd.Series | pd.DataFrame)
-            else plain.setdefault(len(values), pd.RangeIndex(len(values)))
-        )
-        own_x = _aligned(own_x, one, values.shape, f"x of {what}")
-        own_weights = _aligned(own_weights, one, values.shape, f"weights of {what}")
-        series.append(in_time_order(Series(name, values, time, own_x, own_weights)))
+        labelled = isinstance(one, pd.Series | pd.DataFrame)
+        time = one.index if labelled else plain.setdefault(len(values), pd.RangeIndex(len(values)))
+        own = {
+            _FIELDS[what]: _aligned(all_[position], one, values.shape, f"{what} of {whose}")
+            for what, all_ in partners.items()
+        }
+        series.append(in_time_order(Series(name, values, time, **own)))  # type: ignore[arg-type]
     return Panel.of(series)
+
+
+def gather(y: Any, model: str, **given: Any) -> Panel:
+    """Copies of the user's series, each in time order. `given` may hold x, weights, trials and exposure."""
+    y, given = as_pandas(y, "y"), {what: as_pandas(data, what) for what, data in given.items() if data is not None}
+    if isinstance(y, Dataset):
+        if given:
+            raise ValueError(
+                "a Dataset brings its own x and weights, trials and exposure; name their columns in nose_torch.read"
+            )
+        _check_roles({y._counted_per or "", "" if y._series[0].x is None else "x"}, model)
+        return Panel.of(y._series)
+    _check_roles(given, model)
+    given |= {
+        what: np.asarray(given[what]) for what in ("trials", "exposure") if isinstance(given.get(what), numbers.Real)
+    }
+    block = _as_block(y, given)
+    return _one_by_one(y, given) if block is None else block

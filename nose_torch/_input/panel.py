@@ -40,6 +40,7 @@ class Panel:
     weights: Ragged | None = None  # as y, or empty for a series that has none
     loci: Loci | None = None
     exposure: Ragged | None = None  # as y: the exposure or the trials of counts
+    place_prior: Ragged | None = None  # (time,) of each: what the cohort says, in log odds of a change
 
     @classmethod
     def of(cls, series: Sequence[Series]) -> "Panel":
@@ -65,6 +66,7 @@ class Panel:
             )
             if loci
             else None,
+            column([one.exposure for one in series]),
         )
 
     def __len__(self) -> int:
@@ -77,9 +79,9 @@ class Panel:
         """One series, made on demand, on views of the columns."""
         length, replicates, loci = int(self.lengths[row]), int(self.replicates[row]), self.loci
         shape = (length, replicates) if replicates else (length,)
-        x, weights = (
+        x, weights, exposure = (
             None if column is None or column.sizes[row] != self.y.sizes[row] else column[row].reshape(shape)
-            for column in (self.x, self.weights)
+            for column in (self.x, self.weights, self.exposure)
         )
         locus = loci and Locus(loci.sample[row], loci.chromosome[row], loci.start[row], loci.end[row])
         return Series(
@@ -89,6 +91,7 @@ class Panel:
             x,
             weights,
             locus,
+            exposure,
         )
 
     def __iter__(self) -> Iterator[Series]:
@@ -107,4 +110,6 @@ class Panel:
         found, weights = np.isfinite(self.y.values), self.all_weights()
         if self.x is not None:
             found &= np.isfinite(self.x.values)
+        if self.exposure is not None:
+            found &= self.exposure.values > 0
         return Ragged(found if weights is None else found & (weights > 0), self.y.sizes)

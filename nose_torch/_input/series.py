@@ -29,6 +29,7 @@ class Series:
     x: np.ndarray | None = None  # shaped as y
     weights: np.ndarray | None = None  # shaped as y
     locus: Locus | None = None
+    exposure: np.ndarray | None = None  # shaped as y: the exposure or the trials of counts
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Dataset:
 
     _series: tuple[Series, ...]
     description: str
+    _counted_per: str | None = None  # "trials" or "exposure", if the series have one
 
     @property
     def names(self) -> list[Hashable]:
@@ -81,7 +83,7 @@ def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
     key = _sort_key(series.time) if key is None else key
     if key is not None and key.hasnans:
         raise ValueError(f"series {series.name!r} has no time at position {key.isna().argmax()}")
-    time, arrays = series.time, {"y": series.y, "x": series.x, "weights": series.weights}
+    time, arrays = series.time, {"y": series.y, "x": series.x, "weights": series.weights, "exposure": series.exposure}
     if key is not None and not key.is_monotonic_increasing:
         order = key.argsort(kind="stable")
         time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}

@@ -67,6 +67,7 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
 
     span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
     times, y = _padded(panel.times.clocks(panel.lengths), panel.lengths, width), table(panel.y.values)
+    prior = panel.place_prior
     exposure = None if panel.exposure is None else table(panel.exposure.values)
     return Packed(
         y,
@@ -78,5 +79,8 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         row=torch.arange(len(panel), device=device)[:, None],
         low=y.new_zeros(span.shape),
         unit=y.new_ones(span.shape),
+        place_prior=None
+        if prior is None
+        else torch.as_tensor(_padded(prior.values, prior.sizes, width), device=device).double(),
         repeats=bool((times[:, 1:] == times[:, :-1]).any()),
     )

@@ -63,12 +63,10 @@ class Prepared(PerSeries):
         return cls(data, **usual | given)
 
     def placed(self, place_prior: Tensor | None) -> Self:
-        """With a prior by the user's rows. A point has the mean of its own and the unobserved rows' before it."""
+        """With a prior by the user's rows."""
         if place_prior is None:
             return self
-        sums = rows.take(rows.prefix_sums(place_prior.exp()), self.positions + 1)
-        rates = (sums - rows.before(sums)) / (self.positions - rows.before(self.positions, -1)).clamp(min=1)
-        return self.replace(place_prior=torch.where(self.real, rates.clamp(min=1e-12).log(), 0))
+        return self.replace(place_prior=torch.where(self.real, rows.take(place_prior, self.positions), 0))
 
     @property
     def real(self) -> Tensor:

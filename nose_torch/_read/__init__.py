@@ -51,8 +51,8 @@ def _table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
 
 
 def _array_series(data: bytes, options: Options, stem: str, report: Report) -> list[Series]:
-    if options.columns or options.time or options.series or options.x or options.weights:
-        raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x or --weights")
+    if options.columns or options.time or options.series or options.x or options.weights or options.counted_per[0]:
+        raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x, --weights or the like")
     array = without_sentinels(binary.read_npy(data, options, report), options, report)
     check_size(array.shape[1], "each series")
     time = pd.RangeIndex(array.shape[1])
@@ -99,6 +99,8 @@ def read(
     series: str | Sequence[str] | None = None,
     x: str | None = None,
     weights: str | None = None,
+    trials: str | None = None,
+    exposure: str | None = None,
     series_in: str | None = None,
     table: int | None = None,
     header: bool | None = None,
@@ -119,6 +121,8 @@ def read(
         series: The column or columns that name the series of a long table.
         x: The regressor's column. Rows with the same time are then replicates.
         weights: The column of weights.
+        trials: The column of trials, for the binomial model.
+        exposure: The column of exposure, for the poisson model.
         series_in: "columns" or "rows".
         table: Which of several stacked tables, sheets or JSON lists, from 1.
         header: Whether the table has a line of names.
@@ -135,8 +139,10 @@ def read(
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
     options = Options(
         *(_several(columns), time, _several(series), x, weights, series_in, table),
-        *(header, delimiter, decimal, date_order, encoding, _several(na_values)),
+        *(header, delimiter, decimal, date_order, encoding, _several(na_values), trials, exposure),
     )
+    if trials and exposure:
+        raise ValueError("give trials or exposure, not both")
     for name, choices in _CHOICES.items():
         if getattr(options, name) not in (None, *choices):
             raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {getattr(options, name)!r}")
@@ -164,4 +170,4 @@ def read(
     samples = len({one.locus.sample for one in found if one.locus})
     counts = f"{len(found):,} series" + (f" of {samples:,} sample{'s' * (samples > 1)}" if samples else "")
     points = f"{counts}, {sum(one.y.size for one in found):,} points"
-    return Dataset(tuple(found), "; ".join([points, *list(notes)[:8]]))
+    return Dataset(tuple(found), "; ".join([points, *list(notes)[:8]]), "trials" if trials else exposure and "exposure")

@@ -21,6 +21,13 @@ class Options:
     date_order: str | None = None
     encoding: str | None = None
     na_values: tuple[str, ...] = ()
+    trials: str | None = None
+    exposure: str | None = None
+
+    @property
+    def counted_per(self) -> tuple[str | None, str]:
+        """The column of trials or of exposure, and its flag."""
+        return (self.trials, "--trials") if self.trials else (self.exposure, "--exposure")
 
 
 @dataclass

@@ -95,6 +95,10 @@ class Result:
         """
         return tables.segments(self._series, self._fits, self._model)
 
+    def outliers(self) -> pd.DataFrame:
+        """A row per point that was set aside as wild: series, index, time, value, and distance, in noise SDs."""
+        return tables.outliers(self._series, self._fits)
+
     def summary(self) -> pd.DataFrame:
         """A row per series: status, count, probability of any change, diagnostics and what was learned of the noise."""
         return tables.summary(self._series, self._fits)

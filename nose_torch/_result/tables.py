@@ -15,7 +15,7 @@ _SUMMARY = (
     *("sigma", "rho", "heavy_tails", "dispersion", "min_distance", "max_changes"),
 )
 # A series too short or too constant to sample still has a mean or a rate; all else about it is NaN.
-_MODELS_OF_A_MEAN, _UNSAMPLED_WITH_A_MEAN = ("mean", "poisson", "trend"), ("constant", "too short")
+_MODELS_OF_A_MEAN, _UNSAMPLED_WITH_A_MEAN = ("mean", "poisson", "binomial", "trend"), ("constant", "too short")
 
 
 def seen(series: Series) -> np.ndarray:
@@ -23,6 +23,8 @@ def seen(series: Series) -> np.ndarray:
     found = np.isfinite(series.y)
     if series.x is not None:
         found &= np.isfinite(series.x)
+    if series.exposure is not None:
+        found &= series.exposure > 0
     return found if series.weights is None else found & (series.weights > 0)
 
 
@@ -30,7 +32,8 @@ def _plain_means(panel: Panel) -> np.ndarray:
     found, weights = panel.seen().values, panel.all_weights()
     weights = np.where(found, 1.0 if weights is None else weights, 0)
     sums = Ragged(np.where(found, panel.y.values, 0) * weights, panel.y.sizes).totals()
-    return sums / Ragged(weights, panel.y.sizes).totals()
+    exposure = 1 if panel.exposure is None else np.where(found, panel.exposure.values, 0)
+    return sums / Ragged(weights * exposure, panel.y.sizes).totals()
 
 
 def curve(series: Series, fit: Fit, model: str, column: int) -> np.ndarray:
@@ -64,6 +67,18 @@ def changes(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     columns = {"index": index.values, "time": times("index")} | {name: fits.column(name).values for name in names}
     table = _table(panel, index.sizes, columns)
     return table.assign(lower_position=times("lower"), upper_position=times("upper")) if panel.loci else table
+
+
+def outliers(panel: Panel, fits: Fits) -> pd.DataFrame:
+    cells, width = fits.column("outliers"), np.maximum(panel.replicates, 1)
+    index = cells.values // width[cells.owners]
+    columns = {
+        "index": index,
+        "time": panel.times.labels(cells.owners, index),
+        "value": panel.y.values[panel.y.starts[cells.owners] + cells.values],
+        "distance": fits.column("outlier_distance").values.astype(np.float64),
+    }
+    return _table(panel, cells.sizes, columns)
 
 
 def _segment_bounds(panel: Panel, index: Ragged) -> tuple[Ragged, np.ndarray]:

@@ -16,6 +16,9 @@ def detect(
     *,
     x: Any = None,
     weights: Any = None,
+    trials: Any = None,
+    exposure: Any = None,
+    share: bool = False,
     period: float | Sequence[float] | None = None,
     min_distance: int | None = None,
     min_jump: float | str | None = None,
@@ -44,9 +47,13 @@ def detect(
     Args:
         y: One series (1-D array, tensor, list or Series); a 2-D array or tensor (series, time); a list or dict of
             series of any lengths; a DataFrame with a column per series; or what `read` returns.
-        model: What changes: "mean", "trend" (level and slope), "poisson" (a rate), "scale", "ar1" or "regression" (a slope).
+        model: What changes: "mean", "trend" (level and slope), "poisson" (a rate), "binomial" (a proportion),
+            "scale", "ar1" or "regression" (a slope).
         x: The regressor, shaped as y or as one series. Replicates are a last axis, or a repeated time in the index.
         weights: Relative precisions, shaped as y or as one series. 0 or NaN leaves a point out.
+        trials: For "binomial": how many trials y counts the successes of; as weights, or one number. Default 1.
+        exposure: For "poisson": what y is counted over, such as time or visits; as trials. theta is the rate per unit.
+        share: Let the series learn from each other where changes are likely. They are matched by their times.
         period: Known seasons, in rows: 7 or (24, 168). False for none. Default: they are found.
         min_distance: D, a hard limit on the points between changes. Default: 2, and close changes need strong evidence.
         min_jump: The smallest change worth reporting: a number in theta's units, or "5%" of the level before it.
@@ -60,7 +67,7 @@ def detect(
         chains: Default 4.
         draws: Kept per chain. Default 64.
         keep_draws: Keep them in the result, for `SeriesResult.draws`.
-        seed: Default 0. A series' answer does not depend on the rest of the batch.
+        seed: Default 0. A series' answer does not depend on the rest of the batch, unless they `share`.
         preset: "paper" for the paper's method and settings; "copy-number" for log ratios along a genome, which
             genomic files get unless it is "default".
         engine: "fused", "torch", or "auto" for fused where it can run.
@@ -74,6 +81,7 @@ def detect(
     settings = resolve(
         preset,
         model=model,
+        share=bool(share),
         period=period,
         min_distance=min_distance,
         min_jump=min_jump,
@@ -89,6 +97,5 @@ def detect(
         keep_draws=bool(keep_draws),
         seed=seed,
     )
-    job = Job.plan(y, x, weights, settings, engine, device, memory_gib)
-    with job.run(range(len(job.chunks)), progress) as finished:
-        return job.result(dict(finished))
+    job = Job.plan(y, settings, engine, device, memory_gib, x=x, weights=weights, trials=trials, exposure=exposure)
+    return job.result(job.complete(lambda job: job.run(range(len(job.chunks)), progress)))

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,14 +14,17 @@ import torch
 from nose_torch import __version__
 from nose_torch._input.objects import device_of, gather
 from nose_torch._input.panel import Panel
+from nose_torch._input.ragged import Ragged
 from nose_torch._input.settings import Settings, check_choice, check_positive
 from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.chunks import plan_chunks
+from nose_torch._run.places import Places
+from nose_torch._run.sharing import AddUp, place_priors
 from nose_torch._run.threads import run_chunks
 from nose_torch._sample import engines
 
-_Finished = Generator[tuple[int, Fits], None, None]
+Finished = Generator[tuple[int, Fits], None, None]  # each chunk's number and fits. Closing it stops the work.
 
 
 def _device(wanted: Any) -> torch.device:
@@ -41,15 +44,19 @@ class Job:
     engine: str
     device: torch.device
     chunks: list[list[int]]
+    place_priors: Mapping[int, Ragged] = dataclasses.field(default_factory=dict)  # of the chunks that run here
 
     @classmethod
     def plan(
-        cls, y: Any, x: Any, weights: Any, settings: Settings, engine: str, device: Any, memory_gib: float | None
+        cls, y: Any, settings: Settings, engine: str, device: Any, memory_gib: float | None, **given: Any
     ) -> "Job":
+        """`given` is for `gather`."""
         check_choice("engine", engine)
         if memory_gib is not None:
             check_positive("memory_gib", memory_gib)
-        series = gather(y, x, weights, settings.model)
+        series = gather(y, settings.model, **given)
+        if settings.share:
+            Places(series)  # which refuses times that cannot be matched, before any work is done
         if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
             settings = dataclasses.replace(settings, preset="copy-number")
         device = _device(device_of(y) if device is None else device)
@@ -64,17 +71,30 @@ class Job:
         return given | {"engine": self.engine, "device": self.device.type, "version": __version__}
 
     def chunk(self, number: int) -> Panel:
-        return self.series.take(np.array(self.chunks[number]))
+        series = self.series.take(np.array(self.chunks[number]))
+        return dataclasses.replace(series, place_prior=self.place_priors.get(number))
 
-    def run(self, numbers: Sequence[int], progress: bool | None) -> contextlib.closing[_Finished]:
-        """A context of (chunk number, fits) as these chunks finish. Leaving it stops the work."""
+    def run(self, numbers: Sequence[int], progress: bool | None) -> Finished:
+        """These chunks, each by itself."""
+        sizes = {number: len(self.chunks[number]) for number in numbers}
+        return run_chunks(sizes, self.chunk, self.settings, self.engine, self.device, progress)
 
-        def finished() -> _Finished:
-            chunks = [self.chunks[number] for number in numbers]
-            for position, fits in run_chunks(self.series, chunks, self.settings, self.engine, self.device, progress):
-                yield numbers[position], fits
-
-        return contextlib.closing(finished())
+    def complete(self, run: Callable[["Job"], Finished], add_up: AddUp = lambda totals: totals) -> dict[int, Fits]:
+        """The fits of the chunks that `run` takes. To share places, they first run alone."""
+        job = self
+        if self.settings.share:
+            alone = dataclasses.replace(
+                self, settings=dataclasses.replace(self.settings, share=False, keep_draws=False)
+            )
+            with contextlib.closing(run(alone)) as finished:
+                probabilities = {number: fits.column("point_probability") for number, fits in finished}
+            with torch.device("cpu"):
+                job = dataclasses.replace(
+                    self, place_priors=place_priors(self.series, self.chunks, probabilities, add_up)
+                )
+            del probabilities
+        with contextlib.closing(run(job)) as finished:
+            return dict(finished)
 
     def result(self, done: Mapping[int, Fits]) -> Result:
         """The result from all chunks, with one warning for the series that could not be sampled."""

@@ -7,7 +7,7 @@ mode and default device never reach it, and the calling thread stays free to tak
 import contextlib
 import functools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
@@ -67,26 +67,26 @@ def _fit_or_halve(series: Panel, settings: Settings, worker: Worker) -> Fits:
 
 
 def run_chunks(
-    panel: Panel,
-    chunks: Sequence[list[int]],
+    sizes: Mapping[int, int],
+    chunk: Callable[[int], Panel],
     settings: Settings,
     engine: str,
     device: torch.device,
     progress: bool | None,
-) -> Iterator[tuple[int, Fits]]:
-    """Yields each chunk's number and fits as it finishes. Closing the iterator stops the work."""
-    if not chunks:
+) -> Generator[tuple[int, Fits], None, None]:
+    """From the number of series in each chunk: yields its number and fits as it finishes. Closing the iterator stops the work."""
+    if not sizes:
         return
     sample, usual = engines.sampler(engine), torch.get_num_threads()
     threads = usual if engine == "fused" and device.type == "cpu" else 1
-    workers = min(threads + (threads > 1), len(chunks), _MOST_WORKERS)
+    workers = min(threads + (threads > 1), len(sizes), _MOST_WORKERS)
     if device.type == "mps":
         sample, device = on_narrow_device(sample, device), torch.device("cpu")
     stream = torch.cuda.current_stream(device) if device.type == "cuda" else None  # the caller's
     # All chunks' chains share one pool, so every core has work to the end, even for a single series.
     chain_pool = ThreadPoolExecutor(threads)
     spread = functools.partial(_spread_over, chain_pool) if threads > 1 else engines.one_by_one
-    stop, done = threading.Event(), [0.0] * len(chunks)
+    stop, done = threading.Event(), dict.fromkeys(sizes, 0.0)
 
     def work(number: int) -> Fits:
         def tick(share: float) -> None:
@@ -96,14 +96,14 @@ def run_chunks(
 
         on_stream: Any = contextlib.nullcontext() if stream is None else torch.cuda.stream(stream)
         with on_stream, torch.inference_mode():
-            fits = _fit_or_halve(panel.take(np.array(chunks[number])), settings, Worker(sample, device, spread, tick))
+            fits = _fit_or_halve(chunk(number), settings, Worker(sample, device, spread, tick))
         done[number] = 1.0
         return fits
 
     limit = functools.partial(_limit_this_thread, usual // threads, usual)
-    pool, sizes = ThreadPoolExecutor(workers, initializer=limit), [len(chunk) for chunk in chunks]
+    pool = ThreadPoolExecutor(workers, initializer=limit)
     bar = tqdm(
-        total=sum(sizes),
+        total=sum(sizes.values()),
         desc="sampling",
         bar_format="{l_bar}{bar}| {n:.0f}/{total} series [{elapsed}<{remaining}]",
         disable=None if progress is None else not progress,
@@ -112,7 +112,7 @@ def run_chunks(
         miniters=0,
     )
     try:
-        waiting, running, finished = iter(range(len(chunks))), dict[Future[Fits], int](), 0
+        waiting, running, finished = iter(sizes), dict[Future[Fits], int](), 0
         while True:
             while len(running) <= workers and (number := next(waiting, None)) is not None:
                 running[pool.submit(work, number)] = number

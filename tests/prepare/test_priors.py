@@ -27,6 +27,5 @@ def test_the_first_entries_do_not_depend_on_how_many_are_asked_for():
 
 def test_counts_that_do_not_fit_are_impossible():
     assert (
-        place_table(*torch.tensor([3, 5, 5])[:, None, None], resolve())[0].isfinite().tolist()
-        == [True] * 4 + [False] * 2
+        place_table(*torch.tensor([6, 5])[:, None, None], resolve())[0].isfinite().tolist() == [True] * 4 + [False] * 2
     )

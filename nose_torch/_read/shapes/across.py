@@ -79,8 +79,10 @@ def _naming_columns(table: Table, times: dict[str, str]) -> list[str]:
 
 def row_series(table: Table, options: Options, report: Report) -> list[Series]:
     by_place = (options.time or "").casefold() == "none"
-    if options.x or options.weights or (options.time and not by_place):
-        raise ReadError("--x, --weights and --time name columns, and do not go with --series-in rows")
+    if options.x or options.weights or options.counted_per[0] or (options.time and not by_place):
+        raise ReadError(
+            "--x, --weights, --trials, --exposure and --time name columns, and do not go with --series-in rows"
+        )
     times = _header_times(table)
     keys = [table.find(name, "--series") for name in options.series] or _naming_columns(table, times)
     totals = [name for name in table.names[-1:] if TOTAL.match(name)]

@@ -66,7 +66,7 @@ def with_names(table: Table, suffix: str, options: Options) -> Table | None:
     names = dict(zip(table.names, places, strict=False))
     rest = table.names[len(places) :]
     values = _value_names(table, rest, suffix == ".bed")
-    numbered_by_user = {options.x, options.weights, *options.columns} & set(rest)
+    numbered_by_user = {options.x, options.weights, options.counted_per[0], *options.columns} & set(rest)
     names |= {name: name for name in rest} if numbered_by_user else values
     frame = table.frame[list(names)].rename(columns=names)
     return _with_tracks(dataclasses.replace(table, frame=frame, has_header=True))

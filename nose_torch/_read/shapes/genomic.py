@@ -124,28 +124,29 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     ratios, whose = _ratios(table), _declared_sample(table) or stem
     weights = table.find(options.weights, "--weights") if options.weights else table.named("weight")
     x = options.x and table.find(options.x, "--x")
+    per = options.counted_per[0] and table.find(options.counted_per[0], options.counted_per[1])
     labels = [
         name for name in table.names if name == UNNAMED or re.fullmatch(r"(?i)(probe|snp|clone|bin)?_?(id|name)?", name)
     ]
-    taken = [*keys, *labels, *filter(None, (chromosome, start, end, weights, x))]
+    taken = [*keys, *labels, *filter(None, (chromosome, start, end, weights, x, per))]
     chosen = value_columns(table, options, taken, report, usual=list(ratios), plain=True)
     report.notes.insert(0, described + (f"; weights are {weights!r}" if weights else ""))
     values = {name: column(table, name, options, report) for name in chosen}
     ratio = table.named(*_RATIO)
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
         report.notes.append(f"{uncovered} bins have no coverage (log2 of -20 or less) and are kept")
-    extras = [optional_column(table, name, options, report) for name in (x, weights)]
+    extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
 
     by_sample: dict[str, list[Series]] = {}
     for (*sample_labels, own_chromosome), unsorted in groups(table, [*keys, chromosome]):
         rows = listed(unsorted)[np.argsort(positions[unsorted], kind="stable")]
         check_size(len(rows), f"chromosome {own_chromosome!r}")
         time, own_starts, own_ends = pd.Index(positions[rows], name=start), starts[rows], ends[rows]
-        own_x, own_weights = (None if extra is None else extra[rows] for extra in extras)
+        own_x, own_weights, own_per = (None if extra is None else extra[rows] for extra in extras)
         for name in chosen:
             own = ratios.get(name) or ("" if len(chosen) == 1 and (keys or _measures(name)) else name)
             sample = ":".join(filter(None, [*sample_labels, own])) or whose
             locus = Locus(sample, own_chromosome, own_starts, own_ends)
-            one = Series(f"{sample}:{own_chromosome}", values[name][rows], time, own_x, own_weights, locus)
+            one = Series(f"{sample}:{own_chromosome}", values[name][rows], time, own_x, own_weights, locus, own_per)
             by_sample.setdefault(sample, []).append(one)
     return [one for own in by_sample.values() for one in own]

@@ -44,7 +44,7 @@ def _merge_sparse(clock: Clock, rows: Rows, columns: list[np.ndarray], report: R
 def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -> None:
     again = time.duplicated()
     report.warn_once(
-        ". Each row is kept as a point, in its place. If the table is long, name the columns that tell its series "
+        ". Each row is kept, and rows of one time count as replicates. If the table is long, name the columns that tell its series "
         "apart with --series",
         f"time {time[again.argmax()]} comes again on {table.place(listed(rows)[again.argmax()])}"
         + (f", and {again.sum() - 1:,} more rows repeat a time" if again.sum() > 1 else ""),
@@ -53,10 +53,11 @@ def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -
 
 def plain_series(table: Table, options: Options, stem: str, report: Report) -> list[Series]:
     keys = [table.find(name, "--series") for name in options.series]
-    x, weights = (
-        name and table.find(name, flag) for name, flag in ((options.x, "--x"), (options.weights, "--weights"))
+    x, weights, per = (
+        name and table.find(name, flag)
+        for name, flag in ((options.x, "--x"), (options.weights, "--weights"), options.counted_per)
     )
-    taken = [*keys, *filter(None, (x, weights))]
+    taken = [*keys, *filter(None, (x, weights, per))]
     spoken_for = {*taken, *(table.find(name, "--columns") for name in options.columns)}
     free = [name for name in table.names if name not in spoken_for]
     timed = time_columns(table, free, any_values=bool(options.columns))
@@ -81,7 +82,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         report.notes.insert(1, f"series are told apart by {listing(keys)}")
 
     columns = [column(table, name, options, report) for name in chosen]
-    extras = [optional_column(table, name, options, report) for name in (x, weights)]
+    extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
     names = chosen if table.has_header or len(table.names) > 1 else [stem]
     series: list[Series] = []
     shared = None  # the last times that were in order and needed nothing done: most series have the same
@@ -91,7 +92,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
             time = shared  # so that they are checked, kept and saved once
         elif clock:
             given = rows
-            if not x and not weights and clock.repeats:
+            if not x and not weights and not per and clock.repeats:
                 rows, columns = _merge_sparse(clock, rows, columns, report)
             rows = in_order(clock, rows, bool(x), report)
             time = time if rows is given else clock.at(rows)
@@ -102,10 +103,12 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
                 shared = time
         else:
             shared = time
-        own_x, own_weights = (None if values is None else values[rows] for values in extras)
+        own_x, own_weights, own_per = (None if values is None else values[rows] for values in extras)
         for name, values in zip(names, columns, strict=True):
             parts = labels if keys and len(chosen) == 1 else [*labels, name]
-            one = Series(":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights)
+            one = Series(
+                ":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights, exposure=own_per
+            )
             check_size(len(time), f"series {one.name!r}")
             series.append(in_time_order(one, pd.RangeIndex(len(time))) if x else one)  # which gathers replicates
     return series

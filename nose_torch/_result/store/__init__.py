@@ -83,5 +83,5 @@ def load_result(path: Path) -> tuple[Panel, Fits, dict[str, Any]]:
         else:
             panel, fits = _decode(reader.body["panel"], reader), Fits(_decode_all(reader.body["fits"], reader))
         check_panel(panel)
-        check_fits(fits, panel.lengths, reader.body["settings"]["model"])
+        check_fits(fits, panel, reader.body["settings"]["model"])
         return panel, fits, reader.body["settings"]

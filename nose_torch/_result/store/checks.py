@@ -29,7 +29,8 @@ def check_panel(panel: Panel) -> None:
     _require((times.start >= 0) & (times.start + panel.lengths <= room), "times")
 
 
-def check_fits(fits: Fits, lengths: np.ndarray, model: str) -> None:
+def check_fits(fits: Fits, panel: Panel, model: str) -> None:
+    lengths = panel.lengths
     _require(model in THETA_NAMES, "settings")
     for name, column in fits.columns.items():
         _require(isinstance(column, Ragged) == isinstance(DEFAULTS[name], np.ndarray), f"{name} values")
@@ -41,6 +42,8 @@ def check_fits(fits: Fits, lengths: np.ndarray, model: str) -> None:
         places = fits.column(name)
         inside = (places.values >= lowest) & (places.values < lengths[places.owners])
         _require(inside & (places.values.dtype.kind == "i"), f"{name} values")
+    cells = fits.column("outliers")
+    _require((cells.values >= 0) & (cells.values < panel.y.sizes[cells.owners]), "outliers")
     for places in (index, starts):
         _require((np.diff(places.values) > 0) | (np.diff(places.owners) > 0), "places, out of order,")
     _require((fits.column("pieces").sizes == starts.sizes) & ((starts.sizes > 0) == sampled), "pieces of theta")
