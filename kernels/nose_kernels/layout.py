@@ -34,7 +34,7 @@ class Problem:
     length: wp.array[int]  # (series,), as are the next seven
     spacing: wp.array[int]
     edge: wp.array[int]
-    reach: wp.array[int]  # a gap between jumps that is shorter costs `price`
+    reach: wp.array[int]  # a segment between two jumps is short if it is under this
     slab_precision: wp.array[real]  # 1 / scale
     variance_shape: wp.array[real]
     variance_scale: wp.array[real]
@@ -42,7 +42,7 @@ class Problem:
     log_prior: wp.array2d[real]  # (series, count): of one set of places; -inf where the count is not allowed
     place_prior: wp.array2d[real]  # (series, time): added for a jump there; one column for none
     guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, padded past the length
-    price: real
+    crowding: wp.vec3d  # see stretch.crowding
     level_precision: real
     intercept_precision: real  # 0 holds the intercept where it is
     tails: wp.array[wp.vec3d]  # (degrees of freedom or 0 for Gaussian, twice the mixing rate, log prior)
@@ -79,7 +79,7 @@ class Chain:
     spacing: int
     edge: int
     reach: int
-    price: real
+    crowding: wp.vec3d
     count: int
     slab_precision: real
     level_precision: real

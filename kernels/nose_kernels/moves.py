@@ -6,7 +6,17 @@ from warp import float64 as real
 from nose_kernels.families import approximate, terms
 from nose_kernels.layout import HALF, LINEAR, ONE, TWO, ZERO, Chain
 from nose_kernels.randomness import fold, high_below, low_uniform, uniform
-from nose_kernels.stretch import Stretch, accepts, conditionals, density, propose, read_stretch, weigh
+from nose_kernels.stretch import (
+    Stretch,
+    accepts,
+    conditionals,
+    crowding,
+    density,
+    is_short,
+    propose,
+    read_stretch,
+    weigh,
+)
 
 _PLAIN_HEIGHT = real(2.5)
 _HOPELESS = real(-23.0)  # below the log of the smallest low_uniform
@@ -24,16 +34,8 @@ def _highest(chain: Chain, end: int) -> int:
 
 
 @wp.func
-def _crowding(chain: Chain, start: int, end: int) -> real:
-    """The price of a segment: of a short one between two jumps."""
-    return wp.where(end - start < chain.reach and start > 0 and end < chain.length, chain.price, ZERO)
-
-
-@wp.func
-def _place_prior(chain: Chain, start: int, place: int, end: int) -> real:
-    """The log prior of the segment from `start` to `end` with a jump at `place`, less that without it."""
-    own = chain.place_prior[wp.min(place, chain.place_prior.shape[0] - 1)]
-    return own + _crowding(chain, start, end) - _crowding(chain, start, place) - _crowding(chain, place, end)
+def _place_prior(chain: Chain, place: int) -> real:
+    return chain.place_prior[wp.min(place, chain.place_prior.shape[0] - 1)]
 
 
 @wp.func
@@ -128,14 +130,13 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64
             return
         bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
 
-    placing = _place_prior(chain, bounds[0], bounds[1], bounds[3])
-    if size == 2:
-        placing += _place_prior(chain, bounds[1], bounds[2], bounds[3])
-    birth_screen, death_screen = _screens(chain, bounds, size, placing)
+    placing = _place_prior(chain, bounds[1]) + wp.where(size == 2, _place_prior(chain, bounds[2]), ZERO)
+    crowded = is_short(chain, bounds[0], bounds[1]) + is_short(chain, bounds[1], bounds[2])
+    birth_screen, death_screen = _screens(chain, bounds, size, placing - real(crowded) * chain.crowding[0])
     if low_uniform(bits) > wp.where(is_birth, birth_screen, death_screen):
         return
     old = read_stretch(chain, segment, wp.where(is_birth, 1, size + 1))
-    new = Stretch(size + 1, bounds, old.levels, old.left, old.right)
+    new = Stretch(size + 1, bounds, old.levels, old.left, old.right, old.short_neighbours)
     proposal = (death_screen * real(width * site.gaps)) / (birth_screen * real(inside))
     if not is_birth:
         new.parts = 1
@@ -193,6 +194,20 @@ def jump_moves(chain: wp.ref[Chain], guide: wp.array[int], key: wp.uint64) -> No
 
 
 @wp.func
+def _shift_prior(chain: Chain, k: int, place: int, target: int) -> real:
+    """The log prior ratio for moving change k. Either segment beside it may become short, or cease to be."""
+    ratio = _place_prior(chain, target) - _place_prior(chain, place)
+    left = is_short(chain, chain.places[k - 1], target) - is_short(chain, chain.places[k - 1], place)
+    right = is_short(chain, target, chain.places[k + 1]) - is_short(chain, place, chain.places[k + 1])
+    if left != 0 or right != 0:
+        levels = chain.levels
+        ratio += real(left + right) * crowding(chain, levels[k] - levels[k - 1])
+        ratio += real(left) * crowding(chain, levels[k - 1] - levels[wp.max(k - 2, 0)])
+        ratio += real(right) * crowding(chain, levels[wp.min(k + 1, chain.count)] - levels[k])
+    return ratio
+
+
+@wp.func
 def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
     """Move each place between its neighbours, keeping the levels: three steps, the first to anywhere if `far`."""
     right_f, right_g = terms(chain.family, chain.levels[0])
@@ -207,7 +222,6 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
         lowest = _lowest(chain, chain.places[k - 1])
         highest = _highest(chain, chain.places[k + 1])
         place = chain.places[k]
-        placing = _place_prior(chain, chain.places[k - 1], place, chain.places[k + 1])
         # A jump that one point makes plain has nowhere far to go. The levels stay, so they may set the effort.
         plain = chain.family == LINEAR and wp.abs(height) > _PLAIN_HEIGHT and not far
         for attempt in range(wp.where(plain, 2, 0), 3):
@@ -219,11 +233,9 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
                 target = place + wp.where(step < 0, step, step + 1)
             if target >= lowest and target <= highest:
                 likelihood = wp.dot(chain.table[target] - chain.table[place], gradient)
-                prior = _place_prior(chain, chain.places[k - 1], target, chain.places[k + 1])
-                ratio = likelihood + prior - placing
+                ratio = likelihood + _shift_prior(chain, k, place, target)
                 if ratio >= ZERO or (ratio > _HOPELESS and low_uniform(bits) < wp.exp(ratio)):
                     place = target
-                    placing = prior
         chain.places[k] = place
 
 

@@ -23,7 +23,7 @@ def _open_chain(problem: Problem, state: State, lane: int) -> Chain:
     chain.spacing = problem.spacing[series]
     chain.edge = problem.edge[series]
     chain.reach = problem.reach[series]
-    chain.price = problem.price
+    chain.crowding = problem.crowding
     chain.count = state.count[lane]
     chain.slab_precision = problem.slab_precision[series]
     chain.level_precision = problem.level_precision

@@ -34,6 +34,21 @@ class Stretch:
     levels: wp.vec3d
     left: real  # the neighbouring levels; unused at the ends of the series
     right: real
+    short_neighbours: wp.vec2i
+
+
+@wp.func
+def is_short(chain: Chain, start: int, end: int) -> int:
+    """1 for a short segment between two jumps, else 0."""
+    return int(end - start < chain.reach and start > 0 and end < chain.length)
+
+
+@wp.func
+def crowding(chain: Chain, height: real) -> real:
+    """The log prior of a jump, for each short segment beside it: a price, and a rebate that grows with its height."""
+    size = height * chain.crowding[2]
+    fourth = size * size * size * size
+    return chain.crowding[1] * fourth / (ONE + fourth) - chain.crowding[0]
 
 
 @wp.func
@@ -51,11 +66,17 @@ def read_stretch(chain: Chain, first: int, parts: int) -> Stretch:
     stretch.levels = levels
     stretch.left = chain.levels[wp.max(first - 1, 0)]
     stretch.right = chain.levels[wp.min(first + parts, chain.count)]
+    stretch.short_neighbours = wp.vec2i(
+        is_short(chain, chain.places[wp.max(first - 1, 0)], bounds[0]),
+        is_short(chain, bounds[3], chain.places[wp.min(first + parts, chain.count) + 1]),
+    )
     return stretch
 
 
 @wp.func
-def _add_jump(weight: wp.ref[Weight], chain: Chain, height: real, stiffness: real) -> None:
+def _add_jump(weight: wp.ref[Weight], chain: Chain, height: real, stiffness: real, shorts: int) -> None:
+    if shorts > 0:
+        weight.exponent += real(shorts) * crowding(chain, height)
     weight.exponent -= HALF * stiffness * height * height
     size = chain.slab_precision * wp.abs(height)
     tail = ONE + size * size
@@ -76,20 +97,23 @@ def density(chain: Chain, stretch: Stretch) -> Weight:
     weight = Weight(ZERO, ONE, ONE)
     previous = stretch.left
     start = chain.table[stretch.bounds[0]]
+    was_short = stretch.short_neighbours[0]
     for j in range(3):
         if j < stretch.parts:
             level = stretch.levels[j]
             end = chain.table[stretch.bounds[j + 1]]
+            short = is_short(chain, stretch.bounds[j], stretch.bounds[j + 1])
             f, g = terms(chain.family, level)
             weight.exponent += (end[0] - start[0]) * f + (end[1] - start[1]) * g
             if stretch.bounds[j] == 0:
                 weight.exponent -= HALF * chain.level_precision * level * level
             else:
-                _add_jump(weight, chain, level - previous, start[2])
+                _add_jump(weight, chain, level - previous, start[2], was_short + short)
+            was_short = short
             previous = level
             start = end
     if stretch.bounds[3] < chain.length:
-        _add_jump(weight, chain, stretch.right - previous, start[2])
+        _add_jump(weight, chain, stretch.right - previous, start[2], was_short + stretch.short_neighbours[1])
     return weight
 
 

@@ -16,7 +16,7 @@ from nose_torch._prepare.starts import strongest
 from nose_torch._sample.tensors import Draws
 
 PIECE_SHARE = 0.2
-_BUMP = 0.8  # the probability that each edge of a narrow bump needs
+_BUMP = 0.6  # the probability that each edge of a narrow bump needs
 
 
 def map_curve(

@@ -14,9 +14,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.starts import bounds_of
 
-# Both were tuned on the labelled neuroblastoma and dense arrays.
-_WAVES = 4.5  # robust SDs of the difference between neighbouring windows, that a jump must exceed
-_WIDEST_SHARE = 20  # no window is over this part of the series
+_WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays
 
 
 def smallest_jump(before: Tensor, settings: Settings) -> Tensor:
@@ -51,6 +49,8 @@ def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settin
     sums = rows.prefix_sums((theta - origin) * prepared.real)
     waves = Yardstick(prepared.unweighted()[0], prepared.length, _WIDEST_SHARE) if _knows_waves(settings) else None
 
+    chance = (2 * prepared.length.to(theta.dtype).log()).sqrt()  # SDs: about the largest of so many normal numbers
+
     def segments(changes: Changes) -> tuple[Tensor, Tensor]:
         bounds = bounds_of(changes.place, prepared.length)
         lengths = bounds.diff().to(sums.dtype)
@@ -60,7 +60,7 @@ def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settin
         levels, lengths = segments(changes)
         needed = smallest_jump(levels[0, :, :-1], settings)
         if waves:
-            needed = needed.maximum(_WAVES * prepared.unit.abs() * waves.between(lengths[:, :-1], lengths[:, 1:]))
+            needed = needed.maximum(chance * prepared.unit.abs() * waves.between(lengths[:, :-1], lengths[:, 1:]))
         return levels[0].diff().abs() / needed
 
     changes = without_weakest(changes, strength)

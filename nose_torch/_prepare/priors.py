@@ -11,7 +11,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import Model
-from nose_torch._prepare.prepared import expected_limit, limit_for, spacing_and_edge
+from nose_torch._prepare.prepared import Family, expected_limit, limit_for, spacing_and_edge
 
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
@@ -22,7 +22,11 @@ _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
 _AUTO_RHO_SLOPE = 80.0
 NO_CHANGE = 0.7  # under the checked rule
-SHORT_GAP_PRICE = 7.0  # in log prior: a large event pays it easily, and a wiggle cannot
+# A short segment costs this much log prior between two faint jumps, and earns this much between two plain ones: a large
+# event tends to end soon. Tuned on the paper's simulations and the dense arrays.
+_SHORT_PRICE, _SHORT_REWARD = 8.0, 0.5
+_PLAIN_HEIGHT = {Family.LINEAR: 2.5}  # halfway between faint and plain, in noise SDs
+_PLAIN_LOG_HEIGHT = 1.5
 
 
 def _log_factorial(values: np.ndarray) -> np.ndarray:
@@ -91,6 +95,12 @@ def place_table(length: Tensor, room: Tensor, settings: Settings) -> Tensor:
         some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
         tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
     return per_set(torch.as_tensor(tables[kind.ravel()], device=room.device), choices, room)
+
+
+def crowding(family: Family) -> tuple[float, float, float]:
+    """(a, b, c): for each short segment beside it, a jump of height h adds b u / (1 + u) - a to the log prior, where
+    u = (c h)^4."""
+    return _SHORT_PRICE / 2, (_SHORT_PRICE + _SHORT_REWARD) / 2, 1 / _PLAIN_HEIGHT.get(family, _PLAIN_LOG_HEIGHT)
 
 
 def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:

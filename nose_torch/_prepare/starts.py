@@ -14,10 +14,12 @@ from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for,
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
 _PLAIN = 5.0
-_WINDOWS = (2, 4, 12, 48)
+_WINDOWS, _EVENTS, _FLANK = (4, 12, 48), (2, 3, 5, 8), 16  # in points
 _MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
-_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 8.0  # in noise SDs
+_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 12.0  # in noise SDs
+# The slab grows from this typical height on, at this rate. Tuned on the paper's simulations and the labelled arrays.
+_MODEST_JUMP, _SLAB_GROWTH = 2.05, 2.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
 
 
@@ -89,20 +91,39 @@ def _candidates(sums: Tensor, family: Family, length: Tensor, settings: Settings
     """Places where the windows on either side differ, with their z-scores. Only plain ones may crowd each other."""
     places, (spacing, edge) = rows.indices(sums), spacing_and_edge(length, settings)
     allowed, roomy = (places >= edge) & (places <= length - edge), spacing.maximum(reach_for(length, settings))
+    width, margin = len(places), _WINDOWS[-1]
+    padded = torch.cat([sums[..., :1].expand(-1, -1, margin), sums, sums[..., -1:].expand(-1, -1, margin)], dim=-1)
+
+    def between(start: int, end: int) -> Tensor:
+        """The sums from so far after each place to so far."""
+        return padded[..., margin + end :][..., :width] - padded[..., margin + start :][..., :width]
+
+    def contrast(first: Tensor, second: Tensor, fits: Tensor) -> Tensor:
+        (one, one_variance), (other, other_variance) = best_level(first, family), best_level(second, family)
+        scores = (one - other).abs() / (one_variance + other_variance).sqrt()
+        return torch.where(fits & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
 
     def peaks(window: int) -> Tensor:
-        padded = torch.cat([sums[..., :1].expand(-1, -1, window), sums, sums[..., -1:].expand(-1, -1, window)], dim=-1)
-        levels, variances = best_level(padded[..., window:] - padded[..., :-window], family)
-        scores = (levels[:, window:] - levels[:, :-window]).abs() / (
-            variances[:, window:] + variances[:, :-window]
-        ).sqrt()
-        scores = torch.where(allowed & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
+        scores = contrast(between(-window, 0), between(0, window), allowed)
         return scores * (scores == rows.window_max(scores, window // 2))
 
-    narrowest, narrow, *wide = map(peaks, _WINDOWS)
-    plain, tight = narrow >= _PLAIN, roomy < _WINDOWS[1]
-    scores = [narrowest * ((narrowest >= _PLAIN) | tight), narrow * plain, narrow * ~plain, *wide]
-    clearances = [spacing, spacing.clamp(min=_WINDOWS[1]), *(roomy.clamp(min=window // 2) for window in _WINDOWS[1:])]
+    def edges_of_events() -> Tensor:
+        """Both edges of each short stretch that is plainly apart from either flank, where the spacing allows it."""
+        left, events = between(-_FLANK, 0), []
+        for size in _EVENTS:
+            own, fits = between(0, size), allowed & (places + size <= length - edge) & (spacing <= size)
+            scores = contrast(own, left, fits).minimum(contrast(own, between(size, size + _FLANK), fits))
+            events.append(scores * (scores >= _PLAIN))
+        tops = rows.window_max(torch.stack(events).amax(dim=0), _EVENTS[-1])
+        events = [scores * (scores == tops) for scores in events]
+        return torch.stack(
+            [*events, *(pad(own, (size, 0))[:, :width] for own, size in zip(events, _EVENTS, strict=True))]
+        ).amax(dim=0)
+
+    narrow, *wide = map(peaks, _WINDOWS)
+    plain = narrow >= _PLAIN
+    scores = [edges_of_events(), narrow * plain, narrow * ~plain, *wide]
+    clearances = [spacing, spacing.clamp(min=_WINDOWS[0]), *(roomy.clamp(min=window // 2) for window in _WINDOWS)]
     return strongest_apart(torch.stack(scores, dim=-1), torch.cat(clearances, dim=1))[:2]
 
 
@@ -131,7 +152,7 @@ def _slab_scale(levels: Tensor, variances: Tensor, real: Tensor) -> Tensor:
     clarity = heights.square() / (variances[:, 1:] + variances[:, :-1])
     # With one made-up jump of height 1 and z = 3.
     typical = (rows.total(clarity * heights.log(), real) / (rows.total(clarity, real) + 9)).exp()
-    return (0.19 * typical**2.15).clamp(_SMALLEST_SLAB, _LARGEST_SLAB)
+    return (_SMALLEST_SLAB * (_SLAB_GROWTH * (typical - _MODEST_JUMP).clamp(min=0)).exp()).clamp(max=_LARGEST_SLAB)
 
 
 def _thinned(sums: Tensor, places: Tensor, length: Tensor, family: Family, thresholds: Tensor) -> Tensor:

@@ -29,6 +29,7 @@ _LARGEST_BEND = 0.5  # a point; or up to the steepest slope of the series
 _ONE_MORE_BEND = 0.4  # the prior of each count of bends, over that of one fewer. Tiny bends cost no likelihood.
 _BOTH = 0.3  # the probability that a jump is a bend as well
 _GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
+_SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
 _SPARE_BENDS = 24
 _LEAP = 4.0  # robust SDs of the moves
 
@@ -117,6 +118,7 @@ def set_up_curves(
         variances=_variances(prepared, settings),
         leaps=leaps.int(),
         leap_sizes=rows.take(moves, leaps).abs(),
+        price=_SHORT_SEGMENT,
         first_placed=1 if settings.model == "trend" else KINDS,
         bend_share=0.0 if is_flat else 0.5,
         both_share=0.0 if is_flat else _BOTH,

@@ -26,7 +26,7 @@ _MANY_CLEAR_STEPS = 4
 _SLOPED = 3.0  # z-score
 _SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
 # In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
-_CLEAR_STEP, _OVERFIT = 10.0, 3.0
+_CLEAR_STEP, _OVERFIT = 10.0, 3.2
 
 
 def _gaussian(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -111,11 +111,12 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     pairs, harmonic = _Lines(sums, bounds[:, :-2], bounds[:, 2:]), (1 / segments.weight).unfold(1, 2, 1).sum(dim=-1)
     lead = (segments.mean.diff().square() / harmonic - pairs.gain) / twice_variance
     soft = (places < NOWHERE) & (lead < _CLEAR_STEP)
-    cut_from_slopes = rows.total(_OVERFIT - lead, soft) > 0
+    overfit = _OVERFIT * (1 - rho)  # in correlated noise, real steps are the easier to mistake for slopes
+    cut_from_slopes = rows.total(overfit - lead, soft) > 0
     clear = bounds_of(rows.ordered(torch.where(soft, NOWHERE, places)), prepared.length)
     stretches = _Lines(sums, clear[:, :-1], clear[:, 1:])
     line = (stretches.gain_of_one_slope() + stretches.gain_of_means() - segments.gain_of_means()) / twice_variance
-    cut_from_one_slope = line + (_OVERFIT + 1) * rows.count(soft) > 0
+    cut_from_one_slope = line + (overfit + 1) * rows.count(soft) > 0
     slow = quick = torch.zeros_like(cut_from_slopes)
     if settings.period is None:
         given = Moves.of(raw.points.values, raw.points.positions, raw.points.real)

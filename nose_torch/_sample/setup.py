@@ -35,7 +35,6 @@ def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> 
         slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
-        price=priors.SHORT_GAP_PRICE,
         tails=like.new_tensor(priors.tail_table(model, settings.noise, wandering)),
         correlations=like.new_tensor(priors.correlation_table(model, settings.noise, wandering)),
         streams=torch.as_tensor(streams[None], device=like.device),
@@ -110,6 +109,7 @@ def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, Sta
     batch = StepBatch(
         **vars(common),
         slab_precision=_slab_precision(prepared, start, settings)[:, 0],
+        crowding=priors.crowding(model.family),
         guides=torch.where(places < length[..., None], places, NOWHERE).int(),
     )
     nuisance = start.levels.new_zeros((*start.count.shape, 4))

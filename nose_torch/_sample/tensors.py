@@ -27,7 +27,6 @@ class Shared:
     slab: str
     level_precision: float  # of the first level's Gaussian prior
     intercept_precision: float  # 0 holds the intercept where it is
-    price: float
     tails: Tensor  # (option, 4), see priors.tail_table
     correlations: Tensor  # (option, 3), see priors.correlation_table
     # (1, chain) keys of the random numbers. All series use the same ones, so that none depends on its place in a batch.
@@ -46,7 +45,7 @@ class Batch(PerSeries):
     length: Tensor  # (series,), as are the next eight
     spacing: Tensor
     edge: Tensor
-    reach: Tensor  # a gap between jumps that is shorter costs `Shared.price`
+    reach: Tensor  # a segment between two jumps is short if it is under this
     limit: Tensor  # L
     room: Tensor  # the most jumps that its slots allow for now
     variance_shape: Tensor
@@ -59,6 +58,7 @@ class Batch(PerSeries):
 @dataclass(frozen=True)
 class StepBatch(Batch):
     slab_precision: Tensor  # (series,): 1 / scale
+    crowding: tuple[float, float, float]  # see priors.crowding
     # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They
     # are fixed during a run, so they change how fast the chains mix and not where to.
     guides: Tensor
@@ -137,6 +137,7 @@ class CurveBatch(Batch):
     variances: Tensor  # (series, class, 2): of a jump and of a bend
     leaps: Tensor  # (series, leap): where the data move so far that it may be a jump or a heavy tail; then NOWHERE
     leap_sizes: Tensor
+    price: float  # of a short segment, in log prior
     first_placed: int  # the lowest kind of atom to which the prior by place applies
     bend_share: float  # of proposed atoms, those that are a bend alone
     both_share: float  # the prior probability that a jump is a bend as well

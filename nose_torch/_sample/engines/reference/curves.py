@@ -51,7 +51,7 @@ def _log_prior(batch: CurveBatch, atoms: Tensor) -> Tensor:
     crowded |= is_jump & (since_a_jump < spacing)
     allowed = ~(real & (crowded | (places < edge) | (places > length - edge))).any(dim=-1)
     own = rows.take(batch.place_prior, places.flatten(1)).view_as(places) * (atoms % _CODES >= batch.first_placed)
-    placing = own.sum(dim=-1) - batch.shared.price * (is_jump & (since_a_jump < reach)).sum(dim=-1).to(own.dtype)
+    placing = own.sum(dim=-1) - batch.price * (is_jump & (since_a_jump < reach)).sum(dim=-1).to(own.dtype)
     jumps, bends = is_jump.sum(dim=-1), (real & ~is_jump).sum(dim=-1)
     shares = batch.data.new_tensor([1 - batch.bend_share, batch.bend_share or 1]).log()
     prior = rows.take(pad(batch.log_prior, (0, 1), value=-torch.inf), jumps) - jumps * shares[0]

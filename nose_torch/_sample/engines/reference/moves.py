@@ -24,16 +24,8 @@ def _allowed(batch: Batch, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor]:
     return torch.where(start == 0, edge, start + spacing), end - torch.where(end == length, edge, spacing)
 
 
-def _placing(batch: Batch, start: Tensor, place: Tensor, end: Tensor) -> Tensor:
-    """The log prior of the segment from `start` to `end` with a jump at `place`, less that without it."""
-
-    def is_short(start: Tensor, end: Tensor) -> Tensor:
-        return (end - start < batch.reach[:, None, None]) & (start > 0) & (end < batch.length[:, None, None])
-
-    own = take(batch.place_prior, place.flatten(1)).view_as(place)
-    return own + batch.shared.price * (
-        is_short(start, end).to(own.dtype) - is_short(start, place).int() - is_short(place, end).int()
-    )
+def _place_prior(batch: Batch, places: Tensor) -> Tensor:
+    return take(batch.place_prior, places.flatten(1)).view_as(places)
 
 
 @dataclass(frozen=True)
@@ -88,8 +80,9 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
 
     left, right = take(state.levels, first - 1), take(state.levels, torch.minimum(first + old_parts, count))
     fine_bounds = torch.cat([start, inner, end], dim=-1)
-    coarse = Stretch(target, torch.cat([start, end], dim=-1)[:, :, None], left, right)
-    fine = Stretch(target, fine_bounds[:, :, None], left, right)
+    before, after = take(state.places, first - 1), take(state.places, torch.minimum(first + old_parts, count) + 1)
+    coarse = Stretch(target, torch.cat([before, start, end, after], dim=-1)[:, :, None], left, right)
+    fine = Stretch(target, torch.cat([before, fine_bounds, after], dim=-1)[:, :, None], left, right)
     held = take(state.levels, first + slots[: size + 1])[:, :, None]
     noise = uniforms[:, :, None, 3 : size + 4].logit()
     coarse_levels = torch.where(is_birth[..., None], held[..., :1], coarse.propose(noise[..., :1]))
@@ -99,7 +92,7 @@ def birth_or_death(target: Target, state: State, uniforms: Tensor, site: Site, a
     log_prior = batch.log_prior[:, None].expand(-1, count.shape[1], -1)
     levels = fine.weigh(fine_levels) - coarse.weigh(coarse_levels)
     prior = take(log_prior, fine_count) - take(log_prior, fine_count - size)
-    prior = prior + _placing(batch, fine_bounds[..., :size], inner, end).sum(dim=-1, keepdim=True)
+    prior = prior + _place_prior(batch, inner).sum(dim=-1, keepdim=True)
     fine_inside = inside + is_birth * (inner < site.start + site.width).sum(dim=-1, keepdim=True)
     proposal = (site.width * site.gaps / fine_inside.to(levels.dtype)).log()
     ratio = levels + prior + proposal
@@ -127,6 +120,13 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int) ->
     left, right = state.levels[..., index - 1], state.levels[..., index]
     (left_f, left_g), (right_f, right_g) = target.likelihood.terms(left), target.likelihood.terms(right)
     gradient = torch.stack([left_f - right_f, left_g - right_g, -(right - left).square() / 2], dim=-1)
+    crowding = target.crowding(state.levels.diff())
+    left_price, right_price = (crowding[..., index - 1] + take(crowding, index + side) for side in (-2, 0))
+
+    def log_prior(place: Tensor) -> Tensor:
+        prices = target.is_short(start, place) * left_price + target.is_short(place, end) * right_price
+        return _place_prior(target.batch, place) + prices.nan_to_num(0, 0, 0)  # slots past the count hold anything
+
     exists = index <= state.count[..., None]
     for attempt, reach in enumerate(_SHIFT_REACHES):
         pick, test = uniforms[..., 2 * attempt], uniforms[..., 2 * attempt + 1]
@@ -136,7 +136,7 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int) ->
             step = below(pick, 2 * reach) - reach
             proposed = place + step + (step >= 0)
         likelihood = ((target.at(proposed) - target.at(place)) * gradient).sum(dim=-1)
-        prior = _placing(target.batch, start, proposed, end) - _placing(target.batch, start, place, end)
+        prior = log_prior(proposed) - log_prior(place)
         accepted = exists & (proposed >= lowest) & (proposed <= highest) & (test.log() < likelihood + prior)
         place = torch.where(accepted, proposed, place)
     return dataclasses.replace(state, places=state.places.index_copy(-1, index, place))
@@ -147,7 +147,8 @@ def update_levels(target: Target, state: State, uniforms: Tensor, parity: int, w
     slab outweighs the data."""
     index = torch.arange(parity, state.levels.shape[-1], 2, device=state.count.device)
     count, (pick, test) = state.count[..., None], uniforms[:, :, index].unbind(-1)
-    bounds = torch.stack([state.places[..., index], state.places[..., index + 1]], dim=-1)
+    around = (index[:, None] + torch.arange(-1, 3, device=index.device)).flatten()
+    bounds = take(state.places, around.minimum(count + 1)).unflatten(-1, (-1, 4))
     left, right = state.levels[..., (index - 1).clamp(min=0)], take(state.levels, torch.minimum(index + 1, count))
     stretch, old = Stretch(target, bounds, left, right), state.levels[..., index, None]
     if walk:

@@ -31,6 +31,16 @@ class Target:
         index = places.flatten(2).clamp(0, self.table.shape[2] - 1)
         return self.table.gather(2, index[..., None].expand(-1, -1, -1, 3)).view(*places.shape, 3)
 
+    def is_short(self, start: Tensor, end: Tensor) -> Tensor:
+        """1 for a short segment between two jumps, else 0."""
+        reach, length = (values.view(-1, *[1] * (start.ndim - 1)) for values in (self.batch.reach, self.batch.length))
+        return ((end - start < reach) & (start > 0) & (end < length)).long()
+
+    def crowding(self, heights: Tensor) -> Tensor:
+        """The log prior of a jump, for each short segment beside it."""
+        price, rebate, steepness = self.batch.crowding
+        return rebate - price - rebate / (1 + (steepness * heights) ** 4)
+
     def log_slab(self, heights: Tensor) -> Tensor:
         precision, slab = self.batch.slab_precision[:, None, None, None], self.batch.shared.slab
         size = precision * heights.abs()
@@ -42,10 +52,15 @@ class Target:
 
 
 class Stretch:
-    """Segments with these bounds, between the levels `left` and `right` (unused at the ends of the series)."""
+    """Neighbouring segments, between the levels `left` and `right` (unused at the ends of the series).
 
-    def __init__(self, target: Target, bounds: Tensor, left: Tensor, right: Tensor) -> None:
+    The first and last of the `outer` bounds are the far ends of those two neighbours.
+    """
+
+    def __init__(self, target: Target, outer: Tensor, left: Tensor, right: Tensor) -> None:
         self.target, self.left, self.right = target, left[..., None], right[..., None]
+        bounds, short = outer[..., 1:-1], target.is_short(outer[..., :-1], outer[..., 1:])
+        self.shorts = short[..., :-1] + short[..., 1:]
         entries = target.at(bounds)
         self.first_sum, self.second_sum = entries[..., :2].diff(dim=-2).unbind(-1)
         self.stiffness = entries[..., 2]
@@ -81,7 +96,8 @@ class Stretch:
         """The terms of the log posterior that involve these levels."""
         f, g = self.target.likelihood.terms(levels)
         heights = torch.cat([self.left, levels, self.right], dim=-1).diff(dim=-1)
-        jumps = torch.where(self.is_jump, self.target.log_slab(heights) - self.stiffness * heights.square() / 2, 0)
+        prior = self.target.log_slab(heights) + self.shorts * self.target.crowding(heights)
+        jumps = torch.where(self.is_jump, prior - self.stiffness * heights.square() / 2, 0)
         first_level = self.opens * levels[..., 0].square() * (-self.target.batch.shared.level_precision / 2)
         return (self.first_sum * f + self.second_sum * g).sum(dim=-1) + jumps.sum(dim=-1) + first_level
 
