@@ -1,4 +1,4 @@
-"""Compile the kernel for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
+"""Compile the kernels for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
 spills.
 
 python scripts/compile_cuda.py
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from _report import print_table
 
-from nose_kernels.launch import compile_for_cuda
+from nose_kernels.launch import KERNELS, compile_for_cuda
 
 ARCHITECTURES = (80, 90)
 FIGURES = {
@@ -23,24 +23,25 @@ FIGURES = {
 }
 
 
-def row(architecture: int, folder: Path) -> list[object]:
-    (cubin,) = compile_for_cuda([architecture], folder)
+def row(kernel: str, architecture: int, folder: Path) -> list[object]:
+    (cubin,) = compile_for_cuda(kernel, [architecture], folder)
     figures = ["needs ptxas"] * len(FIGURES)
     if shutil.which("ptxas"):
-        (ptx,) = compile_for_cuda([architecture], folder, ptx=True)
+        (ptx,) = compile_for_cuda(kernel, [architecture], folder, ptx=True)
         command = ["ptxas", "-v", f"-arch=sm_{architecture}", str(ptx), "-o", str(folder / "check.cubin")]
         report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
         if older := re.search(r"current version is '([\d.]+)'", report):  # than the compiler that Warp brings
             ptx.write_text(re.sub(r"\.version [\d.]+", f".version {older[1]}", ptx.read_text()))
             report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
         figures = [max(re.findall(pattern, report), key=int, default="ptxas failed") for pattern in FIGURES.values()]
-    return [f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
+    return [kernel, f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         print_table(
-            ["target", "cubin KiB", *FIGURES], (row(architecture, Path(folder)) for architecture in ARCHITECTURES)
+            ["kernel", "target", "cubin KiB", *FIGURES],
+            (row(kernel, target, Path(folder)) for kernel in KERNELS for target in ARCHITECTURES),
         )
 
 

@@ -1,7 +1,7 @@
-"""Bind torch tensors to the kernel without copies, and launch it on their device and torch's current stream."""
+"""Bind torch tensors to a kernel without copies, and launch it on their device and torch's current stream."""
 
 import contextlib
-import importlib
+import functools
 import os
 import sys
 import tempfile
@@ -13,11 +13,30 @@ from typing import Any
 import torch
 import warp as wp
 
-KERNELS = {"steps": "nose_kernels.sampler", "curves": "nose_kernels.curves.sampler"}  # each is compiled when first used
-# Warp's runtime and module tables are not safe to set up from two threads.
-_LOCK = threading.Lock()
+from nose_kernels import layout
+
+KERNELS = {
+    "linear": layout.LINEAR,
+    "count": layout.COUNT,
+    "spread": layout.SPREAD,
+    "share": layout.SHARE,
+    "curves": None,
+}
+# Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
+_LOCK = threading.RLock()
 _LOADED: set[tuple[str, torch.device]] = set()
 _BLOCK_DIM = 64  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
+
+
+def _kernel(name: str) -> tuple[Any, tuple[Any, ...]]:
+    """With the types of its three structs. Parsing a kernel takes time, so only those in use are imported."""
+    if (family := KERNELS[name]) is None:
+        from nose_kernels.curves import sampler as curves
+
+        return curves.curves, curves.STRUCTS
+    from nose_kernels import sampler
+
+    return sampler.kernel(family), sampler.STRUCTS
 
 
 @contextlib.contextmanager
@@ -30,8 +49,9 @@ def _quiet() -> Iterator[None]:
         wp.config.log_level = level
 
 
-def _start_runtime() -> None:
-    """Start Warp. Its native code writes a missing-driver warning straight to file descriptor 2."""
+@functools.cache
+def _start_runtime() -> str:
+    """Start Warp, and return what its native code wrote straight to file descriptor 2, such as why it has no GPU."""
     if sys.stderr is not None:
         sys.stderr.flush()
     saved = os.dup(2)
@@ -39,34 +59,40 @@ def _start_runtime() -> None:
         with tempfile.TemporaryFile() as sink:
             os.dup2(sink.fileno(), 2)
             wp.init()
+            sink.seek(0)
+            return " ".join(sink.read().decode(errors="replace").split())
     finally:
         os.dup2(saved, 2)
         os.close(saved)
 
 
-def load(kernel: str, device: torch.device, on_compile: Callable[[], None]) -> None:
+def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> None:
     """Make the kernel ready on the device. Calls `on_compile` first if it is not in Warp's cache."""
+    if (name, device) in _LOADED:
+        return
     with _LOCK, _quiet():
-        if (kernel, device) in _LOADED:
-            return
-        _start_runtime()
-        target = wp.device_from_torch(device)
-        module = wp.get_module(importlib.import_module(KERNELS[kernel]).__name__)
+        said = _start_runtime()
+        if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
+            raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
+        target, module = wp.device_from_torch(device), _kernel(name)[0].module
         block_dim = _BLOCK_DIM if target.is_cuda else 1
         folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
-        if not folder.exists():
+        if not (cached := folder.exists()):
             on_compile()
-        wp.load_module(module, target, block_dim=block_dim)
-        _LOADED.add((kernel, device))
+        try:
+            module.load(target, block_dim)
+        except Exception as error:
+            if not cached:
+                raise
+            raise RuntimeError(f"{error}; if its cache is damaged, delete {folder}") from error
+        _LOADED.add((name, device))
 
 
-def compile_for_cuda(kernel: str, architectures: list[int], folder: Path, *, ptx: bool = False) -> list[Path]:
+def compile_for_cuda(name: str, architectures: list[int], folder: Path, *, ptx: bool = False) -> list[Path]:
     """Compile the kernel for these compute capabilities. Needs no GPU."""
     with _LOCK, _quiet():
         _start_runtime()
-        return wp.compile_aot_module(
-            importlib.import_module(KERNELS[kernel]), arch=architectures, module_dir=folder, use_ptx=ptx
-        )
+        return wp.compile_aot_module(_kernel(name)[0].module, arch=architectures, module_dir=folder, use_ptx=ptx)
 
 
 def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
@@ -81,22 +107,30 @@ class Launcher:
     """A loaded kernel, bound to one batch. The mappings have the fields of the structs in its `layout`."""
 
     def __init__(
-        self, kernel: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
+        self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
     ) -> None:
-        self._device = state["count"].device
-        self._module = importlib.import_module(KERNELS[kernel])
-        self._structs = list(map(_bind, self._module.STRUCTS, (problem, state, draws)))
-        # One wrapper for all launches: dropping one unregisters the stream from Warp.
-        self._stream = wp.stream_from_torch(self._device) if self._device.type == "cuda" else None
+        self._device, (self._kernel, structs) = state["count"].device, _kernel(name)
+        self._structs = list(map(_bind, structs, (problem, state, draws)))
+        # A launch on CUDA only queues work, so the lock costs nothing there.
+        self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
+        with self._turn:  # one wrapper for all launches: dropping one unregisters the stream from Warp
+            self._stream = wp.stream_from_torch(self._device) if self._device.type == "cuda" else None
 
-    def run(self, lanes: range, sweeps: range, *, settled_from: int, recorded_from: int, thin: int) -> None:
-        """On CUDA this returns at once. On the CPU it runs in the calling thread, without the GIL."""
-        wp.launch(
-            self._module.run_sweeps,
-            dim=len(lanes),
-            inputs=[*self._structs, lanes.start, sweeps.start, len(sweeps), settled_from, recorded_from, thin],
-            device=wp.device_from_torch(self._device),
-            stream=self._stream,
-            record_tape=False,
-            block_dim=_BLOCK_DIM,
-        )
+    def run(self, lanes: range, sweeps: range, **plan: int) -> None:
+        """`plan` has the other fields of `layout.Plan`. On CUDA this returns at once. On the CPU it runs in the calling
+        thread, without the GIL."""
+        bound = _bind(layout.Plan, plan | {"first_sweep": sweeps.start, "end_sweep": sweeps.stop})
+        with self._turn:
+            wp.launch(
+                self._kernel,
+                dim=len(lanes),
+                inputs=[*self._structs, lanes.start, bound],
+                device=wp.device_from_torch(self._device),
+                stream=self._stream,
+                record_tape=False,
+                block_dim=_BLOCK_DIM,
+            )
+
+    def close(self) -> None:
+        with self._turn:
+            self._stream = None

@@ -24,8 +24,25 @@ NONLOCAL = 2
 
 
 @wp.struct
+class Plan:
+    """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on. Before
+    `settled_from`, the tail and rho stay."""
+
+    first_sweep: int
+    end_sweep: int
+    settled_from: int
+    recorded_from: int
+    thin: int
+
+
+@wp.func
+def draw_after(plan: Plan, scans: int) -> int:
+    """Which draw is due after so many recorded scans, or -1."""
+    return wp.where(scans > 0 and scans % plan.thin == 0, scans // plan.thin - 1, -1)
+
+
+@wp.struct
 class Problem:
-    family: int
     slab: int
     chains: int
     replicates: int

@@ -19,6 +19,7 @@ from nose_kernels.stretch import (
 )
 
 _PLAIN_HEIGHT = real(2.5)
+_CROWDED_LOOKS = real(0.25)
 _HOPELESS = real(-23.0)  # below the log of the smallest low_uniform
 
 
@@ -130,9 +131,18 @@ def _birth_or_death(chain: wp.ref[Chain], first: int, site: Site, key: wp.uint64
             return
         bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
 
+    # Most births that would make a short segment are dropped unseen. That chance enters the proposal ratio, too.
+    crowded = (
+        is_short(chain, bounds[0], bounds[1])
+        + is_short(chain, bounds[1], bounds[2])
+        + is_short(chain, bounds[2], bounds[3]) * (size - 1)
+    )
+    looks = wp.where(crowded > 0, _CROWDED_LOOKS, ONE)
+    if is_birth and low_uniform(bits) > looks:
+        return
     placing = _place_prior(chain, bounds[1]) + wp.where(size == 2, _place_prior(chain, bounds[2]), ZERO)
-    crowded = is_short(chain, bounds[0], bounds[1]) + is_short(chain, bounds[1], bounds[2])
     birth_screen, death_screen = _screens(chain, bounds, size, placing - real(crowded) * chain.crowding[0])
+    birth_screen *= looks
     if low_uniform(bits) > wp.where(is_birth, birth_screen, death_screen):
         return
     old = read_stretch(chain, segment, wp.where(is_birth, 1, size + 1))
@@ -211,6 +221,7 @@ def _shift_prior(chain: Chain, k: int, place: int, target: int) -> real:
 def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
     """Move each place between its neighbours, keeping the levels: three steps, the first to anywhere if `far`."""
     right_f, right_g = terms(chain.family, chain.levels[0])
+    has_prior = chain.place_prior.shape[0] > 1
     for k in range(1, chain.count + 1):
         left_f = right_f
         left_g = right_g
@@ -222,6 +233,8 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
         lowest = _lowest(chain, chain.places[k - 1])
         highest = _highest(chain, chain.places[k + 1])
         place = chain.places[k]
+        roomy_from = chain.places[k - 1] + chain.reach
+        roomy_to = chain.places[k + 1] - chain.reach
         # A jump that one point makes plain has nowhere far to go. The levels stay, so they may set the effort.
         plain = chain.family == LINEAR and wp.abs(height) > _PLAIN_HEIGHT and not far
         for attempt in range(wp.where(plain, 2, 0), 3):
@@ -233,7 +246,9 @@ def shift_moves(chain: Chain, key: wp.uint64, far: bool) -> None:
                 target = place + wp.where(step < 0, step, step + 1)
             if target >= lowest and target <= highest:
                 likelihood = wp.dot(chain.table[target] - chain.table[place], gradient)
-                ratio = likelihood + _shift_prior(chain, k, place, target)
+                ratio = likelihood
+                if has_prior or target < roomy_from or target > roomy_to or place < roomy_from or place > roomy_to:
+                    ratio += _shift_prior(chain, k, place, target)
                 if ratio >= ZERO or (ratio > _HOPELESS and low_uniform(bits) < wp.exp(ratio)):
                     place = target
         chain.places[k] = place

@@ -1,23 +1,25 @@
 """The kernel: each thread takes one lane through a run of sweeps."""
 
+import functools
+from typing import Any
+
 import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import refresh
-from nose_kernels.layout import Chain, Draws, Problem, State
+from nose_kernels.layout import Chain, Draws, Plan, Problem, State, draw_after
 from nose_kernels.moves import jump_moves, level_moves, shift_moves
 from nose_kernels.noise import Noise
 from nose_kernels.randomness import fold
 
-wp.set_module_options({"enable_backward": False})
 STRUCTS = (Problem, State, Draws)
 
 
 @wp.func
-def _open_chain(problem: Problem, state: State, lane: int) -> Chain:
+def _open_chain(problem: Problem, state: State, lane: int, family: int) -> Chain:
     series = lane // problem.chains
     chain = Chain()
-    chain.family = problem.family
+    chain.family = family
     chain.slab = problem.slab
     chain.length = problem.length[series]
     chain.spacing = problem.spacing[series]
@@ -63,27 +65,14 @@ def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d
         draws.levels[lane, draw, k + 1] = chain.levels[k + 1]
 
 
-@wp.kernel
-def run_sweeps(
-    problem: Problem,
-    state: State,
-    draws: Draws,
-    first_lane: int,
-    first_sweep: int,
-    sweeps: int,
-    settled_from: int,
-    recorded_from: int,
-    thin: int,
-) -> None:
-    """Run sweeps first_sweep .. first_sweep + sweeps - 1, and record every `thin`-th scan from sweep
-    `recorded_from`."""
-    lane = first_lane + wp.tid()
-    chain = _open_chain(problem, state, lane)
+@wp.func
+def _run_lane(problem: Problem, state: State, draws: Draws, lane: int, family: int, plan: Plan) -> None:
+    chain = _open_chain(problem, state, lane, family)
     noise = _open_noise(problem, state, lane)
     guides = problem.guides[lane // problem.chains]
-    for sweep in range(first_sweep, first_sweep + sweeps):
+    for sweep in range(plan.first_sweep, plan.end_sweep):
         key = fold(wp.uint64(state.stream[lane]), sweep)
-        refresh(problem, chain, noise, fold(key, 0), sweep, sweep < settled_from)
+        refresh(problem, chain, noise, fold(key, 0), sweep, sweep < plan.settled_from)
         nuisance = wp.vec4d(noise.intercept, noise.sigma, noise.rho, real(noise.tail))
         for scan in range(problem.scans_per_sweep):
             guide = guides[(sweep * problem.scans_per_sweep + scan) % guides.shape[0]]
@@ -93,8 +82,18 @@ def run_sweeps(
                 shift_moves(chain, fold(key, 3 * scan + 2), scan % 4 == 0)
             if scan % 2 == 1:
                 level_moves(chain, fold(key, 3 * scan + 3), scan == 1)
-            done = (sweep - recorded_from) * problem.scans_per_sweep + scan + 1
-            if done > 0 and done % thin == 0 and done // thin <= draws.count.shape[1]:
-                _record(draws, lane, done // thin - 1, chain, nuisance)
+            draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
+            if draw >= 0 and draw < draws.count.shape[1]:
+                _record(draws, lane, draw, chain, nuisance)
         state.nuisance[lane] = nuisance
     state.count[lane] = chain.count
+
+
+@functools.cache
+def kernel(family: int) -> Any:
+    """Each family has its own, so that it pays for no other's code or registers. It is compiled when first used."""
+
+    def steps(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
+        _run_lane(problem, state, draws, first_lane + wp.tid(), family, plan)
+
+    return wp.kernel(steps, enable_backward=False, module="unique")

@@ -17,7 +17,7 @@ SURE = 0.925
 _CROWDED = 23  # tenths of the reach
 _GRAINS = 40  # to one change
 _NEEDED, _NEEDED_AT_A_CANDIDATE, _NEEDED_TO_BE_SURE = (round(mass * _GRAINS) for mass in (0.5, 0.4, SURE))
-_CORE = _NEEDED_AT_A_CANDIDATE
+_CORE, _STRIDE = _NEEDED_AT_A_CANDIDATE, 4
 
 
 def _up_to(values: Tensor) -> Tensor:
@@ -43,11 +43,18 @@ class _Grains:
         self.size = (totals[:, -1:] + draws - 1) // (2 * draws)
         grains = torch.arange(widest(self.size) + _GRAINS, device=counts.device).repeat(len(counts), 1)
         self.times = torch.where(grains < self.size, torch.searchsorted(totals, (2 * grains + 1) * draws), NOWHERE)
-        self.cores = grains[:, :-_GRAINS:2]
-        self.centre = self.times[:, _CORE // 2 :][:, : 2 * self.cores.shape[1] : 2].contiguous()
+        self.cores = grains[:, :-_GRAINS:_STRIDE]
+        self.centre = rows.take(self.times, self.cores + _CORE // 2)
         self.width = rows.take(self.times, self.cores + _CORE - 1) - rows.take(self.times, self.cores)
         # The grain from which one change's worth lie most evenly about the centre.
         self.even = torch.searchsorted(self.times[:, :-_GRAINS] + self.times[:, _GRAINS:], 2 * self.centre)
+        self.windows = torch.stack(
+            [reach.expand_as(self.width), reach.maximum(3 * self.width)]
+        )  # the second if need be
+        edges = torch.cat([*(self.centre - self.windows), *(self.centre + self.windows + 1)], dim=1)
+        self.window_starts, self.window_ends = (
+            torch.searchsorted(self.times, edges).unflatten(1, (2, 2, -1)).movedim(0, 2)
+        )
         self.owner = torch.full_like(grains, -1)  # the place of the change that has taken each grain
 
     def free_ground(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -64,22 +71,27 @@ class _Grains:
             following,
         )
 
-    def clusters(self, window: Tensor, ground: tuple[Tensor, Tensor, Tensor, Tensor]) -> Tensor:
-        """(5, series, core): whether the free grains within the window are a change; their range; their median; and the
+    def clusters(self) -> Tensor:
+        """(5, series, core): whether the free grains within a window are a change; their range; their median; and that
         window."""
-        (low, high, previous, following), cores, reach = ground, self.cores, self.reach
-        first = torch.searchsorted(self.times, self.centre - window).clamp(low, cores)
-        end = torch.searchsorted(self.times, self.centre + window, right=True).clamp(cores + _CORE, high)
+        (low, high, previous, following), cores, reach, window = (
+            self.free_ground(),
+            self.cores,
+            self.reach,
+            self.windows,
+        )
+        first, end = self.window_starts.clamp(low, cores), self.window_ends.clamp(cores + _CORE, high)
         first = self.even.minimum(end - _GRAINS).maximum(first)
         end = end.minimum(first + _GRAINS)
-        place = rows.take(self.times, (first + end) // 2)
+        place = rows.take(self.times.expand(2, -1, -1), (first + end) // 2)
         gap = (place - previous).minimum(following - place)
         suspect = (window > reach) | (gap < self.crowded) | (place.minimum(self.length - place) < reach)
-        favoured = rows.take(self.candidates, place + reach + 1) > rows.take(self.candidates, place - reach)
+        favoured = rows.take(self.candidates, place[0] + reach + 1) > rows.take(self.candidates, place[0] - reach)
         needed = torch.where(suspect, _NEEDED_TO_BE_SURE, torch.where(favoured, _NEEDED_AT_A_CANDIDATE, _NEEDED))
         free = (low <= cores) & (high >= cores + _CORE)
         passes = free & (gap >= self.distance) & (self.width <= 2 * window) & (end - first >= needed)
-        return torch.stack([passes, first, end, place, window.expand_as(place)])
+        both = torch.stack([passes, first, end, place, window])
+        return torch.where(passes[0], both[:, 0], both[:, 1])
 
     def winners(self, passes: Tensor, first: Tensor, end: Tensor, place: Tensor) -> Tensor:
         """The passing cores that are tighter than all that want their grains or would crowd them."""
@@ -113,9 +125,7 @@ def check(
     grains = _Grains(counts, draws, candidates, length, distance, reach)
     places, windows = torch.full_like(grains.cores, NOWHERE), torch.zeros_like(grains.cores)
     while True:
-        ground = grains.free_ground()
-        near, far = grains.clusters(reach, ground), grains.clusters(reach.maximum(3 * grains.width), ground)
-        passes, first, end, place, window = torch.where(near[0] > 0, near, far)
+        passes, first, end, place, window = grains.clusters()
         if not any_left(passes > 0):
             break
         won = grains.winners(passes > 0, first, end, place)

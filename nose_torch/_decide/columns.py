@@ -87,7 +87,7 @@ def without_dropped(mass: Tensor, every: Changes, left: Changes) -> Tensor:
     return mass * (
         ~covered(every, mass.shape[1])
         | covered(own, mass.shape[1])
-        | ((every.place == left.place).all(dim=1, keepdim=True))
+        | (rows.count(every.place < NOWHERE) == rows.count(left.place < NOWHERE))
     )
 
 
@@ -125,7 +125,7 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
         "min_distance": distance_for(length, settings),
         "max_changes": limit_for(length, settings),
     }
-    columns: Columns = {name: value[:, 0] for name, value in scalars.items()} | vars(found)
+    columns: Columns = {name: value[:, 0] for name, value in scalars.items()} | found.figures()
     columns |= {
         "sweeps": posterior.sweeps.long(),
         "trace": Padded(trace[:, :, :: -(-count.shape[2] // _TRACE_DRAWS)].float()),

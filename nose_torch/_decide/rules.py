@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._sample.tensors import Draws
 
@@ -58,7 +58,7 @@ class Changes:
         return dataclasses.replace(self, place=torch.where(keep, self.place, NOWHERE)).in_order()
 
     def in_order(self) -> "Changes":
-        order = self.place.argsort(dim=1, stable=True)
+        order = self.place.argsort(dim=1, stable=True)[:, : widest(rows.count(self.place < NOWHERE))]
         return type(self)(*(values.gather(1, order) for values in vars(self).values()))
 
 

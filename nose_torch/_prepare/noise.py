@@ -1,11 +1,12 @@
 """The size of the noise around a mean, and weights for where it is louder or quieter."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import robust_sd, running_medians
 
@@ -67,11 +68,7 @@ def _bernstein(height: Tensor) -> Tensor:
 
 
 def weights_by_level(points: Points, steps: Tensor) -> Tensor:
-    """From steps in noise SDs: weights for noise that grows or shrinks with the level. All are 1 unless it clearly does.
-
-    The variance is a quadratic in the level with positive Bernstein coefficients, which takes in noise in proportion to
-    the level or to its root. Multiplicative updates fit it, with jumps and outliers pulled in.
-    """
+    """From steps in noise SDs: weights for noise that grows or shrinks with the level. All are 1 unless it clearly does."""
     levels = running_medians(running_medians(points.values, points.length)[0], points.length, stride=3)[1]
     low, real = rows.smallest(levels, points.real), points.steps_real & ~flat_runs(steps, points.steps_real)
     height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
@@ -79,8 +76,16 @@ def weights_by_level(points: Points, steps: Tensor) -> Tensor:
     between, sizes = between - rows.mean(between, real), sizes - rows.mean(sizes, real)
     products = between * sizes
     follows = rows.total(products, real).square() > _FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real)
-    if not any_left(follows):
-        return torch.ones_like(levels)
+    weights, some = torch.ones_like(levels), fetch(follows[:, 0], Wait.GROUPS)
+    if some.any():
+        index = torch.as_tensor(np.flatnonzero(some), device=levels.device)
+        weights[index] = _variances(height[index], steps[index], real[index], points.length[index]).reciprocal()
+    return weights
+
+
+def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> Tensor:
+    """A quadratic in the level with positive Bernstein coefficients, which takes in noise in proportion to the level or
+    to its root. Multiplicative updates fit it, with jumps and outliers pulled in."""
     basis = _bernstein(height)
     of_steps, parts = (basis[..., 1:] + basis[..., :-1]) / 2, torch.ones_like(basis[..., :1])
     for _ in range(_FITTING_STEPS):
@@ -92,9 +97,9 @@ def weights_by_level(points: Points, steps: Tensor) -> Tensor:
             / rows.total(shares, real).clamp(min=1e-12)
         )
     # A stretch that is low by chance must not look quiet, and so make itself a change.
-    broad = _bernstein(running_medians(running_medians(height, points.length, 5)[1], points.length, 11)[1])
+    broad = _bernstein(running_medians(running_medians(height, length, 5)[1], length, 11)[1])
     variance = (parts * basis).sum(dim=0).maximum((parts * broad).sum(dim=0))
-    return torch.where(follows, variance.clamp(min=_QUIETEST**2).reciprocal(), 1)
+    return variance.clamp(min=_QUIETEST**2)
 
 
 def weights_by_stretch(steps: Tensor, real: Tensor, reach: int = 15) -> Tensor:

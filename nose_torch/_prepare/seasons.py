@@ -51,10 +51,7 @@ def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
 
 
 def _fold(values: Tensor, phases: Tensor) -> Tensor:
-    """Sums by phase. They are taken in whole numbers, so their order does not matter on any device."""
-    grain = values.abs().amax(dim=1, keepdim=True).clamp(min=1e-290) / 2**36
-    bins = (phases * _PHASES).round().long() % _PHASES
-    return bins.new_zeros((len(bins), _PHASES)).scatter_add_(1, bins, (values / grain).round().long()) * grain
+    return rows.sums_by(values, (phases * _PHASES).round().long() % _PHASES, _PHASES)
 
 
 def _shape_at(coefficients: Tensor, phases: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
 """Good, dispersed starts: every chain gets the clear changes, and each a different share of the doubtful ones."""
 
+import functools
 from dataclasses import dataclass
 
 import torch
@@ -14,7 +15,7 @@ from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for,
 
 _THRESHOLDS = (3.5, 4.5, 3.0, 6.0)  # z-scores, chain by chain
 _PLAIN = 5.0
-_WINDOWS, _EVENTS, _FLANK = (4, 12, 48), (2, 3, 5, 8), 16  # in points
+_WINDOWS, _EVENTS, _FLANK = (4, 12, 48), (2, 3, 5, 8), 12  # in points
 _MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 12.0  # in noise SDs
@@ -94,26 +95,29 @@ def _candidates(sums: Tensor, family: Family, length: Tensor, settings: Settings
     width, margin = len(places), _WINDOWS[-1]
     padded = torch.cat([sums[..., :1].expand(-1, -1, margin), sums, sums[..., -1:].expand(-1, -1, margin)], dim=-1)
 
-    def between(start: int, end: int) -> Tensor:
-        """The sums from so far after each place to so far."""
-        return padded[..., margin + end :][..., :width] - padded[..., margin + start :][..., :width]
+    @functools.cache
+    def windows(size: int) -> Tensor:
+        return torch.stack(best_level(padded[..., size:] - padded[..., :-size], family))
 
-    def contrast(first: Tensor, second: Tensor, fits: Tensor) -> Tensor:
-        (one, one_variance), (other, other_variance) = best_level(first, family), best_level(second, family)
-        scores = (one - other).abs() / (one_variance + other_variance).sqrt()
-        return torch.where(fits & (scores >= min(_THRESHOLDS)), scores, 0).float()  # so units do not reorder ties
+    def between(start: int, end: int) -> Tensor:
+        """The level and its variance, from so far after each place to so far."""
+        return windows(end - start)[..., margin + start :][..., :width]
+
+    def contrast(first: Tensor, second: Tensor) -> Tensor:
+        """A z-score, rounded so that units do not reorder ties."""
+        return (first[0] - second[0]).float().abs_() * (first[1] + second[1]).float().rsqrt_()
 
     def peaks(window: int) -> Tensor:
-        scores = contrast(between(-window, 0), between(0, window), allowed)
-        return scores * (scores == rows.window_max(scores, window // 2))
+        scores = torch.where(allowed, contrast(between(-window, 0), between(0, window)), 0)
+        return scores * (scores == rows.window_max(scores, window // 2).clamp(min=min(_THRESHOLDS)))
 
     def edges_of_events() -> Tensor:
         """Both edges of each short stretch that is plainly apart from either flank, where the spacing allows it."""
-        left, events = between(-_FLANK, 0), []
+        events = []
         for size in _EVENTS:
             own, fits = between(0, size), allowed & (places + size <= length - edge) & (spacing <= size)
-            scores = contrast(own, left, fits).minimum(contrast(own, between(size, size + _FLANK), fits))
-            events.append(scores * (scores >= _PLAIN))
+            scores = contrast(own, between(-_FLANK, 0)).minimum(contrast(own, between(size, size + _FLANK)))
+            events.append(torch.where(fits & (scores >= _PLAIN), scores, 0))
         tops = rows.window_max(torch.stack(events).amax(dim=0), _EVENTS[-1])
         events = [scores * (scores == tops) for scores in events]
         return torch.stack(

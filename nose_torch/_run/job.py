@@ -16,6 +16,7 @@ from nose_torch._input.objects import device_of, gather
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.settings import Settings, check_choice, check_positive
+from nose_torch._prepare.models import MODELS
 from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.chunks import plan_chunks
@@ -60,7 +61,9 @@ class Job:
         if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
             settings = dataclasses.replace(settings, preset="copy-number")
         device = _device(device_of(y) if device is None else device)
-        engine = engines.choose(engine, device)
+        engine = engines.choose(
+            engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
+        )
         return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, memory_gib))
 
     @property

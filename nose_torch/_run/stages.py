@@ -14,5 +14,5 @@ from nose_torch._sample.run import Worker
 def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
     packed = pack(panel, settings, worker.device)
     groups, refusals = prepare(packed, settings)
-    answers = [decide(posterior, group, worker.check) for group in groups for posterior in sample(group, worker)]
+    answers = [decide(part, group, worker.check) for group in groups for part in sample(group, worker)]
     return collect(answers, refusals)

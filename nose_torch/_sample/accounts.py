@@ -29,7 +29,7 @@ _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is l
 # A few steps are usual, and so are a few bends with a jump or two. Each term beyond that pays in full.
 _FEW_STEPS, _FEW_BENDS, _FEW_JUMPS_ON_A_CURVE = 10, 6, 2
 _BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 1.0, 1.5, 5.0
-_NOT_STEPS = 0.5  # the first slope
+_NOT_STEPS = 1.0  # the first slope
 _HEAVY_TAILS = 2.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
 

@@ -3,6 +3,7 @@
 import enum
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,9 +17,11 @@ from nose_torch._sample.setup import roomier
 from nose_torch._sample.tensors import Batch, Draws
 
 # A sweep costs in proportion to the length, so short series get more: a higher cap, and up to _FEW_SWEEPS they go on
-# regardless, then once more for their count's sake.
+# while their count is in doubt, then once more for their count's sake.
 _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
 _FEW_SWEEPS = 16
+_WORTH_A_PART = 200_000  # padded places
+_SETTLED_COUNT = 0.1  # a variance
 
 
 class Verdict(enum.IntEnum):
@@ -35,11 +38,21 @@ class Posterior(PerSeries):
     diagnostics: diagnostics.Diagnostics
     sweeps: Tensor  # (series,)
 
+    def by_width(self) -> list["Posterior"]:
+        """Draws are as wide as their busiest series. Where that wastes much, the quieter series go apart."""
+        most = fetch(self.draws.count.flatten(1).amax(dim=1), Wait.GROUPS)
+        saved = (most.max() - np.sort(most)) * np.arange(1, len(most) + 1)
+        if saved.max() * self.draws.count[0].numel() < _WORTH_A_PART:
+            return [self]
+        quiet = most <= np.sort(most)[saved.argmax()]
+        return [part.replace(draws=part.draws.trimmed()) for part in (self.where(quiet), self.where(~quiet))]
+
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
     batch, short = run.batch, run.batch.length < _SHORT
     out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
-    too_early = short & (run.sweeps < _FEW_SWEEPS)
+    in_doubt = run.draws.jump_count.flatten(1).double().var(dim=1) > _SETTLED_COUNT
+    too_early = short & in_doubt & (run.sweeps < _FEW_SWEEPS)
     chains_disagree = ~(found.rhat <= diagnostics.RHAT_LIMIT)
     counts_disagree = short & (run.sweeps < 2 * _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
     under_the_cap = run.doublings < torch.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)

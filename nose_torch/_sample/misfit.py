@@ -26,7 +26,7 @@ _MANY_CLEAR_STEPS = 4
 _SLOPED = 3.0  # z-score
 _SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
 # In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
-_CLEAR_STEP, _OVERFIT = 10.0, 3.2
+_CLEAR_STEP, _OVERFIT = 10.0, 2.9
 
 
 def _gaussian(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -124,8 +124,11 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
     suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
     staircase = rows.count(soft) > 1
-    # Many clear steps show that the series is of that kind, and then it takes twice the evidence.
-    stepped = rows.count((places < NOWHERE) & ~soft) > _MANY_CLEAR_STEPS
-    strictness = 1 + stepped
+    # Many clear steps show that the series is of that kind. Then it takes more evidence, or a wave to have made them.
+    stepped, stark = (
+        rows.count((places < NOWHERE) & (lead > times * _CLEAR_STEP)) > _MANY_CLEAR_STEPS for times in (1, 3)
+    )
+    strictness = 1 + 3 * stepped
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
-    return plainly | (staircase & (slow | (suspect & ~stepped))) | (swells & (rho > _SLIGHT / 2) & ~stepped)
+    drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
+    return plainly | (staircase & slow & ~stark) | (~stepped & ((staircase & suspect) | drifts))

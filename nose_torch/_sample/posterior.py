@@ -62,7 +62,7 @@ def _joined(runs: list[Run]) -> Run:
 
 
 def sample(group: Group, worker: Worker) -> list[Posterior]:
-    """One for the series of steps and one or two for the curves, as far as there are any."""
+    """In a few parts, each of steps or of curves."""
     prepared, packed, settings = group.prepared, group.packed, group.settings
     curves: list[Run] = []
     steps, smooth = None, _never_steps(prepared, settings)
@@ -79,4 +79,4 @@ def sample(group: Group, worker: Worker) -> list[Posterior]:
     if steps and settings.model in COUNT_MODELS and settings.noise != "gaussian":
         steps = _with_true_dispersion(steps, settings, worker)
     runs = [*filter(None, [steps]), *(_joined([run]).drawn(settings.draws, worker, 0.1) for run in curves)]
-    return [converge(run, settings, worker) for run in runs]
+    return [part for run in runs for part in converge(run, settings, worker).by_width()]

@@ -14,6 +14,7 @@ from nose_torch._sample.engines import Sampler, Spread
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, StepBatch
 
 _THIN = 2
+_TYPICAL_AMONG = 16  # draws of each chain
 _SETTLING_SWEEPS = 1
 _FEWEST_WARMUP_SWEEPS = 4
 _GUIDE_SWEEPS, _GUIDE_DRAWS = 2, 4
@@ -81,6 +82,7 @@ class Run(PerSeries):
 
 def typical_places(draws: Draws, width: int) -> Tensor:
     """(series, change): among the draws with the median count, the one whose places are commonest."""
+    draws = draws.every(max(draws.count.shape[2] // _TYPICAL_AMONG, 1))
     counts, places = draws.count.flatten(1), draws.places.flatten(1, 2).long()
     median = rows.ordered(counts)[:, (counts.shape[1] - 1) // 2, None]
     commonness = rows.take(rows.tally(places.flatten(1), width), places.flatten(1)).view_as(places)

@@ -10,7 +10,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 import nose_torch
 from nose_torch._input.settings import resolve
 from nose_torch._sample import engines
-from nose_torch._sample.diagnostics import split_statistics
+from nose_torch._sample.diagnostics import effective_size, split_variances
 from nose_torch._sample.engines import narrow, reference
 from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan
@@ -110,7 +110,6 @@ def test_without_warp_auto_says_so_once_and_fused_refuses(monkeypatch):
     monkeypatch.setitem(sys.modules, "warp", None)
     monkeypatch.delitem(sys.modules, "nose_kernels.launch", raising=False)
     monkeypatch.delattr(nose_kernels, "launch", raising=False)
-    monkeypatch.setattr(engines, "_fused_obstacle", engines._fused_obstacle.__wrapped__)
     engines._say_once.cache_clear()
     with pytest.warns(UserWarning, match="warp-lang is not installed") as said:
         assert [engines.choose("auto", CPU) for _ in range(2)] == ["torch", "torch"]
@@ -145,7 +144,7 @@ def test_detect_follows_the_input_to_its_gpu(device, steps):
 def test_rhat_and_ess_match_arviz(random):
     arviz = pytest.importorskip("arviz")
     traces = random.normal(size=(4, 400)).cumsum(axis=1) * 0.05 + random.normal(size=(4, 400))
-    total, within, ess = split_statistics(torch.tensor(traces))
+    (total, within), ess = split_variances(torch.tensor(traces)), effective_size(torch.tensor(traces))
     assert float((total / within).sqrt()) == pytest.approx(arviz.rhat(traces, method="split"))
     assert float(ess) == pytest.approx(arviz.ess(traces, method="mean"), rel=0.05)  # the last lags are cut differently
-    assert split_statistics(torch.ones(4, 20))[2] == 80
+    assert effective_size(torch.ones(4, 20)) == 80

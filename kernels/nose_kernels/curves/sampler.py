@@ -8,6 +8,7 @@ from nose_kernels.curves.leaps import leap_moves
 from nose_kernels.curves.messages import tabulate
 from nose_kernels.curves.moves import atom_moves, window_moves
 from nose_kernels.curves.noise import to_precisions, update_noise
+from nose_kernels.layout import Plan, draw_after
 from nose_kernels.randomness import fold
 
 wp.set_module_options({"enable_backward": False})
@@ -62,26 +63,16 @@ def _record(draws: Draws, lane: int, draw: int, curve: Curve, nuisance: wp.vec4d
 
 
 @wp.kernel
-def run_sweeps(
-    problem: Problem,
-    state: State,
-    draws: Draws,
-    first_lane: int,
-    first_sweep: int,
-    sweeps: int,
-    settled_from: int,
-    recorded_from: int,
-    thin: int,
-) -> None:
-    """As the kernel for steps. Sweep 0 has no curve yet, so it takes the noise as it starts."""
+def curves(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
+    """Sweep 0 has no curve yet, so it takes the noise as it starts."""
     lane = first_lane + wp.tid()
     curve = _open_curve(problem, state, lane)
     nuisance = state.nuisance[lane]
-    for sweep in range(first_sweep, first_sweep + sweeps):
+    for sweep in range(plan.first_sweep, plan.end_sweep):
         key = fold(wp.uint64(state.stream[lane]), sweep)
         if sweep > 0:
             nuisance = update_noise(
-                problem, lane // problem.chains, curve, nuisance, fold(key, 0), sweep, sweep < settled_from
+                problem, lane // problem.chains, curve, nuisance, fold(key, 0), sweep, sweep < plan.settled_from
             )
         to_precisions(curve, nuisance[1], sweep > 0)
         tabulate(curve)
@@ -93,11 +84,11 @@ def run_sweeps(
                 atom_moves(curve, fold(key, 2 * scan + 1))
             else:
                 window_moves(curve, fold(key, 2 * scan + 1))
-            done = (sweep - recorded_from) * problem.scans_per_sweep + scan + 1
-            recorded = done > 0 and done % thin == 0 and done // thin <= draws.count.shape[1]
+            draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
+            recorded = draw >= 0 and draw < draws.count.shape[1]
             if recorded or scan == problem.scans_per_sweep - 1:
                 draw_lines(curve, fold(key, 2 * scan + 2))
             if recorded:
-                _record(draws, lane, done // thin - 1, curve, nuisance)
+                _record(draws, lane, draw, curve, nuisance)
     state.nuisance[lane] = nuisance
     state.count[lane] = curve.count

@@ -35,11 +35,11 @@ def sampler(engine: str) -> Sampler:
     return reference.sample
 
 
-def choose(engine: str, device: torch.device) -> str:
-    """'fused' or 'torch', ready to run on the device."""
+def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
+    """'fused' or 'torch', with this kernel ready to run on the device."""
     if engine == "torch":
         return engine
-    obstacle = _fused_obstacle(device)
+    obstacle = _fused_obstacle(device, kernel)
     if obstacle is None:
         return "fused"
     if engine == "fused":
@@ -57,8 +57,7 @@ def announce_compiling() -> None:
     print("nose-torch: compiling a kernel, once for this machine (under a minute)", file=sys.stderr, flush=True)
 
 
-@functools.cache
-def _fused_obstacle(device: torch.device) -> str | None:
+def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     if device.type not in ("cpu", "cuda") or (device.type == "cuda" and torch.version.hip):
         return f"the fused kernels run on the CPU and on NVIDIA GPUs, not on {device}"
     try:
@@ -66,7 +65,7 @@ def _fused_obstacle(device: torch.device) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     try:
-        launch.load("steps", device, announce_compiling)
+        launch.load(kernel, device, announce_compiling)
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
     return None

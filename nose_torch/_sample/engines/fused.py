@@ -1,5 +1,6 @@
 """The fused engine: hands a batch to the Warp kernel in launches short enough to interrupt."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from nose_torch._sample.engines import Spread, announce_compiling
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, CurveBatch, Draws, Plan, State
 
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
-_CPU_POINTS_PER_LAUNCH = 400_000  # points times sweeps: a few hundredths of a second
+_CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
 _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
@@ -36,7 +37,6 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
         vars(batch)
         | vars(batch.shared)
         | {
-            "family": int(batch.shared.family),
             "slab": _SLABS[batch.shared.slab],
             "chains": chains,
             "replicates": replicates,
@@ -68,7 +68,10 @@ def sample(
     state = state.replace(
         **{name: tensor.clone(memory_format=torch.contiguous_format) for name, tensor in vars(state).items()}
     )
-    draws, kernel = state.empty_draws(plan.draws), "curves" if isinstance(batch, CurveBatch) else "steps"
+    draws, kernel = (
+        state.empty_draws(plan.draws),
+        "curves" if isinstance(batch, CurveBatch) else batch.shared.family.name.lower(),
+    )
     launch.load(kernel, batch.device, announce_compiling)
     launcher = Launcher(kernel, *arguments(batch, state, draws))
     run = functools.partial(
@@ -87,5 +90,6 @@ def sample(
             run(some, part)
             tick(len(some) * len(part) / (len(lanes) * len(plan.sweeps)))
 
-    spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
+    with contextlib.closing(launcher):
+        spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
     return state, draws
