@@ -7,7 +7,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import NO_CHANGE, TAILS, count_table
@@ -47,6 +47,11 @@ def _density(batch, nuisance, t, now, before):
     if family is Family.COUNT:
         counts, exposure = data[t, 0, :2] * data[t, 0, 2]
         return np.broadcast_to(stats.gamma.pdf(exposure * np.exp(now), counts + 1), (len(nuisance), *shape))
+    if family is Family.SHARE:
+        successes, trials = data[t, 0, :2] * data[t, 0, 2]
+        return np.broadcast_to(
+            stats.beta.pdf(special.expit(now), successes + 1, trials - successes + 1), (len(nuisance), *shape)
+        )
     density = np.ones((len(nuisance), *shape))
     for row, (intercept, sigma, rho, freedom) in enumerate(nuisance):
         for j, (y, x, root) in enumerate(data[t]):
@@ -80,13 +85,24 @@ def exact_posterior(batch, limit, checked):
     if checked:
         counts[0] = counts[1:].sum() * NO_CHANGE / (1 - NO_CHANGE)
 
+    price, rebate, steepness = batch.crowding
+    crowding = np.exp(rebate * (steepness * heights) ** 4 / (1 + (steepness * heights) ** 4) - price)
+    by_place = np.exp(np.resize(batch.place_prior[0].numpy(), length))
+
     totals = {}
     for places in place_sets(length, spacing, edge, limit):
+
+        def shorts(t, places=places):
+            """Beside the jump at t."""
+            return sum(t in pair and pair[1] - pair[0] < int(batch.reach[0]) for pair in itertools.pairwise(places))
+
         # Row 0 carries the mass; row 1 + t carries it times tanh(theta(t)).
         first = stats.norm.pdf(LEVELS, 0, batch.shared.level_precision**-0.5) * LEVEL_WEIGHTS
         forward = np.tile(first, (len(nuisance), length + 1, 1))
         for t in range(length):
-            forward = forward @ jump[t] if t in places else forward * stay[t][:, None]
+            forward = (
+                forward @ (jump[t] * crowding ** shorts(t) * by_place[t]) if t in places else forward * stay[t][:, None]
+            )
             forward[:, 1 + t] *= np.tanh(LEVELS)
         prior = counts[len(places)] / math.comb(length - 2 * edge + 1, len(places))
         mass = forward.sum(axis=-1) * nuisance_prior[:, None] * prior

@@ -16,7 +16,8 @@ from nose_torch._prepare.starts import strongest
 from nose_torch._sample.tensors import Draws
 
 PIECE_SHARE = 0.2
-_BUMP = 0.6  # the probability that each edge of a narrow bump needs
+# The probability that each edge of a narrow bump needs. A short event has already paid a price in the prior.
+_BUMP, _SHORT_EVENT = 0.75, 0.6
 
 
 def map_curve(
@@ -37,14 +38,10 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
     """They are checked apart, or the two edges of a bump would be one cluster."""
     both = _checked(rules.Jumps.by_sign(draws), candidates.repeat(2, 1), length.repeat(2, 1), settings)
     changes = rules.Changes(*(torch.cat(values.chunk(2), dim=1) for values in vars(both).values())).in_order()
-    rises, gaps = changes.after > changes.before, changes.place.diff()
-    bumps = (
-        (gaps < crowded_for(usual_distance(length)))
-        & (rises[:, 1:] != rises[:, :-1])
-        & (changes.place[:, 1:] < NOWHERE)
-    )
-    bumps = torch.nn.functional.pad(bumps, (1, 1))
-    changes = changes.only(~(bumps[:, 1:] | bumps[:, :-1]) | (changes.probability >= _BUMP))
+    rises, gaps, reach = changes.after > changes.before, changes.place.diff(), usual_distance(length)
+    bumps = (gaps < crowded_for(reach)) & (rises[:, 1:] != rises[:, :-1]) & (changes.place[:, 1:] < NOWHERE)
+    needed = torch.nn.functional.pad(bumps * torch.where(gaps < reach, _SHORT_EVENT, _BUMP), (1, 1))
+    changes = changes.only(changes.probability >= needed[:, 1:].maximum(needed[:, :-1]))
 
     def strength(changes: rules.Changes) -> Tensor:
         gaps = (changes.place - rows.before(changes.place, -NOWHERE)).minimum(

@@ -19,6 +19,9 @@ from nose_torch._run.places import Places
 
 _ROUNDS = 8
 _BASE = 0.25  # of the mean rate, or of one change in the series if that is more
+_TOGETHER = 3  # points either side
+_CHANCE, _CERTAIN = 2.0, 4.0  # z-scores of the number of series that change together
+_LIKELIEST = 0.8
 _RIVALS = 20  # points either side, that compete for one change
 _GRAIN = 2.0**-36
 
@@ -61,8 +64,14 @@ class _Chunk:
         start, end, covers = self.cover()
         others = pooled[end] - pooled[start] - mass / (end - start).clamp(min=1) * (shares[end] - shares[start])
         others, points = others.clamp(min=0) * covers, rows.count(covers).clamp(min=1).double()
-        prior = others + _BASE * rows.total(others).clamp(min=1) / points
-        return torch.where(covers, prior / rows.mean(prior, covers), 1)
+        rate, series = rows.mean(others, covers), ((end - start) / (shares[end] - shares[start])).nan_to_num(1, 1)
+        # Scattered changes meet by chance, too. Only the places where more meet are common; the rest is spread evenly.
+        near, expected = rows.window_sums(others, _TOGETHER, _TOGETHER), (2 * _TOGETHER + 1) * rate
+        surprise = (near - expected) * series / (expected * series + 0.25).sqrt()
+        common = others * ((surprise - _CHANCE) / (_CERTAIN - _CHANCE)).clamp(0, 1)
+        even = rate - rows.mean(common, covers) + _BASE * rate.maximum(1 / points)
+        odds = (even + common / (1 - near.clamp(max=_LIKELIEST))) / (even + rows.mean(common, covers))
+        return torch.where(covers, odds, 1)
 
     def reweighed(self, odds: Tensor) -> Tensor:
         mass = self.mass.double()

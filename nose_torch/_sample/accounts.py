@@ -17,6 +17,7 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
 from nose_torch._prepare.models.counts import deviance_residuals
@@ -28,8 +29,8 @@ from nose_torch._sample.tensors import KINDS, CurveBatch, CurveDraws
 _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
 # A few steps are usual, and so are a few bends with a jump or two. Each term beyond that pays in full.
 _FEW_STEPS, _FEW_BENDS, _FEW_JUMPS_ON_A_CURVE = 10, 6, 2
-_BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 1.0, 1.5, 5.0
-_NOT_STEPS = 1.0  # the first slope
+_BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 0.6, 1.0, 5.4
+_NOT_STEPS = 4.0  # the first slope, and the prior odds of steps
 _HEAVY_TAILS = 2.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
@@ -80,6 +81,9 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
 
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
+    places = scored.places.flatten(1).long()
+    placed = (places < NOWHERE) & (scored.kinds.flatten(1) >= KINDS if isinstance(scored, CurveDraws) else True)
+    cost -= rows.total(rows.take(run.batch.place_prior, places), placed) / scored.count[0].numel()  # the cohort's say
     if isinstance(scored, CurveDraws) and isinstance(run.batch, CurveBatch) and run.batch.bend_share:
         bends = (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
         cost += _NOT_STEPS + _BEND * bends + _JUMP_ON_A_CURVE * jumps

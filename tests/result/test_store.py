@@ -64,6 +64,28 @@ def test_damaged_and_newer_files_are_named(saved):
         nose_torch.load(path)
 
 
+def test_edited_indices_are_refused_at_load(saved):
+    members = dict(np.load(saved[1]))
+    for old, new in ((20, 4000), (20, -3), (40, 41)):
+        np.savez(saved[1], **members | {"int64": np.where(members["int64"] == old, new, members["int64"])})
+        with pytest.raises(ValueError, match="damaged"):
+            nose_torch.load(saved[1])
+
+
+def test_series_with_times_of_their_own_keep_them(steps, tmp_path):
+    times = [
+        pd.RangeIndex(5, 85, 2),
+        pd.RangeIndex(0, 80, 2),
+        *(time[shift:] for time in TIMES.values() for shift in (0, 3)),
+    ]
+    result = nose_torch.detect([pd.Series(steps(0, 9, each=20)[: len(time)], time) for time in times])
+    result.save(tmp_path / "result.npz")
+    for own in (result, nose_torch.load(tmp_path / "result.npz")):
+        for one, time in zip(own, times, strict=True):
+            pd.testing.assert_index_equal(one.time, time, exact=True)
+        assert own.to_frame()["time"].tolist() == [time[20] for time in times]
+
+
 def test_saving_replaces_only_our_own_file_and_only_whole(saved, monkeypatch):
     result, path = saved
     result.save(path)

@@ -19,9 +19,9 @@ from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, TAIL, Plan
 
 CHAINS, LIMIT = 1024, 3
-# Chains are independent, so their means give the Monte Carlo error. About 500 statistics are compared in all; this
+# Chains are independent, so their means give the Monte Carlo error. About 700 statistics are compared in all; this
 # bound lets a right sampler fail one of them once in a thousand runs.
-BOUND = stats.norm.isf(0.001 / 2 / 500)
+BOUND = stats.norm.isf(0.001 / 2 / 700)
 QUADRATURE_ERROR = 2e-4
 
 PAPER_PRIOR = {"slab": "cauchy", "gamma_shape": 1.0}
@@ -31,6 +31,8 @@ SERIES = {
     "weighted": {"y": STEP, "weights": [1, 0.3, 2, 1, 0.5, 1.5, 1]},
     "longer": {"y": [*STEP, 0.1, -0.6]},
     "poisson": {"y": [1, 3, 2, 8, 5, 7, 2], "weights": [1, 0.5, 1, 1, 2, 1, 1]},
+    "exposed": {"y": [1, 3, 2, 8, 5, 7, 2], "exposure": [1, 2.5, 0.4, 1, 3, 1, 0.5]},
+    "binomial": {"y": [0, 3, 1, 8, 1, 7, 2], "trials": [2, 9, 5, 10, 1, 8, 6]},
     "scale": {"y": [0.31, -0.42, 0.13, 2.6, -1.95, 0.84], "weights": [1, 2, 1, 1, 0.5, 1]},
     "ar1": {"y": [1.0, 1.6, 1.2, -1.5, 1.8, -1.1, -0.9]},
     "regression": {
@@ -47,6 +49,11 @@ CASES = {
     "mean correlated": ("weighted", {"noise": "correlated"}),
     "mean auto": ("weighted", {"noise": "auto", "slab": "nonlocal"}),
     "poisson": ("poisson", {}),
+    "mean crowded": ("mean", {"slab": "nonlocal", "noise": "correlated"}),
+    "mean crowded and placed": ("mean", {}),
+    "poisson exposed and placed": ("exposed", {}),
+    "binomial": ("binomial", {}),
+    "binomial crowded": ("binomial", {}),
     "scale": ("scale", {}),
     "scale auto": ("scale", {"noise": "auto"}),
     "ar1": ("ar1", {}),
@@ -84,6 +91,10 @@ def problem(case):
     )
     guides = torch.tensor([[[2, 4], [3, NOWHERE], [1, 3]]], dtype=torch.int32)
     batch = dataclasses.replace(batch, shared=shared, guides=guides)
+    if "crowded" in case:  # a mild price, so that short segments are neither rare nor the rule
+        batch = batch.replace(reach=0 * batch.reach + 3, crowding=(0.8, 1.4, 0.8))
+    if "placed" in case:
+        batch = batch.replace(place_prior=torch.tensor([[0, -1, 1.5, -0.5, 0, 2, -2, 0]], dtype=torch.float64))
     return batch, state, exact_posterior(batch, LIMIT, checked=settings.rule == "checked")
 
 
@@ -119,6 +130,11 @@ def test_wrong_birth_ratio_is_caught(engine):
     batch, state, exact = problem("mean")
     tilted = batch.log_prior + math.log(1.15) * torch.arange(batch.log_prior.shape[1])
     assert "count 0" in misses(engine, dataclasses.replace(batch, log_prior=tilted), state, exact)
+
+
+def test_a_missing_price_is_caught(engine):
+    batch, state, exact = problem("mean crowded and placed")
+    assert misses(engine, batch.replace(crowding=(0.8, 1.2, 0.8)), state, exact)
 
 
 def test_missing_proposal_density_is_caught(monkeypatch):

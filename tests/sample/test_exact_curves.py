@@ -24,10 +24,11 @@ BOUND = stats.norm.isf(0.001 / 2 / 300)  # about 300 comparisons in all
 QUADRATURE_ERROR = 2e-4
 Y = pd.Series([0.2, -0.4, 0.9, 3.1, 2.6, 4.4, 3.0, 1.2], index=[0, 1, 1.5, 4, 5, 5.5, 8, 9])
 WEIGHTS = [1, 0.4, 2, 1, 0.6, 1.5, 1, 1]
+PLACE_PRIOR, REACH = [0, 0.5, -1, 1, 0, -0.5, 0, 0], 4
 # account, noise, and spacing, gap and edge
 CASES = {
     "white": (Account.BENDS, "gaussian", (1, 1, 2)),
-    "correlated and spaced": (Account.BENDS, "correlated", (3, 2, 1)),
+    "correlated and spaced": (Account.BENDS, "correlated", (2, 3, 1)),
     "no bends": (Account.STEPS, "correlated", (1, 1, 1)),
 }
 
@@ -40,12 +41,14 @@ def atom_sets(batch):
         kinds[jump, bend] = (q / 2 if bend else 1 - q) / 2 if jump else bool(bend and batch.bend_share) / 2
     for size in range(2 * MOST + 1):
         for places in itertools.combinations(range(edge, len(Y) - edge + 1), size):
-            if any(np.diff(places) < gap):
-                continue
             for own in itertools.product([kind for kind, chance in kinds.items() if chance], repeat=size):
                 jumps = [place for place, (jump, _) in zip(places, own, strict=True) if jump]
+                pairs = itertools.pairwise(zip(places, own, strict=True))
+                if any(late - early < gap and not (one[0] and other[0]) for (early, one), (late, other) in pairs):
+                    continue
                 if len(jumps) <= MOST and size - len(jumps) <= MOST and all(np.diff(jumps) >= spacing):
                     prior = float(batch.log_prior[0, len(jumps)] + batch.bend_prior[0, size - len(jumps)])
+                    prior += sum(PLACE_PRIOR[place] for place in jumps) - batch.price * sum(np.diff(jumps) < REACH)
                     yield list(zip(places, own, strict=True)), prior + sum(math.log(kinds[kind]) for kind in own)
 
 
@@ -91,6 +94,9 @@ def problem(case):
         variance_shape=4 * one,
         variance_scale=3 * one,
         slope_precision=2 * one,
+        place_prior=one * torch.tensor([PLACE_PRIOR]),
+        reach=0 * batch.reach + REACH,
+        price=0.7,
         log_prior=one * torch.tensor([[0, -1.5, -2.5]]),
         bend_prior=one * torch.tensor([[0, -1, -2.5]]),
         variances=one * torch.tensor([[[0, 0], [1, 0.3], [9, 2]]]),
@@ -136,9 +142,10 @@ def test_missing_proposal_ratio_is_caught(monkeypatch):
     assert misses("torch", *problem("no bends"))
 
 
-def test_sweeps_keep_the_joint_distribution(engine, random):
-    """Geweke's test, which takes in the Student tails. See test_joint.py."""
-    lanes, length = 3000, 24
+@pytest.mark.parametrize("atom", ["bend", "jump"])
+def test_sweeps_keep_the_joint_distribution(engine, atom, random):
+    """Geweke's test, which takes in the Student tails and the trade of a jump for a heavy-tailed step. See test_joint.py."""
+    lanes, length, jumps = 3000, 12, atom == "jump"
     batch, state = curve_batch(resolve(rule="3sigma", max_changes=MOST, chains=1), random.normal(size=length))
     tails, correlations = batch.shared.tails.clone(), batch.shared.correlations[:30:3].clone()
     tails[:, 2] = correlations[:, 2] = 0
@@ -147,21 +154,28 @@ def test_sweeps_keep_the_joint_distribution(engine, random):
         batch.shared, level_precision=1.0, tails=tails, correlations=correlations, streams=streams
     )
     one, flat = torch.ones(1, dtype=torch.float64), torch.zeros(1, 1, dtype=torch.float64)
-    # With one place to choose for at most one bend, and no jump, the prior is simple to draw from.
+    # With at most one atom, the prior is simple to draw from.
+    some = one * torch.tensor([[0, -math.log(length - 1)]])
     batch = batch.replace(
         shared=shared,
         variance_shape=4 * one,
         variance_scale=3 * one,
         slope_precision=4 * one,
-        log_prior=flat,
-        bend_prior=one * torch.tensor([[0, -math.log(length - 1)]]),
-        variances=one * torch.tensor([[[0, 0], [1, 0.25]]]),
+        log_prior=some if jumps else flat,
+        both_share=0.0,
+        leaps=torch.arange(1, length).int()[None],
+        leap_sizes=one * torch.linspace(1, 6, length - 1)[None],
+        bend_prior=flat if jumps else some,
+        variances=one * torch.tensor([[[0, 0], [16, 0.25]]]),
     )
     batch, state = (record.select(torch.zeros(lanes, dtype=torch.long)) for record in (batch, with_slots(state, batch)))
     clock, root = batch.clock[0].numpy(), batch.data[0, :, 0, 2].numpy()
     count, place = random.integers(2, size=lanes), random.integers(1, length, lanes)
     level, slope, bend = random.normal(0, [1, 0.5, 0.5], (lanes, 3)).T
-    lines = np.stack([np.c_[level, slope, 0 * level], np.c_[level + slope * clock[place], slope + bend, 0 * level]], 1)
+    jump, bend = 8 * bend * jumps, bend * (not jumps)
+    lines = np.stack(
+        [np.c_[level, slope, 0 * level], np.c_[level + slope * clock[place] + jump, slope + bend, jump]], 1
+    )
     nuisance = np.c_[
         0 * level,
         np.sqrt(3 / random.gamma(4, size=lanes)),
@@ -171,7 +185,8 @@ def test_sweeps_keep_the_joint_distribution(engine, random):
     places = np.c_[0 * place, np.where(count, place, length), 0 * place + length]
     own = {"count": count.astype("i4"), "places": places.astype("i4"), "levels": lines, "nuisance": nuisance}
     state = state.replace(
-        **{name: torch.tensor(value[:, None]) for name, value in own.items()}, kinds=1 + 0 * state.kinds
+        **{name: torch.tensor(value[:, None]) for name, value in own.items()},
+        kinds=(KINDS if jumps else 1) + 0 * state.kinds,
     )
 
     def theta_of(state):

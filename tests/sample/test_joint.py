@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pytest
 import torch
-from scipy import stats
+from scipy import special, stats
 from stages import prepare, run
 
 from nose_torch._input.settings import resolve
@@ -27,13 +27,18 @@ def template(model, random):
     """A packed batch of LANES copies of one design, each with its own random numbers, under proper priors."""
     shape = (LENGTH, 2) if model == "regression" else (LENGTH,)
     y = random.poisson(3.0, shape) if model == "poisson" else random.normal(size=shape)
+    y = np.minimum(random.poisson(3.0, shape), 6) if model == "binomial" else y
     x, weights = random.normal(1, 1, shape), random.uniform(0.5, 2, shape)
     if model == "regression":
         weights[::7, 1] = 0
     settings = resolve(
         model=model, rule="3sigma", slab="laplace", slab_precision=SLAB_PRECISION, max_changes=LIMIT, chains=1
     )
-    given = {"x": x[None] if model == "regression" else None, "weights": None if model == "poisson" else weights[None]}
+    given = {
+        "x": x[None] if model == "regression" else None,
+        "weights": None if model in ("poisson", "binomial") else weights[None],
+    }
+    given["trials"] = 6 if model == "binomial" else None
     prepared = prepare(dataclasses.replace(settings, noise="gaussian"), y[None], **given)
     one = torch.ones_like(prepared.unit)
     batch = set_up_steps(
@@ -82,6 +87,9 @@ def with_fresh_data(batch, state, random):
     if family is Family.COUNT:
         data[..., 0] = random.poisson(x * root * np.exp(theta)) / root
         return dataclasses.replace(batch, data=torch.tensor(data))
+    if family is Family.SHARE:
+        data[..., 0] = random.binomial(np.rint(x * root).astype(int), special.expit(theta)) / root
+        return dataclasses.replace(batch, data=torch.tensor(data))
     intercept, sigma, rho, tail = state.nuisance[:, 0].numpy().T[..., None, None]
     freedom = batch.shared.tails[:, 0].numpy()[tail.astype(int)]
     heavy = random.standard_t(np.maximum(freedom, 1), x.shape) * np.vectorize(dict(TAILS).get)(freedom)
@@ -128,7 +136,7 @@ def drifts(engine, model):
     return [name for name, change in changes.items() if abs(change.mean()) > BOUND * change.std() / math.sqrt(LANES)]
 
 
-@pytest.mark.parametrize("model", ["mean", "poisson", "scale", "regression"])
+@pytest.mark.parametrize("model", ["mean", "poisson", "binomial", "scale", "regression"])
 def test_sweeps_keep_the_joint_distribution(engine, model):
     """ar1 runs the code of regression, with an x that the data decides; the exact test covers it."""
     assert drifts(engine, model) == []

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from nose_torch import detect, load
+
+T = np.arange(300)
+
+
+def test_trend_reports_jumps_and_bends_per_day(random, tmp_path):
+    hours = np.sort(random.choice(24 * 100, 300, replace=False))
+    days = (hours - hours[0]) / 24
+    y = 0.5 * days - 1.5 * (days - days[100]).clip(0) + 12 * (T >= 220) + random.normal(0, 0.3, 300)
+    result = detect(pd.Series(y, pd.Timestamp("2022") + pd.to_timedelta(hours, "h")), "trend", keep_draws=True)
+    changes, one = result.to_frame(), result[0]
+    assert changes["index"].tolist() == pytest.approx([100, 220], abs=2)
+    assert changes["jump"].tolist() == [0, pytest.approx(12, abs=0.5)]
+    assert changes["slope_change"].tolist() == pytest.approx([-1.5, 0], abs=0.05)
+    assert result.segments()["slope"].tolist() == pytest.approx([0.5, -1, -1], abs=0.05)
+    assert np.abs(np.median(one.draws()["theta"], axis=(0, 1)) - one.theta).max() < 0.1
+    result.save(tmp_path / "trend.npz")
+    pd.testing.assert_frame_equal(load(tmp_path / "trend.npz").segments(), result.segments())
+
+
+@pytest.mark.parametrize("options", [{}, {"noise": "correlated"}, {"model": "trend"}, {"preset": "copy-number"}])
+def test_theta_and_levels_follow_a_random_walk(options, random):
+    y = random.normal(size=(8, 300)).cumsum(axis=1) + 40 * (T >= 150)
+    result = detect(y, **options)
+    for row in result.segments().itertuples():
+        assert row.level == pytest.approx(y[row.series, row.start : row.end].mean(), abs=1)
+    if "preset" not in options:
+        assert np.std([one.theta for one in result] - y) < 1
+        assert np.mean([(one.band[0] < own) & (own < one.band[1]) for one, own in zip(result, y, strict=True)]) > 0.9
+
+
+def test_theta_holds_the_season_and_its_band_the_truth(random):
+    truth = (100 + T / 3 + 30 * (T >= 170)) * np.resize([1, 1.1, 1.2, 1, 0.9, 0.6, 0.5], 300)
+    y = truth * random.normal(1, 0.02, (10, 300))
+    y[:, 50:60] = np.nan
+    result = detect(y)
+    assert set(result.status) == {"steps fit badly: trend and waves"}
+    assert np.abs(np.array([one.theta for one in result]) / truth - 1).max() < 0.1
+
+
+@pytest.mark.parametrize("noise", ["auto", "gaussian"])
+def test_a_given_period(noise, random):
+    """Two and a half cycles are too few to be found."""
+    y = np.resize(np.repeat([0, 9, 4], 40), 300) + 5 * (T >= 175) + random.normal(size=(5, 300))
+    assert [list(found) for found in detect(y, period=120, noise=noise).change_points].count([175]) >= 3
+    assert min(map(len, detect(y, noise=noise).change_points)) >= 7
+
+
+def test_no_search_for_seasons(random):
+    y = 5 * np.sin(T * 2 * np.pi / 11.3) + random.normal(size=300)
+    assert "waves" in detect(y).status[0]
+    assert "waves" not in detect(y, period=False).status[0]
+
+
+def test_a_ramp_is_one_change_whose_interval_spans_it(random):
+    y = np.interp(np.arange(600), [290, 310], [0, 40]) + random.normal(size=600)
+    (change,) = detect(y).to_frame().to_dict("records")
+    assert (change["lower"], change["upper"], change["jump"]) == pytest.approx((290, 310, 40), abs=4)
+
+
+@pytest.mark.parametrize("model", ["mean", "trend"])
+def test_curves_do_not_depend_on_their_batch_or_units(model, random):
+    walk, noise = random.normal(size=280).cumsum(), random.normal(size=300)
+    y = [walk, (T / 20 + noise + 6 * (T > 90))[:170], 3 * np.sin(T) + noise + T / 30, noise[:200]]
+    together = detect(y, model)
+    for row, own in enumerate(y):
+        alone = detect(np.r_[own, [np.nan] * 300], model)[0]
+        np.testing.assert_array_equal(alone.probability[: len(own)], together[row].probability)
+        np.testing.assert_allclose(alone.theta[: len(own)], together[row].theta, rtol=1e-6, atol=1e-6)
+    scaled = detect([-1e6 * own for own in y], model)
+    assert [list(found) for found in scaled.change_points] == [list(found) for found in together.change_points]
+
+
+@pytest.mark.parametrize(
+    "y", [[1.0, 2, 4, 3], 2.0 * T, np.abs(T - 100.0), np.r_[T[:50], 1e9, T[51:]], [0, 0, 0, 1.0, 1, 1]]
+)
+def test_trend_on_degenerate_series(y):
+    one = detect(y, "trend")[0]
+    assert np.isfinite(one.band).all()
+    assert one.change_points.tolist() == ([100] if y[0] == 100 else [3] if len(y) == 6 else [])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"period": 1}, "period must be"),
+        ({"period": True}, "period must be"),
+        ({"period": 7, "model": "scale"}, "period is for"),
+        ({"model": "trend", "preset": "paper"}, "no meaning"),
+    ],
+)
+def test_bad_options(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        detect(T, **options)

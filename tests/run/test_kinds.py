@@ -1,0 +1,249 @@
+"""Kinds of series that people bring, each with its right answer.
+
+A kind runs on 20 series, and `least` of them must come out wholly right. Each is set where a detector that is right 95
+times in 100, or for the unclear kinds (12) 85 times, fails about once in a thousand runs.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nose_torch import detect
+
+KINDS = {}
+
+
+def kind(changes, tolerance=0, least=15):
+    def register(make):
+        KINDS[make.__name__] = (make, changes, tolerance, least)
+
+    return register
+
+
+def held(*runs):
+    """From (level, length) pairs."""
+    return np.repeat(*np.array(runs, dtype=float).T[:1], [length for _, length in runs])
+
+
+T = np.arange(600)
+
+
+@kind([])
+def a_loss_that_only_falls(random):
+    return 1 + 5 / np.sqrt(1 + T / 10) + random.normal(0, 0.02, 600)
+
+
+@kind([200, 400], 3)
+def a_loss_that_drops_with_each_epoch(random):
+    return held((2, 200), (1.6, 200), (1.3, 200)) + np.exp(-T / 25) + random.normal(0, 0.04, 600)
+
+
+@kind([350], 3)
+def a_loss_that_spikes_and_recovers(random):
+    return 1 + 4 / (1 + T / 40) + 3 * (T >= 350) * np.exp(-np.abs(T - 350) / 25) + random.normal(0, 0.03, 600)
+
+
+@kind([180], 3)
+def a_loss_that_is_resumed_a_little_higher(random):
+    t = T[:300]
+    return 2 * np.exp(-t / 70) + 0.15 * (t >= 180) * np.exp(-np.abs(t - 180) / 50) + random.normal(0, 0.01, 300)
+
+
+@kind([])
+def a_line_through_a_closed_season(random):
+    days = np.r_[0:70, 130:200]
+    return pd.Series(0.15 * days + random.normal(size=140), pd.Timestamp("2021") + pd.to_timedelta(days, "D"))
+
+
+@kind([12], 1, least=12)
+def a_dozen_timings_and_a_dozen_slower(random):
+    return held((50, 12), (53.2, 12)) + random.normal(size=24)
+
+
+@kind([25], 3, least=12)
+def a_modest_step_in_fifty_points(random):
+    return held((7, 25), (9, 25)) + random.normal(size=50)
+
+
+@kind([])
+def ten_weeks_with_busy_saturdays(random):
+    return 300 * np.resize([1, 1, 1, 1, 1.1, 1.7, 0.7], 70) * random.normal(1, 0.05, 70)
+
+
+@kind([])
+def a_year_of_quiet_weekends(random):
+    return 50 - 20 * (T[:364] % 7 > 4) + random.normal(size=364)
+
+
+@kind([500], 12, least=12)
+def hours_and_weeks_that_swing_with_the_level(random):
+    hour = np.arange(840)
+    shape = (0.4 + np.sin(np.pi * hour / 24) ** 4) * np.where(hour % 168 < 120, 1, 0.7)
+    return 80 * shape * held((1, 500), (0.7, 340)) * random.normal(1, 0.04, 840)
+
+
+@kind([850], 100, least=12)
+def read_depth_that_triples_over_one_read(random):
+    return np.convolve(random.poisson(held((0.6, 899), (1.8, 800))), np.ones(100), "valid")
+
+
+@kind([20, 41, 60], 2)
+def a_line_with_three_corners(random):
+    y = np.interp(T[:80], [0, 20, 41, 60, 79], [0, 3, 3, 0, 1]) + random.normal(0, 0.03, 80)
+    return {"y": y, "model": "trend"}
+
+
+@kind([150], 12)
+def a_corner_far_from_time_zero(random):
+    return {
+        "y": pd.Series(-0.08 * (T[:260] - 150).clip(0) + random.normal(size=260), 1.7e9 + T[:260]),
+        "model": "trend",
+    }
+
+
+@kind([], least=12)
+def a_gentle_curve_has_no_corners(random):
+    return {"y": 40 * np.log(1 + T / 150) + random.normal(size=600), "model": "trend"}
+
+
+@kind([300], 3)
+def counts_that_grow_and_then_halve(random):
+    return {"y": random.poisson(np.exp(3 + T / 200) * held((1, 300), (0.5, 300))), "model": "poisson"}
+
+
+@kind([400, 406])
+def a_deletion_of_six_bins(random):
+    return held((0, 400), (-22, 6), (0, 500)) + random.normal(0, 0.3, 906)
+
+
+@kind([250, 252])
+def a_deletion_of_two_bins(random):
+    return held((0, 250), (-9, 2), (0, 500)) + random.normal(0, 0.3, 752)
+
+
+@kind([90, 100], 1)
+def a_slowdown_that_is_reverted(random):
+    return held((20, 90), (27, 10), (20, 140)) + random.normal(size=240)
+
+
+@kind([90, 95], 1)
+def two_slowdowns_in_a_week(random):
+    return held((20, 90), (29, 5), (41, 140)) + random.normal(size=235)
+
+
+@kind([320, 329], 3, least=12)
+def a_plateau_among_waves(random):
+    return np.where((T >= 320) & (T < 329), 5, 2 * np.cos(T / 11)) + random.normal(0, 0.15, 600)
+
+
+@kind([200, 209], 2, least=12)
+def a_focal_gain_in_overdispersed_counts(random):
+    return random.poisson(held((80, 200), (170, 9), (80, 300)) * random.gamma(50, 1 / 50, 509))
+
+
+@kind([30, 36, 150], 2)
+def dyes_that_bleach_one_by_one(random):
+    lit = held((3, 30), (2, 6), (1, 114), (0, 250))
+    return lit + random.normal(size=400) * np.sqrt(0.008 + 0.008 * lit)
+
+
+@kind([100, 104], 1)
+def a_burst_of_counts(random):
+    return {"y": random.poisson(held((4, 100), (40, 4), (4, 100))), "model": "poisson"}
+
+
+@kind([100, 106], 2, least=12)
+def a_burst_of_noise(random):
+    return {"y": random.normal(0, held((1, 100), (200, 6), (1, 100))), "model": "scale"}
+
+
+@kind([100, 104], 1)
+def a_slope_that_flips_for_a_moment(random):
+    x = random.uniform(1, 2, 204) * random.choice([-1, 1], 204)
+    return {"y": x * held((1, 100), (-6, 4), (1, 100)) + random.normal(size=204), "x": x, "model": "regression"}
+
+
+@kind([150, 220], 3)
+def a_small_step_where_the_noise_is_small(random):
+    return held((400, 150), (50, 70), (56, 60)) * random.normal(1, 0.025, 280)
+
+
+@kind([150, 220], 3)
+def noise_that_shrinks_as_the_level_grows(random):
+    return held((0, 150), (200, 70), (206, 60)) + random.normal(0, held((12, 150), (1, 130)))
+
+
+@kind([200], 10, least=12)
+def waits_that_get_longer(random):
+    return random.exponential(held((2, 200), (10, 200)))
+
+
+@kind([])
+def timings_with_a_slow_mode(random):
+    return 30 + 8 * (random.random(400) < 0.25) + random.normal(size=400)
+
+
+@kind([100], 0)
+def some_commits_are_run_many_times(random):
+    runs = np.where(T[:80] % 8 == 3, 11, 1)
+    commits = np.repeat(T[:80], runs)
+    return pd.Series(
+        5 * (commits >= 50) + random.normal(0, 0.6, 80)[commits] + random.normal(0, 0.6, len(commits)), commits
+    )[10:]
+
+
+@kind([70, 120, 190, 240], 2)
+def bursts_between_closed_hours(random):
+    rate = held((0, 70), (30, 50), (0, 70), (30, 50), (0, 60)) * random.gamma(6, 1 / 6, 300)
+    return {"y": random.poisson(rate), "model": "poisson"}
+
+
+@kind([350], 60, least=12)
+def a_check_that_starts_to_fail(random):
+    return 1.0 * (random.random(700) < held((0, 350), (0.12, 350)))
+
+
+@kind([250], 30, least=12)
+def booleans_whose_rate_falls(random):
+    return {"y": random.random(500) < held((0.95, 250), (0.65, 250)), "model": "binomial"}
+
+
+@kind([70], 4)
+def conversions_fall_while_visits_grow(random):
+    visits = random.poisson(np.linspace(2000, 9000, 120))
+    return {"y": random.binomial(visits, held((0.08, 70), (0.07, 50))), "model": "binomial", "trials": visits}
+
+
+@kind([])
+def overdispersed_proportions(random):
+    return {"y": random.binomial(400, random.beta(12, 28, 300)), "model": "binomial", "trials": np.full(300, 400)}
+
+
+@kind([])
+def one_rate_over_a_growing_exposure(random):
+    exposure = held((5, 60), (20, 80)) * random.uniform(0.5, 1.5, 140)
+    return {"y": random.poisson(0.8 * exposure), "model": "poisson", "exposure": exposure}
+
+
+def run(name, random, count=20, **options):
+    made = [KINDS[name][0](random) for _ in range(count)]
+    made = [one if isinstance(one, dict) else {"y": one} for one in made]
+    given = {key: value if key == "model" else [one[key] for one in made] for key, value in made[0].items()}
+    return detect(**given, **options)
+
+
+def is_right(name, found):
+    _, changes, tolerance, _ = KINDS[name]
+    return len(found) == len(changes) and np.all(np.abs(found - changes) <= tolerance)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_kind(name, random):
+    assert sum(is_right(name, found) for found in run(name, random).change_points) >= KINDS[name][3]
+
+
+@pytest.mark.parametrize(
+    "name", ["a_line_with_three_corners", "a_deletion_of_six_bins", "a_line_through_a_closed_season"]
+)
+def test_the_torch_engine_does_the_same(name, random):
+    assert sum(is_right(name, found) for found in run(name, random, 5, engine="torch", draws=32).change_points) >= 3

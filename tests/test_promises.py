@@ -1,0 +1,82 @@
+"""Programs written against a release keep working, and what it stored keeps opening.
+
+The files in data/release-* were written by those releases, and are never rewritten.
+"""
+
+import inspect
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nose_torch
+from nose_torch._cli.flags import parser
+from nose_torch.run import main
+
+RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
+SURFACE, ANSWERS = (json.loads((RELEASE / name).read_text()) for name in ("surface.json", "answers.json"))
+
+
+def broken(name, old):
+    """Why a call that worked would not work now."""
+    owner, _, member = name.partition(".")
+    now = getattr(nose_torch, owner)
+    if member and not (hasattr(now, member) or member in getattr(now, "__dataclass_fields__", ())):
+        return "gone"
+    if old is None:
+        return None
+    parameters = inspect.signature(getattr(now, member) if member else now).parameters.values()
+    new = [[one.name, one.kind.name, None if one.default is one.empty else repr(one.default)] for one in parameters]
+    positional = [one for one in old if one[1] != "KEYWORD_ONLY"]
+    if new[: len(positional)] != positional or any(one not in new for one in old):
+        return "a parameter moved or changed"
+    return "a new parameter has no default" if any(one not in old and one[2] is None for one in new) else None
+
+
+def test_public_names_and_parameters():
+    assert {name: why for name, old in SURFACE["names"].items() if (why := broken(name, old))} == {}
+
+
+def test_a_broken_promise_is_seen():
+    assert broken("Result.gone", None)
+    assert broken("score", SURFACE["names"]["score"][::-1])
+    assert broken("simulate", SURFACE["names"]["simulate"][1:])
+
+
+def test_flags():
+    now = {flag: action for action in parser()._actions for flag in action.option_strings}
+    for flag, choices in SURFACE["flags"].items():
+        assert set(choices or ()) <= set(now[flag].choices or ()), flag
+
+
+@pytest.mark.parametrize("model", ANSWERS)
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_saved_results_open_whole(model, saved_again, tmp_path):
+    result = nose_torch.load(RELEASE / f"{model}.npz")
+    if saved_again:
+        result.save(tmp_path / "again.npz")
+        result = nose_torch.load(tmp_path / "again.npz")
+    for table, text in ANSWERS[model]["tables"].items():
+        now = io.StringIO(getattr(result, table)().to_csv(index=False))
+        pd.testing.assert_frame_equal(pd.read_csv(now), pd.read_csv(io.StringIO(text)), check_dtype=False, rtol=1e-8)
+    for one, then in zip(result, ANSWERS[model]["series"], strict=False):
+        now = [one.theta[::7], one.band[:, ::7], one.probability.sum(), one.draws([3, -2])["theta"][1, -1]]
+        for ours, theirs in zip(now, then.values(), strict=True):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-12)
+    assert result.outliers().empty
+
+
+def test_an_out_folder_opens_and_takes_a_new_run(tmp_path):
+    out = shutil.copytree(RELEASE / "out", tmp_path / "out")
+    old = json.loads((out / "result.json").read_text())
+    assert nose_torch.load(out / "result.npz").to_frame()["time"].tolist() == [old["changepoints"][0]["time"]] == [2000]
+    assert main([str(RELEASE / "sample.cnr"), "--out", str(out), "--json", "--save"]) == 0
+    new = json.loads((out / "result.json").read_text())
+    assert new["format_version"] == old["format_version"]
+    assert set(old["settings"]) <= set(new["settings"])
+    for table in ("changepoints", "segments", "series"):
+        assert list(new[table][0]) == list(old[table][0])
