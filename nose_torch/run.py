@@ -22,7 +22,7 @@ def _status(flags: argparse.Namespace) -> int:
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 2
-    except (ValueError, MemoryError) as error:
+    except (ValueError, ImportError, MemoryError) as error:
         say(f"error: {str(error) or 'out of memory'}")
         return 2
     return 0

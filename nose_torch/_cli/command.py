@@ -19,8 +19,9 @@ from nose_torch._cli.streams import print_result
 from nose_torch._input.series import Dataset, Series
 from nose_torch._input.settings import resolve
 from nose_torch._read import read
-from nose_torch._result.result import Result
+from nose_torch._result.result import Result, load
 from nose_torch._run.job import Job
+from nose_torch._show import report, statuses
 from nose_torch._study.simulate import simulate
 
 _DEMOS = {
@@ -53,18 +54,25 @@ def _demo(model: str) -> Dataset:
     )
 
 
-def _file_names(flags: argparse.Namespace, genomic: bool) -> list[str]:
-    optional = {"segments.seg": genomic, "result.json": flags.json, "result.npz": flags.save, "cohort.png": flags.plot}
-    return [
-        "changepoints.csv",
-        "segments.csv",
-        "series.csv",
-        "outliers.csv",
-        *(name for name, wanted in optional.items() if wanted),
-    ]
+def _file_names(flags: argparse.Namespace, genomic: bool, tables: bool = True) -> list[str]:
+    wanted = dict.fromkeys(("changepoints.csv", "segments.csv", "series.csv", "outliers.csv"), tables) | {
+        "segments.seg": tables and genomic,
+        "result.json": flags.json,
+        "result.npz": flags.save,
+        "cohort.png": flags.plot,
+        "report.html": flags.report,
+    }
+    return [name for name in wanted if wanted[name]]
 
 
-def _write(result: Result, folder: Folder, flags: argparse.Namespace) -> None:
+def _claimed(flags: argparse.Namespace, names: list[str], held: contextlib.ExitStack) -> Folder:
+    held.enter_context(locked(Path(flags.out)))
+    folder = Folder(Path(flags.out), flags.files)
+    folder.claim(names)
+    return folder
+
+
+def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bool = True) -> None:
     texts = {
         "changepoints.csv": lambda: formats.as_csv(result.to_frame()),
         "segments.csv": lambda: formats.as_csv(result.segments()),
@@ -73,11 +81,14 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace) -> None:
         "segments.seg": lambda: formats.as_seg(result),
         "result.json": lambda: formats.as_json(result),
     }
-    for name in _file_names(flags, bool(result._series[0].locus)):
+    for name in _file_names(flags, bool(result._series.loci), tables):
         if name in texts:
             folder.write_text(name, texts[name]())
     if flags.save:
         folder.write("result.npz", result.save)
+    if flags.report:
+        folder.write("report.html", result.report)
+        say(f"open {folder.path / 'report.html'} in a browser")
     if flags.plot:
         from nose_torch._cli.pictures import pictures
 
@@ -86,19 +97,19 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace) -> None:
             wanted, "drawing", leave=False, delay=1, disable=None if flags.progress is None else not flags.progress
         ):
             folder.write(name, make)
-        if len({one.locus.sample if one.locus else one.name for one in result._series}) > flags.max_plots:
+        loci = result._series.loci
+        if (loci.sample.nunique() if loci else len(result)) > flags.max_plots:
             say(f"drew only the {flags.max_plots} with the most changes; --max-plots raises that")
-    if older := folder.close():
+    if (older := folder.close()) and tables:
         say(f"{len(older)} files in {folder.path} are from an earlier run, such as {older[0]}")
 
 
-def _report(result: Result, flags: argparse.Namespace) -> None:
+def _conclude(result: Result, flags: argparse.Namespace) -> None:
     changes = result.to_frame()
-    notes = collections.Counter(note for status in result.status for note in status.split("; ") if note != "ok")
-    kinds = collections.Counter(note.split(":")[0] for note in notes.elements())
     total, changed = len(changes), changes["series"].nunique()
-    outcome = f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series"
-    say("; ".join([outcome, *(f"{kind} in {count:,}" for kind, count in kinds.most_common())]))
+    say(f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series")
+    for kind, count, meaning in statuses.explained(result.status):
+        say(f'"{kind}" in {count:,} series: {meaning}')
     if sys.stdout is None:
         return
     if flags.json:
@@ -107,9 +118,19 @@ def _report(result: Result, flags: argparse.Namespace) -> None:
         print_result(formats.aligned(changes) if sys.stdout.isatty() else formats.as_csv(changes))
 
 
+def _show_saved(flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
+    """Beside the saved result, the tables of its run are left as they are."""
+    path = Path(flags.files[0])
+    result = load(path)
+    say(f"read a saved result of {len(result):,} series")
+    if flags.out:
+        make_folder(Path(flags.out))
+        tables = not ((flags.plot or flags.report) and path.parent.samefile(flags.out))
+        _write(result, _claimed(flags, _file_names(flags, bool(result._series.loci), tables), held), flags, tables)
+    _conclude(result, flags)
+
+
 def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
-    if sys.stdout is None and not flags.out:
-        raise ValueError("standard output is closed, so the changes would go nowhere; give --out")
     settings = resolve(**{name: getattr(flags, name) for name in SETTINGS})
     data = _demo(flags.model) if flags.demo else read(flags.files, **{name: getattr(flags, name) for name in READING})
     first, folder = ranks.rank == 0, None
@@ -118,9 +139,7 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
     if flags.out:
         make_folder(Path(flags.out))
         if first:
-            held.enter_context(locked(Path(flags.out)))
-            folder = Folder(Path(flags.out), flags.files)
-            folder.claim(_file_names(flags, bool(data._series[0].locus)))
+            folder = _claimed(flags, _file_names(flags, bool(data._series[0].locus)), held)
     job = Job.plan(data, settings, flags.engine, ranks.device(flags.device), flags.memory_gib)
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):
         raise ValueError("the ranks differ in their input, settings, engine or kind of device")
@@ -139,11 +158,18 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
     if checkpoints:
         checkpoints.clear()
     if result is not None:
-        _report(result, flags)
+        _conclude(result, flags)
         if all(status.startswith(_UNUSABLE) for status in result.status):
             raise ValueError(f"no series could be used; {result.names[0]!r} was {result.status[0]}")
 
 
 def run(flags: argparse.Namespace) -> None:
+    if sys.stdout is None and not flags.out:
+        raise ValueError("standard output is closed, so the changes would go nowhere; give --out")
+    if flags.report:
+        report.plotly_script()  # its absence should be known before the work
     with joined() as ranks, contextlib.ExitStack() as held:
-        _run_as(ranks, flags, held)
+        if not flags.saved:
+            _run_as(ranks, flags, held)
+        elif ranks.rank == 0:
+            _show_saved(flags, held)

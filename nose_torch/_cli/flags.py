@@ -1,8 +1,10 @@
 """The flags. Nothing heavy is imported here, so --help answers at once."""
 
 import argparse
+from pathlib import Path
 
 from nose_torch import __version__
+from nose_torch._cli.help import OPENING
 from nose_torch._input.settings import CHOICES
 
 READING = (
@@ -32,18 +34,51 @@ def parser() -> argparse.ArgumentParser:
     main = argparse.ArgumentParser(
         prog="nose-torch",
         usage="%(prog)s FILE... [options]\n       %(prog)s --demo",
-        description="Find where series change, and how sure that is. The table of changes goes to standard output. A "
-        "change's index is the 0-based position of the first point of the new segment.",
+        description=OPENING,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     main.add_argument(
         "files",
         nargs="*",
         metavar="FILE",
-        help="text tables, JSON, TensorBoard events, .npy, .xlsx, Parquet or copy-number files; - for standard input",
+        help="text tables, JSON, TensorBoard events, .npy, .xlsx, Parquet or copy-number files; - for standard input; "
+        "or a result.npz, to draw it without sampling again",
     )
     main.add_argument("--demo", action="store_true", help="run on simulated series whose changes are known")
     main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = main.add_argument_group("writing").add_argument
+    add("--out", metavar="DIR", help="write the tables here; a run that was stopped resumes from here")
+    add("--report", action="store_true", help="with --out: write report.html, a page to browse the result")
+    add("--json", action="store_true", help="print JSON; with --out, also write result.json")
+    add("--save", action="store_true", help="with --out: write result.npz, for nose_torch.load")
+    add("--keep-draws", action="store_true", help="with --save: keep the posterior draws")
+    add("--plot", action="store_true", help="with --out: draw the cohort, and each series or sample")
+    add("--max-plots", type=int, default=50, metavar="N", help="most series or samples to draw (default: 50)")
+
+    add = main.add_argument_group("what to look for").add_argument
+    add(
+        "--model",
+        choices=CHOICES["model"],
+        default="mean",
+        help="what changes: the level (mean, the default), level and slope (trend), a rate of counts (poisson), "
+        "a proportion (binomial), the spread (scale), the memory (ar1), or the slope on --x (regression)",
+    )
+    add(
+        "--preset",
+        choices=CHOICES["preset"],
+        help="copy-number is the default for genomic files; other flags win over it",
+    )
+    add("--share", action="store_true", help="let the series learn from each other where changes are likely")
+    add("--period", type=_periods, metavar="ROWS", help="known seasons, such as 7 or 24,168; none for no search")
+    add("--min-jump", metavar="SIZE", help="the smallest change to report: a number, or such as 5%%")
+    add(
+        "--min-distance",
+        type=int,
+        metavar="D",
+        help="a hard limit on the points between changes (default: close ones need strong evidence)",
+    )
 
     add = main.add_argument_group("reading (worked out from the file unless given)").add_argument
     add("--columns", nargs="+", metavar="COL", help="the columns of values; 1, 2, ... if there is no header")
@@ -68,22 +103,13 @@ def parser() -> argparse.ArgumentParser:
         help="more words or numbers that mean missing, such as -99.99",
     )
 
-    add = main.add_argument_group("method").add_argument
-    add("--model", choices=CHOICES["model"], default="mean", help="what changes (default: mean)")
-    add(
-        "--preset",
-        choices=CHOICES["preset"],
-        help="copy-number is the default for genomic files; other flags win over it",
-    )
-    add("--share", action="store_true", help="let the series learn from each other where changes are likely")
-    add("--period", type=_periods, metavar="ROWS", help="known seasons, such as 7 or 24,168; none for no search")
-    add("--min-jump", metavar="SIZE", help="the smallest change to report: a number, or such as 5%%")
-    add(
-        "--min-distance",
-        type=int,
-        metavar="D",
-        help="a hard limit on the points between changes (default: close ones need strong evidence)",
-    )
+    add = main.add_argument_group("running").add_argument
+    add("--engine", choices=CHOICES["engine"], default="auto", help="default: fused where it can run")
+    add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one)")
+    add("--memory-gib", type=float, metavar="G", help="the budget for one chunk of series")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
+
+    add = main.add_argument_group("for experts: the priors and the sampler").add_argument
     add("--max-changes", type=int, metavar="L", help="most changes in a series (default: as many as fit)")
     add("--rule", choices=CHOICES["rule"], help="default: checked")
     add("--noise", choices=CHOICES["noise"], help="default: auto")
@@ -94,21 +120,17 @@ def parser() -> argparse.ArgumentParser:
     add("--chains", type=int, metavar="N", help="default: 4")
     add("--draws", type=int, metavar="N", help="kept per chain (default: 64)")
     add("--seed", type=int, metavar="N", help="default: 0")
-
-    add = main.add_argument_group("running").add_argument
-    add("--engine", choices=CHOICES["engine"], default="auto", help="default: fused where it can run")
-    add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one)")
-    add("--memory-gib", type=float, metavar="G", help="the budget for one chunk of series")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
-
-    add = main.add_argument_group("writing").add_argument
-    add("--out", metavar="DIR", help="write the tables here; a run that was stopped resumes from here")
-    add("--json", action="store_true", help="print JSON; with --out, also write result.json")
-    add("--save", action="store_true", help="with --out: write result.npz, for nose_torch.load")
-    add("--keep-draws", action="store_true", help="with --save: keep the posterior draws")
-    add("--plot", action="store_true", help="with --out: draw the cohort, and each series or sample")
-    add("--max-plots", type=int, default=50, metavar="N", help="most series or samples to draw (default: 50)")
     return main
+
+
+def _check_saved(main: argparse.ArgumentParser, flags: argparse.Namespace) -> None:
+    if len(flags.files) > 1:
+        main.error("a saved result (.npz) must be the only file")
+    for name in (*SETTINGS, *READING, "save"):
+        if getattr(flags, name) != main.get_default(name):
+            main.error(f"--{name.replace('_', '-')} has no effect on a saved result; run again on the data")
+    if not flags.out and (flags.plot or flags.report):
+        flags.out = str(Path(flags.files[0]).parent)
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -120,7 +142,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
             if flags.demo
             else "name a file, or try --demo. Put files before --columns, --series and --na-values"
         )
-    for flag, needed in (("plot", "out"), ("save", "out"), ("keep_draws", "save")):
+    flags.saved = any(name.lower().endswith(".npz") for name in flags.files)
+    if flags.saved:
+        _check_saved(main, flags)
+    for flag, needed in (("plot", "out"), ("report", "out"), ("save", "out"), ("keep_draws", "save")):
         if getattr(flags, flag) and not getattr(flags, needed):
             main.error(f"--{flag.replace('_', '-')} needs --{needed}")
     if not flags.demo and bool(flags.x) != (flags.model == "regression"):

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from nose_torch._result.result import Result
@@ -26,7 +27,7 @@ def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool 
         figure = Figure(figsize=size, layout="constrained")  # without pyplot, so no display or backend is involved
         draw(figure if whole else figure.subplots())
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # the drawing has said so, once
             figure.savefig(path, format="png", dpi=_DPI)
 
     return write
@@ -35,17 +36,17 @@ def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool 
 def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], None]]]:
     """Each picture's name, and what writes it. Past `most` series, those with the most and surest changes are drawn."""
     layout, model = result._cohort(), result._model
-    every, fits = layout.series, layout.fits
+    every, fits = layout.panel, layout.fits
     yield "cohort.png", _writer(cohort.size(layout), functools.partial(cohort.draw, layout, model))
     members: dict[int, list[int]] = {}
     for position, row in enumerate(layout.row_of):
         members.setdefault(row, []).append(position)
-    evidence = {row: sum(fits[position].probability.sum() for position in own) for row, own in members.items()}
+    evidence = np.bincount(layout.row_of, fits.column("probability").totals())
     labels = list(layout.rows)
     for row in sorted(sorted(members, key=lambda row: -evidence[row])[:most]):
         own_series, own_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
         draw = functools.partial(series.draw, own_series, own_fits, model)
         yield f"{_file_name(row, labels[row])}.png", _writer(series.size(model), draw)
-    for position in [position for position, fit in enumerate(fits) if "not converged" in fit.status][:most]:
+    for position in [position for position, status in enumerate(result.status) if "not converged" in status][:most]:
         trace = functools.partial(diagnostics.draw, every[position], fits[position], model)
         yield f"{_file_name(position, every[position].name)}.trace.png", _writer(diagnostics.SIZE, trace, whole=True)

@@ -1,14 +1,14 @@
 """All series of a result on one axis, and where many of them change together."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.series import Series
-from nose_torch._result.fit import Fit
+from nose_torch._input.panel import Panel
+from nose_torch._result.fit import Fits
 
 WINDOW = 5  # points either side, within which changes count as together
 
@@ -28,9 +28,8 @@ def chromosome_order(name: str) -> tuple[float, str]:
     return (int(bare), "") if bare.isdecimal() else (np.inf, {"X": " 1", "Y": " 2"}.get(bare, bare))
 
 
-def _shared_times(series: list[Series]) -> pd.Index:
+def _shared_times(distinct: list[pd.Index]) -> pd.Index:
     """The union of the series' times; plain positions if those cannot be merged."""
-    distinct = list({id(one.time): one.time for one in series}.values())
     first = distinct[0]
     if all(time.equals(first) for time in distinct):
         return first
@@ -45,43 +44,54 @@ def _shared_times(series: list[Series]) -> pd.Index:
 class Cohort:
     """Rows are series, or samples for genomic input. Columns are the times that any series has."""
 
-    def __init__(self, series: Sequence[Series], fits: Sequence[Fit]) -> None:
-        self.series, self.fits = series, fits
-        labels = [one.locus.sample if one.locus else one.name for one in series]
+    def __init__(self, panel: Panel, fits: Fits) -> None:
+        self.panel, self.fits = panel, fits
+        # Series that hold the same stretch of labels have one axis, which is made and placed once.
+        stretches = np.column_stack([panel.times.pool, panel.times.start, panel.lengths])
+        _, firsts, axis_of = np.unique(stretches, axis=0, return_index=True, return_inverse=True)
+        self._axes = [panel.times.index(row, int(panel.lengths[row])) for row in firsts]
+        self._axis_of: list[int] = axis_of.ravel().tolist()
+        self._placed: tuple[tuple[int, int], np.ndarray] | None = None
+        labels = (panel.loci.sample if panel.loci else panel.names).tolist()
         self.rows: dict[Hashable, int] = {label: row for row, label in enumerate(dict.fromkeys(labels))}
         self.row_of = [self.rows[label] for label in labels]
         groups: dict[str | None, list[int]] = {}
-        for position, one in enumerate(series):
-            groups.setdefault(one.locus.chromosome if one.locus else None, []).append(position)
+        for position, chromosome in enumerate(panel.loci.chromosome if panel.loci else [None] * len(panel)):
+            groups.setdefault(chromosome, []).append(position)
         self.blocks: list[Block] = []
         self.width = 0
         for chromosome in sorted(groups, key=lambda name: chromosome_order(name or "")):
-            times = _shared_times([series[position] for position in groups[chromosome]])
+            axes = dict.fromkeys(self._axis_of[position] for position in groups[chromosome])
+            times = _shared_times([self._axes[axis] for axis in axes])
             self.blocks.append(Block(chromosome, self.width, times, groups[chromosome]))
             self.width += len(times)
 
     def columns(self, block: Block, position: int) -> np.ndarray:
         """Where in the block each point of one of its series lies."""
-        time = self.series[position].time
+        key = (block.start, self._axis_of[position])
+        if self._placed is None or self._placed[0] != key:
+            self._placed = key, self._place(block, self._axes[key[1]])
+        return self._placed[1]
+
+    @staticmethod
+    def _place(block: Block, time: pd.Index) -> np.ndarray:
         if time.equals(block.times) or (isinstance(block.times, pd.RangeIndex) and time.dtype.kind not in "iuf"):
             return np.arange(len(time))
         return np.minimum(block.times.searchsorted(time), len(block.times) - 1)
 
     def _reach(self, block: Block, window: int) -> int:
         """The window in columns, which are denser than any one series where the series' times differ."""
-        return window * max(
-            1, round(len(block.times) / max(1, *(len(self.series[member].y) for member in block.members)))
-        )
+        return window * max(1, round(len(block.times) / max(1, int(self.panel.lengths[block.members].max()))))
 
     def track(self, block: Block, window: int) -> np.ndarray:
         """At each column, the expected number of series with a change within the window. A series counts once at
         most."""
         size, reach = len(block.times), self._reach(block, window)
         first, end = np.maximum(np.arange(size) - reach, 0), np.minimum(np.arange(size) + reach + 1, size)
-        track = np.zeros(size)
+        track, sweeps, probability = np.zeros(size), self.fits.column("sweeps"), self.fits.column("point_probability")
         for member in block.members:
-            if self.fits[member].sweeps:
-                mass = np.bincount(self.columns(block, member), self.fits[member].point_probability, size)
+            if sweeps[member]:
+                mass = np.bincount(self.columns(block, member), probability[member], size)
                 totals = np.append(0, mass.cumsum())
                 track += np.minimum(totals[end] - totals[first], 1)
         return track

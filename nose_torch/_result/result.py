@@ -79,7 +79,7 @@ class Result:
         return SeriesResult(self._series[row], self._fits[row], self._model)
 
     def _cohort(self) -> Cohort:
-        return Cohort(list(self._series), list(self._fits))
+        return Cohort(self._series, self._fits)
 
     def to_frame(self) -> pd.DataFrame:
         """A row per change: series, index, time, jump, probability, and lower and upper for its place (95%).
@@ -129,11 +129,21 @@ class Result:
         parts = [self._series[row] for row in own], [self._fits[row] for row in own]
         return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model)))
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page to browse the result, which opens with no server and no network.
+
+        It needs plotly, the `report` extra. It replaces an earlier report, and no other file.
+        """
+        from nose_torch._show import report
+
+        report.write(Path(path), self._series, self._fits, self._settings)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file for `load`. It replaces an earlier saved result, and no other file."""
         store.save_result(Path(path), self._series, self._fits, self._settings)
 
-    def __repr__(self) -> str:
+    def _glance(self) -> tuple[list[str], pd.DataFrame | None, list[str]]:
+        """The first few changes, between the lines that go above and below them."""
         counts = self._fits.column("index").sizes
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
         what, total, changed = THETA_NAMES[self._model], int(counts.sum()), np.count_nonzero(counts)
@@ -141,13 +151,21 @@ class Result:
             f"Result: {total:,} change{'s' * (total != 1)} of {what} in {changed:,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),
         ]
-        if total:
-            shown = np.flatnonzero(counts)[:_SHOWN_CHANGES]
-            table = tables.changes(self._series.take(shown), self._fits.take(shown), self._model)
-            lines.append(table.head(_SHOWN_CHANGES).to_string(index=False, float_format="{:.4g}".format))
-        if total > _SHOWN_CHANGES:
-            lines.append(f"... and {total - _SHOWN_CHANGES:,} more in to_frame()")
-        return "\n".join(lines)
+        if not total:
+            return lines, None, []
+        shown = np.flatnonzero(counts)[:_SHOWN_CHANGES]
+        table = tables.changes(self._series.take(shown), self._fits.take(shown), self._model).head(_SHOWN_CHANGES)
+        return lines, table, [f"... and {total - len(table):,} more in to_frame()"] * (total > len(table))
+
+    def __repr__(self) -> str:
+        heading, table, footer = self._glance()
+        body = [] if table is None else [table.to_string(index=False, float_format="{:.4g}".format)]
+        return "\n".join(heading + body + footer)
+
+    def _repr_html_(self) -> str:
+        from nose_torch._show import notebook
+
+        return notebook.as_html(*self._glance())
 
 
 def load(path: str | os.PathLike[str]) -> Result:

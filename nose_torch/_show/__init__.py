@@ -1,1 +1,1 @@
-"""Pictures. This package alone imports matplotlib, and is imported only when one is drawn."""
+"""Pictures, the report page, and the words for each status. Matplotlib and plotly are imported only to draw."""

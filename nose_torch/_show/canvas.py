@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpecBase
 
 DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
+BEND, OUTLIER = "#1a8a5a", "#8e44ad"
 
 
 def figure(size: tuple[float, float]) -> Figure:

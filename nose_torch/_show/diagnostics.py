@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from nose_torch._input.series import Series
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result.fit import TRACED, Fit
-from nose_torch._show import canvas
+from nose_torch._show import canvas, fonts
 
 SIZE = (10, 7)
 _MOST_CHAINS = 10
@@ -46,4 +46,5 @@ def draw(series: Series, fit: Fit, model: str, figure: Figure) -> Figure:
         f"R-hat {fit.rhat:.2f}, effective size {fit.ess:.0f}, count R-hat {fit.count_rhat:.2f}, {fit.sweeps} sweeps"
     )
     figure.suptitle(canvas.literal(f"{series.name}: {fit.status}. {figures}"), size=11)
+    fonts.cover(figure.texts)
     return figure

@@ -1,6 +1,7 @@
 """The picture of one series, or of one sample's chromosomes side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,19 +11,33 @@ from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import chromosome_order
 from nose_torch._result.fit import Fit
-from nose_torch._show import canvas
+from nose_torch._show import canvas, fonts, values
+from nose_torch._show.values import COEFFICIENT_MODELS
 
-_COEFFICIENT_MODELS = ("ar1", "regression")  # whose theta is not on the scale of the data
 _MOST_DOTS = 60_000
 _MOST_MARKED_CHANGES = 150
+_LOOKS: dict[str, tuple[str, str, Any]] = {"jump": (canvas.CHANGE, "o", "solid"), "bend": (canvas.BEND, "D", "dashed")}
 
 
 def size(model: str) -> tuple[float, float]:
-    return (10, 5.4 if model in _COEFFICIENT_MODELS else 4.2)
+    return (10, 5.4 if model in COEFFICIENT_MODELS else 4.2)
+
+
+def _shown(series: Series) -> np.ndarray:
+    return values.shown(series.y, tables.seen(series), series.exposure)
+
+
+def _draw_outliers(ax: Axes, x: np.ndarray, series: Series, fit: Fit) -> None:
+    """One that is off the scale is marked at the edge, so the limits must be final."""
+    if len(fit.outliers):
+        y = _shown(series).ravel()[fit.outliers].clip(*sorted(ax.get_ylim()))
+        places = x[fit.outliers // (series.y.size // len(x))]
+        style: dict[str, Any] = {"color": canvas.OUTLIER, "markersize": 5, "clip_on": False, "in_layout": False}
+        ax.plot(places, y, "x", label="outlier", scalex=False, scaley=False, zorder=4, **style)
 
 
 def _draw_data(ax: Axes, x: np.ndarray, series: Series, model: str, total: int) -> None:
-    y = np.where(tables.seen(series), series.y, np.nan).reshape(len(x), series.y.size // len(x))
+    y = _shown(series).reshape(len(x), series.y.size // len(x))
     if total > _MOST_DOTS:
         x, low, high = canvas.envelope(
             x, np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1), 1 + 4000 * y.size // total
@@ -45,19 +60,21 @@ def _draw_theta(ax: Axes, x: np.ndarray, series: Series, fit: Fit, model: str) -
     if model == "scale" and fit.sweeps:
         centre = np.median(series.y[tables.seen(series)])
         curves = [(centre + sign * theta, centre + sign * low, centre + sign * high) for sign in (-2, 2)]
+    sloped = model == "trend"
     for line, *band in curves:
         ax.fill_between(
             *canvas.envelope(x, np.fmin(*band), np.fmax(*band)),
             color=canvas.THETA,
             alpha=0.25,
             linewidth=0,
-            step="post",
+            step=None if sloped else "post",
             zorder=2.5,
         )
         kept = np.flatnonzero(np.diff(line, prepend=np.nan) != 0)  # the steps, or for a smooth line an even sample
-        kept = np.union1d(kept[:: 1 + len(kept) // 20_000], [*fit.index, len(x) - 1])
+        kept = np.union1d(kept[:: 1 + len(kept) // 20_000], [*fit.index, *np.maximum(fit.index - 1, 0), len(x) - 1])
         marker = "_" if len(x) == 1 else None
-        ax.step(x[kept], line[kept], where="post", color=canvas.THETA, linewidth=1.5, marker=marker, zorder=3)
+        style = "default" if sloped else "steps-post"
+        ax.plot(x[kept], line[kept], drawstyle=style, color=canvas.THETA, linewidth=1.5, marker=marker, zorder=3)
 
 
 def _draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> None:
@@ -65,47 +82,58 @@ def _draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> 
     if fit.sweeps:
         places, _, mass = canvas.envelope(x, fit.point_probability, fit.point_probability)
         track.vlines(places[mass > 0.002], 0, mass[mass > 0.002], colors=canvas.THETA, linewidths=1.0)
-    track.plot(
-        x[fit.index],
-        fit.probability,
-        "o",
-        color=canvas.CHANGE,
-        markersize=3.5 if marked else 1,
-        clip_on=False,
-        in_layout=False,
-    )
-    if marked:
-        track.hlines(fit.probability, x[fit.lower], x[fit.upper], colors=canvas.CHANGE, linewidths=1.2)
-        for panel in panels[:-1]:
-            panel.vlines(
-                x[fit.index],
-                0,
-                1,
-                transform=panel.get_xaxis_transform(),
-                colors=canvas.CHANGE,
-                linewidths=0.7,
-                alpha=0.8,
-            )
-            for lower, upper in zip(x[fit.lower], x[fit.upper], strict=True):
-                panel.axvspan(lower, upper, color=canvas.CHANGE, alpha=0.12, linewidth=0)
+    bends = (fit.jump == 0) & (fit.slope_change != 0) if len(fit.slope_change) else np.zeros(len(fit.index), bool)
+    for kind, own in (("jump", ~bends), ("bend", bends)):
+        if not own.any():
+            continue
+        colour, marker, dashes = _LOOKS[kind]
+        places, lower, upper, probability = (
+            x[fit.index[own]],
+            x[fit.lower[own]],
+            x[fit.upper[own]],
+            fit.probability[own],
+        )
+        size = 3.5 if marked else 1
+        track.plot(
+            places, probability, marker, color=colour, markersize=size, clip_on=False, in_layout=False, label=kind
+        )
+        if marked:
+            track.hlines(probability, lower, upper, colors=colour, linewidths=1.2)
+            for panel in panels[:-1]:
+                across = panel.get_xaxis_transform()
+                panel.vlines(places, 0, 1, colour, dashes, transform=across, linewidths=0.7, alpha=0.8)
+                for ends in zip(lower, upper, strict=True):
+                    panel.axvspan(*ends, color=colour, alpha=0.12, linewidth=0)
 
 
-def _clip_wild_points(ax: Axes, series: Sequence[Series], model: str) -> None:
-    """A few far points must not flatten the rest, so the axis leaves them out and says so."""
-    values = np.concatenate([one.y[tables.seen(one)] for one in series])
-    if len(values) < 20 or model == "scale":
+def _clip_wild_points(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str) -> None:
+    """A few far points must not flatten the rest, so the axis leaves them out and says so. It never cuts theta."""
+    y = np.concatenate([_shown(one)[tables.seen(one)] for one, _ in parts])
+    if len(y) < 20 or model == "scale":
         return
-    low, high = np.quantile(values, [0.02, 0.98])
-    inside = values[(values >= low - 1.5 * (high - low)) & (values <= high + 1.5 * (high - low))]
-    if len(inside) < len(values) and np.ptp(inside) > 0:
-        ax.set_ylim(inside.min() - 0.06 * np.ptp(inside), inside.max() + 0.06 * np.ptp(inside))
-        note = f"{len(values) - len(inside)} off the scale"
-        ax.text(1, 0.01, note, transform=ax.transAxes, ha="right", va="bottom", size=8, color="0.35")
+    low, high = values.usual_range(y)
+    if low < high and model not in COEFFICIENT_MODELS:
+        theta = np.concatenate([[low, high], *(fit.pieces[:, 0] for _, fit in parts if fit.sweeps)])
+        low, high = np.nanmin(theta), np.nanmax(theta)
+    low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
+    if low < high and (outside := np.count_nonzero((y < low) | (y > high))):
+        ax.set_ylim(low, high)
+        ax.text(
+            1, 0.01, f"{outside} off the scale", transform=ax.transAxes, ha="right", va="bottom", size=8, color="0.35"
+        )
+
+
+def _add_legend(panels: list[Axes], model: str) -> None:
+    """For the marks that need telling apart."""
+    wanted = ("jump", "bend", "outlier") if model == "trend" else ("outlier",)
+    lines = {line.get_label(): line for panel in panels for line in panel.lines}
+    if handles := [lines[kind] for kind in wanted if kind in lines]:
+        panels[0].legend(handles=handles, loc="upper left", ncols=3, fontsize=8, handletextpad=0.1, columnspacing=0.8)
 
 
 def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) -> Axes:
     """Splits `ax` into the panels, and returns it."""
-    grid, locus = canvas.split(ax, [3, 2, 1] if model in _COEFFICIENT_MODELS else [4, 1], [1], 0.06), series[0].locus
+    grid, locus = canvas.split(ax, [3, 2, 1] if model in COEFFICIENT_MODELS else [4, 1], [1], 0.06), series[0].locus
     ax.set_subplotspec(grid[0])
     panels = [ax, *(ax.figure.add_subplot(grid[row], sharex=ax) for row in range(1, grid.nrows))]
     parts = sorted(
@@ -114,9 +142,12 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
     )
     total, changes = sum(one.y.size for one in series), sum(len(fit.index) for fit in fits)
     edges = np.cumsum([0, *(len(one.y) for one, _ in parts)]) - 0.5
-    for (one, fit), edge in zip(parts, edges, strict=False):
-        # Chromosomes side by side go bin by bin: by base, a gene panel would be all gaps.
-        x = canvas.coordinates(one.time) if len(parts) == 1 else edge + 0.5 + np.arange(len(one.y))
+    # Chromosomes side by side go bin by bin: by base, a gene panel would be all gaps.
+    places = [
+        canvas.coordinates(one.time) if len(parts) == 1 else edge + 0.5 + np.arange(len(one.y))
+        for (one, _), edge in zip(parts, edges, strict=False)
+    ]
+    for (one, fit), x in zip(parts, places, strict=True):
         if len(x):
             _draw_data(ax, x, one, model, total)
             _draw_theta(panels[-2], x, one, fit, model)
@@ -126,11 +157,12 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         canvas.tidy(panel)
         panel.margins(x=0.005)
         panel.tick_params(labelbottom=panel is panels[-1])
-    _clip_wild_points(ax, series, model)
-    ax.set_ylabel(
-        {"poisson": "count", "scale": "value, and \u00b12 SD", "regression": "y (light: high x)"}.get(model, "value")
-    )
-    if model in _COEFFICIENT_MODELS:
+    _clip_wild_points(ax, parts, model)
+    for (one, fit), x in zip(parts, places, strict=True):
+        _draw_outliers(ax, x, one, fit)
+    _add_legend(panels, model)
+    ax.set_ylabel("y (light: high x)" if model == "regression" else values.label(model, series[0].exposure is not None))
+    if model in COEFFICIENT_MODELS:
         panels[1].set_ylabel(THETA_NAMES[model].split()[-1])
     panels[-1].set(ylim=(0, 1.08), yticks=[0, 1], ylabel="P(change)")
     if len(parts) > 1:
@@ -146,4 +178,5 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         size=9,
         color="0.35",
     )
+    fonts.cover(panels)
     return ax

@@ -1,0 +1,66 @@
+"""The numbers of the cohort's heat map, for the picture and for the report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nose_torch._input.settings import THETA_NAMES
+from nose_torch._result import tables
+from nose_torch._result.cohort import Cohort
+from nose_torch._show.values import COEFFICIENT_MODELS
+
+_UNLIKE_UNITS = 30  # the ratio of noise SDs beyond which series cannot share a colour scale
+
+
+@dataclass(frozen=True)
+class Heat:
+    values: np.ndarray  # (row, column): theta against each row's median
+    first_rows: np.ndarray  # (row,): the first of the cohort's rows that each averages
+    probes: np.ndarray  # (column,): the cohort's column that each shows
+    label: str
+    limit: float  # of the colour scale
+
+
+def _curves(cohort: Cohort, model: str, probes: np.ndarray, units: np.ndarray) -> np.ndarray:
+    curves = np.full((len(cohort.rows), len(probes)), np.nan)
+    panel, fits = cohort.panel, cohort.fits
+    sweeps, starts, pieces = (fits.column(name) for name in ("sweeps", "piece_starts", "pieces"))
+    for block in cohort.blocks:
+        for member in block.members:
+            if panel.lengths[member]:
+                own = block.start + cohort.columns(block, member)
+                inside = slice(probes.searchsorted(own[0]), probes.searchsorted(own[-1], "right"))
+                if sweeps[member]:
+                    theta = pieces[member][own[starts[member]].searchsorted(probes[inside], "right") - 1, 0]
+                else:
+                    theta = tables.curve(panel[member], fits[member], model, 0)[0]
+                curves[cohort.row_of[member], inside] = theta / units[member]
+    return curves
+
+
+def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
+    columns, rows = min(cohort.width, most_columns), min(len(cohort.rows), most_rows)
+    sigma = cohort.fits.column("sigma")
+    known = sigma[sigma > 0]
+    standardise = bool(
+        model in ("mean", "trend")
+        and not cohort.panel.loci
+        and known.size
+        and known.max() > _UNLIKE_UNITS * known.min()
+    )
+    probes = ((np.arange(columns) + 0.5) * cohort.width / max(columns, 1)).astype(int)
+    units = np.where(sigma > 0, sigma, np.nan) if standardise else np.ones(len(sigma))
+    curves, label, ratio = _curves(cohort, model, probes, units), THETA_NAMES[model], model in ("poisson", "scale")
+    if ratio:
+        curves = np.log2(np.maximum(curves, 1e-300))
+    if model not in COEFFICIENT_MODELS:
+        filled = ~np.isnan(curves).all(axis=1)
+        curves[filled] -= np.nanmedian(curves[filled], axis=1, keepdims=True)
+        label = f"log2 of {label} over its median" if ratio else f"{label} less its median"
+        label += ", in noise SDs" * standardise
+    starts = np.linspace(0, len(curves), rows, endpoint=False).astype(int)
+    with np.errstate(invalid="ignore"):
+        values = np.add.reduceat(np.nan_to_num(curves), starts) / np.add.reduceat(1.0 * ~np.isnan(curves), starts)
+    sizes = np.abs(values[np.isfinite(values)])
+    limit = float(np.quantile(sizes, 0.985) or sizes.max()) if sizes.size else 0.0
+    return Heat(values, starts, probes, label, limit or 1.0)

@@ -1,0 +1,104 @@
+// The table of series and the table of changes, and the filters that they share.
+
+function ranksOf(texts) {
+  const { compare } = new Intl.Collator(undefined, { numeric: true });
+  const ranks = new Int32Array(texts.length);
+  range(texts.length).sort((a, b) => compare(texts[a], texts[b])).forEach((item, rank) => { ranks[item] = rank; });
+  return ranks;
+}
+
+function textColumn(title, texts, codeOf) {
+  let ranks;
+  return { title, isText: true, text: (n) => texts[codeOf(n)], key: (n) => (ranks ??= ranksOf(texts))[codeOf(n)] };
+}
+
+const numberColumn = (title, values, format) => ({ title, key: (n) => values[n], text: (n) => format(values[n]) });
+const sizeColumn = (title, values) => ({ ...numberColumn(title, values, signed), key: (n) => Math.abs(values[n]) });
+
+function nameColumns({ series, rows, chromosomes }, seriesOf) {
+  const name = textColumn(chromosomes ? "Sample" : "Series", rows, (n) => series.row[seriesOf(n)]);
+  const key = (n) => series.block[seriesOf(n)];
+  return chromosomes ? [name, { title: "Chromosome", isText: true, key, text: (n) => chromosomes[key(n)] }] : [name];
+}
+
+function seriesColumns(report, matches) {
+  const { series } = report;
+  return [
+    ...nameColumns(report, (n) => n),
+    numberColumn("Changes", matches, whole),
+    numberColumn("P(any)", series.probability_any, chance),
+    numberColumn("Points", series.points, whole),
+    numberColumn("Outliers", series.outliers, whole),
+    textColumn("Status", series.status.texts, (n) => series.status.codes[n]),
+  ];
+}
+
+function changeColumns(report) {
+  const { changes } = report;
+  const { time, lower, upper } = changes;
+  return [
+    ...nameColumns(report, (n) => changes.series[n]),
+    { title: report.chromosomes ? "Position" : "Time", isText: true, key: (n) => time.codes[n], text: (n) => time.texts[time.codes[n]] },
+    sizeColumn("Jump", changes.jump),
+    ...(changes.slope_change ? [sizeColumn("Slope change", changes.slope_change)] : []),
+    numberColumn("Probability", changes.probability, chance),
+    numberColumn("Index", changes.index, String),
+    { title: "Interval", key: (n) => upper[n] - lower[n], text: (n) => `${lower[n]}\u2013${upper[n]}` },
+  ];
+}
+
+// The series and the changes that pass the filters. `matches` gets each series' number of such changes.
+function filtered({ series, changes }, names, matches) {
+  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const [status, block] = [byId("status").value, byId("chromosome").value];
+  const [probability, size] = [Math.fround(byId("probability").value), Number(byId("size").value)];
+  const passes = names.map((name, n) =>
+    words.every((word) => name.includes(word)) &&
+    (!status || series.statusKinds[series.status.codes[n]].includes(status)) &&
+    (!block || series.block[n] === Number(block)));
+  const kept = [];
+  matches.fill(0);
+  changes.series.forEach((owner, n) => {
+    if (!passes[owner] || changes.probability[n] < probability || Math.abs(changes.jump[n]) < size) return;
+    kept.push(n);
+    matches[owner]++;
+  });
+  const needsChange = probability > 0 || size > 0;
+  return { changes: kept, series: range(names.length).filter((n) => passes[n] && (matches[n] || !needsChange)) };
+}
+
+function startBrowsing(report, open) {
+  const { series, changes, rows, chromosomes } = report;
+  const names = Array.from(series.row, (row, n) => (rows[row] + (chromosomes ? `:${chromosomes[series.block[n]]}` : "")).toLowerCase());
+  const matches = new Int32Array(names.length);
+  const tables = {
+    series: new Table(byId("series"), seriesColumns(report, matches), (n) => open({ series: n })),
+    changes: new Table(byId("changes"), changeColumns(report), (n) => open({ series: changes.series[n], change: n })),
+  };
+  const refresh = () => {
+    const kept = filtered(report, names, matches);
+    tables.series.show(kept.series);
+    tables.changes.show(kept.changes);
+    byId("show-series").textContent = `Series (${whole(kept.series.length)})`;
+    byId("show-changes").textContent = `Changes (${whole(kept.changes.length)})`;
+  };
+  for (const kind of new Set(series.statusKinds.flat())) add(byId("status"), "option", { value: kind, textContent: kind });
+  chromosomes?.forEach((name, n) => add(byId("chromosome"), "option", { value: n, textContent: name }));
+  for (const control of byId("filters").querySelectorAll("input, select")) {
+    control[control.tagName === "SELECT" ? "onchange" : "oninput"] = refresh;
+  }
+  for (const name in tables) {
+    byId(`show-${name}`).onclick = () => {
+      for (const other in tables) {
+        byId(other).hidden = other !== name;
+        byId(`show-${other}`).setAttribute("aria-pressed", other === name);
+      }
+    };
+  }
+  const onShow = () => tables[byId("series").hidden ? "changes" : "series"];
+  byId("previous-series").onclick = () => onShow().step(-1);
+  byId("next-series").onclick = () => onShow().step(1);
+  refresh();
+  tables.series.sortBy(tables.series.columns.find((column) => column.title === "Changes"));
+  return tables;
+}

@@ -1,0 +1,43 @@
+// What the parts share: elements, numbers as text, and the look of the charts.
+
+const COLOURS = { data: "#8a8f98", theta: "#0b5fa5", jump: "#d1492e", bend: "#1a8a5a", outlier: "#8e44ad", rule: "#c9ccd1" };
+const CHART_OPTIONS = {
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+};
+
+const byId = (id) => document.getElementById(id);
+const range = (size) => Array.from({ length: size }, (_, n) => n);
+const whole = (number) => number.toLocaleString("en-US");
+const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+const signed = (number) => (number > 0 ? "+" : "") + Number(number.toPrecision(3));
+const chance = (number) => (Number.isNaN(number) ? "" : number.toFixed(2));
+// Plotly reads some tags in its labels, so the user's text is escaped on its way there.
+const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}\u2026` : text);
+const isBend = (changes, n) => changes.jump[n] === 0 && Boolean(changes.slope_change?.[n]);
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function chartLayout(height) {
+  return { height, font: { family: "system-ui, sans-serif", size: 11, color: "#4c5561" }, hovermode: "closest" };
+}
+
+// Rules between chromosomes, and the names that have room. `edges` has one item more than `names`.
+function chromosomeAxis(names, edges, pixels) {
+  const tickvals = [];
+  const ticktext = [];
+  names.forEach((name, n) => {
+    const centre = (edges[n] + edges[n + 1]) / 2;
+    if (tickvals.length && (centre - tickvals.at(-1)) / (edges.at(-1) - edges[0]) < 20 / pixels) return;
+    tickvals.push(centre);
+    ticktext.push(literal(name.replace(/^chr/, "")));
+  });
+  const line = { color: COLOURS.rule, width: 1 };
+  const shapes = edges.slice(1, -1).map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line }));
+  return { axis: { tickvals, ticktext, tickangle: 0, title: { text: "chromosome" } }, shapes };
+}
