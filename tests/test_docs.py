@@ -2,15 +2,17 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
-from nose_torch._cli.flags import parser
+from nose_torch._cli.flags import parse, parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize(
@@ -22,7 +24,13 @@ def test_python_blocks(page, tmp_path, monkeypatch):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         exec(block, names)
+    pyplot.close("all")
     assert "nose_torch" in names
+    if page.parent.name == "guides":
+        (picture,) = re.findall(r"!\[.*\]\((.*)\)", page.read_text())
+        assert (tmp_path / picture).exists() and (page.parent / picture).exists()
+        (command,) = re.findall(r"^    nose-torch (.*)", page.read_text(), re.MULTILINE)
+        assert all(list(tmp_path.glob(name)) for name in parse(shlex.split(command)).files)
 
 
 def test_every_flag_is_documented():

@@ -30,7 +30,7 @@ def kinds(status: str) -> list[str]:
     found = []
     for note in status.split("; "):
         head, _, tail = note.partition(": ")
-        found += [f"{head}: {part}" for part in tail.split(", ")] if tail else [note]
+        found += [f"{head}: {part}" for part in tail.split(" and ")] if tail else [note]
     return found
 
 

@@ -1,4 +1,8 @@
 import io
+import shutil
+import subprocess
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -58,3 +62,47 @@ def test_series_that_were_not_sampled_still_draw(steps):
 def test_a_long_series_is_drawn_with_few_points(steps):
     ax = nose_torch.detect(steps(0, 3, each=40_000), draws=8)[0].plot()
     assert sum(len(path.vertices) for shape in ax.collections for path in shape.get_paths()) < 40_000
+
+
+def marks(figure):
+    return {line.get_label(): line for ax in figure.axes for line in ax.lines}
+
+
+def test_bends_jumps_and_outliers_each_have_their_mark(random):
+    time = np.arange(300)
+    y = random.normal(0.5 * np.maximum(time - 100, 0) - 30 * (time >= 200))
+    y[40] = 1000
+    figure = rendered(nose_torch.detect(y, "trend")[0].plot())
+    drawn = marks(figure)
+    assert drawn["bend"].get_xdata() == pytest.approx([100], abs=5)
+    assert drawn["jump"].get_xdata() == pytest.approx([200], abs=1)
+    assert drawn["bend"].get_marker() != drawn["jump"].get_marker()
+    assert drawn["outlier"].get_xydata().tolist() == [[40, figure.axes[0].get_ylim()[1]]]
+
+
+@pytest.mark.parametrize(("model", "keyword"), [("binomial", "trials"), ("poisson", "exposure")])
+def test_counts_are_drawn_on_thetas_scale(model, keyword, random):
+    size = random.integers(100, 900, 200)
+    y = random.binomial(size, np.repeat([0.1, 0.2], 100))
+    result = nose_torch.detect(y, model, **{keyword: size})
+    np.testing.assert_allclose(result[0].plot().lines[0].get_ydata(), y / size)
+    rendered(result.plot())
+
+
+def test_names_use_an_installed_font_that_has_them(steps):
+    if not (shutil.which("fc-list") and subprocess.check_output(["fc-list", ":lang=ja"])):
+        pytest.skip("no font for Japanese is installed")
+    result = nose_torch.detect({"東京": pd.Series(steps(0, 9), [f"第{n}週" for n in range(200)])})
+    before = list(pyplot.rcParams["font.family"])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for drawn in (result.plot(), result[0].plot(), result[0].plot_diagnostics()):
+            rendered(drawn)
+    assert [str(warning.message) for warning in caught if "font" in str(warning.message)] == []
+    assert pyplot.rcParams["font.family"] == before
+
+
+def test_a_result_of_format_1_draws():
+    result = nose_torch.load(Path(__file__).parents[1] / "data" / "version-1.npz")
+    assert len(rendered(result.plot()).axes) == 3
+    assert all(rendered(one.plot()).axes[0].lines for one in result)

@@ -1,0 +1,87 @@
+"""--report, saved results, --help and the closing lines."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nose_torch._run.job import Job
+from nose_torch._show import statuses
+from nose_torch.run import main
+
+OLD = str(Path(__file__).parents[1] / "data" / "version-1.npz")
+
+
+@pytest.fixture(autouse=True)
+def table(tmp_path, steps, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"moves": steps(0, 9, each=30), "stuck": np.ones(60)}).to_csv("in.csv", index=False)
+
+
+def test_a_saved_result_is_shown_without_sampling(monkeypatch, capsys):
+    assert main(["in.csv", "--out", "out", "--save", "--report"]) == 0
+    first, page = capsys.readouterr().out, Path("out/report.html").read_bytes()
+    Path("out/report.html").unlink()
+    Path("out/series.csv").write_text("my notes")
+    monkeypatch.delattr(Job, "plan")
+    assert main(["out/result.npz", "--report", "--plot", "--max-plots", "1"]) == 0
+    assert capsys.readouterr().out == first
+    assert Path("out/report.html").read_bytes() == page
+    assert Path("out/cohort.png").exists()
+    assert Path("out/series.csv").read_text() == "my notes"
+
+
+def test_a_result_of_format_1_goes_to_another_folder():
+    assert main([OLD, "--out", "new", "--report", "--plot", "--max-plots", "1"]) == 0
+    assert {"changepoints.csv", "report.html", "cohort.png"} <= {path.name for path in Path("new").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["in.csv", "--report"], "--report needs --out"),
+        ([OLD, "--model", "trend"], "--model has no effect on a saved result"),
+        ([OLD, "in.csv"], "must be the only file"),
+    ],
+)
+def test_bad_usage(flags, cause, capsys):
+    with pytest.raises(SystemExit):
+        main(flags)
+    assert cause in capsys.readouterr().err
+
+
+def test_other_npz_files_are_refused(capsys):
+    np.savez("arrays.npz", y=np.arange(9))
+    assert main(["arrays.npz", "--report"]) == 2
+    assert "arrays.npz" in capsys.readouterr().err
+    assert not Path("report.html").exists()
+
+
+def test_missing_plotly_is_said_before_the_work(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "plotly.offline", None)
+    assert main(["in.csv", "--out", "out", "--report"]) == 2
+    assert "nose-torch[report]" in capsys.readouterr().err
+    assert not Path("out").exists()
+
+
+def test_help_goes_from_examples_to_the_experts_flags(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    text = capsys.readouterr().out
+    places = [text.index(part) for part in ("examples:", "lower, upper", "--max-plots", "--engine", "--gamma-shape")]
+    assert places == sorted(places)
+
+
+def test_the_closing_lines_explain_each_status(capsys):
+    assert main(["in.csv"]) == 0
+    assert '"constant" in 1 series: every value is the same' in capsys.readouterr().err.splitlines()[-1]
+    explained = statuses.explained(["ok", "steps fit badly: trend and waves; not converged", "refused: a; b"])
+    assert [kind for kind, *_ in explained] == [
+        "steps fit badly: trend",
+        "steps fit badly: waves",
+        "not converged",
+        "refused",
+    ]
+    assert all("--" in meaning for *_, meaning in explained)
