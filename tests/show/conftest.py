@@ -12,7 +12,7 @@ def browser():
         pytest.skip("the report's browser tests need chromium and chromium-driver")
     options = webdriver.ChromeOptions()
     options.binary_location = program
-    for argument in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1366,1400"):
+    for argument in ("--headless", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1280,1100"):
         options.add_argument(argument)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as running:
@@ -31,9 +31,12 @@ class Page:
         return self.browser.find_element("css selector", selector)
 
     def wait(self, selector):
+        self.until(lambda: self.all(selector))
+
+    def until(self, holds):
         from selenium.webdriver.support.wait import WebDriverWait
 
-        WebDriverWait(self.browser, 60, 0.02).until(lambda _: self.all(selector))
+        WebDriverWait(self.browser, 30, 0.02).until(lambda _: holds())
 
     def rows(self, table):
         code = "return [...arguments[0].rows].map(row => [...row.cells].map(cell => cell.textContent))"

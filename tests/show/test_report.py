@@ -68,6 +68,29 @@ def test_a_click_draws_that_series(result, opened):
     assert "empty" in page.one("#detail-status").text
 
 
+def test_the_chart_hovers_and_zooms(opened, steps):
+    from selenium.webdriver import ActionChains
+
+    y = steps(0, 9)
+    y[30] = 500
+    page = opened(nose_torch.detect(y))
+
+    def limits(axis):
+        return page.browser.execute_script(f"return arguments[0].layout.{axis}.range", page.one("#chart"))
+
+    def mouse(selector="#chart .nsewdrag[data-subplot=xy]"):
+        return ActionChains(page.browser, duration=50).move_to_element(page.one(selector))
+
+    mouse("#chart .subplot.xy2 .point").perform()
+    page.wait("#chart .hovertext")
+    assert "probability 1.00" in page.one("#chart .hovertext").text
+    assert limits("yaxis")[1] < 500
+    mouse().double_click().perform()
+    page.until(lambda: limits("yaxis")[1] > 500)
+    mouse().pause(0.4).click_and_hold().move_by_offset(40, 0).move_by_offset(40, 0).release().perform()
+    page.until(lambda: np.ptp(limits("xaxis")) < 100)
+
+
 def test_names_stay_text(opened, steps):
     time = pd.Index([f"<b>{n}</b>" for n in range(200)], name=MARKUP[1])
     page = opened(nose_torch.detect({name: pd.Series(steps(0, 9), time) for name in MARKUP}))

@@ -65,7 +65,6 @@ class _Shard:
             at = starts.searchsorted(self._fits.column("index")[row], "right") - 1
             kept = np.concatenate([_spread(len(starts), self._plan.pieces), at, at - 1, [len(starts) - 1]])
             kept = np.unique(kept.clip(0))
-            self._plan.thinned_curves += len(kept) < len(starts)
             return starts[kept], pieces[kept]
         return starts, pieces
 
@@ -76,7 +75,9 @@ class _Shard:
         starts, pieces = self._curve(row)
         record: dict[str, Any] = {"length": length, "width": width, "curveAt": packet.exact(starts, "i4")}
         record["curve"] = packet.scaled(pieces.T.astype(float), plan.rounded)
-        record["smooth"] = bool(2 * self._fits.column("piece_starts").sizes[row] > length and self._model == "trend")
+        record["coarse"] = bool(len(starts) < self._fits.column("piece_starts").sizes[row])
+        record["smooth"] = self._model == "trend"
+        plan.thinned_curves += record["coarse"]
         if len(wild):
             record["outliers"] = {
                 "at": packet.exact(wild // width, "i4"),

@@ -86,6 +86,6 @@ def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, An
         "statuses": statuses.explained(fits.column("status")),
         "series": _series(packet, cohort),
         "changes": _changes(packet, panel, fits, model, notes),
-        "heat": _heat_map(packet, cohort, model, notes) if cohort.width else None,
+        "heat": _heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,
         "notes": notes,
     }

@@ -16,8 +16,13 @@ const signed = (number) => (number > 0 ? "+" : "") + Number(number.toPrecision(3
 const chance = (number) => (Number.isNaN(number) ? "" : number.toFixed(2));
 // Plotly reads some tags in its labels, so the user's text is escaped on its way there.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}\u2026` : text);
 const isBend = (changes, n) => changes.jump[n] === 0 && Boolean(changes.slope_change?.[n]);
+
+// The middle goes, since names often differ only at the end.
+function shortened(text, most) {
+  const [letters, half] = [[...text], Math.floor(most / 2)];
+  return letters.length > most ? [...letters.slice(0, half), "\u2026", ...letters.slice(1 + half - most)].join("") : text;
+}
 
 function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));

@@ -81,7 +81,7 @@ async function drawDetail(report, { series, change, row = report.series.row[seri
     ...chartLayout(460),
     margin: { l: 50, r: 8, t: 28, b: 40 }, shapes,
     legend: { orientation: "h", x: 0, y: -0.15, yanchor: "top", traceorder: "normal" },
-    xaxis: { ...axis, anchor: "free", position: 0, showgrid: false, zeroline: false },
+    xaxis: { ...axis, anchor: "free", position: 0, ticks: "outside", showgrid: false, zeroline: false },
     yaxis: { ...titled(report.valueName, [report.ownPanel ? 0.55 : 0.2, 1]), ...(hidden ? { range: limits } : {}) },
     yaxis2: { ...titled("P(change)", [0, 0.15]), range: [0, 1.15], tickvals: [0, 1], fixedrange: true },
     yaxis3: titled(report.thetaName, [0.2, 0.5]),
@@ -91,6 +91,7 @@ async function drawDetail(report, { series, change, row = report.series.row[seri
     "Drag to zoom, and double-click to zoom out.",
     hidden ? `A double-click also shows ${counted(hidden, "point")} off the scale.` : "",
     stride > 1 ? `One point in ${stride} is drawn; choose a chromosome for more.` : "",
+    records.some((record) => record.coarse) ? "Theta is thinned, so a short season may not show in it." : "",
     records.some((record) => record.at) ? "The data are thinned to the lowest and highest of each stretch." : "",
   ].join(" ");
   byId("chart").dataset.shown = members.join();

@@ -22,9 +22,8 @@ async function start() {
   };
   const tables = startBrowsing(report, open);
   const markRow = (row) => tables.series.mark(report.chromosomes ? null : row);
-  const hasCohort = Boolean(report.heat) && report.series.row.length > 1;
-  byId("cohort").hidden = !hasCohort;
-  if (hasCohort) {
+  byId("cohort").hidden = !report.heat;
+  if (report.heat) {
     await drawHeat(report, (row) => {
       markRow(row);
       open({ row });

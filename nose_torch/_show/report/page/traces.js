@@ -37,7 +37,9 @@ function points(style) {
 function dataTraces(parts, most) {
   const total = parts.reduce((sum, { record }) => sum + record.y.length, 0);
   const size = Math.min(6, Math.max(2.5, 110 / Math.sqrt(total + 1)));
-  const [data, put] = points({ name: "data", mode: "markers", marker: { color: COLOURS.data, size } });
+  // As dots, the lowest and highest of each stretch would look like two clouds.
+  const mode = parts.every(({ record }) => record.at) ? "lines" : "markers";
+  const [data, put] = points({ name: "data", mode, marker: { color: COLOURS.data, size }, line: { color: COLOURS.rule, width: 1 } });
   const marker = { color: COLOURS.outlier, size: 6, symbol: "x-thin", line: { width: 1.5, color: COLOURS.outlier } };
   const [wild, putWild] = points({ name: "outlier", mode: "markers", marker, cliponaxis: false });
   const stride = Math.ceil(total / most);
