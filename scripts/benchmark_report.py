@@ -30,15 +30,17 @@ def tiled(result: nose_torch.Result, series: int) -> nose_torch.Result:
 
 
 def browser_seconds(page: Path) -> list[float]:
-    """Until the page is ready, until a search is done, and until a clicked series is drawn."""
+    """Until the page is ready (twice), until a search is done, and until a clicked series is drawn."""
     options = webdriver.ChromeOptions()
     for argument in ("--headless", "--no-sandbox", "--window-size=1366,900"):
         options.add_argument(argument)
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
         wait, marks = WebDriverWait(browser, 60, 0.02), [time.perf_counter()]
-        browser.get(page.resolve().as_uri())
-        wait.until(lambda _: browser.find_elements("css selector", "body[data-ready]"))
-        marks.append(time.perf_counter())
+        for _ in range(2):  # the first time, the browser itself is still starting
+            browser.get("about:blank")
+            browser.get(page.resolve().as_uri())
+            wait.until(lambda _: browser.find_elements("css selector", "body[data-ready]"))
+            marks.append(time.perf_counter())
         browser.find_element("id", "search").send_keys("9")
         marks.append(time.perf_counter())
         first = browser.find_element("id", "chart").get_attribute("data-shown")
@@ -59,7 +61,7 @@ def main() -> None:
     seconds = [time.perf_counter() - start, *browser_seconds(flags.page)]
     figures = [f"{figure:.1f}" for figure in (flags.page.stat().st_size / 1e6, *seconds)]
     print_table(
-        ("series", "changes", "MB", "write, s", "open, s", "search, s", "click, s"),
+        ("series", "changes", "MB", "write, s", "first open, s", "second open, s", "search, s", "click, s"),
         [(len(result), len(result.to_frame()), *figures)],
     )
 

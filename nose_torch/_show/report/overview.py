@@ -16,11 +16,13 @@ from nose_torch._show.report import times
 from nose_torch._show.report.packing import Packet
 
 MOST_CHANGES = 600_000
-_MOST_ROWS, _MOST_COLUMNS = 400, 2400
+_MOST_ROWS, _MOST_COLUMNS = 250, 2400
+_MOST_CELLS = 300_000  # about as many as the map has pixels; drawing them is the slowest part of opening the page
 
 
 def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> dict[str, Any]:
-    drawn = heat(cohort, model, _MOST_ROWS, _MOST_COLUMNS)
+    most_rows = min(len(cohort.rows), _MOST_ROWS)
+    drawn = heat(cohort, model, most_rows, min(_MOST_COLUMNS, _MOST_CELLS // most_rows))
     rows, columns = drawn.values.shape
     if rows < len(cohort.rows):
         notes.append(f"The heat map averages {len(cohort.rows):,} rows, in their order, down to {rows}.")
