@@ -98,8 +98,10 @@ def compile_for_cuda(name: str, architectures: list[int], folder: Path, *, ptx: 
 def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
     bound = struct()
     for name, field in struct.vars.items():
-        value = values[name]
-        setattr(bound, name, wp.from_torch(value, dtype=field.type.dtype) if torch.is_tensor(value) else value)
+        if isinstance(value := values[name], torch.Tensor):  # a bare descriptor costs a fifth of a Warp array
+            setattr(bound.__ctype__(), name, wp.from_torch(value, dtype=field.type.dtype, return_ctype=True))
+        else:
+            setattr(bound, name, value)
     return bound
 
 
@@ -110,7 +112,8 @@ class Launcher:
         self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
     ) -> None:
         self._device, (self._kernel, structs) = state["count"].device, _kernel(name)
-        self._structs = list(map(_bind, structs, (problem, state, draws)))
+        self._tensors = (problem, state, draws)  # the structs hold only their addresses
+        self._structs = list(map(_bind, structs, self._tensors))
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
         with self._turn:  # one wrapper for all launches: dropping one unregisters the stream from Warp

@@ -15,12 +15,13 @@ from nose_torch._decide.rules import Changes
 from nose_torch._decide.yardstick import Yardstick
 from nose_torch._prepare.curve_starts import window_means
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._sample.tensors import CurveDraws, Draws
+from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
 _BINS = 12  # on either side
 _LOPSIDED = 3  # the most that one side may exceed the other
 _DWARFS, _WIDEST_SHARE = 4.0, 8  # robust SDs of the turns at its own scale, up to this part of the series
-_DOUBT = 1.0  # the log-likelihood by which a parabola may lead, by chance, at a faint corner
+# In log-likelihood. A parabola may lead by chance at a faint corner. Beside another bend the same way, a corner must lead.
+_DOUBT, _PROOF = 1.0, 4.0
 
 
 def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
@@ -34,8 +35,9 @@ def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
     return (sums * present).mean(dim=1) / share.clamp(min=1e-12), share
 
 
-def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Tensor, Tensor]:
-    """The medians of the places of the atoms before and after the one nearest to each change."""
+def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Of the atoms before and after the one nearest to each change: the medians of their places, and the share of draws
+    in which one of them is a bend the same way."""
     place = changes.place.minimum(length - 1)
     bounds = pad(pad(draws.places, (1, 0)), (0, 1), value=NOWHERE).long().minimum(length[..., None, None])
     slot, centre = draws.segments_at(place), place[:, None, None]
@@ -43,7 +45,9 @@ def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Te
     slot = slot + ((right - centre < centre - left) | (slot == 0))
     both = (rows.ordered(rows.take(bounds, slot + side).flatten(1, 2).mT) for side in (-1, 1))
     previous, following = (ordered[..., ordered.shape[-1] // 2] for ordered in both)
-    return previous, following
+    turns = pad(draws.levels[..., SLOPE].diff() * ((draws.kinds > 0) & (draws.kinds < KINDS)), (1, 1))
+    before, own, after = (rows.take(turns, slot + side) for side in (-1, 0, 1))
+    return previous, following, ((before * own > 0) | (after * own > 0)).flatten(1, 2).to(turns.dtype).mean(dim=1)
 
 
 def _gain(shape: Tensor, value: Tensor, time: Tensor, weight: Tensor) -> Tensor:
@@ -61,7 +65,7 @@ def are_corners(
     draws: CurveDraws, changes: Changes, bends: Tensor, prepared: PreparedCurve, sigma: Tensor, rho: Tensor
 ) -> Tensor:
     """(series, change), for changes of slope `bends` (0 at a jump), in noise of this SD and correlation (series, 1)."""
-    place, (previous, following) = (
+    place, (previous, following, turns_again) = (
         changes.place.minimum(prepared.length - 1),
         _neighbours(draws, changes, prepared.length),
     )
@@ -76,12 +80,9 @@ def are_corners(
         min=1
     )  # of long means
     lead = (_gain(time.abs(), value, time, weight) - _gain(time.square(), value, time, weight)) / (2 * variance)
-    # The bends of one curve stand or fall together.
-    bends, doubt = bends * (changes.place < NOWHERE), lead.clamp(max=0)
-    for beside in (rows.before, rows.after):
-        lead = lead + beside(doubt) * (beside(bends) * bends > 0)
+    needed = torch.where(turns_again > 0.5, _PROOF, -_DOUBT)
     # A series that wanders turns all the time, so there a corner has to dwarf its other turns.
     values = prepared.unweighted()[0]
     turns = Yardstick(values.diff() * prepared.real[:, 1:], prepared.length - 1, _WIDEST_SHARE)
     dwarfs = bends.abs() > _DWARFS * turns.between(back[..., 0], ahead[..., 0])
-    return (lead > -_DOUBT) & (dwarfs | (rho <= WANDERING))
+    return (lead > needed) & (dwarfs | (rho <= WANDERING))

@@ -117,7 +117,7 @@ def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> 
         """Like steps in noise SDs, but blind to a slope."""
         own = moves(points)
         own = rows.before(rows.after(own) - own)
-        return own / robust_sd(own, points.steps_real).clamp(min=floor)
+        return own / robust_sd(own, points.steps_real).clamp(min=scale / 2)
 
     scale, flat = noise.noise_scale(moves(points), points.steps_real)
     scale = scale.nan_to_num(0, 0, 0).maximum(floor)

@@ -14,20 +14,21 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
-from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.robust import robust_sd, running_mean
 from nose_torch._prepare.spectrum import Moves, Spectrum
 
 FEWEST_CYCLES = 3
 _MOST_FOUND = 4  # periods in a series
 _PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
-_PASSES = 3
-_JUMP, _JUMP_WINDOW = 4.0, 10  # robust SDs; points
+_PASSES = 4
+_JUMP, _FAR_MOVE, _JUMP_WINDOW = 4.0, 5.0, 10  # robust SDs, and points
 _CHANCE = 6.0  # see Spectrum.strongest. A false season is harmless, and seldom has the best score.
+_NEIGHBOURS, _FAINT = 8, 1.7  # harmonics either side, and the mean gain at which they are all kept
 _PADDING = 4
 _BLANK = 3.5  # a height
 _MOST_MULTIPLES = 32
 _WHOLE = 0.1  # the cycles by which taking the nearest whole period may shift the tallest line over the series
-_DRIFT = 4.0  # the z-score from which the frequency is corrected
+_DRIFT = 3.0  # the z-score from which the frequency is corrected
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,17 @@ def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
     votes = (votes * ((harmonics <= 2 * multiples[:, None]) & (comb <= 0.5))).sum(dim=-1)
     possible = (multiples == 1) | (tallest / multiples * spectrum.extent >= FEWEST_CYCLES)
     multiple = 1 + torch.where(possible, votes, -torch.inf).argmax(dim=1, keepdim=True)
-    whole = (multiple / tallest).round().reciprocal()
-    return torch.where((multiple * whole - tallest).abs() * spectrum.extent < _WHOLE, whole, tallest / multiple)
+    # A low line is vague about a long period. Of the whole periods that it allows, the higher harmonics pick one.
+    wholes = (
+        ((multiple / tallest).round() + torch.tensor([0, -1, 1, -2, 2], device=tallest.device))
+        .clamp(min=2)
+        .reciprocal()
+    )
+    comb = wholes[..., None] * harmonics
+    heights = (spectrum.height(comb.flatten(1)).view_as(comb).add(1).log() * (comb <= 0.5)).sum(dim=-1)
+    allowed = (multiple * wholes - tallest).abs() * spectrum.extent < _WHOLE
+    whole = wholes.gather(1, torch.where(allowed, heights, -1).argmax(dim=1, keepdim=True))
+    return torch.where(allowed.any(dim=1, keepdim=True), whole, tallest / multiple)
 
 
 def _fold(values: Tensor, phases: Tensor) -> Tensor:
@@ -82,18 +92,29 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
         of_moves = (
             of_moves + halves / extent * torch.fft.rfft(_fold(left.tamed(), at[:, 1:] * frequency))[:, : len(turn)]
         )
-        gains = of_moves.abs().square() * extent / (2 * halves * Spectrum(left, size, 1).floor(own))
-        kept = (harmonics > 0) & ((own - 0.5) * extent < 0.25) & (gains > needed)
+        floor = Spectrum(left, size, 1).floor(own)
+        gains = of_moves.abs().square() * extent / (2 * halves * floor)
+        possible = (harmonics > 0) & ((own - 0.5) * extent < 0.25)
+        # A sharp edge spreads over all harmonics, each of them faint.
+        together = running_mean(gains.clamp(max=2 * needed), possible, _NEIGHBOURS) > _FAINT
+        together &= rows.count(possible & (gains > needed + 1)) > _NEIGHBOURS
+        kept = possible & ((gains > needed) | together)
         of_moves = of_moves * kept
         coefficients = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
         left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
         if not exact and done < _PASSES - 1:  # a Gauss-Newton step in the frequency
-            lever, misfit = _differences(at * _shape_at(turn * coefficients, at * frequency), moves), left.tamed()
+            lever, misfit = (
+                at[:, 1:] * _differences(_shape_at(turn * coefficients, at * frequency), moves),
+                left.tamed(),
+            )
             pull, stiffness = rows.total(lever * misfit), rows.total(lever.square()) + 1e-300
-            clear = pull.square() > _DRIFT**2 * stiffness * rows.mean(misfit.square(), moves.real)
+            leverage = (of_moves * harmonics).abs().square()  # the noise that counts is that at the shape's harmonics
+            clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * rows.total(leverage * floor)
             frequency = frequency + torch.where(clear, (pull / stiffness).clamp(-0.25 / extent, 0.25 / extent), 0)
             left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
-    cost = rows.total(needed + 3 + 0 * own, kept) + extent.log() * kept.any(dim=1, keepdim=True)
+    cost = rows.total(torch.where(together, _FAINT + 1, needed + 3), kept) + extent.log() * kept.any(
+        dim=1, keepdim=True
+    )
     return left, Season(_shape_at(coefficients, (times - middle) * frequency), cost)
 
 
@@ -117,30 +138,43 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] 
     return moves, Season(values, cost)
 
 
-def _jumps(moves: Moves) -> Tensor:
-    """The moves that are clear steps between the windows on either side, at their heights; else 0."""
-    levels, index = (
-        rows.prefix_sums(rows.prefix_sums(moves.values - rows.mean(moves.values, moves.real))),
-        rows.indices(moves.values)[None] + 1,
-    )
+def _jumps(moves: Moves, taken: Tensor) -> Tensor:
+    """The moves that are far by themselves, or clear steps between the windows on either side, or what is left of
+    the jumps already `taken` out, at their heights; else 0."""
+    centred = (moves.values - rows.median(moves.values, moves.real)) * moves.real
+    far = centred * (centred.abs() > _FAR_MOVE * robust_sd(centred, moves.real))
+    levels, index = rows.prefix_sums(rows.prefix_sums(centred - far)), rows.indices(centred)[None] + 1
     length, window = rows.count(moves.real) + 1, _JUMP_WINDOW
     inside = (index >= window) & (index + window <= length)
     gaps = (
         rows.take(levels, index + window) - 2 * rows.take(levels, index) + rows.take(levels, index - window)
     ) / window
-    gaps = gaps - rows.median(gaps, inside)
-    sizes = gaps.abs() * inside
-    return gaps * ((sizes > _JUMP * robust_sd(gaps, inside)) & (sizes == rows.window_max(sizes, window)))
+    gaps = (gaps - rows.median(gaps, inside)) * inside
+    known, largest = (taken != 0) | (far != 0), taken.abs().amax(dim=1, keepdim=True)
+    near = rows.window_sums(known, window, window)
+    clear = (gaps.abs() > _JUMP * robust_sd(gaps, inside)) & (gaps.abs() == rows.window_max(gaps.abs(), window))
+    # The shape has taken a part of each jump, and shows it in every other cycle. Those ghosts are no jumps.
+    clear &= gaps.abs() > (gaps * clear + far).abs().amax(dim=1, keepdim=True).maximum(largest) / 2
+    return far + gaps * torch.where(near == 0, clear, known & (near == 1))
 
 
 def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> Season:
-    """A jump leaves a sawtooth in the shape. Jumps show once the season is out, so it is then fitted again without them."""
+    """A jump leaves a sawtooth in the shape. Jumps show once the season is out, so it is fitted again without them, and
+    once more, because the first shape took a part of each."""
     left, season = _in_turn(moves, size, times, periods)
-    jumps = _jumps(left) * (season.cost > 0)
-    again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
-    if again.any():
-        index = torch.as_tensor(np.flatnonzero(again), device=times.device)
-        better = _in_turn(moves.replace(values=moves.values - jumps).select(index), size, times[index], periods)[1]
+    index, taken = torch.arange(len(times), device=times.device), torch.zeros_like(moves.values)
+    for _ in range(2):
+        jumps = _jumps(left, taken) * (season.cost[index] > 0)
+        again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
+        if not again.any():
+            break
+        rest = torch.as_tensor(np.flatnonzero(again), device=times.device)
+        index, taken, moves = (
+            index[rest],
+            (taken + jumps)[rest],
+            moves.replace(values=moves.values - jumps).select(rest),
+        )
+        left, better = _in_turn(moves, size, times[index], periods)
         season.values[index], season.cost[index] = better.values, better.cost
     return season
 

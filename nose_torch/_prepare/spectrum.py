@@ -113,7 +113,7 @@ def has_lines(moves: Moves, fewest_cycles: int, divide: float) -> tuple[Tensor, 
         )
         lowest = fewest_cycles / spectrum.extent
         slow[index], quick[index] = (
-            spectrum.strongest(lowest, divide, _CHANCE / 2)[1],
+            spectrum.strongest(lowest, divide, _CHANCE / 3)[1],
             spectrum.strongest(lowest.clamp(min=divide))[1],
         )
     return slow, quick

@@ -19,8 +19,10 @@ _WINDOWS, _EVENTS, _FLANK = (4, 12, 48), (2, 3, 5, 8), 12  # in points
 _MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
 _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 12.0  # in noise SDs
-# The slab grows from this typical height on, at this rate. Tuned on the paper's simulations and the labelled arrays.
-_MODEST_JUMP, _SLAB_GROWTH = 2.05, 2.5
+# The slab grows as a power of the typical height from the first of these on, and then exponentially from the second.
+# Tuned on the paper's simulations and the labelled arrays.
+_MODEST_JUMP, _SLAB_POWER = 1.57, 2.15
+_LARGE_JUMP, _SLAB_RATE = 2.05, 2.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
 
 
@@ -156,7 +158,8 @@ def _slab_scale(levels: Tensor, variances: Tensor, real: Tensor) -> Tensor:
     clarity = heights.square() / (variances[:, 1:] + variances[:, :-1])
     # With one made-up jump of height 1 and z = 3.
     typical = (rows.total(clarity * heights.log(), real) / (rows.total(clarity, real) + 9)).exp()
-    return (_SMALLEST_SLAB * (_SLAB_GROWTH * (typical - _MODEST_JUMP).clamp(min=0)).exp()).clamp(max=_LARGEST_SLAB)
+    growth = ((typical / _MODEST_JUMP) ** _SLAB_POWER).maximum((_SLAB_RATE * (typical - _LARGE_JUMP)).exp())
+    return (_SMALLEST_SLAB * growth).clamp(_SMALLEST_SLAB, _LARGEST_SLAB)
 
 
 def _thinned(sums: Tensor, places: Tensor, length: Tensor, family: Family, thresholds: Tensor) -> Tensor:

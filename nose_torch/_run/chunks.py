@@ -14,10 +14,10 @@ _GPU_BUDGET = 4 * GIB
 _LARGEST_SERIES = 16 * GIB
 _CHAIN_BYTES_PER_POINT = {"fused": 64, "torch": 260}
 _BYTES_PER_POINT = 400  # the prepared series, and the summaries along it
-_BYTES_PER_JUMP = 60  # in the draws, and in the summaries' copies of them
+_BYTES_PER_JUMP = 40  # in the draws, and in the summaries' copies of them
 _PADDING = {"fused": 2, "torch": 4}  # a chunk of the torch engine costs seconds, however small
 # Larger chunks gain nothing on the CPU, and small ones lose less to a kill and share out better among ranks.
-_CPU_POINTS = {"fused": 130_000, "torch": 120_000}
+_CPU_POINTS = {"fused": 200_000, "torch": 120_000}
 
 
 def bytes_needed(observations: int, settings: Settings, engine: str) -> int:

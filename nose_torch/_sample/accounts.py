@@ -23,15 +23,16 @@ from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
 from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.tensors import KINDS, CurveBatch, CurveDraws
+from nose_torch._sample.tensors import JUMP, KINDS, RHO, CurveBatch, CurveDraws
 
 # The costs, in log-likelihood. They were tuned on the paper's simulations and on those of scripts/_signals.py.
 _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
 # A few steps are usual, and so are a few bends with a jump or two. Each term beyond that pays in full.
 _FEW_STEPS, _FEW_BENDS, _FEW_JUMPS_ON_A_CURVE = 10, 6, 2
 _BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 0.6, 1.0, 5.4
-_NOT_STEPS = 4.0  # the first slope, and the prior odds of steps
-_HEAVY_TAILS = 2.0
+_NOT_STEPS = 5.0  # the first slope, and the prior odds of steps
+_ONWARD_STEP = 1.2  # for each step that goes the way of the one before, but the first: a slope would have said so
+_HEAVY_TAILS, _CORRELATION = 2.0, 3.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
 _FREEDOMS = (4, 1)  # of the Student noise in the score
@@ -81,15 +82,21 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
 
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
+    cost += _CORRELATION * (scored.nuisance[..., RHO] > 0).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     places = scored.places.flatten(1).long()
     placed = (places < NOWHERE) & (scored.kinds.flatten(1) >= KINDS if isinstance(scored, CurveDraws) else True)
-    cost -= rows.total(rows.take(run.batch.place_prior, places), placed) / scored.count[0].numel()  # the cohort's say
+    cost -= (
+        rows.total(rows.take(run.prepared.place_prior, places), placed) / scored.count[0].numel()
+    )  # the cohort's say
     if isinstance(scored, CurveDraws) and isinstance(run.batch, CurveBatch) and run.batch.bend_share:
         bends = (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
         cost += _NOT_STEPS + _BEND * bends + _JUMP_ON_A_CURVE * jumps
         cost += _FURTHER_TERM * ((bends - _FEW_BENDS).clamp(min=0) + (jumps - _FEW_JUMPS_ON_A_CURVE).clamp(min=0))
     else:
+        heights = scored.levels[..., 1:, JUMP] if isinstance(scored, CurveDraws) else scored.levels.diff()
+        onward = (heights[..., 1:] * heights[..., :-1] > 0) & (scored.places[..., 1:] < NOWHERE)
         cost += _FURTHER_TERM * (jumps - _FEW_STEPS).clamp(min=0)
+        cost += _ONWARD_STEP * (onward.sum(dim=-1).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True) - 1).clamp(min=0)
     return (fit - cost)[:, 0].nan_to_num(-1e300, -1e300, -1e300)
 
 

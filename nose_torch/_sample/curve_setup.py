@@ -30,6 +30,7 @@ _ONE_MORE_BEND = 0.4  # the prior of each count of bends, over that of one fewer
 _BOTH = 0.3  # the probability that a jump is a bend as well
 _GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
 _SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
+_PLAIN_MOVE = 10.0  # added to the log prior of a jump where a lasting move is beyond the tail of all the others
 _SPARE_BENDS = 24
 _LEAP = 4.0  # robust SDs of the moves
 
@@ -99,9 +100,9 @@ def set_up_curves(
         else (2 * rows.count(bends < NOWHERE) + _SPARE_BENDS + length // 1024).minimum(length // gap)
     )
     moves, real = curve_starts.moves_of(prepared)
-    leaps = rows.marked(
-        (moves.abs() > _LEAP * robust_sd(moves, real)) & (moves.abs() <= curve_starts.beyond_the_tail(moves, real))
-    )
+    leaps = rows.marked(moves.abs() > _LEAP * robust_sd(moves, real))
+    lasting = (moves + rows.before(moves)).abs().minimum((moves + rows.after(moves)).abs()) > moves.abs() / 2
+    plain = lasting & (moves.abs() > curve_starts.beyond_the_tail(moves, real))
     common = common_batch(
         prepared,
         dataclasses.replace(MODELS["mean"], has_tails=MODELS[settings.model].has_tails),
@@ -123,7 +124,7 @@ def set_up_curves(
         bend_share=0.0 if is_flat else 0.5,
         both_share=0.0 if is_flat else _BOTH,
     )
-    batch = batch.replace(log_prior=tilted(batch.log_prior, batch))
+    batch = batch.replace(log_prior=tilted(batch.log_prior, batch), place_prior=batch.place_prior + _PLAIN_MOVE * plain)
     state = with_slots(_start(jumps, bends, prepared, account, batch, settings.chains), batch)
     assert isinstance(state, CurveState)
     return prepared, batch, state

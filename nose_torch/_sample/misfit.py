@@ -131,4 +131,4 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     strictness = 1 + 3 * stepped
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
-    return plainly | (staircase & slow & ~stark) | (~stepped & ((staircase & suspect) | drifts))
+    return plainly | (slow & ((staircase & ~stark) | (rho > _SLIGHT))) | (~stepped & ((staircase & suspect) | drifts))

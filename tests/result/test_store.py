@@ -82,7 +82,8 @@ def test_series_with_times_of_their_own_keep_them(steps, tmp_path):
     result.save(tmp_path / "result.npz")
     for own in (result, nose_torch.load(tmp_path / "result.npz")):
         for one, time in zip(own, times, strict=True):
-            pd.testing.assert_index_equal(one.time, time, exact=True)
+            pd.testing.assert_index_equal(one.time, time)
+            assert type(one.time) is type(time)
         assert own.to_frame()["time"].tolist() == [time[20] for time in times]
 
 

@@ -131,9 +131,9 @@ def two_slowdowns_in_a_week(random):
     return held((20, 90), (29, 5), (41, 140)) + random.normal(size=235)
 
 
-@kind([320, 329], 3, least=12)
+@kind([307, 316], 3, least=12)
 def a_plateau_among_waves(random):
-    return np.where((T >= 320) & (T < 329), 5, 2 * np.cos(T / 11)) + random.normal(0, 0.15, 600)
+    return np.where((T >= 307) & (T < 316), 3, 2 * np.cos(T / 11)) + random.normal(0, 0.15, 600)
 
 
 @kind([200, 209], 2, least=12)
