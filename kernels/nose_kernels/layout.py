@@ -25,8 +25,8 @@ NONLOCAL = 2
 
 @wp.struct
 class Plan:
-    """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on. Before
-    `settled_from`, the tail and rho stay."""
+    """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on.
+    Before `settled_from`, the tail and rho stay."""
 
     first_sweep: int
     end_sweep: int

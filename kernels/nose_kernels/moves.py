@@ -61,8 +61,8 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int, placing: real) -> tuple[
     """With what probability to go on with the birth, and with the death, of the changes inside these bounds.
 
     Most births are where nothing changes and most deaths are of clear changes. A cheap z-score of bounds[1] ..
-    bounds[2] against the rest of the stretch, helped or hindered by the prior of the places, drops most of both early. It depends on the places alone, so the two
-    probabilities enter the proposal ratio and the posterior stays exact.
+    bounds[2] against the rest of the stretch, helped or hindered by the prior of the places, drops most of both early.
+    It depends on the places alone, so the two probabilities enter the proposal ratio and the posterior stays exact.
     """
     start = chain.table[bounds[1]]
     end = chain.table[bounds[2]]

@@ -1,4 +1,4 @@
-"""The only way from the device to the host. Each read makes the host wait, so each has a name and a line in the docs."""
+"""The only way from the device to the host. Each read is a wait, so each has a name and a line in the docs."""
 
 import enum
 

@@ -52,7 +52,7 @@ class PerSeries:
         first: Any = parts[0]
         if len(parts) == 1:
             return first
-        values = {}
+        values: dict[str, Any] = {}
         for field in dataclasses.fields(first):
             own = [getattr(part, field.name) for part in parts]
             if isinstance(own[0], Tensor):

@@ -102,8 +102,8 @@ def tally(places: Tensor, width: int) -> Tensor:
 
 
 def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
-    """The sum of the values in each bin below `width`. They are added as whole numbers, so that the order of adding does
-    not matter on any device."""
+    """The sum of the values in each bin below `width`. They are added as whole numbers, so that the order of adding
+    does not matter on any device."""
     values = torch.where(bins < width, values, 0)
     grain = values.abs().amax(dim=-1, keepdim=True).clamp(min=1e-290) / 2**40
     sums = bins.new_zeros((*bins.shape[:-1], width + 1))

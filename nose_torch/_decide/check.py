@@ -119,8 +119,8 @@ def check(
     """The supported changes (series, change) in order, and the half-width of the window that holds each one's mass.
 
     `counts` (series, time) is how many of the `draws` jump at each time, and `candidates` marks the 3-sigma rule's
-    changes. Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.925 if it could be the shoulder of
-    a sharper change nearby, or if it is so hard to place that it takes a wider window.
+    changes. Within `reach`, a change needs mass 0.5, or 0.4 at a candidate. It needs 0.925 if it could be the shoulder
+    of a sharper change nearby, or if it is so hard to place that it takes a wider window.
     """
     grains = _Grains(counts, draws, candidates, length, distance, reach)
     places, windows = torch.full_like(grains.cores, NOWHERE), torch.zeros_like(grains.cores)

@@ -125,7 +125,7 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
         "min_distance": distance_for(length, settings),
         "max_changes": limit_for(length, settings),
     }
-    columns: Columns = {name: value[:, 0] for name, value in scalars.items()} | found.figures()
+    columns: Columns = {**{name: value[:, 0] for name, value in scalars.items()}, **found.figures()}
     columns |= {
         "sweeps": posterior.sweeps.long(),
         "trace": Padded(trace[:, :, :: -(-count.shape[2] // _TRACE_DRAWS)].float()),

@@ -1,7 +1,7 @@
 """Which of a curve's atoms are changes of its trend: the jumps, and the bends that are corners.
 
-A smooth curve takes many bends that nobody would call changes. Between its two neighbours, such a bend fits the data worse
-than a parabola does, and a real corner fits them better.
+A smooth curve takes many bends that nobody would call changes. Between its two neighbours, such a bend fits the data
+worse than a parabola does, and a real corner fits them better.
 """
 
 import torch
@@ -20,12 +20,13 @@ from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 _BINS = 12  # on either side
 _LOPSIDED = 3  # the most that one side may exceed the other
 _DWARFS, _WIDEST_SHARE = 4.0, 8  # robust SDs of the turns at its own scale, up to this part of the series
-# In log-likelihood. A parabola may lead by chance at a faint corner. Beside another bend the same way, a corner must lead.
+# In log-likelihood. A parabola may lead by chance at a faint corner. Beside another bend the same way, a corner must
+# lead.
 _DOUBT, _PROOF = 1.0, 4.0
 
 
 def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
-    """(series, change): among the draws with a step in a change's window, the mean of their sum; and the share of them."""
+    """(series, change): the mean sum of the steps in its window, among the draws that have one; and their share."""
     low, high = steps.segments_at(changes.first - 1), steps.segments_at(changes.last.clamp(max=NOWHERE - 1))
     sums, present = (
         (steps.levels.gather(-1, high) - steps.levels.gather(-1, low)).flatten(1, 2),

@@ -46,7 +46,7 @@ class Curves:
         return counts.to(self.prepared.clock.dtype) / self.draws.count[0].numel()
 
     def _picked(self, steps: Draws, by_sign: bool) -> Changes:
-        """Here the check gives no favour to the 3-sigma rule's candidates: the curve could as well have bent at them."""
+        """The check gives no favour to the 3-sigma rule's candidates: the curve could as well have bent at them."""
         length, zeta = self.prepared.length, torch.zeros_like(self.prepared.clock)
         if self.settings.rule == "3sigma":
             counts = rows.tally(steps.places.flatten(1), zeta.shape[1])
@@ -59,8 +59,8 @@ class Curves:
         return (self.prepared.unit * size).abs() >= smallest_jump(before, self.settings)
 
     def _shows(self, jump: Tensor) -> Tensor:
-        """Where the noise carries the series, a jump has to stand out among all its moves. A glitch in a smooth curve can
-        be beyond doubt and still be smaller than they are, and one of many like it is no change."""
+        """Where the noise carries the series, a jump has to stand out among all its moves. A glitch in a smooth curve
+        can be beyond doubt and still be smaller than they are, and one of many like it is no change."""
         prepared = self.prepared
         moves = (prepared.unweighted()[0] + prepared.drift * prepared.clock).diff()
         carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1)

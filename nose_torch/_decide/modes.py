@@ -60,7 +60,7 @@ def density_mode(ordered: Tensor) -> Tensor:
 
 
 def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
-    """(series, time), from how many draws have a change at each time. Within a piece, fewer than `share` of them have."""
+    """(series, time), from how many draws change at each time. Within a piece, fewer than `share` of them do."""
     passed = counts.cumsum(dim=1) // max(int(share * draws), 1)
     return passed > rows.before(passed, -1)
 

@@ -40,7 +40,7 @@ def _spread_of_moves(noise: Noise, width: int) -> Tensor:
 def _between_levels(
     theta: Tensor, prepared: PreparedCurve, noise: Noise, start: Tensor, end: Tensor, flank: int
 ) -> Tensor:
-    """Whether the move from start to end is most of the way between two levels that are far apart for their wandering."""
+    """Whether the move from start to end is most of the way between two levels far apart for their wandering."""
     sums = rows.prefix_sums(torch.stack([theta, theta.square()]) * prepared.real)
     left, right = (
         (rows.take(sums, first + flank) - rows.take(sums, first)) / flank for first in (start - flank + 1, end)
@@ -94,7 +94,7 @@ def ramps(track: Track, prepared: PreparedCurve, jumps: Changes, noise: Noise, d
 
 
 def with_ramps(jumps: Changes, found: Changes, distance: Tensor, limit: Tensor) -> tuple[Changes, Changes]:
-    """The changes, in which each ramp replaces the jumps within it or too close to it; and the ramps that L left room for."""
+    """The changes, where each ramp replaces the jumps in it or too near it; and the ramps that L left room for."""
     found = found.only(rows.indices(found.place) < limit - rows.count(jumps.place < NOWHERE))
     real = found.place < NOWHERE
     first = torch.where(real, found.first.minimum(found.place - distance + 1), 2 * NOWHERE)

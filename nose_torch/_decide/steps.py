@@ -34,11 +34,12 @@ def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
 
 
 def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) -> tuple[modes.Curve, Tensor | None]:
-    """A series whose noise carries it gets a piece for each point, with the slow part of that noise; which comes too."""
+    """A series whose noise carries it gets a piece for each point, with that noise's slow part, which comes too."""
     wanders = over_draws(noise.rho) > columns.WANDERING
     if not any_left(wanders):
         return curve, None
-    along = with_slow_part(*curve.at_every_point(prepared.positions.shape[1]), prepared, noise)
+    line, low, high = curve.at_every_point(prepared.positions.shape[1])
+    along = with_slow_part(line, low, high, prepared, noise)
     opens = (rows.tally(curve.starts, along.line.shape[1]) > 0) | (wanders & prepared.real)
     starts, values = rows.marked(opens), torch.stack([along.theta, *(along.theta[..., None] + along.band).unbind(-1)])
     values = torch.where(wanders, values, curve.at_every_point(opens.shape[1]))

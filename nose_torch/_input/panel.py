@@ -1,7 +1,7 @@
 """The series of a call as columns on the host, in one form whatever they came from."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -73,7 +73,7 @@ class Panel:
         return len(self.lengths)
 
     def take(self, rows: np.ndarray) -> "Panel":
-        return Panel(**{name: None if column is None else column.take(rows) for name, column in vars(self).items()})
+        return replace(self, **{name: column.take(rows) for name, column in vars(self).items() if column is not None})
 
     def __getitem__(self, row: int) -> Series:
         """One series, made on demand, on views of the columns."""
@@ -83,7 +83,7 @@ class Panel:
             None if column is None or column.sizes[row] != self.y.sizes[row] else column[row].reshape(shape)
             for column in (self.x, self.weights, self.exposure)
         )
-        locus = loci and Locus(loci.sample[row], loci.chromosome[row], loci.start[row], loci.end[row])
+        locus = Locus(loci.sample[row], loci.chromosome[row], loci.start[row], loci.end[row]) if loci else None
         return Series(
             self.names[row : row + 1].tolist()[0],
             self.y[row].reshape(shape),
@@ -100,7 +100,7 @@ class Panel:
     def all_weights(self) -> np.ndarray | None:
         """One for each value of y, with 1 for the series that have none."""
         if self.weights is None or len(self.weights.values) == len(self.y.values):
-            return self.weights and self.weights.values
+            return None if self.weights is None else self.weights.values
         weights = np.ones(len(self.y.values))
         weights[np.repeat(self.weights.sizes > 0, self.y.sizes)] = self.weights.values
         return weights

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,10 +71,11 @@ class Timeline:
 
     @classmethod
     def of(cls, indexes: Sequence[pd.Index]) -> "Timeline":
-        kinds: dict[Hashable, list[pd.Index]] = {}
+        kinds: dict[tuple[object, ...], list[pd.Index]] = {}
         for index in {id(index): index for index in indexes}.values():
             kinds.setdefault((type(index), index.dtype, tuple(index.names), _step(index)), []).append(index)
-        pools, homes = [], {}
+        pools = []
+        homes: dict[int, tuple[int, int]] = {}
         for number, members in enumerate(kinds.values()):
             pools.append(Pool(_end_to_end(members), _step(members[0])) if members[1:] else Pool(members[0]))
             starts = np.cumsum([0, *map(len, members)]).tolist()

@@ -99,7 +99,7 @@ def _with_count_weights(points: Points, counts: Tensor, factor: Tensor, settings
 
 
 def _far_from_the_curve(points: Points, scale: Tensor, settings: Settings) -> Tensor:
-    """A steep curve leaves its median at a corner or an end. Such a point continues the line of one side or the other."""
+    """A steep curve leaves its median at a corner or an end. Such a point continues the line of one side."""
     bent = points.values.diff(n=2).abs() <= wild.WILD * scale[:, 1:-1]
     straight = torch.nn.functional.pad(bent & points.real[:, 2:], (2, 2))
     far = wild.far_from_neighbours(points.values, points, scale, distance_for(points.length, settings))

@@ -14,7 +14,7 @@ _FLAT_RUN = 8
 _FOLLOWS_THE_LEVEL = 4.0  # z-score
 _QUIETEST = 0.03  # of the usual SD
 _FITTING_STEPS = 8
-# Of how far a point of Gaussian noise is from the median of it and its neighbours, with the largest twentieth pulled in.
+# Of how far a Gaussian point is from the median of it and its neighbours, with the largest twentieth pulled in.
 _GAUSSIAN_LEAP, _LEAP_SHARE = 0.78, 0.95
 _TWO_MODES = 1.45  # times that
 _PINNING = 4  # made-up residuals for each real one
@@ -58,7 +58,8 @@ def second_mode(points: Points, scale: Tensor) -> Tensor:
 
 def variance_prior(flat: Tensor, pinned: Tensor | float = 0) -> dict[str, Tensor]:
     """Flat runs would drive sigma to 0 and make every noisy point a change. Each flat point brings a made-up residual
-    of variance 2, which averages with its own 0 to the variance of the noisy points. `pinned` points hold sigma near 1."""
+    of variance 2, which averages with its own 0 to the variance of the noisy points. `pinned` points hold sigma near
+    1."""
     made_up = _PINNING * pinned / 2
     return {"flat": flat, "variance_shape": 1 + flat / 2 + made_up, "variance_scale": 0.5 + flat + made_up}
 
@@ -68,7 +69,7 @@ def _bernstein(height: Tensor) -> Tensor:
 
 
 def weights_by_level(points: Points, steps: Tensor) -> Tensor:
-    """From steps in noise SDs: weights for noise that grows or shrinks with the level. All are 1 unless it clearly does."""
+    """From steps in noise SDs: weights for noise that grows or shrinks with the level. 1 unless it clearly does."""
     levels = running_medians(running_medians(points.values, points.length)[0], points.length, stride=3)[1]
     low, real = rows.smallest(levels, points.real), points.steps_real & ~flat_runs(steps, points.steps_real)
     height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)

@@ -36,8 +36,8 @@ def observed(packed: Packed) -> Points:
 
 
 def _weights_of_means(places: Points, within: Tensor) -> Tensor:
-    """Replicates share whatever noise their place has of its own, so more of them help less and less. `within` is the SD
-    among replicates, and the places' weights are the sums of theirs."""
+    """Replicates share whatever noise their place has of its own, so more of them help less and less. `within` is the
+    SD among replicates, and the places' weights are the sums of theirs."""
     of_replicates = within.square() / places.weights
     differences = places.values.diff()
     whole = robust_sd(differences - rows.median(differences, places.steps_real), places.steps_real).square() / 2
@@ -46,7 +46,7 @@ def _weights_of_means(places: Points, within: Tensor) -> Tensor:
 
 
 def by_place(packed: Packed) -> Points:
-    """`observed`, with the rows of one time as one point at the first of them: counts are added, and values averaged."""
+    """`observed`, with the rows of one time as one point at the first of them: counts added, and values averaged."""
     points = observed(packed)
     if not packed.repeats:
         return points

@@ -83,11 +83,11 @@ def per_set(log_counts: Tensor, choices: Tensor, room: Tensor) -> Tensor:
 
 
 def place_table(length: Tensor, room: Tensor, settings: Settings) -> Tensor:
-    """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places that
-    are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room."""
+    """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places
+    that are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room."""
     choices = length - 2 * spacing_and_edge(length, settings)[1] + 1
-    keys = torch.cat([limit_for(length, settings), expected_limit(length, settings), room.long()], dim=1)
-    keys, kind = np.unique(fetch(keys, Wait.GROUPS), axis=0, return_inverse=True)
+    own = torch.cat([limit_for(length, settings), expected_limit(length, settings), room.long()], dim=1)
+    keys, kind = np.unique(fetch(own, Wait.GROUPS), axis=0, return_inverse=True)
     tables = np.full((len(keys), keys[:, 2].max() + 1), -np.inf)
     for table, (limit, scale, most) in zip(tables, keys.tolist(), strict=True):
         table[: most + 1] = count_table(limit, settings.gamma_shape, settings.gamma_scale or float(scale), most)

@@ -1,7 +1,8 @@
 """Seasons: periodic shapes, found or given, and estimated once before the chains run.
 
 A shape is fitted to the successive differences, so trends, wandering and jumps hardly touch it. Folding them by phase
-gives all its harmonics in one transform, so sharp shapes cost no more than a sinusoid, and the period need not be whole.
+gives all its harmonics in one transform, so sharp shapes cost no more than a sinusoid, and the period need not be
+whole.
 """
 
 import math
@@ -22,12 +23,13 @@ _MOST_FOUND = 4  # periods in a series
 _PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
 _JUMP, _FAR_MOVE, _JUMP_WINDOW = 4.0, 5.0, 10  # robust SDs, and points
-_CHANCE = 6.0  # see Spectrum.strongest. A false season is harmless, and seldom has the best score.
+_CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the best score.
 _NEIGHBOURS, _FAINT = 8, 1.7  # harmonics either side, and the mean gain at which they are all kept
 _PADDING = 4
 _BLANK = 3.5  # a height
 _MOST_MULTIPLES = 32
 _WHOLE = 0.1  # the cycles by which taking the nearest whole period may shift the tallest line over the series
+_SURE = 3.0  # times the gain that keeps a harmonic
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
 
 
@@ -92,7 +94,8 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
         of_moves = (
             of_moves + halves / extent * torch.fft.rfft(_fold(left.tamed(), at[:, 1:] * frequency))[:, : len(turn)]
         )
-        floor = Spectrum(left, size, 1).floor(own)
+        spectrum = Spectrum(left, size, 1)
+        floor, least = spectrum.floor(own), spectrum.least_floor(own)
         gains = of_moves.abs().square() * extent / (2 * halves * floor)
         possible = (harmonics > 0) & ((own - 0.5) * extent < 0.25)
         # A sharp edge spreads over all harmonics, each of them faint.
@@ -103,13 +106,13 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
         coefficients = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
         left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
         if not exact and done < _PASSES - 1:  # a Gauss-Newton step in the frequency
-            lever, misfit = (
-                at[:, 1:] * _differences(_shape_at(turn * coefficients, at * frequency), moves),
-                left.tamed(),
-            )
+            # A faint harmonic may be noise, which fits whatever frequency it was fitted at and would hold it there.
+            sure = gains > _SURE * needed
+            lever = at[:, 1:] * _differences(_shape_at(turn * coefficients * sure, at * frequency), moves)
+            misfit = left.tamed()
             pull, stiffness = rows.total(lever * misfit), rows.total(lever.square()) + 1e-300
-            leverage = (of_moves * harmonics).abs().square()  # the noise that counts is that at the shape's harmonics
-            clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * rows.total(leverage * floor)
+            leverage = (of_moves * harmonics * sure).abs().square()  # only the noise at those harmonics counts
+            clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * rows.total(leverage * least)
             frequency = frequency + torch.where(clear, (pull / stiffness).clamp(-0.25 / extent, 0.25 / extent), 0)
             left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
     cost = rows.total(torch.where(together, _FAINT + 1, needed + 3), kept) + extent.log() * kept.any(
@@ -153,17 +156,20 @@ def _jumps(moves: Moves, taken: Tensor) -> Tensor:
     known, largest = (taken != 0) | (far != 0), taken.abs().amax(dim=1, keepdim=True)
     near = rows.window_sums(known, window, window)
     clear = (gaps.abs() > _JUMP * robust_sd(gaps, inside)) & (gaps.abs() == rows.window_max(gaps.abs(), window))
-    # The shape has taken a part of each jump, and shows it in every other cycle. Those ghosts are no jumps.
-    clear &= gaps.abs() > (gaps * clear + far).abs().amax(dim=1, keepdim=True).maximum(largest) / 2
+    # The shape has taken a part of each jump, and shows it upside down in every other cycle. Those ghosts are no jumps.
+    # With few cycles they are nearly as large, so what goes against the largest jump waits until that is out.
+    found = gaps * clear + far
+    first = found.gather(1, found.abs().argmax(dim=1, keepdim=True))
+    clear &= (gaps.abs() > first.abs().maximum(largest) / 2) & ((gaps * first > 0) | (largest > 0))
     return far + gaps * torch.where(near == 0, clear, known & (near == 1))
 
 
 def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> Season:
     """A jump leaves a sawtooth in the shape. Jumps show once the season is out, so it is fitted again without them, and
-    once more, because the first shape took a part of each."""
+    twice more, because the earlier shapes took a part of each."""
     left, season = _in_turn(moves, size, times, periods)
     index, taken = torch.arange(len(times), device=times.device), torch.zeros_like(moves.values)
-    for _ in range(2):
+    for _ in range(3):
         jumps = _jumps(left, taken) * (season.cost[index] > 0)
         again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
         if not again.any():

@@ -75,6 +75,10 @@ class Spectrum:
             rows.take(self._floors, below.long()), rows.take(self._floors, below.long() + 1), position - below
         )
 
+    def least_floor(self, frequencies: Tensor) -> Tensor:
+        """Below the middle of the first block the floor is not measured. It falls as far as this under white noise."""
+        return self.floor(frequencies) * (frequencies * (2 * self._size / self._block)).clamp(max=1).square()
+
     @functools.cached_property
     def _heights(self) -> Tensor:
         return self._power / self.floor((rows.indices(self._power).to(self._power.dtype) / self._size)[None])

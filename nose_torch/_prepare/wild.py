@@ -1,4 +1,4 @@
-"""Which points are wild. Each rule gives (series, point): a wild point's distance in noise SDs, and 0 for the others."""
+"""Which points are wild. Each rule gives (series, point): a wild point's distance in noise SDs, and 0 elsewhere."""
 
 import torch
 from torch import Tensor
@@ -41,7 +41,7 @@ def far_in_size(values: Tensor, length: Tensor, distance: Tensor) -> Tensor:
 def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
     """The points of plain events that are shorter than the user's spacing, and (series, 1) whether there are any. Left
     in, such an event is stretched over its neighbours and takes their levels with it."""
-    if settings.rule != "checked" or (settings.min_distance or 0) <= 2:
+    if settings.rule != "checked" or settings.min_distance is None or settings.min_distance <= 2:
         return torch.zeros_like(values), torch.zeros_like(points.length, dtype=torch.bool)
     levels, index = running_medians(values, points.length)[0], rows.indices(values)
     edges = points.real & (index > 0) & ((levels - rows.before(levels)).abs() > PLAIN_JUMP * scale)

@@ -138,8 +138,21 @@ def read(
     """
     delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
     options = Options(
-        *(_several(columns), time, _several(series), x, weights, series_in, table),
-        *(header, delimiter, decimal, date_order, encoding, _several(na_values), trials, exposure),
+        _several(columns),
+        time,
+        _several(series),
+        x,
+        weights,
+        series_in,
+        table,
+        header,
+        delimiter,
+        decimal,
+        date_order,
+        encoding,
+        _several(na_values),
+        trials,
+        exposure,
     )
     if trials and exposure:
         raise ValueError("give trials or exposure, not both")

@@ -60,7 +60,7 @@ class _Chunk:
         totals.index_add_(0, start.flatten(), grains).index_add_(0, end.flatten(), -grains)
 
     def odds(self, mass: Tensor, pooled: Tensor, shares: Tensor) -> Tensor:
-        """Over an even prior's, given this chunk's own part of the pool. Both tables are prefix sums over the places."""
+        """Over an even prior's, given this chunk's own part of the pool. Both tables are prefix sums by place."""
         start, end, covers = self.cover()
         others = pooled[end] - pooled[start] - mass / (end - start).clamp(min=1) * (shares[end] - shares[start])
         others, points = others.clamp(min=0) * covers, rows.count(covers).clamp(min=1).double()

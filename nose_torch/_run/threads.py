@@ -74,7 +74,7 @@ def run_chunks(
     device: torch.device,
     progress: bool | None,
 ) -> Generator[tuple[int, Fits], None, None]:
-    """From the number of series in each chunk: yields its number and fits as it finishes. Closing the iterator stops the work."""
+    """From the chunks' sizes: yields each one's number and fits as it ends. Closing the iterator stops the work."""
     if not sizes:
         return
     sample, usual = engines.sampler(engine), torch.get_num_threads()

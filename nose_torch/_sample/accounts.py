@@ -1,7 +1,7 @@
 """The choice between accounts of a series: steps, bends or wandering, each with or without a season.
 
-Chains seldom cross from one account to another, and pooling them would average unlike answers. So each gets a short run,
-and the best score goes on. The score estimates the log of an account's posterior mass:
+Chains seldom cross from one account to another, and pooling them would average unlike answers. So each gets a short
+run, and the best score goes on. The score estimates the log of an account's posterior mass:
 
     the mean log-likelihood of its draws - the costs of their jumps, bends and seasons
 
@@ -23,16 +23,16 @@ from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
 from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.tensors import JUMP, KINDS, RHO, CurveBatch, CurveDraws
+from nose_torch._sample.tensors import JUMP, KINDS, CurveBatch, CurveDraws
 
 # The costs, in log-likelihood. They were tuned on the paper's simulations and on those of scripts/_signals.py.
 _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
 # A few steps are usual, and so are a few bends with a jump or two. Each term beyond that pays in full.
 _FEW_STEPS, _FEW_BENDS, _FEW_JUMPS_ON_A_CURVE = 10, 6, 2
 _BEND, _JUMP_ON_A_CURVE, _FURTHER_TERM = 0.6, 1.0, 5.4
-_NOT_STEPS = 5.0  # the first slope, and the prior odds of steps
+_NOT_STEPS = 4.0  # the first slope, and the prior odds of steps
 _ONWARD_STEP = 1.2  # for each step that goes the way of the one before, but the first: a slope would have said so
-_HEAVY_TAILS, _CORRELATION = 2.0, 3.0
+_HEAVY_TAILS = 2.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
 _FREEDOMS = (4, 1)  # of the Student noise in the score
@@ -82,12 +82,10 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
 
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
-    cost += _CORRELATION * (scored.nuisance[..., RHO] > 0).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     places = scored.places.flatten(1).long()
     placed = (places < NOWHERE) & (scored.kinds.flatten(1) >= KINDS if isinstance(scored, CurveDraws) else True)
-    cost -= (
-        rows.total(rows.take(run.prepared.place_prior, places), placed) / scored.count[0].numel()
-    )  # the cohort's say
+    cohorts_say = rows.total(rows.take(run.prepared.place_prior, places), placed)
+    cost -= cohorts_say / scored.count[0].numel()
     if isinstance(scored, CurveDraws) and isinstance(run.batch, CurveBatch) and run.batch.bend_share:
         bends = (scored.kinds % KINDS > 0).sum(dim=-1).flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
         cost += _NOT_STEPS + _BEND * bends + _JUMP_ON_A_CURVE * jumps

@@ -39,7 +39,7 @@ def _halves(traces: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def split_variances(traces: Tensor) -> tuple[Tensor, Tensor]:
-    """From traces (..., chain, draw): the total variance and that within half chains. R-hat is the root of their ratio."""
+    """From traces (..., chain, draw): the total variance and that within half chains. R-hat squared is their ratio."""
     centred, between = _halves(traces)
     squares, half = centred.square().mean(dim=(-2, -1)), centred.shape[-1]
     return squares + between, squares * half / (half - 1)

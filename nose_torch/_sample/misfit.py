@@ -54,7 +54,8 @@ def may_have_a_background(prepared: Prepared) -> Tensor:
 def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
     """Whether a series moves without turning back, as a random walk or anything smoother does. No run of steps does.
 
-    Under white noise, successive differences have a correlation of -1/2, whatever the steps; here it is about 0 or more.
+    Under white noise, successive differences have a correlation of -1/2, whatever the steps; here it is about 0 or
+    more.
     """
     (values, roots), real = _gaussian(prepared, settings), prepared.real[:, 1:]
     moves, size = values.diff() * roots[:, 1:], (prepared.length - 1).to(values.dtype)
@@ -131,4 +132,5 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     strictness = 1 + 3 * stepped
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
-    return plainly | (slow & ((staircase & ~stark) | (rho > _SLIGHT))) | (~stepped & ((staircase & suspect) | drifts))
+    waves = slow & (((staircase | drifts) & ~stark) | (rho > _SLIGHT))
+    return plainly | waves | (~stepped & ((staircase & suspect) | drifts))

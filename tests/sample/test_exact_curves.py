@@ -144,7 +144,7 @@ def test_missing_proposal_ratio_is_caught(monkeypatch):
 
 @pytest.mark.parametrize("atom", ["bend", "jump"])
 def test_sweeps_keep_the_joint_distribution(engine, atom, random):
-    """Geweke's test, which takes in the Student tails and the trade of a jump for a heavy-tailed step. See test_joint.py."""
+    """Geweke's test, which takes in the Student tails and the trade of a jump for a heavy-tailed step."""
     lanes, length, jumps = 3000, 12, atom == "jump"
     batch, state = curve_batch(resolve(rule="3sigma", max_changes=MOST, chains=1), random.normal(size=length))
     tails, correlations = batch.shared.tails.clone(), batch.shared.correlations[:30:3].clone()

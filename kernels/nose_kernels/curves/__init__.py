@@ -1,1 +1,1 @@
-"""The kernel for curves: theta is a sum of jumps and bends, whose heights are integrated out while their places move."""
+"""The kernel for curves: a sum of jumps and bends, whose heights are integrated out while their places move."""

@@ -17,7 +17,7 @@ from nose_kernels.randomness import fold, normal_pair
 
 
 @wp.func
-def _draw_pair(q: Quadratic, ridge: real, scales: wp.vec2d, key: wp.uint64) -> wp.vec2d:  # type: ignore[valid-type]
+def _draw_pair(q: Quadratic, ridge: real, scales: wp.vec2d, key: wp.uint64) -> wp.vec2d:
     """x = scales * z, where z has the quadratic's density in x times a prior of precision `ridge`."""
     noise = normal_pair(key)
     first = ridge + scales[0] * scales[0] * q[0]

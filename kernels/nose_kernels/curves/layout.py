@@ -9,7 +9,7 @@ from warp import float64 as real
 
 KINDS = 8
 
-# A log-density g.x - x'Jx / 2 of a line x = (level, slope), as (J00, J01, J11, g0, g1). The level is that at some origin.
+# A log-density g.x - x'Jx / 2 of a line x = (level, slope), as (J00, J01, J11, g0, g1). The level is at some origin.
 Quadratic = wp.types.vector(5, real)
 
 
@@ -52,9 +52,9 @@ class State:
     lines: wp.array2d[wp.vec3d]  # (lane, slot + 1) of (level at the atom, slope after it, its jump)
     nuisance: wp.array[wp.vec4d]
     stream: wp.array[wp.int64]
-    table: wp.array2d[Quadratic]  # type: ignore[valid-type]  # scratch, as are the next three; see Curve
-    tiles: wp.array2d[Quadratic]  # type: ignore[valid-type]
-    later: wp.array2d[Quadratic]  # type: ignore[valid-type]
+    table: wp.array2d[Quadratic]  # scratch, as are the next three; see Curve
+    tiles: wp.array2d[Quadratic]
+    later: wp.array2d[Quadratic]
     weights: wp.array2d[real]
 
 
@@ -96,6 +96,6 @@ class Curve:
     bend_prior: wp.array[real]
     place_prior: wp.array[real]
     variances: wp.array[wp.vec2d]
-    table: wp.array[Quadratic]  # type: ignore[valid-type]  # (time + 1,): of the earlier points of the same tile
-    tiles: wp.array[Quadratic]  # type: ignore[valid-type]  # (2 * tile,): of its own points, and of all earlier tiles
-    later: wp.array[Quadratic]  # type: ignore[valid-type]  # (slot + 2,): what the data from an atom on say of the line before it
+    table: wp.array[Quadratic]  # (time + 1,): of the earlier points of the same tile
+    tiles: wp.array[Quadratic]  # (2 * tile,): of its own points, and of all earlier tiles
+    later: wp.array[Quadratic]  # (slot + 2,): what the data from an atom on say of the line before it

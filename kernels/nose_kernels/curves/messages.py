@@ -17,7 +17,7 @@ from nose_kernels.layout import HALF, ONE, TWO, ZERO
 class Message:
     """Of the line that holds from point `start` on, from all points before it."""
 
-    quadratic: Quadratic  # type: ignore[valid-type]
+    quadratic: Quadratic
     origin: real
     start: int
     exponent: real
@@ -25,7 +25,7 @@ class Message:
 
 
 @wp.func
-def moved(q: Quadratic, distance: real) -> Quadratic:  # type: ignore[valid-type]
+def moved(q: Quadratic, distance: real) -> Quadratic:
     """The same with its origin so much later."""
     cross = q[1] - distance * q[0]
     return Quadratic(q[0], cross, q[2] - distance * (q[1] + cross), q[3], q[4] - distance * q[3])
@@ -47,7 +47,7 @@ def innovation(curve: Curve, t: int) -> wp.vec4d:
 
 
 @wp.func
-def of_point(a: real, b: real, u: real, precision: real) -> Quadratic:  # type: ignore[valid-type]
+def of_point(a: real, b: real, u: real, precision: real) -> Quadratic:
     return precision * Quadratic(a * a, a * b, b * b, a * u, b * u)
 
 
@@ -70,7 +70,7 @@ def tabulate(curve: Curve) -> None:
 
 
 @wp.func
-def of_points(curve: Curve, start: int, end: int, origin: real) -> Quadratic:  # type: ignore[valid-type]
+def of_points(curve: Curve, start: int, end: int, origin: real) -> Quadratic:
     """Of the points start <= t < end."""
     first = start >> curve.tile_bits
     last = end >> curve.tile_bits
@@ -102,7 +102,7 @@ def _through_bend(message: wp.ref[Message], variance: real) -> None:
 
 @wp.func
 def _through_jump(message: wp.ref[Message], point: wp.vec4d, precision: real, lever: real, variance: real) -> None:
-    """Also takes in the atom's own point, whose innovation reaches across the jump and holds `lever` times its height."""
+    """Also takes in the atom's own point, whose innovation crosses the jump and holds `lever` times its height."""
     q = message.quadratic
     message.quadratic = q + of_point(point[0], point[1], point[2], precision)
     if variance > ZERO:
@@ -123,7 +123,7 @@ def opening(curve: Curve) -> Message:
 
 
 @wp.func
-def _up_to(curve: Curve, message: Message, place: int) -> Quadratic:  # type: ignore[valid-type]
+def _up_to(curve: Curve, message: Message, place: int) -> Quadratic:
     origin = time_at(curve, place)
     return moved(message.quadratic, origin - message.origin) + of_points(curve, message.start, place, origin)
 
@@ -151,7 +151,7 @@ def closed(curve: Curve, message: Message, k: int) -> wp.vec2d:
 
 
 @wp.func
-def from_the_right(curve: Curve, start: int, origin: real, k: int) -> Quadratic:  # type: ignore[valid-type]
+def from_the_right(curve: Curve, start: int, origin: real, k: int) -> Quadratic:
     """Of the points from `start` on, for the line that ends at the atom in slot k."""
     end = curve.places[k]
     return moved(curve.later[k], origin - time_at(curve, end)) + of_points(curve, start, end, origin)

@@ -1,7 +1,7 @@
 """A walk along a chain's atoms, and the prior of new ones at the place that it has reached.
 
-It first moves all atoms to the top of their slots. Going from left to right it brings them down again, so that replacing
-the next one or two costs the same however many there are.
+It first moves all atoms to the top of their slots. Going from left to right it brings them down again, so that
+replacing the next one or two costs the same however many there are.
 """
 
 import warp as wp
@@ -98,7 +98,7 @@ def _too_close(curve: Curve, place: int, kind: int, later_place: int, later_kind
 
 @wp.func
 def _placing(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
-    """The terms of the log prior that depend on where the atoms are, between the walk and the one in slot `following`."""
+    """The log prior's terms that depend on the atoms' places, between the walk and the one in slot `following`."""
     place = wp.where(walk.done == 0, -_FAR, curve.places[walk.done])
     kind = curve.kinds[walk.done]
     last_jump = walk.last_jump

@@ -114,7 +114,8 @@ def _scan(
     table: Table, atoms: Tensor, current: Tensor, key: Key, tick: Callable[[float], None]
 ) -> tuple[Tensor, Tensor]:
     batch = table.batch
-    quota, most = (_FEWEST_MOVES + size // _POINTS_PER_MOVE for size in (batch.length[:, None], batch.data.shape[1]))
+    quota = _FEWEST_MOVES + batch.length[:, None] // _POINTS_PER_MOVE
+    most = _FEWEST_MOVES + batch.data.shape[1] // _POINTS_PER_MOVE
     for move, uniforms in enumerate(key.split(most).split(_UNIFORMS).uniform().unbind(2)):
         proposed, proposal = (_at_an_atom if move % 3 == 2 else _in_a_window)(batch, atoms, uniforms)
         value = _log_posterior(table, proposed)
