@@ -34,13 +34,13 @@ class Moves(PerSeries):
         return cls(torch.where(real, values.diff(), 0), times * real, real, (times * real).amax(dim=1, keepdim=True))
 
     def tamed(self) -> Tensor:
-        """About their mean, with the few largest pulled in: those are jumps and wild points. The sharp edges of a
-        season come at least three times, and stay."""
+        """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
+        edges of a season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
         size, ordered = rows.count(self.real), rows.ordered(torch.where(self.real, centred.abs(), torch.inf))
         third_largest, large = rows.take(ordered, torch.cat([size - 3, size * 97 // 100 - 1], dim=1)).split(1, dim=1)
         bound = third_largest.minimum(3 * large)
-        centred = centred.clamp(-bound, bound)
+        centred = torch.where(centred.abs() > 2 * third_largest, 0, centred.clamp(-bound, bound))
         # Differences cancel the noise of every point but the first and the last. A taper spreads those two out.
         taper = (
             self.times.minimum(self.extent + 1 - self.times).to(centred.dtype) / (self.extent // 12).clamp(1, _TAPER)

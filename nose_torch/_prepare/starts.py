@@ -24,6 +24,7 @@ _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 12.0  # in noise SDs
 _MODEST_JUMP, _SLAB_POWER = 1.57, 2.15
 _LARGE_JUMP, _SLAB_RATE = 2.05, 2.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
+_LARGEST_SHARE_SLAB = 2.0
 
 
 @dataclass(frozen=True)
@@ -189,6 +190,9 @@ def starts(prepared: Prepared, family: Family, settings: Settings) -> Start:
         scale = _slab_scale(levels[:, 0], variances[:, 0], clear < NOWHERE)
     else:
         scale = torch.full_like(prepared.unit, _LOG_SLAB[family])
+    if family is Family.SHARE:  # few trials are loud noise, in which only large jumps can be told apart
+        variance = _segments(sums, found[:, None, :0], length, family)[1][:, 0] * length
+        scale = scale.maximum(_SMALLEST_SLAB * variance.sqrt()).clamp(max=_LARGEST_SHARE_SLAB)
     thresholds = sums.new_tensor(_THRESHOLDS[:chains])[:, None]
     places = _only(found[:, None], (scores[:, None] >= thresholds) & strongest(scores, limit)[:, None])
     places = _thinned(sums, places, length, family, thresholds)

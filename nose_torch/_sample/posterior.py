@@ -41,6 +41,8 @@ def _doubted(run: Run, raw: Raw, settings: Settings) -> np.ndarray:
         return np.full(len(raw.row), bool(settings.period))
     prepared, places = run.prepared, typical_places(run.draws, run.batch.data.shape[1])
     doubted = misfit.may_have_a_background(prepared) & misfit.steps_fit_badly(prepared, raw, places, settings)
+    if settings.model == "binomial":  # a curve takes counts as nearly Gaussian, which single trials are not
+        doubted &= prepared.noise_unit > 1
     if settings.max_changes:  # steps may fit badly because the user allowed too few, and the status will say so
         doubted &= (rows.count(places < NOWHERE) < settings.max_changes) & ~misfit.too_many_jumps(prepared, settings)
     return fetch(doubted[:, 0], Wait.VERDICTS)
