@@ -26,4 +26,4 @@ for step in range(300):
 
 curves = torch.stack(history, dim=1)  # (sample, step), on the training device
 changes = nose_torch.detect(curves).to_frame()
-print(changes[changes["jump"] > 2].to_string(index=False))
+print(changes.to_string(index=False))

@@ -4,13 +4,13 @@ python scripts/applications.py DATA_FOLDER
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from _report import print_table
+from _report import print_table, share
 
 import nose_torch
 
@@ -49,21 +49,71 @@ def applications(folder: Path) -> Iterator[list[str]]:
         yield [f"{name}, `{model}`", str(theirs), *(_changes(result[0], model == "regression") for result in results)]
 
 
-def label_error(folder: Path) -> str:
+def label_error(signals: Path, labels: pd.DataFrame, preset: str | None) -> str:
     """A label is met when exactly its number of changes lie in it."""
-    result = nose_torch.detect(nose_torch.read(folder / "neuroblastoma_signals.csv", series="sequence", time="i"))
-    labels = pd.read_csv(folder / "neuroblastoma_labels.csv")
+    result = nose_torch.detect(nose_torch.read(signals, series="sequence", time="i"), preset=preset)
     found = [
         np.diff(np.searchsorted(result[row.sequence].change_points, [row.start, row.end]))[0]
         for row in labels.itertuples()
     ]
     many, few = int(np.sum(found > labels["changes"])), int(np.sum(found < labels["changes"]))
-    error = f"{(many + few) / len(labels):.1%} of {len(labels)} labels not met"
-    return f"{error}: {many} with too many changes, {few} with too few"
+    return f"{(many + few) / len(labels):.1%}: {many} with too many changes, {few} with too few"
+
+
+def labelled_arrays(folder: Path) -> Iterator[list[object]]:
+    for name, suffix in (("neuroblastoma", ".csv"), ("dense", ".csv.gz")):
+        signals, labels = folder / f"{name}_signals{suffix}", pd.read_csv(folder / f"{name}_labels.csv")
+        yield [name, len(labels), *(label_error(signals, labels, preset) for preset in ("copy-number", None))]
+
+
+def turing_f1(found: Iterable[int], people: list[set[int]]) -> float:
+    """Everyone has a change at 0. Precision is against all the marks, and recall is the mean over the people."""
+    changes, people = {0, *found}, [{0, *marks} for marks in people]
+
+    def hits(marks: set[int]) -> int:
+        free = set(changes)
+        for mark in sorted(marks):
+            near = [(abs(change - mark), change) for change in free if abs(change - mark) <= 5]
+            free -= {min(near)[1]} if near else set()
+        return len(changes) - len(free)
+
+    precision = hits(set().union(*people)) / len(changes)
+    recall = sum(hits(marks) / len(marks) for marks in people) / len(people)
+    return 2 * precision * recall / (precision + recall)
+
+
+def marked_series(folder: Path) -> Iterator[list[str]]:
+    y = {name: part["value"].to_numpy() for name, part in pd.read_csv(folder / "turing_series.csv").groupby("series")}
+    marks = pd.read_csv(folder / "turing_marks.csv", dtype=str).fillna("").groupby("series")["changes"]
+    people = {name: [set(map(int, text.split())) for text in texts] for name, texts in marks}
+    for model in ("mean", "trend"):
+        results = [nose_torch.detect(y, model, seed=seed) for seed in range(5)]
+        f1 = [np.mean([turing_f1(one.change_points, people[one.name]) for one in result]) for result in results]
+        distance = max(
+            np.sqrt(np.nanmean((one.theta - y[one.name]) ** 2)) / np.nanstd(np.diff(y[one.name])) for one in results[0]
+        )
+        yield [f"`{model}`", ", ".join(share(score, 3) for score in f1), share(np.mean(f1), 3), f"{distance:.2f}"]
+
+
+def cohorts(folder: Path) -> Iterator[list[object]]:
+    for name, file, model in (("ACGH", "acgh.csv", "mean"), ("49 industries", "industry_returns.csv", "scale")):
+        data = nose_torch.read(folder / file)
+        for shared in (False, True):
+            result = nose_torch.detect(data, model, share=shared)
+            changes, recurrent = result.to_frame(), result.recurrent()
+            top = recurrent.nlargest(3, "expected_series")
+            yield [
+                f"{name}, `{model}`",
+                shared,
+                len(changes),
+                share(changes["probability"].mean()),
+                f"{(changes['upper'] - changes['lower'] + 1).median():g}",
+                len(recurrent),
+                ", ".join(f"{str(row.time)[:10]} ({row.expected_series:.0f})" for row in top.itertuples()),
+            ]
 
 
 def others(folder: Path) -> Iterator[list[str]]:
-    yield ["neuroblastoma", label_error(folder)]
     coriell = nose_torch.detect(nose_torch.read(folder / "coriell.csv")).to_frame()
     for sample, changes in coriell.groupby("sample"):
         large = changes[changes["jump"].abs() > 0.3]
@@ -81,12 +131,43 @@ def others(folder: Path) -> Iterator[list[str]]:
         yield [f"{name}, `mean`", f"{counts}; steps fit badly in {flagged}"]
 
 
+def stand_in(folder: Path) -> Iterator[list[str]]:
+    """The paper simulates from a DeCAFS fit of patient_48. This fit is ours: the paper's 13 steps, a drift that is the
+    residuals smoothed over about 100 loci, and fresh Gaussian noise as loud as what is left."""
+    y = pd.read_csv(folder / "acgh.csv")["patient_48"]
+    steps = y.groupby(np.searchsorted(ACGH_CHANGES, y.index, side="right")).transform("mean")
+    kernel = np.hanning(201)
+    signal = (steps + np.convolve(y - steps, kernel / kernel.sum(), "same")).to_numpy()
+    made = signal + np.random.default_rng(0).normal(0, np.std(y - signal), (100, len(y)))
+    ways: dict[str, dict[str, Any]] = {
+        "paper preset": {"preset": "paper", "max_changes": 55},
+        "default": {},
+        "`copy-number` preset": {"preset": "copy-number"},
+    }
+    for name, options in ways.items():
+        scored = nose_torch.score(nose_torch.detect(made, **options).change_points, ACGH_CHANGES, len(y))
+        yield [name, *map(share, (scored.exact_count, scored.f1, scored.precision, scored.recall))]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     print_table(["data", "paper", "paper preset", "default"], applications(folder))
+    print_table(["arrays", "labels", "not met, `copy-number` preset", "not met, no preset"], labelled_arrays(folder))
+    print_table(["model", "F1, seeds 0 to 4", "mean", "theta's largest distance"], marked_series(folder))
     print_table(["data", "default"], others(folder))
+    header = [
+        "cohort",
+        "`share`",
+        "changes",
+        "mean probability",
+        "median interval",
+        "recurrent places",
+        "the top three",
+    ]
+    print_table(header, cohorts(folder))
+    print_table(["stand-in for simulated ACGH", "right count", "F1", "precision", "recall"], stand_in(folder))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time, memory and accuracy beside Rbeast and ruptures. Needs the `benchmark` extra.
 
-    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [reading] [commands]
+    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [tables] [commands]
 
 Each method runs in a process of its own, warm, so that its peak memory is its own. Machines are noisy: the processes
 take turns, and each figure is the median of the rounds.
@@ -32,13 +32,12 @@ from applications import ACGH_CHANGES
 import nose_torch
 
 STAGES = {
-    "prepare": ("mean.py", "prepare"),
-    "start and pack": ("setup.py", "pack"),
+    "prepare": ("__init__.py", "prepare"),
+    "start": ("setup.py", "set_up_steps"),
     "sample": ("fused.py", "sample"),
-    "second look": ("stages.py", "_revisions"),
+    "do steps fit": ("posterior.py", "_doubted"),
     "diagnose": ("diagnostics.py", "diagnose"),
-    "modes": ("modes.py", "map_curve"),
-    "decide": ("summarise.py", "_changes"),
+    "decide": ("answers.py", "decide"),
     "all": ("stages.py", "fit_chunk"),
 }
 
@@ -73,15 +72,16 @@ PEERS = {"Rbeast": _rbeast, "KernelCPD": _kernel_cpd}
 
 def _measure(method: str, threads: int, make: Callable[..., np.ndarray], *arguments: Any) -> Timing:
     y, ess = make(*arguments), np.nan
+    options: dict[str, Any] = {"share": True} if method == "share" else {"engine": method}
     if method in PEERS:
         PEERS[method](y[0, :100])
     else:
         import torch
 
         torch.set_num_threads(threads)
-        nose_torch.detect(y[0, :100], engine=method, draws=8)
+        nose_torch.detect(y[0, :100], draws=8, **options)
     wall, processor = time.perf_counter(), time.process_time()
-    result = None if method in PEERS else nose_torch.detect(y, engine=method, progress=False)
+    result = None if method in PEERS else nose_torch.detect(y, progress=False, **options)
     found = [*map(PEERS[method], y)] if result is None else result.change_points
     wall, processor = time.perf_counter() - wall, time.process_time() - processor
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -128,6 +128,15 @@ def long_series(length: int) -> np.ndarray:
     return (np.repeat(random.choice([-2, 2], length // 500).cumsum(), 500) + random.normal(size=length))[None]
 
 
+def trending(length: int) -> np.ndarray:
+    """The same, on a rise of one SD in 20 points."""
+    return long_series(length) + np.arange(length) / 20
+
+
+def no_change(series: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(series, 100))
+
+
 def peers(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
@@ -172,7 +181,7 @@ def stages(folder: Path, rounds: int) -> None:
     from nose_torch._sample import engines
 
     def row(name: str, y: np.ndarray) -> list[str]:
-        job = Job.plan(y, None, None, settings.resolve(), "fused", "cpu", None)
+        job = Job.plan(y, settings.resolve(), "fused", "cpu", None)
         worker = stages.Worker(engines.sampler("fused"), job.device, engines.one_by_one, lambda share: None)
         with cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:
@@ -209,15 +218,13 @@ def threads(folder: Path, rounds: int) -> None:
 
 def scale(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
-        for size, timing in zip(
-            (1000, 10_000), race([("fused", 2, acgh, folder, n) for n in (1000, 10_000)], 1), strict=True
-        ):
-            yield [f"{size:,} series of 2,215", f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", ""]
-        for size, timing in zip(
-            (10**5, 10**6), race([("fused", 2, long_series, n) for n in (10**5, 10**6)], rounds), strict=True
-        ):
-            f1 = nose_torch.score(timing.found, np.arange(500, size, 500), size).f1
-            yield [f"one series of {size:,}", f"{timing.wall:.2f}", f"{timing.peak_mib:,.0f}", share(f1, 3)]
+        for size, method in ((1000, "fused"), (1000, "share"), (10_000, "share")):
+            (timing,), name = race([(method, 2, acgh, folder, size)], 1), f"{size:,} series of 2,215"
+            yield [name + ", `share=True`" * (method == "share"), f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", ""]
+        for name, make in (("", long_series), (", on a trend", trending)):
+            (timing,) = race([("fused", 2, make, 10**6)], rounds)
+            f1 = nose_torch.score(timing.found, np.arange(500, 10**6, 500), 10**6).f1
+            yield [f"one series of 1,000,000{name}", f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", share(f1, 3)]
 
     print_table(["input", "seconds on two threads", "peak MiB", "F1"], rows())
 
@@ -228,23 +235,13 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def reading(folder: Path, rounds: int) -> None:
-    random = np.random.default_rng(0)
-    wide = pd.DataFrame(random.normal(size=(105_000, 100)).round(6)).add_prefix("s")
-    names = np.repeat([f"sample_{number}" for number in range(1000)], 4000)
-    long = pd.DataFrame(
-        {"series": names, "t": np.tile(np.arange(4000), 1000), "y": random.normal(size=len(names)).round(6)}
-    )
-
-    def rows() -> Iterator[list[object]]:
-        for name, frame in (("wide", wide), ("long", long)):
-            with tempfile.TemporaryDirectory() as scratch:
-                frame.to_csv(path := Path(scratch) / "table.csv", index=False)
-                readers = [functools.partial(read, path) for read in (pd.read_csv, nose_torch.read)]
-                theirs, ours = np.median([[*map(_seconds, readers)] for _ in range(3 * rounds)], axis=0)
-                yield [name, f"{path.stat().st_size / 1e6:.0f}", f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}"]
-
-    print_table(["CSV", "MB", "pandas.read_csv, seconds", "nose_torch.read", "ratio"], rows())
+def tables(folder: Path, rounds: int) -> None:
+    y, made = no_change(100_000), []
+    nose_torch.detect(y[:10])
+    detect = _seconds(lambda: made.append(nose_torch.detect(y, progress=False)))
+    with tempfile.TemporaryDirectory() as scratch:
+        seconds = [_seconds(made[0].to_frame), _seconds(lambda: made[0].save(Path(scratch) / "result.npz"))]
+    print_table(["`detect`, seconds", "`to_frame()`", "`save`"], [[f"{time:.2f}" for time in (detect, *seconds)]])
 
 
 def commands(folder: Path, rounds: int) -> None:
@@ -258,7 +255,7 @@ def commands(folder: Path, rounds: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, stages, threads, scale, reading, commands)}
+    parts = {part.__name__: part for part in (peers, stages, threads, scale, tables, commands)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="holds acgh.csv")
     parser.add_argument("parts", nargs="*", help="default: all")

@@ -4,7 +4,7 @@ python scripts/calibration.py [--replicates 150] [--seed 0]
 """
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from _signals import SIGNALS
 
 import nose_torch
 
+Judged = tuple[str, float, bool, float]
 LENGTH, WINDOW = 400, 15
 BINS = (0, 0.6, 0.7, 0.8, 0.9, 0.99, 1.01)
 # name: model, and the range of a jump's size, in noise SDs or in the log or the coefficient
@@ -51,17 +52,77 @@ def random_series(kind: str, random: np.random.Generator) -> tuple[np.ndarray, n
     return y[model], x, places
 
 
-def reported(kind: str, replicates: int, random: np.random.Generator) -> Iterator[tuple[str, float, bool, float]]:
+def judged(kind: str, changes: pd.DataFrame, truths: Sequence[np.ndarray]) -> Iterator[Judged]:
     """For each reported change: its probability, whether it is real, and if a true one is near, whether it is
     covered."""
-    model = KINDS[kind][0]
-    y, x, truths = zip(*(random_series(kind, random) for _ in range(replicates)), strict=True)
-    result = nose_torch.detect(np.array(y), model, x=np.array(x) if model == "regression" else None)
-    for change in result.to_frame().to_dict("records"):
+    for change in changes.to_dict("records"):
         true = np.append(truths[change["series"]], 10 * LENGTH)
         nearest = true[np.abs(true - change["index"]).argmin()]
         distance, covered = abs(nearest - change["index"]), change["lower"] <= nearest <= change["upper"]
         yield kind, change["probability"], distance <= WINDOW, covered if distance <= 3 * WINDOW else np.nan
+
+
+def of_steps(kind: str, replicates: int, random: np.random.Generator) -> Iterator[Judged]:
+    model = KINDS[kind][0]
+    y, x, truths = zip(*(random_series(kind, random) for _ in range(replicates)), strict=True)
+    result = nose_torch.detect(np.array(y), model, x=np.array(x) if model == "regression" else None)
+    return judged(kind, result.to_frame(), truths)
+
+
+def bent_series(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """y and its changes: none to three, at least 60 apart, each a bend or a jump, some of them faint."""
+    count, times = random.integers(4), np.arange(LENGTH)
+    places = np.sort(random.choice(LENGTH - 60 * (count + 1), count)) + 60 * np.arange(1, count + 1)
+    y = random.normal(0, 0.02) * times + random.normal(size=LENGTH)
+    for place in places:
+        bend, jump = random.uniform(0.02, 0.15) * (times - place), random.uniform(1, 4)
+        y += random.choice([-1, 1]) * (times >= place) * (bend if random.random() < 0.7 else jump)
+    return y, places
+
+
+def cohort(common: bool, random: np.random.Generator) -> tuple[np.ndarray, list[np.ndarray]]:
+    """40 series, each with about two changes of 0.8 SD, out of four places that are common to all or its own."""
+    truths = []
+    for _ in range(40):
+        own = np.sort(random.choice(np.arange(30, LENGTH - 30, 10), 4, replace=False)) + random.integers(10)
+        truths.append((np.arange(80, LENGTH, 80) if common else own)[random.random(4) < 0.5])
+    steps = [0.8 * random.choice([-1, 1], len(places)) @ (np.arange(LENGTH) >= places[:, None]) for places in truths]
+    return np.array(steps) + random.normal(size=(40, LENGTH)), truths
+
+
+def of_trends(replicates: int, random: np.random.Generator) -> Iterator[Judged]:
+    y, truths = zip(*(bent_series(random) for _ in range(replicates)), strict=True)
+    changes = nose_torch.detect(np.array(y), "trend").to_frame()
+    for name, part in changes.groupby(np.where(changes["jump"] == 0, "bends", "jumps")):
+        yield from judged(name, part, truths)
+
+
+def of_cohorts(replicates: int, random: np.random.Generator) -> tuple[list[Judged], list[list[str]]]:
+    """The changes that sharing reports; and F1 without and with it, for hits within 5 places."""
+    rows, scores = [], []
+    for name, common in (("common places", True), ("no common places", False)):
+        tallies = np.zeros((2, 2))
+        for _ in range(replicates):
+            y, truths = cohort(common, random)
+            for tally, shared in zip(tallies, (False, True), strict=True):
+                result = nose_torch.detect(y, share=shared)
+                for found, true in zip(result.change_points, truths, strict=True):
+                    tally += (np.abs(found - true[:, None]) <= 5).any(axis=1).sum(), len(found) + len(true)
+            rows += judged(name, result.to_frame(), truths)
+        scores.append([name, *(share(2 * hits / total, 3) for hits, total in tallies)])
+    return rows, scores
+
+
+def print_calibration(rows: Iterable[Judged]) -> None:
+    changes = pd.DataFrame(rows, columns=["kind", "probability", "real", "covered"]).astype({"covered": float})
+    for title, key in (("reported probability", pd.cut(changes["probability"], BINS, right=False)), ("series", "kind")):
+        print_table(
+            [title, "changes", "mean probability", "share that are real", "interval covers"],
+            (
+                [name, len(part), *(share(part[column].mean(), 3) for column in ("probability", "real", "covered"))]
+                for name, part in changes.groupby(key, observed=True, sort=title != "series")
+            ),
+        )
 
 
 def shapes(replicates: int, random: np.random.Generator) -> Iterator[list[str]]:
@@ -88,18 +149,13 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     flags = parser.parse_args()
     random = np.random.default_rng(flags.seed)
-    rows = [row for kind in KINDS for row in reported(kind, flags.replicates, random)]
-    changes = pd.DataFrame(rows, columns=["kind", "probability", "real", "covered"]).astype({"covered": float})
-    for title, key in (("reported probability", pd.cut(changes["probability"], BINS, right=False)), ("series", "kind")):
-        print_table(
-            [title, "changes", "mean probability", "share that are real", "interval covers"],
-            (
-                [name, len(part), *(share(part[column].mean(), 3) for column in ("probability", "real", "covered"))]
-                for name, part in changes.groupby(key, observed=True, sort=title != "series")
-            ),
-        )
+    print_calibration(row for kind in KINDS for row in of_steps(kind, flags.replicates, random))
     header = ["series", "changes, with no jump", "says steps fit badly", "jump", "jump found", "other changes"]
     print_table(header, shapes(flags.replicates // 3, random))
+    print_calibration(of_trends(4 * flags.replicates, random))
+    rows, scores = of_cohorts(max(flags.replicates // 15, 1), random)
+    print_table(["cohort", "F1 alone", "F1 with `share=True`"], scores)
+    print_calibration(rows)
 
 
 if __name__ == "__main__":

@@ -54,5 +54,6 @@ def test_cohort_example(tmp_path, monkeypatch):
 
 def test_training_example(tmp_path, monkeypatch):
     changes = run_example("training_curves.py", tmp_path, monkeypatch)["changes"]
-    jumped = changes[(changes["jump"] > 2) & changes["index"].between(198, 202)]
+    jumped = changes[changes["index"].between(198, 202)]
     assert jumped["series"].tolist() == list(range(8))
+    assert len(changes) <= 10

@@ -14,6 +14,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.starts import bounds_of
 
+_TALLEST_WAVE = 0.5  # in noise SDs. On a short chromosome, a real event would otherwise be its own yardstick.
 _WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays
 
 
@@ -47,8 +48,9 @@ def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settin
     over their segments."""
     origin = theta[:1, :, :1]  # so that the sums keep their digits
     sums = rows.prefix_sums((theta - origin) * prepared.real)
-    waves = Yardstick(prepared.unweighted()[0], prepared.length, _WIDEST_SHARE) if _knows_waves(settings) else None
-
+    waves = None
+    if _knows_waves(settings):
+        waves = Yardstick(prepared.unweighted()[0], prepared.length, _WIDEST_SHARE, _TALLEST_WAVE)
     chance = (2 * prepared.length.to(theta.dtype).log()).sqrt()  # SDs: about the largest of so many normal numbers
 
     def segments(changes: Changes) -> tuple[Tensor, Tensor]:
