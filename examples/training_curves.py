@@ -1,6 +1,7 @@
 """Find the step at which each training sample's loss changed.
 
 Halfway through, the labels of eight samples are corrupted. Their loss curves jump, on top of the fall that all share.
+Where that fall is only about one noise SD in all, it looks like a small step down, and may be listed as one.
 """
 
 import torch
