@@ -99,7 +99,8 @@ def of_trends(replicates: int, random: np.random.Generator) -> Iterator[Judged]:
 
 def of_cohorts(replicates: int, random: np.random.Generator) -> tuple[list[Judged], list[list[str]]]:
     """The changes that sharing reports; and F1 without and with it, for hits within 5 places."""
-    rows, scores = [], []
+    rows: list[Judged] = []
+    scores = []
     for name, common in (("common places", True), ("no common places", False)):
         tallies = np.zeros((2, 2))
         for _ in range(replicates):

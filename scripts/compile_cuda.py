@@ -4,10 +4,13 @@ spills.
 python scripts/compile_cuda.py
 """
 
+import itertools
+import multiprocessing
 import re
 import shutil
 import subprocess
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from _report import print_table
@@ -24,6 +27,7 @@ FIGURES = {
 
 
 def row(kernel: str, architecture: int, folder: Path) -> list[object]:
+    (folder := folder / f"{kernel}-{architecture}").mkdir()
     (cubin,) = compile_for_cuda(kernel, [architecture], folder)
     figures = ["needs ptxas"] * len(FIGURES)
     if shutil.which("ptxas"):
@@ -38,11 +42,10 @@ def row(kernel: str, architecture: int, folder: Path) -> list[object]:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        print_table(
-            ["kernel", "target", "cubin KiB", *FIGURES],
-            (row(kernel, target, Path(folder)) for kernel in KERNELS for target in ARCHITECTURES),
-        )
+    kernels, targets = zip(*itertools.product(KERNELS, ARCHITECTURES), strict=True)
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        rows = pool.map(row, kernels, targets, itertools.repeat(Path(folder)))
+        print_table(["kernel", "target", "cubin KiB", *FIGURES], rows)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def written(tmp_path, monkeypatch, random):
     return lambda folder: {path.name: path.read_bytes() for path in (tmp_path / folder).glob("*.csv")}
 
 
-@pytest.mark.parametrize("saves", [2, 6])
+@pytest.mark.parametrize("saves", [2, 4])  # of three chunks in each run
 def test_a_stopped_run_resumes_to_the_same_bytes(saves, written, monkeypatch, capsys):
     save, saved = resume.save_chunk, []
 
@@ -34,7 +34,7 @@ def test_a_stopped_run_resumes_to_the_same_bytes(saves, written, monkeypatch, ca
         patch.setattr(resume, "save_chunk", stopping)
         assert main([*FLAGS, "--out", "out"]) == 130
     assert main([*FLAGS, "--out", "out"]) == 0
-    assert capsys.readouterr().err.count("resuming") == 1 + (saves == 6)
+    assert capsys.readouterr().err.count("resuming") == 1 + (saves == 4)
     assert written("out") == written("whole")
 
 

@@ -36,7 +36,7 @@ OBJECTS = {
 
 @pytest.mark.parametrize("kind", OBJECTS)
 def test_names_and_times_are_kept(kind):
-    series = gather(OBJECTS[kind], None, None, "mean")
+    series = gather(OBJECTS[kind], "mean")
     assert [(one.name, one.y.tolist(), one.time.tolist()) for one in series] == [
         (name, y.tolist(), TIME.tolist()) for name, y in zip("ab", Y, strict=True)
     ]
@@ -49,33 +49,33 @@ def test_detect_finds_the_change_at_its_time():
 
 def test_columns_with_gaps_and_no_time():
     for table in (pl.DataFrame, pa.table):
-        series = gather(table({"n": [1, 2, 3, 4, 5], "flag": [True, None, False, True, True]}), None, None, "mean")
+        series = gather(table({"n": [1, 2, 3, 4, 5], "flag": [True, None, False, True, True]}), "mean")
         np.testing.assert_array_equal([one.y for one in series], [[1, 2, 3, 4, 5], [1, np.nan, 0, 1, 1]])
-    (one,) = gather(pl.Series("loss", [1.5, None]), None, None, "mean")
+    (one,) = gather(pl.Series("loss", [1.5, None]), "mean")
     assert (one.name, one.y[0], np.isnan(one.y[1])) == ("loss", 1.5, True)
 
 
 def test_weeks_across_a_new_year_keep_their_order():
-    (one,) = gather(pl.DataFrame({"week": [*range(33, 53), *range(1, 21)], "y": Y[0]}), None, None, "mean")
+    (one,) = gather(pl.DataFrame({"week": [*range(33, 53), *range(1, 21)], "y": Y[0]}), "mean")
     assert one.y.tolist() == Y[0].tolist()
 
 
 @pytest.mark.parametrize("make", [pl.Series, pa.array, xr.DataArray], ids=["polars", "pyarrow", "xarray"])
 def test_x_without_times_goes_by_position(make):
-    series = gather(OBJECTS["polars, newest first"], make(np.arange(40.0)), None, "regression")
+    series = gather(OBJECTS["polars, newest first"], "regression", x=make(np.arange(40.0)))
     assert [one.x.tolist() for one in series] == [list(range(39, -1, -1))] * 2
 
 
 def test_more_dimensions():
     grid = xr.DataArray(np.arange(160.0).reshape(2, 40, 2), {"lat": [10, 20]}, ("lat", "time", "lon"))
-    assert {one.name: one.y[0] for one in gather(grid, None, None, "mean")} == {
+    assert {one.name: one.y[0] for one in gather(grid, "mean")} == {
         "10:0": 0,
         "10:1": 1,
         "20:0": 80,
         "20:1": 81,
     }
     trials = grid.rename(lon="replicate")
-    series = gather(trials, trials + 1, None, "regression")
+    series = gather(trials, "regression", x=trials + 1)
     assert [(one.name, one.y.shape, (one.x - one.y).max()) for one in series] == [(10, (40, 2), 1), (20, (40, 2), 1)]
 
 
@@ -90,7 +90,7 @@ def test_more_dimensions():
 )
 def test_what_cannot_be_oriented_is_refused(data, cause):
     with pytest.raises(ValueError, match=cause):
-        gather(data, None, None, "mean")
+        gather(data, "mean")
 
 
 def test_other_objects_pass_untouched_and_import_nothing():

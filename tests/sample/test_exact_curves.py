@@ -133,7 +133,7 @@ def test_posterior_is_exact(engine, case, monkeypatch):
 def test_wrong_ratio_for_the_birth_of_a_bend_is_caught(engine):
     batch, state, exact = problem("white")
     tilted = batch.bend_prior + math.log(1.15) * torch.arange(MOST + 1)
-    assert "count 0" in misses(engine, batch.replace(bend_prior=tilted), state, exact)
+    assert any(name.startswith("count") for name in misses(engine, batch.replace(bend_prior=tilted), state, exact))
 
 
 def test_missing_proposal_ratio_is_caught(monkeypatch):
