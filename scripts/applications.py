@@ -92,7 +92,12 @@ def marked_series(folder: Path) -> Iterator[list[str]]:
         distance = max(
             np.sqrt(np.nanmean((one.theta - y[one.name]) ** 2)) / np.nanstd(np.diff(y[one.name])) for one in results[0]
         )
-        yield [f"`{model}`", ", ".join(share(score, 3) for score in f1), share(float(np.mean(f1)), 3), f"{distance:.2f}"]
+        yield [
+            f"`{model}`",
+            ", ".join(share(score, 3) for score in f1),
+            share(float(np.mean(f1)), 3),
+            f"{distance:.2f}",
+        ]
 
 
 def cohorts(folder: Path) -> Iterator[list[object]]:

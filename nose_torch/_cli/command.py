@@ -101,7 +101,8 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
         if (loci.sample.nunique() if loci else len(result)) > flags.max_plots:
             say(f"drew only the {flags.max_plots} with the most changes; --max-plots raises that")
     if (older := folder.close()) and tables:
-        say(f"{len(older)} files in {folder.path} are from an earlier run, such as {older[0]}")
+        more = f" and {len(older) - 1} more" * (len(older) > 1)
+        say(f"{folder.path} also holds files from an earlier run: {older[0]}{more}")
 
 
 def _conclude(result: Result, flags: argparse.Namespace) -> None:

@@ -20,6 +20,7 @@ from nose_torch._prepare.starts import bounds_of, strongest
 from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
 _LIKELY = 0.5
+_VISIBLE = 3.0  # noise SDs: a jump that the move between two points would show
 _STANDS_OUT = 1.8  # times a large move
 
 
@@ -58,13 +59,17 @@ class Curves:
         before = self.prepared.offset + self.prepared.unit * rows.take(self.along.theta, found.place - 1)
         return (self.prepared.unit * size).abs() >= smallest_jump(before, self.settings)
 
-    def _shows(self, jump: Tensor) -> Tensor:
+    def _shows(self, jump: Tensor, place: Tensor) -> Tensor:
         """Where the noise carries the series, a jump has to stand out among all its moves. A glitch in a smooth curve
         can be beyond doubt and still be smaller than they are, and one of many like it is no change."""
         prepared = self.prepared
         moves = (prepared.unweighted()[0] + prepared.drift * prepared.clock).diff()
         carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1)
-        return jump.abs() > _STANDS_OUT * carried * large_move(moves, prepared.real[:, 1:])
+        stands_out = jump.abs() > _STANDS_OUT * carried * large_move(moves, prepared.real[:, 1:])
+        # Bends keep their distance, so a sharp curve is drawn as a saw. Its teeth go against the data's own moves.
+        before, own, after = (jump.sign() * rows.take(moves, place + step) for step in (-2, -1, 0))
+        unseen = (own < 0) & (own - before.maximum(after) < jump.abs() / 2)
+        return stands_out & ~(unseen & (jump.abs() > _VISIBLE * over_draws(self.noise.sigma)))
 
     def jumps_and_ramps(self) -> Found:
         steps, prepared, noise = self.draws.jumps(), self.prepared, self.noise
@@ -85,7 +90,7 @@ class Curves:
         replaced = (steps.segments_at(end - 1) - steps.segments_at(first - 1)).sum(dim=-1)
         count = steps.count + rows.count(first < NOWHERE)[..., None] - replaced
         found = every.only(
-            self._large_enough(every, every.after - every.before) & self._shows(every.after - every.before)
+            self._large_enough(every, every.after - every.before) & self._shows(every.after - every.before, every.place)
         )
         return Found(found, found.after - found.before, None, columns.without_dropped(mass, every, found), count)
 
@@ -94,7 +99,7 @@ class Curves:
         draws = self.draws
         jump, jump_share = corners.within(draws.jumps(), found)
         bend, bend_share = corners.within(draws.only(draws.kinds % KINDS > 0, draws.levels[..., SLOPE]), found)
-        jumps = (2 * jump_share > found.probability) & self._shows(jump)
+        jumps = (2 * jump_share > found.probability) & self._shows(jump, found.place)
         return jump * jumps, bend * (~jumps | (2 * bend_share > found.probability))
 
     def jumps_and_corners(self) -> Found:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
@@ -19,6 +20,7 @@ from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
 
 _FINEST_NOISE = 1e-4  # of the range
+_MOST_FILLED = 1.15  # times the rows: under the 7/6 of a week without Sundays
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
 _COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
 
@@ -43,6 +45,15 @@ class Raw(PerSeries):
     def clock(self) -> Tensor:
         return self.packed.clock
 
+    def ticks(self) -> Tensor:
+        """(series, time): each row's place on the regular grid that seasons count on. A few absent times keep their
+        places. Where many are absent, as weekends are from business days, the grid is the times that there are."""
+        elapsed = self.clock.diff()
+        later = (elapsed > 0) & (rows.indices(elapsed) + 1 < self.packed.span)
+        steps = torch.where(later, (elapsed / rows.median(elapsed, later)).round().clamp(min=1), 0)
+        steps = torch.where(rows.total(steps) <= _MOST_FILLED * rows.count(later), steps, later)
+        return torch.nn.functional.pad(steps.long().cumsum(dim=1), (1, 0))
+
     def no_season(self) -> Season:
         return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
 
@@ -53,7 +64,10 @@ class Raw(PerSeries):
         if multiplies:
             values = (values if points.exposure is None else values + 0.5 / points.exposure).log()
             values = torch.where(values.isfinite().all(dim=1, keepdim=True), values, 0)
-        season = find_season(values, points.positions, points.real, self.clock.shape[1], settings.period)
+        ticks = self.ticks()
+        at, width = rows.take(ticks, points.positions), widest(ticks[:, -1] + 1)
+        season = find_season(values, at, points.real, width, settings.period)
+        season = season.replace(values=rows.take(season.values, ticks))
         if not multiplies:
             return season
         mean_factor = rows.mean(rows.take(season.values, points.positions).exp(), points.real)

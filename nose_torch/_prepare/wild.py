@@ -10,7 +10,7 @@ from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import running_medians
 
 WILD = 6.0  # noise SDs
-PLAIN_JUMP = 5.0
+PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
 _CHANCE_PAIRS = 0.1  # expected in a series
 _SIZE_REACH = 8
 
@@ -38,16 +38,29 @@ def far_in_size(values: Tensor, length: Tensor, distance: Tensor) -> Tensor:
     return torch.where(rows.tally(torch.where(peers.sum(dim=-1) < 3, large, width), width) > 0, values, 0)
 
 
+def _stretches(edges: Tensor) -> Tensor:
+    """(2, series, point): the last edge up to each point, and the first after it; far away where there is none."""
+    index = rows.indices(edges)
+    start = torch.where(edges, index, -NOWHERE).cummax(dim=1).values
+    end = rows.after(torch.where(edges, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1), NOWHERE)
+    return torch.stack([start, end])
+
+
 def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
     """The points of plain events that are shorter than the user's spacing, and (series, 1) whether there are any. Left
     in, such an event is stretched over its neighbours and takes their levels with it."""
     if settings.rule != "checked" or settings.min_distance is None or settings.min_distance <= 2:
         return torch.zeros_like(values), torch.zeros_like(points.length, dtype=torch.bool)
     levels, index = running_medians(values, points.length)[0], rows.indices(values)
-    edges = points.real & (index > 0) & ((levels - rows.before(levels)).abs() > PLAIN_JUMP * scale)
-    start = torch.where(edges, index, -NOWHERE).cummax(dim=1).values
-    end = rows.after(torch.where(edges, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1), NOWHERE)
-    inside = end - start < settings.min_distance
+    sizes = (levels - rows.before(levels)).abs() / scale * (points.real & (index > 0))
+    inside = _stretches(sizes > PLAIN_JUMP).diff(dim=0)[0] < settings.min_distance
+    # The median rounds off the edges of a very short event. Such a one is known by its mean, against both flanks.
+    peaks = (sizes > PLAIN_JUMP / 2) & (sizes >= rows.before(sizes).maximum(rows.after(sizes)))
+    start, end = _stretches(peaks)
+    sums = rows.prefix_sums(values)
+    mean = (rows.take(sums, end) - rows.take(sums, start)) / (end - start)
+    height = (mean - rows.take(levels, start - 2)).abs().minimum((mean - rows.take(levels, end + 1)).abs())
+    inside |= (end - start < settings.min_distance) & (height > _PLAIN_EVENT * scale)
     flank = rows.take(levels, torch.where(inside, 0, index).cummax(dim=1).values)
     distances = (values - flank) / scale
     # Where most of the series is such events, there are no neighbours to protect.

@@ -54,7 +54,7 @@ def detect(
         trials: For "binomial": how many trials y counts the successes of; as weights, or one number. Default 1.
         exposure: For "poisson": what y is counted over, such as time or visits; as trials. theta is the rate per unit.
         share: Let the series learn from each other where changes are likely. They are matched by their times.
-        period: Known seasons, in rows: 7 or (24, 168). False for none. Default: they are found.
+        period: Known seasons, in steps of time: 7 or (24, 168). False for none. Default: they are found.
         min_distance: D, a hard limit on the points between changes. Default: 2, and close changes need strong evidence.
         min_jump: The smallest change worth reporting: a number in theta's units, or "5%" of the level before it.
         max_changes: L, the most changes in a series. Default: as many as fit.

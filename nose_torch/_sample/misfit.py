@@ -51,7 +51,7 @@ def may_have_a_background(prepared: Prepared) -> Tensor:
     return (prepared.length >= _FEWEST_POINTS) & (2 * prepared.flat <= prepared.length)
 
 
-def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
+def is_smooth(prepared: Prepared, settings: Settings, perhaps: bool = False) -> Tensor:
     """Whether a series moves without turning back, as a random walk or anything smoother does. No run of steps does.
 
     Under white noise, successive differences have a correlation of -1/2, whatever the steps; here it is about 0 or
@@ -63,7 +63,8 @@ def is_smooth(prepared: Prepared, settings: Settings) -> Tensor:
     moves = torch.where(real & (moves.abs() > 1e-9), moves, 0)  # ties, but for rounding
     varied, moves = rows.count(moves != 0) >= 0.7 * size, (moves / robust_sd(moves, real)).clamp(-3, 3)
     correlation = rows.total(moves[:, 1:] * moves[:, :-1]) / rows.total(moves.square())
-    return varied & (correlation > (2.8 / size.sqrt() - 0.5).clamp(min=-0.11))
+    least = (-3 * perhaps / size.sqrt()).clamp(max=-0.11)  # `perhaps`: as far below 0 as a short walk's may fall
+    return varied & (correlation > (2.8 / size.sqrt() - 0.5).maximum(least))
 
 
 class _Lines:
@@ -120,7 +121,7 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     cut_from_one_slope = line + (overfit + 1) * rows.count(soft) > 0
     slow = quick = torch.zeros_like(cut_from_slopes)
     if settings.period is None:
-        given = Moves.of(raw.points.values, raw.points.positions, raw.points.real)
+        given = Moves.of(raw.points.values, rows.take(raw.ticks(), raw.points.positions), raw.points.real)
         slow, quick = has_lines(given, FEWEST_CYCLES, 1 / _SHORTEST_STEP_CYCLE)
     swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
     suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
@@ -133,4 +134,5 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
     waves = slow & (((staircase | drifts) & ~stark) | (rho > _SLIGHT))
+    plainly |= is_smooth(prepared, settings, perhaps=True)
     return plainly | waves | (~stepped & ((staircase & suspect) | drifts))

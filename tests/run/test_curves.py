@@ -50,6 +50,33 @@ def test_a_given_period(noise, random):
     assert min(map(len, detect(y, noise=noise).change_points)) >= 7
 
 
+@pytest.mark.parametrize("period", [7, None])
+def test_absent_days_keep_their_place_in_a_season(period, random):
+    y = pd.DataFrame(
+        random.normal(4 * (T >= 160) - 9 * (T % 7 > 4), size=(5, 300)).T, pd.date_range("2025-03-01", periods=300)
+    )
+    result = detect(y.drop(y.index[[33, 90, 91, 222]]), period=period)
+    assert result.summary()["sigma"].max() < 1.25
+    assert (result.to_frame()["time"] == y.index[160]).sum() >= 4
+
+
+def test_business_days_have_a_season_of_five(random):
+    y = pd.Series(random.normal(8 * (T % 5 == 4)), pd.bdate_range("2025-03-03", periods=300))
+    assert detect(y, period=5).summary()["sigma"][0] < 1.25
+
+
+def test_a_steep_start_is_not_a_run_of_rises(random):
+    assert (detect(random.normal(8 / np.sqrt(T + 1), 0.02, (20, 300))).to_frame()["jump"] > 0.1).sum() == 0
+
+
+def test_a_modest_event_under_the_spacing_is_named_and_noise_is_not(random):
+    y = random.normal(size=(40, 300))
+    y[:20, 140:144] += 6
+    hidden = np.array(["hides a short event" in status for status in detect(y, min_distance=12).status])
+    assert hidden[:20].sum() >= 16
+    assert hidden[20:].sum() <= 1
+
+
 def test_no_search_for_seasons(random):
     y = 5 * np.sin(T * 2 * np.pi / 11.3) + random.normal(size=300)
     assert "waves" in detect(y).status[0]

@@ -33,6 +33,11 @@ def _check(packed: Packed, exposure: Tensor, settings: Settings, refusals: Refus
             "refused: {value!r} trials at index {index} is not a count", no_count(exposure) | exposure.isinf(), exposure
         )
         refusals.add_values(
+            "refused: {value:.0f} successes at index {index} are more than the trials, which are 1 unless given",
+            (packed.y > exposure) & (exposure == 1),
+            packed.y,
+        )
+        refusals.add_values(
             "refused: {value:.0f} successes at index {index} are more than the trials", packed.y > exposure, packed.y
         )
     else:
