@@ -6,6 +6,7 @@ python scripts/applications.py DATA_FOLDER
 import argparse
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -88,14 +89,14 @@ def marked_series(folder: Path) -> Iterator[list[str]]:
     people = {name: [set(map(int, text.split())) for text in texts] for name, texts in marks}
     for model in ("mean", "trend"):
         results = [nose_torch.detect(y, model, seed=seed) for seed in range(5)]
-        f1 = [np.mean([turing_f1(one.change_points, people[one.name]) for one in result]) for result in results]
+        f1 = [fmean([turing_f1(one.change_points, people[one.name]) for one in result]) for result in results]
         distance = max(
             np.sqrt(np.nanmean((one.theta - y[one.name]) ** 2)) / np.nanstd(np.diff(y[one.name])) for one in results[0]
         )
         yield [
             f"`{model}`",
             ", ".join(share(score, 3) for score in f1),
-            share(float(np.mean(f1)), 3),
+            share(fmean(f1), 3),
             f"{distance:.2f}",
         ]
 
