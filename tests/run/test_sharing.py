@@ -57,8 +57,7 @@ def test_a_series_never_votes_for_itself(steps):
     np.testing.assert_allclose(detect(y, share=True)[0].probability, detect(y)[0].probability)
 
 
-@pytest.mark.parametrize("model", ["trend", "poisson", "binomial", "scale", "ar1", "regression"])
-def test_every_model(model, random):
+def gain_from_sharing(model, random):
     late, noise, x = T >= 120, random.normal(size=(30, 240)), random.normal(size=240)
     for t in range(1, 240 * (model == "ar1")):
         noise[:, t] += (0.8 * late[t] - 0.3) * noise[:, t - 1]
@@ -71,7 +70,13 @@ def test_every_model(model, random):
         "regression": noise + x * late,
     }[model]
     alone, shared = (detect(y, model, x=x if model == "regression" else None, share=share) for share in (False, True))
-    assert exactly_there(shared) > exactly_there(alone) + 0.2
+    return exactly_there(shared) - exactly_there(alone)
+
+
+@pytest.mark.parametrize("model", ["trend", "poisson", "binomial", "scale", "ar1", "regression"])
+def test_every_model(model, random):
+    """A cohort settles on a place together, now and then on a neighbour of the true one. So each is one trial."""
+    assert np.mean([gain_from_sharing(model, random) for _ in range(3)]) > 0.2
 
 
 def test_chromosomes_are_apart(tmp_path):
