@@ -250,7 +250,7 @@ def commands(folder: Path, rounds: int) -> None:
         run = functools.partial(subprocess.run, line, cwd=folder, capture_output=True, check=True)
         return [f"`{' '.join(flags)}`", f"{statistics.median(_seconds(run) for _ in range(times)):.2f}"]
 
-    rows = [row(rounds, "--help"), row(rounds, "acgh.csv"), row(1, "acgh.csv", "--engine", "torch")]
+    rows = [row(rounds, "--help"), row(rounds, "acgh.csv")]
     print_table(["command", "seconds"], rows)
 
 
