@@ -26,26 +26,26 @@ FIGURES = {
 }
 
 
-def row(kernel: str, architecture: int, folder: Path) -> list[object]:
-    (folder := folder / f"{kernel}-{architecture}").mkdir()
-    (cubin,) = compile_for_cuda(kernel, [architecture], folder)
+def row(kernel: str, part: str, architecture: int, folder: Path) -> list[object]:
+    (folder := folder / f"{kernel}-{part}-{architecture}").mkdir()
+    cubin = compile_for_cuda(kernel, part, architecture, folder)
     figures = ["needs ptxas"] * len(FIGURES)
     if shutil.which("ptxas"):
-        (ptx,) = compile_for_cuda(kernel, [architecture], folder, ptx=True)
+        ptx = compile_for_cuda(kernel, part, architecture, folder, ptx=True)
         command = ["ptxas", "-v", f"-arch=sm_{architecture}", str(ptx), "-o", str(folder / "check.cubin")]
         report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
         if older := re.search(r"current version is '([\d.]+)'", report):  # than the compiler that Warp brings
             ptx.write_text(re.sub(r"\.version [\d.]+", f".version {older[1]}", ptx.read_text()))
             report = subprocess.run(command, capture_output=True, text=True, check=False).stderr
         figures = [max(re.findall(pattern, report), key=int, default="ptxas failed") for pattern in FIGURES.values()]
-    return [kernel, f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
+    return [kernel, part, f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
 
 
 def main() -> None:
-    kernels, targets = zip(*itertools.product(KERNELS, ARCHITECTURES), strict=True)
+    jobs = zip(*itertools.product(KERNELS, ("passes", "moves"), ARCHITECTURES), strict=True)
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        rows = pool.map(row, kernels, targets, itertools.repeat(Path(folder)))
-        print_table(["kernel", "target", "cubin KiB", *FIGURES], rows)
+        rows = pool.map(row, *jobs, itertools.repeat(Path(folder)))
+        print_table(["kernel", "part", "target", "cubin KiB", *FIGURES], rows)
 
 
 if __name__ == "__main__":

@@ -24,19 +24,26 @@ KERNELS = {
 }
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
-_LOADED: set[tuple[str, torch.device]] = set()
+_LOADED: set[tuple[str, bool, torch.device]] = set()
 _BLOCK_DIM = 64  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
-def _kernel(name: str) -> tuple[Any, tuple[Any, ...]]:
-    """With the types of its three structs. Parsing a kernel takes time, so only those in use are imported."""
+@functools.cache
+def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
+    """The parts of a sweep, and the types of their three structs. Parsing takes time, so only those in use are
+    imported."""
     if (family := KERNELS[name]) is None:
         from nose_kernels.curves import sampler as curves
 
-        return curves.curves, curves.STRUCTS
+        return curves.kernels(for_gpu), curves.STRUCTS
     from nose_kernels import sampler
 
-    return sampler.kernel(family), sampler.STRUCTS
+    return sampler.kernels(family, for_gpu), sampler.STRUCTS
+
+
+def is_gpu(device: torch.device) -> bool:
+    """Whether the device gets the GPU's kernels and layout."""
+    return device.type != "cpu"
 
 
 @contextlib.contextmanager
@@ -66,33 +73,38 @@ def _start_runtime() -> str:
         os.close(saved)
 
 
+def _load_module(module: Any, target: Any, on_compile: Callable[[], None]) -> None:
+    block_dim = _BLOCK_DIM if target.is_cuda else 1
+    folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
+    if not (cached := folder.exists()):
+        on_compile()
+    try:
+        module.load(target, block_dim)
+    except Exception as error:
+        if not cached:
+            raise
+        raise RuntimeError(f"{error}; if its cache is damaged, delete {folder}") from error
+
+
 def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> None:
-    """Make the kernel ready on the device. Calls `on_compile` first if it is not in Warp's cache."""
-    if (name, device) in _LOADED:
+    """Make the kernels ready on the device. Calls `on_compile` first for each that is not in Warp's cache."""
+    if (key := (name, is_gpu(device), device)) in _LOADED:
         return
     with _LOCK, _quiet():
         said = _start_runtime()
         if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
-        target, module = wp.device_from_torch(device), _kernel(name)[0].module
-        block_dim = _BLOCK_DIM if target.is_cuda else 1
-        folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
-        if not (cached := folder.exists()):
-            on_compile()
-        try:
-            module.load(target, block_dim)
-        except Exception as error:
-            if not cached:
-                raise
-            raise RuntimeError(f"{error}; if its cache is damaged, delete {folder}") from error
-        _LOADED.add((name, device))
+        for kernel in kernels(name, is_gpu(device))[0].values():
+            _load_module(kernel.module, wp.device_from_torch(device), on_compile)
+        _LOADED.add(key)
 
 
-def compile_for_cuda(name: str, architectures: list[int], folder: Path, *, ptx: bool = False) -> list[Path]:
-    """Compile the kernel for these compute capabilities. Needs no GPU."""
+def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, ptx: bool = False) -> Path:
+    """Compile one kernel for this compute capability. Needs no GPU."""
     with _LOCK, _quiet():
         _start_runtime()
-        return wp.compile_aot_module(_kernel(name)[0].module, arch=architectures, module_dir=folder, use_ptx=ptx)
+        module = kernels(name, True)[0][part].module
+        return wp.compile_aot_module(module, arch=[architecture], module_dir=folder, use_ptx=ptx)[0]
 
 
 def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
@@ -111,7 +123,8 @@ class Launcher:
     def __init__(
         self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
     ) -> None:
-        self._device, (self._kernel, structs) = state["count"].device, _kernel(name)
+        self._device = state["count"].device
+        self._parts, structs = kernels(name, is_gpu(self._device))
         self._tensors = (problem, state, draws)  # the structs hold only their addresses
         self._structs = list(map(_bind, structs, self._tensors))
         # A launch on CUDA only queues work, so the lock costs nothing there.
@@ -122,17 +135,19 @@ class Launcher:
     def run(self, lanes: range, sweeps: range, **plan: int) -> None:
         """`plan` has the other fields of `layout.Plan`. On CUDA this returns at once. On the CPU it runs in the calling
         thread, without the GIL."""
-        bound = _bind(layout.Plan, plan | {"first_sweep": sweeps.start, "end_sweep": sweeps.stop})
-        with self._turn:
-            wp.launch(
-                self._kernel,
-                dim=len(lanes),
-                inputs=[*self._structs, lanes.start, bound],
-                device=wp.device_from_torch(self._device),
-                stream=self._stream,
-                record_tape=False,
-                block_dim=_BLOCK_DIM,
-            )
+        for some in [sweeps] if len(self._parts) == 1 else [range(sweep, sweep + 1) for sweep in sweeps]:
+            bound = _bind(layout.Plan, plan | {"first_sweep": some.start, "end_sweep": some.stop})
+            for kernel in self._parts.values():
+                with self._turn:
+                    wp.launch(
+                        kernel,
+                        dim=len(lanes),
+                        inputs=[*self._structs, lanes.start, bound],
+                        device=wp.device_from_torch(self._device),
+                        stream=self._stream,
+                        record_tape=False,
+                        block_dim=_BLOCK_DIM,
+                    )
 
     def close(self) -> None:
         with self._turn:

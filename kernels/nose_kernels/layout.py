@@ -4,6 +4,9 @@ A lane is one chain of one series. Segment k of a lane covers places[k] <= t < p
 places[count + 1] = length.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import warp as wp
 from warp import float64 as real
 
@@ -21,6 +24,35 @@ SHARE = 3
 CAUCHY = 0
 LAPLACE = 1
 NONLOCAL = 2
+
+
+def as_kernel(function: Callable[..., None], registers: int | None = None) -> Any:
+    """With a module of its own, so that it is compiled only when it is first needed."""
+    flags = f"{wp.config.cpu_compiler_flags or ''} -ffp-contract=fast -mprefer-vector-width=512"
+    return wp.kernel(
+        function,
+        enable_backward=False,
+        module="unique",
+        module_options={"cpu_compiler_flags": flags},
+        grid_stride=False,
+        cuda_max_registers=registers,
+    )
+
+
+@wp.func
+def dense(row: wp.array[Any]):  # type: ignore[no-untyped-def]
+    """A contiguous row, with a stride that the compiler knows. It has no size, so no index is tested for being
+    negative. That halves the instructions of the passes and the moves, together with `while` in place of `range`, whose
+    step the CPU's compiler does not see through."""
+    return wp.array(ptr=row.ptr, shape=(0,), dtype=row.dtype)
+
+
+@wp.func
+def scratch(rows: wp.array2d[Any], lane: int, interleaved: bool):  # type: ignore[no-untyped-def]
+    """A CPU thread walks along one lane's row. A GPU's neighbouring threads read neighbouring lanes."""
+    if interleaved:
+        return rows[lane]
+    return dense(rows[lane])
 
 
 @wp.struct
@@ -58,8 +90,8 @@ class Problem:
     variance_floor: wp.array[real]
     log_prior: wp.array2d[real]  # (series, count): of one set of places; -inf where the count is not allowed
     place_prior: wp.array2d[real]  # (series, time): added for a jump there; one column for none
-    guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, padded past the length
-    crowding: wp.vec3d  # see stretch.crowding
+    guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, then one past the length
+    crowding: wp.vec3  # see stretch.crowding
     level_precision: real
     intercept_precision: real  # 0 holds the intercept where it is
     tails: wp.array[wp.vec3d]  # (degrees of freedom or 0 for Gaussian, twice the mixing rate, log prior)
@@ -75,7 +107,10 @@ class State:
     nuisance: wp.array[wp.vec4d]  # (lane,) of (intercept, sigma, rho, index into the tails)
     stream: wp.array[wp.int64]  # (lane,)
     table: wp.array2d[wp.vec3d]  # (lane, time + 1), scratch
-    weights: wp.array2d[real]  # (lane, time * replicate), scratch
+    weights: wp.array2d[float]  # (lane, time * replicate), scratch, as are the rest; see noise.Noise
+    residuals: wp.array2d[float]
+    previous: wp.array2d[float]
+    floors: wp.array2d[float]
 
 
 @wp.struct
@@ -96,9 +131,11 @@ class Chain:
     spacing: int
     edge: int
     reach: int
-    crowding: wp.vec3d
+    crowding: wp.vec3
     count: int
-    slab_precision: real
+    most: int  # the largest count that `log_prior` holds
+    has_place_prior: bool
+    slab_precision: float
     level_precision: real
     places: wp.array[int]
     levels: wp.array[real]

@@ -10,13 +10,13 @@ from nose_kernels.layout import HALF, ONE, TWO
 _STEP = wp.uint64(0x9E3779B97F4A7C15)
 _FIRST = wp.uint64(0xBF58476D1CE4E5B9)
 _SECOND = wp.uint64(0x94D049BB133111EB)
+_SHORT_STEP = wp.uint32(0x9E3779B9)
+_SHORT_FIRST = wp.uint32(0x21F0AAAD)
+_SHORT_SECOND = wp.uint32(0x735A2D97)
 _GRAIN = real(2.0**-52)
 _TURN = real(2.0 * math.pi)
 _ROOT_HALF_BITS = 0x3F3504F3
 _LOG_TWO = math.log(2.0)
-
-BLOCK = 32
-Block = wp.types.vector(BLOCK, float)
 
 
 @wp.func
@@ -41,8 +41,9 @@ def high_below(bits: wp.uint64, limit: int) -> int:
 
 
 @wp.func
-def low_uniform(bits: wp.uint64) -> real:
-    return (real(wp.int64(bits & wp.uint64(0xFFFFFFFF))) + HALF) * real(1.0 / 4294967296.0)
+def low_uniform(bits: wp.uint64) -> float:
+    """On the open interval (0, 1), from bits 8 to 30. The lowest byte is left for tossing coins."""
+    return (float((int(bits) >> 8) & 0x7FFFFF) + 0.5) / 8388608.0
 
 
 @wp.func
@@ -58,7 +59,7 @@ def normal_pair(key: wp.uint64) -> wp.vec2d:
 
 
 @wp.func
-def _plain_log(x: float) -> float:
+def plain_log(x: float) -> float:
     """log of a positive normal float32, to rounding, in arithmetic that a compiler can vectorise.
 
     x = m 2^e with m within a factor sqrt(2) of 1, and log m = 2 atanh((m - 1) / (m + 1)).
@@ -67,30 +68,33 @@ def _plain_log(x: float) -> float:
     mantissa = wp.cast((bits & 0x7FFFFF) + _ROOT_HALF_BITS, wp.float32)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
-    return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0 + q / 9.0))))
+    return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0))))
 
 
 @wp.func
-def _short_uniform(bits: wp.uint64, shift: int) -> float:
-    return (float(int(bits >> wp.uint64(shift)) & 0x1FFFFF) + 0.5) / 2097152.0
+def _short_bits(key: wp.uint64, index: int) -> wp.uint32:
+    """From a mixer of 32 bits, which SIMD lanes and GPUs multiply quickly."""
+    bits = wp.uint32(key) + wp.uint32(index) * _SHORT_STEP
+    bits = ((bits ^ (bits >> wp.uint32(16))) * _SHORT_FIRST) ^ wp.uint32(key >> wp.uint64(32))
+    bits = (bits ^ (bits >> wp.uint32(15))) * _SHORT_SECOND
+    return bits ^ (bits >> wp.uint32(15))
 
 
 @wp.func
-def gamma_block(key: wp.uint64, shape: int) -> Block:  # type: ignore[valid-type]
-    """BLOCK draws of Gamma(shape, 1) for a whole shape up to 5: minus the log of a product of uniforms.
+def _short_uniform(bits: wp.uint32, shift: int, wanted: bool) -> float:
+    """Of 16 bits; or 1."""
+    grain = wp.where(wanted, 1.0 / 65536.0, 0.0)
+    return float(int(bits >> wp.uint32(shift)) & 0xFFFF) * grain + wp.where(wanted, 0.5 / 65536.0, 1.0)
 
-    These are the commonest random numbers, one per observation and sweep. A block of fixed size runs in SIMD lanes.
-    """
-    block = Block(1.0)
-    for done in range(0, shape, 3):
-        for i in range(BLOCK):
-            bits = fold(key, done * BLOCK + i)
-            second = wp.where(done + 1 < shape, _short_uniform(bits, 21), 1.0)
-            third = wp.where(done + 2 < shape, _short_uniform(bits, 42), 1.0)
-            block[i] *= _short_uniform(bits, 0) * second * third
-    for i in range(BLOCK):
-        block[i] = -_plain_log(block[i])
-    return block
+
+@wp.func
+def whole_gamma(key: wp.uint64, index: int, shape: int) -> float:
+    """Gamma(shape, 1) for a whole shape up to 5: minus the log of a product of uniforms. These are the commonest random
+    numbers, one per observation and sweep."""
+    product = float(1.0)
+    for term in range(5):
+        product *= _short_uniform(_short_bits(key, 3 * index + term // 2), 16 * (term % 2), term < shape)
+    return -plain_log(product)
 
 
 @wp.func

@@ -1,22 +1,36 @@
 """The kernel: each thread takes one lane through a run of sweeps."""
 
-import functools
 from typing import Any
 
 import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import refresh
-from nose_kernels.layout import Chain, Draws, Plan, Problem, State, draw_after
-from nose_kernels.moves import jump_moves, level_moves, shift_moves
-from nose_kernels.noise import Noise
+from nose_kernels.jumps import GUIDED, NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
+from nose_kernels.layout import (
+    LINEAR,
+    SPREAD,
+    Chain,
+    Draws,
+    Plan,
+    Problem,
+    State,
+    as_kernel,
+    dense,
+    draw_after,
+    scratch,
+)
+from nose_kernels.moves import level_moves, shift_moves
+from nose_kernels.noise import open_noise
 from nose_kernels.randomness import fold
+from nose_kernels.residuals import Data
 
 STRUCTS = (Problem, State, Draws)
+_MOST_REGISTERS = 128
 
 
 @wp.func
-def _open_chain(problem: Problem, state: State, lane: int, family: int) -> Chain:
+def _open_chain(problem: Problem, state: State, lane: int, family: int, interleaved: bool) -> Chain:
     series = lane // problem.chains
     chain = Chain()
     chain.family = family
@@ -27,73 +41,95 @@ def _open_chain(problem: Problem, state: State, lane: int, family: int) -> Chain
     chain.reach = problem.reach[series]
     chain.crowding = problem.crowding
     chain.count = state.count[lane]
-    chain.slab_precision = problem.slab_precision[series]
+    chain.slab_precision = float(problem.slab_precision[series])
     chain.level_precision = problem.level_precision
-    chain.places = state.places[lane]
-    chain.levels = state.levels[lane]
-    chain.log_prior = problem.log_prior[series]
-    chain.place_prior = problem.place_prior[series]
-    chain.table = state.table[lane]
+    chain.places = dense(state.places[lane])
+    chain.levels = dense(state.levels[lane])
+    chain.log_prior = dense(problem.log_prior[series])
+    chain.most = problem.log_prior.shape[1] - 1
+    chain.place_prior = dense(problem.place_prior[series])
+    chain.has_place_prior = problem.place_prior.shape[1] > 1
+    chain.table = scratch(state.table, lane, interleaved)
     return chain
-
-
-@wp.func
-def _open_noise(problem: Problem, state: State, lane: int) -> Noise:
-    series = lane // problem.chains
-    nuisance = state.nuisance[lane]
-    noise = Noise()
-    noise.intercept = nuisance[0]
-    noise.sigma = nuisance[1]
-    noise.rho = nuisance[2]
-    noise.tail = int(nuisance[3])
-    noise.floor = problem.variance_floor[series]
-    noise.variance_shape = problem.variance_shape[series]
-    noise.variance_scale = problem.variance_scale[series]
-    noise.replicates = problem.replicates
-    noise.data = problem.data[series]
-    noise.weights = state.weights[lane]
-    return noise
 
 
 @wp.func
 def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d) -> None:
     draws.count[lane, draw] = chain.count
     draws.nuisance[lane, draw] = nuisance
-    draws.levels[lane, draw, 0] = chain.levels[0]
-    for k in range(chain.count):
-        draws.places[lane, draw, k] = chain.places[k + 1]
-        draws.levels[lane, draw, k + 1] = chain.levels[k + 1]
+    places = dense(draws.places[lane, draw])
+    levels = dense(draws.levels[lane, draw])
+    levels[0] = chain.levels[0]
+    k = int(0)
+    while k < chain.count:
+        places[k] = chain.places[k + 1]
+        levels[k + 1] = chain.levels[k + 1]
+        k += 1
 
 
 @wp.func
-def _run_lane(problem: Problem, state: State, draws: Draws, lane: int, family: int, plan: Plan) -> None:
-    chain = _open_chain(problem, state, lane, family)
-    noise = _open_noise(problem, state, lane)
-    guides = problem.guides[lane // problem.chains]
-    for sweep in range(plan.first_sweep, plan.end_sweep):
+def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint64) -> None:
+    """Scans take turns: births and deaths in tiles and at a guide; then shifts and levels, and now and then bumps."""
+    guide = dense(guides[(scan >> 1) % guides.shape[0]])
+    for turn in range(wp.where(scan % 2 == 0, 2, int(scan % 8 == 3))):
+        kind = wp.where(scan % 16 == 3, NARROW_BUMPS, WIDE_BUMPS)
+        if scan % 2 == 0:
+            kind = wp.where(turn == 0, SINGLES, GUIDED)
+        jump_moves(chain, kind, guide, fold(key, turn))
+    if scan % 2 == 1:
+        shift_moves(chain, fold(key, 2), scan % 4 == 1)
+        level_moves(chain, fold(key, 3), scan % 16 == 1)
+
+
+@wp.func
+def _passes(problem: Problem, state: State, lane: int, family: int, plan: Plan, sweep: int, interleaved: bool) -> None:
+    chain = _open_chain(problem, state, lane, family, interleaved)
+    series = lane // problem.chains
+    data = Data(
+        dense(problem.data[series]), problem.replicates, state.nuisance[lane][0], problem.variance_floor[series]
+    )
+    noise = open_noise(problem, state, lane, interleaved)
+    noise.floors = scratch(state.floors, lane, interleaved)
+    noise.has_floors = chain.family == SPREAD
+    key = fold(fold(wp.uint64(state.stream[lane]), sweep), 0)
+    refresh(problem, chain, data, noise, key, sweep, sweep < plan.settled_from)
+    state.nuisance[lane] = wp.vec4d(data.intercept, noise.sigma, noise.rho, real(noise.tail))
+
+
+@wp.func
+def _moves(
+    problem: Problem, state: State, draws: Draws, lane: int, family: int, plan: Plan, sweep: int, interleaved: bool
+) -> None:
+    for scan in range(problem.scans_per_sweep):
         key = fold(wp.uint64(state.stream[lane]), sweep)
-        refresh(problem, chain, noise, fold(key, 0), sweep, sweep < plan.settled_from)
-        nuisance = wp.vec4d(noise.intercept, noise.sigma, noise.rho, real(noise.tail))
-        for scan in range(problem.scans_per_sweep):
-            guide = guides[(sweep * problem.scans_per_sweep + scan) % guides.shape[0]]
-            jump_moves(chain, guide, fold(key, 3 * scan + 1))
-            # Births and deaths are what mixes slowly, so the other moves sit out some scans.
-            if scan % 4 != 3:
-                shift_moves(chain, fold(key, 3 * scan + 2), scan % 4 == 0)
-            if scan % 2 == 1:
-                level_moves(chain, fold(key, 3 * scan + 3), scan == 1)
-            draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
-            if draw >= 0 and draw < draws.count.shape[1]:
-                _record(draws, lane, draw, chain, nuisance)
-        state.nuisance[lane] = nuisance
-    state.count[lane] = chain.count
+        chain = _open_chain(problem, state, lane, family, interleaved)
+        guides = problem.guides[lane // problem.chains]
+        _scan(chain, guides, sweep * problem.scans_per_sweep + scan, fold(key, scan + 1))
+        draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
+        if draw >= 0 and draw < draws.count.shape[1]:
+            _record(draws, lane, draw, chain, state.nuisance[lane])
+        state.count[lane] = chain.count
 
 
-@functools.cache
-def kernel(family: int) -> Any:
-    """Each family has its own, so that it pays for no other's code or registers. It is compiled when first used."""
-
+def _kernel(family: int, part: str) -> Any:
     def steps(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
-        _run_lane(problem, state, draws, first_lane + wp.tid(), family, plan)
+        lane = first_lane + wp.tid()
+        if wp.static(part == "sweeps"):
+            for sweep in range(plan.first_sweep, plan.end_sweep):
+                _passes(problem, state, lane, family, plan, sweep, False)
+                _moves(problem, state, draws, lane, family, plan, sweep, False)
+        elif wp.static(part == "passes"):
+            _passes(problem, state, lane, family, plan, plan.first_sweep, True)
+        else:
+            _moves(problem, state, draws, lane, family, plan, plan.first_sweep, True)
 
-    return wp.kernel(steps, enable_backward=False, module="unique")
+    return as_kernel(steps, _MOST_REGISTERS if family == LINEAR else None)
+
+
+def kernels(family: int, for_gpu: bool) -> dict[str, Any]:
+    """Each family has its own, so that it pays for no other's code or registers.
+
+    A CPU thread takes a lane through whole sweeps, which keeps its table in the cache. A GPU launches the two parts of
+    each sweep in turn, so that each needs only its own registers and more lanes are in flight.
+    """
+    return {part: _kernel(family, part) for part in (("passes", "moves") if for_gpu else ("sweeps",))}

@@ -10,31 +10,54 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import approximate, terms
-from nose_kernels.layout import CAUCHY, HALF, LAPLACE, ONE, TWO, ZERO, Chain
-from nose_kernels.randomness import uniform
+from nose_kernels.layout import CAUCHY, HALF, LAPLACE, ONE, ZERO, Chain
+from nose_kernels.randomness import fold, low_uniform, plain_log
 
-_LOGISTIC_SCALE = real(0.58)  # about unit variance
+# What to weigh: the chain's levels, or new ones; or a stretch's given ones by their posterior density alone.
+HELD = 0
+REDRAWN = 1
+DENSITY = 2
+
+_LOGISTIC_SCALE = 0.58  # about unit variance
 _RIDGE = real(1e-9)  # keeps the proposal proper where a segment says nothing of its level
-_PI = real(math.pi)
+_PI = math.pi
 
 
 @wp.struct
 class Weight:
-    """exp(exponent) * above / under. The factors stay outside the exponent to save logarithms and divisions."""
+    """exp(exponent) * factor. The factor saves logarithms."""
 
     exponent: real
-    above: real
-    under: real
+    factor: real
 
 
 @wp.struct
 class Stretch:
+    """In the place of the chain's segments first <= k < following."""
+
+    first: int
+    following: int
     parts: int
-    bounds: wp.vec4i
-    levels: wp.vec3d
-    left: real  # the neighbouring levels; unused at the ends of the series
-    right: real
-    short_neighbours: wp.vec2i
+    bounds: wp.vec4i  # where each part starts; the last is the end, however many parts there are
+    levels: wp.vec3d  # of a proposal
+
+
+@wp.func
+def lowest(chain: Chain, start: int) -> int:
+    """The first place allowed after the segment boundary `start`."""
+    return wp.where(start == 0, chain.edge, start + chain.spacing)
+
+
+@wp.func
+def highest(chain: Chain, end: int) -> int:
+    return end - wp.where(end == chain.length, chain.edge, chain.spacing)
+
+
+@wp.func
+def place_prior(chain: Chain, place: int) -> real:
+    if chain.has_place_prior:
+        return chain.place_prior[place]
+    return ZERO
 
 
 @wp.func
@@ -46,31 +69,8 @@ def is_short(chain: Chain, start: int, end: int) -> int:
 @wp.func
 def crowding(chain: Chain, height: real) -> real:
     """The log prior of a jump, for each short segment beside it: a price, and a rebate that grows with its height."""
-    size = height * chain.crowding[2]
-    fourth = size * size * size * size
-    return chain.crowding[1] * fourth / (ONE + fourth) - chain.crowding[0]
-
-
-@wp.func
-def read_stretch(chain: Chain, first: int, parts: int) -> Stretch:
-    """The chain's segments first .. first + parts - 1."""
-    stretch = Stretch()
-    stretch.parts = parts
-    bounds = wp.vec4i(chain.places[first + parts])
-    levels = wp.vec3d()
-    for j in range(3):
-        if j < parts:
-            bounds[j] = chain.places[first + j]
-            levels[j] = chain.levels[first + j]
-    stretch.bounds = bounds
-    stretch.levels = levels
-    stretch.left = chain.levels[wp.max(first - 1, 0)]
-    stretch.right = chain.levels[wp.min(first + parts, chain.count)]
-    stretch.short_neighbours = wp.vec2i(
-        is_short(chain, chain.places[wp.max(first - 1, 0)], bounds[0]),
-        is_short(chain, bounds[3], chain.places[wp.min(first + parts, chain.count) + 1]),
-    )
-    return stretch
+    size = float(height) * chain.crowding[2]
+    return real(chain.crowding[1] - chain.crowding[0] - chain.crowding[1] / (1.0 + size * size * size * size))
 
 
 @wp.func
@@ -78,109 +78,89 @@ def _add_jump(weight: wp.ref[Weight], chain: Chain, height: real, stiffness: rea
     if shorts > 0:
         weight.exponent += real(shorts) * crowding(chain, height)
     weight.exponent -= HALF * stiffness * height * height
-    size = chain.slab_precision * wp.abs(height)
-    tail = ONE + size * size
+    size = chain.slab_precision * float(wp.abs(height))
     if chain.slab == LAPLACE:
-        weight.exponent -= size
-        weight.above *= HALF * chain.slab_precision
-    elif chain.slab == CAUCHY:
-        weight.above *= chain.slab_precision
-        weight.under *= _PI * tail
+        weight.exponent -= real(chain.slab_precision) * wp.abs(height)
+        weight.factor *= real(0.5 * chain.slab_precision)
     else:
-        weight.above *= TWO * chain.slab_precision * size * size
-        weight.under *= _PI * tail * tail
+        cauchy = 1.0 / (1.0 + size * size)
+        nonlocal_part = wp.where(chain.slab == CAUCHY, 1.0, 2.0 * size * size * cauchy)
+        weight.factor *= real(chain.slab_precision * (1.0 / _PI) * cauchy * nonlocal_part)
 
 
 @wp.func
-def density(chain: Chain, stretch: Stretch) -> Weight:
-    """The terms of the posterior that involve the stretch's levels."""
-    weight = Weight(ZERO, ONE, ONE)
-    previous = stretch.left
-    start = chain.table[stretch.bounds[0]]
-    was_short = stretch.short_neighbours[0]
-    for j in range(3):
-        if j < stretch.parts:
-            level = stretch.levels[j]
-            end = chain.table[stretch.bounds[j + 1]]
-            short = is_short(chain, stretch.bounds[j], stretch.bounds[j + 1])
-            f, g = terms(chain.family, level)
-            weight.exponent += (end[0] - start[0]) * f + (end[1] - start[1]) * g
-            if stretch.bounds[j] == 0:
-                weight.exponent -= HALF * chain.level_precision * level * level
-            else:
-                _add_jump(weight, chain, level - previous, start[2], was_short + short)
-            was_short = short
-            previous = level
-            start = end
-    if stretch.bounds[3] < chain.length:
-        _add_jump(weight, chain, stretch.right - previous, start[2], was_short + stretch.short_neighbours[1])
-    return weight
-
-
-@wp.func
-def conditionals(chain: Chain, stretch: Stretch) -> tuple[wp.vec3d, wp.vec3d, wp.vec3d]:
-    """Eliminate the approximation from the right. Given the level before it, level j then has mean
-    (pull[j] + stiffness[j] * that level) * variance[j]. Returns pull, stiffness and variance."""
-    pull = wp.vec3d()
-    stiffness = wp.vec3d()
-    variance = wp.vec3d()
+def conditional(chain: Chain, stretch: Stretch, part: int) -> wp.vec2d:
+    """(pull, variance), by eliminating the approximation from the right. Given the level before it, this part's has
+    mean (pull + stiffness * that level) * variance."""
     end = chain.table[stretch.bounds[3]]
-    passed_pull = end[2] * stretch.right
+    passed_pull = end[2] * chain.levels[wp.min(stretch.following, chain.count)]
     passed_precision = end[2]
-    for j in range(2, -1, -1):
-        if j < stretch.parts:
-            start = chain.table[stretch.bounds[j]]
-            own_pull, own_precision = approximate(chain.family, end[0] - start[0], end[1] - start[1])
-            pull[j] = own_pull + passed_pull
-            stiffness[j] = start[2]
-            variance[j] = ONE / wp.max(own_precision + passed_precision + start[2], _RIDGE)
-            passed_pull = start[2] * pull[j] * variance[j]
-            passed_precision = start[2] * (ONE - start[2] * variance[j])
-            end = start
-    return pull, stiffness, variance
+    pull = ZERO
+    variance = ZERO
+    j = stretch.parts
+    while j > part:
+        j -= 1
+        start = chain.table[stretch.bounds[j]]
+        own_pull, own_precision = approximate(chain.family, end[0] - start[0], end[1] - start[1])
+        pull = own_pull + passed_pull
+        variance = ONE / wp.max(own_precision + passed_precision + start[2], _RIDGE)
+        passed_pull = start[2] * pull * variance
+        passed_precision = start[2] * (ONE - start[2] * variance)
+        end = start
+    return wp.vec2d(pull, variance)
 
 
 @wp.func
-def propose(chain: Chain, stretch: wp.ref[Stretch], key: wp.uint64) -> Weight:
-    """Draw the stretch's levels and return its weight. Uses indices 0 to 2 of the key."""
-    pull, stiffness, variance = conditionals(chain, stretch)
-    levels = wp.vec3d()
-    previous = stretch.left
-    above = ONE
-    under = ONE
-    for j in range(3):
-        if j < stretch.parts:
-            u = uniform(key, j)
-            scale = _LOGISTIC_SCALE * wp.sqrt(variance[j])
-            previous = (pull[j] + stiffness[j] * previous) * variance[j] + scale * wp.log(u / (ONE - u))
-            levels[j] = previous
-            above *= scale
-            under *= u * (ONE - u)
+def weigh(chain: Chain, stretch: wp.ref[Stretch], how: int, key: wp.uint64, weight: wp.ref[Weight]) -> None:
+    """Multiply the weight by the stretch's. `how` is HELD, REDRAWN or DENSITY. Uses indices 0 to 2 of the key."""
+    previous = chain.levels[wp.max(stretch.first - 1, 0)]
+    was_short = is_short(chain, chain.places[wp.max(stretch.first - 1, 0)], stretch.bounds[0])
+    levels = stretch.levels
+    j = int(0)
+    while j < stretch.parts:
+        level = levels[j]
+        if how == HELD:
+            level = chain.levels[stretch.first + j]
+        if how != DENSITY:
+            given = conditional(chain, stretch, j)
+            mean = (given[0] + chain.table[stretch.bounds[j]][2] * previous) * given[1]
+            scale = _LOGISTIC_SCALE * wp.sqrt(float(given[1]))  # the same both ways, so its rounding does no harm
+            if how == REDRAWN:
+                u = low_uniform(fold(key, j))
+                level = mean + real(scale * plain_log(u / (1.0 - u)))
+                levels[j] = level
+                weight.factor *= real(scale / (u * (1.0 - u)))
+            else:
+                distance = float(wp.abs(level - mean)) / scale
+                tail = 1.0 + wp.exp(-wp.min(distance, 30.0))
+                weight.exponent += real(distance)
+                weight.factor *= real(scale * tail * tail)
+        start = chain.table[stretch.bounds[j]]
+        end = stretch.bounds[wp.where(j + 1 == stretch.parts, 3, j + 1)]
+        sums = chain.table[end] - start
+        short = is_short(chain, stretch.bounds[j], end)
+        f, g = terms(chain.family, level)
+        weight.exponent += sums[0] * f + sums[1] * g
+        if stretch.bounds[j] == 0:
+            weight.exponent -= HALF * chain.level_precision * level * level
+        else:
+            _add_jump(weight, chain, level - previous, start[2], was_short + short)
+        was_short = short
+        previous = level
+        j += 1
     stretch.levels = levels
-    weight = density(chain, stretch)
-    return Weight(weight.exponent, weight.above * above, weight.under * under)
+    if stretch.bounds[3] < chain.length:
+        stiffness = chain.table[stretch.bounds[3]][2]
+        short = is_short(chain, stretch.bounds[3], chain.places[stretch.following + 1])
+        _add_jump(weight, chain, chain.levels[stretch.following] - previous, stiffness, was_short + short)
 
 
 @wp.func
-def weigh(chain: Chain, stretch: Stretch) -> Weight:
-    """The weight of a stretch with the levels that it has."""
-    pull, stiffness, variance = conditionals(chain, stretch)
-    weight = density(chain, stretch)
-    previous = stretch.left
-    for j in range(3):
-        if j < stretch.parts:
-            scale = _LOGISTIC_SCALE * wp.sqrt(variance[j])
-            distance = wp.abs(stretch.levels[j] - (pull[j] + stiffness[j] * previous) * variance[j]) / scale
-            tail = ONE + wp.exp(-distance)
-            weight.exponent += distance
-            weight.above *= scale * tail * tail
-            previous = stretch.levels[j]
-    return weight
+def inverse(weight: Weight) -> Weight:
+    return Weight(-weight.exponent, ONE / weight.factor)
 
 
 @wp.func
-def accepts(new: Weight, old: Weight, log_prior: real, proposal: real, u: real) -> bool:
-    """The Metropolis-Hastings test, given the ratios of the priors and proposals of the places. False on NaN."""
-    return (
-        u * old.above * new.under < wp.exp(new.exponent - old.exponent + log_prior) * proposal * new.above * old.under
-    )
+def accepts(ratio: Weight, bits: wp.uint64) -> bool:
+    """The Metropolis-Hastings test. False on NaN."""
+    return real(low_uniform(bits)) < wp.exp(ratio.exponent) * ratio.factor

@@ -11,6 +11,7 @@ from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.engines import Sampler, Spread
+from nose_torch._sample.setup import in_doubt
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, StepBatch
 
 _THIN = 2
@@ -67,7 +68,7 @@ class Run(PerSeries):
         batch, plan = self.batch, Plan(self.sweeps, 0, self.sweeps, draws, thin)
         if isinstance(batch, StepBatch):
             guides = self.draws.every(self.draws.count.shape[2] // _GUIDE_DRAWS).places
-            batch = batch.replace(guides=guides.transpose(1, 2).flatten(1, 2))
+            batch = batch.replace(guides=in_doubt(guides.transpose(1, 2).flatten(1, 2)))
         state, new = worker.run(batch, self.state, plan, weight)
         return self.replace(batch=batch, state=state, draws=new, plan=plan)
 

@@ -21,6 +21,7 @@ from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, 
 _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
+_ALIKE = 6  # places
 
 
 def usual_room(length: Any) -> Any:
@@ -101,6 +102,14 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
     return 1 / rows.total(prepared.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:]).clamp(min=1e-6)
 
 
+def in_doubt(guides: Tensor) -> Tensor:
+    """Guides (series, guide, change) without the changes that all of them have, give or take a few places."""
+    places = guides.flatten(1).contiguous()
+    ordered = rows.ordered(places)
+    alike = torch.searchsorted(ordered, places + _ALIKE, right=True) - torch.searchsorted(ordered, places - _ALIKE)
+    return rows.ordered(torch.where(alike.view_as(guides) == guides.shape[1], NOWHERE, guides))
+
+
 def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
     model, length = MODELS[settings.model], prepared.length
     start = starts(prepared, model.family, settings)
@@ -110,7 +119,7 @@ def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, Sta
         **vars(common),
         slab_precision=_slab_precision(prepared, start, settings)[:, 0],
         crowding=priors.crowding(model.family),
-        guides=torch.where(places < length[..., None], places, NOWHERE).int(),
+        guides=in_doubt(torch.where(places < length[..., None], places, NOWHERE).int()),
     )
     nuisance = start.levels.new_zeros((*start.count.shape, 4))
     nuisance[..., SIGMA] = 1

@@ -4,7 +4,7 @@ import sys
 import pytest
 import torch
 from scipy import stats
-from stages import CPU, prepare, run
+from stages import CPU, curve_batch, prepare, run
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import nose_torch
@@ -91,17 +91,18 @@ def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
     assert structs[1]["table"].stride(0) == 3
 
 
-def test_the_gpu_scratch_layout_gives_the_same_draws(monkeypatch):
+@pytest.mark.parametrize("kind", ["steps", "curves"])
+def test_the_kernels_and_layout_of_a_gpu_give_the_same_draws(kind, steps, monkeypatch):
+    """But for rounding: SIMD lanes add in another order."""
     pytest.importorskip("warp")
-    from nose_torch._sample.engines import fused
+    from nose_kernels import launch
 
-    engines.choose("fused", CPU)
-    batch, state = packed("mean")
-    usual = run(fused.sample, batch, state, Plan(0, 1, 2, 8))[1].trimmed()
-    monkeypatch.setattr(
-        fused, "_scratch", lambda like, lanes, size, *rest: like.new_empty((size, lanes, *rest)).transpose(0, 1)
-    )
-    assert torch.equal(run(fused.sample, batch, state, Plan(0, 1, 2, 8))[1].trimmed().levels, usual.levels)
+    batch, state = packed("mean") if kind == "steps" else curve_batch(resolve(), [steps(0, 4), steps(3, 0)])
+    usual = run("fused", batch, state, Plan(0, 1, 2, 24))[1].trimmed()
+    monkeypatch.setattr(launch, "is_gpu", lambda device: True)
+    theirs = run("fused", batch, state, Plan(0, 1, 2, 24))[1].trimmed()
+    assert torch.equal(theirs.places, usual.places)
+    torch.testing.assert_close(theirs.levels, usual.levels, rtol=1e-4, atol=1e-4)
 
 
 def test_without_warp_auto_says_so_once_and_fused_refuses(monkeypatch):

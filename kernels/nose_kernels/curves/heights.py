@@ -33,14 +33,16 @@ def draw_lines(curve: Curve, key: wp.uint64) -> None:
     look_back(curve, 0)
     line = _draw_pair(opening(curve).quadratic + from_the_right(curve, 0, curve.clock[0], 1), ZERO, wp.vec2d(ONE), key)
     curve.lines[0] = wp.vec3d(line[0], line[1], ZERO)
-    for k in range(1, curve.count + 1):
+    k = int(1)
+    while k < curve.count + 1:
         place = curve.places[k]
         level = line[0] + line[1] * (curve.clock[place] - curve.clock[curve.places[k - 1]])
         q = from_the_right(curve, place + 1, curve.clock[place], k + 1)
         q = Quadratic(q[0], q[1], q[2], q[3] - q[0] * level - q[1] * line[1], q[4] - q[1] * level - q[2] * line[1])
         point = innovation(curve, place)
-        q += of_point(point[3], ZERO, point[2] - point[0] * level - point[1] * line[1], curve.weights[place])
+        q += of_point(point[3], ZERO, point[2] - point[0] * level - point[1] * line[1], curve.precisions[place])
         variances = variances_of(curve, curve.kinds[k])
         heights = _draw_pair(q, ONE, wp.vec2d(wp.sqrt(variances[0]), wp.sqrt(variances[1])), fold(key, k + 1))
         line = wp.vec2d(level, line[1]) + heights
         curve.lines[k] = wp.vec3d(line[0], line[1], heights[0])
+        k += 1

@@ -52,10 +52,13 @@ class State:
     lines: wp.array2d[wp.vec3d]  # (lane, slot + 1) of (level at the atom, slope after it, its jump)
     nuisance: wp.array[wp.vec4d]
     stream: wp.array[wp.int64]
-    table: wp.array2d[Quadratic]  # scratch, as are the next three; see Curve
+    table: wp.array2d[Quadratic]  # scratch, as are the rest; see Curve
     tiles: wp.array2d[Quadratic]
     later: wp.array2d[Quadratic]
-    weights: wp.array2d[real]
+    precisions: wp.array2d[real]
+    weights: wp.array2d[float]
+    residuals: wp.array2d[float]
+    previous: wp.array2d[float]
 
 
 @wp.struct
@@ -81,6 +84,11 @@ class Curve:
     tile_bits: int
     count: int
     jumps: int
+    slots: int
+    classes: int
+    most_jumps: int
+    most_bends: int
+    last_placed: int  # the last column of `place_prior`
     rho: real
     level_precision: real
     slope_precision: real
@@ -88,7 +96,7 @@ class Curve:
     both_share: real
     data: wp.array[wp.vec3d]
     clock: wp.array[real]
-    weights: wp.array[real]  # (time,): the precision of each innovation
+    precisions: wp.array[real]  # (time,): of each innovation
     places: wp.array[int]
     kinds: wp.array[int]
     lines: wp.array[wp.vec3d]

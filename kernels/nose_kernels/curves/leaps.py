@@ -34,7 +34,7 @@ def _log_weight(
     square = wp.where(kind == 0, size * size, ZERO)
     u = innovation(curve, place)[2]
     likelihood = closed(curve, past(curve, walk.message, place, kind), following)
-    own = curve.weights[place] * (square - u * u) - (tail[0] + ONE) * wp.log(tail[1] + square / variance)
+    own = curve.precisions[place] * (square - u * u) - (tail[0] + ONE) * wp.log(tail[1] + square / variance)
     return likelihood[0] + HALF * (own - wp.log(likelihood[1]))
 
 
@@ -49,9 +49,9 @@ def _cross(
     if prior <= IMPOSSIBLE or (held == 1 and old.kinds[0] < KINDS):
         return False
     before = _log_weight(curve, walk, place, held * old.kinds[0], walk.next + held, size, tail, variance)
-    precision = curve.weights[place]
+    precision = curve.precisions[place]
     rate = variance * tail[1] + real(held) * size * size
-    curve.weights[place] = TWO * gamma(fold(key, 1), HALF * (tail[0] + ONE)) / rate
+    curve.precisions[place] = TWO * gamma(fold(key, 1), HALF * (tail[0] + ONE)) / rate
     after = _log_weight(curve, walk, place, new.kinds[0], walk.next + held, size, tail, variance)
     if wp.log(uniform(key, 2)) < after - before + prior:
         put(curve, walk, old, new)
@@ -59,7 +59,7 @@ def _cross(
             message = past(curve, walk.message, place, 0)
             walk.message = Message(message.quadratic, message.origin, message.start, ZERO, ONE)
         return True
-    curve.weights[place] = precision
+    curve.precisions[place] = precision
     return False
 
 

@@ -59,11 +59,15 @@ def tabulate(curve: Curve) -> None:
         first = tile << curve.tile_bits
         origin = time_at(curve, first)
         own = Quadratic()
-        for t in range(first, wp.min(first + (1 << curve.tile_bits), curve.length + 1)):
+        t = first
+        while t < wp.min(first + (1 << curve.tile_bits), curve.length + 1):
             curve.table[t] = own
             if t < curve.length:
                 point = innovation(curve, t)
-                own += of_point(point[0], point[1] + point[0] * (curve.clock[t] - origin), point[2], curve.weights[t])
+                own += of_point(
+                    point[0], point[1] + point[0] * (curve.clock[t] - origin), point[2], curve.precisions[t]
+                )
+            t += 1
         curve.tiles[2 * tile] = own
         curve.tiles[2 * tile + 1] = earlier
         earlier += moved(own, -origin)
@@ -136,7 +140,7 @@ def past(curve: Curve, message: Message, place: int, kind: int) -> Message:
     )
     point = innovation(curve, place)
     variances = variances_of(curve, kind)
-    _through_jump(onward, point, curve.weights[place], point[0] - point[3], variances[0])
+    _through_jump(onward, point, curve.precisions[place], point[0] - point[3], variances[0])
     _through_bend(onward, variances[1])
     return onward
 
@@ -162,14 +166,16 @@ def look_back(curve: Curve, shift: int) -> None:
     """Fill in `later`, from the last atom to the first, and move each atom `shift` slots up."""
     curve.places[curve.count + 1 + shift] = curve.length
     curve.later[curve.count + 1 + shift] = Quadratic()
-    for k in range(curve.count, 0, -1):
+    k = curve.count
+    while k > 0:
         place = curve.places[k]
         kind = curve.kinds[k]
         message = Message(from_the_right(curve, place + 1, curve.clock[place], k + shift + 1), ZERO, 0, ZERO, ONE)
         point = innovation(curve, place)
         variances = variances_of(curve, kind)
         _through_bend(message, variances[1])
-        _through_jump(message, point, curve.weights[place], point[3], variances[0])
+        _through_jump(message, point, curve.precisions[place], point[3], variances[0])
         curve.places[k + shift] = place
         curve.kinds[k + shift] = kind
         curve.later[k + shift] = message.quadratic
+        k -= 1

@@ -53,9 +53,9 @@ def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, pr
 
 
 @wp.func
-def _any_width(widest: int, u: real) -> int:
+def _any_width(widest: int, u: float) -> int:
     """From 2 to `widest`, evenly in the log."""
-    return int(wp.pow(0.5 * float(widest + 1), float(u)) * 2.0)
+    return int(wp.pow(0.5 * float(widest + 1), u) * 2.0)
 
 
 @wp.func
@@ -72,7 +72,7 @@ def window_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
     stride = wp.clamp(curve.length // 16, 2, 96)
     # Most scans are of narrow windows, which are many. The others reach across the gaps of a long series.
     widest = wp.where(uniform(key, 0) < real(0.75), wp.min(4 * stride, curve.length), curve.length)
-    width = _any_width(widest, uniform(key, 1))
+    width = _any_width(widest, float(uniform(key, 1)))
     stride = wp.max(stride, width)
     for start in range(-high_below(key, stride), curve.length, stride):
         walk_to(curve, walk, start)
@@ -81,7 +81,7 @@ def window_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
             size += 1
         if size < 3:
             bits = fold(key, stride + 2 + start)
-            pick = low_uniform(bits)
+            pick = real(low_uniform(bits))
             new_size = int(pick > _SIZES[size, 0]) + int(pick > _SIZES[size, 0] + _SIZES[size, 1])
             first = start + high_below(bits, width)
             second = wp.where(new_size == 2, start + high_below(fold(bits, 0), width), first)
@@ -113,7 +113,7 @@ def atom_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
             step = wp.where(step < 0, step, step + 1)
             kind = curve.kinds[walk.next]
             if attempt == 1:
-                step = wp.where(low_uniform(bits) < real(0.5), 0, high_below(bits, 7) - 3)
+                step = wp.where(low_uniform(bits) < 0.5, 0, high_below(bits, 7) - 3)
                 kind = any_kind(curve, curve.bend_share, fold(bits, 0))
             place = curve.places[walk.next] + step
             if place < curve.places[walk.next + 1]:

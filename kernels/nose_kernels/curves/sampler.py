@@ -1,22 +1,25 @@
 """The kernel: each thread takes one lane through a run of sweeps."""
 
+from typing import Any
+
 import warp as wp
+from warp import float64 as real
 
 from nose_kernels.curves.heights import draw_lines
 from nose_kernels.curves.layout import KINDS, Curve, Draws, Problem, State
 from nose_kernels.curves.leaps import leap_moves
 from nose_kernels.curves.messages import tabulate
 from nose_kernels.curves.moves import atom_moves, window_moves
-from nose_kernels.curves.noise import to_precisions, update_noise
-from nose_kernels.layout import Plan, draw_after
+from nose_kernels.curves.noise import to_precisions, write_residuals
+from nose_kernels.layout import ZERO, Plan, as_kernel, dense, draw_after, scratch
+from nose_kernels.noise import open_noise, update_noise
 from nose_kernels.randomness import fold
 
-wp.set_module_options({"enable_backward": False})
 STRUCTS = (Problem, State, Draws)
 
 
 @wp.func
-def _open_curve(problem: Problem, state: State, lane: int) -> Curve:
+def _open_curve(problem: Problem, state: State, lane: int, interleaved: bool) -> Curve:
     series = lane // problem.chains
     curve = Curve()
     curve.length = problem.length[series]
@@ -24,7 +27,7 @@ def _open_curve(problem: Problem, state: State, lane: int) -> Curve:
     curve.reach = problem.reach[series]
     curve.price = problem.price
     curve.first_placed = problem.first_placed
-    curve.place_prior = problem.place_prior[series]
+    curve.place_prior = dense(problem.place_prior[series])
     curve.gap = problem.gap[series]
     curve.edge = problem.edge[series]
     curve.tile_bits = problem.tile_bits
@@ -34,18 +37,23 @@ def _open_curve(problem: Problem, state: State, lane: int) -> Curve:
     curve.slope_precision = problem.slope_precision[series]
     curve.bend_share = problem.bend_share
     curve.both_share = problem.both_share
-    curve.data = problem.data[series]
-    curve.clock = problem.clock[series]
-    curve.weights = state.weights[lane]
-    curve.places = state.places[lane]
-    curve.kinds = state.kinds[lane]
-    curve.lines = state.lines[lane]
-    curve.log_prior = problem.log_prior[series]
-    curve.bend_prior = problem.bend_prior[series]
-    curve.variances = problem.variances[series]
-    curve.table = state.table[lane]
-    curve.tiles = state.tiles[lane]
-    curve.later = state.later[lane]
+    curve.data = dense(problem.data[series])
+    curve.clock = dense(problem.clock[series])
+    curve.precisions = scratch(state.precisions, lane, interleaved)
+    curve.places = dense(state.places[lane])
+    curve.kinds = dense(state.kinds[lane])
+    curve.lines = dense(state.lines[lane])
+    curve.log_prior = dense(problem.log_prior[series])
+    curve.bend_prior = dense(problem.bend_prior[series])
+    curve.variances = dense(problem.variances[series])
+    curve.table = scratch(state.table, lane, interleaved)
+    curve.tiles = scratch(state.tiles, lane, interleaved)
+    curve.later = scratch(state.later, lane, interleaved)
+    curve.slots = state.places.shape[1] - 2
+    curve.classes = problem.variances.shape[1] - 1
+    curve.most_jumps = problem.log_prior.shape[1] - 1
+    curve.most_bends = problem.bend_prior.shape[1] - 1
+    curve.last_placed = problem.place_prior.shape[1] - 1
     for k in range(1, curve.count + 1):
         curve.jumps += int(curve.kinds[k] >= KINDS)
     return curve
@@ -62,33 +70,58 @@ def _record(draws: Draws, lane: int, draw: int, curve: Curve, nuisance: wp.vec4d
         draws.lines[lane, draw, k + 1] = curve.lines[k + 1]
 
 
-@wp.kernel
-def curves(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
+@wp.func
+def _passes(problem: Problem, state: State, lane: int, plan: Plan, sweep: int, interleaved: bool) -> None:
     """Sweep 0 has no curve yet, so it takes the noise as it starts."""
-    lane = first_lane + wp.tid()
-    curve = _open_curve(problem, state, lane)
-    nuisance = state.nuisance[lane]
-    for sweep in range(plan.first_sweep, plan.end_sweep):
-        key = fold(wp.uint64(state.stream[lane]), sweep)
-        if sweep > 0:
-            nuisance = update_noise(
-                problem, lane // problem.chains, curve, nuisance, fold(key, 0), sweep, sweep < plan.settled_from
-            )
-        to_precisions(curve, nuisance[1], sweep > 0)
-        tabulate(curve)
-        tail = problem.tails[int(nuisance[3])]
-        if sweep > 0 and tail[0] > wp.float64(0.0):
-            leap_moves(problem, lane // problem.chains, curve, tail, nuisance[1], fold(key, -2))
-        for scan in range(problem.scans_per_sweep):
-            if scan % 4 == 3:
-                atom_moves(curve, fold(key, 2 * scan + 1))
-            else:
-                window_moves(curve, fold(key, 2 * scan + 1))
-            draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
-            recorded = draw >= 0 and draw < draws.count.shape[1]
-            if recorded or scan == problem.scans_per_sweep - 1:
-                draw_lines(curve, fold(key, 2 * scan + 2))
-            if recorded:
-                _record(draws, lane, draw, curve, nuisance)
-    state.nuisance[lane] = nuisance
+    curve = _open_curve(problem, state, lane, interleaved)
+    key = fold(wp.uint64(state.stream[lane]), sweep)
+    noise = open_noise(problem, state, lane, interleaved)
+    if sweep > 0:
+        write_residuals(curve, noise)
+        update_noise(noise, fold(key, 0), sweep, sweep < plan.settled_from, True)
+    state.nuisance[lane] = wp.vec4d(ZERO, noise.sigma, noise.rho, real(noise.tail))
+    curve.rho = noise.rho
+    to_precisions(curve, noise, sweep > 0)
+    tabulate(curve)
+    tail = problem.tails[noise.tail]
+    if sweep > 0 and tail[0] > ZERO:
+        leap_moves(problem, lane // problem.chains, curve, tail, noise.sigma, fold(key, -2))
     state.count[lane] = curve.count
+
+
+@wp.func
+def _moves(problem: Problem, state: State, draws: Draws, lane: int, plan: Plan, sweep: int, interleaved: bool) -> None:
+    curve = _open_curve(problem, state, lane, interleaved)
+    key = fold(wp.uint64(state.stream[lane]), sweep)
+    for scan in range(problem.scans_per_sweep):
+        if scan % 4 == 3:
+            atom_moves(curve, fold(key, 2 * scan + 1))
+        else:
+            window_moves(curve, fold(key, 2 * scan + 1))
+        draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
+        recorded = draw >= 0 and draw < draws.count.shape[1]
+        if recorded or scan == problem.scans_per_sweep - 1:
+            draw_lines(curve, fold(key, 2 * scan + 2))
+        if recorded:
+            _record(draws, lane, draw, curve, state.nuisance[lane])
+    state.count[lane] = curve.count
+
+
+def _kernel(part: str) -> Any:
+    def curves(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
+        lane = first_lane + wp.tid()
+        if wp.static(part == "sweeps"):
+            for sweep in range(plan.first_sweep, plan.end_sweep):
+                _passes(problem, state, lane, plan, sweep, False)
+                _moves(problem, state, draws, lane, plan, sweep, False)
+        elif wp.static(part == "passes"):
+            _passes(problem, state, lane, plan, plan.first_sweep, True)
+        else:
+            _moves(problem, state, draws, lane, plan, plan.first_sweep, True)
+
+    return as_kernel(curves)
+
+
+def kernels(for_gpu: bool) -> dict[str, Any]:
+    """As those of steps."""
+    return {part: _kernel(part) for part in (("passes", "moves") if for_gpu else ("sweeps",))}

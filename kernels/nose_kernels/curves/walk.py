@@ -40,7 +40,7 @@ class Atoms:
 
 @wp.func
 def begin(curve: Curve) -> Walk:
-    shift = curve.places.shape[0] - 2 - curve.count
+    shift = curve.slots - curve.count
     look_back(curve, shift)
     return Walk(opening(curve), 0, 1 + shift, -_FAR)
 
@@ -70,9 +70,9 @@ def finish(curve: Curve, walk: wp.ref[Walk]) -> None:
 @wp.func
 def any_kind(curve: Curve, bend_share: real, bits: wp.uint64) -> int:
     """A bend alone or a jump by `bend_share`, and the rest from the prior."""
-    classes = curve.variances.shape[0] - 1
+    classes = curve.classes
     both = high_below(bits, classes * classes)
-    u = low_uniform(bits)
+    u = real(low_uniform(bits))
     if u < bend_share:
         return 1 + both % classes
     bends = ONE - u < curve.both_share * (ONE - bend_share)
@@ -115,7 +115,7 @@ def _placing(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
             place = own
             kind = atoms.kinds[j]
             if kind >= curve.first_placed:
-                total += curve.place_prior[wp.min(place, curve.place_prior.shape[0] - 1)]
+                total += curve.place_prior[wp.min(place, curve.last_placed)]
             if kind >= KINDS:
                 total += _between_jumps(curve, place - last_jump)
                 last_jump = place
@@ -139,7 +139,7 @@ def log_prior_ratio(curve: Curve, walk: Walk, old: Atoms, new: Atoms) -> real:
     """Of the counts and places, with the new atoms in place of the next ones."""
     jumps = curve.jumps + _jumps_among(new) - _jumps_among(old)
     bends = curve.count + new.size - old.size - jumps
-    if jumps >= curve.log_prior.shape[0] or bends >= curve.bend_prior.shape[0]:
+    if jumps > curve.most_jumps or bends > curve.most_bends:
         return IMPOSSIBLE
     counts = curve.log_prior[jumps] - curve.log_prior[curve.jumps]
     counts += curve.bend_prior[bends] - curve.bend_prior[curve.count - curve.jumps]

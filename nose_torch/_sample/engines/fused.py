@@ -7,9 +7,12 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from nose_kernels import launch, layout
 from nose_kernels.launch import Launcher
+from nose_torch._batched.records import NOWHERE
+from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines import Spread, announce_compiling
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, CurveBatch, Draws, Plan, State
 
@@ -24,8 +27,8 @@ def _lanes(tensor: Tensor) -> Tensor:
 
 
 def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
-    """(lane, time, ...). A CPU thread walks along one lane; a GPU's neighbouring threads read neighbouring lanes."""
-    if like.device.type == "cpu":
+    """(lane, time, ...), laid out as `layout.scratch` reads it."""
+    if not launch.is_gpu(like.device):
         return like.new_empty((lanes, *shape))
     return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
 
@@ -34,31 +37,34 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
     """The fields of the kernel's three structs. The state and the draws are views, which the kernel writes to."""
     (series, width, replicates, _), chains = batch.data.shape, state.count.shape[1]
     problem = (
-        vars(batch)
+        {name: value.contiguous() if isinstance(value, Tensor) else value for name, value in vars(batch).items()}
         | vars(batch.shared)
         | {
             "slab": _SLABS[batch.shared.slab],
             "chains": chains,
             "replicates": replicates,
             "scans_per_sweep": SCANS_PER_SWEEP,
-            "data": batch.data.flatten(1, 2),
+            "data": batch.data.flatten(1, 2).contiguous(),
             "tails": batch.shared.tails[:, :3],
             "tail_constants": batch.shared.tails[:, 3],
         }
     )
     lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()} | {
         "stream": _lanes(batch.shared.streams.expand(series, chains)).contiguous(),
-        "weights": _scratch(batch.data, series * chains, width * replicates),
     }
+    single, has_floors = batch.data[:0].float(), batch.shared.family is Family.SPREAD
+    for name, used in (("weights", True), ("residuals", True), ("previous", True), ("floors", has_floors)):
+        lanes[name] = _scratch(single, series * chains, width * replicates if used else 1)
     drawn = {name: _lanes(tensor) for name, tensor in vars(draws).items()}
     if isinstance(batch, CurveBatch):
         rows = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
         lanes |= {name: _scratch(batch.data, series * chains, size, 5) for name, size in rows.items()}
         return (
             problem | {"tile_bits": _TILE_BITS},
-            lanes | {"lines": lanes["levels"]},
+            lanes | {"lines": lanes["levels"], "precisions": _scratch(batch.data, series * chains, width)},
             drawn | {"lines": drawn["levels"]},
         )
+    problem["guides"] = pad(batch.guides, (0, 1), value=NOWHERE)
     return problem, lanes | {"table": _scratch(batch.data, series * chains, width + 1, 3)}, drawn
 
 
