@@ -35,7 +35,7 @@ STAGES = {
     "prepare": ("__init__.py", "prepare"),
     "start": ("setup.py", "set_up_steps"),
     "sample": ("fused.py", "sample"),
-    "do steps fit": ("posterior.py", "_doubted"),
+    "do steps fit": ("posterior.py", "_doubts"),
     "diagnose": ("diagnostics.py", "diagnose"),
     "decide": ("answers.py", "decide"),
     "all": ("stages.py", "fit_chunk"),

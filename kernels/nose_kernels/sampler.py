@@ -77,7 +77,7 @@ def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint
             kind = wp.where(turn == 0, SINGLES, GUIDED)
         jump_moves(chain, kind, guide, fold(key, turn))
     if scan % 2 == 1:
-        shift_moves(chain, fold(key, 2), scan % 4 == 1)
+        shift_moves(chain, fold(key, 2), scan % 8 == 1)
         level_moves(chain, fold(key, 3), scan % 16 == 1)
 
 

@@ -29,10 +29,14 @@ class PerSeries:
     def replace(self, **changes: Any) -> Self:
         return type(self)(**vars(self) | changes)
 
-    def select(self, rows: Tensor) -> Self:
-        """The same for some of the series."""
+    def select(self, rows: Tensor | slice) -> Self:
+        """The same for some of the series. A slice gives views."""
+
+        def of(values: Tensor) -> Tensor:
+            return values[rows] if isinstance(rows, slice) else values.index_select(0, rows)
+
         chosen = {
-            name: value.index_select(0, rows) if isinstance(value, Tensor) else value.select(rows)
+            name: of(value) if isinstance(value, Tensor) else value.select(rows)
             for name, value in vars(self).items()
             if isinstance(value, Tensor | PerSeries)
         }

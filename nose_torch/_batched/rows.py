@@ -31,9 +31,27 @@ def after(values: Tensor, fill: float = 0) -> Tensor:
     return pad(values[..., 1:], (0, 1), value=fill)
 
 
+def running_sums(values: Tensor, dim: int = -1) -> Tensor:
+    """`cumsum`. On a GPU torch refuses that for real numbers once the caller asks for deterministic algorithms, and
+    then the sums double their reach in steps."""
+    if (
+        values.device.type == "cpu"
+        or not values.is_floating_point()
+        or not torch.are_deterministic_algorithms_enabled()
+    ):
+        return values.cumsum(dim=dim)
+    return _doubling_sums(values.movedim(dim, -1)).movedim(-1, dim)
+
+
+def _doubling_sums(values: Tensor) -> Tensor:
+    for level in range((values.shape[-1] - 1).bit_length()):
+        values = values + pad(values[..., : -(2**level)], (2**level, 0))
+    return values
+
+
 def prefix_sums(values: Tensor) -> Tensor:
     """One longer than the row: the sum of all that comes before each index."""
-    return pad(values.cumsum(dim=-1), (1, 0))
+    return pad(running_sums(values), (1, 0))
 
 
 def count(mask: Tensor) -> Tensor:
@@ -41,8 +59,9 @@ def count(mask: Tensor) -> Tensor:
 
 
 def total(values: Tensor, mask: Tensor | None = None) -> Tensor:
-    """Added from left to right, where `sum` would group the terms by the row's padded width."""
-    return (values if mask is None else torch.where(mask, values, 0)).cumsum(dim=-1)[..., -1:].clone()
+    """On the CPU, added from left to right, where `sum` would group the terms by the row's padded width."""
+    values = values if mask is None else torch.where(mask, values, 0)
+    return values.cumsum(dim=-1)[..., -1:].clone() if values.device.type == "cpu" else values.sum(dim=-1, keepdim=True)
 
 
 def mean(values: Tensor, mask: Tensor) -> Tensor:
@@ -63,10 +82,12 @@ def first(mask: Tensor) -> Tensor:
     return mask.view(torch.uint8).argmax(dim=-1, keepdim=True)
 
 
-def ordered(values: Tensor) -> Tensor:
+def ordered(values: Tensor, mask: Tensor | None = None) -> Tensor:
+    """With a mask, the others come last, as infinity."""
+    values = values if mask is None else torch.where(mask, values, torch.inf)
     if values.device.type != "cpu":
         return values.sort(dim=-1).values.contiguous()
-    values = values.clone(memory_format=torch.contiguous_format)
+    values = values.clone(memory_format=torch.contiguous_format) if mask is None else values.contiguous()
     values.numpy().sort(axis=-1)  # vectorised, and about ten times as fast as torch's on the CPU
     return values
 
@@ -76,9 +97,7 @@ def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
     size = count(mask)
     position = (size - 1).to(values.dtype) * share
     below = position.floor()
-    low, high = take(
-        ordered(torch.where(mask, values, torch.inf)), torch.cat([below, position.ceil()], -1).long()
-    ).split(1, -1)
+    low, high = take(ordered(values, mask), torch.cat([below, position.ceil()], -1).long()).split(1, -1)
     return torch.where(size > 0, low * (1 - (position - below)) + high * (position - below), 0)
 
 
@@ -91,7 +110,7 @@ def marked(mask: Tensor, width: int | None = None) -> Tensor:
     ranks = mask.cumsum(dim=-1)
     width = widest(ranks[..., -1]) if width is None else width
     found = ranks.new_full((*mask.shape[:-1], width + 1), NOWHERE)
-    return found.scatter_(-1, ranks * mask, indices(mask).expand_as(ranks))[..., 1:].contiguous()
+    return found.scatter_(-1, torch.where(mask, ranks, 0), indices(mask).expand_as(ranks))[..., 1:].contiguous()
 
 
 def tally(places: Tensor, width: int) -> Tensor:
@@ -112,7 +131,7 @@ def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
 
 def window_sums(values: Tensor, back: int, ahead: int) -> Tensor:
     """From `back` places before each index to `ahead` places after it."""
-    sums = pad(values, (back + 1, ahead)).cumsum(dim=-1)
+    sums = running_sums(pad(values, (back + 1, ahead)))
     return sums[..., back + ahead + 1 :] - sums[..., : values.shape[-1]]
 
 

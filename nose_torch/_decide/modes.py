@@ -4,6 +4,7 @@ The density of theta(t) changes only where some draw jumps. So time is cut into 
 density is estimated once for each piece.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,7 +15,8 @@ from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._sample.tensors import Draws
 
-_CELLS = 2**19  # draws times pieces in memory at once, on the CPU
+_CELLS = {"cpu": 2**18}  # draws times pieces in memory at once
+_GPU_CELLS = 2**24
 _GRID = 65  # nodes, half a bandwidth apart
 
 
@@ -47,11 +49,15 @@ def density_mode(ordered: Tensor) -> Tensor:
     the draws, and the kernel keeps it from being the tallest.
     """
     low, high = _quantile(ordered, 0.25), _quantile(ordered, 0.75)
-    bandwidth = 0.9 * torch.minimum(ordered.std(dim=-1), (high - low) / 1.34) * ordered.shape[-1] ** -0.2
+    middle, size = ((low + high) / 2)[..., None], ordered.shape[-1]
+    offsets = ordered - middle
+    variance = (torch.linalg.vector_norm(offsets, dim=-1).square() - offsets.sum(dim=-1).square() / size) / (size - 1)
+    bandwidth = 0.9 * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / 1.34) * size**-0.2
     step = torch.maximum(bandwidth / 2, (high - low) / (_GRID - 17))[..., None]
-    middle = ((low + high) / 2)[..., None]
-    nodes = torch.arange(_GRID + 1, device=ordered.device, dtype=ordered.dtype) - _GRID // 2
-    counts = torch.searchsorted(ordered, middle + step * (nodes - 0.5)).diff(dim=-1).to(ordered.dtype)
+    # Bin 0 is for the draws below the grid, and the last for those above it.
+    bins = offsets.mul_(1 / step.clamp(min=1e-290)).add_(_GRID // 2 + 1.5).nan_to_num_(0).clamp_(0, _GRID + 1).long()
+    counts = bins.new_zeros((*bins.shape[:-1], _GRID + 2)).scatter_add_(-1, bins, bins.new_ones(()).expand_as(bins))
+    nodes, counts = rows.indices(counts).to(ordered.dtype)[1:], counts[..., 1:-1].to(ordered.dtype)
     density = counts @ torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2)
     best = density[..., 1:-1].argmax(dim=-1, keepdim=True)
     before, peak, after = (density.gather(-1, best + shift) for shift in range(3))
@@ -66,14 +72,17 @@ def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
 
 
 def marginals(
-    draws: Draws, theta_at: Callable[[Tensor], Tensor], times: Tensor, centre: Callable[[Tensor], Tensor]
+    draws: Draws, theta_at: Callable[[slice, Tensor], Tensor], times: Tensor, centre: Callable[[Tensor], Tensor]
 ) -> Tensor:
-    """(series, time, 3): the centre of theta's sorted draws at these times, and their 2.5% and 97.5% points."""
-    cells, values = _CELLS if times.device.type == "cpu" else 32 * _CELLS, []
-    for some in times.split(max(1, cells // draws.count.numel()), dim=1):
-        ordered = rows.ordered(theta_at(some).flatten(1, 2).transpose(1, 2))
-        values.append(torch.stack([centre(ordered), _quantile(ordered, 0.025), _quantile(ordered, 0.975)], -1))
-    return torch.cat(values, dim=1)
+    """(series, time, 3): the centre of theta's sorted draws at these times, and their 2.5% and 97.5% points.
+    `theta_at` gives the draws of some series at some of their times."""
+    cells = max(1, _CELLS.get(times.device.type, _GPU_CELLS) // draws.count[0].numel())
+    values, series = draws.nuisance.new_empty((*times.shape, 3)), max(1, cells // times.shape[1])
+    for row, column in itertools.product(range(0, len(times), series), range(0, times.shape[1], cells)):
+        some, when = slice(row, row + series), slice(column, column + cells)
+        ordered = rows.ordered(theta_at(some, times[some, when]).flatten(1, 2).transpose(1, 2))
+        values[some, when] = torch.stack([centre(ordered), _quantile(ordered, 0.025), _quantile(ordered, 0.975)], -1)
+    return values
 
 
 def median(ordered: Tensor) -> Tensor:
@@ -85,8 +94,8 @@ def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check:
     starts = rows.marked(piece_openings(counts, draws.count[0].numel(), share))
     ends = rows.after(starts, NOWHERE).minimum(length)
 
-    def mode(ordered: Tensor) -> Tensor:
+    def levels_at(some: slice, times: Tensor) -> Tensor:
         check()
-        return density_mode(ordered)
+        return draws.select(some).levels_along(times, counts.shape[1])
 
-    return Curve(starts, marginals(draws, draws.levels_at, (starts + ends - 1) // 2, mode))
+    return Curve(starts, marginals(draws, levels_at, (starts + ends - 1) // 2, density_mode))

@@ -47,9 +47,9 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
     is_knot |= points == prepared.length - 1
     knots = rows.marked(is_knot).minimum(prepared.length - 1)
 
-    def theta_at(times: Tensor) -> Tensor:
+    def theta_at(some: slice, times: Tensor) -> Tensor:
         tick()
-        return draws.theta_at(times, posterior.batch)
+        return draws.select(some).theta_at(times, posterior.batch.select(some))
 
     left, values = is_knot.cumsum(dim=1) - 1, modes.marginals(draws, theta_at, knots, modes.median).movedim(-1, 0)
     return _between(values, rows.take(prepared.clock, knots), left, left + 1, prepared.clock)

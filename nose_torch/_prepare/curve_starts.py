@@ -72,7 +72,7 @@ def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tenso
     those windows, of widths that double, whose mean is off the line through their neighbours'."""
     values, width = prepared.unweighted()[0], prepared.clock.shape[1]
     jumped = rows.tally(jump_places, width)
-    values = values - (jumped * (values - rows.before(values))).cumsum(dim=1)
+    values = values - rows.running_sums(jumped * (values - rows.before(values)))
     found, window = torch.zeros_like(jumped), _NARROWEST_BEND
     while 2 * window < width:
         starts = torch.arange(window, width - window, window, device=values.device)

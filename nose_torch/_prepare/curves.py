@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import widest
+from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
@@ -63,7 +63,9 @@ class Raw(PerSeries):
         values = points.values
         if multiplies:
             values = (values if points.exposure is None else values + 0.5 / points.exposure).log()
-            values = torch.where(values.isfinite().all(dim=1, keepdim=True), values, 0)
+            if not any_left(positive := values.isfinite().all(dim=1, keepdim=True)):
+                return self.no_season()
+            values = torch.where(positive, values, 0)
         ticks = self.ticks()
         at, width = rows.take(ticks, points.positions), widest(ticks[:, -1] + 1)
         season = find_season(values, at, points.real, width, settings.period)

@@ -123,22 +123,25 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
 
 def _in_turn(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> tuple[Moves, Season]:
     """The given periods, or the tallest line that is left until none stands out."""
-    values, cost = torch.zeros_like(times), torch.zeros_like(times[:, :1])
-    searching = torch.ones_like(cost, dtype=torch.bool)
+    whole, values, cost = moves, torch.zeros_like(times), torch.zeros_like(times[:, :1])
+    left, index = moves.values.clone(), torch.arange(len(times), device=times.device)
     for period in [None] * _MOST_FOUND if periods is None else periods:
         if period is None:
             spectrum = Spectrum(moves, size, _PADDING)
             tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent, chance=_CHANCE)
-            searching = searching & stands_out
-            if not any_left(searching):
+            if not (wanted := fetch(stands_out[:, 0], Wait.GROUPS)).any():
                 break
-            frequency = torch.where(searching, _fundamental(spectrum, tallest), 0.5)
+            rest = torch.as_tensor(np.flatnonzero(wanted), device=times.device)
+            frequency, index, moves = _fundamental(spectrum, tallest)[rest], index[rest], moves.select(rest)
+            counts = torch.ones_like(frequency, dtype=torch.bool)
         else:
-            frequency, searching = torch.full_like(cost, 1 / period), moves.extent + 1 >= 2 * period
-        left, season = _fit(moves, size, frequency, times, exact=period is not None)
-        moves = moves.replace(values=torch.where(searching, left.values, moves.values))
-        values, cost = values + torch.where(searching, season.values, 0), cost + torch.where(searching, season.cost, 0)
-    return moves, Season(values, cost)
+            frequency, counts = torch.full_like(cost, 1 / period), moves.extent + 1 >= 2 * period
+        without, season = _fit(moves, size, frequency, times[index], exact=period is not None)
+        moves = moves.replace(values=torch.where(counts, without.values, moves.values))
+        left[index] = moves.values
+        values[index] += torch.where(counts, season.values, 0)
+        cost[index] += torch.where(counts, season.cost, 0)
+    return whole.replace(values=left), Season(values, cost)
 
 
 def _jumps(moves: Moves, taken: Tensor) -> Tensor:
@@ -170,7 +173,9 @@ def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, .
     left, season = _in_turn(moves, size, times, periods)
     index, taken = torch.arange(len(times), device=times.device), torch.zeros_like(moves.values)
     for _ in range(3):
-        jumps = _jumps(left, taken) * (season.cost[index] > 0)
+        if not any_left(seasonal := season.cost[index] > 0):
+            break
+        jumps = _jumps(left, taken) * seasonal
         again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
         if not again.any():
             break

@@ -37,7 +37,7 @@ class Moves(PerSeries):
         """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
         edges of a season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
-        size, ordered = rows.count(self.real), rows.ordered(torch.where(self.real, centred.abs(), torch.inf))
+        size, ordered = rows.count(self.real), rows.ordered(centred.abs(), self.real)
         third_largest, large = rows.take(ordered, torch.cat([size - 3, size * 97 // 100 - 1], dim=1)).split(1, dim=1)
         bound = third_largest.minimum(3 * large)
         centred = torch.where(centred.abs() > 2 * third_largest, 0, centred.clamp(-bound, bound))

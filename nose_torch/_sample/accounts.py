@@ -22,6 +22,7 @@ from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
 from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
+from nose_torch._sample.misfit import may_wander
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.tensors import JUMP, KINDS, CurveBatch, CurveDraws
 
@@ -37,10 +38,11 @@ _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
 _FREEDOMS = (4, 1)  # of the Student noise in the score
 _SCORED_DRAWS = 4  # of each chain
+_LONG = 50_000  # points, from which they are scored in turn to save memory
 
 
 def _log_likelihood(residuals: Tensor, real: Tensor, may_have_tails: bool) -> Tensor:
-    """(series, draw, 1), from weighted residuals (series, draw, point): of the AR(1) noise that suits them best."""
+    """(series, chain, draw, 1), from weighted residuals at each point: of the AR(1) noise that suits them best."""
     size, previous = rows.count(real).to(residuals.dtype), rows.before(residuals) * real
     rho = (rows.total(residuals * previous) / rows.total(previous.square()).clamp(min=1e-300)).clamp(0, 0.999)
     squares = (residuals - rho * previous).square()
@@ -50,12 +52,16 @@ def _log_likelihood(residuals: Tensor, real: Tensor, may_have_tails: bool) -> Te
     gaussian = stationary - size * ((2 * math.pi * variance).log() + 1) / 2
     if not may_have_tails:
         return gaussian
-    best = gaussian
+    # The likelihood is flat about its best scale, so the first chain's will do for all.
+    best, variance, squares = gaussian, variance[:, :1], squares.float()
     for freedom in _FREEDOMS:
         for _ in range(3):  # EM steps towards the Student scale
-            variance = (freedom + 1) * rows.total(squares / (freedom + squares / variance)) / size + 1e-6
+            shares = squares[:, :1] / (freedom + squares[:, :1] / variance.float())
+            variance = (freedom + 1) * rows.total(shares).double() / size + 1e-6
         constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2) - (math.pi * freedom * variance).log() / 2
-        student = size * constant - (freedom + 1) / 2 * rows.total((squares / (freedom * variance)).log1p())
+        student = size * constant - (freedom + 1) / 2 * rows.total(
+            (1 + squares / (freedom * variance).float()).log().double()
+        )
         best = best.maximum(stationary + student - _HEAVY_TAILS)
     return best
 
@@ -64,21 +70,24 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
     """(series,). `theta` gives a run's draws at the points of the view, on its scale."""
     (values, roots), real, draws = view.unweighted(), view.real, run.draws
     scored = draws.every(draws.count.shape[2] // _SCORED_DRAWS)
-    fits = []
-    for draw in range(_SCORED_DRAWS):
-        one = scored.replace(**{name: tensor[:, :, draw : draw + 1] for name, tensor in vars(scored).items()})
-        drawn = theta(run.replace(draws=one))[:, :, 0]
+    fits, has_tails = [], settings.model not in COUNT_MODELS
+    together = _SCORED_DRAWS if real.shape[1] <= _LONG else 1
+    for draw in range(0, _SCORED_DRAWS, together):
+        some = scored.replace(**{name: tensor[:, :, draw : draw + together] for name, tensor in vars(scored).items()})
+        drawn, shape = theta(run.replace(draws=some)).flatten(1, 2), (-1, together)
         if view.exposure is None:
             residuals = (values[:, None] - drawn) * roots[:, None]
         else:
-            residuals = deviance_residuals(
-                view.rates(values[:, None]), view.rates(drawn), view.exposure[:, None], settings
-            )
-            residuals = residuals * real[:, None]
-        fits.append(_log_likelihood(residuals, real[:, None], settings.model not in COUNT_MODELS).mean(dim=1))
+            rates = view.rates(values[:, None]), view.rates(drawn)
+            residuals = deviance_residuals(*rates, view.exposure[:, None], settings) * real[:, None]
+        fits.append(_log_likelihood(residuals.unflatten(1, shape), real[:, None, None], has_tails))
     wild = rows.count(view.wild != 0).to(roots.dtype)
     units = view.noise_unit * rows.take(view.factor, view.positions) / roots if view.exposure is None else roots.sign()
-    fit = torch.stack(fits).mean(dim=0) - rows.total(units.log(), real) * (1 + wild / view.length) - wild * _WILD_POINT
+    fit = (
+        torch.cat(fits, dim=2).flatten(1).mean(dim=1, keepdim=True)
+        - rows.total(units.log(), real) * (1 + wild / view.length)
+        - wild * _WILD_POINT
+    )
 
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
@@ -107,7 +116,7 @@ def _score_of_steps(run: Run, view: PreparedCurve, settings: Settings) -> Tensor
         def wide(value: Tensor) -> Tensor:
             return value[:, None, None]
 
-        levels = run.draws.levels_at(nearest)
+        levels = run.draws.levels_along(nearest.clamp(min=0), positions.shape[1])
         levels = levels.sigmoid() if settings.model == "binomial" else wide(own.offset) + wide(own.unit) * levels
         levels = levels.exp() if settings.model == "poisson" else levels
         return (levels - wide(view.offset)) / wide(view.unit) - wide(view.drift * view.clock)
@@ -122,18 +131,20 @@ def _score_of_curve(run: Run, settings: Settings) -> Tensor:
     return _score(run, view, settings, lambda run: run.draws.theta_at(times, run.batch))
 
 
-def _views(raw: Raw, plain: PreparedCurve, settings: Settings) -> Iterator[tuple[np.ndarray, PreparedCurve, bool]]:
-    """The series without a season, with one that adds and with one that multiplies: a mask of those that have it, their
+def _views(raw: Raw, searched: np.ndarray, settings: Settings) -> Iterator[tuple[np.ndarray, PreparedCurve, bool]]:
+    """The series with a season that adds, with one that multiplies and without: a mask of those that have it, their
     view, and whether it is seasonal."""
-    everyone = np.ones(len(raw.row), dtype=bool)
-    found = ~everyone
-    for multiplies in (False, True)[: 0 if settings.period == () else 1 if settings.model == "binomial" else 2]:
-        season = raw.season(settings, multiplies)
-        if (has := fetch(season.cost[:, 0] > 0, Wait.GROUPS)).any():
+    found = np.zeros_like(searched)
+    kinds = 0 if settings.period == () or not searched.any() else 1 if settings.model == "binomial" else 2
+    for multiplies in (False, True)[:kinds]:
+        season, has = raw.where(searched).season(settings, multiplies), searched.copy()
+        has[searched] = fetch(season.cost[:, 0] > 0, Wait.GROUPS)
+        if has.any():
             found |= has
-            yield has, prepare_curve(raw.where(has), season.where(has), multiplies, settings), True
-    if (has := ~found if settings.period else everyone).any():  # a given season is not in doubt
-        yield has, plain.where(has), False
+            yield has, prepare_curve(raw.where(has), season.where(has[searched]), multiplies, settings), True
+    if (has := ~found if settings.period else np.ones_like(found)).any():  # a given season is not in doubt
+        plain = raw.where(has)
+        yield has, prepare_curve(plain, plain.no_season(), False, settings), False
 
 
 def _accounts(settings: Settings, seasonal: bool) -> Iterator[Account]:
@@ -146,19 +157,26 @@ def _accounts(settings: Settings, seasonal: bool) -> Iterator[Account]:
             yield Account.WANDERS
 
 
-def contest(raw: Raw, steps: Run | None, settings: Settings, worker: Worker) -> tuple[np.ndarray, list[Run]]:
-    """Which series keep their `steps`, and the warmed-up runs of those that a curve wins."""
-    plain = prepare_curve(raw, raw.no_season(), False, settings)
+def contest(
+    raw: Raw, searched: np.ndarray, steps: Run | None, settings: Settings, worker: Worker
+) -> tuple[np.ndarray, list[Run]]:
+    """Which series keep their `steps`, and the warmed-up runs of those that a curve wins. Seasons are looked for in
+    the `searched` ones."""
     entries: list[tuple[Account, np.ndarray, Run]] = []
     scores = [np.full(len(raw.row), -np.inf)]
-    for has, view, seasonal in _views(raw, plain, settings):
+    for has, view, seasonal in _views(raw, searched, settings):
         if steps is not None and not seasonal:
             scores[0][has] = fetch(_score_of_steps(steps.where(has), view, settings), Wait.VERDICTS)
         for account in _accounts(settings, seasonal):
-            run = Run.warmed_up(*set_up_curves(view, account, settings), settings, worker)
-            entries.append((account, has, run))
+            tried = has.copy()
+            if account is Account.WANDERS:
+                tried[has] = fetch(may_wander(view)[:, 0], Wait.GROUPS)
+                if not tried.any():
+                    continue
+            run = Run.warmed_up(*set_up_curves(view.where(tried[has]), account, settings), settings, worker)
+            entries.append((account, tried, run))
             scores.append(np.full(len(has), -np.inf))
-            scores[-1][has] = fetch(_score_of_curve(run, settings), Wait.VERDICTS)
+            scores[-1][tried] = fetch(_score_of_curve(run, settings), Wait.VERDICTS)
     best = np.argmax(scores, axis=0)
     winners: dict[bool, list[Run]] = {}  # steps have other priors than bends and wandering, so they stay apart
     for number, (account, has, run) in enumerate(entries, start=1):

@@ -17,11 +17,10 @@ from nose_torch._sample.setup import roomier
 from nose_torch._sample.tensors import Batch, Draws
 
 # A sweep costs in proportion to the length, so short series get more: a higher cap, and up to _FEW_SWEEPS they go on
-# while their count is in doubt, then once more for their count's sake.
+# for their count's sake.
 _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
-_FEW_SWEEPS = 16
+_FEW_SWEEPS = 32
 _WORTH_A_PART = 200_000  # padded places
-_SETTLED_COUNT = 0.1  # a variance
 
 
 class Verdict(enum.IntEnum):
@@ -51,12 +50,10 @@ class Posterior(PerSeries):
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
     batch, short = run.batch, run.batch.length < _SHORT
     out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
-    in_doubt = run.draws.jump_count.flatten(1).double().var(dim=1) > _SETTLED_COUNT
-    too_early = short & in_doubt & (run.sweeps < _FEW_SWEEPS)
     chains_disagree = ~(found.rhat <= diagnostics.RHAT_LIMIT)
-    counts_disagree = short & (run.sweeps < 2 * _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
+    counts_disagree = short & (run.sweeps < _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
     under_the_cap = run.doublings < torch.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
-    needs_sweeps = too_early | ((chains_disagree | counts_disagree) & under_the_cap)
+    needs_sweeps = (chains_disagree | counts_disagree) & under_the_cap
     return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._batched.records import PerSeries
 from nose_torch._batched.rows import ordered
 from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, Draws, StepBatch
 
@@ -65,7 +65,9 @@ def _rhat(total: Tensor, within: Tensor, allowance: Tensor | float = 0.0) -> Ten
 def _short_segments(batch: Batch, draws: Draws) -> Tensor | int:
     if not isinstance(batch, StepBatch):
         return 0
-    return ((draws.places.diff() < batch.reach[:, None, None, None]) & (draws.places[..., 1:] < NOWHERE)).sum(dim=-1)
+    # Arithmetic is quicker than comparing. The gaps in the padding are 0, and are taken off again.
+    short = (batch.reach[:, None, None, None] - draws.places.diff()).clamp_(0, 1).sum(dim=-1, dtype=torch.int32)
+    return (short - (draws.places.shape[-1] - 1 - draws.count).clamp(min=0)).clamp(min=0)
 
 
 def diagnose(batch: Batch, draws: Draws) -> Diagnostics:

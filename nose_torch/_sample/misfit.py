@@ -4,11 +4,14 @@ They only save time, and spare runs of modest steps from a contest that a curve 
 series gets is decided in `accounts`.
 """
 
+import enum
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models.counts import counts_of, stabilised
@@ -21,12 +24,19 @@ from nose_torch._prepare.wild import PLAIN_JUMP
 
 _FEWEST_POINTS = 12
 _SLIGHT, _CORRELATED = 0.33, 0.6  # values of rho
+_NEARLY_NONE, _TURNS_BACK = -0.11, -1 / 3  # correlations of successive differences
 _SWELL_POINTS = 6
 _MANY_CLEAR_STEPS = 4
 _SLOPED = 3.0  # z-score
 _SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
 # In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
 _CLEAR_STEP, _OVERFIT = 10.0, 2.9
+
+
+class Doubt(enum.IntEnum):
+    NONE = 0
+    SLIGHT = 1  # with no line in the spectrum, so that a search for seasons would be wasted
+    PLAIN = 2
 
 
 def _gaussian(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -51,20 +61,43 @@ def may_have_a_background(prepared: Prepared) -> Tensor:
     return (prepared.length >= _FEWEST_POINTS) & (2 * prepared.flat <= prepared.length)
 
 
-def is_smooth(prepared: Prepared, settings: Settings, perhaps: bool = False) -> Tensor:
+@dataclass(frozen=True)
+class Smoothness(PerSeries):
     """Whether a series moves without turning back, as a random walk or anything smoother does. No run of steps does.
 
     Under white noise, successive differences have a correlation of -1/2, whatever the steps; here it is about 0 or
-    more.
+    more. All are (series, 1).
     """
-    (values, roots), real = _gaussian(prepared, settings), prepared.real[:, 1:]
-    moves, size = values.diff() * roots[:, 1:], (prepared.length - 1).to(values.dtype)
-    moves = moves - rows.median(moves, real)
-    moves = torch.where(real & (moves.abs() > 1e-9), moves, 0)  # ties, but for rounding
-    varied, moves = rows.count(moves != 0) >= 0.7 * size, (moves / robust_sd(moves, real)).clamp(-3, 3)
-    correlation = rows.total(moves[:, 1:] * moves[:, :-1]) / rows.total(moves.square())
-    least = (-3 * perhaps / size.sqrt()).clamp(max=-0.11)  # `perhaps`: as far below 0 as a short walk's may fall
-    return varied & (correlation > (2.8 / size.sqrt() - 0.5).maximum(least))
+
+    correlation: Tensor
+    error: Tensor  # its standard error
+    varied: Tensor  # whether few moves are ties
+
+    @classmethod
+    def of(cls, values: Tensor, roots: Tensor, prepared: Prepared) -> "Smoothness":
+        moves, real, size = values.diff() * roots[:, 1:], prepared.real[:, 1:], (prepared.length - 1).to(values.dtype)
+        moves = moves - rows.median(moves, real)
+        moves = torch.where(real & (moves.abs() > 1e-9), moves, 0)  # ties, but for rounding
+        varied, moves = rows.count(moves != 0) >= 0.7 * size, (moves / robust_sd(moves, real)).clamp(-3, 3)
+        return cls(rows.total(moves[:, 1:] * moves[:, :-1]) / rows.total(moves.square()), size.rsqrt(), varied)
+
+    def plainly(self) -> Tensor:
+        return self.perhaps() & (self.correlation > _NEARLY_NONE)
+
+    def perhaps(self) -> Tensor:
+        """As far below 0 as a short walk's may fall."""
+        least = (-3 * self.error).clamp(max=_NEARLY_NONE)
+        return self.varied & (self.correlation > (2.8 * self.error - 0.5).maximum(least))
+
+
+def smoothness(prepared: Prepared, settings: Settings) -> Smoothness:
+    return Smoothness.of(*_gaussian(prepared, settings), prepared)
+
+
+def may_wander(curve: Prepared) -> Tensor:
+    """Not if its moves turn back nearly as those of white noise do. Chains that start as a walk could only lose."""
+    found = Smoothness.of(*curve.unweighted(), curve)
+    return ~(found.varied & (found.correlation < (-3 * found.error).clamp(max=_TURNS_BACK)))
 
 
 class _Lines:
@@ -92,8 +125,8 @@ def _swells(residuals: Tensor, real: Tensor) -> Tensor:
     return ratio.log() * rows.count(real).to(ratio.dtype).sqrt() > _SWELL_POINTS / 3  # about two thirds of an SD
 
 
-def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Settings) -> Tensor:
-    """(series, 1), for steps at these places (series, change)."""
+def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Settings) -> Tensor:
+    """(series, 1): the `Doubt` of steps at these places (series, change)."""
     (values, roots), real, bounds = _gaussian(prepared, settings), prepared.real, bounds_of(places, prepared.length)
     times, weights = rows.take(raw.clock, prepared.positions), roots.square()
     times = times / times.gather(1, prepared.length - 1).clamp(min=1e-300) - 0.5
@@ -134,5 +167,5 @@ def steps_fit_badly(prepared: Prepared, raw: Raw, places: Tensor, settings: Sett
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
     waves = slow & (((staircase | drifts) & ~stark) | (rho > _SLIGHT))
-    plainly |= is_smooth(prepared, settings, perhaps=True)
-    return plainly | waves | (~stepped & ((staircase & suspect) | drifts))
+    slight = waves | (~stepped & ((staircase & suspect) | drifts))
+    return torch.where(plainly | (slight & (slow | quick)), Doubt.PLAIN.value, slight * Doubt.SLIGHT.value)

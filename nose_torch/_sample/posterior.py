@@ -1,6 +1,7 @@
 """From prepared series to their posteriors. Steps come first, and the series that they do not fit get a curve."""
 
 import numpy as np
+import torch
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
@@ -14,6 +15,7 @@ from nose_torch._prepare.starts import bounds_of
 from nose_torch._sample import misfit
 from nose_torch._sample.accounts import contest
 from nose_torch._sample.convergence import Posterior, converge
+from nose_torch._sample.misfit import Doubt
 from nose_torch._sample.run import Run, Worker, typical_places
 from nose_torch._sample.setup import set_up_steps, with_slots
 
@@ -29,23 +31,23 @@ def _finds_backgrounds(settings: Settings) -> bool:
     return MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
 
 
-def _never_steps(prepared: Prepared, settings: Settings) -> np.ndarray:
-    if settings.model == "trend" or not _finds_backgrounds(settings):
+def _never_steps(prepared: Prepared, smoothness: misfit.Smoothness | None, settings: Settings) -> np.ndarray:
+    if smoothness is None:
         return np.full(len(prepared.row), settings.model == "trend")
-    smooth = misfit.may_have_a_background(prepared) & misfit.is_smooth(prepared, settings)
-    return fetch(smooth[:, 0], Wait.VERDICTS)
+    return fetch((smoothness.plainly() & misfit.may_have_a_background(prepared))[:, 0], Wait.VERDICTS)
 
 
-def _doubted(run: Run, raw: Raw, settings: Settings) -> np.ndarray:
-    if settings.period or not _finds_backgrounds(settings):
-        return np.full(len(raw.row), bool(settings.period))
+def _doubts(run: Run, raw: Raw, smoothness: misfit.Smoothness, settings: Settings) -> np.ndarray:
+    """For each series, a `misfit.Doubt`."""
     prepared, places = run.prepared, typical_places(run.draws, run.batch.data.shape[1])
-    doubted = misfit.may_have_a_background(prepared) & misfit.steps_fit_badly(prepared, raw, places, settings)
+    doubts = misfit.doubt_of_steps(prepared, raw, places, settings)
+    doubts = torch.where(smoothness.perhaps(), Doubt.PLAIN.value, doubts)
+    open_ = misfit.may_have_a_background(prepared)
     if settings.model == "binomial":  # a curve takes counts as nearly Gaussian, which single trials are not
-        doubted &= prepared.noise_unit > 1
+        open_ &= prepared.noise_unit > 1
     if settings.max_changes:  # steps may fit badly because the user allowed too few, and the status will say so
-        doubted &= (rows.count(places < NOWHERE) < settings.max_changes) & ~misfit.too_many_jumps(prepared, settings)
-    return fetch(doubted[:, 0], Wait.VERDICTS)
+        open_ &= (rows.count(places < NOWHERE) < settings.max_changes) & ~misfit.too_many_jumps(prepared, settings)
+    return fetch((doubts * open_)[:, 0], Wait.VERDICTS)
 
 
 def _with_true_dispersion(run: Run, settings: Settings, worker: Worker) -> Run:
@@ -67,16 +69,21 @@ def sample(group: Group, worker: Worker) -> list[Posterior]:
     """In a few parts, each of steps or of curves."""
     prepared, packed, settings = group.prepared, group.packed, group.settings
     curves: list[Run] = []
-    steps, smooth = None, _never_steps(prepared, settings)
+    tested = _finds_backgrounds(settings) and settings.model != "trend"
+    smoothness = misfit.smoothness(prepared, settings) if tested else None
+    steps, smooth = None, _never_steps(prepared, smoothness, settings)
     if smooth.any():
-        curves += contest(Raw.of(packed, prepared.where(smooth).row), None, settings, worker)[1]
+        curves += contest(Raw.of(packed, prepared.where(smooth).row), smooth[smooth], None, settings, worker)[1]
     if not smooth.all():
         steps = _steps(prepared.where(~smooth), settings, worker, 0.5)
-    if steps and (settings.period or _finds_backgrounds(settings)):
+    if steps and (settings.period or smoothness):
         raw = Raw.of(packed, steps.prepared.row)
-        if (doubted := _doubted(steps, raw, settings)).any():
-            kept = ~doubted
-            kept[doubted], won = contest(raw.where(doubted), steps.where(doubted), settings, worker)
+        doubts = np.full(len(raw.row), Doubt.PLAIN)  # a given season is always tried
+        if smoothness and not settings.period:
+            doubts = _doubts(steps, raw, smoothness.where(~smooth), settings)
+        if (doubted := doubts > Doubt.NONE).any():
+            kept, plain = ~doubted, doubts[doubted] == Doubt.PLAIN
+            kept[doubted], won = contest(raw.where(doubted), plain, steps.where(doubted), settings, worker)
             steps, curves = steps.where(kept) if kept.any() else None, curves + won
     if steps and settings.model in COUNT_MODELS and settings.noise != "gaussian":
         steps = _with_true_dispersion(steps, settings, worker)

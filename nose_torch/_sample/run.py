@@ -68,7 +68,7 @@ class Run(PerSeries):
         batch, plan = self.batch, Plan(self.sweeps, 0, self.sweeps, draws, thin)
         if isinstance(batch, StepBatch):
             guides = self.draws.every(self.draws.count.shape[2] // _GUIDE_DRAWS).places
-            batch = batch.replace(guides=in_doubt(guides.transpose(1, 2).flatten(1, 2)))
+            batch = batch.replace(guides=in_doubt(guides.transpose(1, 2).flatten(1, 2), batch.data.shape[1]))
         state, new = worker.run(batch, self.state, plan, weight)
         return self.replace(batch=batch, state=state, draws=new, plan=plan)
 

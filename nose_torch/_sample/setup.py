@@ -102,11 +102,10 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
     return 1 / rows.total(prepared.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:]).clamp(min=1e-6)
 
 
-def in_doubt(guides: Tensor) -> Tensor:
+def in_doubt(guides: Tensor, width: int) -> Tensor:
     """Guides (series, guide, change) without the changes that all of them have, give or take a few places."""
-    places = guides.flatten(1).contiguous()
-    ordered = rows.ordered(places)
-    alike = torch.searchsorted(ordered, places + _ALIKE, right=True) - torch.searchsorted(ordered, places - _ALIKE)
+    places = guides.flatten(1).long()
+    alike = rows.take(rows.window_sums(rows.tally(places, width), _ALIKE, _ALIKE), places)
     return rows.ordered(torch.where(alike.view_as(guides) == guides.shape[1], NOWHERE, guides))
 
 
@@ -119,7 +118,7 @@ def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, Sta
         **vars(common),
         slab_precision=_slab_precision(prepared, start, settings)[:, 0],
         crowding=priors.crowding(model.family),
-        guides=in_doubt(torch.where(places < length[..., None], places, NOWHERE).int()),
+        guides=in_doubt(torch.where(places < length[..., None], places, NOWHERE).int(), prepared.data.shape[1]),
     )
     nuisance = start.levels.new_zeros((*start.count.shape, 4))
     nuisance[..., SIGMA] = 1

@@ -97,7 +97,7 @@ class Draws(PerSeries):
     def trimmed(self) -> Self:
         """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
         most = widest(self.count)
-        used = torch.arange(most + 1, device=self.device) <= self.count[..., None]
+        used = torch.arange(most + 1, device=self.device, dtype=self.count.dtype) <= self.count[..., None]
         levels = self.levels[:, :, :, : most + 1]
         levels = torch.where(used if levels.ndim == used.ndim else used[..., None], levels, 0)
         return self.replace(places=torch.where(used[..., 1:], self.places[..., :most], NOWHERE), levels=levels)
@@ -111,8 +111,16 @@ class Draws(PerSeries):
         wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
         return torch.searchsorted(self.places.contiguous(), wanted, right=True)
 
+    def segments_along(self, times: Tensor, width: int) -> Tensor:
+        """The same, and quicker for many times, which must be in order. Times past `width` get any segment."""
+        earlier = rows.take(rows.prefix_sums(rows.tally(times, width)), self.places.flatten(1).long())
+        return rows.tally(earlier.view(self.places.shape), times.shape[1]).cumsum(dim=-1)
+
     def levels_at(self, times: Tensor) -> Tensor:
         return self.levels.gather(-1, self.segments_at(times))
+
+    def levels_along(self, times: Tensor, width: int) -> Tensor:
+        return self.levels.gather(-1, self.segments_along(times, width))
 
     def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
         return self.levels_at(times)
@@ -171,7 +179,7 @@ class CurveDraws(Draws):
 
     def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
         assert isinstance(batch, CurveBatch)
-        segment, clock = self.segments_at(times), rows.take(batch.clock, times)[:, None, None]
+        segment, clock = self.segments_along(times, batch.clock.shape[1]), rows.take(batch.clock, times)[:, None, None]
         return self.intercepts(batch.clock).gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * clock
 
     @property
@@ -187,7 +195,7 @@ class CurveDraws(Draws):
 
     def jumps(self) -> Draws:
         """The jumps alone, as steps from 0."""
-        return self.only(self.kinds >= KINDS, self.levels[..., JUMP].cumsum(dim=-1))
+        return self.only(self.kinds >= KINDS, rows.running_sums(self.levels[..., JUMP]))
 
 
 @dataclass(frozen=True)

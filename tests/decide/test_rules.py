@@ -4,7 +4,8 @@ import torch
 
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.check import check
-from nose_torch._decide.rules import Jumps, describe, space_out, three_sigma
+from nose_torch._decide.jumps import Jumps
+from nose_torch._decide.rules import space_out, three_sigma
 from nose_torch._sample.tensors import Draws
 
 
@@ -65,5 +66,5 @@ def test_describe_worked_case():
     places = torch.tensor([[48], [50], [52], [NOWHERE]], dtype=torch.int32)[None, None]
     levels = torch.tensor([[0, 2], [0, 3], [3, 4], [1, 0]], dtype=torch.float64)[None, None]
     draws = Draws((places[..., 0] < NOWHERE).int(), places, levels, levels)
-    changes = describe(Jumps.of(draws), torch.tensor([[50]]), torch.tensor([[15]]))
+    changes = Jumps(draws, 200, by_sign=False).describe(torch.tensor([[50]]), torch.tensor([[15]]))
     assert [value.item() for value in vars(changes).values()] == pytest.approx([50, 35, 65, 0.75, 48, 52, 1, 3])
