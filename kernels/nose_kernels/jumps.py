@@ -29,6 +29,7 @@ NARROW_BUMPS = 1
 WIDE_BUMPS = 2
 GUIDED = 3
 _CROWDED_LOOKS = 0.25
+_NARROW = 40  # points: a bump that is mostly tried whole
 
 
 @wp.struct
@@ -92,16 +93,16 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> wp.vec2:
 
 
 @wp.func
-def _screened(chain: Chain, first: int, site: Site, key: wp.uint64) -> Move:
-    """An empty site gets a birth, and any other a birth or a death. A birth picks its places uniformly; a death picks
-    one of the site's changes. `first` is the first change at or after the site's start."""
+def _screened(chain: Chain, first: int, site: Site, flips: bool, key: wp.uint64) -> Move:
+    """An empty site gets a birth, whose places are uniform. A site that `flips` gets the death that would empty it; any
+    other a birth, or the death of one of its changes. `first` is the first change at or after the site's start."""
     move = Move()
     stop = wp.min(site.start + site.width, chain.length)
     size = site.size
     inside = int(0)
     while chain.places[first + inside] < stop:
         inside += 1
-    is_birth = inside == 0 or (int(key) & 1) == 0
+    is_birth = inside == 0 or (not flips and (int(key) & 1) == 0)
     segment = first - 1
     bounds = wp.vec4i()
     if is_birth:
@@ -118,7 +119,7 @@ def _screened(chain: Chain, first: int, site: Site, key: wp.uint64) -> Move:
             return move
         bounds = wp.vec4i(chain.places[segment], place, wp.where(size == 1, end, last), end)
     else:
-        segment += high_below(key, inside)
+        segment += wp.where(flips, 0, high_below(key, inside))
         if segment + size > chain.count:
             return move
         places = chain.places
@@ -131,7 +132,9 @@ def _screened(chain: Chain, first: int, site: Site, key: wp.uint64) -> Move:
         return move
     own = wp.where(size == 2 and bounds[2] < stop, 2, 1)
     inside += wp.where(is_birth, own, 0)
-    ways = float(site.width * site.gaps) / float(wp.where(inside == own, 2, 1) * inside)
+    if flips and inside > own:
+        return move
+    ways = float(site.width * site.gaps) / float(wp.where(flips, 1, wp.where(inside == own, 2, 1) * inside))
     return Move(wp.where(is_birth, size, -size), segment, bounds, ways * screens[1] / screens[0])
 
 
@@ -171,13 +174,13 @@ def _weigh_in_full(chain: wp.ref[Chain], move: Move, key: wp.uint64) -> None:
 
 @wp.func
 def _guided_site(guide: wp.array[int], k: int, length: int, key: wp.uint64) -> Site:
-    """At or near a guide's change; half the time with the next one, because blind births seldom hit both sides of a
+    """At or near a guide's change; often with the next one, because blind births seldom hit both sides of a
     bump."""
     place = guide[k]
     kind = (int(key) >> 1) & 7
-    if kind < 4 or place >= length or guide[k + 1] >= length:
+    if place >= length or guide[k + 1] >= length or kind >= wp.where(guide[k + 1] - place < _NARROW, 6, 2):
         return Site(place - 3, 7, 1, 0, 1)
-    slack = wp.where(kind < 6, 0, wp.where(kind < 7, 1, 3))
+    slack = (1 << (((int(key) >> 4) & 7) // 3)) - 1  # 0, 1 or 3
     return Site(place - slack, 2 * slack + 1, 2, guide[k + 1] - slack, 2 * slack + 1)
 
 
@@ -203,7 +206,7 @@ def _next_move(chain: Chain, kind: int, guide: wp.array[int], key: wp.uint64, se
             return move
         while chain.places[search.first] < site.start:
             search.first += 1
-        move = _screened(chain, search.first, site, fold(key, search.sites))
+        move = _screened(chain, search.first, site, kind == GUIDED, fold(key, search.sites))
         search.sites += 1
     return move
 

@@ -71,14 +71,17 @@ def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d
 def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint64) -> None:
     """Scans take turns: births and deaths in tiles and at a guide; then shifts and levels, and now and then bumps."""
     guide = dense(guides[(scan >> 1) % guides.shape[0]])
-    for turn in range(wp.where(scan % 2 == 0, 2, int(scan % 8 == 3))):
-        kind = wp.where(scan % 16 == 3, NARROW_BUMPS, WIDE_BUMPS)
-        if scan % 2 == 0:
-            kind = wp.where(turn == 0, SINGLES, GUIDED)
-        jump_moves(chain, kind, guide, fold(key, turn))
-    if scan % 2 == 1:
+    if scan % 2 == 0:
+        jump_moves(chain, SINGLES, guide, fold(key, 0))
+        jump_moves(chain, GUIDED, guide, fold(key, 1))
+    else:
+        if scan % 8 == 3:
+            jump_moves(chain, wp.where(scan % 16 == 3, NARROW_BUMPS, WIDE_BUMPS), guide, fold(key, 0))
         shift_moves(chain, fold(key, 2), scan % 8 == 1)
-        level_moves(chain, fold(key, 3), scan % 16 == 1)
+        if scan % 16 == 1:
+            level_moves(chain, fold(key, 3), True)
+        else:
+            level_moves(chain, fold(key, 3), False)
 
 
 @wp.func

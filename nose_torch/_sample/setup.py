@@ -21,7 +21,7 @@ from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, 
 _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
-_ALIKE = 6  # places
+_ALIKE, _LONE = 6, 40  # in points. Close changes may be a bump that all chains start with and none should keep.
 
 
 def usual_room(length: Any) -> Any:
@@ -103,10 +103,10 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
 
 
 def in_doubt(guides: Tensor, width: int) -> Tensor:
-    """Guides (series, guide, change) without the changes that all of them have, give or take a few places."""
-    places = guides.flatten(1).long()
-    alike = rows.take(rows.window_sums(rows.tally(places, width), _ALIKE, _ALIKE), places)
-    return rows.ordered(torch.where(alike.view_as(guides) == guides.shape[1], NOWHERE, guides))
+    """Guides (series, guide, change) without the lone changes that all of them have, give or take a few places."""
+    alike = rows.take(rows.window_sums(rows.tally(guides.flatten(1), width), _ALIKE, _ALIKE), guides.flatten(1).long())
+    gaps = (guides - rows.before(guides, -_LONE)).minimum(rows.after(guides, NOWHERE) - guides)
+    return rows.ordered(torch.where((alike.view_as(guides) == guides.shape[1]) & (gaps >= _LONE), NOWHERE, guides))
 
 
 def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
