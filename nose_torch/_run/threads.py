@@ -96,7 +96,7 @@ def run_chunks(
 
         on_stream: Any = contextlib.nullcontext() if stream is None else torch.cuda.stream(stream)
         with on_stream, torch.inference_mode():
-            fits = _fit_or_halve(chunk(number), settings, Worker(sample, device, spread, tick))
+            fits = _fit_or_halve(chunk(number), settings, Worker(sample, device, spread, tick, slow=engine == "torch"))
         done[number] = 1.0
         return fits
 

@@ -47,12 +47,12 @@ class Posterior(PerSeries):
         return [part.replace(draws=part.draws.trimmed()) for part in (self.where(quiet), self.where(~quiet))]
 
 
-def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
+def verdicts(run: Run, found: diagnostics.Diagnostics, worker: Worker) -> Tensor:
     batch, short = run.batch, run.batch.length < _SHORT
     out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
     chains_disagree = ~(found.rhat <= diagnostics.RHAT_LIMIT)
     counts_disagree = short & (run.sweeps < _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
-    under_the_cap = run.doublings < torch.where(short, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+    under_the_cap = run.doublings < torch.where(short | worker.slow, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
     needs_sweeps = (chains_disagree | counts_disagree) & under_the_cap
     return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 
@@ -63,7 +63,7 @@ def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
     while waiting:
         run = waiting.pop()
         found = diagnostics.diagnose(run.batch, run.draws)
-        said = fetch(verdicts(run, found), Wait.VERDICTS)
+        said = fetch(verdicts(run, found, worker), Wait.VERDICTS)
         if (done := said == Verdict.DONE).any():
             sweeps = torch.full_like(run.batch.length, run.sweeps)
             finished.append(Posterior(run.prepared, run.batch, run.draws, found, sweeps).where(done))

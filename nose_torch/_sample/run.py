@@ -11,7 +11,6 @@ from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.engines import Sampler, Spread
-from nose_torch._sample.setup import in_doubt
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, StepBatch
 
 _THIN = 2
@@ -29,6 +28,7 @@ class Worker:
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
+    slow: bool = False  # whether a sweep mixes less, so that steps need a longer warm-up and a higher cap
 
     def check(self) -> None:
         self.tick(0.0)
@@ -54,7 +54,7 @@ class Run(PerSeries):
     ) -> "Run":
         """With a few draws from the end of the warm-up."""
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
-        warmup *= 1 if isinstance(batch, StepBatch) else 2
+        warmup *= 1 if isinstance(batch, StepBatch) and not worker.slow else 2
         thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
         plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, thin)
         return cls(prepared, batch, *worker.run(batch, state, plan, weight), plan)
@@ -68,7 +68,7 @@ class Run(PerSeries):
         batch, plan = self.batch, Plan(self.sweeps, 0, self.sweeps, draws, thin)
         if isinstance(batch, StepBatch):
             guides = self.draws.every(self.draws.count.shape[2] // _GUIDE_DRAWS).places
-            batch = batch.replace(guides=in_doubt(guides.transpose(1, 2).flatten(1, 2), batch.data.shape[1]))
+            batch = batch.replace(guides=guides.transpose(1, 2).flatten(1, 2))
         state, new = worker.run(batch, self.state, plan, weight)
         return self.replace(batch=batch, state=state, draws=new, plan=plan)
 

@@ -21,7 +21,6 @@ from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, 
 _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
-_ALIKE, _LONE = 6, 40  # in points. Close changes may be a bump that all chains start with and none should keep.
 
 
 def usual_room(length: Any) -> Any:
@@ -102,13 +101,6 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
     return 1 / rows.total(prepared.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:]).clamp(min=1e-6)
 
 
-def in_doubt(guides: Tensor, width: int) -> Tensor:
-    """Guides (series, guide, change) without the lone changes that all of them have, give or take a few places."""
-    alike = rows.take(rows.window_sums(rows.tally(guides.flatten(1), width), _ALIKE, _ALIKE), guides.flatten(1).long())
-    gaps = (guides - rows.before(guides, -_LONE)).minimum(rows.after(guides, NOWHERE) - guides)
-    return rows.ordered(torch.where((alike.view_as(guides) == guides.shape[1]) & (gaps >= _LONE), NOWHERE, guides))
-
-
 def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
     model, length = MODELS[settings.model], prepared.length
     start = starts(prepared, model.family, settings)
@@ -118,7 +110,7 @@ def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, Sta
         **vars(common),
         slab_precision=_slab_precision(prepared, start, settings)[:, 0],
         crowding=priors.crowding(model.family),
-        guides=in_doubt(torch.where(places < length[..., None], places, NOWHERE).int(), prepared.data.shape[1]),
+        guides=torch.where(places < length[..., None], places, NOWHERE).int(),
     )
     nuisance = start.levels.new_zeros((*start.count.shape, 4))
     nuisance[..., SIGMA] = 1

@@ -13,7 +13,6 @@ from stages import prepare, run
 
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import resolve
-from nose_torch._sample.engines.reference import moves
 from nose_torch._sample.engines.reference.stretch import Stretch
 from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, TAIL, Plan
@@ -138,5 +137,5 @@ def test_a_missing_price_is_caught(engine):
 
 
 def test_missing_proposal_density_is_caught(monkeypatch):
-    monkeypatch.setattr(moves.Stretch, "weigh", Stretch.log_density)
+    monkeypatch.setattr(Stretch, "weigh", Stretch.log_density)
     assert misses("torch", *problem("poisson"))

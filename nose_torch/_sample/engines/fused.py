@@ -11,13 +11,15 @@ from torch.nn.functional import pad
 
 from nose_kernels import launch, layout
 from nose_kernels.launch import Launcher
+from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines import Spread, announce_compiling
-from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, CurveBatch, Draws, Plan, State
+from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, CurveBatch, Draws, Plan, State, StepBatch
 
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
 _CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
+_ALIKE, _LONE = 6, 40  # in points. Close changes may be a bump that all chains start with and none should keep.
 _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 200_000
 
@@ -31,6 +33,13 @@ def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
     if not launch.is_gpu(like.device):
         return like.new_empty((lanes, *shape))
     return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
+
+
+def _in_doubt(guides: Tensor, width: int) -> Tensor:
+    """Guides (series, guide, change) without the lone changes that all of them have, give or take a few places."""
+    alike = rows.take(rows.window_sums(rows.tally(guides.flatten(1), width), _ALIKE, _ALIKE), guides.flatten(1).long())
+    gaps = (guides - rows.before(guides, -_LONE)).minimum(rows.after(guides, NOWHERE) - guides)
+    return rows.ordered(torch.where((alike.view_as(guides) == guides.shape[1]) & (gaps >= _LONE), NOWHERE, guides))
 
 
 def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any], ...]:
@@ -57,14 +66,15 @@ def arguments(batch: Batch, state: State, draws: Draws) -> tuple[dict[str, Any],
         lanes[name] = _scratch(single, series * chains, width * replicates if used else 1)
     drawn = {name: _lanes(tensor) for name, tensor in vars(draws).items()}
     if isinstance(batch, CurveBatch):
-        rows = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
-        lanes |= {name: _scratch(batch.data, series * chains, size, 5) for name, size in rows.items()}
+        sizes = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
+        lanes |= {name: _scratch(batch.data, series * chains, size, 5) for name, size in sizes.items()}
         return (
             problem | {"tile_bits": _TILE_BITS},
             lanes | {"lines": lanes["levels"], "precisions": _scratch(batch.data, series * chains, width)},
             drawn | {"lines": drawn["levels"]},
         )
-    problem["guides"] = pad(batch.guides, (0, 1), value=NOWHERE)
+    assert isinstance(batch, StepBatch)
+    problem["guides"] = pad(_in_doubt(batch.guides, width), (0, 1), value=NOWHERE)
     return problem, lanes | {"table": _scratch(batch.data, series * chains, width + 1, 3)}, drawn
 
 

@@ -80,7 +80,7 @@ def _in_a_window(batch: CurveBatch, atoms: Tensor, uniforms: Tensor) -> tuple[Te
     inside = (places >= start) & (places < start + width)
     size, chances = rows.count(inside), uniforms.new_tensor(_SIZES)
     old = size.clamp(max=2)
-    new = rows.count(uniforms[..., 2:3] > chances.cumsum(dim=1)[old[..., 0], :2])
+    new = rows.count(uniforms[..., 2:3] > rows.running_sums(chances)[old[..., 0], :2])
     born = (start + below(uniforms[..., 3:5], width)) * _CODES + _any_kind(
         batch, uniforms[..., 5:7], uniforms[..., 7:9]
     )

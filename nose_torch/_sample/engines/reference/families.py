@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad, softplus
+from torch.nn.functional import softplus
 
+from nose_torch._batched.rows import prefix_sums
 from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.reference.noise import Lags, update_noise
 from nose_torch._sample.engines.reference.randomness import Key
@@ -28,7 +29,7 @@ class Likelihood:
 
 def _table(first: Tensor, second: Tensor) -> Tensor:
     """From each observation's share of the two sums, (series, chain, time, replicate)."""
-    first, second = (pad(share.sum(dim=-1).cumsum(dim=-1), (1, 0)) for share in torch.broadcast_tensors(first, second))
+    first, second = (prefix_sums(share.sum(dim=-1)) for share in torch.broadcast_tensors(first, second))
     return torch.stack([first, second, torch.zeros_like(first)], dim=-1)
 
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from nose_torch._batched.rows import take
+from nose_torch._batched.rows import running_sums, take
 from nose_torch._sample.engines.reference.noise import Lags
 from nose_torch._sample.tensors import KINDS, RHO, SIGMA, CurveBatch
 
@@ -25,7 +25,7 @@ class Table:
         precision = weights * lags.share / nuisance[..., SIGMA].square()
         self.squares = precision * u.square()  # what the likelihood below leaves out
         products = precision * torch.cat([a * a, a * b, b * b, a * u, b * u], dim=-1)
-        later = pad(products.flip(2).cumsum(dim=2).flip(2), (0, 0, 0, 1))
+        later = pad(running_sums(products.flip(2), dim=2).flip(2), (0, 0, 0, 1))
         own = precision * root * torch.cat([a, b, u, root - a], dim=-1)
         # (series, chain, time + 1, 9). Row t + 1: the sums over the points after t, and what a jump at t adds there.
         self.rows = torch.cat([later, pad(own, (0, 0, 1, 0))], dim=-1)
@@ -68,6 +68,6 @@ class Regression:
         """(series, chain, atom + 1, 3): the lines of `CurveState`, from standard normal noise for each column."""
         solved = torch.linalg.solve_triangular(self.factor.mT, (self.whitened + normal)[..., None], upper=True)
         jumps, bends = (self.scales * solved[..., 0]).unflatten(-1, (-1, 2)).unbind(-1)
-        slopes = bends.cumsum(dim=-1)
-        levels = (jumps + pad(slopes[..., :-1] * self.times.diff(), (1, 0))).cumsum(dim=-1)
+        slopes = running_sums(bends)
+        levels = running_sums(jumps + pad(slopes[..., :-1] * self.times.diff(), (1, 0)))
         return torch.stack([levels, slopes, pad(jumps[..., 1:], (1, 0))], dim=-1)

@@ -6,12 +6,12 @@ tails. Tensors are (series, chain, stretch), with one more axis for the segments
 """
 
 import math
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import softplus
+from torch.nn.functional import pad, softplus
 
+from nose_torch._batched.rows import take
 from nose_torch._sample.engines.reference.families import Likelihood
 from nose_torch._sample.tensors import StepBatch
 
@@ -19,22 +19,44 @@ _LOGISTIC_SCALE = 0.58  # about unit variance
 _RIDGE = 1e-9  # keeps the proposal proper where a segment says nothing of its level
 
 
-@dataclass(frozen=True)
 class Target:
     """The posterior of the step function, given the nuisance parameters. All that the moves know of a model."""
 
-    batch: StepBatch
-    likelihood: Likelihood
-    table: Tensor  # (series, chain, time + 1, 3)
+    def __init__(self, batch: StepBatch, likelihood: Likelihood, table: Tensor) -> None:
+        """The table is (series, chain, time + 1, 3)."""
+        self.batch, self.likelihood, self._table = batch, likelihood, table
+        sizes = {"length": batch.length, "spacing": batch.spacing, "edge": batch.edge, "reach": batch.reach}
+        # Shaped for tensors of three and of four axes.
+        self._sizes = {axes: [own.long().view(-1, *[1] * (axes - 1)) for own in sizes.values()] for axes in (3, 4)}
+        self.length, self.spacing, *_ = self._sizes[3]
+        self._slab_precision = batch.slab_precision[:, None, None, None]
+        self._no_prior = table.new_zeros(1)
+        self._log_prior = pad(batch.log_prior, (0, 1), value=-torch.inf)[:, None].expand(-1, table.shape[1], -1)
 
     def at(self, places: Tensor) -> Tensor:
-        index = places.flatten(2).clamp(0, self.table.shape[2] - 1)
-        return self.table.gather(2, index[..., None].expand(-1, -1, -1, 3)).view(*places.shape, 3)
+        index = places.flatten(2).clamp(0, self._table.shape[2] - 1)
+        return self._table.gather(2, index[..., None].expand(-1, -1, -1, 3)).view(*places.shape, 3)
+
+    def allowed(self, start: Tensor, end: Tensor) -> tuple[Tensor, Tensor]:
+        """The first and last place that a change may have between two segment boundaries."""
+        length, spacing, edge, _ = self._sizes[start.ndim]
+        return torch.where(start == 0, edge, start + spacing), end - torch.where(end == length, edge, spacing)
+
+    def is_jump(self, places: Tensor) -> Tensor:
+        return (places > 0) & (places < self._sizes[places.ndim][0])
 
     def is_short(self, start: Tensor, end: Tensor) -> Tensor:
-        """1 for a short segment between two jumps, else 0."""
-        reach, length = (values.view(-1, *[1] * (start.ndim - 1)) for values in (self.batch.reach, self.batch.length))
-        return ((end - start < reach) & (start > 0) & (end < length)).long()
+        """Whether a segment between two jumps is."""
+        length, _, _, reach = self._sizes[start.ndim]
+        return (end - start < reach) & (start > 0) & (end < length)
+
+    def count_prior(self, count: Tensor) -> Tensor:
+        return take(self._log_prior, count)
+
+    def place_prior(self, places: Tensor) -> Tensor:
+        if self.batch.place_prior.shape[1] == 1:
+            return self._no_prior
+        return take(self.batch.place_prior, places.flatten(1)).view_as(places)
 
     def crowding(self, heights: Tensor) -> Tensor:
         """The log prior of a jump, for each short segment beside it."""
@@ -42,7 +64,7 @@ class Target:
         return rebate - price - rebate / (1 + (steepness * heights) ** 4)
 
     def log_slab(self, heights: Tensor) -> Tensor:
-        precision, slab = self.batch.slab_precision[:, None, None, None], self.batch.shared.slab
+        precision, slab = self._slab_precision, self.batch.shared.slab
         size = precision * heights.abs()
         if slab == "laplace":
             return (precision / 2).log() - size
@@ -59,13 +81,13 @@ class Stretch:
 
     def __init__(self, target: Target, outer: Tensor, left: Tensor, right: Tensor) -> None:
         self.target, self.left, self.right = target, left[..., None], right[..., None]
-        bounds, short = outer[..., 1:-1], target.is_short(outer[..., :-1], outer[..., 1:])
+        bounds, short = outer[..., 1:-1], target.is_short(outer[..., :-1], outer[..., 1:]).to(left.dtype)
         self.shorts = short[..., :-1] + short[..., 1:]
         entries = target.at(bounds)
         self.first_sum, self.second_sum = entries[..., :2].diff(dim=-2).unbind(-1)
         self.stiffness = entries[..., 2]
         self.opens = bounds[..., 0] == 0
-        self.is_jump = (bounds > 0) & (bounds < target.batch.length[:, None, None, None])
+        self.is_jump = target.is_jump(bounds)
 
         # Eliminate the approximation from the right. Given the level before it, level j then has mean
         # (pull[j] + stiffness[j] * that level) * variance[j].
@@ -93,15 +115,17 @@ class Stretch:
         return torch.stack(levels[1:], dim=-1)
 
     def log_density(self, levels: Tensor) -> Tensor:
-        """The terms of the log posterior that involve these levels."""
+        """The terms of the log posterior that involve these levels, which may have more axes in front."""
         f, g = self.target.likelihood.terms(levels)
-        heights = torch.cat([self.left, levels, self.right], dim=-1).diff(dim=-1)
+        heights = levels.diff(
+            prepend=self.left.expand_as(levels[..., :1]), append=self.right.expand_as(levels[..., :1])
+        )
         prior = self.target.log_slab(heights) + self.shorts * self.target.crowding(heights)
         jumps = torch.where(self.is_jump, prior - self.stiffness * heights.square() / 2, 0)
         first_level = self.opens * levels[..., 0].square() * (-self.target.batch.shared.level_precision / 2)
         return (self.first_sum * f + self.second_sum * g).sum(dim=-1) + jumps.sum(dim=-1) + first_level
 
     def weigh(self, levels: Tensor) -> Tensor:
-        previous = torch.cat([self.left, levels[..., :-1]], dim=-1)
+        previous = torch.cat([self.left.expand_as(levels[..., :1]), levels[..., :-1]], dim=-1)
         z = (levels - self.mean - self.carry * previous) / self.scale
         return self.log_density(levels) + (2 * softplus(z) - z + self.scale.log()).sum(dim=-1)
