@@ -2,7 +2,9 @@
 
 import argparse
 import contextlib
+import gc
 import io
+import os
 import sys
 import warnings
 
@@ -10,6 +12,7 @@ from nose_torch._cli.flags import parse
 from nose_torch._cli.streams import Remarks
 
 __all__ = ["main"]
+_STOPPED = 130
 
 
 def _status(flags: argparse.Namespace) -> int:
@@ -38,8 +41,21 @@ def main(arguments: list[str] | None = None) -> int:
             return _status(flags)
         except KeyboardInterrupt:
             print("nose-torch: stopped" + ("; the same command resumes" if flags.out else ""), file=sys.stderr)
-            return 130
+            return _STOPPED
+
+
+def _as_a_process() -> None:
+    """`main`, where nothing else runs. Collecting garbage among torch's many objects would add half a second to the
+    start and the end, and after a Ctrl-C nobody wants to wait for a thread that is still compiling."""
+    gc.set_threshold(100_000)
+    status = main()
+    if status == _STOPPED:
+        with contextlib.suppress(OSError, AttributeError):  # it may be closed
+            sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    _as_a_process()

@@ -187,7 +187,7 @@ def _guided_site(guide: wp.array[int], k: int, length: int, key: wp.uint64) -> S
 @wp.func
 def _tile_site(kind: int, k: int, length: int, key: wp.uint64) -> Site:
     """The key places the grid."""
-    width = wp.clamp(length // 20, 8, 96)
+    width = wp.clamp(length >> 4, 8, 96)
     gaps = wp.where(kind == NARROW_BUMPS, width >> 1, wp.where(kind == WIDE_BUMPS, 4 * width, 1))
     return Site(k * width - high_below(key, width), width, wp.where(kind == SINGLES, 1, 2), 0, gaps)
 

@@ -25,7 +25,7 @@ KERNELS = {
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
-_BLOCK_DIM = 64  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
+_BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
 @functools.cache
@@ -117,6 +117,12 @@ def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
     return bound
 
 
+@functools.cache
+def _warp_stream(stream: Any) -> Any:
+    """Kept, because dropping a wrapper unregisters its stream from Warp, even while another thread uses it."""
+    return wp.stream_from_torch(stream)
+
+
 class Launcher:
     """A loaded kernel, bound to one batch. The mappings have the fields of the structs in its `layout`."""
 
@@ -129,8 +135,10 @@ class Launcher:
         self._structs = list(map(_bind, structs, self._tensors))
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
-        with self._turn:  # one wrapper for all launches: dropping one unregisters the stream from Warp
-            self._stream = wp.stream_from_torch(self._device) if self._device.type == "cuda" else None
+        self._stream = None
+        if self._device.type == "cuda":
+            with _LOCK:
+                self._stream = _warp_stream(torch.cuda.current_stream(self._device))
 
     def run(self, lanes: range, sweeps: range, **plan: int) -> None:
         """`plan` has the other fields of `layout.Plan`. On CUDA this returns at once. On the CPU it runs in the calling
@@ -149,6 +157,7 @@ class Launcher:
                         block_dim=_BLOCK_DIM,
                     )
 
-    def close(self) -> None:
-        with self._turn:
-            self._stream = None
+    def wait(self) -> None:
+        """For the launches so far, without the GIL."""
+        if self._device.type == "cuda":
+            torch.cuda.current_stream(self._device).synchronize()

@@ -28,12 +28,12 @@ NONLOCAL = 2
 
 def as_kernel(function: Callable[..., None], registers: int | None = None) -> Any:
     """With a module of its own, so that it is compiled only when it is first needed."""
-    flags = f"{wp.config.cpu_compiler_flags or ''} -ffp-contract=fast -mprefer-vector-width=512"
+    flags = "-march=native" if wp.config.cpu_compiler_flags is None else wp.config.cpu_compiler_flags
     return wp.kernel(
         function,
         enable_backward=False,
         module="unique",
-        module_options={"cpu_compiler_flags": flags},
+        module_options={"cpu_compiler_flags": f"{flags} -ffp-contract=fast"},
         grid_stride=False,
         cuda_max_registers=registers,
     )

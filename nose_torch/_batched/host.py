@@ -1,6 +1,9 @@
 """The only way from the device to the host. Each read is a wait, so each has a name and a line in the docs."""
 
+import contextlib
 import enum
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 
 import numpy as np
 from torch import Tensor
@@ -15,7 +18,21 @@ class Wait(enum.StrEnum):
     COLUMNS = "columns"
 
 
+_CHECK: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
+
+
+@contextlib.contextmanager
+def checking(check: Callable[[], None]) -> Iterator[None]:
+    """In this thread, call `check` before each wait. It raises to stop the work, whatever stage that is in."""
+    token = _CHECK.set(check)
+    try:
+        yield
+    finally:
+        _CHECK.reset(token)
+
+
 def _read(tensor: Tensor, why: Wait) -> np.ndarray:
+    _CHECK.get()()
     return tensor.cpu().numpy()
 
 

@@ -3,11 +3,13 @@
 import argparse
 import collections
 import contextlib
+import functools
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 from tqdm import tqdm
 
 from nose_torch._cli import formats
@@ -131,6 +133,12 @@ def _show_saved(flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
     _conclude(result, flags)
 
 
+def _where(job: Job, flags: argparse.Namespace) -> str:
+    spared = flags.device is None and job.device.type == "cpu" and torch.cuda.device_count()
+    why = ": the batch is too small to gain from a GPU (--device cuda overrides that)" if spared else ""
+    return f"running on {job.device} with the {job.engine} engine{why}"
+
+
 def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
     settings = resolve(**{name: getattr(flags, name) for name in SETTINGS})
     data = _demo(flags.model) if flags.demo else read(flags.files, **{name: getattr(flags, name) for name in READING})
@@ -141,7 +149,9 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
         make_folder(Path(flags.out))
         if first:
             folder = _claimed(flags, _file_names(flags, bool(data._series[0].locus)), held)
-    job = Job.plan(data, settings, flags.engine, ranks.device(flags.device), flags.memory_gib)
+    job = Job.plan(data, settings, flags.engine, functools.partial(ranks.device, flags.device), flags.memory_gib)
+    if first:
+        say(_where(job, flags))
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):
         raise ValueError("the ranks differ in their input, settings, engine or kind of device")
 

@@ -105,7 +105,7 @@ def parser() -> argparse.ArgumentParser:
 
     add = main.add_argument_group("running").add_argument
     add("--engine", choices=CHOICES["engine"], default="auto", help="default: fused where it can run")
-    add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one)")
+    add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one and the batch is large)")
     add("--memory-gib", type=float, metavar="G", help="the budget for one chunk of series")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
 

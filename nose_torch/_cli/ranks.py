@@ -11,6 +11,8 @@ import numpy as np
 import torch
 import torch.distributed as distributed
 
+from nose_torch._run.devices import gains_from_a_gpu
+
 _PATIENCE = datetime.timedelta(days=7)  # ranks meet only at the start and the end of a run, and to share places
 
 
@@ -20,9 +22,9 @@ class Ranks:
     size: int = 1
     local: int = 0
 
-    def device(self, wanted: str | None) -> str:
-        """A bare "cuda", or no wish where there are GPUs, is this rank's own GPU."""
-        if wanted in (None, "cuda") and torch.cuda.is_available():
+    def device(self, wanted: str | None, lengths: np.ndarray) -> str:
+        """This rank's own GPU for a bare "cuda", or where there is no wish and series of these lengths would gain."""
+        if (wanted == "cuda" or (wanted is None and gains_from_a_gpu(lengths))) and torch.cuda.is_available():
             return f"cuda:{self.local % torch.cuda.device_count()}"
         return wanted or "cpu"
 

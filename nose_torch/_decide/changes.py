@@ -42,7 +42,9 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
     changes = rules.Changes(*(values.view(len(length), -1) for values in vars(both).values())).in_order()
     rises, gaps, reach = changes.after > changes.before, changes.place.diff(), usual_distance(length)
     bumps = (gaps < crowded_for(reach)) & (rises[:, 1:] != rises[:, :-1]) & (changes.place[:, 1:] < NOWHERE)
-    needed = torch.nn.functional.pad(bumps * torch.where(gaps < reach, _SHORT_EVENT, _BUMP), (1, 1))
+    needed = torch.nn.functional.pad(
+        torch.where(gaps < reach, _SHORT_EVENT * bumps.double(), _BUMP * bumps.double()), (1, 1)
+    )
     changes = changes.only(changes.probability >= needed[:, 1:].maximum(needed[:, :-1]))
 
     def strength(changes: rules.Changes) -> Tensor:

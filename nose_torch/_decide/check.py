@@ -6,11 +6,12 @@ change has its own mass before a vague neighbour can borrow it. Each round takes
 tighter rival nearby. Tensors are (series, grain) or (series, core).
 """
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left, widest
+from nose_torch._batched.host import Wait, fetch, widest
 from nose_torch._batched.records import NOWHERE
 
 SURE = 0.925
@@ -56,6 +57,10 @@ class _Grains:
             torch.searchsorted(self.times, edges).unflatten(1, (2, 2, -1)).movedim(0, 2)
         )
         self.owner = torch.full_like(grains, -1)  # the place of the change that has taken each grain
+
+    def keep(self, some: Tensor) -> None:
+        """Only these series. They are the second axis from the end of every tensor."""
+        vars(self).update({name: values.index_select(-2, some) for name, values in vars(self).items()})
 
     def free_ground(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """For each core: the range of free grains about it, and the changes on either side of that."""
@@ -124,13 +129,20 @@ def check(
     """
     grains = _Grains(counts, draws, candidates, length, distance, reach)
     places, windows = torch.full_like(grains.cores, NOWHERE), torch.zeros_like(grains.cores)
+    open_ = torch.arange(len(places), device=places.device)
     while True:
-        passes, first, end, place, window = grains.clusters()
-        if not any_left(passes > 0):
+        clusters = grains.clusters()
+        going = fetch(clusters[0].amax(dim=1) > 0, Wait.ROUNDS)
+        if not going.any():
             break
+        if 2 * going.sum() <= len(going):  # a series in which nothing passes is done
+            some = torch.as_tensor(np.flatnonzero(going), device=places.device)
+            grains.keep(some)
+            open_, clusters = open_[some], clusters[:, some]
+        passes, first, end, place, window = clusters
         won = grains.winners(passes > 0, first, end, place)
         grains.take(won, first, end, place)
-        places, windows = torch.where(won, place, places), torch.where(won, window, windows)
+        places[open_], windows[open_] = torch.where(won, place, places[open_]), torch.where(won, window, windows[open_])
     index = rows.marked(places < NOWHERE)
     return torch.where(index < NOWHERE, rows.take(places, index), NOWHERE), rows.take(windows, index) * (
         index < NOWHERE

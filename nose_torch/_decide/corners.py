@@ -77,11 +77,11 @@ def are_corners(
     value, time, weight = window_means(prepared, prepared.unweighted()[0], bounds)
     time = time - rows.take(prepared.clock, place)[..., None]
     value, time = (torch.where(weight > 0, means, 0) for means in (value, time))
-    variance = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead)[..., 0] / 4).clamp(
+    variance = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead)[..., 0].double() / 4).clamp(
         min=1
     )  # of long means
     lead = (_gain(time.abs(), value, time, weight) - _gain(time.square(), value, time, weight)) / (2 * variance)
-    needed = torch.where(turns_again > 0.5, _PROOF, -_DOUBT)
+    needed = torch.where(turns_again > 0.5, _PROOF, torch.full_like(lead, -_DOUBT))
     # A series that wanders turns all the time, so there a corner has to dwarf its other turns.
     values = prepared.unweighted()[0]
     turns = Yardstick(values.diff() * prepared.real[:, 1:], prepared.length - 1, _WIDEST_SHARE)

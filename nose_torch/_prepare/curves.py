@@ -51,7 +51,7 @@ class Raw(PerSeries):
         elapsed = self.clock.diff()
         later = (elapsed > 0) & (rows.indices(elapsed) + 1 < self.packed.span)
         steps = torch.where(later, (elapsed / rows.median(elapsed, later)).round().clamp(min=1), 0)
-        steps = torch.where(rows.total(steps) <= _MOST_FILLED * rows.count(later), steps, later)
+        steps = torch.where(rows.total(steps) <= _MOST_FILLED * rows.count(later).double(), steps, later)
         return torch.nn.functional.pad(steps.long().cumsum(dim=1), (1, 0))
 
     def no_season(self) -> Season:

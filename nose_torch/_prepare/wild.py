@@ -21,7 +21,7 @@ def far_from_neighbours(values: Tensor, points: Points, scale: Tensor, distance:
     near, wide = ((values - median) / scale for median in running_medians(values, points.length))
     far = points.real & (wide.abs() > WILD) & (distance > 1)
     lone = far & (near.abs() > WILD)
-    pairs_too = (distance > 2) | (rows.count(lone).square() > _CHANCE_PAIRS * points.length)
+    pairs_too = (distance > 2) | (rows.count(lone).square() > _CHANCE_PAIRS * points.length.double())
     return torch.where(lone | (far & pairs_too), wide, 0)
 
 

@@ -19,23 +19,14 @@ from nose_torch._input.settings import Settings, check_choice, check_positive
 from nose_torch._prepare.models import MODELS
 from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
-from nose_torch._run.chunks import plan_chunks
+from nose_torch._run.chunks import budget_for, plan_chunks
+from nose_torch._run.devices import usable
 from nose_torch._run.places import Places
 from nose_torch._run.sharing import AddUp, place_priors
 from nose_torch._run.threads import run_chunks
 from nose_torch._sample import engines
 
 Finished = Generator[tuple[int, Fits], None, None]  # each chunk's number and fits. Closing it stops the work.
-
-
-def _device(wanted: Any) -> torch.device:
-    try:
-        device = torch.device(wanted)
-        if device.type == "meta":
-            raise ValueError("it holds no data")
-        return torch.empty(0, device=device).device  # which also settles the index of a bare "cuda"
-    except Exception as error:  # each backend has its own kind
-        raise ValueError(f"device {wanted!r} cannot be used: {str(error).splitlines()[0][:200]}") from None
 
 
 @dataclass(frozen=True)
@@ -45,13 +36,14 @@ class Job:
     engine: str
     device: torch.device
     chunks: list[list[int]]
+    budget: int  # bytes for one chunk
     place_priors: Mapping[int, Ragged] = dataclasses.field(default_factory=dict)  # of the chunks that run here
 
     @classmethod
     def plan(
         cls, y: Any, settings: Settings, engine: str, device: Any, memory_gib: float | None, **given: Any
     ) -> "Job":
-        """`given` is for `gather`."""
+        """`device` may be a function of the series' lengths. `given` is for `gather`."""
         check_choice("engine", engine)
         if memory_gib is not None:
             check_positive("memory_gib", memory_gib)
@@ -60,11 +52,12 @@ class Job:
             Places(series)  # which refuses times that cannot be matched, before any work is done
         if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
             settings = dataclasses.replace(settings, preset="copy-number")
-        device = _device(device_of(y) if device is None else device)
+        device = usable(device(series.lengths) if callable(device) else device_of(y) if device is None else device)
         engine = engines.choose(
             engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
         )
-        return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, memory_gib))
+        budget = budget_for(device, memory_gib)
+        return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, budget), budget)
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -80,7 +73,7 @@ class Job:
     def run(self, numbers: Sequence[int], progress: bool | None) -> Finished:
         """These chunks, each by itself."""
         sizes = {number: len(self.chunks[number]) for number in numbers}
-        return run_chunks(sizes, self.chunk, self.settings, self.engine, self.device, progress)
+        return run_chunks(sizes, self.chunk, self.settings, self.engine, self.device, self.budget, progress)
 
     def complete(self, run: Callable[["Job"], Finished], add_up: AddUp = lambda totals: totals) -> dict[int, Fits]:
         """The fits of the chunks that `run` takes. To share places, they first run alone."""

@@ -1,4 +1,4 @@
-"""Running chunks on threads: progress, interruption, and smaller chunks when memory runs out.
+"""Running chunks on threads: progress and interruption.
 
 All work happens in threads of our own. They start with torch's thread-local defaults, so the caller's autocast, grad
 mode and default device never reach it, and the calling thread stays free to take a Ctrl-C.
@@ -6,24 +6,28 @@ mode and default device never reach it, and the calling thread stays free to tak
 
 import contextlib
 import functools
+import itertools
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from typing import Any
 
 import numpy as np
 import torch
 from tqdm import tqdm
 
+from nose_torch._batched import host
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._result.fit import Fits
-from nose_torch._run.stages import fit_chunk
+from nose_torch._run.devices import CHUNKS_ON_A_GPU, tie_this_thread
+from nose_torch._run.halving import fit_or_halve
 from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import on_narrow_device
 from nose_torch._sample.run import Worker
 
 _MOST_WORKERS = 16
+_FEWEST_POINTS = 20_000  # of a part of a chunk
+_PATIENCE = 0.4  # seconds
 _THREAD_COUNT_LOCK = threading.Lock()
 
 
@@ -48,22 +52,60 @@ def _spread_over(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], None]]) -
         future.result()
 
 
-def _out_of_memory(error: BaseException) -> bool:
-    words = ("out of memory", "can't allocate memory", "not enough memory")
-    return isinstance(error, MemoryError) or any(word in str(error).lower() for word in words)
+def _parts(series: Panel, threads: int) -> list[np.ndarray]:
+    """Rows for each of so many threads, where each gets enough to be worth a call's fixed cost."""
+    parts = max(1, min(threads, len(series), int(series.lengths.sum()) // _FEWEST_POINTS))
+    return [np.arange(first, len(series), parts) for first in range(parts)]
 
 
-def _fit_or_halve(series: Panel, settings: Settings, worker: Worker) -> Fits:
-    try:
-        return fit_chunk(series, settings, worker)
-    except (MemoryError, RuntimeError) as error:
-        if not _out_of_memory(error):
-            raise
-        if len(series) == 1:
-            raise MemoryError(f"series {series.names[0]!r} does not fit in memory on {worker.device}") from error
-    # Outside the handler, so that the traceback no longer holds the tensors.
-    halves = np.array_split(np.arange(len(series)), 2)
-    return Fits.gathered([(rows, _fit_or_halve(series.take(rows), settings, worker)) for rows in halves])
+class _Team:
+    """The threads of one call. Chunks, or parts of them, run on the workers, and hand their chains to a second pool, so
+    that every core has work to the end, even for a single series."""
+
+    def __init__(self, settings: Settings, engine: str, device: torch.device, budget: int) -> None:
+        sample, usual = engines.sampler(engine), torch.get_num_threads()
+        self.threads = min(usual, _MOST_WORKERS) if engine == "fused" and device.type == "cpu" else 1
+        self.workers = CHUNKS_ON_A_GPU if device.type == "cuda" else self.threads
+        if device.type == "mps":
+            sample, device = on_narrow_device(sample, device), torch.device("cpu")
+        numbers, cores = itertools.count(), usual if self.threads > 1 else 1
+
+        def start_thread() -> None:
+            _limit_this_thread(usual // cores, usual)
+            tie_this_thread(device, next(numbers))
+
+        self._pool, self._chain_pool = (
+            ThreadPoolExecutor(self.workers, initializer=start_thread),
+            ThreadPoolExecutor(cores),
+        )
+        spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else engines.one_by_one
+        self._worker = functools.partial(Worker, sample, device, spread, engine=engine, budget=budget)
+        self._settings, self._stop = settings, threading.Event()
+        self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
+
+    def submit(self, series: Panel) -> "Future[Fits]":
+        done = [0.0]
+
+        def tick(share: float) -> None:
+            if self._stop.is_set():
+                raise CancelledError
+            done[0] = min(done[0] + share * len(series), len(series))
+
+        def work() -> Fits:
+            with torch.inference_mode(), host.checking(lambda: tick(0.0)):
+                return fit_or_halve(series, self._settings, self._worker(tick))
+
+        future = self._pool.submit(work)
+        self.done[future] = done
+        return future
+
+    def close(self) -> None:
+        """A worker that is inside a long call, such as the compiler's, is left to stop by itself after it."""
+        self._stop.set()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        ended = not wait([future for future in self.done if future.running()], _PATIENCE).not_done
+        self._pool.shutdown(wait=ended)
+        self._chain_pool.shutdown(wait=ended)
 
 
 def run_chunks(
@@ -72,36 +114,14 @@ def run_chunks(
     settings: Settings,
     engine: str,
     device: torch.device,
+    budget: int,
     progress: bool | None,
 ) -> Generator[tuple[int, Fits], None, None]:
     """From the chunks' sizes: yields each one's number and fits as it ends. Closing the iterator stops the work."""
     if not sizes:
         return
-    sample, usual = engines.sampler(engine), torch.get_num_threads()
-    threads = usual if engine == "fused" and device.type == "cpu" else 1
-    workers = min(threads + (threads > 1), len(sizes), _MOST_WORKERS)
-    if device.type == "mps":
-        sample, device = on_narrow_device(sample, device), torch.device("cpu")
-    stream = torch.cuda.current_stream(device) if device.type == "cuda" else None  # the caller's
-    # All chunks' chains share one pool, so every core has work to the end, even for a single series.
-    chain_pool = ThreadPoolExecutor(threads)
-    spread = functools.partial(_spread_over, chain_pool) if threads > 1 else engines.one_by_one
-    stop, done = threading.Event(), dict.fromkeys(sizes, 0.0)
-
-    def work(number: int) -> Fits:
-        def tick(share: float) -> None:
-            if stop.is_set():
-                raise CancelledError
-            done[number] = min(done[number] + share, 1.0)
-
-        on_stream: Any = contextlib.nullcontext() if stream is None else torch.cuda.stream(stream)
-        with on_stream, torch.inference_mode():
-            fits = _fit_or_halve(chunk(number), settings, Worker(sample, device, spread, tick, slow=engine == "torch"))
-        done[number] = 1.0
-        return fits
-
-    limit = functools.partial(_limit_this_thread, usual // threads, usual)
-    pool = ThreadPoolExecutor(workers, initializer=limit)
+    team, waiting, finished = _Team(settings, engine, device, budget), list(sizes)[::-1], 0
+    running: dict[int, list[tuple[np.ndarray, Future[Fits]]]] = {}
     bar = tqdm(
         total=sum(sizes.values()),
         desc="sampling",
@@ -111,20 +131,18 @@ def run_chunks(
         leave=bool(progress),
         miniters=0,
     )
-    try:
-        waiting, running, finished = iter(sizes), dict[Future[Fits], int](), 0
-        while True:
-            while len(running) <= workers and (number := next(waiting, None)) is not None:
-                running[pool.submit(work, number)] = number
-            if not running:
-                return
-            ready = {running.pop(future): future for future in wait(running, 0.2, FIRST_COMPLETED).done}
-            finished += sum(sizes[number] for number in ready)
-            bar.update(finished + sum(sizes[number] * done[number] for number in running.values()) - bar.n)
-            for number, future in ready.items():
-                yield number, future.result()
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-        chain_pool.shutdown()
-        bar.close()
+    with contextlib.closing(bar), contextlib.closing(team):
+        while waiting or running:
+            while waiting and len(team.done) <= team.workers:
+                series = chunk(number := waiting.pop())
+                # The last chunks, too few to give each thread one, are shared out.
+                parts = _parts(series, team.threads if len(waiting) < len(sizes) % team.threads else 1)
+                running[number] = [(rows, team.submit(series.take(rows))) for rows in parts]
+            for future in wait(team.done, 0.2, FIRST_COMPLETED).done:
+                del team.done[future]
+                finished += len(future.result())
+            bar.update(finished + sum(done[0] for done in team.done.values()) - bar.n)
+            for number, own in list(running.items()):
+                if not any(future in team.done for _, future in own):
+                    del running[number]
+                    yield number, Fits.gathered([(rows, future.result()) for rows, future in own])

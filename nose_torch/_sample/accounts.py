@@ -38,7 +38,7 @@ _WILD_POINT = 10.0  # about what heavy tails would charge for it
 
 _FREEDOMS = (4, 1)  # of the Student noise in the score
 _SCORED_DRAWS = 4  # of each chain
-_LONG = 50_000  # points, from which they are scored in turn to save memory
+_FEW_POINTS = 20_000  # in a batch. With more, the draws are scored in turn to save memory.
 
 
 def _log_likelihood(residuals: Tensor, real: Tensor, may_have_tails: bool) -> Tensor:
@@ -71,7 +71,7 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
     (values, roots), real, draws = view.unweighted(), view.real, run.draws
     scored = draws.every(draws.count.shape[2] // _SCORED_DRAWS)
     fits, has_tails = [], settings.model not in COUNT_MODELS
-    together = _SCORED_DRAWS if real.shape[1] <= _LONG else 1
+    together = _SCORED_DRAWS if real.numel() <= _FEW_POINTS else 1
     for draw in range(0, _SCORED_DRAWS, together):
         some = scored.replace(**{name: tensor[:, :, draw : draw + together] for name, tensor in vars(scored).items()})
         drawn, shape = theta(run.replace(draws=some)).flatten(1, 2), (-1, together)

@@ -124,7 +124,9 @@ def set_up_curves(
         bend_share=0.0 if is_flat else 0.5,
         both_share=0.0 if is_flat else _BOTH,
     )
-    batch = batch.replace(log_prior=tilted(batch.log_prior, batch), place_prior=batch.place_prior + _PLAIN_MOVE * plain)
+    batch = batch.replace(
+        log_prior=tilted(batch.log_prior, batch), place_prior=batch.place_prior + _PLAIN_MOVE * plain.double()
+    )
     state = with_slots(_start(jumps, bends, prepared, account, batch, settings.chains), batch)
     assert isinstance(state, CurveState)
     return prepared, batch, state

@@ -163,7 +163,7 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
     stepped, stark = (
         rows.count((places < NOWHERE) & (lead > times * _CLEAR_STEP)) > _MANY_CLEAR_STEPS for times in (1, 3)
     )
-    strictness = 1 + 3 * stepped
+    strictness = 1 + 3 * stepped.double()
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
     waves = slow & (((staircase | drifts) & ~stark) | (rho > _SLIGHT))

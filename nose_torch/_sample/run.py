@@ -1,5 +1,6 @@
 """Chains in progress, and the ways to take them further."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,9 +12,11 @@ from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.engines import Sampler, Spread
+from nose_torch._sample.memory import OverBudgetError, bytes_needed
 from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, StepBatch
 
 _THIN = 2
+_LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
 _TYPICAL_AMONG = 16  # draws of each chain
 _SETTLING_SWEEPS = 1
 _FEWEST_WARMUP_SWEEPS = 4
@@ -28,7 +31,20 @@ class Worker:
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
-    slow: bool = False  # whether a sweep mixes less, so that steps need a longer warm-up and a higher cap
+    engine: str = "fused"
+    budget: float = math.inf  # bytes
+
+    @property
+    def slow(self) -> bool:
+        """Whether a sweep mixes less, so that steps need a longer warm-up and a higher cap."""
+        return self.engine == "torch"
+
+    def check_memory(self, batch: Batch, state: State, settings: Settings) -> None:
+        """Chunks are planned for the usual number of changes. How many there are shows only now."""
+        series, width, replicates, _ = batch.data.shape
+        needed = series * bytes_needed(width * replicates, state.places.shape[2] - 2, settings, self.engine)
+        if series > 1 and needed > _LEEWAY * self.budget:
+            raise OverBudgetError
 
     def check(self) -> None:
         self.tick(0.0)
@@ -53,6 +69,7 @@ class Run(PerSeries):
         cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker, weight: float = 0.0
     ) -> "Run":
         """With a few draws from the end of the warm-up."""
+        worker.check_memory(batch, state, settings)
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         warmup *= 1 if isinstance(batch, StepBatch) and not worker.slow else 2
         thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS

@@ -10,7 +10,7 @@ import torch
 
 import nose_torch
 from nose_torch import detect
-from nose_torch._run import threads
+from nose_torch._run import halving
 
 SETTINGS = {"mean": "S.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
 
@@ -137,7 +137,7 @@ def test_a_series_that_fills_its_slots_is_run_with_more(steps, monkeypatch):
 
 
 def test_out_of_memory_retries_with_smaller_chunks(steps, monkeypatch):
-    y, fit_chunk = [steps(0, 4) for _ in range(5)], threads.fit_chunk
+    y, fit_chunk = [steps(0, 4) for _ in range(5)], halving.fit_chunk
     expected = detect(y).to_frame()
 
     def small_device(series, *rest, room=2):
@@ -145,9 +145,9 @@ def test_out_of_memory_retries_with_smaller_chunks(steps, monkeypatch):
             raise torch.OutOfMemoryError("CUDA out of memory")
         return fit_chunk(series, *rest)
 
-    monkeypatch.setattr(threads, "fit_chunk", small_device)
+    monkeypatch.setattr(halving, "fit_chunk", small_device)
     pd.testing.assert_frame_equal(detect(y).to_frame(), expected)
-    monkeypatch.setattr(threads, "fit_chunk", lambda *arguments: small_device(*arguments, room=0))
+    monkeypatch.setattr(halving, "fit_chunk", lambda *arguments: small_device(*arguments, room=0))
     with pytest.raises(MemoryError, match="does not fit"):
         detect(y)
 

@@ -4,6 +4,7 @@ import functools
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 import torch
@@ -64,8 +65,11 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
         from nose_kernels import launch
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
+    pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
+    loading = pool.submit(launch.load, kernel, device, announce_compiling)
+    pool.shutdown(wait=False)
     try:
-        launch.load(kernel, device, announce_compiling)
+        loading.result()
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
     return None

@@ -1,6 +1,5 @@
 """The fused engine: hands a batch to the Warp kernel in launches short enough to interrupt."""
 
-import contextlib
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +20,7 @@ _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout
 _CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
 _ALIKE, _LONE = 6, 40  # in points. Close changes may be a bump that all chains start with and none should keep.
 _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
-_GPU_LANE_POINTS_PER_LAUNCH = 200_000
+_GPU_LANE_POINTS_PER_LAUNCH = 20_000
 
 
 def _lanes(tensor: Tensor) -> Tensor:
@@ -104,8 +103,8 @@ def sample(
             part = plan.sweeps[start : start + sweeps]
             tick(0.0)
             run(some, part)
+            launcher.wait()  # so that a Ctrl-C finds no long queue on a GPU
             tick(len(some) * len(part) / (len(lanes) * len(plan.sweeps)))
 
-    with contextlib.closing(launcher):
-        spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
+    spread([functools.partial(advance, lanes[start : start + group]) for start in range(0, len(lanes), group)])
     return state, draws

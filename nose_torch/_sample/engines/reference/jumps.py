@@ -19,6 +19,7 @@ from nose_torch._sample.tensors import State
 
 UNIFORMS = 8  # for each site
 _CANDIDATES = 16
+_LEAST_MASS = 1e-3  # so that a change can die wherever it is
 _SHARPNESS = 0.4  # a little under the 1/2 of a Gaussian likelihood
 
 
@@ -60,10 +61,8 @@ def _informed(
         variance.sum(dim=0) + inner[..., 2] * variance.sum(dim=0) ** 2
     )
     usable = candidates <= high
-    masses = (
-        torch.where(usable, _SHARPNESS * squares.nan_to_num(0, 0, 0).clamp(0, 1e4), -torch.inf).softmax(dim=-1)
-        + 1e-3 * usable
-    )
+    masses = torch.where(usable, _SHARPNESS * squares.nan_to_num(0, 0, 0).clamp(0, 1e4), -torch.inf).softmax(dim=-1)
+    masses = torch.where(usable, masses + _LEAST_MASS, 0)
     totals = rows.running_sums(masses)
     chosen = torch.where(
         is_birth[..., None], rows.count(totals < uniform[..., None] * totals[..., -1:]), (place - low) // stride

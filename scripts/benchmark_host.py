@@ -1,0 +1,121 @@
+"""What a GPU could not take over, and how many operations the torch engine issues. Needs no GPU.
+
+python scripts/benchmark_host.py
+
+The batch runs on one CPU thread, in the chunks that a GPU would get. All time outside tensor operations and kernels is
+the host's, from the input to the Result, and so is a fixed cost for issuing each operation and each launch.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
+
+import torch
+from _report import print_table
+from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import nose_torch
+from nose_kernels.launch import Launcher
+from nose_torch._batched import rows
+from nose_torch._run import chunks, halving, job
+from nose_torch._sample.engines import reference
+
+OPERATION, LAUNCH = 10e-6, 60e-6  # seconds that the host is charged for issuing one, at most
+
+
+class Clock(TorchFunctionMode):
+    """Adds up the time that a GPU would take off the host."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.taken_over, self.operations, self.launches = 0.0, 0, 0
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        start = time.perf_counter()
+        result = func(*args, **kwargs or {})
+        self.taken_over += max(time.perf_counter() - start - OPERATION, 0)
+        self.operations += 1
+        return result
+
+    def sorting(self, ordered: Callable[..., Any]) -> Callable[..., Any]:
+        """On the CPU, numpy sorts in torch's place."""
+
+        def timed(*given: Any) -> Any:
+            with torch._C.DisableTorchFunction():
+                return self.__torch_function__(ordered, (), given)
+
+        return timed
+
+    def launching(self, run: Callable[..., None]) -> Callable[..., None]:
+        """A GPU gets all lanes at once, in two launches for each sweep."""
+
+        def timed(launcher: Launcher, lanes: range, sweeps: range, **plan: int) -> None:
+            start, launches = time.perf_counter(), 2 * len(sweeps) * (lanes.start == 0)
+            run(launcher, lanes, sweeps, **plan)
+            self.taken_over += time.perf_counter() - start - launches * LAUNCH
+            self.launches += launches
+
+        return timed
+
+
+def host_share(y: Any) -> list[str]:
+    clock, fit_chunk, gpu = Clock(), halving.fit_chunk, torch.device("cuda")
+
+    def watched(*given: Any) -> Any:
+        with clock:
+            return fit_chunk(*given)
+
+    def as_for_a_gpu(*given: Any) -> list[list[int]]:
+        return chunks.plan_chunks(*given[:3], gpu, given[4])
+
+    start = time.perf_counter()
+    nose_torch.detect(y, progress=False)
+    whole = time.perf_counter() - start
+    with (
+        mock.patch.object(job, "plan_chunks", as_for_a_gpu),
+        mock.patch.object(halving, "fit_chunk", watched),
+        mock.patch.object(rows, "ordered", clock.sorting(rows.ordered)),
+        mock.patch.object(Launcher, "run", clock.launching(Launcher.run)),
+    ):
+        start = time.perf_counter()
+        nose_torch.detect(y, memory_gib=chunks.budget_for(gpu, None) / chunks.GIB, progress=False)
+        host = time.perf_counter() - start - clock.taken_over
+    figures = [f"{whole:.2f}", f"{host:.3f}", f"{host / whole:.1%}", f"{whole / host:.0f}"]
+    return [f"{len(y):,}", *figures, f"{clock.operations:,}", f"{clock.launches:,}"]
+
+
+class Counter(TorchDispatchMode):
+    operations = 0
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        self.operations += 1
+        return func(*args, **kwargs or {})
+
+
+def operations_per_sweep(y: Any) -> float:
+    """Views included. The count does not depend on the number or the length of the series."""
+    counter, sample, sweeps = Counter(), reference.sample, []
+
+    def counted(batch: Any, state: Any, plan: Any, *rest: Any) -> Any:
+        sweeps.extend(plan.sweeps)
+        with counter:
+            return sample(batch, state, plan, *rest)
+
+    with mock.patch.object(reference, "sample", counted):
+        nose_torch.detect(y, engine="torch", preset="copy-number")  # which keeps to steps
+    return counter.operations / len(sweeps)
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    y = nose_torch.simulate("S.1", 2000).y
+    nose_torch.detect([y[0], y[0].cumsum()])
+    header = ["series of S.1", "seconds", "the host's", "share", "ceiling", "operations", "launches"]
+    print_table(header, (host_share(y) for _ in range(3)))
+    print(f"\nThe torch engine issues {operations_per_sweep(y[:2]):,.0f} operations a sweep.")
+
+
+if __name__ == "__main__":
+    main()
