@@ -6,7 +6,10 @@ The batch runs on one CPU thread, in the chunks that a GPU would get. All time o
 the host's, from the input to the Result, and so is a fixed cost for issuing each operation and each launch.
 """
 
+import ctypes
+import sys
 import time
+import timeit
 from collections.abc import Callable
 from typing import Any
 from unittest import mock
@@ -19,10 +22,11 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import nose_torch
 from nose_kernels.launch import Launcher
 from nose_torch._batched import rows
+from nose_torch._decide import modes
 from nose_torch._run import chunks, halving, job
 from nose_torch._sample.engines import reference
 
-OPERATION, LAUNCH = 10e-6, 60e-6  # seconds that the host is charged for issuing one, at most
+OPERATION, LAUNCH = 5e-6, 60e-6  # seconds that the host is charged for issuing one, at most
 
 
 class Clock(TorchFunctionMode):
@@ -60,6 +64,18 @@ class Clock(TorchFunctionMode):
         return timed
 
 
+def _cost_of_watching() -> float:
+    """Seconds that the clock itself adds to an operation."""
+
+    def seconds() -> float:
+        return min(timeit.repeat(one.neg, number=1000, repeat=20)) / 1000
+
+    one = torch.ones(1)
+    plain = seconds()
+    with Clock():
+        return seconds() - plain
+
+
 def host_share(y: Any) -> list[str]:
     clock, fit_chunk, gpu = Clock(), halving.fit_chunk, torch.device("cuda")
 
@@ -67,14 +83,15 @@ def host_share(y: Any) -> list[str]:
         with clock:
             return fit_chunk(*given)
 
-    def as_for_a_gpu(*given: Any) -> list[list[int]]:
-        return chunks.plan_chunks(*given[:3], gpu, given[4])
+    def as_for_a_gpu(panel: Any, settings: Any, engine: str, device: torch.device, budget: int) -> list[list[int]]:
+        return chunks.plan_chunks(panel, settings, engine, gpu, budget)
 
     start = time.perf_counter()
     nose_torch.detect(y, progress=False)
     whole = time.perf_counter() - start
     with (
         mock.patch.object(job, "plan_chunks", as_for_a_gpu),
+        mock.patch.dict(modes._CELLS, clear=True),
         mock.patch.object(halving, "fit_chunk", watched),
         mock.patch.object(rows, "ordered", clock.sorting(rows.ordered)),
         mock.patch.object(Launcher, "run", clock.launching(Launcher.run)),
@@ -82,6 +99,7 @@ def host_share(y: Any) -> list[str]:
         start = time.perf_counter()
         nose_torch.detect(y, memory_gib=chunks.budget_for(gpu, None) / chunks.GIB, progress=False)
         host = time.perf_counter() - start - clock.taken_over
+    host -= clock.operations * _cost_of_watching()
     figures = [f"{whole:.2f}", f"{host:.3f}", f"{host / whole:.1%}", f"{whole / host:.0f}"]
     return [f"{len(y):,}", *figures, f"{clock.operations:,}", f"{clock.launches:,}"]
 
@@ -109,6 +127,9 @@ def operations_per_sweep(y: Any) -> float:
 
 
 def main() -> None:
+    if sys.platform == "linux":  # keep freed memory, as torch does on a GPU: one arena, no mmap, no trimming
+        for option, value in ((-8, 1), (-4, 0), (-1, 2**31 - 1)):
+            ctypes.CDLL(None).mallopt(option, value)
     torch.set_num_threads(1)
     y = nose_torch.simulate("S.1", 2000).y
     nose_torch.detect([y[0], y[0].cumsum()])

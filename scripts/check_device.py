@@ -116,9 +116,8 @@ def _describe(flags: argparse.Namespace) -> None:
     print(f"- {platform.platform()}, {torch.get_num_threads()} threads")
     for number in range(torch.cuda.device_count()):
         gpu, toolkit = torch.cuda.get_device_properties(number), torch.version.hip or torch.version.cuda
-        print(
-            f"- cuda:{number}: {gpu.name}, sm_{gpu.major}{gpu.minor}, {gpu.total_memory / 2**30:.0f} GiB, toolkit {toolkit}"
-        )
+        size = f"{gpu.total_memory / 2**30:.0f} GiB"
+        print(f"- cuda:{number}: {gpu.name}, sm_{gpu.major}{gpu.minor}, {size}, toolkit {toolkit}")
     print(f"- the {flags.engine} engine on {flags.device} against the CPU: {flags.series} series, {SEEDS} seeds each")
     print(f"- a ratio is the distance from the CPU over the distance between seeds; {BOUND:g} or more fails")
 

@@ -1,5 +1,5 @@
 """Compile the kernels for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
-spills.
+spills, and fail if the mean model has any.
 
 python scripts/compile_cuda.py
 """
@@ -45,7 +45,10 @@ def main() -> None:
     jobs = zip(*itertools.product(KERNELS, ("passes", "moves"), ARCHITECTURES), strict=True)
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         rows = pool.map(row, *jobs, itertools.repeat(Path(folder)))
-        print_table(["kernel", "part", "target", "cubin KiB", *FIGURES], rows)
+        shown, judged = itertools.tee(rows)
+        print_table(["kernel", "part", "target", "cubin KiB", *FIGURES], shown)
+    if any(cells[0] == "linear" and str(cells[-2]).isdigit() and cells[-2] != "0" for cells in judged):
+        raise SystemExit("The mean model's kernels spill: they no longer fit in 128 registers.")
 
 
 if __name__ == "__main__":

@@ -109,9 +109,10 @@ def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, p
 
 def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
     bound = struct()
+    fields = bound.__ctype__()
     for name, field in struct.vars.items():
         if isinstance(value := values[name], torch.Tensor):  # a bare descriptor costs a fifth of a Warp array
-            setattr(bound.__ctype__(), name, wp.from_torch(value, dtype=field.type.dtype, return_ctype=True))
+            setattr(fields, name, wp.from_torch(value, dtype=field.type.dtype, return_ctype=True))
         else:
             setattr(bound, name, value)
     return bound

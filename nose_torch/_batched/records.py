@@ -31,15 +31,12 @@ class PerSeries:
 
     def select(self, rows: Tensor | slice) -> Self:
         """The same for some of the series. A slice gives views."""
-
-        def of(values: Tensor) -> Tensor:
-            return values[rows] if isinstance(rows, slice) else values.index_select(0, rows)
-
-        chosen = {
-            name: of(value) if isinstance(value, Tensor) else value.select(rows)
-            for name, value in vars(self).items()
-            if isinstance(value, Tensor | PerSeries)
-        }
+        chosen: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, Tensor):
+                chosen[name] = value[rows] if isinstance(rows, slice) else value.index_select(0, rows)
+            elif isinstance(value, PerSeries):
+                chosen[name] = value.select(rows)
         return self.replace(**chosen)
 
     def where(self, wanted: np.ndarray) -> Self:

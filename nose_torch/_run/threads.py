@@ -80,19 +80,22 @@ class _Team:
         )
         spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else engines.one_by_one
         self._worker = functools.partial(Worker, sample, device, spread, engine=engine, budget=budget)
-        self._settings, self._stop = settings, threading.Event()
+        self._settings, self._stopped = settings, False
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
 
+    def _check(self) -> None:
+        if self._stopped:
+            raise CancelledError
+
     def submit(self, series: Panel) -> "Future[Fits]":
-        done = [0.0]
+        done, size = [0.0], len(series)
 
         def tick(share: float) -> None:
-            if self._stop.is_set():
-                raise CancelledError
-            done[0] = min(done[0] + share * len(series), len(series))
+            self._check()
+            done[0] = min(done[0] + share * size, size)
 
         def work() -> Fits:
-            with torch.inference_mode(), host.checking(lambda: tick(0.0)):
+            with torch.inference_mode(), host.checking(self._check):
                 return fit_or_halve(series, self._settings, self._worker(tick))
 
         future = self._pool.submit(work)
@@ -101,7 +104,7 @@ class _Team:
 
     def close(self) -> None:
         """A worker that is inside a long call, such as the compiler's, is left to stop by itself after it."""
-        self._stop.set()
+        self._stopped = True
         self._pool.shutdown(wait=False, cancel_futures=True)
         ended = not wait([future for future in self.done if future.running()], _PATIENCE).not_done
         self._pool.shutdown(wait=ended)

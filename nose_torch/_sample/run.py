@@ -39,10 +39,10 @@ class Worker:
         """Whether a sweep mixes less, so that steps need a longer warm-up and a higher cap."""
         return self.engine == "torch"
 
-    def check_memory(self, batch: Batch, state: State, settings: Settings) -> None:
+    def check_memory(self, batch: Batch, settings: Settings) -> None:
         """Chunks are planned for the usual number of changes. How many there are shows only now."""
         series, width, replicates, _ = batch.data.shape
-        needed = series * bytes_needed(width * replicates, state.places.shape[2] - 2, settings, self.engine)
+        needed = series * bytes_needed(width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine)
         if series > 1 and needed > _LEEWAY * self.budget:
             raise OverBudgetError
 
@@ -69,7 +69,7 @@ class Run(PerSeries):
         cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker, weight: float = 0.0
     ) -> "Run":
         """With a few draws from the end of the warm-up."""
-        worker.check_memory(batch, state, settings)
+        worker.check_memory(batch, settings)
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         warmup *= 1 if isinstance(batch, StepBatch) and not worker.slow else 2
         thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS

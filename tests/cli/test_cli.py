@@ -9,9 +9,11 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 import nose_torch
 from nose_torch._cli import resume
+from nose_torch._cli.ranks import Ranks
 from nose_torch.run import main
 
 COMMAND = [sys.executable, "-m", "nose_torch.run"]
@@ -170,3 +172,28 @@ def test_detect_on_one_rank_starts_no_collective(tmp_path):
         "distributed.barrier()\n"
     )
     assert b"[18]" in torchrun(str(tmp_path / "train.py"))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "lengths", "chosen"),
+    [
+        (None, [400] * 2000, "cuda:1"),
+        (None, [400] * 100, "cpu"),
+        (None, [10**6] * 3, "cpu"),
+        ("cuda", [400], "cuda:1"),
+        ("cpu", [400] * 2000, "cpu"),
+    ],
+)
+def test_only_a_large_batch_gets_a_gpu_unasked(wanted, lengths, chosen, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    assert Ranks(3, 4, local=3).device(wanted, np.array(lengths)) == chosen
+
+
+@pytest.mark.parametrize("gpus", [0, 1])
+def test_the_command_says_where_it_runs(gpus, monkeypatch, capsys):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
+    assert main(["--demo"]) == 0
+    said = capsys.readouterr().err
+    assert "running on cpu with the" in said
+    assert ("too small to gain from a GPU" in said) == bool(gpus)

@@ -3,12 +3,14 @@
 import re
 import sys
 import threading
+import traceback
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import torch
+from stages import curve_batch, prepare, run
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -20,6 +22,8 @@ from nose_torch._run.stages import fit_chunk
 from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import moved
 from nose_torch._sample.run import Worker
+from nose_torch._sample.setup import set_up_steps
+from nose_torch._sample.tensors import Plan
 
 CPU, META = torch.device("cpu"), torch.device("meta")
 
@@ -63,10 +67,14 @@ def test_tables_and_storage_have_no_loop_over_series(own_times, steps, tmp_path)
 
 
 class OneDevice(TorchDispatchMode):
-    """Meta tensors have no values, so an unlisted wait raises by itself. This adds the refusal to mix devices."""
+    """Meta tensors have no values, so an unlisted wait raises by itself. This adds the refusal to mix devices, and
+    what CUDA refuses under deterministic algorithms."""
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         result = func(*args, **kwargs or {})
+        if torch.are_deterministic_algorithms_enabled():
+            assert func is not torch.ops.aten.median.dim
+            assert func is not torch.ops.aten.cumsum.default or not result.is_floating_point()
         if func not in (torch.ops.aten._to_copy.default, torch.ops.aten.lift_fresh.default):
             tensors = [leaf for leaf in tree_leaves((args, kwargs, result)) if torch.is_tensor(leaf) and leaf.ndim]
             assert all(tensor.is_meta for tensor in tensors), func
@@ -127,6 +135,38 @@ def test_the_stages_stay_on_their_device(model, options, random, monkeypatch):
     fits = replayed(gather(y, model, x=x), resolve(model=model, draws=16, **options), monkeypatch)
     assert fits[2].status == "too short"
     assert fits[0].sweeps
+
+
+@pytest.fixture
+def deterministic():
+    torch.use_deterministic_algorithms(True)
+    yield
+    torch.use_deterministic_algorithms(False)
+
+
+def test_the_stages_run_under_deterministic_algorithms(deterministic, random, monkeypatch):
+    t = np.arange(60)
+    panel = gather([random.normal(9 * (t >= 30)), random.normal(t + 20 * (t % 6 == 0))], "mean")
+    assert "waves" in replayed(panel, resolve(draws=16), monkeypatch)[1].status
+    with pytest.raises(AssertionError), OneDevice():
+        torch.ones(3, device=META).cumsum(dim=0)
+
+
+@pytest.mark.parametrize("kind", ["steps", "curves"])
+def test_the_torch_engine_sums_in_one_place(kind, steps):
+    """Where CUDA's refusal is avoided. Curves read values back, so meta tensors cannot run them."""
+
+    class Callers(TorchDispatchMode):
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            if func is torch.ops.aten.cumsum.default and args[0].is_floating_point():
+                callers.add(next(own.name for own in traceback.extract_stack()[::-1] if "nose_torch" in own.filename))
+            return func(*args, **kwargs or {})
+
+    callers, settings, y = set(), resolve(chains=2), [steps(0, 5, each=20)]
+    batch, state = set_up_steps(prepare(settings, y), settings) if kind == "steps" else curve_batch(settings, y)
+    with Callers():
+        run("torch", batch, state, Plan(0, 0, 0, 1))
+    assert "running_sums" in callers <= {"running_sums", "total"}
 
 
 def test_a_tensor_on_the_wrong_device_or_an_unlisted_wait_is_seen(steps, monkeypatch):

@@ -6,6 +6,7 @@ import torch
 from scipy import stats
 from stages import CPU, curve_batch, prepare, run
 from torch._subclasses.fake_tensor import FakeTensorMode
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import nose_torch
 from nose_torch._input.settings import resolve
@@ -78,6 +79,21 @@ def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model, monkeypatc
         batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
         state, draws = run(reference.sample, batch, state, Plan(0, 0, 0, 1))
     assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
+
+
+def test_the_torch_engine_issues_few_operations_however_long_the_series(steps):
+    class Counter(TorchDispatchMode):
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            counts[-1] += 1
+            return func(*args, **kwargs or {})
+
+    counts, settings = [], resolve(chains=2)
+    for each in (50, 2000):
+        batch, state = set_up_steps(prepare(settings, [steps(0, 3, 0, each=each)]), settings)
+        counts.append(0)
+        with Counter():
+            run("torch", batch, state, Plan(0, 0, 0, 16, 2))
+    assert max(counts) < 2 * 13_000
 
 
 def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():

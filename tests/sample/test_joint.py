@@ -14,7 +14,7 @@ from nose_torch._input.settings import resolve
 from nose_torch._prepare.models import MODELS
 from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS, correlation_table
-from nose_torch._sample.engines.reference import noise
+from nose_torch._sample.engines.reference import jumps, noise, sites
 from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan, State
 
@@ -57,14 +57,24 @@ def template(model, random):
     return dataclasses.replace(batch.select(torch.zeros(LANES, dtype=torch.long)), shared=shared)
 
 
+def crowded(batch):
+    """With about twenty changes, a prior that holds the count tightly, and guides: many moves then happen at once."""
+    counts = torch.arange(27)
+    ways = torch.tensor([math.log(math.comb(LENGTH - 1, count)) for count in counts.tolist()], dtype=torch.float64)
+    guides = torch.stack([torch.arange(first, LENGTH - 2 + first, 2) for first in (1, 2)]).int()
+    return batch.replace(
+        log_prior=(-((counts - 20) ** 2) - ways).expand(LANES, -1), guides=guides.expand(LANES, -1, -1)
+    )
+
+
 def from_prior(batch, random):
-    shared = batch.shared
-    mass = batch.log_prior[0].exp().numpy() * [math.comb(LENGTH - 1, count) for count in range(LIMIT + 1)]
-    count = random.choice(LIMIT + 1, LANES, p=mass / mass.sum())
-    places = 1 + random.random((LANES, LENGTH - 1)).argsort(axis=1)[:, :LIMIT]
-    places = np.sort(np.where(np.arange(LIMIT) < count[:, None], places, LENGTH), axis=1)
+    shared, limit = batch.shared, batch.log_prior.shape[1] - 1
+    mass = batch.log_prior[0].exp().numpy() * [math.comb(LENGTH - 1, count) for count in range(limit + 1)]
+    count = random.choice(limit + 1, LANES, p=mass / mass.sum())
+    places = 1 + random.random((LANES, LENGTH - 1)).argsort(axis=1)[:, :limit]
+    places = np.sort(np.where(np.arange(limit) < count[:, None], places, LENGTH), axis=1)
     places = np.c_[np.zeros(LANES), places, np.full(LANES, LENGTH)]
-    levels = np.c_[random.normal(size=LANES), random.laplace(0, 1 / SLAB_PRECISION, (LANES, LIMIT))].cumsum(axis=1)
+    levels = np.c_[random.normal(size=LANES), random.laplace(0, 1 / SLAB_PRECISION, (LANES, limit))].cumsum(axis=1)
     nuisance = np.c_[
         random.normal(0, 0.5**0.5, LANES) * bool(shared.intercept_precision),
         np.sqrt(3 / random.gamma(4, size=LANES)) if shared.family is Family.LINEAR else np.ones(LANES),
@@ -77,7 +87,7 @@ def from_prior(batch, random):
 
 def theta_of(state):
     count, places = state.count.numpy(), state.places[:, 0, 1:-1].numpy()
-    passed = (places[..., None] <= np.arange(LENGTH)) & (np.arange(LIMIT) < count)[..., None]
+    passed = (places[..., None] <= np.arange(LENGTH)) & (np.arange(places.shape[1]) < count)[..., None]
     return np.take_along_axis(state.levels[:, 0].numpy(), passed.sum(axis=1), axis=1)[..., None]
 
 
@@ -111,6 +121,7 @@ def statistics(batch, state):
     residuals = y - intercept[:, None, None] * root - theta * x
     return {
         "count": state.count[:, 0].numpy(),
+        "count from twenty": np.abs(state.count[:, 0].numpy() - 20),
         "first level squared": theta[:, 0, 0] ** 2,
         "middle level": np.tanh(theta[:, LENGTH // 2, 0]),
         "intercept squared": intercept**2,
@@ -121,10 +132,10 @@ def statistics(batch, state):
     }
 
 
-def drifts(engine, model):
+def drifts(engine, model, design=lambda batch: batch):
     """The statistics that have moved between the first, exact draw and the last. Lanes are independent."""
     random = np.random.default_rng(0)
-    batch = template(model, random)
+    batch = design(template(model, random))
     state = from_prior(batch, random)
     batch = with_fresh_data(batch, state, random)
     before = statistics(batch, state)
@@ -140,6 +151,19 @@ def drifts(engine, model):
 def test_sweeps_keep_the_joint_distribution(engine, model):
     """ar1 runs the code of regression, with an x that the data decides; the exact test covers it."""
     assert drifts(engine, model) == []
+
+
+def test_many_moves_at_once_keep_the_joint_distribution(engine):
+    assert drifts(engine, "mean", crowded) == []
+
+
+@pytest.mark.parametrize("ignores", [False, True])
+def test_moves_that_ignore_each_other_are_caught(ignores, monkeypatch):
+    """With only the sites that move most at once. A uniform of 0 passes the test of the whole."""
+    right, kept = jumps._accepted, (torch.arange(jumps.UNIFORMS) != 7) | (not ignores)
+    monkeypatch.setattr(sites, "_TURNS", (sites._IN_A_SEGMENT,) * len(sites._TURNS))
+    monkeypatch.setattr(jumps, "_accepted", lambda *given: right(*given[:3], given[3] * kept))
+    assert drifts("torch", "mean", crowded) == ["count from twenty"] * ignores
 
 
 def test_wrong_variance_update_is_caught(monkeypatch):

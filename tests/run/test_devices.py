@@ -1,0 +1,198 @@
+"""The paths that only a GPU takes, through mocks; and the caller's settings of torch."""
+
+import importlib
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+
+import nose_torch
+from nose_torch._batched import rows
+from nose_torch._input.objects import gather
+from nose_torch._input.settings import resolve
+from nose_torch._run import devices, halving, threads
+from nose_torch._sample import engines
+
+CPU, SECOND_GPU = torch.device("cpu"), torch.device("cuda:1")
+
+
+@pytest.fixture
+def launch():
+    return pytest.importorskip("nose_kernels.launch")
+
+
+def test_two_chunks_share_a_gpu_and_each_thread_is_tied_to_it_once(steps, monkeypatch):
+    series, calls, both = gather(steps(0, 4), "mean"), [], threading.Barrier(2, timeout=60)
+    fits = nose_torch.detect(steps(0, 4))._fits
+    for name in ("set_device", "set_stream"):
+        monkeypatch.setattr(torch.cuda, name, lambda value: calls.append((threading.get_ident(), value)))
+    monkeypatch.setattr(torch.cuda, "stream", None)  # leaving it would go back to GPU 0
+    monkeypatch.setattr(devices, "_stream", lambda device, number: f"stream {number} of {device}")
+    monkeypatch.setattr(halving, "fit_chunk", lambda *given: (both.wait(), fits)[1])
+    sizes = dict.fromkeys(range(4), 1)
+    assert len(list(threads.run_chunks(sizes, lambda _: series, resolve(), "torch", SECOND_GPU, 2**30, False))) == 4
+    by_thread = [[value for thread, value in calls if thread == own] for own in {thread for thread, _ in calls}]
+    assert sorted(by_thread, key=str) == [[SECOND_GPU, f"stream {number} of cuda:1"] for number in (0, 1)]
+
+
+def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(launch, monkeypatch):
+    launched, stream = [], object()
+
+    def note(kernel, inputs, **options):
+        launched.append((kernel, inputs[-1]["first_sweep"], options["stream"], launch._LOCK._is_owned()))
+
+    monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, ()))
+    monkeypatch.setattr(launch, "_bind", lambda struct, values: values)
+    monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
+    warp = {"launch": note, "device_from_torch": str, "stream_from_torch": lambda own: (own, launch._LOCK._is_owned())}
+    monkeypatch.setattr(launch, "wp", SimpleNamespace(**warp))
+    launch.Launcher("linear", {}, {"count": SimpleNamespace(device=SECOND_GPU)}, {}).run(range(8), range(3, 5))
+    assert launched == [(part, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
+
+
+def test_warps_own_reason_for_having_no_gpu_is_passed_on(launch, monkeypatch):
+    monkeypatch.setattr(launch, "_start_runtime", lambda: "the driver is 12.4, and 13.0 is needed")
+    monkeypatch.setattr(launch.wp, "get_cuda_device_count", lambda: 0)
+    with pytest.raises(ValueError, match=r"the driver is 12\.4"):
+        engines.choose("fused", SECOND_GPU)
+
+
+def test_a_failure_to_load_names_the_cache_and_is_not_remembered(launch, monkeypatch):
+    def damaged(*given):
+        raise RuntimeError("truncated object file")
+
+    engines.choose("fused", CPU)
+    with monkeypatch.context() as patch:
+        patch.setattr(launch, "_LOADED", set())
+        patch.setattr(launch.kernels("linear", False)[0]["sweeps"].module, "load", damaged)
+        with pytest.warns(UserWarning, match="truncated object file; if its cache is damaged, delete") as said:
+            assert engines.choose("auto", CPU) == "torch"
+        assert launch.wp.config.kernel_cache_dir in str(said[0].message)
+        patch.delattr(launch.kernels("linear", False)[0]["sweeps"].module, "load")
+        assert engines.choose("auto", CPU) == "fused"
+
+
+@pytest.fixture
+def chunk_sizes(monkeypatch):
+    """Of the chunks that ran to their end."""
+    sizes, fit_chunk = [], halving.fit_chunk
+    monkeypatch.setattr(
+        halving, "fit_chunk", lambda series, *rest: (fit_chunk(series, *rest), sizes.append(len(series)))[0]
+    )
+    return sizes
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "CUDA error: CUBLAS_STATUS_ALLOC_FAILED when calling `cublasCreate(handle)`",
+        "cuFFT error: CUFFT_ALLOC_FAILED",
+        "cuFFT error: CUFFT_INTERNAL_ERROR",
+    ],
+)
+def test_a_library_that_runs_out_of_memory_halves_the_chunk(message, chunk_sizes, steps, monkeypatch):
+    fit_chunk = halving.fit_chunk
+
+    def small_device(series, *rest):
+        if len(series) > 2:
+            raise RuntimeError(message)
+        return fit_chunk(series, *rest)
+
+    monkeypatch.setattr(halving, "fit_chunk", small_device)
+    nose_torch.detect([steps(0, 4) for _ in range(4)])
+    assert chunk_sizes == [2, 2]
+
+
+def test_many_changes_make_smaller_chunks_and_the_same_answers(chunk_sizes, random):
+    pytest.importorskip("warp")
+    levels = np.cumsum(random.choice([-9, 9], (6, 250)), axis=1)
+    busy, calm = (random.normal(np.repeat(scale * levels, 4, axis=1)) for scale in (1, 0))
+    options = {"noise": "gaussian", "memory_gib": 8 / 1024}
+    nose_torch.detect(calm, **options)
+    assert chunk_sizes == [6]
+    halved = nose_torch.detect(busy, **options).to_frame()
+    assert max(chunk_sizes[1:]) <= 3
+    assert halved.equals(nose_torch.detect(busy, noise="gaussian").to_frame())
+
+
+@pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float64])
+@pytest.mark.parametrize("model", ["mean", "trend", "poisson"])
+def test_the_default_dtype_changes_nothing(model, dtype, random):
+    t = np.arange(700)
+    y = random.poisson([20 + 9 * (t >= 613) + 30 * (abs(t - 301) < 4), 50 + abs(t - 417) / 5 + 20 * (t % 7 == 0)])
+    usual = nose_torch.detect(y, model)
+    torch.set_default_dtype(dtype)
+    try:
+        theirs = nose_torch.detect(y, model)
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert len(usual.to_frame())
+    assert theirs.to_frame().equals(usual.to_frame())
+
+
+@pytest.mark.parametrize("width", [1, 2, 13, 64])
+def test_sums_by_doubling_are_running_sums(width, random):
+    values = torch.tensor(random.normal(size=(3, width)))
+    torch.testing.assert_close(rows._doubling_sums(values), values.cumsum(dim=-1))
+
+
+def test_stopping_does_not_wait_for_a_worker_in_a_long_call(steps, monkeypatch):
+    series, fit_chunk = gather(steps(0, 4), "mean"), halving.fit_chunk
+    entered, released, ended, outcome = threading.Event(), threading.Event(), threading.Event(), []
+
+    def compiling(*given):
+        entered.set()
+        released.wait(60)
+        try:
+            fit_chunk(*given)
+        except BaseException as error:
+            outcome.append(type(error).__name__)
+        ended.set()
+
+    def interrupt(*given):
+        entered.wait(60)
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(halving, "fit_chunk", compiling)
+    monkeypatch.setattr(threads, "wait", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        list(threads.run_chunks({0: 1}, lambda _: series, resolve(), "torch", CPU, 2**30, False))
+    assert not ended.is_set()
+    released.set()
+    assert ended.wait(60)
+    assert outcome == ["CancelledError"]
+
+
+@pytest.fixture
+def check_device(monkeypatch):
+    pytest.importorskip("warp")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
+    return importlib.import_module("check_device")
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "verdict"),
+    [
+        (lambda columns, settings: None, "agrees"),
+        (lambda columns, settings: columns["index"].values.fill(0), "FAILED: places differ"),
+        (lambda columns, settings: columns["pieces"].values.fill(np.nan), "FAILED: levels differ"),
+        (lambda columns, settings: columns["count_probability"].values.__imul__(0.9), "FAILED: counts differ"),
+        (lambda columns, settings: settings.update(engine="torch"), "fell back to the torch engine"),
+    ],
+)
+def test_the_device_check_fails_on_a_sabotaged_result(sabotage, verdict, check_device, monkeypatch, capsys):
+    detect = nose_torch.detect
+
+    def on_a_bad_device(*given, engine, **options):
+        result = detect(*given, engine=engine, **options)
+        if engine == "fused":
+            sabotage(result._fits.columns, result._settings)
+        return result
+
+    monkeypatch.setattr(nose_torch, "detect", on_a_bad_device)
+    assert check_device.main(["cpu", "--series", "16", "--models", "poisson"]) == (verdict != "agrees")
+    assert verdict in capsys.readouterr().out
