@@ -18,6 +18,8 @@ from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.misfit import too_many_jumps
 from nose_torch._sample.tensors import Draws
 
+_BEYOND_THE_DATA = 0.5  # noise SDs
+
 
 def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
     """Where the model takes the rows of one time one by one, a jump among them goes to the nearer end of them."""
@@ -31,6 +33,22 @@ def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
     )
     places = rows.take(nearer, draws.places.flatten(1).long().clamp(max=width))
     return draws.replace(places=places.view_as(draws.places).to(draws.places.dtype))
+
+
+def _near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> modes.Curve:
+    """Where steps fit badly, sigma is huge and a level is vague. Its mode must still not leave its segment's values."""
+    values, width = prepared.unweighted()[0], prepared.positions.shape[1]
+    segment = rows.tally(places, width).cumsum(dim=1)
+    bins, empty = (
+        torch.where(prepared.real, segment, places.shape[1] + 1),
+        values.new_zeros((len(values), places.shape[1] + 2)),
+    )
+    low, high = (
+        empty.scatter_reduce(1, bins, values, how, include_self=False).gather(1, rows.take(segment, curve.starts))
+        for how in ("amin", "amax")
+    )
+    mode = curve.values[..., 0].clamp(low - _BEYOND_THE_DATA, high + _BEYOND_THE_DATA)
+    return modes.Curve(curve.starts, torch.cat([mode[..., None], curve.values[..., 1:]], dim=-1))
 
 
 def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) -> tuple[modes.Curve, Tensor | None]:
@@ -54,6 +72,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, settings)
     if settings.model == "mean":
+        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
         curve, slow = _following_the_data(curve, prepared, noise)
     offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 

@@ -11,10 +11,11 @@ from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
+from nose_torch._prepare.intercept import starts_with_an_intercept
 from nose_torch._prepare.models import MODELS, Model
 from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for, spacing_and_edge
 from nose_torch._prepare.starts import Start, starts
-from nose_torch._sample.tensors import SIGMA, Batch, CurveBatch, Shared, State, StepBatch
+from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, CurveBatch, Shared, State, StepBatch
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
@@ -103,7 +104,10 @@ def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Ten
 
 def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
     model, length = MODELS[settings.model], prepared.length
-    start = starts(prepared, model.family, settings)
+    if model.has_intercept and model.family is Family.LINEAR:
+        start, intercept = starts_with_an_intercept(prepared, settings)
+    else:
+        start, intercept = starts(prepared, model.family, settings), torch.zeros_like(prepared.unit)
     common = common_batch(prepared, model, settings, start.count.amax(dim=1, keepdim=True))
     places = start.bounds[..., 1:-1]
     batch = StepBatch(
@@ -113,5 +117,5 @@ def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, Sta
         guides=torch.where(places < length[..., None], places, NOWHERE).int(),
     )
     nuisance = start.levels.new_zeros((*start.count.shape, 4))
-    nuisance[..., SIGMA] = 1
+    nuisance[..., INTERCEPT], nuisance[..., SIGMA] = intercept, 1
     return batch, with_slots(State(start.count.int(), start.bounds.int(), start.levels, nuisance), batch)

@@ -29,7 +29,7 @@ def test_public_surface():
 
 @pytest.mark.parametrize("model", SETTINGS)
 def test_each_model_finds_its_changes_in_the_users_units(model):
-    made = nose_torch.simulate(SETTINGS[model], 30)
+    made = nose_torch.simulate(SETTINGS[model], 120)  # the share that the band covers then has an error of 0.01
     result = detect(made.y, model, x=made.x)
     assert nose_torch.score(result.change_points, made.change_points, len(made.theta)).f1 > 0.8
     assert np.mean([(one.band[0] <= made.theta) & (made.theta <= one.band[1]) for one in result]) > 0.9
