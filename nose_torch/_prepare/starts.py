@@ -18,11 +18,11 @@ _PLAIN = 5.0
 _WINDOWS, _EVENTS, _FLANK = (4, 12, 48), (2, 3, 5, 8), 12  # in points
 _MOST_ROUNDS = 12  # of picking; a longer queue of ever weaker neighbours is left to the chains
 _MANY = 20  # candidates; a chain is quicker to drop fewer than these itself
-_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 12.0  # in noise SDs
+_SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 20.0  # in noise SDs
 # The slab grows as a power of the typical height from the first of these on, and then exponentially from the second.
 # Tuned on the paper's simulations and the labelled arrays.
 _MODEST_JUMP, _SLAB_POWER = 1.57, 2.15
-_LARGE_JUMP, _SLAB_RATE = 2.25, 2.5
+_LARGE_JUMP, _SLAB_RATE = 2.55, 4.0
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
 _LARGEST_SHARE_SLAB = 2.0
 
@@ -131,7 +131,9 @@ def _candidates(sums: Tensor, family: Family, length: Tensor, settings: Settings
     plain = narrow >= _PLAIN
     scores = [edges_of_events(), narrow * plain, narrow * ~plain, *wide]
     clearances = [spacing, spacing.clamp(min=_WINDOWS[0]), *(roomy.clamp(min=window // 2) for window in _WINDOWS)]
-    return strongest_apart(torch.stack(scores, dim=-1), torch.cat(clearances, dim=1))[:2]
+    found, strengths, kinds = strongest_apart(torch.stack(scores, dim=-1), torch.cat(clearances, dim=1))
+    # Every chain gets the short events: one that lacks them takes them for heavy tails, and they are seldom born.
+    return found, torch.where((kinds == 0) & (found < NOWHERE), strengths.clamp(min=max(_THRESHOLDS)), strengths)
 
 
 def bounds_of(places: Tensor, length: Tensor) -> Tensor:

@@ -24,7 +24,7 @@ from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
 from nose_torch._sample.misfit import may_wander
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.tensors import JUMP, KINDS, CurveBatch, CurveDraws
+from nose_torch._sample.tensors import JUMP, KINDS, CurveBatch, CurveDraws, Draws
 
 # The costs, in log-likelihood. They were tuned on the paper's simulations and on those of scripts/_signals.py.
 _JUMPS = 1.5  # times log(length) log(1 + jumps): a series that has changed is likely to change again
@@ -35,6 +35,8 @@ _NOT_STEPS = 4.0  # the first slope, and the prior odds of steps
 _ONWARD_STEP = 1.2  # for each step that goes the way of the one before, but the first: a slope would have said so
 _HEAVY_TAILS = 2.0
 _WILD_POINT = 10.0  # about what heavy tails would charge for it
+
+_LAG, _LAG_IN_SDS = 5.0, 2.0  # a chain lags by this much log-likelihood, and so many SDs of a chain's own draws
 
 _FREEDOMS = (4, 1)  # of the Student noise in the score
 _SCORED_DRAWS = 4  # of each chain
@@ -66,10 +68,13 @@ def _log_likelihood(residuals: Tensor, real: Tensor, may_have_tails: bool) -> Te
     return best
 
 
-def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[Run], Tensor]) -> Tensor:
-    """(series,). `theta` gives a run's draws at the points of the view, on its scale."""
-    (values, roots), real, draws = view.unweighted(), view.real, run.draws
-    scored = draws.every(draws.count.shape[2] // _SCORED_DRAWS)
+def _scored(run: Run) -> Draws:
+    return run.draws.every(run.draws.count.shape[2] // _SCORED_DRAWS)
+
+
+def _fits(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[Run], Tensor]) -> Tensor:
+    """(series, chain, draw): log-likelihoods. `theta` gives a run's draws at the points of the view, on its scale."""
+    (values, roots), real, scored = view.unweighted(), view.real, _scored(run)
     fits, has_tails = [], settings.model not in COUNT_MODELS
     together = _SCORED_DRAWS if real.numel() <= _FEW_POINTS else 1
     for draw in range(0, _SCORED_DRAWS, together):
@@ -83,12 +88,13 @@ def _score(run: Run, view: PreparedCurve, settings: Settings, theta: Callable[[R
         fits.append(_log_likelihood(residuals.unflatten(1, shape), real[:, None, None], has_tails))
     wild = rows.count(view.wild != 0).to(roots.dtype)
     units = view.noise_unit * rows.take(view.factor, view.positions) / roots if view.exposure is None else roots.sign()
-    fit = (
-        torch.cat(fits, dim=2).flatten(1).mean(dim=1, keepdim=True)
-        - rows.total(units.log(), real) * (1 + wild / view.length)
-        - wild * _WILD_POINT
-    )
+    rest = rows.total(units.log(), real) * (1 + wild / view.length) + wild * _WILD_POINT
+    return torch.cat(fits, dim=2)[..., 0] - rest[..., None]
 
+
+def _score(run: Run, view: PreparedCurve, fits: Tensor) -> Tensor:
+    """(series,)"""
+    scored, fit = _scored(run), fits.flatten(1).mean(dim=1, keepdim=True)
     jumps = scored.jump_count.flatten(1).to(fit.dtype).mean(dim=1, keepdim=True)
     cost = _JUMPS * view.length.to(fit.dtype).log() * jumps.log1p() + view.season_cost
     places = scored.places.flatten(1).long()
@@ -121,14 +127,25 @@ def _score_of_steps(run: Run, view: PreparedCurve, settings: Settings) -> Tensor
         levels = levels.exp() if settings.model == "poisson" else levels
         return (levels - wide(view.offset)) / wide(view.unit) - wide(view.drift * view.clock)
 
-    return _score(run, view, settings, theta)
+    return _score(run, view, _fits(run, view, settings, theta))
 
 
-def _score_of_curve(run: Run, settings: Settings) -> Tensor:
-    view = run.prepared
-    assert isinstance(view, PreparedCurve)
-    times = rows.indices(view.clock).expand_as(view.clock)
-    return _score(run, view, settings, lambda run: run.draws.theta_at(times, run.batch))
+def _without_laggards(run: Run, fits: Tensor) -> Run:
+    """A chain that fits far worse than the best is stuck in another account, and goes on from where the best is."""
+    means = fits.mean(dim=2)
+    top, best = means.max(dim=1, keepdim=True)
+    scatter = (fits - means[..., None]).square().flatten(1).mean(dim=1, keepdim=True).sqrt()
+    chain = torch.where(means < top - _LAG - _LAG_IN_SDS * scatter, best, rows.indices(means))
+    series = torch.arange(len(chain), device=chain.device)[:, None]
+    return run.replace(state=run.state.replace(**{name: own[series, chain] for name, own in vars(run.state).items()}))
+
+
+def _tried_curve(view: PreparedCurve, account: Account, settings: Settings, worker: Worker) -> tuple[Run, Tensor]:
+    """A warmed-up run, and its score."""
+    view, batch, state = set_up_curves(view, account, settings)
+    run, times = Run.warmed_up(view, batch, state, settings, worker), rows.indices(view.clock).expand_as(view.clock)
+    fits = _fits(run, view, settings, lambda run: run.draws.theta_at(times, batch))
+    return _without_laggards(run, fits), _score(run, view, fits)
 
 
 def _views(raw: Raw, searched: np.ndarray, settings: Settings) -> Iterator[tuple[np.ndarray, PreparedCurve, bool]]:
@@ -173,10 +190,10 @@ def contest(
                 tried[has] = fetch(may_wander(view)[:, 0], Wait.GROUPS)
                 if not tried.any():
                     continue
-            run = Run.warmed_up(*set_up_curves(view.where(tried[has]), account, settings), settings, worker)
+            run, score = _tried_curve(view.where(tried[has]), account, settings, worker)
             entries.append((account, tried, run))
             scores.append(np.full(len(has), -np.inf))
-            scores[-1][tried] = fetch(_score_of_curve(run, settings), Wait.VERDICTS)
+            scores[-1][tried] = fetch(score, Wait.VERDICTS)
     best = np.argmax(scores, axis=0)
     winners: dict[bool, list[Run]] = {}  # steps have other priors than bends and wandering, so they stay apart
     for number, (account, has, run) in enumerate(entries, start=1):
