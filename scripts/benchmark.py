@@ -1,6 +1,7 @@
 """Time, memory and accuracy beside Rbeast and ruptures. Needs the `benchmark` extra.
 
     python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [tables] [commands]
+    python scripts/benchmark.py DATA_FOLDER release --against CHECKOUT
 
 Each method runs in a process of its own, warm, so that its peak memory is its own. Machines are noisy: the processes
 take turns, and each figure is the median of the rounds.
@@ -12,6 +13,7 @@ import functools
 import multiprocessing
 import pstats
 import resource
+import signal
 import statistics
 import subprocess
 import sys
@@ -23,6 +25,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -88,11 +91,20 @@ def _measure(method: str, threads: int, make: Callable[..., np.ndarray], *argume
     return Timing(wall, processor, peak, found, ess if result is None else result.summary()["ess"].sum())
 
 
-def race(entries: list[tuple[Any, ...]], rounds: int) -> list[Timing]:
-    """For each entry (the arguments of `_measure`), its median times over the rounds."""
+def _package_folder() -> Path:
+    return Path(nose_torch.__file__).parent
+
+
+def race(entries: list[tuple[Any, ...]], rounds: int, checkout: Path | None = None) -> list[Timing]:
+    """For each entry (the arguments of `_measure`), its median times over the rounds. The last takes nose-torch from
+    `checkout`, if there is one."""
     with ExitStack() as stack:
         context = multiprocessing.get_context("spawn")
         pools = [stack.enter_context(ProcessPoolExecutor(1, context)) for _ in entries]
+        if checkout:  # a process starts at its first task, with this one's path
+            with mock.patch.object(sys, "path", [str(checkout), str(checkout / "kernels"), *sys.path]):
+                if pools[-1].submit(_package_folder).result().parent != checkout:
+                    raise SystemExit(f"{checkout} is not a checkout of nose-torch")
         runs = [
             [pool.submit(_measure, *entry).result() for pool, entry in zip(pools, entries, strict=True)]
             for _ in range(rounds)
@@ -137,6 +149,10 @@ def no_change(series: int) -> np.ndarray:
     return np.random.default_rng(0).normal(size=(series, 100))
 
 
+def walks(series: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(size=(series, 300)).cumsum(axis=1)
+
+
 def peers(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
@@ -169,6 +185,21 @@ def peers(folder: Path, rounds: int) -> None:
         ],
         rows(),
     )
+
+
+def release(folder: Path, rounds: int, checkout: Path) -> None:
+    def row(name: str, *data: Any) -> list[str]:
+        now, then = (timing.processor for timing in race([("fused", 1, *data)] * 2, 3 * rounds, checkout))
+        return [name, f"{then:.3f}", f"{now:.3f}", f"{then / now:.2f}"]
+
+    cases: list[tuple[Any, ...]] = [
+        ("ACGH", acgh, folder),
+        ("S.1, 300 series", s1, 300),
+        ("2,000 series of 100 points, no change", no_change, 2000),
+        ("200 random walks of 300 points", walks, 200),
+        ("S.1, one series", s1, 1),
+    ]
+    print_table(["data", "processor seconds, then", "now", "gain"], (row(*case) for case in cases))
 
 
 def stages(folder: Path, rounds: int) -> None:
@@ -208,7 +239,10 @@ def _side_by_side(folder: Path, rounds: int) -> float:
 
 def threads(folder: Path, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
-        for name, data in (("ACGH", (acgh, folder)), ("S.1, 300 series", (s1, 300)), ("S.1, one series", (s1, 1))):
+        for name, data in (
+            ("ACGH", (acgh, folder)),
+            *((f"S.1, {size:,} series", (s1, size)) for size in (1, 300, 2000)),
+        ):
             one, two = race([("fused", count, *data) for count in (1, 2)], 3 * rounds)
             yield [name, f"{one.wall:.3f}", f"{two.wall:.3f}", f"{one.wall / two.wall:.2f}"]
         yield ["ACGH in two separate processes", "", "", f"{_side_by_side(folder, 3 * rounds):.2f}"]
@@ -244,25 +278,53 @@ def tables(folder: Path, rounds: int) -> None:
     print_table(["`detect`, seconds", "`to_frame()`", "`save`"], [[f"{time:.2f}" for time in (detect, *seconds)]])
 
 
-def commands(folder: Path, rounds: int) -> None:
-    def row(times: int, *flags: str) -> list[str]:
-        line = [sys.executable, "-m", "nose_torch.run", *flags]
-        run = functools.partial(subprocess.run, line, cwd=folder, capture_output=True, check=True)
-        return [f"`{' '.join(flags)}`", f"{statistics.median(_seconds(run) for _ in range(times)):.2f}"]
+def _seconds_to_stop(line: list[str], after: float) -> float:
+    with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        time.sleep(after)
+        if process.poll() is not None:
+            raise SystemExit("the run ended before its Ctrl-C")
+        process.send_signal(signal.SIGINT)
+        return _seconds(process.wait)
 
-    rows = [row(rounds, "--help"), row(rounds, "acgh.csv")]
+
+def commands(folder: Path, rounds: int) -> None:
+    command = [sys.executable, "-m", "nose_torch.run"]
+    with tempfile.TemporaryDirectory() as scratch:
+        short, many, long = (str(Path(scratch) / name) for name in ("short.csv", "many.npy", "long.npy"))
+        pd.DataFrame({"y": no_change(1)[0] + 3 * (np.arange(100) >= 50)}).to_csv(short, index=False)
+        np.save(many, acgh(folder, 2000))
+        np.save(long, trending(10**6))
+        lines = {
+            "`python -c 'import torch'`": [sys.executable, "-c", "import torch"],
+            "`--help`": [*command, "--help"],
+            "a file of 100 points": [*command, short],
+            "acgh.csv": [*command, str(folder / "acgh.csv")],
+        }
+        runs = [functools.partial(subprocess.run, line, capture_output=True, check=True) for line in lines.values()]
+        medians = np.median([[*map(_seconds, runs)] for _ in range(3 * rounds)], axis=0)
+        rows = [[name, f"{seconds:.2f}"] for name, seconds in zip(lines, medians, strict=True)]
+        for name, file in (("2,000 series of 2,215", many), ("one trending series of 1,000,000", long)):
+            slowest = max(
+                _seconds_to_stop([*command, file, "--series-in", "rows"], after) for after in (1, 3, 4, 5, 7, 10, 14)
+            )
+            rows.append([f"from Ctrl-C to the end, slowest of 7: {name}", f"{slowest:.2f}"])
     print_table(["command", "seconds"], rows)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peers, stages, threads, scale, tables, commands)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, help="holds acgh.csv")
     parser.add_argument("parts", nargs="*", help="default: all")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--against", type=Path, help="a checkout of another version, for the part `release`")
     flags = parser.parse_args()
+    parts: dict[str, Callable[[Path, int], None]] = {
+        part.__name__: part for part in (peers, stages, threads, scale, tables, commands)
+    }
+    if flags.against:
+        parts["release"] = functools.partial(release, checkout=flags.against.resolve())
     if unknown := set(flags.parts) - set(parts):
-        parser.error(f"no part is named {unknown.pop()}")
+        parser.error("release needs --against" if "release" in unknown else f"no part is named {unknown.pop()}")
     for name in flags.parts or parts:
         parts[name](flags.folder, flags.rounds)
 
