@@ -11,6 +11,8 @@ from torch.nn.functional import pad
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 
+_SPARSE = 16  # places to a mark, from which a search for each mark is cheaper than a pass over the row
+
 
 def indices(like: Tensor) -> Tensor:
     """0, 1, ... along the last axis."""
@@ -107,10 +109,14 @@ def median(values: Tensor, mask: Tensor) -> Tensor:
 
 def marked(mask: Tensor, width: int | None = None) -> Tensor:
     """The indices of each row's marks in order, then NOWHERE. Without a `width`, the host waits to learn the most."""
-    ranks = mask.cumsum(dim=-1)
+    ranks = mask.cumsum(dim=-1, dtype=torch.int32).contiguous()
     width = widest(ranks[..., -1]) if width is None else width
-    found = ranks.new_full((*mask.shape[:-1], width + 1), NOWHERE)
-    return found.scatter_(-1, torch.where(mask, ranks, 0), indices(mask).expand_as(ranks))[..., 1:].contiguous()
+    if _SPARSE * width < mask.shape[-1]:
+        wanted = torch.arange(width, dtype=ranks.dtype, device=mask.device).repeat(*mask.shape[:-1], 1)
+        found = torch.searchsorted(ranks, wanted, right=True)
+        return torch.where(found < mask.shape[-1], found, NOWHERE)
+    found = torch.full((*mask.shape[:-1], width + 1), NOWHERE, device=mask.device)
+    return found.scatter_(-1, (ranks * mask).long(), indices(mask).expand_as(ranks))[..., 1:].contiguous()
 
 
 def tally(places: Tensor, width: int) -> Tensor:

@@ -54,9 +54,9 @@ def jumps(prepared: PreparedCurve, spacing: Tensor, edge: Tensor, wanders: bool)
     scores = [torch.where(sizes > bound, 2 * _BREAK * sizes / bound, 0)]
     for window in () if wanders else _BREAK_WINDOWS:
         # The gap between the lines through two windows on the left and two on the right.
-        value, time, _ = window_means(
-            prepared, values, places[None, :, None] + window * torch.arange(-2, 3, device=places.device)
-        )
+        starts = torch.arange(-2 * window, len(places) + window, device=places.device)
+        means = window_means(prepared, values, torch.stack([starts, starts + window], dim=-1)[None])[:2]
+        value, time = (own[..., 0].unfold(1, 3 * window + 1, 1)[..., ::window] for own in means)
         slopes = value.diff() / time.diff()
         gaps = (value[..., 2] - value[..., 1]) - (slopes[..., 0] + slopes[..., 2]) / 2 * (time[..., 2] - time[..., 1])
         inside = gaps.isfinite()

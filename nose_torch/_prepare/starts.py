@@ -22,7 +22,7 @@ _SMALLEST_SLAB, _LARGEST_SLAB = 0.5, 20.0  # in noise SDs
 # The slab grows as a power of the typical height from the first of these on, and then exponentially from the second.
 # Tuned on the paper's simulations and the labelled arrays.
 _MODEST_JUMP, _SLAB_POWER = 1.57, 2.15
-_LARGE_JUMP, _SLAB_RATE = 2.55, 4.0
+_LARGE_JUMP, _SLAB_RATE = 2.5, 4.0
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}
 _LARGEST_SHARE_SLAB = 2.0
 

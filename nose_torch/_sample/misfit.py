@@ -140,7 +140,8 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
 
     freedom = rows.count(segments.filled).to(rho.dtype)
     own_slopes = (2 * rows.total(segments.gain) / twice_variance - freedom) / (2 * freedom + 9).sqrt()
-    sloped = (2 * segments.gain_of_one_slope() / twice_variance).sqrt().maximum(own_slopes)
+    one_slope = (2 * segments.gain_of_one_slope() / twice_variance).sqrt()
+    sloped = one_slope.maximum(own_slopes)
 
     # A step that was cut out of a slope fits its two segments hardly better than one line does.
     pairs, harmonic = _Lines(sums, bounds[:, :-2], bounds[:, 2:]), (1 / segments.weight).unfold(1, 2, 1).sum(dim=-1)
@@ -158,7 +159,10 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
         slow, quick = has_lines(given, FEWEST_CYCLES, 1 / _SHORTEST_STEP_CYCLE)
     swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
     suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
-    staircase = rows.count(soft) > 1
+    staircase, one_way = rows.count(soft) > 1, rows.total(segments.mean.diff().sign(), soft).abs() == rows.count(soft)
+    # With hardly a clear step, soft ones that all go one way are what a gentle curve leaves.
+    gentle = (rows.count((places < NOWHERE) & ~soft) <= 1) & one_way
+    gentle &= staircase | ((rows.count(soft) > 0) & (one_slope > _SLOPED - 1))
     # Many clear steps show that the series is of that kind. Then it takes more evidence, or a wave to have made them.
     stepped, stark = (
         rows.count((places < NOWHERE) & (lead > times * _CLEAR_STEP)) > _MANY_CLEAR_STEPS for times in (1, 3)
@@ -166,6 +170,6 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
     strictness = 1 + 3 * stepped.double()
     plainly = (rho > 1 - (1 - _CORRELATED) / strictness) | (sloped > _SLOPED * strictness) | (quick & ~slow)
     drifts = swells & (rho * prepared.length.to(rho.dtype).sqrt() > _SLOPED)
-    waves = slow & (((staircase | drifts) & ~stark) | (rho > _SLIGHT))
-    slight = waves | (~stepped & ((staircase & suspect) | drifts))
+    waves = slow & (((staircase | swells) & ~stark) | (rho > _SLIGHT))
+    slight = waves | gentle | (~stepped & ((staircase & suspect) | drifts))
     return torch.where(plainly | (slight & (slow | quick)), Doubt.PLAIN.value, slight * Doubt.SLIGHT.value)

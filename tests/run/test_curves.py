@@ -123,3 +123,9 @@ def test_trend_on_degenerate_series(y):
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         detect(T, **options)
+
+
+def test_a_gentle_curve_is_no_staircase(random):
+    """Each of the steps that could be cut out of it fits better than a line does. But they all go one way."""
+    y = 4 * np.tanh(np.linspace(-2.5, 2.5, 300)) + random.normal(size=(100, 300))
+    assert sum(len(found) > 0 for found in detect(y).change_points) <= 3
