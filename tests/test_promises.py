@@ -17,8 +17,12 @@ import nose_torch
 from nose_torch._cli.flags import parser
 from nose_torch.run import main
 
-RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
-SURFACE, ANSWERS = (json.loads((RELEASE / name).read_text()) for name in ("surface.json", "answers.json"))
+RELEASES = sorted((Path(__file__).parent / "data").glob("release-*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
 
 
 def broken(name, old):
@@ -37,44 +41,53 @@ def broken(name, old):
     return "a new parameter has no default" if any(one not in old and one[2] is None for one in new) else None
 
 
-def test_public_names_and_parameters():
-    assert {name: why for name, old in SURFACE["names"].items() if (why := broken(name, old))} == {}
+@each_release
+def test_public_names_and_parameters(release):
+    names = recorded(release, "surface")["names"]
+    assert {name: why for name, old in names.items() if (why := broken(name, old))} == {}
 
 
 def test_a_broken_promise_is_seen():
+    names = recorded(RELEASES[0], "surface")["names"]
     assert broken("Result.gone", None)
-    assert broken("score", SURFACE["names"]["score"][::-1])
-    assert broken("simulate", SURFACE["names"]["simulate"][1:])
+    assert broken("score", names["score"][::-1])
+    assert broken("simulate", names["simulate"][1:])
 
 
-def test_flags():
+@each_release
+def test_flags(release):
     now = {flag: action for action in parser()._actions for flag in action.option_strings}
-    for flag, choices in SURFACE["flags"].items():
+    for flag, choices in recorded(release, "surface")["flags"].items():
         assert set(choices or ()) <= set(now[flag].choices or ()), flag
 
 
-@pytest.mark.parametrize("model", ANSWERS)
+@pytest.mark.parametrize(
+    ("release", "model"),
+    [pytest.param(one, model, id=f"{one.name}-{model}") for one in RELEASES for model in recorded(one, "answers")],
+)
 @pytest.mark.parametrize("saved_again", [False, True])
-def test_saved_results_open_whole(model, saved_again, tmp_path):
-    result = nose_torch.load(RELEASE / f"{model}.npz")
+def test_saved_results_open_whole(release, model, saved_again, tmp_path):
+    answers = recorded(release, "answers")[model]
+    result = nose_torch.load(release / f"{model}.npz")
     if saved_again:
         result.save(tmp_path / "again.npz")
         result = nose_torch.load(tmp_path / "again.npz")
-    for table, text in ANSWERS[model]["tables"].items():
+    for table, text in answers["tables"].items():
         now = io.StringIO(getattr(result, table)().to_csv(index=False))
         pd.testing.assert_frame_equal(pd.read_csv(now), pd.read_csv(io.StringIO(text)), check_dtype=False, rtol=1e-8)
-    for one, then in zip(result, ANSWERS[model]["series"], strict=False):
+    for one, then in zip(result, answers["series"], strict=False):
         now = [one.theta[::7], one.band[:, ::7], one.probability.sum(), one.draws([3, -2])["theta"][1, -1]]
         for ours, theirs in zip(now, then.values(), strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-12)
-    assert result.outliers().empty
+    assert "outliers" in answers["tables"] or result.outliers().empty
 
 
-def test_an_out_folder_opens_and_takes_a_new_run(tmp_path):
-    out = shutil.copytree(RELEASE / "out", tmp_path / "out")
+@each_release
+def test_an_out_folder_opens_and_takes_a_new_run(release, tmp_path):
+    out = shutil.copytree(release / "out", tmp_path / "out")
     old = json.loads((out / "result.json").read_text())
     assert nose_torch.load(out / "result.npz").to_frame()["time"].tolist() == [old["changepoints"][0]["time"]] == [2000]
-    assert main([str(RELEASE / "sample.cnr"), "--out", str(out), "--json", "--save"]) == 0
+    assert main([str(release / "sample.cnr"), "--out", str(out), "--json", "--save"]) == 0
     new = json.loads((out / "result.json").read_text())
     assert new["format_version"] == old["format_version"]
     assert set(old["settings"]) <= set(new["settings"])
