@@ -3,8 +3,8 @@ or if the engine that was asked for does not run there.
 
     python scripts/check_device.py [cuda | cuda:1 | mps] [--series 64] [--engine fused]
 
-The two share a posterior and not their random numbers. So each runs with several seeds, and the device may be no
-further from the CPU than seeds are from each other.
+The two share a posterior and not their random numbers. So each runs with several seeds, and the device fails if
+it is twice as far from the CPU as seeds are from each other.
 """
 
 import argparse

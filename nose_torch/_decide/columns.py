@@ -33,6 +33,7 @@ class Note(enum.IntFlag):
     AT_LIMIT = 8
     NOT_CONVERGED = 16
     HIDES = 32
+    SEASON = 64  # under the trend model, where it is no misfit
 
 
 @dataclass(frozen=True)

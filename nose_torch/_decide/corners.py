@@ -21,8 +21,8 @@ _BINS = 12  # on either side
 _LOPSIDED = 3  # the most that one side may exceed the other
 _DWARFS, _WIDEST_SHARE = 4.0, 8  # robust SDs of the turns at its own scale, up to this part of the series
 # In log-likelihood. A parabola may lead by chance at a faint corner. Beside another bend the same way, a corner must
-# lead.
-_DOUBT, _PROOF = 1.0, 4.0
+# lead, and a cubic at that: the curve of a power law tightens too fast for a parabola.
+_DOUBT, _PROOF = 1.0, 3.0
 
 
 def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
@@ -51,15 +51,18 @@ def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Te
     return previous, following, ((before * own > 0) | (after * own > 0)).flatten(1, 2).to(turns.dtype).mean(dim=1)
 
 
-def _gain(shape: Tensor, value: Tensor, time: Tensor, weight: Tensor) -> Tensor:
-    """In weighted squares, of adding this shape to a line."""
+def _gains(shapes: list[Tensor], value: Tensor, time: Tensor, weight: Tensor) -> list[Tensor]:
+    """In weighted squares, of adding each shape to a line and the shapes before it."""
 
     def inner(first: Tensor, second: Tensor) -> Tensor:
         return (weight * first * second).sum(dim=-1, keepdim=True)
 
-    for column in (one := torch.ones_like(time)), time - inner(time, one) / inner(one, one):
-        shape = shape - column * inner(shape, column) / inner(column, column)
-    return (inner(shape, value).square() / inner(shape, shape))[..., 0].nan_to_num(0, 0, 0)
+    columns: list[Tensor] = []
+    for shape in (torch.ones_like(time), time, *shapes):
+        for column in columns:
+            shape = shape - column * inner(shape, column) / inner(column, column)
+        columns.append(shape)
+    return [(inner(shape, value).square() / inner(shape, shape))[..., 0].nan_to_num(0, 0, 0) for shape in columns[2:]]
 
 
 def are_corners(
@@ -80,10 +83,12 @@ def are_corners(
     variance = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead)[..., 0].double() / 4).clamp(
         min=1
     )  # of long means
-    lead = (_gain(time.abs(), value, time, weight) - _gain(time.square(), value, time, weight)) / (2 * variance)
+    (corner,), (parabola, cubic) = (_gains(own, value, time, weight) for own in ([time.abs()], [time**2, time**3]))
+    lead = (corner - parabola - cubic * (turns_again > 0.5)) / (2 * variance)
     needed = torch.where(turns_again > 0.5, _PROOF, torch.full_like(lead, -_DOUBT))
     # A series that wanders turns all the time, so there a corner has to dwarf its other turns.
     values = prepared.unweighted()[0]
     turns = Yardstick(values.diff() * prepared.real[:, 1:], prepared.length - 1, _WIDEST_SHARE)
     dwarfs = bends.abs() > _DWARFS * turns.between(back[..., 0], ahead[..., 0])
-    return (lead > needed) & (dwarfs | (rho <= WANDERING))
+    wanders = (rho > WANDERING) & (2 * prepared.flat <= prepared.length)  # without noise, rho means nothing
+    return (lead > needed) & (dwarfs | ~wanders)

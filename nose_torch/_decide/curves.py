@@ -21,12 +21,17 @@ from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import SLOPE, CurveDraws
 
 
-def _background(prepared: PreparedCurve, along: Track, found: Found, noise: Noise) -> dict[Note, Tensor]:
+def _background(
+    prepared: PreparedCurve, along: Track, found: Found, noise: Noise, settings: Settings
+) -> dict[Note, Tensor]:
     """Beside a season, a trend is worth a word if it rises by more than the noise."""
+    seasonal = prepared.season_cost > 0
+    if settings.model == "trend":
+        return {Note.SEASON: seasonal & (settings.period is None)}
     jumps = torch.where(found.changes.place < NOWHERE, found.jump, 0)
     steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.line.shape[1]).cumsum(dim=1))
     rise = rows.largest(along.line - steps, prepared.real) - rows.smallest(along.line - steps, prepared.real)
-    seasonal, steady = prepared.season_cost > 0, over_draws(noise.rho) <= columns.WANDERING
+    steady = over_draws(noise.rho) <= columns.WANDERING
     return {Note.WAVES: seasonal, Note.TREND: steady & (~seasonal | (rise > over_draws(noise.sigma)))}
 
 
@@ -85,9 +90,7 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
     own |= {
         "piece_starts": Padded(rows.indices(real).expand_as(real), real),
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
-        "notes": columns.notes(
-            posterior, noise, settings, _background(prepared, along, found, noise) if found.bend is None else {}
-        ),
+        "notes": columns.notes(posterior, noise, settings, _background(prepared, along, found, noise, settings)),
     }
     sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
     if found.bend is not None:

@@ -15,6 +15,7 @@ def _status(notes: Note) -> str:
     background = " and ".join(word for note, word in ((Note.TREND, "trend"), (Note.WAVES, "waves")) if note in notes)
     said = {
         f"steps fit badly: {background or 'wanders'}": background or Note.WANDERS in notes,
+        "season taken out": Note.SEASON in notes,
         "max_changes reached": Note.AT_LIMIT in notes,
         "min_distance hides a short event": Note.HIDES in notes,
         "not converged": Note.NOT_CONVERGED in notes,

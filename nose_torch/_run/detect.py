@@ -72,7 +72,7 @@ def detect(
             genomic files get unless it is "default".
         engine: "fused", "torch", or "auto" for fused where it can run.
         device: Default: that of y if it is a tensor, else the CPU.
-        memory_gib: The budget for one chunk of series. Default: 0.5 on the CPU and 4 on a CUDA device.
+        memory_gib: The budget for work in progress. Default: 0.5 for each CPU thread, and 4 for a CUDA device.
         progress: Whether to show a bar. Default: on a terminal, after a second.
 
     Raises:

@@ -14,8 +14,13 @@ CHUNKS_ON_A_GPU = 2  # at once. One keeps the lanes busy while the other is on t
 def usable(wanted: Any) -> torch.device:
     try:
         device = torch.device(wanted)
+    except (RuntimeError, TypeError):
+        raise ValueError(f"device {wanted!r} cannot be used: give a name such as cpu, cuda, cuda:1 or mps") from None
+    try:
         if device.type == "meta":
             raise ValueError("it holds no data")
+        if device.type == "mps" and not torch.backends.mps.is_available():
+            raise ValueError("torch finds no Apple GPU")
         return torch.empty(0, device=device).device  # which also settles the index of a bare "cuda"
     except Exception as error:  # each backend has its own kind
         raise ValueError(f"device {wanted!r} cannot be used: {str(error).splitlines()[0][:200]}") from None

@@ -24,7 +24,7 @@ from nose_torch._prepare.wild import PLAIN_JUMP
 
 _FEWEST_POINTS = 12
 _SLIGHT, _CORRELATED = 0.33, 0.6  # values of rho
-_NEARLY_NONE, _TURNS_BACK = -0.11, -1 / 3  # correlations of successive differences
+_ONWARD, _NEARLY_NONE, _TURNS_BACK = 0.75, -0.11, -1 / 3  # correlations of successive differences
 _SWELL_POINTS = 6
 _MANY_CLEAR_STEPS = 4
 _SLOPED = 3.0  # z-score
@@ -83,6 +83,10 @@ class Smoothness(PerSeries):
 
     def plainly(self) -> Tensor:
         return self.perhaps() & (self.correlation > _NEARLY_NONE)
+
+    def glides(self) -> Tensor:
+        """Whether moves go on the same way, however long it rests between them."""
+        return self.correlation > _ONWARD
 
     def perhaps(self) -> Tensor:
         """As far below 0 as a short walk's may fall."""

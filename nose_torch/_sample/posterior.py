@@ -41,8 +41,8 @@ def _doubts(run: Run, raw: Raw, smoothness: misfit.Smoothness, settings: Setting
     """For each series, a `misfit.Doubt`."""
     prepared, places = run.prepared, typical_places(run.draws, run.batch.data.shape[1])
     doubts = misfit.doubt_of_steps(prepared, raw, places, settings)
-    doubts = torch.where(smoothness.perhaps(), Doubt.PLAIN.value, doubts)
-    open_ = misfit.may_have_a_background(prepared)
+    doubts = torch.where(smoothness.perhaps() | smoothness.glides(), Doubt.PLAIN.value, doubts)
+    open_ = misfit.may_have_a_background(prepared) | smoothness.glides()
     if settings.model == "binomial":  # a curve takes counts as nearly Gaussian, which single trials are not
         open_ &= prepared.noise_unit > 1
     if settings.max_changes:  # steps may fit badly because the user allowed too few, and the status will say so

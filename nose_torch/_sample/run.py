@@ -19,6 +19,7 @@ _THIN = 2
 _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
 _TYPICAL_AMONG = 16  # draws of each chain
 _SETTLING_SWEEPS = 1
+_SETTLING_SWEEPS_OF_CURVES = 3  # bends start some way off, and rho would take up what they miss before they can move
 _FEWEST_WARMUP_SWEEPS = 4
 _GUIDE_SWEEPS, _GUIDE_DRAWS = 2, 4
 
@@ -73,7 +74,8 @@ class Run(PerSeries):
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
         warmup *= 1 if isinstance(batch, StepBatch) and not worker.slow else 2
         thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
-        plan = Plan(0, _SETTLING_SWEEPS, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, thin)
+        settling = _SETTLING_SWEEPS if isinstance(batch, StepBatch) else _SETTLING_SWEEPS_OF_CURVES
+        plan = Plan(0, settling, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, thin)
         return cls(prepared, batch, *worker.run(batch, state, plan, weight), plan)
 
     @property

@@ -129,3 +129,21 @@ def test_a_gentle_curve_is_no_staircase(random):
     """Each of the steps that could be cut out of it fits better than a line does. But they all go one way."""
     y = 4 * np.tanh(np.linspace(-2.5, 2.5, 300)) + random.normal(size=(100, 300))
     assert sum(len(found) > 0 for found in detect(y).change_points) <= 3
+
+
+def test_trend_finds_no_corner_in_a_power_law(random):
+    y = 2 + 7 * (T + 4) ** -0.4 + random.normal(0, 0.03, (40, 300))
+    assert sum(len(found) > 0 for found in detect(y, "trend").change_points) <= 4
+
+
+def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase():
+    y = 1e-3 * T.clip(90, 190)
+    assert detect(y, "trend").change_points[0].tolist() == [90, 190]
+    assert len(detect(y).change_points[0]) <= 1
+
+
+def test_trend_says_when_it_takes_corners_for_a_season(random):
+    y = np.abs(T % 50 - 25) + random.normal(0, 0.3, 300)
+    found, plain = detect(y, "trend")[0], detect(y, "trend", period=False)[0]
+    assert (found.status, len(found.change_points)) == ("season taken out", 0)
+    assert all(np.abs(plain.change_points - corner).min() <= 1 for corner in range(25, 300, 25))
