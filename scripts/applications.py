@@ -16,6 +16,7 @@ from _report import print_table, share
 import nose_torch
 
 ACGH_CHANGES = (73, 123, 263, 342, 524, 583, 657, 745, 1724, 1906, 1965, 2041, 2143)  # the paper's, of patient_48
+SEEDS = 5
 
 
 def _changes(one: nose_torch.SeriesResult, by_time: bool = False) -> str:
@@ -52,13 +53,17 @@ def applications(folder: Path) -> Iterator[list[str]]:
 
 def label_error(signals: Path, labels: pd.DataFrame, preset: str | None) -> str:
     """A label is met when exactly its number of changes lie in it."""
-    result = nose_torch.detect(nose_torch.read(signals, series="sequence", time="i"), preset=preset)
-    found = [
-        np.diff(np.searchsorted(result[row.sequence].change_points, [row.start, row.end]))[0]
-        for row in labels.itertuples()
-    ]
-    many, few = int(np.sum(found > labels["changes"])), int(np.sum(found < labels["changes"]))
-    return f"{(many + few) / len(labels):.1%}: {many} with too many changes, {few} with too few"
+    data, excess = nose_torch.read(signals, series="sequence", time="i"), []
+    for result in (nose_torch.detect(data, preset=preset, seed=seed) for seed in range(SEEDS)):
+        inside = (
+            np.searchsorted(result[row.sequence].change_points, [row.start, row.end]) for row in labels.itertuples()
+        )
+        excess.append([end - start for start, end in inside] - labels["changes"].to_numpy())
+    many, few = (np.sum(np.sign(excess) == sign, axis=1) for sign in (1, -1))
+    errors = (many + few) / len(labels)
+    return (
+        f"{errors.mean():.1%} ({errors[0]:.1%}): {many.mean():.0f} with too many changes, {few.mean():.0f} with too few"
+    )
 
 
 def labelled_arrays(folder: Path) -> Iterator[list[object]]:
@@ -88,7 +93,7 @@ def marked_series(folder: Path) -> Iterator[list[str]]:
     marks = pd.read_csv(folder / "turing_marks.csv", dtype=str).fillna("").groupby("series")["changes"]
     people = {name: [set(map(int, text.split())) for text in texts] for name, texts in marks}
     for model in ("mean", "trend"):
-        results = [nose_torch.detect(y, model, seed=seed) for seed in range(5)]
+        results = [nose_torch.detect(y, model, seed=seed) for seed in range(SEEDS)]
         f1 = [fmean([turing_f1(one.change_points, people[one.name]) for one in result]) for result in results]
         distance = max(
             np.sqrt(np.nanmean((one.theta - y[one.name]) ** 2)) / np.nanstd(np.diff(y[one.name])) for one in results[0]
