@@ -144,8 +144,7 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
 
     freedom = rows.count(segments.filled).to(rho.dtype)
     own_slopes = (2 * rows.total(segments.gain) / twice_variance - freedom) / (2 * freedom + 9).sqrt()
-    one_slope = (2 * segments.gain_of_one_slope() / twice_variance).sqrt()
-    sloped = one_slope.maximum(own_slopes)
+    sloped = (2 * segments.gain_of_one_slope() / twice_variance).sqrt().maximum(own_slopes)
 
     # A step that was cut out of a slope fits its two segments hardly better than one line does.
     pairs, harmonic = _Lines(sums, bounds[:, :-2], bounds[:, 2:]), (1 / segments.weight).unfold(1, 2, 1).sum(dim=-1)
@@ -164,9 +163,8 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
     swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
     suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
     staircase, one_way = rows.count(soft) > 1, rows.total(segments.mean.diff().sign(), soft).abs() == rows.count(soft)
-    # With hardly a clear step, soft ones that all go one way are what a gentle curve leaves.
-    gentle = (rows.count((places < NOWHERE) & ~soft) <= 1) & one_way
-    gentle &= staircase | ((rows.count(soft) > 0) & (one_slope > _SLOPED - 1))
+    # With hardly a clear step, soft ones that all go one way are what a gentle curve leaves. Two often do so by chance.
+    gentle = (rows.count((places < NOWHERE) & ~soft) <= 1) & one_way & (rows.count(soft) > 2)
     # Many clear steps show that the series is of that kind. Then it takes more evidence, or a wave to have made them.
     stepped, stark = (
         rows.count((places < NOWHERE) & (lead > times * _CLEAR_STEP)) > _MANY_CLEAR_STEPS for times in (1, 3)
