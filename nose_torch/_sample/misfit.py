@@ -26,7 +26,7 @@ _FEWEST_POINTS = 12
 _SLIGHT, _CORRELATED = 0.33, 0.6  # values of rho
 _ONWARD, _NEARLY_NONE, _TURNS_BACK = 0.75, -0.11, -1 / 3  # correlations of successive differences
 _SWELL_POINTS = 6
-_MANY_CLEAR_STEPS = 4
+_MANY_CLEAR_STEPS, _LONG_STAIRCASE = 4, 4
 _SLOPED = 3.0  # z-score
 _SHORTEST_STEP_CYCLE = 30  # rows: two of the longest default spacing. A quicker cycle is a season, never steps.
 # In log-likelihood: the lead over a line that makes a step clear, and what a step gains by being chosen for these data.
@@ -163,8 +163,8 @@ def doubt_of_steps(prepared: Prepared, raw: Raw, places: Tensor, settings: Setti
     swells = _swells(residuals - torch.where(rho < _SLIGHT, 0, rho) * rows.before(residuals), real)
     suspect = cut_from_slopes | cut_from_one_slope | swells | (sloped > _SLOPED - 1)
     staircase, one_way = rows.count(soft) > 1, rows.total(segments.mean.diff().sign(), soft).abs() == rows.count(soft)
-    # With hardly a clear step, soft ones that all go one way are what a gentle curve leaves. Two often do so by chance.
-    gentle = (rows.count((places < NOWHERE) & ~soft) <= 1) & one_way & (rows.count(soft) > 2)
+    # With hardly a clear step, soft ones that all go one way are what a gentle curve leaves. A few do so by chance.
+    gentle = (rows.count((places < NOWHERE) & ~soft) <= 1) & one_way & (rows.count(soft) >= _LONG_STAIRCASE)
     # Many clear steps show that the series is of that kind. Then it takes more evidence, or a wave to have made them.
     stepped, stark = (
         rows.count((places < NOWHERE) & (lead > times * _CLEAR_STEP)) > _MANY_CLEAR_STEPS for times in (1, 3)
