@@ -15,7 +15,6 @@ from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared, distance_for, limit_for
-from nose_torch._sample import diagnostics
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import RHO, SIGMA, TAIL, Draws
 
@@ -157,7 +156,7 @@ def notes(posterior: Posterior, noise: Noise, settings: Settings, said: dict[Not
         Note.HIDES: posterior.prepared.hides,
         Note.WANDERS: (over_draws(noise.rho) > WANDERING) & (settings.model != "trend"),
         Note.AT_LIMIT: at_limit | said.get(Note.AT_LIMIT, False),
-        Note.NOT_CONVERGED: ~(posterior.diagnostics.rhat[:, None] <= diagnostics.RHAT_LIMIT),
+        Note.NOT_CONVERGED: ~posterior.diagnostics.converged[:, None],
     }
     return torch.cat([holds * note.value for note, holds in said.items()], dim=1).sum(dim=1)
 

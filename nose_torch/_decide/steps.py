@@ -72,8 +72,8 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, settings)
     if settings.model == "mean":
-        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
         curve, slow = _following_the_data(curve, prepared, noise)
+        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
     offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 
     def theta(levels: Tensor) -> Tensor:

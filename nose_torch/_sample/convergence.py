@@ -50,10 +50,9 @@ class Posterior(PerSeries):
 def verdicts(run: Run, found: diagnostics.Diagnostics, worker: Worker) -> Tensor:
     batch, short = run.batch, run.batch.length < _SHORT
     out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
-    chains_disagree = ~(found.rhat <= diagnostics.RHAT_LIMIT)
     counts_disagree = short & (run.sweeps < _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
     under_the_cap = run.doublings < torch.where(short | worker.slow, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
-    needs_sweeps = (chains_disagree | counts_disagree) & under_the_cap
+    needs_sweeps = (~found.converged | counts_disagree) & under_the_cap
     return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 
 

@@ -10,6 +10,7 @@ from nose_torch._batched.rows import ordered
 from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, Draws, StepBatch
 
 RHAT_LIMIT = 1.1
+_FEWEST_EFFECTIVE = 50  # draws, or a fifth of them all
 _PROBES = (1, 3, 5, 7, 9)  # tenths of the length
 
 
@@ -18,6 +19,7 @@ class Diagnostics(PerSeries):
     rhat: Tensor  # (series,): the worst among theta, the intercept, sigma and the count; see `diagnose`
     count_rhat: Tensor  # with no allowance
     traces: Tensor  # (series, 1 + probe, chain, draw): of the count, and of theta
+    converged: Tensor  # (series,)
 
     def figures(self) -> dict[str, Tensor]:
         """With the effective sizes, which only the result needs."""
@@ -94,8 +96,11 @@ def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
         _rhat(total[:, 3], within[:, 3]),
         ordered(_rhat(total[:, 4:], within[:, 4:], 0.1**2))[:, len(_PROBES) // 2],
     ]
-    return Diagnostics(
-        torch.stack(watched).amax(dim=0),
-        _rhat(total[:, 0], within[:, 0]),
-        torch.cat([traces[:, :1], traces[:, 4:]], dim=1),
-    )
+    worst = torch.stack(watched).amax(dim=0)
+    kept = torch.cat([traces[:, :1], traces[:, 4:]], dim=1)
+    found = Diagnostics(worst, _rhat(total[:, 0], within[:, 0]), kept, worst <= RHAT_LIMIT)
+    if not batch.shared.intercept_precision:
+        return found
+    # Against a regressor far from zero, theta creeps along with the intercept, by less than its allowance.
+    enough = found.figures()["ess"] >= min(_FEWEST_EFFECTIVE, count[0].numel() / 5)
+    return found.replace(converged=found.converged & enough)

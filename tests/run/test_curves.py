@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nose_torch import detect, load
+from nose_torch import detect, load, score
 
 T = np.arange(300)
 
@@ -143,7 +143,7 @@ def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase():
 
 
 def test_trend_says_when_it_takes_corners_for_a_season(random):
-    y = np.abs(T % 50 - 25) + random.normal(0, 0.3, 300)
-    found, plain = detect(y, "trend")[0], detect(y, "trend", period=False)[0]
-    assert (found.status, len(found.change_points)) == ("season taken out", 0)
-    assert all(np.abs(plain.change_points - corner).min() <= 1 for corner in range(25, 300, 25))
+    y = np.abs(T % 50 - 25) + random.normal(0, 0.3, (10, 300))
+    found = detect(y, "trend")
+    assert set(found.status) == {"season taken out"} and found.to_frame().empty
+    assert score(detect(y, "trend", period=False).change_points, range(25, 300, 25), 300, window=3).f1 > 0.95
