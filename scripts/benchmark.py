@@ -279,6 +279,7 @@ def tables(folder: Path, rounds: int) -> None:
 
 
 def _seconds_to_stop(line: list[str], after: float) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it, and so would its child
     with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         time.sleep(after)
         if process.poll() is not None:
