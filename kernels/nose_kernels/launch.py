@@ -36,7 +36,7 @@ def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
         from nose_kernels.curves import sampler as curves
 
         return curves.kernels(for_gpu), curves.STRUCTS
-    from nose_kernels import sampler
+    from nose_kernels.steps import sampler
 
     return sampler.kernels(family, for_gpu), sampler.STRUCTS
 

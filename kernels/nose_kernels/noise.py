@@ -36,7 +36,7 @@ class Noise:
     floors: wp.array[float]  # added to the squares, if `has_floors`
     has_floors: bool
     weights: wp.array[float]  # w
-    tails: wp.array[wp.vec3d]  # see layout.Problem, as for the next two
+    tails: wp.array[wp.vec3d]  # see steps.layout.Problem, as for the next two
     tail_constants: wp.array[real]
     correlations: wp.array[wp.vec3d]
 

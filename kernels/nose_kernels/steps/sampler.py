@@ -5,25 +5,14 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.families import refresh
-from nose_kernels.jumps import GUIDED, NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
-from nose_kernels.layout import (
-    LINEAR,
-    SPREAD,
-    Chain,
-    Draws,
-    Plan,
-    Problem,
-    State,
-    as_kernel,
-    dense,
-    draw_after,
-    scratch,
-)
-from nose_kernels.moves import level_moves, shift_moves
+from nose_kernels.layout import LINEAR, SPREAD, Plan, as_kernel, dense, draw_after, scratch
 from nose_kernels.noise import open_noise
 from nose_kernels.randomness import fold
-from nose_kernels.residuals import Data
+from nose_kernels.steps.jumps import GUIDED, NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
+from nose_kernels.steps.layout import Chain, Draws, Problem, State
+from nose_kernels.steps.moves import level_moves, shift_moves
+from nose_kernels.steps.residuals import Data
+from nose_kernels.steps.tables import refresh
 
 STRUCTS = (Problem, State, Draws)
 _MOST_REGISTERS = 128

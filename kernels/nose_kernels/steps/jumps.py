@@ -8,9 +8,10 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import approximate
-from nose_kernels.layout import TWO, ZERO, Chain
+from nose_kernels.layout import TWO, ZERO
 from nose_kernels.randomness import fold, high_below, low_uniform
-from nose_kernels.stretch import (
+from nose_kernels.steps.layout import Chain
+from nose_kernels.steps.stretch import (
     HELD,
     REDRAWN,
     Stretch,
