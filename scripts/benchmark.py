@@ -206,6 +206,7 @@ def stages(folder: Path, rounds: int) -> None:
     """Runs the chunks in this thread, where the profiler can see them. It slows the Python stages a little."""
     import torch
 
+    from nose_torch._batched.launches import one_by_one
     from nose_torch._input import settings
     from nose_torch._run import stages
     from nose_torch._run.job import Job
@@ -213,7 +214,9 @@ def stages(folder: Path, rounds: int) -> None:
 
     def row(name: str, y: np.ndarray) -> list[str]:
         job = Job.plan(y, settings.resolve(), "fused", "cpu", None)
-        worker = stages.Worker(engines.sampler("fused"), job.device, engines.one_by_one, lambda share: None)
+        worker = stages.Worker(
+            engines.sampler("fused"), engines.path_filter("fused"), job.device, one_by_one, lambda share: None
+        )
         with cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:
                 stages.fit_chunk(job.chunk(number), job.settings, worker)

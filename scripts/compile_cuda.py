@@ -15,7 +15,7 @@ from pathlib import Path
 
 from _report import print_table
 
-from nose_kernels.launch import KERNELS, compile_for_cuda
+from nose_kernels.launch import KERNELS, compile_for_cuda, kernels
 
 ARCHITECTURES = (80, 90)
 FIGURES = {
@@ -42,7 +42,10 @@ def row(kernel: str, part: str, architecture: int, folder: Path) -> list[object]
 
 
 def main() -> None:
-    jobs = zip(*itertools.product(KERNELS, ("passes", "moves"), ARCHITECTURES), strict=True)
+    jobs = zip(
+        *((name, part, target) for name in KERNELS for part in kernels(name, True)[0] for target in ARCHITECTURES),
+        strict=True,
+    )
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         rows = pool.map(row, *jobs, itertools.repeat(Path(folder)))
         shown, judged = itertools.tee(rows)

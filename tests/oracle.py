@@ -68,19 +68,21 @@ def _density(batch, nuisance, t, now, before):
     return density
 
 
-def exact_posterior(batch, limit, checked):
-    """Posterior means of the statistics that `sampled_statistics` in the tests computes from draws."""
+def exact_posterior(batch, limit, checked, levels=LEVELS, weights=LEVEL_WEIGHTS, noise=None):
+    """Posterior means of the statistics that `sampled_statistics` in the tests computes from draws, and the "evidence".
+    A `noise` (intercept, sigma, rho, degrees of freedom) is taken as known."""
     length, spacing, edge = (int(value[0]) for value in (batch.length, batch.spacing, batch.edge))
-    nuisance, nuisance_prior = _nuisance_grid(batch)
-    heights, precision = LEVELS - LEVELS[:, None], float(batch.slab_precision[0])
+    nuisance, nuisance_prior = _nuisance_grid(batch) if noise is None else (np.array([noise]), np.ones(1))
+    heights, precision = levels - levels[:, None], float(batch.slab_precision[0])
     slab = stats.cauchy.pdf(heights, scale=1 / precision)
     if batch.shared.slab == "nonlocal":
         slab *= 2 * heights**2 / (heights**2 + precision**-2)
     elif batch.shared.slab == "laplace":
-        # The trapezoid rule's error at the kink is step^2 / 12 times the jump in slope.
-        slab = stats.laplace.pdf(heights, scale=1 / precision) - np.diag(LEVEL_WEIGHTS) * precision**2 / 12
-    stay = [_density(batch, nuisance, t, LEVELS, LEVELS) for t in range(length)]
-    jump = [_density(batch, nuisance, t, LEVELS[None], LEVELS[:, None]) * slab * LEVEL_WEIGHTS for t in range(length)]
+        slab = stats.laplace.pdf(heights, scale=1 / precision)
+        if levels is LEVELS:  # the trapezoid rule's error at the kink is step^2 / 12 times the jump in slope
+            slab -= np.diag(weights) * precision**2 / 12
+    stay = [_density(batch, nuisance, t, levels, levels) for t in range(length)]
+    jump = [_density(batch, nuisance, t, levels[None], levels[:, None]) * slab * weights for t in range(length)]
     counts = np.exp(count_table(limit, 1.0, float(limit), limit))
     if checked:
         counts[0] = counts[1:].sum() * NO_CHANGE / (1 - NO_CHANGE)
@@ -97,13 +99,13 @@ def exact_posterior(batch, limit, checked):
             return sum(t in pair and pair[1] - pair[0] < int(batch.reach[0]) for pair in itertools.pairwise(places))
 
         # Row 0 carries the mass; row 1 + t carries it times tanh(theta(t)).
-        first = stats.norm.pdf(LEVELS, 0, batch.shared.level_precision**-0.5) * LEVEL_WEIGHTS
+        first = stats.norm.pdf(levels, 0, batch.shared.level_precision**-0.5) * weights
         forward = np.tile(first, (len(nuisance), length + 1, 1))
         for t in range(length):
             forward = (
                 forward @ (jump[t] * crowding ** shorts(t) * by_place[t]) if t in places else forward * stay[t][:, None]
             )
-            forward[:, 1 + t] *= np.tanh(LEVELS)
+            forward[:, 1 + t] *= np.tanh(levels)
         prior = counts[len(places)] / math.comb(length - 2 * edge + 1, len(places))
         mass = forward.sum(axis=-1) * nuisance_prior[:, None] * prior
         terms = {"total": mass[:, 0].sum(), f"count {len(places)}": mass[:, 0].sum()}
@@ -114,4 +116,4 @@ def exact_posterior(batch, limit, checked):
         for name, value in terms.items():
             totals[name] = totals.get(name, 0.0) + value
     total = totals.pop("total")
-    return {name: value / total for name, value in totals.items()}
+    return {name: value / total for name, value in totals.items()} | {"evidence": total}

@@ -2,12 +2,17 @@
 
 import torch
 
+from nose_torch._batched.launches import one_by_one
 from nose_torch._input.objects import gather
 from nose_torch._prepare import models
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.packing import pack
 from nose_torch._sample import engines
 from nose_torch._sample.curve_setup import Account, set_up_curves
+from nose_torch._sample.run import Worker
+from nose_torch._sample.setup import step_batch, with_slots
+from nose_torch._sample.starts import Starter
+from nose_torch._sample.tensors import State
 
 CPU = torch.device("cpu")
 
@@ -18,6 +23,26 @@ def prepare(settings, y, x=None, weights=None, device=CPU, **counted):
     ][0].prepared
 
 
+def worker(engine="auto", device=CPU):
+    engine = engines.choose(engine, device)
+    return Worker(engines.sampler(engine), engines.path_filter(engine), device, one_by_one, lambda share: None, engine)
+
+
+def from_paths(prepared, settings):
+    """The batch, and chains that start as those of `detect` do, each from a lane of its own."""
+    starter = Starter(step_batch(prepared, settings), settings, worker(device=prepared.device))
+    state = starter.warmed_up(settings.chains, 1)
+    return starter.batch, state
+
+
+def from_no_change(batch):
+    """Chains that have all the way to go, for tests that a sampler gets there by itself."""
+    shape = (len(batch.length), batch.shared.streams.shape[1])
+    places = (batch.length[:, None, None] * torch.tensor([0, 1])).expand(*shape, 2).int()
+    nuisance = torch.tensor([0, 1, 0, 0], dtype=torch.float64).expand(*shape, 4)
+    return with_slots(State(places[..., 0], places, 0 * nuisance[..., :1], nuisance), batch)
+
+
 def curve_batch(settings, y, weights=None, account=Account.BENDS):
     packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
@@ -26,4 +51,4 @@ def curve_batch(settings, y, weights=None, account=Account.BENDS):
 
 def run(sample, batch, state, plan):
     sample = engines.sampler(sample) if isinstance(sample, str) else sample
-    return sample(batch, state, plan, lambda share: None, engines.one_by_one)
+    return sample(batch, state, plan, lambda share: None, one_by_one)

@@ -15,13 +15,8 @@ import warp as wp
 
 from nose_kernels import layout
 
-KERNELS = {
-    "linear": layout.LINEAR,
-    "count": layout.COUNT,
-    "spread": layout.SPREAD,
-    "share": layout.SHARE,
-    "curves": None,
-}
+_FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
+KERNELS = (*_FAMILIES, "curves", "paths")
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
@@ -30,15 +25,19 @@ _BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes 
 
 @functools.cache
 def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
-    """The parts of a sweep, and the types of their three structs. Parsing takes time, so only those in use are
-    imported."""
-    if (family := KERNELS[name]) is None:
+    """The parts that are launched in turn, and the types of their three structs. Parsing takes time, so only those in
+    use are imported."""
+    if name == "paths":
+        from nose_kernels.filters import paths
+
+        return paths.kernels(), paths.STRUCTS
+    if name == "curves":
         from nose_kernels.curves import sampler as curves
 
         return curves.kernels(for_gpu), curves.STRUCTS
     from nose_kernels.steps import sampler
 
-    return sampler.kernels(family, for_gpu), sampler.STRUCTS
+    return sampler.kernels(_FAMILIES[name], for_gpu), sampler.STRUCTS
 
 
 def is_gpu(device: torch.device) -> bool:
@@ -130,7 +129,7 @@ class Launcher:
     def __init__(
         self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
     ) -> None:
-        self._device = state["count"].device
+        self._device = draws["count"].device
         self._parts, structs = kernels(name, is_gpu(self._device))
         self._tensors = (problem, state, draws)  # the structs hold only their addresses
         self._structs = list(map(_bind, structs, self._tensors))
@@ -141,22 +140,24 @@ class Launcher:
             with _LOCK:
                 self._stream = _warp_stream(torch.cuda.current_stream(self._device))
 
+    def launch(self, lanes: range, *more: Any) -> None:
+        """Each part once. On CUDA this returns at once. On the CPU it runs in the calling thread, without the GIL."""
+        for kernel in self._parts.values():
+            with self._turn:
+                wp.launch(
+                    kernel,
+                    dim=len(lanes),
+                    inputs=[*self._structs, lanes.start, *more],
+                    device=wp.device_from_torch(self._device),
+                    stream=self._stream,
+                    record_tape=False,
+                    block_dim=_BLOCK_DIM,
+                )
+
     def run(self, lanes: range, sweeps: range, **plan: int) -> None:
-        """`plan` has the other fields of `layout.Plan`. On CUDA this returns at once. On the CPU it runs in the calling
-        thread, without the GIL."""
+        """A sampler's sweeps. `plan` has the other fields of `layout.Plan`."""
         for some in [sweeps] if len(self._parts) == 1 else [range(sweep, sweep + 1) for sweep in sweeps]:
-            bound = _bind(layout.Plan, plan | {"first_sweep": some.start, "end_sweep": some.stop})
-            for kernel in self._parts.values():
-                with self._turn:
-                    wp.launch(
-                        kernel,
-                        dim=len(lanes),
-                        inputs=[*self._structs, lanes.start, bound],
-                        device=wp.device_from_torch(self._device),
-                        stream=self._stream,
-                        record_tape=False,
-                        block_dim=_BLOCK_DIM,
-                    )
+            self.launch(lanes, _bind(layout.Plan, plan | {"first_sweep": some.start, "end_sweep": some.stop}))
 
     def wait(self) -> None:
         """For the launches so far, without the GIL."""

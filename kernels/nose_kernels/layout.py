@@ -45,16 +45,17 @@ def dense(row: wp.array[Any]):  # type: ignore[no-untyped-def]
 
 @wp.func
 def scratch(rows: wp.array2d[Any], lane: int, interleaved: bool):  # type: ignore[no-untyped-def]
-    """A CPU thread walks along one lane's row. A GPU's neighbouring threads read neighbouring lanes."""
+    """There is a row for each lane in flight. A CPU thread walks along its one row, and a GPU's neighbouring threads
+    read neighbouring rows."""
     if interleaved:
-        return rows[lane]
-    return dense(rows[lane])
+        return rows[lane % rows.shape[0]]
+    return dense(rows[0])
 
 
 @wp.struct
 class Plan:
     """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on.
-    Before `settled_from`, the tail and rho stay."""
+    Before `settled_from`, a curve's tail and rho stay."""
 
     first_sweep: int
     end_sweep: int

@@ -24,6 +24,7 @@ class Noise:
     """One lane's."""
 
     sigma: real
+    unit: real  # the sigma that the residuals were written for
     rho: real
     tail: int
     variance_shape: real
@@ -31,7 +32,7 @@ class Noise:
     size: int
     observed: int
     starts: int  # observations with no predecessor
-    residuals: wp.array[float]  # over sigma / sqrt(g), as is the next; 0 where unobserved
+    residuals: wp.array[float]  # over unit / sqrt(g), as is the next; 0 where unobserved
     previous: wp.array[float]
     floors: wp.array[float]  # added to the squares, if `has_floors`
     has_floors: bool
@@ -52,8 +53,14 @@ def _add(total: real, term: real) -> real:
 
 
 @wp.func
+def _precision(noise: Noise) -> real:
+    """1 / sigma^2, in the residuals' unit."""
+    return (noise.unit / noise.sigma) * (noise.unit / noise.sigma)
+
+
+@wp.func
 def _square(noise: Noise, i: int) -> float:
-    """Of the standard innovation."""
+    """Of the innovation, in the residuals' unit."""
     linked = noise.previous[i] < UNLINKED
     innovation = noise.residuals[i] - float(noise.rho) * wp.where(linked, noise.previous[i], 0.0)
     square = wp.where(linked, 1.0, float(real(1.0) - noise.rho * noise.rho)) * innovation * innovation
@@ -67,9 +74,10 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out. Student tails come first in their
     table, and there are at most three."""
     last = noise.tails.shape[0] - 1
-    first_rate = 1.0 / float(noise.tails[0][1])
-    second_rate = 1.0 / float(noise.tails[1][1])
-    third_rate = 1.0 / float(noise.tails[wp.min(2, last)][1])
+    precision = _precision(noise)
+    first_rate = float(precision / noise.tails[0][1])
+    second_rate = float(precision / noise.tails[1][1])
+    third_rate = float(precision / noise.tails[wp.min(2, last)][1])
     first = ZERO
     second = ZERO
     third = ZERO
@@ -87,7 +95,7 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     for option in range(last + 1):
         tail = noise.tails[option]
         logs = wp.where(option == 0, first, wp.where(option == 1, second, third))
-        misfit = wp.where(tail[0] > ZERO, (tail[0] + real(1.0)) * logs, squares)
+        misfit = wp.where(tail[0] > ZERO, (tail[0] + real(1.0)) * logs, precision * squares)
         gumbel = -wp.log(-wp.log(uniform(key, option)))
         score = real(noise.observed) * noise.tail_constants[option] - HALF * misfit + tail[2] + gumbel
         if score > best:
@@ -105,10 +113,11 @@ def _draw_weights(noise: Noise, key: wp.uint64) -> None:
             noise.weights[i] = 1.0
             i += 1
         return
+    precision = float(_precision(noise))
     i = int(0)
     while i < noise.size:
         numerator = whole_gamma(key, i, (int(tail[0]) + 1) >> 1)
-        noise.weights[i] = 2.0 * numerator / (float(tail[1]) + _square(noise, i))
+        noise.weights[i] = 2.0 * numerator / (float(tail[1]) + precision * _square(noise, i))
         i += 1
 
 
@@ -171,13 +180,13 @@ def _draw_correlation(noise: Noise, moments: wp.vec3d, key: wp.uint64) -> real:
 
 
 @wp.func
-def update_noise(noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool, has_sigma: bool) -> None:
-    """Update the tail, the mixing weights, rho and sigma. While `settling`, the tail and rho stay."""
-    if noise.tails.shape[0] > 1 and not settling and sweep % 2 == 1:
+def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, draws_rho: bool, has_sigma: bool) -> None:
+    """Update the tail, the mixing weights, rho and sigma."""
+    if noise.tails.shape[0] > 1 and draws_tail:
         noise.tail = _draw_tail(noise, fold(key, 0))
     _draw_weights(noise, fold(key, 1))
-    moments = _moments(noise)
-    if noise.correlations.shape[0] > 1 and not settling:
+    moments = _precision(noise) * _moments(noise)
+    if noise.correlations.shape[0] > 1 and draws_rho:
         noise.rho = _draw_correlation(noise, moments, fold(key, 2))
     if has_sigma:
         squares = wp.max(moments[0] + noise.rho * (noise.rho * moments[2] - TWO * moments[1]), ZERO)
@@ -191,6 +200,7 @@ def open_noise(problem: Any, state: Any, lane: int, interleaved: bool) -> Noise:
     nuisance = state.nuisance[lane]
     noise = Noise()
     noise.sigma = nuisance[1]
+    noise.unit = noise.sigma
     noise.rho = nuisance[2]
     noise.tail = int(nuisance[3])
     noise.variance_shape = problem.variance_shape[lane // problem.chains]

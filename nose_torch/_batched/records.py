@@ -39,6 +39,10 @@ class PerSeries:
                 chosen[name] = value.select(rows)
         return self.replace(**chosen)
 
+    def along(self, some: slice) -> Self:
+        """Views of a part of the second axis, such as some of each series' chains."""
+        return self.replace(**{name: value[:, some] for name, value in vars(self).items() if isinstance(value, Tensor)})
+
     def where(self, wanted: np.ndarray) -> Self:
         """The series that a mask on the host picks."""
         return self if wanted.all() else self.select(torch.as_tensor(np.flatnonzero(wanted), device=self.device))

@@ -33,6 +33,13 @@ def after(values: Tensor, fill: float = 0) -> Tensor:
     return pad(values[..., 1:], (0, 1), value=fill)
 
 
+def evenly(values: Tensor, number: int, dim: int) -> Tensor:
+    """So many of the values, spread evenly along an axis."""
+    if (size := values.shape[dim]) == number:
+        return values
+    return values.index_select(dim, torch.arange(number, device=values.device) * size // number)
+
+
 def running_sums(values: Tensor, dim: int = -1) -> Tensor:
     """`cumsum`. On a GPU torch refuses that for real numbers once the caller asks for deterministic algorithms, and
     then the sums double their reach in steps."""

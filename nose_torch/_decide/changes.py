@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes, rules
 from nose_torch._decide.check import SURE, check, crowded_for
@@ -13,7 +14,6 @@ from nose_torch._decide.jumps import Jumps
 from nose_torch._decide.merging import without_weakest
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import distance_for, limit_for, usual_distance
-from nose_torch._prepare.starts import strongest
 from nose_torch._sample.tensors import Draws
 
 PIECE_SHARE = 0.2

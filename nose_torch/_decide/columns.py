@@ -13,10 +13,11 @@ from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared, distance_for, limit_for
 from nose_torch._sample.convergence import Posterior
-from nose_torch._sample.tensors import RHO, SIGMA, TAIL, Draws
+from nose_torch._sample.tensors import Draws
 
 WANDERING = 0.8  # the rho beyond which the noise carries the series, and the status says so
 _TRACE_DRAWS = 64

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import changes, columns, corners, ramps
 from nose_torch._decide.columns import Noise, Tick, over_draws
@@ -16,7 +17,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.curve_starts import large_move
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.prepared import distance_for, limit_for
-from nose_torch._prepare.starts import bounds_of, strongest
+from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
 _LIKELY = 0.5

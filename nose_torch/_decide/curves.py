@@ -16,7 +16,7 @@ from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models.counts import variance_of
 from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.starts import bounds_of
+from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import SLOPE, CurveDraws
 

@@ -12,7 +12,7 @@ from nose_torch._decide.rules import Changes
 from nose_torch._decide.yardstick import Yardstick
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import Prepared
-from nose_torch._prepare.starts import bounds_of
+from nose_torch._prepare.segments import bounds_of
 
 _TALLEST_WAVE = 0.5  # in noise SDs. On a short chromosome, a real event would otherwise be its own yardstick.
 _WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays

@@ -9,13 +9,13 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
+from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.columns import WANDERING, Noise, over_draws
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.robust import robust_sd
-from nose_torch._prepare.starts import strongest_apart
 
 _FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 _SHORTEST_FLANK = 8

@@ -4,10 +4,10 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.robust import robust_sd
-from nose_torch._prepare.starts import strongest_apart
 
 _BREAK_WINDOWS = (3, 10)
 _BREAK = 4.0  # robust SDs

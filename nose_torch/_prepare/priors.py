@@ -103,6 +103,21 @@ def crowding(family: Family) -> tuple[float, float, float]:
     return _SHORT_PRICE / 2, (_SHORT_PRICE + _SHORT_REWARD) / 2, 1 / _PLAIN_HEIGHT.get(family, _PLAIN_LOG_HEIGHT)
 
 
+def log_crowding(heights: Tensor, terms: tuple[float, float, float]) -> Tensor:
+    """With the `terms` that `crowding` gives."""
+    price, rebate, steepness = terms
+    return rebate - price - rebate / (1 + (steepness * heights) ** 4)
+
+
+def log_slab(heights: Tensor, precision: Tensor, slab: str) -> Tensor:
+    size = precision * heights.abs()
+    if slab == "laplace":
+        return (precision / 2).log() - size
+    tail = 1 + size.square()
+    cauchy = precision / (math.pi * tail)
+    return (cauchy if slab == "cauchy" else cauchy * 2 * size.square() / tail).log()
+
+
 def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
     gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0

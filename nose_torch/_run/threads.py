@@ -16,6 +16,7 @@ import torch
 from tqdm import tqdm
 
 from nose_torch._batched import host
+from nose_torch._batched.launches import one_by_one
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._result.fit import Fits
@@ -78,8 +79,10 @@ class _Team:
             ThreadPoolExecutor(self.workers, initializer=start_thread),
             ThreadPoolExecutor(cores),
         )
-        spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else engines.one_by_one
-        self._worker = functools.partial(Worker, sample, device, spread, engine=engine, budget=budget)
+        spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else one_by_one
+        self._worker = functools.partial(
+            Worker, sample, engines.path_filter(engine), device, spread, engine=engine, budget=budget
+        )
         self._settings, self._stopped = settings, False
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
 

@@ -22,6 +22,7 @@ from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import PreparedCurve, Raw, prepare_curve
 from nose_torch._prepare.models.counts import deviance_residuals
 from nose_torch._sample.curve_setup import Account, set_up_curves
+from nose_torch._sample.long_chains import CurveRun
 from nose_torch._sample.misfit import may_wander
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.tensors import JUMP, KINDS, CurveBatch, CurveDraws, Draws
@@ -130,7 +131,7 @@ def _score_of_steps(run: Run, view: PreparedCurve, settings: Settings) -> Tensor
     return _score(run, view, _fits(run, view, settings, theta))
 
 
-def _without_laggards(run: Run, fits: Tensor) -> Run:
+def _without_laggards(run: CurveRun, fits: Tensor) -> CurveRun:
     """A chain that fits far worse than the best is stuck in another account, and goes on from where the best is."""
     means = fits.mean(dim=2)
     top, best = means.max(dim=1, keepdim=True)
@@ -140,10 +141,13 @@ def _without_laggards(run: Run, fits: Tensor) -> Run:
     return run.replace(state=run.state.replace(**{name: own[series, chain] for name, own in vars(run.state).items()}))
 
 
-def _tried_curve(view: PreparedCurve, account: Account, settings: Settings, worker: Worker) -> tuple[Run, Tensor]:
+def _tried_curve(view: PreparedCurve, account: Account, settings: Settings, worker: Worker) -> tuple[CurveRun, Tensor]:
     """A warmed-up run, and its score."""
     view, batch, state = set_up_curves(view, account, settings)
-    run, times = Run.warmed_up(view, batch, state, settings, worker), rows.indices(view.clock).expand_as(view.clock)
+    run, times = (
+        CurveRun.warmed_up(view, batch, state, settings, worker),
+        rows.indices(view.clock).expand_as(view.clock),
+    )
     fits = _fits(run, view, settings, lambda run: run.draws.theta_at(times, batch))
     return _without_laggards(run, fits), _score(run, view, fits)
 
@@ -176,10 +180,10 @@ def _accounts(settings: Settings, seasonal: bool) -> Iterator[Account]:
 
 def contest(
     raw: Raw, searched: np.ndarray, steps: Run | None, settings: Settings, worker: Worker
-) -> tuple[np.ndarray, list[Run]]:
+) -> tuple[np.ndarray, list[CurveRun]]:
     """Which series keep their `steps`, and the warmed-up runs of those that a curve wins. Seasons are looked for in
     the `searched` ones."""
-    entries: list[tuple[Account, np.ndarray, Run]] = []
+    entries: list[tuple[Account, np.ndarray, CurveRun]] = []
     scores = [np.full(len(raw.row), -np.inf)]
     for has, view, seasonal in _views(raw, searched, settings):
         if steps is not None and not seasonal:
@@ -195,8 +199,8 @@ def contest(
             scores.append(np.full(len(has), -np.inf))
             scores[-1][tried] = fetch(score, Wait.VERDICTS)
     best = np.argmax(scores, axis=0)
-    winners: dict[bool, list[Run]] = {}  # steps have other priors than bends and wandering, so they stay apart
+    winners: dict[bool, list[CurveRun]] = {}  # steps have other priors than bends and wandering, so they stay apart
     for number, (account, has, run) in enumerate(entries, start=1):
         if (best == number).any():
             winners.setdefault(account is Account.STEPS, []).append(run.where(best[has] == number))
-    return best == 0, [Run.joined(runs) for runs in winners.values()]
+    return best == 0, [CurveRun.merged(runs) for runs in winners.values()]

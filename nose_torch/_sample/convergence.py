@@ -10,16 +10,14 @@ from torch import Tensor
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample import diagnostics
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.setup import roomier
-from nose_torch._sample.tensors import Batch, Draws
+from nose_torch._sample.tensors import Draws
 
-# A sweep costs in proportion to the length, so short series get more: a higher cap, and up to _FEW_SWEEPS they go on
-# for their count's sake.
+# A sweep costs in proportion to the length, so short series get a higher cap.
 _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
-_FEW_SWEEPS = 32
 _WORTH_A_PART = 200_000  # padded places
 
 
@@ -47,12 +45,11 @@ class Posterior(PerSeries):
         return [part.replace(draws=part.draws.trimmed()) for part in (self.where(quiet), self.where(~quiet))]
 
 
-def verdicts(run: Run, found: diagnostics.Diagnostics, worker: Worker) -> Tensor:
-    batch, short = run.batch, run.batch.length < _SHORT
+def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
+    batch = run.batch
     out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
-    counts_disagree = short & (run.sweeps < _FEW_SWEEPS) & (found.count_rhat > diagnostics.RHAT_LIMIT)
-    under_the_cap = run.doublings < torch.where(short | worker.slow, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
-    needs_sweeps = (~found.converged | counts_disagree) & under_the_cap
+    under_the_cap = run.doublings < torch.where(batch.length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+    needs_sweeps = ~found.converged & under_the_cap
     return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 
 
@@ -61,15 +58,14 @@ def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
     waiting, finished = [run], []
     while waiting:
         run = waiting.pop()
-        found = diagnostics.diagnose(run.batch, run.draws)
-        said = fetch(verdicts(run, found, worker), Wait.VERDICTS)
+        found = diagnostics.diagnose(run, settings.draws)
+        said = fetch(verdicts(run, found), Wait.VERDICTS)
         if (done := said == Verdict.DONE).any():
             sweeps = torch.full_like(run.batch.length, run.sweeps)
-            finished.append(Posterior(run.prepared, run.batch, run.draws, found, sweeps).where(done))
+            draws = run.draws.thinned_to(settings.draws)
+            finished.append(Posterior(run.prepared, run.batch, draws, found, sweeps).where(done))
         if (unsettled := said == Verdict.MORE_SWEEPS).any():
-            waiting.append(run.where(unsettled).doubled(worker))
+            waiting.append(run.where(unsettled).doubled(settings, worker))
         if (crowded := said == Verdict.MORE_SLOTS).any():
-            part = run.where(crowded)
-            again = Run.warmed_up(part.prepared, *roomier(part.batch, part.state, settings), settings, worker)
-            waiting.append(again.drawn(settings.draws, worker))
+            waiting.append(run.where(crowded).with_more_slots(settings, worker))
     return Posterior.joined(finished)

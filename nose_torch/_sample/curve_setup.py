@@ -10,16 +10,18 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
+from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import curve_starts, priors
+from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models import MODELS
 from nose_torch._prepare.prepared import limit_for, spacing_and_edge, usual_distance
 from nose_torch._prepare.robust import robust_sd, running_medians
-from nose_torch._prepare.starts import bounds_of, strongest
+from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.setup import common_batch, tilted, with_slots
-from nose_torch._sample.tensors import KINDS, RHO, SIGMA, TAIL, CurveBatch, CurveState
+from nose_torch._sample.tensors import KINDS, CurveBatch, CurveState
 
 # A height is Gaussian, with one of five SDs that are equally likely and evenly spaced in the log.
 _CLASSES = 5

@@ -1,4 +1,4 @@
-"""Split R-hat and effective sample size, for a batch of series at once."""
+"""Nested R-hat and effective sample size, for a batch of series at once."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,9 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched.records import PerSeries
-from nose_torch._batched.rows import ordered
-from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, Draws, StepBatch
+from nose_torch._batched.rows import evenly, ordered
+from nose_torch._prepare.batch import INTERCEPT, SIGMA
+from nose_torch._sample.run import Run
 
 RHAT_LIMIT = 1.1
 _FEWEST_EFFECTIVE = 50  # draws, or a fifth of them all
@@ -16,8 +17,8 @@ _PROBES = (1, 3, 5, 7, 9)  # tenths of the length
 
 @dataclass(frozen=True)
 class Diagnostics(PerSeries):
-    rhat: Tensor  # (series,): the worst among theta, the intercept, sigma and the count; see `diagnose`
-    count_rhat: Tensor  # with no allowance
+    rhat: Tensor  # (series,): the worst among theta, the intercept, sigma and the count
+    count_rhat: Tensor
     traces: Tensor  # (series, 1 + probe, chain, draw): of the count, and of theta
     converged: Tensor  # (series,)
 
@@ -40,11 +41,27 @@ def _halves(traces: Tensor) -> tuple[Tensor, Tensor]:
     return halves - means, means[..., 0].var(dim=-1)
 
 
-def split_variances(traces: Tensor) -> tuple[Tensor, Tensor]:
-    """From traces (..., chain, draw): the total variance and that within half chains. R-hat squared is their ratio."""
-    centred, between = _halves(traces)
-    squares, half = centred.square().mean(dim=(-2, -1)), centred.shape[-1]
-    return squares + between, squares * half / (half - 1)
+def nested_rhat(traces: Tensor) -> Tensor:
+    """From traces (..., chain, replica, draw). A chain's replicas are independent, given where it started.
+
+    Each chain is split into its early and its late draws, so that a drift from the starts shows as well as a difference
+    between the chains. With W the variance within those groups, B that of their means, and C the part of B that chance
+    accounts for,
+
+        R-hat^2 = 1 + (B - C) / W.
+
+    C is the variance of a mean of replicas. A chain that is one replica takes its draws as independent, which gives the
+    usual split R-hat. A trace that never varies gets 1.
+    """
+    traces = traces - traces[..., :1, :1, :1]
+    half = traces.shape[-1] // 2
+    groups = torch.cat([traces[..., :half], traces[..., -half:]], dim=-3)
+    independent = groups.mean(dim=-1) if groups.shape[-2] > 1 else groups[..., 0, :]
+
+    within = groups.flatten(-2).var(dim=-1).mean(dim=-1)
+    between = independent.mean(dim=-1).var(dim=-1)
+    chance = independent.var(dim=-1).mean(dim=-1) / independent.shape[-1]
+    return torch.where(within + between > 0, 1 + (between - chance) / within, 1).sqrt()
 
 
 def effective_size(traces: Tensor) -> Tensor:
@@ -60,47 +77,22 @@ def effective_size(traces: Tensor) -> Tensor:
     return torch.where(total[..., 0] > 0, size / time.clamp(min=1), size)
 
 
-def _rhat(total: Tensor, within: Tensor, allowance: Tensor | float = 0.0) -> Tensor:
-    return torch.where(total > 0, ((total + allowance) / (within + allowance)).sqrt(), 1.0)
-
-
-def _short_segments(batch: Batch, draws: Draws) -> Tensor | int:
-    if not isinstance(batch, StepBatch):
-        return 0
-    # Arithmetic is quicker than comparing. The gaps in the padding are 0, and are taken off again.
-    short = (batch.reach[:, None, None, None] - draws.places.diff()).clamp_(0, 1).sum(dim=-1, dtype=torch.int32)
-    return (short - (draws.places.shape[-1] - 1 - draws.count).clamp(min=0)).clamp(min=0)
-
-
-def diagnose(batch: Batch, draws: Draws) -> Diagnostics:
-    """Theta's figures are medians over five times.
-
-    A quantity that is pinned down has a huge R-hat for a difference between chains too small to matter, as when one
-    chain lingers on one doubtful change. So each gets an allowance, a variance that is added above and below: 1/2 + K
-    for the count, 0.05^2 for log sigma, and 0.1^2 for theta on the sampler's scale. The count leaves out the edges of
-    short segments: chains seldom trade a faint event for heavy tails, so more sweeps would not settle it.
-    """
+def diagnose(run: Run, kept: int) -> Diagnostics:
+    """Theta's figures are medians over five times. The effective sizes are those of the `kept` draws of each chain."""
+    batch, draws = run.batch, run.draws
     probes = torch.stack([batch.length.long() * tenths // 10 for tenths in _PROBES], dim=1)
-    count = draws.jump_count
-    scalars = [
-        count,
-        count - 2 * _short_segments(batch, draws),
-        draws.nuisance[..., SIGMA].log(),
-        draws.nuisance[..., INTERCEPT],
-    ]
-    traces = torch.cat([torch.stack(scalars, dim=1), draws.theta_at(probes, batch).movedim(-1, 1)], dim=1)
-    total, within = split_variances(traces)
-    watched = [
-        _rhat(total[:, 1], within[:, 1], 0.5 + traces[:, 0].mean(dim=(1, 2))),
-        _rhat(total[:, 2], within[:, 2], 0.05**2),
-        _rhat(total[:, 3], within[:, 3]),
-        ordered(_rhat(total[:, 4:], within[:, 4:], 0.1**2))[:, len(_PROBES) // 2],
-    ]
-    worst = torch.stack(watched).amax(dim=0)
-    kept = torch.cat([traces[:, :1], traces[:, 4:]], dim=1)
-    found = Diagnostics(worst, _rhat(total[:, 0], within[:, 0]), kept, worst <= RHAT_LIMIT)
+    theta = draws.theta_at(probes, batch).movedim(-1, 1)
+    traces = torch.cat([draws.jump_count[:, None], theta], dim=1)
+    nuisance = torch.stack([draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=1)
+
+    of_count, of_theta = nested_rhat(run.by_replica(traces, once_a_sweep=False)).split([1, len(_PROBES)], dim=1)
+    of_nuisance = nested_rhat(run.by_replica(nuisance, once_a_sweep=True))
+    worst = torch.cat([of_count, ordered(of_theta)[:, len(_PROBES) // 2, None], of_nuisance], dim=1).amax(dim=1)
+    # Levels are continuous, so chains whose theta stays put have not moved at all, however well their starts agree.
+    moves = (theta[..., 1 : run.plan.draws] != theta[..., :1]).flatten(1).any(dim=1)
+    found = Diagnostics(worst, of_count[:, 0], evenly(traces, kept, dim=-1), (worst <= RHAT_LIMIT) & moves)
     if not batch.shared.intercept_precision:
         return found
-    # Against a regressor far from zero, theta creeps along with the intercept, by less than its allowance.
-    enough = found.figures()["ess"] >= min(_FEWEST_EFFECTIVE, count[0].numel() / 5)
+    # Against a regressor far from zero, theta only creeps along with the intercept, so it takes more starts.
+    enough = found.figures()["ess"] >= min(_FEWEST_EFFECTIVE, kept * theta.shape[2] / 5)
     return found.replace(converged=found.converged & enough)

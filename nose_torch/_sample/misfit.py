@@ -18,8 +18,8 @@ from nose_torch._prepare.models.counts import counts_of, stabilised
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.robust import lag_correlation, robust_sd, running_medians
 from nose_torch._prepare.seasons import FEWEST_CYCLES
+from nose_torch._prepare.segments import bounds_of
 from nose_torch._prepare.spectrum import Moves, has_lines
-from nose_torch._prepare.starts import bounds_of
 from nose_torch._prepare.wild import PLAIN_JUMP
 
 _FEWEST_POINTS = 12

@@ -11,19 +11,14 @@ from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models import MODELS, Group
 from nose_torch._prepare.models.counts import rediscounted
 from nose_torch._prepare.prepared import Prepared
-from nose_torch._prepare.starts import bounds_of
+from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample import misfit
 from nose_torch._sample.accounts import contest
 from nose_torch._sample.convergence import Posterior, converge
+from nose_torch._sample.long_chains import CurveRun
 from nose_torch._sample.misfit import Doubt
 from nose_torch._sample.run import Run, Worker, typical_places
-from nose_torch._sample.setup import set_up_steps, with_slots
-
-
-def _steps(prepared: Prepared, settings: Settings, worker: Worker, weight: float) -> Run:
-    """`weight` is for the progress bar."""
-    run = Run.warmed_up(prepared, *set_up_steps(prepared, settings), settings, worker, weight / 3)
-    return run.drawn(settings.draws, worker, 2 * weight / 3)
+from nose_torch._sample.short_chains import StepRun
 
 
 def _finds_backgrounds(settings: Settings) -> bool:
@@ -50,32 +45,28 @@ def _doubts(run: Run, raw: Raw, smoothness: misfit.Smoothness, settings: Setting
     return fetch((doubts * open_)[:, 0], Wait.VERDICTS)
 
 
-def _with_true_dispersion(run: Run, settings: Settings, worker: Worker) -> Run:
+def _with_true_dispersion(run: StepRun, settings: Settings, worker: Worker) -> StepRun:
     """Counts start again where the steps leave more or less dispersion than was first thought."""
     places = typical_places(run.draws, run.batch.data.shape[1])
     revised, differs = rediscounted(run.prepared, bounds_of(places, run.prepared.length), settings)
     again = fetch(differs[:, 0], Wait.VERDICTS)
     if not again.any():
         return run
-    return _joined([_steps(revised.where(again), settings, worker, 0.0), *[run.where(~again)] * (not again.all())])
-
-
-def _joined(runs: list[Run]) -> Run:
-    run = Run.joined(runs)
-    return run.replace(state=with_slots(run.state, run.batch))
+    kept = [] if again.all() else [run.where(~again)]
+    return StepRun.merged([StepRun.started(revised.where(again), settings, worker, 0.0), *kept])
 
 
 def sample(group: Group, worker: Worker) -> list[Posterior]:
     """In a few parts, each of steps or of curves."""
     prepared, packed, settings = group.prepared, group.packed, group.settings
-    curves: list[Run] = []
+    curves: list[CurveRun] = []
     tested = _finds_backgrounds(settings) and settings.model != "trend"
     smoothness = misfit.smoothness(prepared, settings) if tested else None
     steps, smooth = None, _never_steps(prepared, smoothness, settings)
     if smooth.any():
         curves += contest(Raw.of(packed, prepared.where(smooth).row), smooth[smooth], None, settings, worker)[1]
     if not smooth.all():
-        steps = _steps(prepared.where(~smooth), settings, worker, 0.5)
+        steps = StepRun.started(prepared.where(~smooth), settings, worker, 0.5)
     if steps and (settings.period or smoothness):
         raw = Raw.of(packed, steps.prepared.row)
         doubts = np.full(len(raw.row), Doubt.PLAIN)  # a given season is always tried
@@ -87,5 +78,5 @@ def sample(group: Group, worker: Worker) -> list[Posterior]:
             steps, curves = steps.where(kept) if kept.any() else None, curves + won
     if steps and settings.model in COUNT_MODELS and settings.noise != "gaussian":
         steps = _with_true_dispersion(steps, settings, worker)
-    runs = [*filter(None, [steps]), *(_joined([run]).drawn(settings.draws, worker, 0.1) for run in curves)]
+    runs = [*filter(None, [steps]), *(run.drawn(settings.draws, worker, 0.1) for run in curves)]
     return [part for run in runs for part in converge(run, settings, worker).by_width()]

@@ -1,27 +1,28 @@
-"""Chains in progress, and the ways to take them further."""
+"""Where a chunk runs, and its chains in progress."""
 
+import abc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._prepare.prepared import Prepared
-from nose_torch._sample.engines import Sampler, Spread
+from nose_torch._sample.engines import Sampler
 from nose_torch._sample.memory import OverBudgetError, bytes_needed
-from nose_torch._sample.tensors import SCANS_PER_SWEEP, Batch, Draws, Plan, State, StepBatch
+from nose_torch._sample.setup import with_slots
+from nose_torch._sample.tensors import Draws, Plan, State
 
-_THIN = 2
 _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
 _TYPICAL_AMONG = 16  # draws of each chain
-_SETTLING_SWEEPS = 1
-_SETTLING_SWEEPS_OF_CURVES = 3  # bends start some way off, and rho would take up what they miss before they can move
-_FEWEST_WARMUP_SWEEPS = 4
-_GUIDE_SWEEPS, _GUIDE_DRAWS = 2, 4
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,12 @@ class Worker:
     """Where and how a chunk runs."""
 
     sample: Sampler
+    path_filter: PathFilter
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
     engine: str = "fused"
     budget: float = math.inf  # bytes
-
-    @property
-    def slow(self) -> bool:
-        """Whether a sweep mixes less, so that steps need a longer warm-up and a higher cap."""
-        return self.engine == "torch"
 
     def check_memory(self, batch: Batch, settings: Settings) -> None:
         """Chunks are planned for the usual number of changes. How many there are shows only now."""
@@ -50,6 +47,9 @@ class Worker:
     def check(self) -> None:
         self.tick(0.0)
 
+    def filter_paths(self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int) -> Walks:
+        return self.path_filter(batch, grid, lanes, paths, self.check, self.spread)
+
     def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
         """`weight` is the share of the chunk's work that the progress bar gives it."""
         state, draws = self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
@@ -57,47 +57,35 @@ class Worker:
 
 
 @dataclass(frozen=True)
-class Run(PerSeries):
+class Run(PerSeries, abc.ABC):
+    """Of steps or of curves."""
+
     prepared: Prepared
     batch: Batch
     state: State
-    draws: Draws
+    draws: Draws  # at least as many as the user asked for
     plan: Plan  # the last one
-    doublings: int = 0
+    sweeps: int  # of each chain so far
+    doublings: int
+
+    @abc.abstractmethod
+    def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
+        """From (..., draw) to (..., replica, draw), as `diagnostics.nested_rhat` takes them. Some quantities change
+        only `once_a_sweep`."""
+
+    @abc.abstractmethod
+    def doubled(self, settings: Settings, worker: Worker) -> Self:
+        """With new draws, from about twice the work."""
+
+    @abc.abstractmethod
+    def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
+        """With new draws, from chains that have more room for jumps."""
 
     @classmethod
-    def warmed_up(
-        cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker, weight: float = 0.0
-    ) -> "Run":
-        """With a few draws from the end of the warm-up."""
-        worker.check_memory(batch, settings)
-        warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (4 * SCANS_PER_SWEEP))
-        warmup *= 1 if isinstance(batch, StepBatch) and not worker.slow else 2
-        thin = _GUIDE_SWEEPS * SCANS_PER_SWEEP // _GUIDE_DRAWS
-        settling = _SETTLING_SWEEPS if isinstance(batch, StepBatch) else _SETTLING_SWEEPS_OF_CURVES
-        plan = Plan(0, settling, warmup - _GUIDE_SWEEPS, _GUIDE_DRAWS, thin)
-        return cls(prepared, batch, *worker.run(batch, state, plan, weight), plan)
-
-    @property
-    def sweeps(self) -> int:
-        return self.plan.sweeps.stop
-
-    def drawn(self, draws: int, worker: Worker, weight: float = 0.0, thin: int = _THIN) -> "Run":
-        """New draws. For steps, a few old ones of each chain are the guides, so each tries what the others found."""
-        batch, plan = self.batch, Plan(self.sweeps, 0, self.sweeps, draws, thin)
-        if isinstance(batch, StepBatch):
-            guides = self.draws.every(self.draws.count.shape[2] // _GUIDE_DRAWS).places
-            batch = batch.replace(guides=guides.transpose(1, 2).flatten(1, 2))
-        state, new = worker.run(batch, self.state, plan, weight)
-        return self.replace(batch=batch, state=state, draws=new, plan=plan)
-
-    def doubled(self, worker: Worker) -> "Run":
-        """Twice the sweeps for as many draws: keep every second one, and thin the new ones to match."""
-        draws = self.draws.count.shape[2]
-        later = self.drawn(draws - draws // 2, worker, thin=2 * self.plan.thin)
-        return later.replace(
-            draws=self.draws.joined([self.draws.every(2), later.draws], 2), doublings=self.doublings + 1
-        )
+    def merged(cls, runs: Sequence[Self]) -> Self:
+        """The series of runs that have all gone equally far."""
+        run = cls.joined(runs)
+        return run.replace(state=with_slots(run.state, run.batch))
 
 
 def typical_places(draws: Draws, width: int) -> Tensor:

@@ -1,6 +1,6 @@
-"""From prepared series to what a sampler takes: the batch, with its priors, and the chains' starts."""
+"""From prepared series to what a sampler takes: the batch, with its priors and its room for jumps."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -8,20 +8,25 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
-from nose_torch._prepare.intercept import starts_with_an_intercept
+from nose_torch._prepare.batch import Batch, Shared, StepBatch
 from nose_torch._prepare.models import MODELS, Model
 from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for, spacing_and_edge
-from nose_torch._prepare.starts import Start, starts
-from nose_torch._sample.tensors import INTERCEPT, SIGMA, Batch, CurveBatch, Shared, State, StepBatch
+from nose_torch._prepare.segments import point_sd, point_terms
+from nose_torch._sample.tensors import CurveBatch, State
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
 _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
+_LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}  # the nonlocal slab's scale
+_LARGEST_SHARE_SLAB = 2.0
+
+_Batch = TypeVar("_Batch", bound=Batch)
 
 
 def usual_room(length: Any) -> Any:
@@ -29,8 +34,17 @@ def usual_room(length: Any) -> Any:
     return 48 + 16 * (length // 2048)
 
 
+def streams(seed: int, number: int, device: torch.device) -> Tensor:
+    """(1, number): see `Shared.streams`. Asking for more only adds to them."""
+    keys = np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)
+    return torch.as_tensor(keys[None], device=device)
+
+
+def _room_for(jumps: Tensor, length: Tensor, limit: Tensor) -> Tensor:
+    return (24 * ((jumps + 1) // 16 + 1)).clamp(usual_room(length), None).minimum(limit)
+
+
 def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> Shared:
-    streams = np.random.SeedSequence(settings.seed).generate_state(settings.chains, np.uint64).view(np.int64)
     return Shared(
         model.family,
         slab=settings.slab,
@@ -38,17 +52,15 @@ def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> 
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
         tails=like.new_tensor(priors.tail_table(model, settings.noise, wandering)),
         correlations=like.new_tensor(priors.correlation_table(model, settings.noise, wandering)),
-        streams=torch.as_tensor(streams[None], device=like.device),
+        streams=streams(settings.seed, settings.chains, like.device),
     )
 
 
 def common_batch(prepared: Prepared, model: Model, settings: Settings, jumps: Tensor, wandering: bool = False) -> Batch:
     """With room for more than the `jumps` (series, 1) that the chains start from."""
     length, limit = prepared.length, limit_for(prepared.length, settings)
-    (spacing, edge), room = (
-        spacing_and_edge(length, settings),
-        (24 * ((jumps + 1) // 16 + 1)).clamp(usual_room(length), None).minimum(limit),
-    )
+    spacing, edge = spacing_and_edge(length, settings)
+    room = _room_for(jumps, length, limit)
     wholes = {
         "length": length,
         "spacing": spacing,
@@ -85,37 +97,49 @@ def tilted(log_prior: Tensor, batch: Batch) -> Tensor:
     )
 
 
-def roomier(batch: Batch, state: State, settings: Settings) -> tuple[Batch, State]:
-    """The same chains, with four times the room for jumps."""
-    room = (4 * batch.room).minimum(batch.limit)
+def _with_room(batch: _Batch, room: Tensor, settings: Settings) -> _Batch:
     log_prior = priors.place_table(batch.length.long()[:, None], room[:, None], settings)
-    batch = batch.replace(room=room, log_prior=tilted(log_prior, batch))
+    return batch.replace(room=room, log_prior=tilted(log_prior, batch))
+
+
+def with_room_for(batch: _Batch, jumps: Tensor, settings: Settings) -> _Batch:
+    """With room for more than so many jumps (series,), as far as L allows."""
+    room = _room_for(jumps, batch.length, batch.limit).maximum(batch.room).int()
+    return _with_room(batch, room, settings) if any_left(room > batch.room) else batch
+
+
+def roomier(batch: _Batch, state: State, settings: Settings) -> tuple[_Batch, State]:
+    """The same chains, with four times the room for jumps."""
+    batch = _with_room(batch, (4 * batch.room).minimum(batch.limit), settings)
     return batch, with_slots(state, batch)
 
 
-def _slab_precision(prepared: Prepared, start: Start, settings: Settings) -> Tensor:
-    if settings.slab_precision is not None or settings.slab == "cauchy":
-        return torch.full_like(start.slab_scale, settings.slab_precision or 1.0)
-    if settings.slab == "nonlocal":
-        return 1 / start.slab_scale
-    # The paper's adaptive precision with delta = 1: one over the total absolute difference.
-    return 1 / rows.total(prepared.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:]).clamp(min=1e-6)
+def learns_its_slab(settings: Settings) -> bool:
+    is_linear = MODELS[settings.model].family is Family.LINEAR
+    return is_linear and settings.slab == "nonlocal" and settings.slab_precision is None
 
 
-def set_up_steps(prepared: Prepared, settings: Settings) -> tuple[StepBatch, State]:
-    model, length = MODELS[settings.model], prepared.length
-    if model.has_intercept and model.family is Family.LINEAR:
-        start, intercept = starts_with_an_intercept(prepared, settings)
-    else:
-        start, intercept = starts(prepared, model.family, settings), torch.zeros_like(prepared.unit)
-    common = common_batch(prepared, model, settings, start.count.amax(dim=1, keepdim=True))
-    places = start.bounds[..., 1:-1]
-    batch = StepBatch(
+def _slab_precision(batch: Batch, real: Tensor, settings: Settings) -> Tensor:
+    """(series,). It is 1 for now where it is learned from the paths."""
+    family = batch.shared.family
+    one = torch.ones_like(batch.variance_scale)
+    if settings.slab_precision is not None or settings.slab == "cauchy" or learns_its_slab(settings):
+        return (settings.slab_precision or 1.0) * one
+    if settings.slab == "laplace":  # the paper's adaptive precision with delta = 1
+        return 1 / rows.total(batch.data[..., 0].sum(dim=2).diff().abs(), real[:, 1:])[:, 0].clamp(min=1e-6)
+    if family is Family.SHARE:  # few trials are loud noise, in which only large jumps can be told apart
+        sd = point_sd(rows.total(point_terms(batch, 0 * one[:, None])), batch)[:, 0]
+        return 1 / (sd / 2).clamp(_LOG_SLAB[family], _LARGEST_SHARE_SLAB)
+    return one / _LOG_SLAB[family]
+
+
+def step_batch(prepared: Prepared, settings: Settings) -> StepBatch:
+    """With no guides yet."""
+    model = MODELS[settings.model]
+    common = common_batch(prepared, model, settings, 0 * prepared.length)
+    return StepBatch(
         **vars(common),
-        slab_precision=_slab_precision(prepared, start, settings)[:, 0],
+        slab_precision=_slab_precision(common, prepared.real, settings),
         crowding=priors.crowding(model.family),
-        guides=torch.where(places < length[..., None], places, NOWHERE).int(),
+        guides=torch.full_like(common.length, NOWHERE)[:, None, None],
     )
-    nuisance = start.levels.new_zeros((*start.count.shape, 4))
-    nuisance[..., INTERCEPT], nuisance[..., SIGMA] = intercept, 1
-    return batch, with_slots(State(start.count.int(), start.bounds.int(), start.levels, nuisance), batch)

@@ -1,4 +1,4 @@
-"""The tensors that pass between packing, the engines and the summaries.
+"""The tensors that pass between the engines and the summaries.
 
 Segment k of a chain covers places[k] <= t < places[k + 1]. `slot` is the most changes that a chain of the batch may
 hold.
@@ -13,55 +13,9 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._prepare.prepared import Family
+from nose_torch._prepare.batch import Batch
 
-SCANS_PER_SWEEP = 16
-INTERCEPT, SIGMA, RHO, TAIL = range(4)
-
-
-@dataclass(frozen=True)
-class Shared:
-    """What all series of a batch have in common."""
-
-    family: Family
-    slab: str
-    level_precision: float  # of the first level's Gaussian prior
-    intercept_precision: float  # 0 holds the intercept where it is
-    tails: Tensor  # (option, 4), see priors.tail_table
-    correlations: Tensor  # (option, 3), see priors.correlation_table
-    # (1, chain) keys of the random numbers. All series use the same ones, so that none depends on its place in a batch.
-    # (series, chain) gives each its own.
-    streams: Tensor
-
-
-@dataclass(frozen=True)
-class Batch(PerSeries):
-    """What a sampler is given, be it of steps or of curves."""
-
-    PADDING: ClassVar = {"log_prior": -torch.inf, "bend_prior": -torch.inf, "guides": NOWHERE, "leaps": NOWHERE}
-
-    shared: Shared
-    data: Tensor  # (series, time, replicate, 3), see Prepared.data; 0 where padded
-    length: Tensor  # (series,), as are the next eight
-    spacing: Tensor
-    edge: Tensor
-    reach: Tensor  # a segment between two jumps is short if it is under this
-    limit: Tensor  # L
-    room: Tensor  # the most jumps that its slots allow for now
-    variance_shape: Tensor
-    variance_scale: Tensor
-    variance_floor: Tensor
-    log_prior: Tensor  # (series, most jumps + 1), see priors.place_table
-    place_prior: Tensor  # (series, time): added to the log prior for a jump there; (series, 1) of 0 for none
-
-
-@dataclass(frozen=True)
-class StepBatch(Batch):
-    slab_precision: Tensor  # (series,): 1 / scale
-    crowding: tuple[float, float, float]  # see priors.crowding
-    # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They
-    # are fixed during a run, so they change how fast the chains mix and not where to.
-    guides: Tensor
+STEP_SCANS, CURVE_SCANS = 8, 16  # in a sweep
 
 
 @dataclass(frozen=True)
@@ -105,6 +59,9 @@ class Draws(PerSeries):
     def every(self, stride: int) -> Self:
         """The last of each so many draws."""
         return self.replace(**{name: tensor[:, :, stride - 1 :: stride] for name, tensor in vars(self).items()})
+
+    def thinned_to(self, draws: int) -> Self:
+        return self.replace(**{name: rows.evenly(tensor, draws, dim=2) for name, tensor in vars(self).items()})
 
     def segments_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
@@ -200,19 +157,20 @@ class CurveDraws(Draws):
 
 @dataclass(frozen=True)
 class Plan:
-    """One run of an engine. A sweep is one nuisance update and SCANS_PER_SWEEP scans of the step function."""
+    """One run of an engine. A sweep is one nuisance update and a few scans of the changes."""
 
     first_sweep: int
-    settled_from: int  # before this sweep, the tail and rho keep their starting values
+    settled_from: int  # before this sweep, a curve's tail and rho keep their starting values
     recorded_from: int
     draws: int
     thin: int = 1  # scans per draw
+    scans: int = STEP_SCANS  # per sweep
 
     @property
     def sweeps(self) -> range:
-        return range(self.first_sweep, self.recorded_from + -(-self.draws * self.thin // SCANS_PER_SWEEP))
+        return range(self.first_sweep, self.recorded_from + -(-self.draws * self.thin // self.scans))
 
     def draw_after(self, sweep: int, scan: int) -> int | None:
         """Which draw is recorded after this scan, if any."""
-        done, skipped = divmod((sweep - self.recorded_from) * SCANS_PER_SWEEP + scan + 1, self.thin)
+        done, skipped = divmod((sweep - self.recorded_from) * self.scans + scan + 1, self.thin)
         return done - 1 if 0 < done <= self.draws and not skipped else None

@@ -1,5 +1,6 @@
 """No Python runs per series, and nothing leaves the device but through the listed waits."""
 
+import dataclasses
 import re
 import sys
 import threading
@@ -10,19 +11,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from stages import curve_batch, prepare, run
+from stages import curve_batch, from_paths, prepare, run, worker
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import nose_torch
 from nose_torch._batched import host
+from nose_torch._batched.records import PerSeries
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run.stages import fit_chunk
-from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import moved
-from nose_torch._sample.run import Worker
-from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan
 
 CPU, META = torch.device("cpu"), torch.device("meta")
@@ -82,33 +81,42 @@ class OneDevice(TorchDispatchMode):
 
 
 def replayed(panel, settings, monkeypatch):
-    """Runs a chunk on the CPU. Then again on the meta device, where the waits and the sampler give what they gave."""
-    tape, read, sample = [], host._read, engines.sampler(engines.choose("auto", CPU))
+    """Runs a chunk on the CPU. Then again on the meta device, where the waits and the engine give what they gave."""
+    tape, read, real = [], host._read, worker()
 
     def taping(call):
         return lambda *arguments: tape.append(call(*arguments)) or tape[-1]
+
+    def untaped(engine):
+        """An engine has waits of its own."""
+
+        def call(*arguments):
+            before, result = len(tape), engine(*arguments)
+            del tape[before:]
+            return result
+
+        return call
 
     def play_read(tensor, why):
         assert tensor.is_meta and tensor.shape == tape[0].shape
         return tape.pop(0)
 
-    def play_sample(batch, state, *_):
-        assert all(
-            tensor.is_meta for tensor in [*vars(batch).values(), *vars(state).values()] if torch.is_tensor(tensor)
-        )
-        return [moved(record, META, torch.float64) for record in tape.pop(0)]
-
-    def untaped(*arguments):
-        """The torch engine has waits of its own."""
-        before, result = len(tape), sample(*arguments)
-        del tape[before:]
-        return result
+    def play_engine(*given):
+        records = [record for record in given if isinstance(record, PerSeries)]
+        assert all(value.is_meta for record in records for value in vars(record).values() if torch.is_tensor(value))
+        result = tape.pop(0)
+        if isinstance(result, PerSeries):
+            return moved(result, META, torch.float64)
+        return [moved(record, META, torch.float64) for record in result]
 
     monkeypatch.setattr(host, "_read", lambda *given: taping(read)(*given).copy())
-    fits = fit_chunk(panel, settings, Worker(taping(untaped), CPU, engines.one_by_one, lambda share: None))
+    taped = dataclasses.replace(
+        real, sample=taping(untaped(real.sample)), path_filter=taping(untaped(real.path_filter))
+    )
+    fits = fit_chunk(panel, settings, taped)
     monkeypatch.setattr(host, "_read", play_read)
     with OneDevice():
-        fit_chunk(panel, settings, Worker(play_sample, META, engines.one_by_one, lambda share: None))
+        fit_chunk(panel, settings, dataclasses.replace(real, sample=play_engine, path_filter=play_engine, device=META))
     assert not tape
     return fits
 
@@ -163,7 +171,7 @@ def test_the_torch_engine_sums_in_one_place(kind, steps):
             return func(*args, **kwargs or {})
 
     callers, settings, y = set(), resolve(chains=2), [steps(0, 5, each=20)]
-    batch, state = set_up_steps(prepare(settings, y), settings) if kind == "steps" else curve_batch(settings, y)
+    batch, state = from_paths(prepare(settings, y), settings) if kind == "steps" else curve_batch(settings, y)
     with Callers():
         run("torch", batch, state, Plan(0, 0, 0, 1))
     assert "running_sums" in callers <= {"running_sums", "total"}

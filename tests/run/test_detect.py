@@ -10,6 +10,7 @@ import torch
 
 import nose_torch
 from nose_torch import detect
+from nose_torch._filter import refits
 from nose_torch._run import halving
 
 SETTINGS = {"mean": "S.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
@@ -127,12 +128,18 @@ def test_a_series_that_does_not_converge_gets_more_sweeps_and_a_status(steps, mo
     monkeypatch.setattr("nose_torch._sample.diagnostics.RHAT_LIMIT", 0.5)
     stuck = detect(y).summary()
     assert (usual["status"][0], usual["sweeps"][0]) == ("ok", 12)
-    assert (stuck["status"][0], stuck["sweeps"][0]) == ("not converged", 132)
+    assert (stuck["status"][0], stuck["sweeps"][0]) == ("not converged", 252)
 
 
 def test_a_series_that_fills_its_slots_is_run_with_more(steps, monkeypatch):
-    monkeypatch.setattr("nose_torch._sample.setup.usual_room", lambda length: 0 * length + 1)
-    monkeypatch.setattr("nose_torch._prepare.starts._THRESHOLDS", (1e9,))
+    """Its paths are cut down to the few slots that it has, so the chains have to find the rest."""
+    within = refits.within_the_limit
+    monkeypatch.setattr("nose_torch._sample.setup._room_for", lambda jumps, length, limit: 0 * length + 1)
+    monkeypatch.setattr("nose_torch._sample.starts.with_room_for", lambda batch, *rest: batch)
+    monkeypatch.setattr(
+        "nose_torch._filter.refits.within_the_limit",
+        lambda batch, paths, *rest: within(batch.replace(limit=batch.room), paths, *rest),
+    )
     assert len(detect(steps(*[0, 6] * 20, each=40), noise="gaussian", draws=256).change_points[0]) == 39
 
 

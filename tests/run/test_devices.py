@@ -49,7 +49,7 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
     warp = {"launch": note, "device_from_torch": str, "stream_from_torch": lambda own: (own, launch._LOCK._is_owned())}
     monkeypatch.setattr(launch, "wp", SimpleNamespace(**warp))
-    launch.Launcher("linear", {}, {"count": SimpleNamespace(device=SECOND_GPU)}, {}).run(range(8), range(3, 5))
+    launch.Launcher("linear", {}, {}, {"count": SimpleNamespace(device=SECOND_GPU)}).run(range(8), range(3, 5))
     assert launched == [(part, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
 
 

@@ -4,16 +4,14 @@ import sys
 import pytest
 import torch
 from scipy import stats
-from stages import CPU, curve_batch, prepare, run
+from stages import CPU, curve_batch, from_paths, prepare, run
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nose_torch
 from nose_torch._input.settings import resolve
 from nose_torch._sample import engines
-from nose_torch._sample.diagnostics import effective_size, split_variances
 from nose_torch._sample.engines import narrow, reference
-from nose_torch._sample.setup import set_up_steps
 from nose_torch._sample.tensors import Plan
 
 SETTINGS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
@@ -26,7 +24,7 @@ DEVICES = [f"cuda:{number}" for number in range(torch.cuda.device_count())] + [
 def packed(model, chains=2, length=130, device=CPU):
     made, settings = nose_torch.simulate(SETTINGS[model], 1), resolve(model=model, chains=chains)
     x = None if made.x is None else made.x[:, :length]
-    return set_up_steps(prepare(settings, made.y[:, :length], x, device=device), settings)
+    return from_paths(prepare(settings, made.y[:, :length], x, device=device), settings)
 
 
 def chain_means(sample, batch, state):
@@ -59,7 +57,7 @@ def test_float32_agrees_with_float64():
 
 def test_only_safe_series_go_to_a_device_without_float64(steps):
     settings, seen = resolve(), []
-    batch, state = set_up_steps(prepare(settings, [steps(0, jump) for jump in (2, 5000)]), settings)
+    batch, state = from_paths(prepare(settings, [steps(0, jump) for jump in (2, 5000)]), settings)
 
     def spy(batch, *rest):
         seen.append((batch.data.dtype, batch.shared.tails.dtype, float(batch.data.abs().max()) > 1000))
@@ -71,13 +69,12 @@ def test_only_safe_series_go_to_a_device_without_float64(steps):
 
 
 @pytest.mark.parametrize("model", ["mean", "poisson", "scale", "regression"])
-def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model, monkeypatch):
+def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model):
     """Meta tensors have no values to read back, and fake ones refuse to mix devices."""
-    monkeypatch.setattr(reference.steps, "SCANS_PER_SWEEP", 3)
     batch, state = packed(model)
     with FakeTensorMode(allow_non_fake_inputs=True):
         batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
-        state, draws = run(reference.sample, batch, state, Plan(0, 0, 0, 1))
+        state, draws = run(reference.sample, batch, state, Plan(0, 0, 0, 1, scans=4))
     assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
 
 
@@ -89,11 +86,11 @@ def test_the_torch_engine_issues_few_operations_however_long_the_series(steps):
 
     counts, settings = [], resolve(chains=2)
     for each in (50, 2000):
-        batch, state = set_up_steps(prepare(settings, [steps(0, 3, 0, each=each)]), settings)
+        batch, state = from_paths(prepare(settings, [steps(0, 3, 0, each=each)]), settings)
         counts.append(0)
         with Counter():
-            run("torch", batch, state, Plan(0, 0, 0, 16, 2))
-    assert max(counts) < 2 * 13_000
+            run("torch", batch, state, Plan(0, 0, 0, 16))
+    assert max(counts) < 2 * 8_000  # two sweeps
 
 
 def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
@@ -102,9 +99,9 @@ def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
 
     batch, state, meta = *packed("mean"), torch.device("meta")
     batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
-    structs = fused.arguments(batch, state, state.empty_draws(4))
+    structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 0, 4)), fused.scratch(batch, state, 2))
     assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
-    assert structs[1]["table"].stride(0) == 3
+    assert structs[-1]["table"].stride(0) == 3
 
 
 @pytest.mark.parametrize("kind", ["steps", "curves"])
@@ -156,12 +153,3 @@ def test_gpu_agrees_with_cpu(engine, model, device):
 def test_detect_follows_the_input_to_its_gpu(device, steps):
     result = nose_torch.detect(torch.tensor(steps(0, 9), dtype=torch.float32, device=device))
     assert (result.change_points[0].tolist(), result.settings["device"]) == ([100], device.split(":")[0])
-
-
-def test_rhat_and_ess_match_arviz(random):
-    arviz = pytest.importorskip("arviz")
-    traces = random.normal(size=(4, 400)).cumsum(axis=1) * 0.05 + random.normal(size=(4, 400))
-    (total, within), ess = split_variances(torch.tensor(traces)), effective_size(torch.tensor(traces))
-    assert float((total / within).sqrt()) == pytest.approx(arviz.rhat(traces, method="split"))
-    assert float(ess) == pytest.approx(arviz.ess(traces, method="mean"), rel=0.05)  # the last lags are cut differently
-    assert effective_size(torch.ones(4, 20)) == 80

@@ -15,10 +15,10 @@ from nose_torch._prepare.models import MODELS
 from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS, correlation_table
 from nose_torch._sample.engines.reference import jumps, noise, sites
-from nose_torch._sample.setup import set_up_steps
+from nose_torch._sample.setup import step_batch
 from nose_torch._sample.tensors import Plan, State
 
-LANES, LENGTH, LIMIT, ROUNDS = 4000, 40, 3, 4
+LANES, LENGTH, LIMIT, ROUNDS = 4000, 40, 3, 6
 BOUND = stats.norm.isf(0.001 / 2 / 100)  # about 100 comparisons in all
 SLAB_PRECISION = 1.5
 
@@ -41,9 +41,9 @@ def template(model, random):
     given["trials"] = 6 if model == "binomial" else None
     prepared = prepare(dataclasses.replace(settings, noise="gaussian"), y[None], **given)
     one = torch.ones_like(prepared.unit)
-    batch = set_up_steps(
+    batch = step_batch(
         prepared.replace(variance_shape=4 * one, variance_scale=3 * one, variance_floor=0 * one), settings
-    )[0]
+    )
     tails = batch.shared.tails.clone()
     tails[:, 2] = 0
     shared = dataclasses.replace(

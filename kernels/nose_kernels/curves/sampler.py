@@ -78,7 +78,8 @@ def _passes(problem: Problem, state: State, lane: int, plan: Plan, sweep: int, i
     noise = open_noise(problem, state, lane, interleaved)
     if sweep > 0:
         write_residuals(curve, noise)
-        update_noise(noise, fold(key, 0), sweep, sweep < plan.settled_from, True)
+        settled = sweep >= plan.settled_from
+        update_noise(noise, fold(key, 0), settled and sweep % 2 == 1, settled, True)
     state.nuisance[lane] = wp.vec4d(ZERO, noise.sigma, noise.rho, real(noise.tail))
     curve.rho = noise.rho
     to_precisions(curve, noise, sweep > 0)

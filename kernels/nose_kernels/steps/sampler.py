@@ -58,23 +58,24 @@ def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d
 
 @wp.func
 def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint64) -> None:
-    """Scans take turns: births and deaths in tiles and at a guide; then shifts and levels, and now and then bumps."""
+    """Scans take turns: levels and shifts, and now and then bumps; then births and deaths in tiles and at a guide. The
+    levels come first, to take a new chain off the filter's grid."""
     guide = dense(guides[(scan >> 1) % guides.shape[0]])
     if scan % 2 == 0:
-        jump_moves(chain, SINGLES, guide, fold(key, 0))
-        jump_moves(chain, GUIDED, guide, fold(key, 1))
-    else:
-        if scan % 8 == 3:
-            jump_moves(chain, wp.where(scan % 16 == 3, NARROW_BUMPS, WIDE_BUMPS), guide, fold(key, 0))
-        shift_moves(chain, fold(key, 2), scan % 8 == 1)
-        if scan % 16 == 1:
+        if scan % 16 == 12:
             level_moves(chain, fold(key, 3), True)
         else:
             level_moves(chain, fold(key, 3), False)
+        shift_moves(chain, fold(key, 2), scan % 8 == 0)
+        if scan % 8 == 2:
+            jump_moves(chain, wp.where(scan % 16 == 2, NARROW_BUMPS, WIDE_BUMPS), guide, fold(key, 0))
+    else:
+        jump_moves(chain, SINGLES, guide, fold(key, 0))
+        jump_moves(chain, GUIDED, guide, fold(key, 1))
 
 
 @wp.func
-def _passes(problem: Problem, state: State, lane: int, family: int, plan: Plan, sweep: int, interleaved: bool) -> None:
+def _passes(problem: Problem, state: State, lane: int, family: int, sweep: int, interleaved: bool) -> None:
     chain = _open_chain(problem, state, lane, family, interleaved)
     series = lane // problem.chains
     data = Data(
@@ -84,7 +85,7 @@ def _passes(problem: Problem, state: State, lane: int, family: int, plan: Plan, 
     noise.floors = scratch(state.floors, lane, interleaved)
     noise.has_floors = chain.family == SPREAD
     key = fold(fold(wp.uint64(state.stream[lane]), sweep), 0)
-    refresh(problem, chain, data, noise, key, sweep, sweep < plan.settled_from)
+    refresh(problem, chain, data, noise, key)
     state.nuisance[lane] = wp.vec4d(data.intercept, noise.sigma, noise.rho, real(noise.tail))
 
 
@@ -108,10 +109,10 @@ def _kernel(family: int, part: str) -> Any:
         lane = first_lane + wp.tid()
         if wp.static(part == "sweeps"):
             for sweep in range(plan.first_sweep, plan.end_sweep):
-                _passes(problem, state, lane, family, plan, sweep, False)
+                _passes(problem, state, lane, family, sweep, False)
                 _moves(problem, state, draws, lane, family, plan, sweep, False)
         elif wp.static(part == "passes"):
-            _passes(problem, state, lane, family, plan, plan.first_sweep, True)
+            _passes(problem, state, lane, family, plan.first_sweep, True)
         else:
             _moves(problem, state, draws, lane, family, plan, plan.first_sweep, True)
 

@@ -9,6 +9,8 @@ from nose_kernels.randomness import fold
 from nose_kernels.steps.layout import Chain, Problem
 from nose_kernels.steps.residuals import Data, draw_offsets, write_residuals
 
+# The mixing weights hold rho and sigma near their last values, and a short chain has only a sweep to leave its lane's.
+_NOISE_TURNS = 3
 _LOOSE_LEVELS = real(0.6)  # a rho from which the levels need a common move to mix
 
 
@@ -106,15 +108,14 @@ def _tabulate_spread(chain: Chain, data: Data, noise: Noise) -> None:
 
 
 @wp.func
-def refresh(
-    problem: Problem, chain: Chain, data: wp.ref[Data], noise: wp.ref[Noise], key: wp.uint64, sweep: int, settling: bool
-) -> None:
+def refresh(problem: Problem, chain: Chain, data: wp.ref[Data], noise: wp.ref[Noise], key: wp.uint64) -> None:
     """Update all that is not the step function, and rebuild the lane's table."""
     if chain.family == COUNT or chain.family == SHARE:
         _tabulate_count(chain, data)
         return
     write_residuals(chain, data, noise)
-    update_noise(noise, key, sweep, settling, chain.family == LINEAR)
+    for turn in range(_NOISE_TURNS):
+        update_noise(noise, fold(key, -2 - turn), turn == 0, True, chain.family == LINEAR)
     if problem.intercept_precision > ZERO or noise.rho > _LOOSE_LEVELS:
         offsets = draw_offsets(problem, chain, data, noise, fold(key, 4))
         data.intercept += offsets[0]

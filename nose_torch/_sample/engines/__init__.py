@@ -1,22 +1,17 @@
 """Two engines with one signature, and the choice between them."""
 
 import functools
-import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 import torch
 
-from nose_torch._sample.tensors import Batch, Draws, Plan, State
-
-Spread = Callable[[Sequence[Callable[[], None]]], None]  # runs independent jobs, on several threads if it has them
-
-
-def one_by_one(jobs: Sequence[Callable[[], None]]) -> None:
-    for job in jobs:
-        job()
+from nose_torch._batched.launches import Spread, announce_compiling
+from nose_torch._filter.tensors import PathFilter
+from nose_torch._prepare.batch import Batch
+from nose_torch._sample.tensors import Draws, Plan, State
 
 
 class Sampler(Protocol):
@@ -36,8 +31,18 @@ def sampler(engine: str) -> Sampler:
     return reference.sample
 
 
+def path_filter(engine: str) -> PathFilter:
+    if engine == "fused":
+        from nose_torch._filter import fused
+
+        return fused.filter_paths
+    from nose_torch._filter import reference
+
+    return reference.filter_paths
+
+
 def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
-    """'fused' or 'torch', with this kernel ready to run on the device."""
+    """'fused' or 'torch', with this kernel ready to run on the device, and for steps the path filter too."""
     if engine == "torch":
         return engine
     obstacle = _fused_obstacle(device, kernel)
@@ -54,10 +59,6 @@ def _say_once(message: str) -> None:
     warnings.warn(message, stacklevel=5)
 
 
-def announce_compiling() -> None:
-    print("nose-torch: compiling a kernel, once for this machine (under a minute)", file=sys.stderr, flush=True)
-
-
 def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     if device.type not in ("cpu", "cuda") or (device.type == "cuda" and torch.version.hip):
         return f"the fused kernels run on the CPU and on NVIDIA GPUs, not on {device}"
@@ -66,10 +67,12 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
-    loading = pool.submit(launch.load, kernel, device, announce_compiling)
+    names = [kernel] if kernel == "curves" else [kernel, "paths"]
+    loading = [pool.submit(launch.load, name, device, announce_compiling) for name in names]
     pool.shutdown(wait=False)
     try:
-        loading.result()
+        for one in loading:
+            one.result()
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
     return None

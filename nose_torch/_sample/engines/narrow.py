@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from nose_torch._sample.engines import Sampler, Spread
-from nose_torch._sample.tensors import Batch, Draws, Plan, State, StepBatch
+from nose_torch._batched.launches import Spread
+from nose_torch._prepare.batch import Batch, StepBatch
+from nose_torch._sample.engines import Sampler
+from nose_torch._sample.tensors import Draws, Plan, State
 
 _LARGEST_SUM = 3e5  # float32 then keeps a log-likelihood to about 0.03
 _Record = TypeVar("_Record")

@@ -5,9 +5,10 @@ It is the readable reference for the fused engine, and runs on any torch device.
 
 from collections.abc import Callable
 
-from nose_torch._sample.engines import Spread
+from nose_torch._batched.launches import Spread
+from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._sample.engines.reference import curves, steps
-from nose_torch._sample.tensors import Batch, CurveBatch, CurveState, Draws, Plan, State, StepBatch
+from nose_torch._sample.tensors import CurveBatch, CurveState, Draws, Plan, State
 
 
 def sample(

@@ -8,22 +8,12 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
+from nose_torch._batched.randomness import Key, below
 from nose_torch._batched.records import NOWHERE
+from nose_torch._prepare.batch import SIGMA, TAIL
 from nose_torch._sample.engines.reference.noise import draw_weights, update_spread
-from nose_torch._sample.engines.reference.randomness import Key, below
 from nose_torch._sample.engines.reference.regression import Regression, Table
-from nose_torch._sample.tensors import (
-    KINDS,
-    LEVEL,
-    SCANS_PER_SWEEP,
-    SIGMA,
-    SLOPE,
-    TAIL,
-    CurveBatch,
-    CurveState,
-    Draws,
-    Plan,
-)
+from nose_torch._sample.tensors import KINDS, LEVEL, SLOPE, CurveBatch, CurveState, Draws, Plan
 
 _CODES = KINDS * KINDS
 _NONE = NOWHERE * _CODES
@@ -195,18 +185,19 @@ def sample(batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[flo
                 _residuals(batch, state, atoms // _CODES),
                 state.nuisance[..., SIGMA, None, None] ** -2,
             )
+            settled = sweep >= plan.settled_from
             nuisance, weights = update_spread(
-                batch, state.nuisance, residuals, precision, key.fold(0), sweep < plan.settled_from
+                batch, state.nuisance, residuals, precision, key.fold(0), settled, settled
             )
             state = state.replace(nuisance=nuisance)
             for attempt in range(_LEAP_MOVES * (len(batch.shared.tails) > 1)):
                 atoms, weights = _cross_a_leap(batch, nuisance, atoms, weights, key.fold(-2).fold(attempt))
         table = Table(batch, state.nuisance, weights)
         current = _log_posterior(table, atoms)
-        for scan in range(SCANS_PER_SWEEP):
+        for scan in range(plan.scans):
             atoms, current = _scan(table, atoms, current, key.fold(2 * scan + 1), tick)
             draw = plan.draw_after(sweep, scan)
-            if draw is not None or scan == SCANS_PER_SWEEP - 1:
+            if draw is not None or scan == plan.scans - 1:
                 state = _with_lines(table, atoms, state, key.fold(2 * scan + 2))
             if draw is not None:
                 draws.record(draw, state)

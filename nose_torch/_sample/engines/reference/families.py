@@ -11,11 +11,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import softplus
 
+from nose_torch._batched.randomness import Key
 from nose_torch._batched.rows import prefix_sums
+from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, Batch
 from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.reference.noise import Lags, update_noise
-from nose_torch._sample.engines.reference.randomness import Key
-from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, Batch, State
+from nose_torch._sample.tensors import State
 
 _TINY = 1e-30
 
@@ -24,7 +25,7 @@ _TINY = 1e-30
 class Likelihood:
     terms: Callable[[Tensor], tuple[Tensor, Tensor]]  # level -> f, g
     approximate: Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]  # A, B -> a Gaussian's precision * mean, precision
-    refresh: Callable[[Batch, State, Key, bool], tuple[State, Tensor]]  # the nuisance update, and the table after it
+    refresh: Callable[[Batch, State, Key], tuple[State, Tensor]]  # the nuisance update, and the table after it
 
 
 def _table(first: Tensor, second: Tensor) -> Tensor:
@@ -33,10 +34,10 @@ def _table(first: Tensor, second: Tensor) -> Tensor:
     return torch.stack([first, second, torch.zeros_like(first)], dim=-1)
 
 
-def _refresh_linear(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+def _refresh_linear(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
     """With AR(1) noise an innovation is u - a theta[t] + b theta[t - 1]. Its square gives each of the two levels a
     linear and a quadratic term, and leaves a b (theta[t] - theta[t - 1])^2: the stiffness."""
-    state, weights = update_noise(batch, state, key, settling)
+    state, weights = update_noise(batch, state, key)
     nuisance = state.nuisance[:, :, None, None]
     response, regressor, root = batch.data[:, None].unbind(-1)
     lags = Lags(batch, nuisance[..., RHO])
@@ -48,13 +49,13 @@ def _refresh_linear(batch: Batch, state: State, key: Key, settling: bool) -> tup
     return state, table
 
 
-def _refresh_count(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+def _refresh_count(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
     counts, exposure, root = batch.data[:, None].unbind(-1)
     return state, _table(counts * root, exposure * root).expand(*state.count.shape, -1, -1)
 
 
-def _refresh_spread(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
-    state, weights = update_noise(batch, state, key, settling)
+def _refresh_spread(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
+    state, weights = update_noise(batch, state, key)
     nuisance = state.nuisance[:, :, None, None]
     response, _, root = batch.data[:, None].unbind(-1)
     squares = Lags(batch, nuisance[..., RHO]).squares(response - nuisance[..., INTERCEPT] * root)

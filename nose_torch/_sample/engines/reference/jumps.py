@@ -11,9 +11,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
+from nose_torch._batched.randomness import below
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.rows import take
-from nose_torch._sample.engines.reference.randomness import below
 from nose_torch._sample.engines.reference.stretch import Stretch, Target
 from nose_torch._sample.tensors import State
 

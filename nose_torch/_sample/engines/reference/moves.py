@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.randomness import below
 from nose_torch._batched.rows import take
-from nose_torch._sample.engines.reference.randomness import below
 from nose_torch._sample.engines.reference.stretch import Stretch, Target
 from nose_torch._sample.tensors import State
 

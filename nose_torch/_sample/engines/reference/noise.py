@@ -9,11 +9,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from nose_torch._batched.randomness import Key
+from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, Batch
 from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS
-from nose_torch._sample.engines.reference.randomness import Key
-from nose_torch._sample.tensors import INTERCEPT, RHO, SIGMA, Batch, State
+from nose_torch._sample.tensors import State
 
+# The mixing weights hold rho and sigma near their last values, and a short chain has only a sweep to leave its lane's.
+_NOISE_TURNS = 3
 _LARGEST_SHAPE = (max(freedom for freedom, _ in TAILS) + 1) // 2
 
 
@@ -124,19 +127,25 @@ def _draw_offsets(
 
 
 def update_spread(
-    batch: Batch, nuisance: Tensor, residuals: Tensor, precision: Tensor, key: Key, settling: bool
+    batch: Batch,
+    nuisance: Tensor,
+    residuals: Tensor,
+    precision: Tensor,
+    key: Key,
+    draws_tail: bool,
+    draws_rho: bool = True,
 ) -> tuple[Tensor, Tensor]:
     """Update the tail, the mixing weights, rho and sigma, where the innovations now have this `precision`. Returns the
-    nuisance parameters and the mixing weights. While `settling`, the tail and rho stay."""
+    nuisance parameters and the mixing weights."""
     shared, (intercept, sigma, rho, tail) = batch.shared, nuisance.unbind(-1)
     lags = Lags(batch, _wide(rho))
     observed, weights = _total(lags.seen).to(sigma.dtype), torch.ones_like(_wide(sigma))
     if len(shared.tails) > 1:
         squares = precision * lags.squares(residuals)
-        if not settling:
+        if draws_tail:
             tail = _draw_tail(shared.tails, squares, observed, key.fold(0)).to(sigma.dtype)
         weights = draw_weights(shared.tails[tail.long()], squares, key.fold(1))
-    if len(shared.correlations) > 1 and not settling:
+    if len(shared.correlations) > 1 and draws_rho:
         rho = _draw_correlation(shared.correlations, lags, residuals, weights * precision, key.fold(2))
         lags = Lags(batch, _wide(rho))
     if shared.family is Family.LINEAR:
@@ -144,7 +153,7 @@ def update_spread(
     return torch.stack([intercept, sigma, rho, tail], dim=-1), weights
 
 
-def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[State, Tensor]:
+def update_noise(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
     """Around steps: `update_spread`, then the offsets. Returns the state and the mixing weights."""
     (response, regressor, root), theta = batch.data[:, None].unbind(-1), _theta(state, batch.data.shape[1])
     residuals = response - _wide(state.nuisance[..., INTERCEPT]) * root - theta * regressor
@@ -152,7 +161,10 @@ def update_noise(batch: Batch, state: State, key: Key, settling: bool) -> tuple[
     def precision(nuisance: Tensor) -> Tensor:
         return _wide(nuisance[..., SIGMA]) ** -2 if batch.shared.family is Family.LINEAR else (-2 * theta).exp()
 
-    nuisance, weights = update_spread(batch, state.nuisance, residuals, precision(state.nuisance), key, settling)
+    nuisance = state.nuisance
+    for turn in range(_NOISE_TURNS):
+        own = key.fold(-2 - turn)
+        nuisance, weights = update_spread(batch, nuisance, residuals, precision(nuisance), own, draws_tail=turn == 0)
     lags, intercept = Lags(batch, _wide(nuisance[..., RHO])), nuisance[..., INTERCEPT]
     step, shift = _draw_offsets(
         batch, lags, residuals, weights * precision(nuisance), intercept, state.levels[..., 0], key.fold(4)

@@ -9,8 +9,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched.rows import running_sums, take
+from nose_torch._prepare.batch import RHO, SIGMA
 from nose_torch._sample.engines.reference.noise import Lags
-from nose_torch._sample.tensors import KINDS, RHO, SIGMA, CurveBatch
+from nose_torch._sample.tensors import KINDS, CurveBatch
 
 _JITTER = 1e-13  # relative; keeps the hinges of a very long series apart in rounding
 

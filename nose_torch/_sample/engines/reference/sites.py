@@ -5,27 +5,27 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched.records import NOWHERE
+from nose_torch._prepare.batch import StepBatch
 from nose_torch._sample.engines.reference.jumps import Sites
-from nose_torch._sample.tensors import StepBatch
 
 _ANYWHERE, _IN_A_SEGMENT, _AT_A_CHANGE, _AT_A_BUMP = range(4)  # the last three span so many segments of a guide
 _TURNS = (_IN_A_SEGMENT, _AT_A_CHANGE, _AT_A_BUMP, _IN_A_SEGMENT, _AT_A_CHANGE, _AT_A_BUMP, _ANYWHERE)
 _SLACKS = (0, 1, 3, 0, 6)  # in turn: how far from its guide's places a bump may be
-PER_SWEEP = 2 * len(_TURNS)
 
 
 class SitePicker:
-    def __init__(self, batch: StepBatch, chains: int) -> None:
-        self._length, self._chains = batch.length.long()[:, None, None], torch.arange(chains, device=batch.device)
+    def __init__(self, batch: StepBatch) -> None:
+        self._length = batch.length.long()[:, None, None]
+        self._streams = batch.shared.streams >> 1  # so that adding to them cannot overflow
         self._bounds = pad(pad(batch.guides.long(), (0, 8), value=NOWHERE), (1, 0)).minimum(self._length)
         self.most = self._bounds.shape[2] // 2
 
     def _spans(self, turn: int, parts: int) -> Tensor:
         """(series, chain, site, parts + 2): the bounds of so many segments of a guide, and of one that is left between
-        the sites. For every second lap along the series, a chain has a guide that it drew itself."""
-        (lap, phase), chains = divmod(turn, parts + 1), len(self._chains)
-        shift = lap // 2 * chains + lap % 2 * (1 + lap // 2 % max(chains - 1, 1))
-        bounds = self._bounds.index_select(1, (self._chains + shift) % self._bounds.shape[1])
+        the sites. Each lap along the series has the next guide, from one that the chain's stream picks."""
+        lap, phase = divmod(turn, parts + 1)
+        guide = (self._streams + lap) % self._bounds.shape[1]
+        bounds = self._bounds.take_along_dim(guide[..., None], dim=1)
         return bounds[..., phase:].unfold(2, parts + 2, parts + 1)
 
     def sites(self, turn: int) -> Sites:

@@ -1,17 +1,21 @@
 """The torch engine's loop for steps. It reads nothing back from the device."""
 
+import dataclasses
 from collections.abc import Callable
 
 import torch
 
 from nose_torch._batched import rows
+from nose_torch._batched.launches import rows_in_scratch
+from nose_torch._batched.randomness import Key
+from nose_torch._prepare.batch import StepBatch
 from nose_torch._sample.engines.reference import jumps, moves
 from nose_torch._sample.engines.reference.families import LIKELIHOODS
-from nose_torch._sample.engines.reference.randomness import Key
-from nose_torch._sample.engines.reference.sites import PER_SWEEP, SitePicker
+from nose_torch._sample.engines.reference.sites import SitePicker
 from nose_torch._sample.engines.reference.stretch import Target
-from nose_torch._sample.tensors import SCANS_PER_SWEEP, Draws, Plan, State, StepBatch
+from nose_torch._sample.tensors import Draws, Plan, State
 
+_BYTES_PER_POINT = 260  # of a chain
 _STRIDES = (1, 3, 1, None)  # of the shifts, in turn
 
 
@@ -22,22 +26,42 @@ def _tidy(state: State, batch: StepBatch) -> State:
     return state.replace(count=state.count.long(), places=places.long())
 
 
-def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None]) -> tuple[State, Draws]:
-    likelihood, root = LIKELIHOODS[batch.shared.family], Key(batch.shared.streams, batch.data.dtype)
-    draws, picker, state = state.empty_draws(plan.draws), SitePicker(batch, state.count.shape[1]), _tidy(state, batch)
+def _sample_together(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None]) -> tuple[State, Draws]:
+    likelihood = LIKELIHOODS[batch.shared.family]
+    root = Key(batch.shared.streams, batch.data.dtype)
+    picker = SitePicker(batch)
+    draws = state.empty_draws(plan.draws)
+    state = _tidy(state, batch)
     for sweep in plan.sweeps:
         key = root.fold(sweep)
-        state, table = likelihood.refresh(batch, state, key.fold(0), sweep < plan.settled_from)
-        target, keys = Target(batch, likelihood, table), key.fold(1).split(SCANS_PER_SWEEP)
+        state, table = likelihood.refresh(batch, state, key.fold(0))
+        target, keys = Target(batch, likelihood, table), key.fold(1).split(plan.scans)
         of_sites = keys.fold(0).split(picker.most).split(jumps.UNIFORMS).uniform().unbind(2)
         of_slots = keys.fold(1).split(state.levels.shape[-1]).split(4).uniform().unbind(2)
         for scan, (jumping, moving) in enumerate(zip(of_sites, of_slots, strict=True)):
-            if scan < PER_SWEEP:
-                own = picker.sites(sweep * PER_SWEEP + scan)
+            turn = sweep * plan.scans + scan
+            state = moves.update_levels(target, state, moving[..., 2:], scan % 2, walk=turn // 2 % 8 == 7)
+            state = moves.shift_places(target, state, moving[..., :2], scan % 2, _STRIDES[turn // 2 % len(_STRIDES)])
+            if scan:  # by now, each level of a new chain is off the filter's grid
+                own = picker.sites(turn - sweep - 1)
                 state = jumps.births_and_deaths(target, state, own, jumping[:, :, : own.start.shape[-1]])
-            state = moves.shift_places(target, state, moving[..., :2], scan % 2, _STRIDES[scan // 2 % len(_STRIDES)])
-            state = moves.update_levels(target, state, moving[..., 2:], scan % 2, walk=scan // 2 == 1)
             if (draw := plan.draw_after(sweep, scan)) is not None:
                 draws.record(draw, state)
-            tick(1 / (len(plan.sweeps) * SCANS_PER_SWEEP))
+            tick(1 / (len(plan.sweeps) * plan.scans))
     return state.replace(count=state.count.int(), places=state.places.int()), draws
+
+
+def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None]) -> tuple[State, Draws]:
+    """As many chains of each series at once as the scratch allows."""
+    chains = state.count.shape[1]
+    together = rows_in_scratch(batch.data[..., 0].numel() * _BYTES_PER_POINT, chains, batch.device)
+    states, draws = [], []
+    for first in range(0, chains, together):
+        some = slice(first, first + together)
+        shared = dataclasses.replace(batch.shared, streams=batch.shared.streams[:, some])
+        state_after, drawn = _sample_together(
+            batch.replace(shared=shared), state.along(some), plan, lambda share: tick(share * together / chains)
+        )
+        states.append(state_after)
+        draws.append(drawn)
+    return State.joined(states, dim=1), Draws.joined(draws, dim=1)

@@ -5,15 +5,14 @@ are proposed from the Gaussian approximation of the stretch given its two neighb
 tails. Tensors are (series, chain, stretch), with one more axis for the segments or their bounds.
 """
 
-import math
-
 import torch
 from torch import Tensor
 from torch.nn.functional import pad, softplus
 
 from nose_torch._batched.rows import take
+from nose_torch._prepare import priors
+from nose_torch._prepare.batch import StepBatch
 from nose_torch._sample.engines.reference.families import Likelihood
-from nose_torch._sample.tensors import StepBatch
 
 _LOGISTIC_SCALE = 0.58  # about unit variance
 _RIDGE = 1e-9  # keeps the proposal proper where a segment says nothing of its level
@@ -60,17 +59,10 @@ class Target:
 
     def crowding(self, heights: Tensor) -> Tensor:
         """The log prior of a jump, for each short segment beside it."""
-        price, rebate, steepness = self.batch.crowding
-        return rebate - price - rebate / (1 + (steepness * heights) ** 4)
+        return priors.log_crowding(heights, self.batch.crowding)
 
     def log_slab(self, heights: Tensor) -> Tensor:
-        precision, slab = self._slab_precision, self.batch.shared.slab
-        size = precision * heights.abs()
-        if slab == "laplace":
-            return (precision / 2).log() - size
-        tail = 1 + size.square()
-        cauchy = precision / (math.pi * tail)
-        return (cauchy if slab == "cauchy" else cauchy * 2 * size.square() / tail).log()
+        return priors.log_slab(heights, self._slab_precision, self.batch.shared.slab)
 
 
 class Stretch:

@@ -1,0 +1,65 @@
+"""What the path filter takes and gives. A lane is one series under one setting of the noise and one rate of jumps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from torch import Tensor
+
+from nose_torch._batched.launches import Spread
+from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._prepare.batch import StepBatch
+
+BYTES_PER_POINT = 512  # of a lane's tables: four, of 32 cells in float32
+_LONGEST_DELAY = 64
+
+
+@dataclass(frozen=True)
+class Grid(PerSeries):
+    """A series is cut into blocks, and each has its own levels."""
+
+    block: Tensor  # (series,): the points in each; a power of two
+    levels: Tensor  # (series, block, cell), in order
+    widths: Tensor  # as levels: the weight of each in an integral over the level
+
+
+@dataclass(frozen=True)
+class Lanes(PerSeries):
+    nuisance: Tensor  # (series, lane, 4)
+    log_rate: Tensor  # (series, lane): what each jump adds to the log prior, in place of the count's prior
+    streams: Tensor  # (series, lane): keys of the random numbers
+
+
+@dataclass(frozen=True)
+class Paths(PerSeries):
+    """Step functions."""
+
+    PADDING: ClassVar = {"places": NOWHERE}
+
+    count: Tensor  # (series, lane, path)
+    places: Tensor  # (series, lane, path, most changes): in order, then NOWHERE
+    levels: Tensor  # (series, lane, path, most changes + 1): 0 past the count
+
+
+@dataclass(frozen=True)
+class Walks(PerSeries):
+    """What an engine returns."""
+
+    PADDING: ClassVar = {"starts": NOWHERE}
+
+    log_mass: Tensor  # (series, lane): of all paths, but for the constants of the densities
+    starts: Tensor  # (series, lane, path, slot): of the segments in any order, and NOWHERE in the other slots
+    levels: Tensor  # as starts
+
+
+class PathFilter(Protocol):
+    def __call__(
+        self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int, check: Callable[[], None], spread: Spread
+    ) -> Walks:
+        """A forward pass, and so many backward walks, for each lane. `check` is called often, and raises to stop."""
+
+
+def delay_of(batch: StepBatch) -> Tensor:
+    """(series,): the points that a long segment waits before it may end. The wait costs time at every point, so only
+    the walks enforce a wider spacing."""
+    return batch.reach.maximum(batch.spacing).clamp(max=_LONGEST_DELAY)

@@ -1,0 +1,54 @@
+"""The levels that the data suggest for given segments, in any family."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
+from nose_torch._prepare.batch import Batch
+from nose_torch._prepare.prepared import Family
+
+
+def point_terms(batch: Batch, intercept: Tensor) -> Tensor:
+    """(2, series, time): each time's share of the family's two sums, as if the noise were standard. The intercept is
+    (series, 1)."""
+    family = batch.shared.family
+    response, regressor, root = batch.data.unbind(-1)
+    response = response - intercept[..., None] * root
+    if family is Family.LINEAR:
+        terms = (response * regressor, regressor.square())
+    elif family is Family.SPREAD:
+        seen = (root > 0).to(root.dtype)
+        terms = (seen, response.square() + batch.variance_floor[:, None, None] * seen)
+    else:
+        terms = (response * root, regressor * root)
+    return torch.stack(terms).sum(dim=-1)
+
+
+def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
+    """About the likeliest level of segments with these sums, and its variance."""
+    first, second = sums[0], sums[1].clamp(min=1e-12)
+    if family is Family.LINEAR:
+        return first / second, 1 / second
+    if family is Family.COUNT:
+        return ((first + 0.5) / second).log(), 1 / (first + 0.5)
+    if family is Family.SHARE:
+        successes, failures = first + 0.5, (second - first).clamp(min=0) + 0.5
+        return (successes / failures).log(), 1 / successes + 1 / failures
+    return (second / first).log() / 2, 0.5 / first
+
+
+def point_sd(totals: Tensor, batch: Batch) -> Tensor:
+    """(series, 1): the standard error of a level that a typical point gives, from the sums (2, series, 1) of all."""
+    return (best_level(totals, batch.shared.family)[1] * batch.length[:, None]).sqrt()
+
+
+def bounds_of(places: Tensor, length: Tensor) -> Tensor:
+    """From places (..., change) in order and then NOWHERE: 0, the places, then the length."""
+    return pad(pad(places, (0, 1), value=NOWHERE), (1, 0)).minimum(length)
+
+
+def sums_between(prefix_sums: Tensor, bounds: Tensor) -> Tensor:
+    """From (sum, series, time + 1) and bounds (series, ..., segment + 1): (sum, series, ..., segment)."""
+    return rows.take(prefix_sums, bounds.flatten(1).long()).unflatten(-1, bounds.shape[1:]).diff()

@@ -1,0 +1,87 @@
+"""Steps: many short chains, each of which starts from a path of the filter.
+
+Each of the user's chains has lanes of the filter to itself, and each lane starts a few short chains. A chain's draws
+are those of its short chains, one after the other. The state's second axis is (lane of a chain, chain, short chain).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from torch import Tensor
+
+from nose_torch._filter.tensors import Grid
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import StepBatch
+from nose_torch._prepare.prepared import Prepared
+from nose_torch._sample.run import Run, Worker
+from nose_torch._sample.setup import roomier, step_batch, with_slots
+from nose_torch._sample.starts import WARM_UP_SWEEPS, Starter, guides_of
+from nose_torch._sample.tensors import STEP_SCANS, Draws, Plan, State
+
+SHORT_CHAINS = 8  # of a lane
+_DOUBLINGS_OF_LANES = 2  # later ones only make the short chains longer
+
+
+def _by_chain(draws: Draws, chains: int) -> Draws:
+    """From the draws of each short chain."""
+
+    def grouped(values: Tensor) -> Tensor:
+        return values.unflatten(1, (-1, chains, SHORT_CHAINS)).transpose(1, 2).flatten(2, 4)
+
+    return Draws(*map(grouped, vars(draws).values()))
+
+
+def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Settings) -> Plan:
+    """Each of a chain's short chains makes its share of the draws, rounded up to an even number."""
+    draws = 2 * math.ceil(settings.draws / (2 * short_chains))
+    return Plan(first_sweep, 0, first_sweep, draws, thin=max(2**doublings, STEP_SCANS // draws))
+
+
+@dataclass(frozen=True)
+class StepRun(Run):
+    batch: StepBatch
+    grid: Grid
+
+    @classmethod
+    def started(cls, prepared: Prepared, settings: Settings, worker: Worker, weight: float) -> Self:
+        """`weight` is for the progress bar. More draws get both more short chains and longer ones."""
+        lanes = max(round(math.sqrt(settings.draws) / SHORT_CHAINS), 1)
+        starter = Starter(step_batch(prepared, settings), settings, worker)
+        state = starter.warmed_up(lanes * settings.chains, SHORT_CHAINS)
+
+        plan = _plan(WARM_UP_SWEEPS, lanes * SHORT_CHAINS, 0, settings)
+        state, draws = starter.run(state, plan, weight)
+        sweeps = WARM_UP_SWEEPS + lanes * SHORT_CHAINS * len(plan.sweeps)
+        return cls(prepared, starter.batch, state, _by_chain(draws, settings.chains), plan, sweeps, 0, starter.grid)
+
+    def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
+        """The short chains of a lane share its noise. So the lanes are the replicas, where a chain has several."""
+        by_lane = traces.unflatten(-1, (-1, SHORT_CHAINS, self.plan.draws))
+        return by_lane[..., 0, :, :] if by_lane.shape[-3] == 1 else by_lane.mT.flatten(-2)
+
+    def _drawn(self, starter: Starter, state: State, doublings: int) -> Self:
+        """The earlier draws are left behind as warm-up."""
+        chains = starter.settings.chains
+        short_chains = state.count.shape[1] // chains
+        plan = _plan(self.plan.sweeps.stop, short_chains, doublings, starter.settings)
+        state, draws = starter.run(state, plan, 0.0)
+        sweeps = self.sweeps + short_chains * len(plan.sweeps)
+        return type(self)(
+            self.prepared, starter.batch, state, _by_chain(draws, chains), plan, sweeps, doublings, starter.grid
+        )
+
+    def doubled(self, settings: Settings, worker: Worker) -> Self:
+        """Each lane starts another from the noise that it has reached, and all the short chains go on."""
+        starter = Starter(self.batch.replace(guides=guides_of(self.state)), settings, worker, self.grid)
+        state = self.state
+        if self.doublings < _DOUBLINGS_OF_LANES:
+            parents = state.along(slice(None, None, SHORT_CHAINS))
+            new = starter.offspring(parents, SHORT_CHAINS, self.plan.sweeps.stop)
+            state = State.joined([with_slots(state, starter.batch), new], dim=1)
+        return self._drawn(starter, state, self.doublings + 1)
+
+    def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
+        batch, state = roomier(self.batch, self.state, settings)
+        worker.check_memory(batch, settings)
+        return self._drawn(Starter(batch, settings, worker, self.grid), state, self.doublings)
