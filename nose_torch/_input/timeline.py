@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.ragged import spans
+from nose_torch._input import stamps
+from nose_torch._input.ragged import Ragged, spans
 
 _DAY = pd.Timedelta(days=1)
 
@@ -97,9 +98,9 @@ class Timeline:
         return parts[0].append(parts[1:])[pool.argsort(kind="stable").argsort()] if parts[1:] else parts[0]
 
     def clocks(self, lengths: np.ndarray) -> np.ndarray:
-        """Every point's time as a number, series after series."""
+        """Every point's time as a number, series after series. Dates are in days, also those written as 20240131."""
         where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
         clocks = np.empty(len(where))
         for number in np.unique(self.pool):
             clocks[pool == number] = self.pools[number].clock[where[pool == number]]
-        return clocks
+        return stamps.in_days(Ragged(clocks, lengths))

@@ -46,11 +46,9 @@ def _spelt(table: Table, name: str, role: str) -> np.ndarray | None:
     return None
 
 
-def _days(table: Table, first: Clock) -> np.ndarray | None:
+def _days(first: Clock) -> np.ndarray | None:
     """Since 1970, if the clock is one of whole days."""
-    key, name = first.key, first.columns[0]
-    if names.is_date(name) and key is not None and key.dtype.kind == "i":
-        key = pd.to_datetime(key.astype(str), format="%Y%m%d", errors="coerce")
+    key = first.key
     if not isinstance(key, pd.DatetimeIndex) or key.hasnans or not key.is_normalized:
         return None
     return key.tz_localize(None).to_numpy().astype("datetime64[D]").astype(float)
@@ -85,7 +83,7 @@ def _parts(table: Table, columns: list[str], first: Clock) -> dict[str, _Part]:
     if not isinstance(first.key, pd.DatetimeIndex) and not names.is_date(name):
         return _chain(table, columns, "")
     finer = _chain(table, [other for other in columns if other != name], "date")
-    days = _days(table, first) if finer else None
+    days = _days(first) if finer else None
     return {} if days is None else {"date": (name, days)} | finer
 
 
