@@ -13,6 +13,12 @@ _MONTH_DIGITS = 6
 _FIRST_YEARS = {_MONTH_DIGITS: 1700, 8: 1700, 10: 1900, 12: 1900, 14: 1900}
 _LAST_YEAR = 2199
 _ALL_DIGITS = 14  # from the year to the second
+# Quarters (20244), weeks (202452) and days (2024365): for each number of digits, how many a year may have.
+_PARTS_OF_A_YEAR = {5: (4,), 6: (52, 53), 7: (365, 366)}
+
+
+def _are_years(numbers: np.ndarray) -> np.ndarray:
+    return (numbers >= min(_FIRST_YEARS.values())) & (numbers <= _LAST_YEAR)
 
 
 def _in_range(numbers: np.ndarray, digits: int) -> np.ndarray:
@@ -59,9 +65,27 @@ def as_dates(numbers: np.ndarray) -> pd.Index | None:
     return None
 
 
-def in_days(clocks: Ragged) -> np.ndarray:
-    """The same times, but as days in each series that has nothing but stamps."""
-    times = clocks.values.copy()
+def _without_new_years(clocks: Ragged) -> np.ndarray:
+    """Where a series counts the parts of years, the first of a year comes one step after the last of the one before."""
+    times = clocks.values
+    firsts = np.append(times, np.nan)[clocks.starts]
+    for digits, lasts in _PARTS_OF_A_YEAR.items():
+        unit = 10 ** (digits - 4)
+        likely = _are_years(firsts // unit) & (firsts % unit >= 1) & (firsts % unit <= max(lasts))
+        if not likely.any():
+            continue
+        year, part = np.divmod(times, unit)
+        strays = Ragged(~_are_years(year) | (part < 1) | (part > max(lasts)), clocks.sizes).totals()
+        follows = (np.diff(year) == 1) & (np.diff(clocks.owners) == 0) & (strays == 0)[clocks.owners[1:]]
+        turns = np.append(False, follows & (part[:-1] >= min(lasts) - 1))
+        skipped = np.cumsum(turns * (unit - np.maximum(np.roll(part, 1), min(lasts))))
+        times = times - (skipped - skipped[clocks.starts[clocks.owners]])
+    return times
+
+
+def as_clocks(clocks: Ragged) -> np.ndarray:
+    """The same times without their leaps: as days, in each series that has nothing but stamps."""
+    times = _without_new_years(clocks).copy()
     firsts = np.append(clocks.values, np.nan)[clocks.starts]
     for digits in _FIRST_YEARS:
         likely = _in_range(firsts, digits) & (clocks.sizes > 0)
@@ -71,5 +95,6 @@ def in_days(clocks: Ragged) -> np.ndarray:
         moments = _moments(numbers.values, digits)
         stamped = np.repeat(_are_stamps(numbers, moments, digits), numbers.sizes)
         days = (moments - moments[numbers.starts[numbers.owners]]) / np.timedelta64(1, "D")
-        times[np.repeat(likely, clocks.sizes)] = np.where(stamped, days, numbers.values)
+        points = np.repeat(likely, clocks.sizes)
+        times[points] = np.where(stamped, days, times[points])
     return times

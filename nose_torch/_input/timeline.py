@@ -103,4 +103,4 @@ class Timeline:
         clocks = np.empty(len(where))
         for number in np.unique(self.pool):
             clocks[pool == number] = self.pools[number].clock[where[pool == number]]
-        return stamps.in_days(Ragged(clocks, lengths))
+        return stamps.as_clocks(Ragged(clocks, lengths))

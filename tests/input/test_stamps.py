@@ -43,3 +43,18 @@ def test_each_series_has_its_own_clock(form, step):
 )
 def test_other_numbers_are_no_dates(numbers):
     assert stamps.as_dates(np.array(numbers)) is None
+
+
+@pytest.mark.parametrize(
+    ("labels", "elapsed"),
+    [
+        ([202051, 202052, 202053, 202101, 202103], [0, 1, 2, 3, 5]),
+        ([20233, 20234, 20241, 20241, 20242], [0, 1, 2, 2, 3]),
+        ([2023364, 2023365, 2024002, 2024003], [0, 1, 3, 4]),
+        ([20004, 20011, 20018, 20025], [0, 7, 14, 21]),
+    ],
+    ids=["weeks", "quarters", "days of the year", "a counter"],
+)
+def test_a_new_year_is_no_leap(labels, elapsed):
+    clocks = Timeline.shared(pd.Index(labels), 2).clocks(np.full(2, len(labels)))
+    assert (clocks - labels[0]).tolist() == 2 * elapsed
