@@ -42,8 +42,8 @@ def parser() -> argparse.ArgumentParser:
         "files",
         nargs="*",
         metavar="FILE",
-        help="text tables, JSON, TensorBoard events, .npy, .xlsx, Parquet or copy-number files; - for standard input; "
-        "or a result.npz, to draw it without sampling again",
+        help="text tables, JSON, training logs, monitoring exports, .npy, .npz, .xlsx, Parquet, Arrow, NetCDF or "
+        "copy-number files; - for standard input; or a result.npz, to draw it without sampling again",
     )
     main.add_argument("--demo", action="store_true", help="run on simulated series whose changes are known")
     main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -123,9 +123,18 @@ def parser() -> argparse.ArgumentParser:
     return main
 
 
+def _is_saved(name: str) -> bool:
+    """Any other .npz file holds data."""
+    if not name.lower().endswith(".npz"):
+        return False
+    from nose_torch._result.store.archive import is_ours
+
+    return is_ours(Path(name))
+
+
 def _check_saved(main: argparse.ArgumentParser, flags: argparse.Namespace) -> None:
     if len(flags.files) > 1:
-        main.error("a saved result (.npz) must be the only file")
+        main.error("a saved result must be the only file")
     for name in (*SETTINGS, *READING, "save"):
         if getattr(flags, name) != main.get_default(name):
             main.error(f"--{name.replace('_', '-')} has no effect on a saved result; run again on the data")
@@ -142,7 +151,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
             if flags.demo
             else "name a file, or try --demo. Put files before --columns, --series and --na-values"
         )
-    flags.saved = any(name.lower().endswith(".npz") for name in flags.files)
+    flags.saved = any(map(_is_saved, flags.files))
     if flags.saved:
         _check_saved(main, flags)
     for flag, needed in (("plot", "out"), ("report", "out"), ("save", "out"), ("keep_draws", "save")):

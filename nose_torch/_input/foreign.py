@@ -46,7 +46,7 @@ def _on_its_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     return frame
 
 
-def _time_dimension(array: Any, what: str) -> Hashable:
+def time_dimension(array: Any, what: str) -> Hashable:
     from nose_torch._read.time.names import tells_time
 
     dimensions = list(array.sizes)
@@ -62,9 +62,12 @@ def _time_dimension(array: Any, what: str) -> Hashable:
     return found[0]
 
 
-def _array_series(array: Any, time: Hashable, name: Hashable | None) -> dict[Hashable, Any]:
-    """A series for each place along the other dimensions, named by its coordinates after any `name`."""
-    replicates = [own for own in array.dims if own in _REPLICATES][:1]
+def array_series(
+    array: Any, time: Hashable, name: Hashable | None, replicates: tuple[str, ...] = _REPLICATES
+) -> dict[Hashable, Any]:
+    """A series for each place along the other dimensions, named by its coordinates after any `name`.
+    A dimension that has one of the names `replicates` becomes a second axis."""
+    replicates = tuple(own for own in array.dims if own in replicates)[:1]
     others = [own for own in array.dims if own not in (time, *replicates)]
     values, index = array.transpose(*others, time, *replicates).to_numpy(), array.get_index(time)
     labels, make = [array.get_index(own) for own in others], pd.DataFrame if replicates else pd.Series
@@ -79,12 +82,12 @@ def _array_series(array: Any, time: Hashable, name: Hashable | None) -> dict[Has
 
 
 def _from_xarray(data: Any, what: str) -> Any:
-    time = _time_dimension(data, what)
+    time = time_dimension(data, what)
     if hasattr(data, "data_vars"):
         arrays = {name: array for name, array in data.data_vars.items() if time in array.dims}
-        series = {key: one for name, array in arrays.items() for key, one in _array_series(array, time, name).items()}
+        series = {key: one for name, array in arrays.items() for key, one in array_series(array, time, name).items()}
     else:
-        series = _array_series(data, time, data.name if set(data.dims) <= {time, *_REPLICATES} else None)
+        series = array_series(data, time, data.name if set(data.dims) <= {time, *_REPLICATES} else None)
     if what != "y" and time not in data.coords:
         series = {name: one.to_numpy() for name, one in series.items()}
     return series

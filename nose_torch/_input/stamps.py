@@ -8,6 +8,7 @@ import pandas as pd
 
 from nose_torch._input.ragged import Ragged
 
+LEAST = 100_000  # no stamp is smaller
 _MONTH_DIGITS = 6
 # For each number of digits, the first year. Before 1900, ten digits are more likely the seconds since 1970.
 _FIRST_YEARS = {_MONTH_DIGITS: 1700, 8: 1700, 10: 1900, 12: 1900, 14: 1900}

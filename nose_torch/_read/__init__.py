@@ -3,76 +3,19 @@ it."""
 
 import collections
 import dataclasses
-import functools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from nose_torch._input.series import Dataset, Series, check_size
-from nose_torch._read.formats import binary, events, records, wig
+from nose_torch._input.series import Dataset, Series
+from nose_torch._read.file import read_file
 from nose_torch._read.options import Options, ReadError, Report
-from nose_torch._read.shapes import across, bed, genomic, long, plain
-from nose_torch._read.source import as_utf8, read_bytes, unpacked
-from nose_torch._read.table import Table, letters
-from nose_torch._read.text import read_text
-from nose_torch._read.values import without_sentinels
 
 _CHOICES = {"series_in": ("rows", "columns"), "decimal": (".", ","), "date_order": ("dmy", "mdy")}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _Path = str | os.PathLike[str]
-
-
-def _text_columns(options: Options, suffix: str, names: list[str]) -> list[str]:
-    """Columns of names, where 01 is not 1 and NA is not missing."""
-    wanted, known = {name.strip().casefold() for name in options.series}, {*genomic.CHROMOSOME, *genomic.SAMPLE}
-    text = [name for name in names if name.casefold() in wanted or letters(name) in known or long.names_series(name)]
-    labels_first = options.series_in == "rows" or suffix in bed.SUFFIXES
-    return [*text, names[0]] if labels_first and names[0] not in text else text
-
-
-def _table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
-    """Formats are known by their content."""
-    if data.startswith(b"PAR1"):
-        return binary.read_parquet(data, options)
-    if events.is_events(data):
-        return events.read_events(data, options, report)
-    if data.startswith(b"PK\x03\x04"):
-        data, options = binary.excel_as_csv(data, options, report)
-    text = as_utf8(data, options.encoding, report)
-    if not options.delimiter and records.is_json(text, suffix):
-        return records.read_json(text, options, report)
-    if wig.is_wig(text):
-        return wig.read_wig(text, options)
-    return read_text(text, options, functools.partial(_text_columns, options, suffix), report)
-
-
-def _array_series(data: bytes, options: Options, stem: str, report: Report) -> list[Series]:
-    if options.columns or options.time or options.series or options.x or options.weights or options.counted_per[0]:
-        raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x, --weights or the like")
-    array = without_sentinels(binary.read_npy(data, options, report), options, report)
-    check_size(array.shape[1], "each series")
-    time = pd.RangeIndex(array.shape[1])
-    return [Series(stem if len(array) == 1 else str(number), y, time) for number, y in enumerate(array)]
-
-
-def _read_one(source: str, options: Options, stem: str, report: Report) -> list[Series]:
-    data, suffix = unpacked(read_bytes(source)), Path(source.lower().removesuffix(".gz")).suffix
-    genomic.refuse_segments(suffix)
-    if data.startswith(b"\x93NUMPY"):
-        return _array_series(data, options, stem, report)
-    table = _table(data, suffix, options, report)
-    del data  # as large as the table
-    genomic.refuse_segments(suffix, table)
-    if options.series_in == "rows":
-        return across.row_series(table, options, report)
-    table = bed.with_names(table, suffix, options) or table
-    if genomic.is_genomic(table, options):
-        return genomic.genomic_series(table, options, stem, suffix, report)
-    return plain.plain_series(table, options, stem, report)
 
 
 def _stems(sources: list[str]) -> list[str]:
@@ -110,7 +53,7 @@ def read(
     encoding: str | None = None,
     na_values: str | float | Sequence[str | float] | None = None,
 ) -> Dataset:
-    """Read tables, training logs, arrays or copy-number files, gzipped or not, as one batch for `detect`.
+    """Read tables, logs, monitoring exports, arrays or copy-number files, gzipped or not, as one batch for `detect`.
 
     Every option is worked out from the file unless given. Each is a flag of the command line, and errors name it so.
 
@@ -169,7 +112,7 @@ def read(
     for source, stem in zip(sources, stems, strict=True):
         report, shown = Report(), "standard input" if source == "-" else source
         try:
-            files.append(_read_one(source, options, stem, report))
+            files.append(read_file(source, options, stem, report))
         except ReadError as error:
             raise ValueError(f"{shown}: {error}") from None
         notes |= dict.fromkeys(report.notes)

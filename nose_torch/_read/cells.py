@@ -10,10 +10,12 @@ from nose_torch._read.units import UNITS
 
 _MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "#n/a", "<na>", "n.d.")
 _MISSING_MARKS = ("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\N", "NaN", "NaT")
+_STATISTICAL_MARKS = (":", "*", "**", "***", "****", "*****")
 _SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "#NAME?", "#NV")
 MISSING = frozenset(
     [
         *_MISSING_MARKS,
+        *_STATISTICAL_MARKS,
         *_SPREADSHEET_ERRORS,
         *(case(word) for word in _MISSING_WORDS for case in (str.lower, str.upper, str.title)),
     ]
@@ -25,11 +27,13 @@ _LONGEST_VALUE = 100  # characters
 _SPACES = " \u00a0\u202f\u2009"
 _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _DECORATION = re.compile(
-    rf"(?<=\d)[{_SPACES}'\u2019_](?=\d{{3}}(?!\d))|[{_SPACES}]*[{_CURRENCY}%][{_SPACES}]*|^['=]|\""
+    rf"(?<=\d)(?<!\d{{4}})[{_SPACES}'\u2019_](?=\d{{3}}(?!\d))|[{_SPACES}]*[{_CURRENCY}%][{_SPACES}]*|^['=]|\""
 )
 _PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _QUANTITY = re.compile(r"(?:([<>])=?)? ?([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)(?:( ?)((?:°|[^\W\d_])[\w/]{0,11}))?")
+_FOOTNOTE = re.compile(r"(.*\d) ?(?:[*#\u2020\u2021]+|[(\[][a-zA-Z]{1,3}[)\]])")
+_FLAGGED_GAP = re.compile(r": ?@?[a-zA-Z]{1,3}")  # a statistical office's missing value, with the reason for it
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{2}})*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (",.", ".,")
@@ -38,7 +42,9 @@ _MONTH_NAMES = "january february march april may june july august september octo
 MONTH = rf"(?:{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTH_NAMES.split())}|sept)\.?"
 _DATE_FORMS = (
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}(?:$|,? *t?\d\d?:\d\d[-+:.\d a-z]*$)",
-    r"\d{4}[-/m]\d\d?$|\d\d?/\d{4}$",
+    r"\d{4}[-/m]\d\d?$|\d\d?/\d{4}$|(?:0\d|1[0-2])-(?:19|20)\d\d$",
+    r"\d{4}-\d\d-\d\d[ t]\d\d$|\d{4}_\d\d_\d\d(?:_\d\d){0,3}$",
+    r"(?:19|20)\d\d[01]\d[0-3]\d(?:[-_ ]?\d\d(?::\d\d){1,2}|[-_ ](?:\d\d){1,3})$",
     r"\d{4}[- ]?q[1-4]$|q[1-4][- ]\d{4}$",
     r"\d\d?:\d\d[:.\d apm]*$|\d\d? ?[ap]m$|\d{8}t[\d:z]+$",
     rf"(?:[a-z]+,? )?(?:\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*)?{MONTH}[-./, ]*\d[-,:\d a-z]*$",
@@ -56,8 +62,19 @@ def bare(cell: str) -> str:
     return "-" + cell[:-1] if re.fullmatch(r"\d+[.,][\d.,]+-", cell) else cell
 
 
+def is_missing(cell: str, missing: frozenset[str]) -> bool:
+    return cell in missing or (cell.startswith(":") and bool(_FLAGGED_GAP.fullmatch(cell)))
+
+
+def without_footnote(cell: str) -> str:
+    """55.6 for 55.6* or 55.6 (p)."""
+    match = None if cell[-1:].isdigit() else _FOOTNOTE.fullmatch(cell.strip())
+    return match[1] if match else cell
+
+
 def _figure(cell: str) -> str:
     """The number in a cell, without what stands around it."""
+    cell = without_footnote(cell)
     return cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
 
 
@@ -109,10 +126,12 @@ def quantity(cell: str) -> tuple[str, str, str] | None:
 def kind(cell: str, missing: frozenset[str]) -> str:
     """'m' for missing, 'n' for a number, 'd' for a date, 'q' for a quantity or True or False, 't' for other text."""
     cell = cell.strip()
-    if cell in missing:
+    if is_missing(cell, missing):
         return "m"
     if len(cell) > _LONGEST_VALUE:
         return "t"
+    if (figure := without_footnote(cell)) != cell and is_number(figure):
+        return "n"
     return "n" if is_number(cell) else "d" if is_date(cell) else "q" if cell in TRUTH or quantity(cell) else "t"
 
 
@@ -130,9 +149,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
             else:
                 (doubtful if _GROUPED[last].fullmatch(number) else sure).setdefault(last, cell)
     if len(sure) == 2:
-        raise ReadError(
-            f"it has both {sure['.']!r} and {sure[',']!r}; give --decimal to say which mark is the decimal one"
-        )
+        raise ReadError(f"it has both {sure['.']!r} and {sure[',']!r}; use one decimal mark throughout the file")
     if sure:
         return next(iter(sure))
     if "," in doubtful and delimiter in ",;" and len(doubtful) == 1:

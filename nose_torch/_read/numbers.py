@@ -1,14 +1,15 @@
 """A column of text as numbers."""
 
 import collections
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import TRUTH, as_number, quantity
-from nose_torch._read.units import factor
+from nose_torch._read.cells import TRUTH, as_number, is_missing, quantity, without_footnote
+from nose_torch._read.units import UNITS, factor
 
 
 @dataclass(frozen=True)
@@ -18,26 +19,38 @@ class Parsed:
     plain: bool = True  # whether most of the numbers are bare ones, with no unit or bound, and not True or False
     bound: str | None = None  # a cell such as <1
     converted: str | None = None  # the unit that others were turned into
+    marked: str | None = None  # a cell such as 55.6* or 14.7 b
 
 
 def _cell(cell: object, decimal: str, missing: frozenset[str]) -> tuple[float | None, str, str]:
-    """Its number or None, its unit, and how it was written: '' if bare, or 'u', '<' or '>'."""
+    """Its number or None, its unit, and its form: '' if bare, 'u' with a unit, '*' with a footnote, '<' or '>'."""
     if type(cell) is int:
         cell = str(cell)  # which is infinite, and no error, if it is too large
     if not isinstance(cell, str):
         real = isinstance(cell, bool | float | np.number | np.bool_ | Decimal)
         return float(cell) if real else None, "", "u" * isinstance(cell, bool | np.bool_)  # type: ignore[arg-type]
     cell = cell.strip()
-    if cell in missing:
+    if is_missing(cell, missing):
         return np.nan, "", ""
     if (value := as_number(cell, decimal)) is not None:
         return value, "", ""
+    if (value := as_number(without_footnote(cell), decimal)) is not None:
+        return value, "", "*"
     if cell in TRUTH:
         return TRUTH[cell], "", "u"
     if (parts := quantity(cell)) is None or (value := as_number(parts[1], decimal)) is None:
         return None, "", ""
     # What lies between 0 and a limit of detection is put in the middle, as is usual.
     return value / 2 if parts[0] == "<" and value > 0 else value, parts[2], parts[0] or "u"
+
+
+def _are_flags(units: set[str]) -> bool:
+    """Whether the letters after a column's numbers are remarks on them, such as p for provisional. They are if they
+    differ from cell to cell, as units do that convert, and yet do not convert."""
+    first = min(units, default="")
+    convert = all(factor(unit, first) is not None for unit in units)
+    short = all(re.fullmatch("[a-z]{0,3}", unit) and (len(unit) == 1 or unit not in UNITS) for unit in units)
+    return short and not convert
 
 
 def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parsed:
@@ -48,6 +61,9 @@ def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parse
     values, bad = np.array(numbers, dtype=float), np.array([number is None for number in numbers])
     if not any(forms):
         return Parsed(values[codes], bad[codes])
+    if _are_flags({unit for unit, value in zip(units, values, strict=True) if unit or abs(value) > 0}):
+        forms = tuple("*" if unit and form == "u" else form for unit, form in zip(units, forms, strict=True))
+        units = ("",) * len(units)
     counts = np.bincount(codes[codes >= 0], minlength=len(values)) * ~np.isnan(values)
     usage = collections.Counter[str]()
     for unit, count, value in zip(units, counts.tolist(), values.tolist(), strict=True):
@@ -62,7 +78,8 @@ def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parse
     return Parsed(
         (values * scales)[codes],
         bad[codes],
-        plain=2 * counts[np.array(forms) != ""].sum() < counts.sum(),
+        plain=2 * counts[~np.isin(forms, ("", "*"))].sum() < counts.sum(),
         bound=next((cell for cell, form in zip(distinct, forms, strict=False) if form in ("<", ">")), None),
         converted=usual if usual and (scales[~bad] != 1).any() else None,
+        marked=next((cell.strip() for cell, form in zip(distinct, forms, strict=False) if form == "*"), None),
     )

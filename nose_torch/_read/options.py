@@ -1,5 +1,6 @@
 """What the user said about a file, and the error that names what they should say."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -29,6 +30,18 @@ class Options:
         """The column of trials or of exposure, and its flag."""
         return (self.trials, "--trials") if self.trials else (self.exposure, "--exposure")
 
+    @property
+    def named(self) -> list[str]:
+        """Every column that the user has named."""
+        times = (self.time, *self.time.split(",")) if self.time else ()
+        return [
+            name for name in (*self.columns, *self.series, *times, self.x, self.weights, self.counted_per[0]) if name
+        ]
+
+    def mention(self, columns: Iterable[str]) -> bool:
+        """Whether the user has named any of these."""
+        return not {name.strip().casefold() for name in self.named}.isdisjoint(name.casefold() for name in columns)
+
 
 @dataclass
 class Report:
@@ -49,6 +62,13 @@ class Report:
 
 class ReadError(ValueError):
     pass
+
+
+def advice(flag: str, *values: str) -> str:
+    """As it can be pasted into a shell. A value that starts with a dash would pass for a flag, unless it follows =."""
+    dashed = [f"{flag}={shlex.quote(value)}" for value in values if value.startswith("-")]
+    plain = [shlex.quote(value) for value in values if not value.startswith("-")]
+    return " ".join([*[flag] * bool(plain), *plain, *dashed])
 
 
 def listing(names: Iterable[object], most: int = 6) -> str:

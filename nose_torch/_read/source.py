@@ -22,17 +22,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+PASS_A_TENSOR = "If it holds a tensor, pass that in Python: nose_torch.detect(torch.load(path, weights_only=True))"
 _OTHER_FORMATS = {
-    b"\x80\x02": "a pickle, which is never loaded",
-    b"\x80\x03": "a pickle, which is never loaded",
-    b"\x80\x04": "a pickle, which is never loaded",
-    b"\x80\x05": "a pickle, which is never loaded",
+    b"\x80\x02\x8a\x0a": f"an old PyTorch file, and so a pickle, which is never loaded. {PASS_A_TENSOR}",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "a pickle, which is never loaded; if you trust it, load it in Python and pass its data to nose_torch.detect",
+    ),
+    b"FEA1": "a file of Feather's first version; save it again with pyarrow.feather",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"BZh9": "compressed with bzip2; unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"%PDF": "a PDF",
-    b"\x89HDF": "an HDF5 file",
 }
 
 
@@ -122,5 +124,5 @@ def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     if data.endswith((b"\x1a", b"\0")):
         data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
-        raise ReadError("it has a NUL byte, so it is not text; nor is it a .npy, .xlsx, Parquet or TensorBoard file")
+        raise ReadError("it has a NUL byte, so it is not text; nor is it of a binary format that is read")
     return _plain_line_ends(data) if b"\r" in data else data

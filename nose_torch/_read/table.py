@@ -10,10 +10,11 @@ import pandas as pd
 
 from nose_torch._read.cells import MISSING, quantity
 from nose_torch._read.numbers import Parsed, to_numbers
-from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.options import Options, ReadError, Report, advice, listing
 
 UNNAMED = "(unnamed)"
 MOST_COLUMNS = 200_000
+_MOST_ADVISED = 8  # different cells that a message lists
 _FEW = 50_000  # rows; up to here, no short cut is worth its while
 
 
@@ -79,6 +80,7 @@ class Table:
     comments: tuple[tuple[int, str], ...] = ()  # each with its line number
     row_word: str = "line"  # what the index counts
     is_log: bool = False  # of records, whose fields have no order that could say which is the time
+    keys: tuple[str, ...] = ()  # the columns that tell its series apart, where its format says so
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -88,6 +90,12 @@ class Table:
     def kinds(self) -> dict[str, str]:
         """NumPy's letter for the type of each column."""
         return {name: dtype.kind for name, dtype in zip(self.names, self.frame.dtypes, strict=True)}
+
+    @functools.cached_property
+    def first_numbers(self) -> dict[str, float]:
+        """The numbers of the first row, by their columns: a quick look at a table of any width."""
+        cells = self.frame.iloc[:1].to_numpy(dtype=object).ravel()
+        return {name: cell for name, cell in zip(self.names, cells, strict=False) if isinstance(cell, int | float)}
 
     @functools.cached_property
     def _samples(self) -> dict[str, Parsed]:
@@ -138,19 +146,30 @@ class Table:
         parsed = self.sampled(name)
         return bool(np.sum(~np.isnan(parsed.values)) >= parsed.bad.sum()) and (parsed.plain or not plain)
 
+    def bad_cell(self, name: str, parsed: Parsed) -> ReadError:
+        """About the first of a column. The advice covers all of them, so that it need be followed only once."""
+        cells = self.frame[name][parsed.bad].astype(str).str.strip().unique().tolist()
+        fault = "has another unit than the rest" if quantity(cells[0]) and not parsed.plain else "is not a number"
+        said = f"{self.place(int(parsed.bad.argmax()))}, column {name!r}: {cells[0][:40]!r} {fault}"
+        if len(cells) > _MOST_ADVISED or max(map(len, cells)) > 40:
+            said += f", like {parsed.bad.sum() - 1:,} more of its cells; mend them in the file"
+        else:
+            said += f"; mend it, or if it means missing, give {advice('--na-values', *cells)}"
+        if any(other != name and self.is_numeric(other) for other in self.names[1:50]):
+            said += "; to leave the column out, name the others with --columns"
+        return ReadError(said)
+
     def numbers(self, name: str, report: Report | None = None) -> np.ndarray:
         parsed = self.parse(name)
         if parsed.bad.any():
-            row = int(parsed.bad.argmax())
-            cell = str(self.frame[name].iloc[row])
-            fault = "has another unit than the rest" if quantity(cell) and not parsed.plain else "is not a number"
-            raise ReadError(
-                f"{self.place(row)}, column {name!r}: {cell[:40]!r} {fault}. If it means missing, give it to "
-                "--na-values; to leave the column out, name the others with --columns"
+            raise self.bad_cell(name, parsed)
+        if report and parsed.marked:
+            report.warn_once(
+                " has a mark after its number. Such marks were dropped", f"in column {name!r}, {parsed.marked!r}"
             )
         if report and parsed.bound:
-            advice = " is a bound: <x is read as half of x, and >x as x. To leave it out, give it to --na-values"
-            report.warn_once(advice, f"in column {name!r}, {parsed.bound!r}")
+            meaning = " is a bound: <x is read as half of x, and >x as x. To leave it out, give it to --na-values"
+            report.warn_once(meaning, f"in column {name!r}, {parsed.bound!r}")
         if report and parsed.converted:
             report.note(f"{name!r} is in {parsed.converted}")
         return parsed.values
@@ -164,6 +183,10 @@ class Table:
         if not blanks and "" in texts:
             raise ReadError(f"{self.place((names == '')[codes].argmax())} has nothing in column {name!r}")
         return codes, names.tolist()
+
+    def varying(self, names: list[str]) -> list[str]:
+        """Those of these columns that are not the same in every row."""
+        return [name for name in names if self.frame[name].nunique(dropna=False) > 1]
 
     def only(self, rows: slice | np.ndarray) -> "Table":
         return dataclasses.replace(self, frame=self.frame.iloc[rows])

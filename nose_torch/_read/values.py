@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.options import Options, ReadError, Report, advice, listing
 from nose_torch._read.table import UNNAMED, Table
 
 Rows = slice | np.ndarray  # a slice where they are together or evenly spaced, which spares a large table a copy
@@ -28,11 +28,22 @@ def _doubt_skips(table: Table, skipped: list[str], report: Report) -> None:
         if parsed.bad.any() and len(np.unique(parsed.values[~np.isnan(parsed.values)])) >= max(
             3, parsed.bad.sum() / 10
         ):
-            cell = table.frame[name].iloc[table.parse(name).bad.argmax()]
+            cell = str(table.frame[name].iloc[table.parse(name).bad.argmax()]).strip()
             report.warn_once(
-                ". If that means missing, give it to --na-values",
-                f"column {name!r} has numbers, but was skipped for cells such as {str(cell)[:40]!r}",
+                f". If that means missing, give {advice('--na-values', cell[:40])}",
+                f"column {name!r} has numbers, but was skipped for cells such as {cell[:40]!r}",
             )
+
+
+def _no_values(table: Table, free: list[str]) -> ReadError:
+    """--columns is advised only where there is a column that it could name."""
+    for name in free[:50]:
+        parsed = table.parse(name)
+        if not parsed.bad.any() and not np.isnan(parsed.values).all():
+            return ReadError(f"no column holds plain numbers; if {name!r} holds the values, give --columns {name!r}")
+        if not np.isnan(parsed.values).all():
+            return table.bad_cell(name, parsed)
+    return ReadError(f"none of its columns holds values: {listing(table.names)} are times, names or text")
 
 
 def value_columns(
@@ -55,7 +66,7 @@ def value_columns(
     needless = blank | _copies(table, chosen)
     chosen = [name for name in chosen if name not in needless]
     if not chosen:
-        raise ReadError(f"no column of values was found among {listing(table.names)}; name one with --columns")
+        raise _no_values(table, free)
     unremarkable = blank.union(chosen)
     if skipped := [name for name in free if name not in unremarkable]:
         report.notes.append(f"skipped {listing(skipped)}")
@@ -69,8 +80,11 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
         with contextlib.suppress(ValueError):
             values = np.where(values == float(word.replace(",", ".")), np.nan, values)
     if values.size and not any("code for missing" in warning for warning in report.warnings):
-        for extreme in _SENTINELS & {np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)}:
+        least, greatest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+        for extreme in (_SENTINELS & {least, greatest}) | ({least} & {-1}):
             others = values[(values != extreme) & ~np.isnan(values)]
+            if extreme == -1 and (others.min(initial=0) < 0 or len(np.unique(others)) < 3):
+                continue  # it is a code only among measurements that are never negative
             if others.size and np.abs(others - extreme).min() > 2 * others.std():
                 report.warnings.append(
                     f"{extreme:g} looks like a code for missing; if it is, give --na-values {extreme:g}"
@@ -86,11 +100,11 @@ def optional_column(table: Table, name: str | None, options: Options, report: Re
     return None if name is None else column(table, name, options, report)
 
 
-def groups(table: Table, keys: list[str]) -> list[tuple[list[str], Rows]]:
+def groups(table: Table, keys: list[str], blanks: bool = False) -> list[tuple[list[str], Rows]]:
     """For each combination of the key columns' labels, in order of appearance: the labels, and its rows."""
     if not keys:
         return [([], slice(0, len(table.frame)))]
-    columns = [table.labels(key) for key in keys]
+    columns = [table.labels(key, blanks) for key in keys]
     combined = columns[0][0]
     for codes, names in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]

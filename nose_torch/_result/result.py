@@ -132,7 +132,7 @@ class Result:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page to browse the result, which opens with no server and no network.
 
-        It needs plotly, the `report` extra. It replaces an earlier report, and no other file.
+        It replaces an earlier report, and no other file.
         """
         from nose_torch._show import report
 

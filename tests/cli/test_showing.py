@@ -52,17 +52,16 @@ def test_bad_usage(flags, cause, capsys):
     assert cause in capsys.readouterr().err
 
 
-def test_other_npz_files_are_refused(capsys):
-    np.savez("arrays.npz", y=np.arange(9))
-    assert main(["arrays.npz", "--report"]) == 2
-    assert "arrays.npz" in capsys.readouterr().err
-    assert not Path("report.html").exists()
+def test_other_npz_files_are_data(steps, capsys):
+    np.savez("arrays.npz", y=steps(0, 9, each=30))
+    assert main(["arrays.npz", "--model", "trend"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].startswith("y,30,30,")
 
 
 def test_missing_plotly_is_said_before_the_work(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "plotly.offline", None)
     assert main(["in.csv", "--out", "out", "--report"]) == 2
-    assert "nose-torch[report]" in capsys.readouterr().err
+    assert "pip install plotly" in capsys.readouterr().err
     assert not Path("out").exists()
 
 

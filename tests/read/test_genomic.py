@@ -28,6 +28,12 @@ def wig(declaration, form):
 FILES = {
     "s.bed.gz": (gzip.compress(rows("{c} {start} {end} exon{n} {v}").encode()), (101, 150)),
     "s.bed": (rows("{c} {start} {end} {n} {v} +"), (101, 150)),
+    "s.tsv": ("#chrom\tstart\tend\tdepth\n" + rows("{c} {start}1 {end}1 {v}"), (1002, 1501)),
+    "s.bg": ("chrom\tstart\tend\tdepth\n" + rows("{c} {start}1 {end}1 {v}"), (1002, 1501)),
+    "bins.cna.seg": (
+        "chr\tstart\tend\ts.copy.number\ts.event\ts.logR\n" + rows("{c} {start}1 {end}1 2 NEUT {v}"),
+        (1001, 1501),
+    ),
     "s.txt": (rows("{c} {start} {end} exon{n} {v}"), (101, 150)),
     "s.depth": (rows("{c} {n} {v}"), (2, 2)),
     "s.wig": (wig("fixedStep chrom={} start=1 step=100 span=50\n", "{v}\n"), (101, 150)),
@@ -82,13 +88,21 @@ def test_a_lone_column_names_its_sample_unless_it_names_a_measure(column, sample
     ("name", "content", "cause"),
     [
         ("s.cns", "chromosome\tstart\tend\tlog2\nchr1\t1\t9\t0.5\n", "finished segments"),
+        ("s.seg", "ID\tchrom\tstart\tend\tseg.median.logR\ns\t1\t1\t9\t0.5\n", "finished segments"),
         ("s.txt", "chromosome\tstart\tend\tlog2\tprobes\nchr1\t1\t9\t0.5\t7\n", "finished segments"),
         ("s.txt", "SNP Name\tSample ID\tLog R Ratio\nrs1\ts\t0.5\nrs2\ts\t0.7\n", "no Chr and Position"),
         ("s.wig", "fixedStep chrom=chr1 step=1\n1\n2\n", "start="),
         ("s.wig", "fixedStep chrom=chr1 start=1\n1\noops\n", "section at line 1.*oops"),
     ],
-    ids=["cns", "renamed cns", "no positions", "no start", "words"],
+    ids=["cns", "seg", "renamed cns", "no positions", "no start", "words"],
 )
 def test_refusals(name, content, cause, read):
     with pytest.raises(ValueError, match=cause):
         read(content, name)
+
+
+def test_control_freec_has_one_sample_and_a_code_for_no_data(check):
+    content = (
+        "Chromosome\tStart\tRatio\tMedianRatio\tCopyNumber\n" + rows("{c} {end} {v} 1 2") + "chrX\t9000\t-1\t1\t2\n"
+    )
+    check(content, {"s:chr1": A, "s:chrX": [*B, np.nan]}, "-1 in 'Ratio'", name="s.txt")

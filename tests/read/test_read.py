@@ -129,7 +129,7 @@ def test_small_cases(content, options, expected, read):
         ("", "empty"),
         (pd.DataFrame(np.eye(5, 30), list("abcde")).to_csv(), "--series-in rows"),
         ("t,y\n1,2\n2,oops\n3,4\n", "line 3, column 'y'.*--na-values"),
-        ("year,age,y\n1,20,5\n1,21,6\n2,20,7\n2,21,8\n", "--series 'age'"),
+        ("year,age,y\n1,20,5\n1,21,6\n2,20,7\n2,21,8\n", "--time age"),
         ("One\nt,a\n1,1\n2,2\n3,3\n\nTwo\nt,a\n1,4\n2,5\n3,6\n", "2 stacked tables.*--table"),
         ("t\ty\n1\t1,234\n2\t2,345\n", "--decimal"),
         ("3,5\n1,25\n7,5\n", "one number or two"),

@@ -65,6 +65,10 @@ def dated(*cells):
         (["950", "1.2K", "1.5K", "2M"], [950, 1200, 1500, 2e6], None),
         (["True", "false", "TRUE"], [1, 0, 1], None),
         (["True", "", "False"], [1, np.nan, 0], None),
+        (["4.5", "6.5*", "7#", "8 (p)"], [4.5, 6.5, 7, 8], "'6.5*' has a mark"),
+        (["4.5 e", "6.5 s", ": c", "7 bp", ":"], [4.5, 6.5, np.nan, 7, np.nan], "'4.5 e' has a mark"),
+        (["30 s", "1 h", "45 s"], [30, 3600, 45], None),
+        (["3.5", "-1", "4.5", "4"], [3.5, -1, 4.5, 4], "--na-values -1"),
         (["<1", "<1", "<1", "3"], [0.5, 0.5, 0.5, 3], "'<1' is a bound"),
     ],
 )
@@ -128,3 +132,37 @@ def test_a_sheets_true_numbers_beside_text_with_decimal_commas(check):
     check(
         workbook(data={"a": ["1,25", "2,5"], "b": [1.965, 2.125]}), {"a": [1.25, 2.5], "b": [1.965, 2.125]}, decimal=","
     )
+
+
+def test_a_corner_that_says_which_way_time_runs(check):
+    content = "unit,geo\\TIME_PERIOD\t2001 \t2002 \t2003 \nKG,XA\t1.5 \t: \t2.5 p\nKG,XB\t3.5 b\t4.5 \t5.5 p\n"
+    data = check(content, {"KG,XA": [1.5, np.nan, 2.5], "KG,XB": [3.5, 4.5, 5.5]}, "has a mark")
+    assert data["KG,XA"].index.tolist() == [2001, 2002, 2003]
+
+
+def test_an_aligned_table_with_units_marks_and_remarks(check):
+    lines = [f"  2019 {month:3} {Y[month, 0]:8.3f}  {Y[month, 1]:8.3f}" for month in range(1, 13)]
+    lines[4] += "*"
+    lines[-1] += "  Estimated"
+    content = "\n".join(["A gauge", "  yyyy  mm     wind       sun", "                m/s     hours", *lines])
+    data = check(content, {"wind": Y[1:13, 0], "sun": Y[1:13, 1]}, "has a mark")
+    assert str(data["sun"].index[-1]) == "2019-12"
+
+
+MONTHS = pd.period_range("1991-01", periods=360, freq="M")
+
+
+@pytest.mark.parametrize("form", ["%b", "%B", "%m"])
+def test_a_row_for_each_year_is_one_series(form, read, check):
+    content = across(MONTHS[:12].strftime(form), Year=range(1991, 2021)).assign(Annual=0.5)[::-1].to_csv(index=False)
+    assert check(content, {"table": Y.ravel()})["table"].index.equals(MONTHS)
+    assert len(read(content, time="Year")) == 13
+
+
+def test_years_of_quarters_at_several_places(check):
+    frame = pd.DataFrame(Y[:, :4], columns=["Q1", "Q2", "Q3", "Q4"])
+    content = pd.concat(
+        [pd.DataFrame({"site": np.repeat(["a", "b"], 15), "year": [*range(2001, 2016)] * 2}), frame], axis=1
+    )
+    data = check(content.to_csv(index=False), {"a": Y[:15, :4].ravel(), "b": Y[15:, :4].ravel()})
+    assert str(data["b"].index[-1]) == "2015Q4"

@@ -35,6 +35,14 @@ COMPLETE = {
     "2024030112, under any name": ({"MESSUNG": HOURS.strftime("%Y%m%d%H")}, "2024-03-01 12:00:00"),
     "20240301120000": ({"when": HOURS.strftime("%Y%m%d%H%M%S")}, "2024-03-01 12:00:00"),
     "steps that spell dates": ({"step": 20240101 + np.arange(24)}, "20240101"),
+    "20122023": ({"date": DAYS.strftime("%d%m%Y")}, "2023-12-20 00:00:00"),
+    "2021.07": ({"date": MONTHS.strftime("%Y.%m")}, "2021-07"),
+    "07.2021": ({"date": MONTHS.strftime("%m.%Y")}, "2021-07"),
+    "2024030112:00": ({"when": HOURS.strftime("%Y%m%d%H:%M")}, "2024-03-01 12:00:00"),
+    "2024-03-01 12": ({"when": HOURS.strftime("%Y-%m-%d %H")}, "2024-03-01 12:00:00"),
+    "seconds since 1970": ({"timestamp": HOURS.as_unit("s").asi8}, "2024-03-01 12:00:00"),
+    "milliseconds since 1970": ({"Time": HOURS.as_unit("ms").asi8}, "2024-03-01 12:00:00"),
+    "nanoseconds since 1970": ({"time": HOURS.as_unit("ns").asi8}, "2024-03-01 12:00:00"),
     "serial numbers": ({"Order Date": 45280 + np.arange(24)}, "2023-12-20 00:00:00"),
     "months and short years": ({"month": MONTHS.strftime("%b-%y")}, "2021-07"),
     "fiscal years": ({"year": [f"{year}-{(year + 1) % 100:02}" for year in range(1990, 2014)]}, "1990-91"),
@@ -134,18 +142,68 @@ def test_series_named_by_two_columns(check):
 
 def test_sensors_with_clocks_of_their_own(check):
     check(table({"timestamp": HOURS, "sensor": ["a", "b"] * 12}), {"a": Y[::2], "b": Y[1::2]})
-    check(table({"timestamp": HOURS, "room": ["a", "b"] * 12}), {"y": Y}, "--series 'room'")
-
-
-def test_each_flag_that_a_refusal_advises_works(read, check):
-    content = table({"year": np.repeat([2001, 2002, 2003], 8), "round": np.tile(np.arange(8), 3)})
-    with pytest.raises(ValueError, match=r"--series 'round'.*--time 'year,round'.*--time none"):
-        read(content)
-    check(content, {str(n): Y[n::8] for n in range(8)}, series="round")
-    check(content, {"y": Y}, time="year,round")
-    check(content, {"round": np.tile(np.arange(8), 3), "y": Y}, time="none")
+    check(table({"timestamp": HOURS, "room": ["a", "b"] * 12}), {"y": Y}, "--series room")
 
 
 @pytest.mark.parametrize("options", [{}, {"time": "none"}], ids=["dated", "by row"])
 def test_a_total_with_no_label_is_skipped(options, check):
     check(table({"date": DAYS}) + ",99.5\n", {"y": Y}, "as a total", **options)
+
+
+def unheaded(columns, delimiter=" "):
+    return pd.DataFrame({**columns, "y": Y}).to_csv(index=False, header=False, sep=delimiter)
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+@pytest.mark.parametrize(
+    ("parts", "first"),
+    [
+        ([MONTHS.year, MONTHS.month], "2021-07"),
+        ([MONTHS.year, MONTHS.month, (MONTHS.year + (MONTHS.month - 0.5) / 12).round(4)], "2021-07"),
+        ([DAYS.year, DAYS.month, DAYS.day], "2023-12-20 00:00:00"),
+        ([HOURS.year, HOURS.month, HOURS.day, HOURS.hour], "2024-03-01 12:00:00"),
+        ([HOURS.strftime("%Y%m%d%H")], "2024-03-01 12:00:00"),
+    ],
+    ids=["months", "and decimal years", "days", "hours", "stamps"],
+)
+def test_a_time_without_a_header(parts, first, delimiter, check):
+    name = str(len(parts) + 1)
+    assert str(check(unheaded(dict(enumerate(parts)), delimiter), {name: Y})[name].index[0]) == first
+
+
+def test_parts_that_are_only_guessed_are_announced_and_can_be_kept_as_values(check):
+    content = table({"anno": MONTHS.year, "mese": MONTHS.month})
+    assert check(content, {"y": Y}, "read as year and month")["y"].index.equals(MONTHS)
+    check(content, {"anno": MONTHS.year, "mese": MONTHS.month, "y": Y}, time="none")
+    check(content, {"mese": MONTHS.month}, columns="mese")
+
+
+def test_small_counts_beside_years_are_no_months(check):
+    counts = np.random.default_rng(3).integers(1, 13, 24)
+    check(unheaded({"year": np.arange(1990, 2014), "n": counts}), {"2": counts, "3": Y})
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["#        mean\n#  date  level\n", "# made by hand\n", "Monthly report\n\n"],
+    ids=["too few words", "prose", "a title"],
+)
+def test_a_remark_names_no_column(comment, check):
+    assert check(comment + unheaded({1: MONTHS.year, 2: MONTHS.month}), {"3": Y})["3"].index.equals(MONTHS)
+
+
+def test_a_header_behind_a_hash_names_them(check):
+    check("# t y\n" + unheaded({"t": range(24)}), {"y": Y})
+    check("#,y\n" + unheaded({"#": range(1, 25)}, ","), {"y": Y})
+
+
+def test_digits_that_spell_dates_in_two_orders(check):
+    assert check(table({"date": DAYS.strftime("%y%m%d")}), {"y": Y}, "read as 2023-12-20")["y"].index.equals(DAYS)
+    content = table({"date": pd.date_range("2024-01-01", periods=24, freq="MS").strftime("%d%m%Y")})
+    assert check(content, {"y": Y}, date_order="dmy")["y"].index[1] == pd.Timestamp("2024-02-01")
+    assert check(content, {"y": Y}, "--date-order")["y"].index[1] == pd.Timestamp("2024-01-02")
+
+
+def test_large_counters_and_decimal_years_stay_numbers(check):
+    for name, time in (("tokens", 10**9 + 10**7 * np.arange(24)), ("year", 2001 + np.arange(24) / 4)):
+        assert check(table({name: time}), {"y": Y})["y"].index.tolist() == time.tolist()

@@ -1,6 +1,7 @@
 """Records of named values, as a training loop logs them, as a `Table`."""
 
 import collections
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -30,12 +31,24 @@ def as_table(frame: pd.DataFrame, options: Options, report: Report, row_word: st
     return Table(frame, has_header, missing_words(options), decimal, row_word=row_word, is_log=has_header)
 
 
+def labelled_table(
+    points: pd.DataFrame, labels: pd.DataFrame, options: Options, report: Report, row_word: str
+) -> Table:
+    """A long table, from the points of some series and, row for row, the labels that their format gives them."""
+    labels = labels.astype(object).fillna("").astype(str).set_axis(points.index)
+    table = as_table(pd.concat([points, labels], axis=1), options, report, row_word)
+    names = table.names[points.shape[1] :]
+    keys = table.varying(names) or names[:1]
+    alike = [name for name in names if name not in keys and not options.mention([name])]
+    return dataclasses.replace(table, frame=table.frame.drop(columns=alike), keys=tuple(keys))
+
+
 def log_table(
     records: list[dict[str, Any]], numbers: Sequence[int], row_word: str, options: Options, report: Report
 ) -> Table:
     """What only one record of many has, such as the settings at the start or a summary at the end, is no series."""
     counts = collections.Counter(itertools.chain.from_iterable(records))
-    asked = {*options.columns, *options.series, options.time, options.x, options.weights, options.counted_per[0]}
+    asked = set(options.named)
     once = {name: None for name, count in counts.items() if count == 1 and len(records) > 4 and name not in asked}
     names = [name for name in counts if name not in once]
     check_cells(len(records), len(names))

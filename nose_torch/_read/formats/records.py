@@ -8,9 +8,10 @@ import pandas as pd
 
 from nose_torch._input.series import check_size
 from nose_torch._read.cells import is_date, is_number
-from nose_torch._read.formats.logs import as_table, check_cells, log_table
+from nose_torch._read.formats.logs import as_table, check_cells, labelled_table, log_table
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.time.numbered import epoch_unit
 
 MOST_VALUES = 20_000_000  # each becomes a Python object
 _DEEPEST = 32
@@ -68,9 +69,45 @@ def _are_scalars(values: Any) -> bool:
     return {dict, list}.isdisjoint(map(type, values))
 
 
+def _inner_series(values: list[Any]) -> list[tuple[dict[str, Any], list[Any]]] | None:
+    """The labels and the table of each record, where each is a whole series, as in the answers of Prometheus and
+    Graphite. Records that have numbers of their own are the rows of one table."""
+    found = []
+    for record in values:
+        labels = _flat(record)
+        has_numbers = any(isinstance(label, int | float) and not isinstance(label, bool) for label in labels.values())
+        if (has_numbers and len(values) > 1) or len(tables := _tables(record)) != 1:
+            return None
+        (rows,) = tables.values()
+        found.append(({name.rpartition(".")[2]: label for name, label in labels.items()}, rows))
+    return found
+
+
+def _timed(table: Table) -> pd.DataFrame:
+    """Pairs without names are a time and a value, in that order unless the second counts the seconds since 1970."""
+    if table.has_header or len(table.names) != 2:
+        return table.frame
+    first, second = (epoch_unit(table.parse(name).values) for name in table.names)
+    return table.frame.set_axis(["value", "time"] if second and not first else ["time", "value"], axis=1)
+
+
+def _from_series(found: list[tuple[dict[str, Any], list[Any]]], options: Options, report: Report) -> Table:
+    tables = [_from_list(rows, range(1, len(rows) + 1), "record", options, report) for _, rows in found]
+    if tables[0].keys and len(tables) == 1:  # a wrapper around a list of series
+        return tables[0]
+    points = pd.concat(map(_timed, tables))
+    labels = pd.DataFrame([labels for labels, _ in found], dtype=object)
+    if labels.duplicated().any() or (labels.empty and len(found) > 1):
+        labels["series"] = range(len(found))
+    labels = labels.loc[labels.index.repeat([len(table.frame) for table in tables])]
+    return labelled_table(points, labels, options, report, "point")
+
+
 def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options, report: Report) -> Table:
     """Of records, of rows, or of the values of one series."""
     kinds = set(map(type, values))
+    if kinds == {dict} and (found := _inner_series(values)):
+        return _from_series(found, options, report)
     if kinds == {dict}:
         return log_table([*map(_flat, values)], numbers, row_word, options, report)
     if _are_scalars(values):
@@ -99,8 +136,9 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
         raise ReadError(_TOO_DEEP)
     lists = {name: own for name, own in value.items() if isinstance(own, list) and own}
     objects = {name: own for name, own in value.items() if isinstance(own, dict)}
-    if {"columns", "data"} <= lists.keys() and all(isinstance(row, list) for row in lists["data"]):  # pandas' "split"
-        header, rows = [*map(str, lists["columns"])], lists["data"]
+    rows = lists.get("data") or lists.get("values") or []
+    if "columns" in lists and rows and all(isinstance(row, list) for row in rows):  # pandas' "split", and InfluxDB
+        header = [*map(str, lists["columns"])]
         if len(index := lists.get("index", [])) == len(rows):
             header, rows = [UNNAMED, *header], [[time, *row] for time, row in zip(index, rows, strict=True)]
         return {path: [header, *rows]}
@@ -125,6 +163,8 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
+    if "context" in value and isinstance(value.get("benchmarks"), list):  # Google Benchmark's context has lists too
+        return value["benchmarks"]
     if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
         return [{name: own for name, own in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
     tables = _tables(value)

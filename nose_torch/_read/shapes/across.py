@@ -36,6 +36,11 @@ def _header_times(table: Table) -> dict[str, str]:
     return {} if len(others) > len(found) or (found is years and sum(map(str.isdecimal, others)) > 1) else found
 
 
+def says_time_is_across(table: Table) -> bool:
+    """A corner such as geo\\TIME_PERIOD names what runs down the table, and then what runs across it."""
+    return any(re.search(r"\\(time|year|period)", name, re.IGNORECASE) for name in table.names[:8])
+
+
 def check_direction(table: Table, likeliest: list[str], options: Options, report: Report) -> None:
     """Refuses a table whose time may run across it, unless the `likeliest` column to tell time plainly does."""
     times, rows, first = _header_times(table), len(table.frame), table.names[0]
@@ -69,7 +74,7 @@ def _naming_columns(table: Table, times: dict[str, str]) -> list[str]:
     names_rows = table.is_numeric(table.names[:2][-1]) if first == UNNAMED else names_series(first)
     if first not in (*words, *times) and (names_rows or (times and not words)):
         words.insert(0, first)
-    varying = [name for name in words if table.frame[name].nunique(dropna=False) > 1]
+    varying = table.varying(words)
     for keys in [*([name] for name in words), *(varying[:count] for count in range(2, len(varying) + 1))]:
         labels = _row_names(table, keys)
         if all(labels) and len(set(labels)) == len(labels):

@@ -40,9 +40,14 @@ def _value_names(table: Table, columns: list[str], is_bed: bool) -> dict[str, st
 
 
 def with_names(table: Table, suffix: str, options: Options) -> Table | None:
-    """The table with its columns named, if it is one of these."""
+    """The table with its columns named, if it is one of these. Its suffix overrules a header of unknown names."""
     told = {options.time, *options.series} & set(table.names)  # then the user has said what the columns are
-    if table.has_header or told or len(table.names) < 3 or not table.is_numeric(table.names[1]):
+    if (
+        (table.has_header and suffix not in SUFFIXES)
+        or told
+        or len(table.names) < 3
+        or not table.is_numeric(table.names[1])
+    ):
         return None
     head = table.only(slice(10_000))
     starts, ends = (head.parse(name).values for name in table.names[1:3])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nose_torch._input.series import Locus, Series, check_size
 from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.shapes import bed
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.values import column, groups, listed, optional_column, value_columns
 
@@ -22,13 +23,16 @@ _MEASURE = re.compile(
 )
 _SEGMENT_MARKS = (("locstart", "segmean"), ("chromosome", "log2", "probes"), ("numpointscopyratio",))
 _IGV_SUFFIXES = (".cn", ".igv")  # which count from 0
+_BED_HEADER = re.compile(r"#\W*chr(om)?\b", re.IGNORECASE)
 _NO_COVERAGE = -20
 
 
-def refuse_segments(suffix: str, table: Table | None = None) -> None:
-    """By the file's name, or by the columns that DNAcopy, CNVkit and GATK give their segments."""
-    if suffix in (".seg", ".cns") or (table and any(all(map(table.named, marks)) for marks in _SEGMENT_MARKS)):
-        kind = f"a {suffix} file" if suffix in (".seg", ".cns") else "a table"
+def refuse_segments(suffix: str, table: Table) -> None:
+    """By the columns that DNAcopy, CNVkit and GATK give their segments; or by the file's name, unless it has the ratios
+    of named samples."""
+    by_name = suffix in (".seg", ".cns") and not any(_ratios(table).values())
+    if by_name or any(all(map(table.named, marks)) for marks in _SEGMENT_MARKS):
+        kind = f"a {suffix} file" if by_name else "a table"
         raise ReadError(f"it is {kind} of finished segments; give the bins or probes that they came from")
 
 
@@ -36,7 +40,10 @@ def _ratios(table: Table) -> dict[str, str]:
     """The columns of log ratios, each with the sample that its name begins with, as in PennCNV's S1.Log R Ratio."""
     if ratio := table.named(*_RATIO):
         return {ratio: ""}
-    return {name: match[1] for name in table.names if (match := _SAMPLE_RATIO.fullmatch(name))}
+    found = {name: match[1] for name in table.names if (match := _SAMPLE_RATIO.fullmatch(name))}
+    # ichorCNA has s1.logR beside s1.copy.number. Alone, such a name is the sample's own.
+    short = {name: name[: -len(".logR")] for name in table.names if name.casefold().endswith(".logr")}
+    return found or {name: sample for name, sample in short.items() if f"{sample}.copy.number" in table.frame}
 
 
 def is_genomic(table: Table, options: Options) -> bool:
@@ -85,10 +92,14 @@ def _coordinates(table: Table, name: str) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _zero_based(table: Table, start: str, starts: np.ndarray, ends: np.ndarray) -> bool:
+def _zero_based(table: Table, suffix: str, start: str, starts: np.ndarray, ends: np.ndarray) -> bool:
     """CNVkit and BED count from 0 and leave the end out; GATK counts from 1. For other tables the bins may tell."""
+    if suffix in (*_IGV_SUFFIXES, *bed.SUFFIXES):
+        return True
     if table.named("log2copyratio"):
         return False
+    if any(_BED_HEADER.match(text) for _, text in table.comments):
+        return True
     if (table.named("log2") and table.named("gene")) or start.casefold() == "chromstart":
         return True
     return not (starts == ends).any() and bool((starts == 0).any() or (starts[1:] == ends[:-1]).any())
@@ -111,7 +122,7 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     described = f"positions are {chromosome!r} and {start!r}"
     if end:
         ends = _coordinates(table, end)
-        starts = positions + (suffix in _IGV_SUFFIXES or _zero_based(table, start, positions, ends))
+        starts = positions + _zero_based(table, suffix, start, positions, ends)
         described += f", counted from {int(starts[0] == positions[0])}"
         if (backwards := ends < positions).any():
             place = table.place(int(backwards.argmax()))

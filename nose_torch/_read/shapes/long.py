@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.options import ReadError, Report
+from nose_torch._read.options import ReadError, Report, advice
 from nose_torch._read.table import Table
 from nose_torch._read.time.clock import EARLY, Clock
 
@@ -17,6 +17,7 @@ _SOURCE_NAME = re.compile(
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
 _RARE = 0.1  # a share of repeated times that a resumed run or a clock change explains better than a second series
 _MOST_CANDIDATES = 50
+_FEWEST_TIMES = 4
 
 
 def names_series(column: str) -> bool:
@@ -99,10 +100,12 @@ def _refuse_numbered(table: Table, clock: Clock, repeats: _Repeats, keys: list[s
         few = repeats.groups(name) <= min(4 * repeats.most, len(repeats.table.frame) / 2)
         if few and not repeats.table.frame[name].hasnans and not repeats.left([*keys, name]):
             row = int(clock.labels.duplicated().argmax())
+            # Along very few times, every series would be too short.
+            as_long = advice("--series", *keys, name) if clock.distinct >= _FEWEST_TIMES else advice("--time", name)
+            as_part = advice("--time", ",".join([*clock.columns, name]))
             raise ReadError(
-                f"time {clock.labels[row]} comes again on {table.place(row)}. If the table is long, give --series "
-                f"{' '.join(map(repr, [*keys, name]))}; if {name!r} is a part of the time, --time "
-                f"{','.join([*clock.columns, name])!r}; to keep the rows as they are, --time none"
+                f"time {clock.labels[row]} comes again on {table.place(row)}. If the table is long, give {as_long}; "
+                f"if {name!r} is a part of the time, {as_part}; to keep the rows as they are, --time none"
             )
 
 
@@ -125,6 +128,7 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
         likely = [name for name in words if 1 < table.frame[name].nunique() <= len(table.frame) / 4]
     if named := [name for name in likely if (_SOURCE_NAME.fullmatch if clock else names_series)(name)]:
         return named[:1]
+    likely = [name for name in likely if np.isnan(table.sampled(name).values).all()]  # else values, with odd cells
     if likely and (clock or len(free) - len(words) == 1):
-        report.warnings.append(f"if column {likely[0]!r} tells series apart, give --series {likely[0]!r}")
+        report.warnings.append(f"if column {likely[0]!r} tells series apart, give {advice('--series', likely[0])}")
     return []

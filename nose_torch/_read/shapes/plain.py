@@ -54,13 +54,14 @@ def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -
 
 def plain_series(table: Table, options: Options, stem: str, report: Report) -> list[Series]:
     keys = [table.find(name, "--series") for name in options.series]
+    keys = keys or [name for name in table.keys if not options.mention([name])]
     x, weights, per = (
         name and table.find(name, flag)
         for name, flag in ((options.x, "--x"), (options.weights, "--weights"), options.counted_per)
     )
     taken = [*keys, *filter(None, (x, weights, per))]
     spoken_for = {*taken, *(table.find(name, "--columns") for name in options.columns)}
-    free = [name for name in table.names if name not in spoken_for]
+    free = [name for name in table.names if name not in spoken_for and name not in table.keys]
     timed = time_columns(table, free, any_values=bool(options.columns))
     if options.series_in is None and not keys:
         across.check_direction(table, timed.candidates[:1], options, report)
@@ -77,7 +78,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         keys = long.series_columns(table, [name for name in free if name not in roles], clock, report)
     if ignored := [name for name in timed.every if name not in taken]:
         report.notes.append(f"skipped {listing(ignored)} as other times or row numbers")
-    chosen = value_columns(table, options, [*taken, *keys, *timed.every], report)
+    chosen = value_columns(table, options, [*taken, *keys, *table.keys, *timed.every], report)
     report.notes.insert(0, f"time is {listing(clock.columns)}" if clock else "time is the row order")
     if keys:
         report.notes.insert(1, f"series are told apart by {listing(keys)}")
@@ -87,7 +88,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
     names = chosen if table.has_header or len(table.names) > 1 else [stem]
     series: list[Series] = []
     shared = None  # the last times that were in order and needed nothing done: most series have the same
-    for labels, rows in groups(table, keys):
+    for labels, rows in groups(table, keys, blanks=bool(table.keys)):
         time = clock.at(rows) if clock else pd.RangeIndex(len(listed(rows)))
         if shared is not None and time.equals(shared):
             time = shared  # so that they are checked, kept and saved once
@@ -107,6 +108,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         own_x, own_weights, own_per = (None if values is None else values[rows] for values in extras)
         for name, values in zip(names, columns, strict=True):
             parts = labels if keys and len(chosen) == 1 else [*labels, name]
+            parts = [part or "none" for part in parts]  # a series may lack a label that others have
             one = Series(
                 ":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights, exposure=own_per
             )

@@ -30,7 +30,8 @@ def _align_columns(lines: list[str]) -> list[str] | None:
 def realigned(lines: Lines, block: Block, header: list[str] | None, body: list[Row]) -> bytes | None:
     """The table with tabs between its cells, each row on its own line as before. None if only the header is short, as
     R writes it."""
-    numbers = [row.start for row in block.before[-1:] if header] + [row.start for row in body]
+    heads = [row for row in block.before if row.cells == header] or block.before  # a line of units may follow it
+    numbers = [row.start for row in heads[-1:] if header] + [row.start for row in body]
     uneven = [row for row in body if len(row.cells) != block.width]
     if not uneven and header and len(header) == block.width - 1 and body[0].kinds[:2] != "dd":
         return None

@@ -43,10 +43,18 @@ def _numeric_header(body: list[Row]) -> bool:
     return False
 
 
+def _touches(row: Row, block: Block) -> bool:
+    """Whether no empty line parts it from the rows of values."""
+    below = [other for other in block.before if other.start >= row.start and other.filled]
+    return block.body[0].start - row.start == sum(other.end - other.start for other in below)
+
+
 def _header_row(block: Block, spaced: bool) -> Row | None:
     """The line of names among the text above a table. Under it there may be units, and above it titles or groups."""
     width = block.width
     fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 3) and 2 * row.filled >= width]
+    # A line that is short of a name is a header as R writes it only directly above the rows. Further up it is a title.
+    fitting = [row for row in fitting if not spaced or len(row.cells) >= width or _touches(row, block)]
     if width == 2:
         fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
     if len(fitting) < 2 or fitting[-2].end != fitting[-1].start or len(fitting[-2].cells) != len(fitting[-1].cells):
@@ -96,7 +104,8 @@ def split_header(block: Block, header: bool | None, delimiter: str) -> tuple[lis
 def check_cells(line: int, cells: list[str], width: int) -> None:
     if any(cell.strip() for cell in cells[width:]):
         raise ReadError(
-            f"line {line + 1} has {len(cells)} cells and the header has {width}; check the quoting, or give --delimiter"
+            f"line {line + 1} has {len(cells)} cells and the header has {width}; quote any cell that holds the "
+            "delimiter, or add a name for each column to the header"
         )
 
 

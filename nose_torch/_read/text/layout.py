@@ -9,6 +9,8 @@ from nose_torch._read.cells import TOTAL, kind
 from nose_torch._read.options import ReadError
 from nose_torch._read.text.dialect import is_comment, rows
 
+_SMALL_WORDS = ("the", "of", "by", "for", "with", "and", "is", "are", "was", "were")
+
 
 @dataclass(frozen=True)
 class Row:
@@ -141,12 +143,25 @@ def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: f
     return Layout(blocks, text, comments)
 
 
+def _is_numbered(block: Block) -> bool:
+    """Whether the first column counts the rows, so that a lone # can be its name."""
+    cells = [row.cells[0].strip() for row in block.body[:20]]
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+
+
+def _is_prose(words: list[str]) -> bool:
+    """A remark may happen to have a word for each column."""
+    small = sum(word.casefold() in _SMALL_WORDS for word in words)
+    return small > 0 or any(word.endswith(":") or word == "=" for word in words) or words[-1].endswith(("!", "?"))
+
+
 def _commented_header(comments: list[Row], block: Block) -> list[Row]:
     """A header behind #, as numpy and BED files write it."""
     for row in comments[::-1]:
         if row.end == block.body[0].start and row.cells[0].lstrip().startswith("#"):
             cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
-            cells = cells[1:] if len(cells) > block.width and not cells[0] else cells
-            if len(cells) == block.width:
+            if not cells[0] and (len(cells) > block.width or not _is_numbered(block)):
+                cells = cells[1:]
+            if len(cells) == block.width and not _is_prose(cells):
                 return [Row(row.start, row.end, cells, row.kinds)]
     return []

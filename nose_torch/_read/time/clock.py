@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nose_torch._input import stamps
 from nose_torch._read.cells import is_date
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import Table
-from nose_torch._read.time import dates, names
+from nose_torch._read.time import dates, names, numbered
 from nose_torch._read.values import Rows
 
 EARLY = 100_000  # rows; enough to tell how a column behaves
@@ -24,8 +23,6 @@ CYCLES = {
     "minute": (0, 59, 60),
     "second": (0, 60, 60),
 }
-_SERIALS = (10_000, 73_051)  # 1927 to 2100
-_FEWEST_STAMPS = 5  # so many different numbers do not all spell dates by chance
 
 
 def part_of(index: pd.Index, rows: Rows) -> pd.Index:
@@ -54,35 +51,17 @@ class Clock:
         return self.labels.nunique()
 
 
-def _holds_serials(table: Table, name: str) -> bool:
-    if not names.is_date(name) or not table.is_numeric(name):
-        return False
-    values = table.sampled(name).values
-    return bool(_SERIALS[0] <= np.fmin.reduce(values) and np.fmax.reduce(values) <= _SERIALS[1])
-
-
-def _holds_stamps(table: Table, name: str) -> bool:
-    """Whether its numbers are dates such as 20240131, whatever it is called."""
-    if names.is_counter(name) or names.is_row_label(name):
-        return False
-    values = table.sampled(name).values
-    values = values[~np.isnan(values)]
-    if stamps.as_dates(values) is None:
-        return False
-    return names.is_time(name) or names.is_date(name) or len(np.unique(values)) >= _FEWEST_STAMPS
-
-
 def holds_dates(table: Table, name: str) -> bool:
     if table.kinds[name] in "biuf":
-        return _holds_serials(table, name) or _holds_stamps(table, name)
+        return numbered.spells_dates(table, name)
     cells = table.frame[name]
     if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
         return True
     sample = [is_date(str(cell)) for cell in cells.iloc[:200].dropna().iloc[:30]]
-    return 2 * sum(sample) > len(sample) or _holds_serials(table, name) or _holds_stamps(table, name)
+    return 2 * sum(sample) > len(sample) or numbered.spells_dates(table, name)
 
 
-def _from_numbers(table: Table, name: str, report: Report) -> dates.Times:
+def _from_numbers(table: Table, name: str, options: Options, report: Report) -> dates.Times:
     cells = table.frame[name]
     if cells.dtype.kind in "iu" and not cells.hasnans:
         values = cells.to_numpy()
@@ -90,12 +69,8 @@ def _from_numbers(table: Table, name: str, report: Report) -> dates.Times:
         values = table.parse(name).values
         if np.isfinite(values).all() and (values % 1 == 0).all() and np.abs(values).max() < 2**53:
             values = values.astype(np.int64)
-    if _holds_serials(table, name):
-        report.note(f"{name!r} holds a spreadsheet's day numbers")
-        days = dates.from_serials(values)
+    if (days := numbered.as_dates(table, name, values, options, report)) is not None:
         return dates.Times(days, days)
-    if _holds_stamps(table, name) and (stamped := stamps.as_dates(values)) is not None:
-        return dates.Times(stamped, stamped)
     numbers, cycle = pd.Index(values, copy=False), CYCLES.get(names.part(name) or "")
     if cycle and names.part(name) == "day" and values.max() > cycle[1]:
         cycle = (1, 366, 366)
@@ -110,7 +85,7 @@ def clock_of(table: Table, name: str, options: Options, report: Report) -> Clock
     elif (quick := dates.plain_iso(cells)) is not None:
         times = dates.Times(quick, quick)
     elif table.is_numeric(name):
-        times = _from_numbers(table, name, report)
+        times = _from_numbers(table, name, options, report)
     else:
         codes, words = table.labels(name, blanks=True)
         texts = pd.Index(words)

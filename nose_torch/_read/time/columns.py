@@ -8,9 +8,11 @@ from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
 from nose_torch._read.time.dates import is_time_of_day
+from nose_torch._read.time.numbered import epoch_unit
 from nose_torch._read.time.order import MOSTLY
 
 _EPOCH_SECONDS = 1e9  # since 1970, reached in 2001; nothing that is timed takes so long
+_NEAR = 8  # columns from the first, among which the parts of a time stand
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,23 @@ def _named_time(table: Table, name: str, dated: bool) -> bool | None:
     return None if (whole or name == "t") and not (dated or names.is_amount(name)) else False
 
 
+def _counts_since_1970(table: Table, name: str) -> bool:
+    if not names.may_be_moment(name) or not table.is_numeric(name):
+        return False
+    values = _early(table, name)
+    return bool(epoch_unit(values)) and values.min() < values.max() and _ordered(values)
+
+
+def _decimal_years(table: Table, free: list[str]) -> list[str]:
+    """The columns, such as 2001.042, that say again what a year and the columns after it do."""
+    year = next((name for name in free[:_NEAR] if names.part(name) == "year" and table.is_numeric(name)), None)
+    if year is None:
+        return []
+    years = table.parse(year, slice(EARLY)).values
+    near = {name: table.parse(name, slice(EARLY)).values for name in free[:_NEAR] if table.is_numeric(name)}
+    return [name for name, values in near.items() if (values % 1 > 0).any() and (values // 1 == years).all()]
+
+
 def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns:
     """Among the `free` columns. One is left for the values, unless there are `any_values` elsewhere."""
     dates = [name for name in free if holds_dates(table, name)]
@@ -92,7 +111,10 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
     named += [name for name in logged if not (dates and name.endswith("s")) or _even(_early(table, name))]
     named = named or [name for name, verdict in verdicts.items() if verdict is None][:1]
     named.sort(key=lambda name: (table.frame[name].hasnans, name.casefold() in ("index", "idx")))
-    found, others = dates + named, list[str]()
+    judged = {*verdicts, *clocks, *named, UNNAMED}
+    named += [name for name in rest if name not in judged and _counts_since_1970(table, name)]
+    found = dates + named
+    others = [name for name in _decimal_years(table, rest) if name not in found]
     if table.is_log:
         found.sort(key=lambda name: (table.frame[name].hasnans, not names.is_step(name), not names.is_counter(name)))
 

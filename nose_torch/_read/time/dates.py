@@ -19,7 +19,8 @@ _NO_YEAR = (
     rf"(?:[a-z]+,? )??(?:(?P<before>{_DAY_NUMBER})(?:st|nd|rd|th)?[-./ ]*)?(?P<month>{MONTH})"
     rf"(?(before)|[-./ ]*(?P<after>{_DAY_NUMBER})(?:st|nd|rd|th)?)(?:,? +{_CLOCK})?"
 )
-_SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
+# From the year down, with marks between only some of the parts, or with an hour and no minutes.
+_YEAR_FIRST = re.compile(r"^(\d{4})[-_]?(\d\d)[-_]?(\d\d)(?:[-_ Tt]?(\d\d)(?:[:_]?(\d\d))?(?:[:_]?(\d\d))?)?$")
 
 
 class Times(NamedTuple):
@@ -46,11 +47,6 @@ def _seconds(parts: pd.DataFrame) -> np.ndarray:
 
 def is_time_of_day(text: str) -> bool:
     return bool(re.fullmatch(_CLOCK, text.strip(), re.IGNORECASE))
-
-
-def from_serials(values: np.ndarray) -> pd.DatetimeIndex:
-    """A spreadsheet's count of days."""
-    return _SERIAL_ORIGIN + pd.to_timedelta((values * DAY).round(), unit="s")
 
 
 def _are_months(month: np.ndarray, year: np.ndarray) -> bool:
@@ -122,9 +118,15 @@ def _day_and_month(texts: pd.Index, name: str, order: str | None) -> tuple[pd.In
     raise ReadError(f"in column {name!r}, {example!r} could be day or month first; give --date-order dmy or mdy")
 
 
+def _as_iso(parts: re.Match[str]) -> str:
+    return "{}-{}-{} {}:{}:{}".format(*parts.groups("00"))
+
+
 def parse(texts: pd.Index, name: str, order: str | None) -> Times:
     """Of distinct texts, in the order that they first appear."""
     first = texts[0]
+    if _YEAR_FIRST.match(first) and not re.fullmatch(r"\d{4}-\d\d-\d\d(.\d\d:[\d:]+)?", first):
+        texts = texts.str.replace(_YEAR_FIRST, _as_iso, regex=True)
     if _NUMERIC_DATE.match(first):
         return Times(*_day_and_month(texts, name, order))
     if is_time_of_day(first):
@@ -146,7 +148,7 @@ def parse(texts: pd.Index, name: str, order: str | None) -> Times:
         quarters = pd.PeriodIndex(parts.where(parts.str.fullmatch(r"\d{4}Q[1-4]")), freq="Q")
         return Times(quarters, quarters)
     months = {r"\d{4}-\d\d?": "%Y-%m", r"\d{4}/\d\d?": "%Y/%m", r"\d{4}M\d\d?": "%YM%m", r"\d\d?/\d{4}": "%m/%Y"}
-    months |= {r"[A-Za-z]{3} \d{4}": "%b %Y"}
+    months |= {r"[A-Za-z]{3} \d{4}": "%b %Y", r"\d\d-\d{4}": "%m-%Y"}
     for pattern, form in months.items():
         if re.fullmatch(pattern, first) and not (dates := _to_dates(texts, form)).hasnans:
             return Times(dates.to_period("M"), dates.to_period("M"))

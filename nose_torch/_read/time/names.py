@@ -2,7 +2,7 @@
 
 import re
 
-from nose_torch._read.table import letters
+from nose_torch._read.table import UNNAMED, letters
 
 # The parts of a time, from the coarsest: their usual names, then names that something else may have too.
 PARTS = {
@@ -21,6 +21,7 @@ _OTHER = r"time|t|period|step|globalstep|epoch|iter|iteration|index|idx|i|positi
 _TIME = re.compile("|".join([_CERTAIN, _OTHER, *(usual for usual, _ in PARTS.values())]))
 _WALL = re.compile(r"walltime|relativetime(wall|process)?|unixtime|(time|total)?elapsed(time|s|sec|seconds)?|runtime")
 _DATE = re.compile(r"(?:^|[\W_])(?i:date|datum|fecha|datetime)(?:$|[\W_])|[a-z]Date$")
+_MOMENT = re.compile(r"time|date|stamp|unix|epoch|(^|[\W_])(t|ts|at)($|[\W_])|created|updated", re.IGNORECASE)
 
 
 def _stem(name: str) -> str:
@@ -57,6 +58,11 @@ def is_row_label(name: str) -> bool:
 
 def is_date(name: str) -> bool:
     return bool(_DATE.search(name))
+
+
+def may_be_moment(name: str) -> bool:
+    """Whether seconds since 1970 could have this name. A first column without one could be anything."""
+    return name in (UNNAMED, "1") or is_certain(name) or is_date(name) or bool(_MOMENT.search(name))
 
 
 def is_step(name: str) -> bool:

@@ -22,7 +22,7 @@ def plotly_script() -> str:
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:
-        raise ImportError("the report needs plotly: pip install plotly, or install nose-torch[report]") from None
+        raise ImportError("the report needs plotly, which this installation lacks: pip install plotly") from None
     return str(get_plotlyjs())
 
 

@@ -1,0 +1,100 @@
+"""NetCDF, through xarray: a series for each variable and each place along its other dimensions."""
+
+import importlib.util
+import io
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from nose_torch._input.foreign import array_series, time_dimension
+from nose_torch._input.series import Series, in_time_order
+from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.source import LARGEST, too_large
+from nose_torch._read.table import MOST_COLUMNS
+from nose_torch._read.values import without_sentinels
+
+_CLASSIC, _HDF5 = b"CDF", b"\x89HDF"
+_NEEDED = {"scipy": ("xarray", "scipy"), "h5netcdf": ("xarray", "h5netcdf", "h5py")}  # by each of xarray's engines
+
+
+def is_netcdf(data: bytes) -> bool:
+    return data.startswith((_CLASSIC + b"\x01", _CLASSIC + b"\x02", _CLASSIC + b"\x05", _HDF5))
+
+
+def _opened(data: bytes) -> Any:
+    engine = "scipy" if data.startswith(_CLASSIC) else "h5netcdf"
+    if not all(map(importlib.util.find_spec, _NEEDED[engine])):
+        raise ReadError("reading NetCDF needs the netcdf extra: pip install xarray scipy h5netcdf h5py cftime")
+    import xarray
+
+    # Plain HDF5 has no names for its dimensions, so they are made up.
+    extras: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
+    try:
+        with xarray.open_dataset(
+            io.BytesIO(data), engine=engine, decode_coords="all", decode_times=False, decode_timedelta=False, **extras
+        ) as dataset:
+            if dataset.nbytes > LARGEST:
+                raise too_large(LARGEST)
+            return dataset.load()
+    except ReadError:
+        raise
+    except Exception as error:  # each engine has its own kinds
+        raise ReadError(f"the NetCDF or HDF5 data is damaged, or of a kind that xarray cannot open ({error})") from None
+
+
+def _with_labels(dataset: Any, report: Report) -> Any:
+    """With its times as dates, and its other coordinates as they were typed: 1.1, and not 1.100000024."""
+    import xarray
+
+    try:
+        dataset = xarray.decode_cf(dataset, decode_timedelta=False)
+    except (ValueError, OverflowError):  # such as months since a date, which have no one length
+        report.note("its times are not dates that xarray can work out, and stay numbers")
+    short = [name for name in dataset.sizes if dataset[name].dtype == "float32"]
+    return dataset.assign_coords({name: dataset[name].to_numpy().astype(str).astype(float) for name in short})
+
+
+def _time(dataset: Any, wanted: str | None) -> Hashable:
+    if wanted in dataset.sizes:
+        return wanted
+    if not dataset.sizes:
+        raise ReadError("it has no variable with a dimension; groups within a file are not read")
+    advice = f"name one of its dimensions with --time: {listing(dataset.sizes)}"
+    if wanted:
+        raise ReadError(f"--time {wanted!r} is not a dimension; {advice}")
+    try:
+        return time_dimension(dataset, "it")
+    except ValueError:
+        raise ReadError(f"nothing says which way time runs; {advice}") from None
+
+
+def _variables(dataset: Any, time: Hashable, options: Options, report: Report) -> list[str]:
+    usable = [name for name, array in dataset.data_vars.items() if time in array.dims and array.dtype.kind in "biuf"]
+    if not usable:
+        raise ReadError(f"no variable has numbers along {time!r}")
+    if unknown := [name for name in options.columns if name not in usable]:
+        raise ReadError(f"--columns {unknown[0]!r} is not a variable along {time!r}; there are {listing(usable, 12)}")
+    chosen = list(dict.fromkeys(options.columns)) or usable
+    if skipped := [name for name in dataset.data_vars if name not in chosen]:
+        report.note(f"skipped {listing(skipped)}")
+    if sum(dataset[name].size for name in chosen) > MOST_COLUMNS * dataset.sizes[time]:
+        raise ReadError(f"it has over {MOST_COLUMNS:,} series, which is the limit; select some with xarray")
+    return chosen
+
+
+def netcdf_series(data: bytes, options: Options, report: Report) -> list[Series]:
+    if options.series or options.x or options.weights or options.counted_per[0]:
+        raise ReadError("a NetCDF file takes only --columns and --time; for more, pass xarray's arrays to detect")
+    dataset = _with_labels(_opened(data), report)
+    time = _time(dataset, options.time)
+    report.notes.insert(0, f"time is {time!r}")
+    labels = dataset.get_index(time)
+    if labels.dtype == object:  # such as the dates of a model's calendar, which pandas does not have
+        labels = pd.Index([str(label) for label in labels], name=labels.name)
+    series = []
+    for variable in _variables(dataset, time, options, report):
+        for name, values in array_series(dataset[variable], time, variable, replicates=()).items():
+            y = without_sentinels(values.to_numpy(float), options, report)
+            series.append(in_time_order(Series(str(name), y, labels)))
+    return series

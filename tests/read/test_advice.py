@@ -1,0 +1,84 @@
+"""The flags that a refusal or a warning advises are given as it spells them, and must then read the file."""
+
+import io
+import re
+import shlex
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from nose_torch._cli.flags import READING, parse
+
+Y = np.random.default_rng(0).normal(size=24).round(2)
+_VALUE = r"(?:'[^']*'|(?!(?:if|or|for|to)\b)[^\s;',]+(?:,[^\s;',]+)*|,)"
+_ADVICE = re.compile(rf"--[a-z-]+(?:[ =]{_VALUE})+")
+
+
+def csv(**columns):
+    return pd.DataFrame(columns).to_csv(index=False)
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def spoilt(*cells):
+    return csv(t=range(24), y=[*Y[:5], *cells, *Y[5 + len(cells) :]])
+
+
+# Each with the number of series that each piece of its advice gives.
+FILES = {
+    "several words for missing": (spoilt("n.v.", "not run", "-x-"), [1]),
+    "only words for missing": (csv(t=range(24), y=["ND"] * 20 + [1.5, 2.5, 3.5, 4.5]), [1]),
+    "a code for missing": (spoilt(-999), [1]),
+    "numbered series": (csv(year=np.arange(2001, 2007).repeat(4), shelf=[3, 5, 7, 9] * 6, y=Y), [4, 1, 2]),
+    "too few times": (
+        csv(name=np.repeat(["a", "b"], 12), epoch=np.repeat([1, 2], 12), rep=[*range(12)] * 2, y=Y),
+        [2, 1, 4],
+    ),
+    "time across": (pd.DataFrame(Y.reshape(2, 12), ["a", "b"], range(2001, 2013)).to_csv(), [2, 12]),
+    "a gap in the time": (csv(date=["2024-01-01", "", *pd.date_range("2024-01-03", periods=22).astype(str)], y=Y), [1]),
+    "day or month": ("date,y\n01/02/2024,1\n02/01/2024,2\n03/01/2024,2\n04/01/2024,5\n", [1]),
+    "fraction or thousands": ("t\ty\n1\t1,234\n2\t2,345\n3\t1,500\n4\t2,125\n", [1, 1]),
+    "one number or two": ("3,5\n1,25\n7,5\n2,75\n", [1, 2]),
+    "names or values": ("0,1\n1.5,2.5\n3.5,0.5\n1.5,4.5\n2.5,1.5\n", [2, 2]),
+    "a square array": (npy(np.ones((60, 70))), [60]),
+    "probes without places": ("SNP Name,Log R Ratio\n" + "".join(f"rs{n},{y}\n" for n, y in enumerate(Y)), [1]),
+    "flags along a genome": (csv(chr="chr1", pos=range(1, 25), lost=Y > 0), [1]),
+    "a label that takes turns": (csv(t=range(24), room=["a", "b"] * 12, y=Y), [2]),
+}
+
+
+def message_of(read, content):
+    with warnings.catch_warnings(action="error"), pytest.raises((ValueError, UserWarning)) as raised:
+        read(content)
+    return str(raised.value).partition(": ")[2]
+
+
+@pytest.mark.filterwarnings("ignore:.*table.csv")
+@pytest.mark.parametrize("kind", FILES)
+def test_each_piece_of_advice_works(kind, read):
+    content, counts = FILES[kind]
+    found = []
+    for advice in _ADVICE.findall(message_of(read, content)):
+        flags = parse(["table.csv", *shlex.split(advice)])
+        found.append(len(read(content, **{name: getattr(flags, name) for name in READING})))
+    assert found == counts
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        spoilt(*(f"word {n}x" for n in range(9))),
+        '[{"host": "a", "state": "up"}, {"host": "b", "state": "down"}]',
+        "a,b\n1,2\n3,4,5\n6,7\n",
+        "a;b\n1.5;2,5\n3.5;4,5\n",
+    ],
+    ids=["many words", "no numbers", "a long row", "two decimal marks"],
+)
+def test_no_flag_is_advised_where_none_would_help(content, read):
+    assert "--" not in message_of(read, content)
