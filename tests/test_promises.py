@@ -73,8 +73,14 @@ def test_saved_results_open_whole(release, model, saved_again, tmp_path):
         result.save(tmp_path / "again.npz")
         result = nose_torch.load(tmp_path / "again.npz")
     for table, text in answers["tables"].items():
-        now = io.StringIO(getattr(result, table)().to_csv(index=False))
-        pd.testing.assert_frame_equal(pd.read_csv(now), pd.read_csv(io.StringIO(text)), check_dtype=False, rtol=1e-8)
+        now, then = (pd.read_csv(io.StringIO(own)) for own in (getattr(result, table)().to_csv(index=False), text))
+        pd.testing.assert_frame_equal(now.iloc[:, : then.shape[1]], then, check_dtype=False, rtol=1e-8)
+    changes = result.to_frame()
+    for change in changes[changes["jump"] != 0].itertuples():
+        assert change.after - change.before == pytest.approx(change.jump, rel=0.25)
+        assert [change.lower_time, change.upper_time] == result[change.series].time[
+            [change.lower, change.upper]
+        ].tolist()
     for one, then in zip(result, answers["series"], strict=False):
         now = [one.theta[::7], one.band[:, ::7], one.probability.sum(), one.draws([3, -2])["theta"][1, -1]]
         for ours, theirs in zip(now, then.values(), strict=True):
@@ -92,4 +98,4 @@ def test_an_out_folder_opens_and_takes_a_new_run(release, tmp_path):
     assert new["format_version"] == old["format_version"]
     assert set(old["settings"]) <= set(new["settings"])
     for table in ("changepoints", "segments", "series"):
-        assert list(new[table][0]) == list(old[table][0])
+        assert list(new[table][0])[: len(old[table][0])] == list(old[table][0])

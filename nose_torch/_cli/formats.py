@@ -10,11 +10,15 @@ import pandas as pd
 
 from nose_torch._result import tables
 from nose_torch._result.result import Result
+from nose_torch._show.text import TIMES, readable
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
-_DIGITS = {"level": 12, "probability": 4, "probability_any": 4, "rhat": 4, "count_rhat": 4, "ess": 4, "count_ess": 4}
-_TIMES = ("time", "first_time", "last_time", "value")
+_DIGITS = {
+    **dict.fromkeys(("level", "before", "after"), 12),
+    **dict.fromkeys(("probability", "probability_any", "rhat", "count_rhat", "ess", "count_ess"), 4),
+}
+_TIMES = (*TIMES, "first_time", "last_time", "value")
 
 
 def printable(text: str) -> str:
@@ -49,7 +53,7 @@ def as_csv(frame: pd.DataFrame) -> str:
 def aligned(frame: pd.DataFrame) -> str:
     if frame.empty:
         return "No changes.\n"
-    shown = _with_text(frame, lambda value: printable(str(value))).astype({"time": str})
+    shown = _with_text(readable(frame), lambda value: printable(str(value)))
     return shown.to_string(index=False, formatters={"jump": "{:+.4g}".format, "probability": "{:.2f}".format}) + "\n"
 
 

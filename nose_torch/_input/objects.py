@@ -210,7 +210,7 @@ def gather(y: Any, model: str, **given: Any) -> Panel:
                 "a Dataset brings its own x and weights, trials and exposure; name their columns in nose_torch.read"
             )
         _check_roles({y._counted_per or "", "" if y._series[0].x is None else "x"}, model)
-        return Panel.of(y._series)
+        return Panel.of(y._series, y._source)
     _check_roles(given, model)
     given |= {
         what: np.asarray(given[what]) for what in ("trials", "exposure") if isinstance(given.get(what), numbers.Real)

@@ -41,9 +41,10 @@ class Panel:
     loci: Loci | None = None
     exposure: Ragged | None = None  # as y: the exposure or the trials of counts
     place_prior: Ragged | None = None  # (time,) of each: what the cohort says, in log odds of a change
+    source: str | None = None  # the names of the files that they were read from
 
     @classmethod
-    def of(cls, series: Sequence[Series]) -> "Panel":
+    def of(cls, series: Sequence[Series], source: str | None = None) -> "Panel":
         def column(arrays: list[np.ndarray | None]) -> Ragged | None:
             if all(array is None for array in arrays):
                 return None
@@ -67,13 +68,15 @@ class Panel:
             if loci
             else None,
             column([one.exposure for one in series]),
+            source=source,
         )
 
     def __len__(self) -> int:
         return len(self.lengths)
 
     def take(self, rows: np.ndarray) -> "Panel":
-        return replace(self, **{name: column.take(rows) for name, column in vars(self).items() if column is not None})
+        columns = {name: column for name, column in vars(self).items() if name != "source" and column is not None}
+        return replace(self, **{name: column.take(rows) for name, column in columns.items()})
 
     def __getitem__(self, row: int) -> Series:
         """One series, made on demand, on views of the columns."""

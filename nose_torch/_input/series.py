@@ -39,6 +39,7 @@ class Dataset:
     _series: tuple[Series, ...]
     description: str
     _counted_per: str | None = None  # "trials" or "exposure", if the series have one
+    _source: str | None = None  # the names of the files, for a title
 
     @property
     def names(self) -> list[Hashable]:

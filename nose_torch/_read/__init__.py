@@ -25,6 +25,12 @@ def _stems(sources: list[str]) -> list[str]:
     return [stem if counts[stem] == 1 else source for stem, source in zip(stems, sources, strict=True)]
 
 
+def _title(sources: list[str]) -> str:
+    """Without their folders, since a report is passed on to others."""
+    first, more = "standard input" if sources[0] == "-" else Path(sources[0]).name, len(sources) - 1
+    return f"{first} and {more:,} more file{'s' * (more > 1)}" if more else first
+
+
 def _prefixed(series: Series, stem: str) -> Series:
     locus = series.locus and dataclasses.replace(series.locus, sample=f"{stem}:{series.locus.sample}")
     return dataclasses.replace(series, name=f"{stem}:{series.name}", locus=locus)
@@ -126,4 +132,5 @@ def read(
     samples = len({one.locus.sample for one in found if one.locus})
     counts = f"{len(found):,} series" + (f" of {samples:,} sample{'s' * (samples > 1)}" if samples else "")
     points = f"{counts}, {sum(one.y.size for one in found):,} points"
-    return Dataset(tuple(found), "; ".join([points, *list(notes)[:8]]), "trials" if trials else exposure and "exposure")
+    description = "; ".join([points, *list(notes)[:8]])
+    return Dataset(tuple(found), description, "trials" if trials else exposure and "exposure", _title(sources))

@@ -34,6 +34,7 @@ class Fit:
     outlier_distance: np.ndarray = field(default_factory=_EMPTY)
     piece_starts: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (piece,): the steps of theta
     pieces: np.ndarray = field(default_factory=_EMPTY)  # (piece, 3): theta, and the lower and upper end of its band
+    season: np.ndarray = field(default_factory=_EMPTY)  # (time,): what a season adds to theta; empty without one
     point_probability: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty
     count_probability: np.ndarray = field(default_factory=_EMPTY)  # (largest count + 1,)
     trace: np.ndarray = field(default_factory=_EMPTY)  # (chain, thinned draw, TRACED)

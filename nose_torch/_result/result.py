@@ -17,6 +17,7 @@ from nose_torch._result import store, tables
 from nose_torch._result.cohort import WINDOW, Cohort
 from nose_torch._result.fit import Fits
 from nose_torch._result.series_result import SeriesResult
+from nose_torch._show import text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +85,8 @@ class Result:
     def to_frame(self) -> pd.DataFrame:
         """A row per change: series, index, time, jump, probability, and lower and upper for its place (95%).
 
-        The trend model adds slope_change.
+        Then come before and after, which are theta on either side with any season left out, and lower_time and
+        upper_time, the interval in the user's times. The trend model adds slope_change.
         """
         return tables.changes(self._series, self._fits, self._model)
 
@@ -100,8 +102,11 @@ class Result:
         return tables.outliers(self._series, self._fits)
 
     def summary(self) -> pd.DataFrame:
-        """A row per series: status, count, probability of any change, diagnostics and what was learned of the noise."""
-        return tables.summary(self._series, self._fits)
+        """A row per series: status, count, probability of any change, diagnostics and what was learned of the noise.
+
+        Where a change is probable and none is listed, why_unlisted says why.
+        """
+        return tables.summary(self._series, self._fits, self._settings)
 
     def recurrent(self, *, window: int = WINDOW, min_series: float = 2.0) -> pd.DataFrame:
         """The places where many series change together, with the expected number that change within `window` points.
@@ -155,7 +160,11 @@ class Result:
             return lines, None, []
         shown = np.flatnonzero(counts)[:_SHOWN_CHANGES]
         table = tables.changes(self._series.take(shown), self._fits.take(shown), self._model).head(_SHOWN_CHANGES)
-        return lines, table, [f"... and {total - len(table):,} more in to_frame()"] * (total > len(table))
+        return (
+            lines,
+            text.readable(table),
+            [f"... and {total - len(table):,} more in to_frame()"] * (total > len(table)),
+        )
 
     def __repr__(self) -> str:
         heading, table, footer = self._glance()
@@ -163,9 +172,7 @@ class Result:
         return "\n".join(heading + body + footer)
 
     def _repr_html_(self) -> str:
-        from nose_torch._show import notebook
-
-        return notebook.as_html(*self._glance())
+        return text.as_html(*self._glance())
 
 
 def load(path: str | os.PathLike[str]) -> Result:

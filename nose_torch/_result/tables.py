@@ -1,5 +1,6 @@
 """Fits as tables, with no loop over series, and as curves along one series."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Series
+from nose_torch._result import unlisted
 from nose_torch._result.fit import Fit, Fits
+from nose_torch._result.levels import around_changes
 
 _SUMMARY = (
     *("rhat", "ess", "count_rhat", "count_ess", "sweeps"),
@@ -66,7 +69,11 @@ def changes(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     names = ("jump", *["slope_change"] * (model == "trend"), "probability", "lower", "upper")
     columns = {"index": index.values, "time": times("index")} | {name: fits.column(name).values for name in names}
     table = _table(panel, index.sizes, columns)
-    return table.assign(lower_position=times("lower"), upper_position=times("upper")) if panel.loci else table
+    lower, upper = times("lower"), times("upper")
+    if panel.loci:
+        table = table.assign(lower_position=lower, upper_position=upper)
+    before, after = around_changes(panel, fits, model)
+    return table.assign(before=before, after=after, lower_time=lower, upper_time=upper)
 
 
 def outliers(panel: Panel, fits: Fits) -> pd.DataFrame:
@@ -122,7 +129,7 @@ def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     return _table(panel, starts.sizes, columns)
 
 
-def summary(panel: Panel, fits: Fits) -> pd.DataFrame:
+def summary(panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> pd.DataFrame:
     counts = fits.column("count_probability")
     none = np.where(counts.sizes > 0, np.append(counts.values, np.nan)[counts.starts], np.nan)
     columns = {
@@ -131,4 +138,5 @@ def summary(panel: Panel, fits: Fits) -> pd.DataFrame:
         "count": fits.column("index").sizes,
         "probability_any": 1 - none,
     }
-    return _table(panel, 1, columns | {name: fits.column(name) for name in _SUMMARY})
+    table = _table(panel, 1, columns | {name: fits.column(name) for name in _SUMMARY})
+    return table.assign(why_unlisted=unlisted.reasons(fits, 1 - none, settings))

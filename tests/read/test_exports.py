@@ -55,7 +55,10 @@ def test_series_are_named_by_the_labels_that_differ(tool, check):
 
 
 def test_prometheus_with_labels_and_values_that_are_absent(check):
-    check(prometheus([({"job": "a"}, A), ({"job": "a", "zone": "x"}, ["NaN", *B[1:]])]), {"none": A, "x": [np.nan, *B[1:]]})
+    check(
+        prometheus([({"job": "a"}, A), ({"job": "a", "zone": "x"}, ["NaN", *B[1:]])]),
+        {"none": A, "x": [np.nan, *B[1:]]},
+    )
     check(prometheus([({"__name__": "load", "job": "a"}, A)]), {"load": A})
     check(prometheus([({}, A)]), {"value": A})
 

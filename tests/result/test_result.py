@@ -15,9 +15,12 @@ def result(steps):
 
 def test_tables(result):
     changes, segments, summary = result.to_frame(), result.segments(), result.summary()
-    assert changes.columns.tolist() == ["series", "index", "time", "jump", "probability", "lower", "upper"]
-    assert changes.drop(columns="jump").to_numpy().tolist() == [
-        [name, 100, 1900, 1, 100, 100] for name in ("up", "down")
+    assert " ".join(changes) == "series index time jump probability lower upper before after lower_time upper_time"
+    assert changes.drop(columns=["jump", "before", "after"]).to_numpy().tolist() == [
+        [name, 100, 1900, 1, 100, 100, 1900, 1900] for name in ("up", "down")
+    ]
+    assert changes[["before", "after"]].to_numpy().tolist() == [
+        result[name].theta[99:101].tolist() for name in ("up", "down")
     ]
     assert changes["jump"].tolist() == pytest.approx([9, -9], abs=0.6)
     assert segments.iloc[1, :6].tolist() == ["up", 100, 200, 1900, 1999, 100]

@@ -12,7 +12,7 @@ from nose_torch._input.panel import Loci, Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.timeline import Pool, Timeline
 from nose_torch._result.fit import Fits
-from nose_torch._result.store import version_1
+from nose_torch._result.store import version_1, version_2
 from nose_torch._result.store.archive import Reader, Writer, is_ours, reading
 from nose_torch._result.store.checks import check_fits, check_panel
 from nose_torch._result.store.labels import decode_index, encode_index
@@ -84,4 +84,6 @@ def load_result(path: Path) -> tuple[Panel, Fits, dict[str, Any]]:
             panel, fits = _decode(reader.body["panel"], reader), Fits(_decode_all(reader.body["fits"], reader))
         check_panel(panel)
         check_fits(fits, panel, reader.body["settings"]["model"])
+        if reader.version <= 2:
+            fits = version_2.with_seasons(panel, fits, reader.body["settings"])
         return panel, fits, reader.body["settings"]

@@ -57,8 +57,8 @@ def _changes(packet: Packet, panel: Panel, fits: Fits, model: str, notes: list[s
     }
 
 
-def _series(packet: Packet, cohort: Cohort) -> dict[str, Any]:
-    summary = tables.summary(cohort.panel, cohort.fits)
+def _series(packet: Packet, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
+    summary = tables.summary(cohort.panel, cohort.fits, settings)
     codes, distinct = summary["status"].factorize()
     block_of = np.zeros(len(summary), int)
     for number, block in enumerate(cohort.blocks):
@@ -86,7 +86,7 @@ def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, An
         "rows": [str(name) for name in cohort.rows],
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
         "statuses": statuses.explained(fits.column("status")),
-        "series": _series(packet, cohort),
+        "series": _series(packet, cohort, settings),
         "changes": _changes(packet, panel, fits, model, notes),
         "heat": _heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,
         "notes": notes,
