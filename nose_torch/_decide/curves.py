@@ -92,6 +92,7 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
         "notes": columns.notes(posterior, noise, settings, _background(prepared, along, found, noise, settings)),
     }
+    own["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
     sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
     if found.bend is not None:
         sizes["slope_change"], own["slope"] = (
