@@ -17,6 +17,7 @@ from nose_torch._cli.flags import READING, SETTINGS
 from nose_torch._cli.folder import Folder, locked, make_folder
 from nose_torch._cli.ranks import Ranks, joined
 from nose_torch._cli.resume import Checkpoints
+from nose_torch._cli.stale import warn_if_stale
 from nose_torch._cli.streams import print_result
 from nose_torch._input.series import Dataset, Series
 from nose_torch._input.settings import resolve
@@ -35,6 +36,7 @@ _DEMOS = {
     "ar1": "S.5",
     "regression": "S.6",
 }
+_OUR_OUTLIERS = "outliers.nose-torch.csv"
 _UNUSABLE = ("refused", "too short", "all missing", "empty")  # for a constant series, "no changes" is an answer
 
 
@@ -67,10 +69,15 @@ def _file_names(flags: argparse.Namespace, genomic: bool, tables: bool = True) -
     return [name for name in wanted if wanted[name]]
 
 
+def _place(folder: Folder, name: str) -> str:
+    """Not every release writes outliers.csv, so a user's script may keep a file of that name among the results."""
+    return _OUR_OUTLIERS if name == "outliers.csv" and folder.obstacle(name) else name
+
+
 def _claimed(flags: argparse.Namespace, names: list[str], held: contextlib.ExitStack) -> Folder:
     held.enter_context(locked(Path(flags.out)))
     folder = Folder(Path(flags.out), flags.files)
-    folder.claim(names)
+    folder.claim(_place(folder, name) for name in names)
     return folder
 
 
@@ -85,7 +92,13 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
     }
     for name in _file_names(flags, bool(result._series.loci), tables):
         if name in texts:
-            folder.write_text(name, texts[name]())
+            place = _place(folder, name)
+            folder.write_text(place, texts[name]())
+            if place != name:
+                say(
+                    f"warning: {folder.path / name} is yours and was left as it is; this run's outliers are in "
+                    f"{place}. To have them under the usual name, move your file or give another --out folder"
+                )
     if flags.save:
         folder.write("result.npz", result.save)
     if flags.report:
@@ -111,7 +124,7 @@ def _conclude(result: Result, flags: argparse.Namespace) -> None:
     changes = result.to_frame()
     total, changed = len(changes), changes["series"].nunique()
     say(f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series")
-    for kind, count, meaning in statuses.explained(result.status):
+    for kind, count, meaning in statuses.explained(result.status, result.settings):
         say(f'"{kind}" in {count:,} series: {meaning}')
     if sys.stdout is None:
         return
@@ -126,6 +139,7 @@ def _show_saved(flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
     path = Path(flags.files[0])
     result = load(path)
     say(f"read a saved result of {len(result):,} series")
+    warn_if_stale(path, result)
     if flags.out:
         make_folder(Path(flags.out))
         tables = not ((flags.plot or flags.report) and path.parent.samefile(flags.out))

@@ -59,20 +59,24 @@ class Folder:
             except (ValueError, LookupError, TypeError, AttributeError) as error:
                 raise ValueError(f"{path / _RECORD} cannot be read ({error}); give another --out folder") from None
 
-    def _obstacle(self, name: str) -> str | None:
+    def holds(self, name: str) -> bool:
+        """Whether this file is there, and as we wrote it."""
+        path = self.path / name
+        return not path.is_symlink() and path.is_file() and _digest(path) in self._ours.get(name, ())
+
+    def obstacle(self, name: str) -> str | None:
+        """What stands in the way of writing this file."""
         path = self.path / name
         if not path.exists():
             return "a link" if path.is_symlink() else None
         if any(path.samefile(source) for source in self._inputs if source.exists()):
             return "an input of this run"
-        if path.is_symlink() or not path.is_file() or _digest(path) not in self._ours.get(name, ()):
-            return "not a file that nose-torch wrote, or was edited since"
-        return None
+        return None if self.holds(name) else "not a file that nose-torch wrote, or was edited since"
 
     def claim(self, names: Iterable[str]) -> None:
         """Refuse now, before the work, what could not be written after it."""
         for name in names:
-            if obstacle := self._obstacle(name):
+            if obstacle := self.obstacle(name):
                 raise ValueError(f"{self.path / name} is {obstacle}; move it, or give another --out folder")
 
     def _record(self) -> None:

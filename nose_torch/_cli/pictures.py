@@ -46,7 +46,7 @@ def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], 
     for row in sorted(sorted(members, key=lambda row: -evidence[row])[:most]):
         own_series, own_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
         draw = functools.partial(series.draw, own_series, own_fits, model)
-        yield f"{_file_name(row, labels[row])}.png", _writer(series.size(model), draw)
+        yield f"{_file_name(row, labels[row])}.png", _writer(series.size(model, own_fits), draw)
     for position in [position for position, status in enumerate(result.status) if "not converged" in status][:most]:
         trace = functools.partial(diagnostics.draw, every[position], fits[position], model)
         yield f"{_file_name(position, every[position].name)}.trace.png", _writer(diagnostics.SIZE, trace, whole=True)

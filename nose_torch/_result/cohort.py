@@ -79,11 +79,31 @@ class Cohort:
             return np.arange(len(time))
         return np.minimum(block.times.searchsorted(time), len(block.times) - 1)
 
+    @property
+    def block_of(self) -> np.ndarray:
+        """(series,): the number of its block."""
+        numbers = np.zeros(len(self.panel), np.int64)
+        for number, block in enumerate(self.blocks):
+            numbers[block.members] = number
+        return numbers
+
+    def changing(self, starts: np.ndarray) -> np.ndarray:
+        """For each stretch of columns, from these starts on: how many rows have a change listed in it."""
+        index = self.fits.column("index")
+        homes = pd.DataFrame({"block": self.block_of, "axis": self._axis_of}).iloc[index.owners]
+        columns = np.zeros(len(homes), np.int64)
+        for (number, axis), own in homes.groupby(["block", "axis"]).indices.items():
+            block = self.blocks[number]
+            columns[own] = block.start + self._place(block, self._axes[axis])[index.values[own]]
+        stretches = starts.searchsorted(columns, "right") - 1
+        cells = np.unique(np.array(self.row_of)[index.owners] * len(starts) + stretches)
+        return np.bincount(cells % len(starts), minlength=len(starts))
+
     def _reach(self, block: Block, window: int) -> int:
         """The window in columns, which are denser than any one series where the series' times differ."""
         return window * max(1, round(len(block.times) / max(1, int(self.panel.lengths[block.members].max()))))
 
-    def track(self, block: Block, window: int) -> np.ndarray:
+    def _expected(self, block: Block, window: int) -> np.ndarray:
         """At each column, the expected number of series with a change within the window. A series counts once at
         most."""
         size, reach = len(block.times), self._reach(block, window)
@@ -99,12 +119,12 @@ class Cohort:
     def recurrent(self, window: int, min_series: float) -> pd.DataFrame:
         if not isinstance(window, int | np.integer) or window < 0:
             raise ValueError(f"window must be a whole number of points, 0 or more; got {window!r}")
-        tracks = [self.track(block, window) for block in self.blocks]
+        tracks = [self._expected(block, window) for block in self.blocks]
         chance = float(np.concatenate(tracks).sum()) / max(self.width, 1)
         needed = max(min_series - 0.05, chance + 3 * np.sqrt(chance * max(1 - chance / len(self.rows), 0)))
         tables = []
         for block, track in zip(self.blocks, tracks, strict=True):
-            exact, reach = self.track(block, 0), self._reach(block, window)
+            exact, reach = self._expected(block, 0), self._reach(block, window)
             free, peaks = np.ones(len(track), dtype=bool), {}
             for column in np.argsort(-track, kind="stable")[: np.count_nonzero(track >= max(needed, 1e-9))].tolist():
                 first = max(column - reach, 0)

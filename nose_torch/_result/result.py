@@ -132,7 +132,7 @@ class Result:
             known = samples.unique()[:5].tolist() or "none: the input is not genomic"
             raise KeyError(f"no sample is named {sample!r}; there are {known}")
         parts = [self._series[row] for row in own], [self._fits[row] for row in own]
-        return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model)))
+        return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model, parts[1])))
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page to browse the result, which opens with no server and no network.

@@ -109,10 +109,15 @@ class SeriesResult:
         }
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data, theta with its band, the changes with their intervals, and the probability track."""
+        """Draw the data, theta with its band, the changes with their intervals, and the probability track.
+
+        A series with a season is drawn again without it. One that spans orders of magnitude gets a log axis.
+        """
         from nose_torch._show import canvas, series
 
-        return series.draw([self._series], [self._fit], self._model, canvas.axes(ax, series.size(self._model)))
+        return series.draw(
+            [self._series], [self._fit], self._model, canvas.axes(ax, series.size(self._model, [self._fit]))
+        )
 
     def plot_diagnostics(self) -> "Figure":
         """Draw each chain's traces and count, to see why a series did not converge."""

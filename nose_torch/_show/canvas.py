@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpecBase
 
+from nose_torch._show.calendar import as_dates
+
 DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
 BEND, OUTLIER = "#1a8a5a", "#8e44ad"
 
@@ -46,8 +48,7 @@ def tidy(ax: Axes) -> None:
 
 def coordinates(time: pd.Index) -> np.ndarray:
     """Numbers to plot against: the times themselves, matplotlib's days for dates, or positions for other labels."""
-    if isinstance(time, pd.PeriodIndex):
-        time = time.to_timestamp()
+    time = as_dates(time)
     if isinstance(time, pd.DatetimeIndex):
         return np.asarray(dates.date2num((time if time.tz is None else time.tz_convert(None)).to_numpy()))
     return time.to_numpy(dtype=float) if time.dtype.kind in "iuf" else np.arange(len(time), dtype=float)
@@ -55,8 +56,8 @@ def coordinates(time: pd.Index) -> np.ndarray:
 
 def label_time(ax: Axes, time: pd.Index) -> None:
     """For an axis in the units of `coordinates`."""
-    if isinstance(time, pd.PeriodIndex | pd.DatetimeIndex):
-        zone = getattr(time, "tz", None)
+    if isinstance(time := as_dates(time), pd.DatetimeIndex):
+        zone = time.tz
         locator: Any = dates.AutoDateLocator(tz=zone)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
@@ -77,6 +78,31 @@ def label_positions(ax: Axes, time: pd.Index) -> None:
 
     ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
     ax.xaxis.set_major_formatter(ticker.FuncFormatter(label))
+
+
+def label_columns(ax: Axes, time: pd.Index) -> None:
+    """For an axis of positions 0, 1, 2, ... in `time`: ticks where the round times fall, if the times have any."""
+    time = as_dates(time)
+    places = coordinates(time)
+    if time.dtype.kind not in "iufM" or (np.diff(places) < 0).any() or places[0] == places[-1]:
+        label_positions(ax, time)
+        return
+    locator: Any
+    if isinstance(time, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(tz=time.tz)
+        ticks = np.asarray(locator.tick_values(*dates.num2date(places[[0, -1]], time.tz)))
+    else:
+        locator = ticker.MaxNLocator(8, steps=[1, 2, 5, 10], integer=time.dtype.kind != "f")
+        ticks = np.asarray(locator.tick_values(places[0], places[-1]))
+    ticks = ticks[(ticks >= places[0]) & (ticks <= places[-1])]
+    columns = np.interp(ticks, places, np.arange(len(places)))
+    has_room = np.diff(columns, prepend=-np.inf) > len(places) / 25  # a gap in the times brings ticks together
+    texts = [f"{tick:.12g}" for tick in ticks]
+    if isinstance(time, pd.DatetimeIndex):
+        formatter = dates.ConciseDateFormatter(locator, tz=time.tz)
+        texts = formatter.format_ticks(ticks.tolist())
+        ax.annotate(formatter.get_offset(), (1, 0), (0, -28), "axes fraction", "offset points", ha="right", size=9)
+    ax.set_xticks(columns[has_room], np.array(texts)[has_room])
 
 
 def label_chromosomes(panels: list[Axes], names: list[str], edges: np.ndarray) -> None:

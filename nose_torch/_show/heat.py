@@ -7,16 +7,17 @@ import numpy as np
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import Cohort
-from nose_torch._show.values import COEFFICIENT_MODELS
+from nose_torch._show.values import COEFFICIENT_MODELS, without_season
 
 _UNLIKE_UNITS = 30  # the ratio of noise SDs beyond which series cannot share a colour scale
 
 
 @dataclass(frozen=True)
 class Heat:
-    values: np.ndarray  # (row, column): theta against each row's median
+    values: np.ndarray  # (row, column): theta without its season, against each row's median
     first_rows: np.ndarray  # (row,): the first of the cohort's rows that each averages
     probes: np.ndarray  # (column,): the cohort's column that each shows
+    changing: np.ndarray  # (column,): how many of the cohort's rows have a change listed in the stretch that each shows
     label: str
     limit: float  # of the colour scale
 
@@ -24,14 +25,15 @@ class Heat:
 def _curves(cohort: Cohort, model: str, probes: np.ndarray, units: np.ndarray) -> np.ndarray:
     curves = np.full((len(cohort.rows), len(probes)), np.nan)
     panel, fits = cohort.panel, cohort.fits
-    sweeps, starts, pieces = (fits.column(name) for name in ("sweeps", "piece_starts", "pieces"))
+    sweeps, starts, pieces, season = (fits.column(name) for name in ("sweeps", "piece_starts", "pieces", "season"))
     for block in cohort.blocks:
         for member in block.members:
             if panel.lengths[member]:
                 own = block.start + cohort.columns(block, member)
                 inside = slice(probes.searchsorted(own[0]), probes.searchsorted(own[-1], "right"))
                 if sweeps[member]:
-                    theta = pieces[member][own[starts[member]].searchsorted(probes[inside], "right") - 1, 0]
+                    levels = without_season(pieces[member], starts[member], season[member])
+                    theta = levels[own[starts[member]].searchsorted(probes[inside], "right") - 1, 0]
                 else:
                     theta = tables.curve(panel[member], fits[member], model, 0)[0]
                 curves[cohort.row_of[member], inside] = theta / units[member]
@@ -58,9 +60,11 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
         curves[filled] -= np.nanmedian(curves[filled], axis=1, keepdims=True)
         label = f"log2 of {label} over its median" if ratio else f"{label} less its median"
         label += ", in noise SDs" * standardise
+    label += ", without seasons" * bool(cohort.fits.column("season").sizes.any())
     starts = np.linspace(0, len(curves), rows, endpoint=False).astype(int)
     with np.errstate(invalid="ignore"):
         values = np.add.reduceat(np.nan_to_num(curves), starts) / np.add.reduceat(1.0 * ~np.isnan(curves), starts)
     sizes = np.abs(values[np.isfinite(values)])
     limit = float(np.quantile(sizes, 0.985) or sizes.max()) if sizes.size else 0.0
-    return Heat(values, starts, probes, label, limit or 1.0)
+    changing = cohort.changing(np.arange(columns) * cohort.width // columns)
+    return Heat(values, starts, probes, changing, label, limit or 1.0)

@@ -1,5 +1,6 @@
 """The picture of one series, or of one sample's chromosomes side by side."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,8 +20,21 @@ _MOST_MARKED_CHANGES = 150
 _LOOKS: dict[str, tuple[str, str, Any]] = {"jump": (canvas.CHANGE, "o", "solid"), "bend": (canvas.BEND, "D", "dashed")}
 
 
-def size(model: str) -> tuple[float, float]:
-    return (10, 5.4 if model in COEFFICIENT_MODELS else 4.2)
+def _has_season(fits: Sequence[Fit]) -> bool:
+    return any(len(fit.season) for fit in fits)
+
+
+def size(model: str, fits: Sequence[Fit]) -> tuple[float, float]:
+    return (10, 6.2 if _has_season(fits) else 5.4 if model in COEFFICIENT_MODELS else 4.2)
+
+
+def _without_season(series: Series, fit: Fit) -> tuple[Series, Fit]:
+    """With counts as rates, which is how they are drawn."""
+    y = values.without_season(_shown(series).reshape(len(series.y), -1), np.arange(len(series.y)), fit.season)
+    pieces = values.without_season(fit.pieces, fit.piece_starts, fit.season)
+    return dataclasses.replace(series, y=y.reshape(series.y.shape), exposure=None), dataclasses.replace(
+        fit, pieces=pieces
+    )
 
 
 def _shown(series: Series) -> np.ndarray:
@@ -123,6 +137,27 @@ def _clip_wild_points(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str)
         )
 
 
+def _scale(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str) -> None:
+    usual = np.concatenate([np.delete(_shown(one).ravel(), fit.outliers) for one, fit in parts])
+    if values.needs_log(usual, model):
+        ax.set(yscale="log", ylim=(np.nanmin(usual) / 1.2, np.nanmax(usual) * 1.2))
+    else:
+        _clip_wild_points(ax, parts, model)
+
+
+def _draw_values(
+    ax: Axes, theta_ax: Axes, parts: Sequence[tuple[Series, Fit]], places: list[np.ndarray], model: str
+) -> None:
+    total = sum(one.y.size for one, _ in parts)
+    for (one, fit), x in zip(parts, places, strict=True):
+        if len(x):
+            _draw_data(ax, x, one, model, total)
+            _draw_theta(theta_ax, x, one, fit, model)
+    _scale(ax, parts, model)
+    for (one, fit), x in zip(parts, places, strict=True):
+        _draw_outliers(ax, x, one, fit)
+
+
 def _add_legend(panels: list[Axes], model: str) -> None:
     """For the marks that need telling apart."""
     wanted = ("jump", "bend", "outlier") if model == "trend" else ("outlier",)
@@ -133,33 +168,33 @@ def _add_legend(panels: list[Axes], model: str) -> None:
 
 def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) -> Axes:
     """Splits `ax` into the panels, and returns it."""
-    grid, locus = canvas.split(ax, [3, 2, 1] if model in COEFFICIENT_MODELS else [4, 1], [1], 0.06), series[0].locus
+    seasonal, locus = _has_season(fits), series[0].locus
+    heights: list[float] = [3, 3, 1] if seasonal else [3, 2, 1] if model in COEFFICIENT_MODELS else [4, 1]
+    grid = canvas.split(ax, heights, [1], 0.06)
     ax.set_subplotspec(grid[0])
     panels = [ax, *(ax.figure.add_subplot(grid[row], sharex=ax) for row in range(1, grid.nrows))]
     parts = sorted(
         zip(series, fits, strict=True),
         key=lambda part: chromosome_order(part[0].locus.chromosome if part[0].locus else ""),
     )
-    total, changes = sum(one.y.size for one in series), sum(len(fit.index) for fit in fits)
+    changes = sum(len(fit.index) for fit in fits)
     edges = np.cumsum([0, *(len(one.y) for one, _ in parts)]) - 0.5
     # Chromosomes side by side go bin by bin: by base, a gene panel would be all gaps.
     places = [
         canvas.coordinates(one.time) if len(parts) == 1 else edge + 0.5 + np.arange(len(one.y))
         for (one, _), edge in zip(parts, edges, strict=False)
     ]
-    for (one, fit), x in zip(parts, places, strict=True):
-        if len(x):
-            _draw_data(ax, x, one, model, total)
-            _draw_theta(panels[-2], x, one, fit, model)
-            _draw_changes(panels, x, fit, changes <= _MOST_MARKED_CHANGES)
-
     for panel in panels:
         canvas.tidy(panel)
         panel.margins(x=0.005)
         panel.tick_params(labelbottom=panel is panels[-1])
-    _clip_wild_points(ax, parts, model)
-    for (one, fit), x in zip(parts, places, strict=True):
-        _draw_outliers(ax, x, one, fit)
+    _draw_values(ax, panels[1] if model in COEFFICIENT_MODELS else ax, parts, places, model)
+    if seasonal:
+        _draw_values(panels[1], panels[1], [_without_season(*part) for part in parts], places, model)
+        panels[1].set_ylabel("without its season")
+    for (_, fit), x in zip(parts, places, strict=True):
+        if len(x):
+            _draw_changes(panels, x, fit, changes <= _MOST_MARKED_CHANGES)
     _add_legend(panels, model)
     ax.set_ylabel("y (light: high x)" if model == "regression" else values.label(model, series[0].exposure is not None))
     if model in COEFFICIENT_MODELS:

@@ -1,7 +1,8 @@
 """What each status means for the answer, and what to try."""
 
 import collections
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 _UNSAMPLED = "no changes were looked for"
 _MEANINGS = {
@@ -22,6 +23,9 @@ _MEANINGS = {
     "refused": f"{_UNSAMPLED}, since a value does not suit the model. Mend the value that the status names, "
     "or try another --model",
 }
+_WITH_A_PERIOD = {
+    "steps fit badly: waves": "the series has the season that you gave, so only jumps on top of it are reported"
+}
 
 
 def kinds(status: str) -> list[str]:
@@ -35,7 +39,8 @@ def kinds(status: str) -> list[str]:
     return found
 
 
-def explained(statuses: Iterable[str]) -> list[tuple[str, int, str]]:
+def explained(statuses: Iterable[str], settings: Mapping[str, Any]) -> list[tuple[str, int, str]]:
     """Each kind of note but "ok", the commonest first, with its number of series and its meaning."""
     counts = collections.Counter(kind for status in statuses for kind in kinds(status) if kind != "ok")
-    return [(kind, count, _MEANINGS.get(kind, "see the manual")) for kind, count in counts.most_common()]
+    meanings = _MEANINGS | (_WITH_A_PERIOD if settings.get("period") else {})
+    return [(kind, count, meanings.get(kind, "see the manual")) for kind, count in counts.most_common()]

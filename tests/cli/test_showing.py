@@ -1,5 +1,6 @@
 """--report, saved results, --help and the closing lines."""
 
+import shutil
 import sys
 from pathlib import Path
 
@@ -31,6 +32,41 @@ def test_a_saved_result_is_shown_without_sampling(monkeypatch, capsys):
     assert Path("out/report.html").read_bytes() == page
     assert Path("out/cohort.png").exists()
     assert Path("out/series.csv").read_text() == "my notes"
+
+
+def test_a_stale_result_warns_until_the_advice_is_followed(capsys):
+    def warns(*flags):
+        assert main(["in.csv", "--out", "out", *flags]) == main(["out/result.npz", "--report"]) == 0
+        return "is stale" in capsys.readouterr().err
+
+    assert [warns("--save"), warns("--min-jump", "99"), warns("--min-jump", "99", "--save")] == [False, True, False]
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_an_untouched_folder_of_a_release_is_not_stale(release, capsys):
+    shutil.copytree(Path(OLD).with_name(f"release-{release}") / "out", "out")
+    assert main(["out/result.npz"]) == 0
+    out, err = capsys.readouterr()
+    assert "stale" not in err
+    assert out.splitlines()[0].endswith("before,after,lower_time,upper_time")
+
+
+def test_a_users_own_outliers_are_kept_beside_ours(capsys):
+    Path("out").mkdir()
+    Path("out/outliers.csv").write_text("my list")
+    assert main(["in.csv", "--out", "out"]) == 0
+    assert "move your file or give another --out" in capsys.readouterr().err
+    assert Path("out/outliers.csv").read_text() == "my list"
+    assert Path("out/outliers.nose-torch.csv").read_text().startswith("series,index,")
+
+
+def test_a_period_is_advised_only_to_a_run_without_one(random, capsys):
+    pd.DataFrame({"y": random.normal(9.0 * (np.arange(140) % 7 > 4))}).to_csv("weekly.csv", index=False)
+    for flags in ([], ["--period", "7"]):
+        assert main(["weekly.csv", *flags]) == 0
+        closing = capsys.readouterr().err.splitlines()[-1]
+        assert "waves" in closing
+        assert ("--period" in closing) == (not flags)
 
 
 def test_a_result_of_format_1_goes_to_another_folder():
@@ -76,7 +112,7 @@ def test_help_goes_from_examples_to_the_experts_flags(capsys):
 def test_the_closing_lines_explain_each_status(capsys):
     assert main(["in.csv"]) == 0
     assert '"constant" in 1 series: every value is the same' in capsys.readouterr().err.splitlines()[-1]
-    explained = statuses.explained(["ok", "steps fit badly: trend and waves; not converged", "refused: a; b"])
+    explained = statuses.explained(["ok", "steps fit badly: trend and waves; not converged", "refused: a; b"], {})
     assert [kind for kind, *_ in explained] == [
         "steps fit badly: trend",
         "steps fit badly: waves",

@@ -42,6 +42,17 @@ class Page:
         code = "return [...arguments[0].rows].map(row => [...row.cells].map(cell => cell.textContent))"
         return self.browser.execute_script(code, self.one(f"#{table} tbody"))
 
+    def records(self, table):
+        titles = [cell.get_attribute("textContent") for cell in self.all(f"#{table} th")]
+        return [dict(zip(titles, row, strict=True)) for row in self.rows(table)]
+
+    def texts(self, selector):
+        code = "return [...document.querySelectorAll(arguments[0])].map(element => element.textContent)"
+        return self.browser.execute_script(code, selector)
+
+    def chart(self, name, part):
+        return self.browser.execute_script(f"return arguments[0].{part}", self.one(f"#{name}"))
+
     def traces(self):
         code = "return arguments[0].data.filter(t => t.name).map(t => [t.name, {x: t.x, y: t.y}])"
         return dict(self.browser.execute_script(code, self.one("#chart")))

@@ -111,6 +111,8 @@ def test_a_genome_goes_by_sample_and_chromosome(opened, steps, tmp_path):
     page = opened(result)
     assert page.rows("changes")[0][:3] == ["a", "chr2", "51000"]
     assert page.traces()["jump"]["x"] == [50]
+    assert page.chart("heat", "data[1].x") == [50]
+    assert "%" not in page.records("changes")[0]
     page.all("#detail-chromosome option")[1].click()
     page.wait(f"#chart[data-shown='{result.names.index('a:chr2')}']")
     assert page.traces()["jump"]["x"] == [51000]
@@ -121,7 +123,9 @@ def test_a_genome_goes_by_sample_and_chromosome(opened, steps, tmp_path):
 def test_a_trend_shows_bends_on_its_dates(opened, random):
     days = pd.date_range("2024-01-01", periods=200, tz="Asia/Tokyo")
     result = nose_torch.detect(pd.Series(random.normal(np.maximum(np.arange(200) - 100, 0)), days), "trend")
-    traces = opened(result).traces()
+    page = opened(result)
+    assert float(page.records("changes")[0]["Slope change, per day"]) == pytest.approx(1, abs=0.05)
+    traces = page.traces()
     assert traces["bend"]["x"] == result.to_frame()["time"].dt.strftime("%Y-%m-%d").tolist()
     assert "jump" not in traces
 
@@ -154,6 +158,7 @@ def test_a_result_of_format_1(opened):
     page = opened(result)
     assert len(page.rows("series")) == len(result)
     assert page.traces()["theta"]["x"]
+    assert float(page.records("changes")[0]["After"]) == pytest.approx(result.to_frame()["after"][0], rel=0.01)
 
 
 def test_only_a_report_is_replaced(result, tmp_path):

@@ -1,5 +1,6 @@
 """The report: one HTML page that holds its data, its script and plotly's, and asks for nothing else."""
 
+import html
 import string
 from collections.abc import Mapping
 from importlib import resources
@@ -41,7 +42,7 @@ def _check_replaceable(path: Path) -> None:
 
 
 def write(path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> None:
-    """The user's text enters the page only inside packets, which are base64, so none of it can become markup."""
+    """The title is escaped, and the user's other text is inside packets, which are base64. None can become markup."""
     _check_replaceable(path)
     plotly, packet, model = plotly_script(), Packet(), settings["model"]
     body = overview.describe(packet, panel, fits, settings)
@@ -50,10 +51,11 @@ def write(path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> 
     body |= {"shardStarts": shards.starts, "notes": body["notes"] + shards.notes}
     packets = {"overview": packet.sealed(body)} | {f"shard-{n}": text for n, text in enumerate(shards.packets)}
     page = string.Template(_source("page.html")).substitute(
+        title=html.escape(f"Changes in {panel.source}" if panel.source else "Change-point report"),
         style=_source("style.css"),
         packets="\n".join(f'<script type="text/plain" id="{name}">{text}</script>' for name, text in packets.items()),
         plotly=plotly,
         script="\n".join(_source(f"{name}.js") for name in _SCRIPTS),
     )
     with replacing(path) as file:
-        file.write(page.encode())
+        file.write(page.encode(errors="replace"))

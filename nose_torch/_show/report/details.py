@@ -68,34 +68,52 @@ class _Shard:
             return starts[kept], pieces[kept]
         return starts, pieces
 
-    def _record(self, row: int) -> dict[str, Any]:
-        packet, plan, length = self._packet, self._plan, int(self._panel.lengths[row])
-        width, wild = max(int(self._panel.replicates[row]), 1), self._fits.column("outliers")[row]
-        y, time = self._values[row].copy(), self._panel.times.index(row, length)
-        starts, pieces = self._curve(row)
-        record: dict[str, Any] = {"length": length, "width": width, "curveAt": packet.exact(starts, "i4")}
-        record["curve"] = packet.scaled(pieces.T.astype(float), plan.rounded)
-        record["coarse"] = bool(len(starts) < self._fits.column("piece_starts").sizes[row])
-        record["smooth"] = self._model == "trend"
-        plan.thinned_curves += record["coarse"]
+    def _view(self, y: np.ndarray, pieces: np.ndarray, row: int, stretches: np.ndarray | None) -> dict[str, Any]:
+        """The values (time, replicate) and theta, with or without the season. `stretches` are for thinning."""
+        packet, rounded, wild = self._packet, self._plan.rounded, self._fits.column("outliers")[row]
+        width, y = y.shape[1], y.flatten()
+        view: dict[str, Any] = {}
         if len(wild):
-            record["outliers"] = {
+            view["outliers"] = {
                 "at": packet.exact(wild // width, "i4"),
                 "values": packet.exact(y[wild], "f8"),
                 "distance": packet.exact(self._fits.column("outlier_distance")[row], "f4"),
             }
+        y[wild] = np.nan  # they are drawn apart, and would widen the rounding
+        view["allowsLog"] = values.allows_log(y, self._model)
+        view["needsLog"] = values.needs_log(y, self._model)
+        if stretches is not None:
+            y = np.column_stack([np.fmin.reduceat(y, stretches * width), np.fmax.reduceat(y, stretches * width)])
+        curve = pieces.T.astype(float)
+        if view["needsLog"]:
+            return view | {"y": packet.logs(y, rounded), "curve": packet.logs(curve.clip(np.nanmin(y) / 2), rounded)}
+        return view | {"y": packet.scaled(y, rounded), "curve": packet.scaled(curve, rounded)}
+
+    def _record(self, row: int) -> dict[str, Any]:
+        packet, plan, length = self._packet, self._plan, int(self._panel.lengths[row])
+        width, time = max(int(self._panel.replicates[row]), 1), self._panel.times.index(row, length)
+        y = self._values[row].reshape(length, width)
+        starts, pieces = self._curve(row)
+        record: dict[str, Any] = {"length": length, "width": width, "curveAt": packet.exact(starts, "i4")}
+        record["coarse"] = bool(len(starts) < self._fits.column("piece_starts").sizes[row])
+        record["smooth"] = self._model == "trend"
+        plan.thinned_curves += record["coarse"]
         if self._model == "scale" and np.isfinite(y).any():
             record["centre"] = float(np.nanmedian(y))
-        y[wild] = np.nan  # they are drawn apart, and would widen the rounding
-        if len(y) > plan.points:
+
+        stretches = None
+        if y.size > plan.points:
             plan.thinned_data += 1
-            at = _spread(length, plan.points // 2)
-            y = np.column_stack([np.fmin.reduceat(y, at * width), np.fmax.reduceat(y, at * width)])
+            stretches = _spread(length, plan.points // 2)
             marks = [self._fits.column(name)[row] for name in ("index", "lower", "upper")]
-            known = np.unique(np.concatenate([at, starts, wild // width, [length - 1], *marks]))
-            record |= {"width": 2, "at": packet.exact(at, "i4"), "timesAt": packet.exact(known, "i4")}
+            wild = self._fits.column("outliers")[row] // width
+            known = np.unique(np.concatenate([stretches, starts, wild, [length - 1], *marks]))
+            record |= {"width": 2, "at": packet.exact(stretches, "i4"), "timesAt": packet.exact(known, "i4")}
             time = time[known]
-        return record | times.axis(packet, time) | {"y": packet.scaled(y, plan.rounded)}
+        if len(season := self._fits.column("season")[row]):
+            plain = values.without_season(y, np.arange(length), season), values.without_season(pieces, starts, season)
+            record["withoutSeason"] = self._view(*plain, row, stretches)
+        return record | times.axis(packet, time) | self._view(y, pieces, row, stretches)
 
     def sealed(self) -> str:
         return self._packet.sealed([self._record(row) for row in range(len(self._panel))])
@@ -106,7 +124,7 @@ def shards(panel: Panel, fits: Fits, model: str, room: int) -> Shards:
     sizes = np.minimum(panel.y.sizes, _MOST_POINTS)
     starts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // _SHARD_VALUES, prepend=-1)).tolist()
     wanted = ("status", "sweeps", "index", "lower", "upper", "piece_starts", "pieces", "outliers", "outlier_distance")
-    fits = Fits({name: fits.column(name) for name in wanted})
+    fits = Fits({name: fits.column(name) for name in (*wanted, "season")})
     points, rounded = int(max(sizes.max(), _FEWEST)), bool(sizes.sum() > _MOST_EXACT_VALUES)
     pieces = int(np.clip(_MOST_PIECES // len(panel), _FEWEST, _MOST_POINTS))
     while True:

@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._input.panel import Panel
+from nose_torch._input.ragged import Ragged
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
-from nose_torch._result.cohort import WINDOW, Cohort
+from nose_torch._result.cohort import Cohort
 from nose_torch._result.fit import Fits
+from nose_torch._result.levels import around_changes
 from nose_torch._show import statuses, values
+from nose_torch._show.calendar import as_dates, unit_of_slope
 from nose_torch._show.heat import heat
 from nose_torch._show.report import times
 from nose_torch._show.report.packing import Packet
@@ -20,6 +24,26 @@ _MOST_ROWS, _MOST_COLUMNS = 250, 2400
 _MOST_CELLS = 300_000  # about as many as the map has pixels; drawing them is the slowest part of opening the page
 
 
+def _heat_axis(packet: Packet, time: pd.Index) -> dict[str, Any] | None:
+    """The times of the map's columns, if they can be drawn to scale, and so have round ticks."""
+    time = as_dates(time)
+    if isinstance(time, pd.DatetimeIndex):
+        time = time.tz_localize(None)  # on which an hour comes twice in autumn
+    to_scale = time.dtype.kind in "iufM" and len(time) > 1 and time.is_monotonic_increasing
+    return times.axis(packet, time) if to_scale and time.is_unique else None
+
+
+def _percentages(panel: Panel, fits: Fits, model: str, before: np.ndarray) -> np.ndarray:
+    """(change,): the jump as a part of the level before it. NaN unless the series has a true zero, as counts and SDs
+    do, and values that are never negative are taken to. Log ratios and coefficients have none."""
+    jump, owners = fits.column("jump").values, fits.column("index").owners
+    signed = Ragged(values.of_panel(panel) < 0, panel.y.sizes).totals() > 0
+    if panel.loci:  # a gained chromosome may have no negative value, and still be of log ratios
+        signed[:] = signed.any()
+    has_zero = (~signed[owners] | (model == "scale")) & (model not in values.COEFFICIENT_MODELS)
+    return np.divide(100 * jump, before, out=np.full(len(jump), np.nan), where=has_zero & (before > 0) & (jump != 0))
+
+
 def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> dict[str, Any]:
     most_rows = min(len(cohort.rows), _MOST_ROWS)
     drawn = heat(cohort, model, most_rows, min(_MOST_COLUMNS, _MOST_CELLS // most_rows))
@@ -27,8 +51,10 @@ def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> d
     if rows < len(cohort.rows):
         notes.append(f"The heat map averages {len(cohort.rows):,} rows, in their order, down to {rows}.")
     if columns < cohort.width:
-        notes.append(f"The heat map shows {columns:,} of the {cohort.width:,} places, evenly spaced.")
-    track = np.concatenate([cohort.track(block, WINDOW) for block in cohort.blocks])
+        notes.append(
+            f"The heat map shows {columns:,} of the {cohort.width:,} places, evenly spaced. "
+            "The track above it counts the changes at all of them."
+        )
     labels = []
     for block in cohort.blocks:
         own = drawn.probes[(drawn.probes >= block.start) & (drawn.probes < block.start + len(block.times))]
@@ -36,7 +62,8 @@ def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> d
     return {
         "values": packet.scaled(drawn.values.clip(-drawn.limit, drawn.limit), rounded=True),
         "firstRows": drawn.first_rows.tolist(),
-        "track": packet.exact(np.maximum.reduceat(track, np.arange(columns) * cohort.width // columns), "f4"),
+        "track": packet.exact(drawn.changing, "i4"),
+        "axis": None if cohort.panel.loci else _heat_axis(packet, cohort.blocks[0].times[drawn.probes]),
         "times": labels,
         "blockStarts": drawn.probes.searchsorted([block.start for block in cohort.blocks]).tolist(),
         "label": drawn.label,
@@ -51,22 +78,27 @@ def _changes(packet: Packet, panel: Panel, fits: Fits, model: str, notes: list[s
         notes.append(f"The page holds the {len(kept):,} most probable of {len(owners):,} changes.")
     kinds = {"index": "i4", "lower": "i4", "upper": "i4", "jump": "f8", "probability": "f4"}
     kinds |= {"slope_change": "f8"} if model == "trend" else {}
-    return {name: packet.exact(fits.column(name).values[kept], kind) for name, kind in kinds.items()} | {
+    before, after = around_changes(panel, fits, model)
+    levels = {"before": before, "after": after, "percent": _percentages(panel, fits, model, before)}
+    points = np.concatenate([fits.column(name).values[kept] for name in ("index", "lower", "upper")])
+    return {
+        **{name: packet.exact(fits.column(name).values[kept], kind) for name, kind in kinds.items()},
+        **{name: packet.exact(column[kept], "f8") for name, column in levels.items()},
         "series": packet.exact(owners[kept], "i4"),
-        "time": times.coded(packet, panel.times.labels(owners[kept], fits.column("index").values[kept])),
+        # The times of all changes, then those of their intervals' lower ends, then those of the upper ones.
+        "times": times.coded(packet, panel.times.labels(np.tile(owners[kept], 3), points)),
     }
 
 
 def _series(packet: Packet, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     summary = tables.summary(cohort.panel, cohort.fits, settings)
     codes, distinct = summary["status"].factorize()
-    block_of = np.zeros(len(summary), int)
-    for number, block in enumerate(cohort.blocks):
-        block_of[block.members] = number
+    reason_codes, reasons = summary["why_unlisted"].factorize()
     return {
         "row": packet.exact(cohort.row_of, "i4"),
-        "block": packet.exact(block_of, "i4"),
+        "block": packet.exact(cohort.block_of, "i4"),
         "status": {"codes": packet.exact(codes, "i4"), "texts": distinct.tolist()},
+        "unlisted": {"codes": packet.exact(reason_codes, "i4"), "texts": reasons.tolist()},
         "statusKinds": [statuses.kinds(status) for status in distinct],
         "outliers": packet.exact(cohort.fits.column("outliers").sizes, "i4"),
         **{name: packet.exact(summary[name], "f8") for name in ("points", "count", "probability_any")},
@@ -83,9 +115,10 @@ def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, An
         "valueName": values.label(model, panel.exposure is not None),
         "ownPanel": model in values.COEFFICIENT_MODELS,
         "timeName": "position" if panel.loci else times.name(cohort.blocks[0].times),
+        "slopeUnit": unit_of_slope(panel.times) if model == "trend" else None,
         "rows": [str(name) for name in cohort.rows],
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
-        "statuses": statuses.explained(fits.column("status")),
+        "statuses": statuses.explained(fits.column("status"), settings),
         "series": _series(packet, cohort, settings),
         "changes": _changes(packet, panel, fits, model, notes),
         "heat": _heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,

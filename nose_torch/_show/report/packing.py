@@ -38,6 +38,10 @@ class Packet:
             return self.exact(np.where(finite, np.rint(steps), STEPS + 1), "u1") | {"scale": [low, step]}
         return self.exact(np.where(finite, steps, np.nan), "f4") | {"scale": [low, step]}
 
+    def logs(self, values: np.ndarray, rounded: bool) -> dict[str, Any]:
+        """`scaled`, for positive values whose ratios matter."""
+        return self.scaled(np.log(values), rounded) | {"log": True}
+
     def sealed(self, body: Any) -> str:
         head = json.dumps(body, separators=(",", ":"), allow_nan=False).encode()
         head += b" " * (-len(head) % _ALIGNMENT)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nose_torch._show.calendar import as_dates
 from nose_torch._show.report.packing import Packet
 
 
@@ -18,8 +19,7 @@ def name(time: pd.Index) -> str:
 
 def axis(packet: Packet, time: pd.Index) -> dict[str, Any]:
     """Numbers, dates as milliseconds on their own zone's clock, or else labels."""
-    if isinstance(time, pd.PeriodIndex):
-        time = time.to_timestamp()
+    time = as_dates(time)
     if isinstance(time, pd.DatetimeIndex):
         clock = time.tz_localize(None).to_numpy().astype("datetime64[ms]").astype(np.int64)
         return {"kind": "date", "times": packet.exact(clock, "f8")}

@@ -23,6 +23,8 @@ function nameColumns({ series, rows, chromosomes }, seriesOf) {
 
 function seriesColumns(report, matches) {
   const { series } = report;
+  const { unlisted } = series;
+  const reasons = { ...textColumn("Why none is listed", unlisted.texts, (n) => unlisted.codes[n]), isProse: true };
   return [
     ...nameColumns(report, (n) => n),
     numberColumn("Changes", matches, whole),
@@ -30,20 +32,30 @@ function seriesColumns(report, matches) {
     numberColumn("Points", series.points, whole),
     numberColumn("Outliers", series.outliers, whole),
     textColumn("Status", series.status.texts, (n) => series.status.codes[n]),
+    ...(unlisted.texts.some(Boolean) ? [reasons] : []),
   ];
 }
 
 function changeColumns(report) {
   const { changes } = report;
-  const { time, lower, upper } = changes;
+  const timeColumn = (title, third) => {
+    const key = (n) => changes.times.codes[third * changes.index.length + n];
+    return { title, isText: true, key, text: (n) => changes.times.texts[key(n)] };
+  };
+  const levelColumn = (title, side) => ({ title, key: (n) => changes[side][n], text: (n) => level(changes, side, n) });
+  const percent = { ...sizeColumn("%", changes.percent), text: (n) => percentage(changes.percent[n]) };
   return [
     ...nameColumns(report, (n) => changes.series[n]),
-    { title: report.chromosomes ? "Position" : "Time", isText: true, key: (n) => time.codes[n], text: (n) => time.texts[time.codes[n]] },
+    timeColumn(report.chromosomes ? "Position" : "Time", 0),
+    levelColumn("Before", "before"),
+    levelColumn("After", "after"),
     sizeColumn("Jump", changes.jump),
-    ...(changes.slope_change ? [sizeColumn("Slope change", changes.slope_change)] : []),
+    ...(changes.percent.every(Number.isNaN) ? [] : [percent]),
+    ...(changes.slope_change ? [sizeColumn(`Slope change, per ${report.slopeUnit}`, changes.slope_change)] : []),
     numberColumn("Probability", changes.probability, chance),
+    timeColumn("Earliest", 1),
+    timeColumn("Latest", 2),
     numberColumn("Index", changes.index, String),
-    { title: "Interval", key: (n) => upper[n] - lower[n], text: (n) => `${lower[n]}\u2013${upper[n]}` },
   ];
 }
 

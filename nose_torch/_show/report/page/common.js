@@ -14,9 +14,17 @@ const whole = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 const signed = (number) => (number > 0 ? "+" : "") + Number(number.toPrecision(3));
 const chance = (number) => (Number.isNaN(number) ? "" : number.toFixed(2));
+const percentage = (number) => (Number.isNaN(number) ? "" : `${signed(number)}%`);
 // Plotly reads some tags in its labels, so the user's text is escaped on its way there.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const isBend = (changes, n) => changes.jump[n] === 0 && Boolean(changes.slope_change?.[n]);
+
+// Before or after a change, with enough digits to show the jump.
+function level(changes, side, n) {
+  const spare = changes.jump[n] ? Math.log10(Math.abs(changes.before[n] / changes.jump[n])) : 1;
+  const [value, digits] = [changes[side][n], 3 + Math.min(Math.max(Math.floor(spare), 0), 12)];
+  return String(Math.abs(value) >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+}
 
 // The middle goes, since names often differ only at the end.
 function shortened(text, most) {

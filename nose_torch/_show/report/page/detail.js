@@ -41,9 +41,11 @@ function describeDetail(report, row, members) {
   const statuses = new Set(members.map((n) => series.status.texts[series.status.codes[n]]));
   const kinds = members.flatMap((n) => series.statusKinds[series.status.codes[n]]);
   const meanings = report.statuses.filter(([kind]) => kinds.includes(kind)).map(([, , meaning]) => ` \u2014 ${meaning}.`);
+  const reason = members.length === 1 ? series.unlisted.texts[series.unlisted.codes[members[0]]] : "";
   byId("detail-name").textContent = report.rows[row];
   byId("detail-status").textContent =
     `${counted(total(series.count), "change")}, ${counted(total(series.outliers), "outlier")}. ` +
+    (reason ? `A change is probable, but ${reason}. ` : "") +
     `Status: ${[...statuses].join("; ")}${statuses.size === 1 ? meanings.join("") : ""}`;
   if (!chromosomes) return;
   const choice = byId("detail-chromosome");
@@ -54,12 +56,35 @@ function describeDetail(report, row, members) {
   choice.onchange = () => drawDetail(report, choice.value ? { series: Number(choice.value) } : { row });
 }
 
+// The records as the boxes above the chart ask for them. `log` is the reader's choice, if they have made one.
+function chosenViews(report, wanted, records) {
+  const [seasonBox, logBox] = [byId("without-season"), byId("log-axis")];
+  const views = records.map((record) => (seasonBox.checked ? { ...record, ...record.withoutSeason } : record));
+  const allowsLog = views.every((view) => view.allowsLog);
+  seasonBox.parentElement.hidden = !records.some((record) => record.withoutSeason);
+  logBox.parentElement.hidden = !allowsLog;
+  logBox.checked = allowsLog && (wanted.log ?? views.some((view) => view.needsLog));
+  seasonBox.onchange = () => drawDetail(report, wanted);
+  logBox.onchange = () => drawDetail(report, { ...wanted, log: logBox.checked });
+  return views;
+}
+
+function logAxis(values) {
+  const sorted = Float64Array.from(values.filter((value) => value !== null)).sort();
+  const [low, high] = [sorted[0], sorted.at(-1)].map(Math.log10);
+  const margin = 0.04 * (high - low) || 0.1;
+  return { type: "log", range: [low - margin, high + margin], ...(high - low > 2 ? { dtick: 1 } : high - low > 1 ? { dtick: "D2" } : {}) };
+}
+
 // Draws a row of the cohort or one series, and picks out a change if one is given.
-async function drawDetail(report, { series, change, row = report.series.row[series] }) {
+async function drawDetail(report, wanted) {
+  const { series, change, row = report.series.row[series] } = wanted;
   const request = ++latestRequest;
   const members = series === undefined ? membersOf(report, row) : [series];
-  const records = await Promise.all(members.map((n) => recordOf(report, n)));
+  const unpacked = await Promise.all(members.map((n) => recordOf(report, n)));
   if (request !== latestRequest) return;
+  const records = chosenViews(report, wanted, unpacked);
+  const isLog = byId("log-axis").checked;
   const edges = [0];
   for (const record of records) edges.push(edges.at(-1) + record.length);
   const parts = members.map((n, k) => partOf(n, records[k], members.length > 1 ? edges[k] : undefined));
@@ -72,7 +97,7 @@ async function drawDetail(report, { series, change, row = report.series.row[seri
     shapes.push({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", opacity: 0.4, fillcolor: gold, line: { color: gold, width: 8 } });
   }
   const values = [...data.y, ...wild.y].filter((value) => value !== null);
-  const limits = report.ownPanel || report.model === "scale" ? null : usualRange(values, curves[1].y);
+  const limits = isLog || report.ownPanel || report.model === "scale" ? null : usualRange(values, curves[1].y);
   const hidden = limits ? values.filter((value) => value < limits[0] || value > limits[1]).length : 0;
   const titled = (text, domain) => ({ title: { text, standoff: 6 }, domain, zeroline: false, automargin: true, gridcolor: "#f0f1f3" });
   const traces = [data, ...curves, wild, ...changeTraces(report, parts)].filter((trace) => trace.x.length);
@@ -82,7 +107,7 @@ async function drawDetail(report, { series, change, row = report.series.row[seri
     margin: { l: 50, r: 8, t: 28, b: 40 }, shapes,
     legend: { orientation: "h", x: 0, y: -0.15, yanchor: "top", traceorder: "normal" },
     xaxis: { ...axis, anchor: "free", position: 0, ticks: "outside", showgrid: false, zeroline: false },
-    yaxis: { ...titled(report.valueName, [report.ownPanel ? 0.55 : 0.2, 1]), ...(hidden ? { range: limits } : {}) },
+    yaxis: { ...titled(report.valueName, [report.ownPanel ? 0.55 : 0.2, 1]), ...(isLog ? logAxis(data.y) : hidden ? { range: limits } : {}) },
     yaxis2: { ...titled("P(change)", [0, 0.15]), range: [0, 1.15], tickvals: [0, 1], fixedrange: true },
     yaxis3: titled(report.thetaName, [0.2, 0.5]),
     yaxis4: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },

@@ -1,18 +1,30 @@
 // The cohort's heat map, under a track of how many series change at each place.
 
 const HEAT_COLOURS = [[0, "#08407f"], [0.25, "#6bacd1"], [0.5, "#f9f9f9"], [0.75, "#e58267"], [1, "#8a0b25"]];
-const MOST_NAMED_ROWS = 50;
+const ROW_PIXELS = 14; // that a row's label needs
+const TALLEST_MAP = 60 * ROW_PIXELS;
+const TRACK_PIXELS = 70;
+const HEAT_MARGIN = { l: 40, r: 10, t: 24, b: 40 };
 
 function heatAxis({ heat, chromosomes, timeName }, pixels) {
   const width = heat.times.length;
   if (chromosomes) return chromosomeAxis(chromosomes, [...heat.blockStarts, width].map((x) => x - 0.5), pixels);
+  if (heat.axis) return { axis: { type: heat.axis.kind === "date" ? "date" : "linear", title: { text: literal(timeName) } }, shapes: [] };
   return { axis: { ...heatTicks(heat.times, [0, width - 1], pixels), tickangle: 0, title: { text: literal(timeName) } }, shapes: [] };
 }
 
+// For times that are only labels, and so have no round values.
 function heatTicks(times, [from, to], pixels) {
   const count = Math.max(2, Math.floor(pixels / (40 + 8 * Math.min(times.at(-1).length, 20))));
   const tickvals = range(count).map((n) => Math.round(from + ((n + 0.5) * (to - from)) / count)).filter((x) => x in times);
   return { tickvals, ticktext: tickvals.map((x) => literal(shortened(times[x], 20))) };
+}
+
+// Every row in view, or as many as have room.
+function rowTicks({ heat, rows }, [bottom, top], pixels, letters) {
+  const every = Math.max(1, Math.ceil((ROW_PIXELS * Math.abs(bottom - top)) / pixels - 0.01));
+  const tickvals = range(heat.firstRows.length).filter((n) => n % every === 0);
+  return { tickvals, ticktext: tickvals.map((n) => literal(shortened(rows[heat.firstRows[n]], letters))) };
 }
 
 async function drawHeat(report, openRow) {
@@ -21,39 +33,53 @@ async function drawHeat(report, openRow) {
   const narrow = home.clientWidth < 600;
   const pixels = home.clientWidth - (narrow ? 80 : 180);
   const { axis, shapes } = heatAxis(report, pixels);
-  const named = range(height).filter((n) => n % Math.ceil(height / (height > MOST_NAMED_ROWS ? 12 : 22)) === 0);
+  const mapPixels = ROW_PIXELS * height > TALLEST_MAP ? TALLEST_MAP / 2 : Math.max(ROW_PIXELS * height, 100);
+  const mapShare = mapPixels / (mapPixels + TRACK_PIXELS);
+  const labelled = (limits) => rowTicks(report, limits, mapPixels, narrow ? 11 : 24);
+  const x = heat.axis ? Array.from(heat.axis.times) : range(width);
+  const limits = [x[0] - ((x[1] ?? 1) - x[0]) / 2, x.at(-1) + (x.at(-1) - (x.at(-2) ?? -1)) / 2];
+  const who = chromosomes ? "samples" : "series";
+  const changing = range(width).filter((n) => heat.track[n]);
   const map = {
-    type: "heatmap",
+    type: "heatmap", x,
     z: range(height).map((n) => heat.values.subarray(n * width, (n + 1) * width)),
     zmin: -heat.limit, zmax: heat.limit, colorscale: HEAT_COLOURS, hoverinfo: "none",
-    colorbar: { thickness: 9, outlinewidth: 0, xpad: 4, len: 0.76, y: 0, yanchor: "bottom" },
+    colorbar: { thickness: 9, outlinewidth: 0, xpad: 4, len: mapShare, y: 0, yanchor: "bottom" },
   };
+  // A stem for each place, which stays visible however narrow the columns are.
   const track = {
-    y: heat.track, yaxis: "y2", mode: "lines", fill: "tozeroy", fillcolor: "#4c5561",
-    line: { width: 0.6, color: "#4c5561", shape: "hvh" }, hovertemplate: "%{y:.1f} series change here<extra></extra>",
+    x: changing.map((n) => x[n]), y: changing.map((n) => heat.track[n]), yaxis: "y2", mode: "markers", cliponaxis: false,
+    marker: { size: 4, color: "#4c5561" }, hovertemplate: `${who} that change here: %{y}<extra></extra>`,
+    error_y: { symmetric: false, array: changing.map(() => 0), arrayminus: changing.map((n) => heat.track[n]), width: 0, thickness: 1.5, color: "#4c5561" },
   };
+  const most = Math.max(1, ...track.y);
   await Plotly.newPlot(home, [map, track], {
-    ...chartLayout(Math.min(190 + 14 * height, 420)),
-    margin: { l: 40, r: 10, t: 24, b: 40 }, shapes, showlegend: false,
-    xaxis: { ...axis, range: [-0.5, width - 0.5], showgrid: false, zeroline: false },
+    ...chartLayout(HEAT_MARGIN.t + TRACK_PIXELS + mapPixels + HEAT_MARGIN.b),
+    margin: HEAT_MARGIN, shapes, showlegend: false,
+    xaxis: { ...axis, range: limits, ticks: chromosomes ? "" : "outside", showgrid: false, zeroline: false },
     yaxis: {
-      domain: [0, 0.76], autorange: "reversed", automargin: true, showgrid: false, zeroline: false, tickvals: named,
-      ticktext: named.map((n) => literal(shortened(rows[heat.firstRows[n]], narrow ? 11 : 24))),
+      domain: [0, mapShare], autorange: "reversed", automargin: true, showgrid: false, zeroline: false,
+      ...labelled([height, 0]),
     },
-    yaxis2: { domain: [0.8, 1], rangemode: "tozero", fixedrange: true, nticks: height > 8 ? 3 : 2 },
+    yaxis2: { domain: [mapShare + 0.2 * (1 - mapShare), 1], range: [0, most], tickvals: [0, most], fixedrange: true },
   }, CHART_OPTIONS);
-  byId("heat-hint").textContent = `Colour: ${heat.label}. Above it: how many series change at each place. Click a row to open it.`;
+  byId("heat-hint").textContent = `Colour: ${heat.label}. Above it: how many ${who} have a change listed at each place. Click a row to open it.`;
 
   const rowsAt = (y) => [heat.firstRows[y], (heat.firstRows[y + 1] ?? rows.length) - 1];
-  home.on("plotly_hover", ({ points: [{ curveNumber, x, y }] }) => {
-    const who = curveNumber ? [] : [[...new Set(rowsAt(y))].map((row) => rows[row]).join(" to ")];
-    const where = chromosomes ? [chromosomes[heat.blockStarts.findLastIndex((start) => start <= x)]] : [];
-    byId("heat-readout").textContent = [...who, ...where, `${report.timeName} ${heat.times[x]}`].join(" \u00b7 ");
+  home.on("plotly_hover", ({ points: [{ curveNumber, pointIndex, y }] }) => {
+    const column = curveNumber ? changing[pointIndex] : pointIndex[1];
+    const whose = curveNumber ? [] : [[...new Set(rowsAt(y))].map((row) => rows[row]).join(" to ")];
+    const where = chromosomes ? [chromosomes[heat.blockStarts.findLastIndex((start) => start <= column)]] : [];
+    byId("heat-readout").textContent = [...whose, ...where, `${report.timeName} ${heat.times[column]}`].join(" \u00b7 ");
   });
   home.on("plotly_click", ({ points: [{ curveNumber, y }] }) => { if (!curveNumber) openRow(rowsAt(y)[0]); });
   home.on("plotly_relayout", (changed) => {
-    if (chromosomes || "xaxis.tickvals" in changed) return;
-    const { tickvals, ticktext } = heatTicks(heat.times, home.layout.xaxis.range, home.clientWidth - 100);
-    Plotly.relayout(home, { "xaxis.tickvals": tickvals, "xaxis.ticktext": ticktext });
+    if ("yaxis.tickvals" in changed) return;
+    const down = labelled(home.layout.yaxis.range);
+    const across = chromosomes || heat.axis ? null : heatTicks(heat.times, home.layout.xaxis.range, home.clientWidth - 100);
+    Plotly.relayout(home, {
+      "yaxis.tickvals": down.tickvals, "yaxis.ticktext": down.ticktext,
+      ...(across && { "xaxis.tickvals": across.tickvals, "xaxis.ticktext": across.ticktext }),
+    });
   });
 }

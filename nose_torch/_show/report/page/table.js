@@ -3,7 +3,7 @@
 const PAGE_ROWS = 12;
 
 class Table {
-  // A column is { title, key(item): a number, text(item), isText }. An item is a row's number.
+  // A column is { title, key(item): a number, text(item), isText, isProse }. An item is a row's number.
   constructor(home, columns, onChoose) {
     Object.assign(this, { columns, onChoose, items: [], page: 0, chosen: null, sorted: null, direction: 1 });
     const table = add(add(home, "div", { className: "scroll" }), "table");
@@ -67,7 +67,7 @@ class Table {
       row.onkeydown = (event) => { if (event.key === "Enter") this.choose(item); };
       for (const column of this.columns) {
         const text = column.text(item);
-        add(row, "td", { textContent: text, title: text, className: column.isText ? "text" : "" });
+        add(row, "td", { textContent: text, title: text, className: column.isProse ? "text prose" : column.isText ? "text" : "" });
       }
     }
     const end = first + shown.length;

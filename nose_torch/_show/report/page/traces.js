@@ -97,8 +97,10 @@ function changeTraces(report, parts) {
     for (const { series, x, when } of parts) {
       for (const n of changesOf(report, series).filter((n) => isBend(changes, n) === bend)) {
         const [index, lower, upper, probability] = ["index", "lower", "upper", "probability"].map((name) => changes[name][n]);
-        const slope = changes.slope_change ? [`slope change ${signed(changes.slope_change[n])}`] : [];
-        const lines = [when(index), `jump ${signed(changes.jump[n])}`, ...slope, `probability ${chance(probability)}`];
+        const slope = changes.slope_change ? [`slope change ${signed(changes.slope_change[n])} per ${literal(report.slopeUnit)}`] : [];
+        const levels = `from ${level(changes, "before", n)} to ${level(changes, "after", n)}`;
+        const share = Number.isNaN(changes.percent[n]) ? "" : ` (${percentage(changes.percent[n])})`;
+        const lines = [when(index), levels, `jump ${signed(changes.jump[n])}${share}`, ...slope, `probability ${chance(probability)}`];
         putMark(x(index), probability, [...lines, `between ${when(lower)} and ${when(upper)}`].join("<br>"));
         for (const height of [0, 1, null]) putRule(x(index), height);
         for (const end of [x(lower), x(upper), null]) putSpan(end, probability);

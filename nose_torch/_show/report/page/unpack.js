@@ -16,7 +16,8 @@ async function unpack(id) {
     const array = new ARRAYS[kind](buffer, 8 + headSize + offset, size);
     if (!value.scale) return array;
     const [low, step] = value.scale;
-    return new Float64Array(array).map((n) => (kind === "u1" && n === MISSING_BYTE ? NaN : low + n * step));
+    const numbers = new Float64Array(array).map((n) => (kind === "u1" && n === MISSING_BYTE ? NaN : low + n * step));
+    return value.log ? numbers.map(Math.exp) : numbers;
   });
 }
 

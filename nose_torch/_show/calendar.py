@@ -1,0 +1,35 @@
+"""What the user's times are to a chart: dates, numbers or mere labels."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from nose_torch._input import stamps
+from nose_torch._input.timeline import Pool, Timeline
+
+_UNITS = re.compile(r"year|quarter|month|week|day|hour|minute|second|step|epoch|iteration", re.IGNORECASE)
+
+
+def as_dates(time: pd.Index) -> pd.Index:
+    """Months, quarters and whole numbers such as 20240131 become dates. Any other times come back as they are."""
+    if time.dtype.kind in "iuf" and (stamped := stamps.as_dates(time.to_numpy(float))) is not None:
+        time = stamped.rename(time.name)
+    return time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
+
+
+def _unit(pool: Pool) -> str:
+    time = as_dates(pool.labels)
+    if np.isnan(pool.clock).any():
+        return "point"
+    if time.dtype.kind not in "iuf":
+        return "day"
+    if time.name is None:
+        return "point" if isinstance(time, pd.RangeIndex) and time.step == 1 else "unit of time"
+    return str(time.name).lower() if _UNITS.fullmatch(str(time.name)) else f"unit of {time.name}"
+
+
+def unit_of_slope(times: Timeline) -> str:
+    """What follows "per"."""
+    units = {_unit(pool) for pool in times.pools}
+    return units.pop() if len(units) == 1 else "unit of time"
