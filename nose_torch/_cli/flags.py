@@ -27,7 +27,9 @@ def _periods(text: str) -> list[float] | bool:
     try:
         return text.lower() not in ("none", "false", "no") and [float(part) for part in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError("give numbers of rows, such as 7 or 24,168, or none") from None
+        raise argparse.ArgumentTypeError(
+            "give the length of each season in steps of time, such as 7 or 24,168, or none"
+        ) from None
 
 
 def parser() -> argparse.ArgumentParser:
@@ -62,8 +64,8 @@ def parser() -> argparse.ArgumentParser:
         "--model",
         choices=CHOICES["model"],
         default="mean",
-        help="what changes: the level (mean, the default), level and slope (trend), a rate of counts (poisson), "
-        "a proportion (binomial), the spread (scale), the memory (ar1), or the slope on --x (regression)",
+        help="what changes: the mean (mean, the default), the mean and its slope (trend), a rate (poisson), "
+        "a proportion (binomial), the SD (scale), the AR(1) coefficient (ar1), or the slope on --x (regression)",
     )
     add(
         "--preset",
@@ -71,12 +73,21 @@ def parser() -> argparse.ArgumentParser:
         help="copy-number is the default for genomic files; other flags win over it",
     )
     add("--share", action="store_true", help="let the series learn from each other where changes are likely")
-    add("--period", type=_periods, metavar="ROWS", help="known seasons, such as 7 or 24,168; none for no search")
-    add("--min-jump", metavar="SIZE", help="the smallest change to report: a number, or such as 5%%")
+    add(
+        "--period",
+        type=_periods,
+        metavar="STEPS",
+        help="the length of each known season in steps of time, such as 7 or 24,168; none for no search",
+    )
+    add(
+        "--min-jump",
+        metavar="SIZE",
+        help="the smallest jump to report: in the units of the level, or such as 5%% of the level before it",
+    )
     add(
         "--min-distance",
         type=int,
-        metavar="D",
+        metavar="POINTS",
         help="a hard limit on the points between changes (default: close ones need strong evidence)",
     )
 
@@ -87,7 +98,7 @@ def parser() -> argparse.ArgumentParser:
     add("--x", metavar="COL", help="the regressor; rows with one time are replicates")
     add("--weights", metavar="COL", help="the column of weights")
     add("--trials", metavar="COL", help="for --model binomial: the column of trials")
-    add("--exposure", metavar="COL", help="for --model poisson: the column of what the counts are over")
+    add("--exposure", metavar="COL", help="for --model poisson: the column of exposure, such as hours or visits")
     add("--series-in", choices=("columns", "rows"), help="whether a series is a column or a row")
     add("--table", type=int, metavar="N", help="which of several stacked tables, sheets or JSON lists, from 1")
     add("--header", type=_yes_or_no, metavar="{yes,no}", help="whether there is a line of names")
@@ -106,17 +117,17 @@ def parser() -> argparse.ArgumentParser:
     add = main.add_argument_group("running").add_argument
     add("--engine", choices=CHOICES["engine"], default="auto", help="default: fused where it can run")
     add("--device", help="such as cpu, cuda:1 or mps (default: a CUDA device if there is one and the batch is large)")
-    add("--memory-gib", type=float, metavar="G", help="the budget for one chunk of series")
+    add("--memory-gib", type=float, metavar="GIB", help="the memory for work in progress")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
 
     add = main.add_argument_group("for experts: the priors and the sampler").add_argument
-    add("--max-changes", type=int, metavar="L", help="most changes in a series (default: as many as fit)")
+    add("--max-changes", type=int, metavar="N", help="most changes in a series (default: as many as fit)")
     add("--rule", choices=CHOICES["rule"], help="default: checked")
     add("--noise", choices=CHOICES["noise"], help="default: auto")
     add("--slab", choices=CHOICES["slab"], help="the prior of a jump's height (default: nonlocal)")
     add("--slab-precision", type=float, metavar="P", help="one over the slab's scale")
     add("--gamma-shape", type=float, metavar="A", help="of the prior on the IBP's mass (default: 0.3)")
-    add("--gamma-scale", type=float, metavar="B", help="of that prior (default: L)")
+    add("--gamma-scale", type=float, metavar="B", help="of that prior (default: that of --max-changes)")
     add("--chains", type=int, metavar="N", help="default: 4")
     add("--draws", type=int, metavar="N", help="kept per chain (default: 64)")
     add("--seed", type=int, metavar="N", help="default: 0")

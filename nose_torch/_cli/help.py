@@ -7,9 +7,11 @@ examples:
   nose-torch cohort/*.cnr --out results --report     write tables, and a page to browse
 
 Find where series change, and how sure that is. Standard output has a row per change:
-  series         the name of the series
-  index, time    the first point of the new segment: its position from 0, and its time
-  jump           the new level less the old one
-  slope_change   with --model trend: the new slope less the old one, per unit of time
-  probability    that there is a change near this place
-  lower, upper   the indices between which the place lies, with 95% probability"""
+  series          the name of the series
+  index, time     the first point of the new segment: its index from 0, and its time
+  jump            the new level less the old one
+  slope_change    with --model trend: the new slope less the old one, per unit of time (per day for dates)
+  probability     that there is a change near this place
+  lower, upper    the indices between which the place lies, with 95% probability
+  before, after   the level on either side, without any season
+  lower_time, upper_time   the times of lower and upper"""

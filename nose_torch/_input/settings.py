@@ -96,7 +96,9 @@ def _check_periods(value: Any) -> tuple[float, ...]:
         return ()
     periods = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not all(isinstance(one, numbers.Real) and 2 <= float(one) < math.inf for one in periods):
-        raise ValueError(f"period must be False, or one or more numbers of rows, each 2 or more; got {value!r}")
+        raise ValueError(
+            f"period must be False, or one or more lengths in steps of time, each 2 or more; got {value!r}"
+        )
     return tuple(sorted(set(map(float, periods))))
 
 
