@@ -78,7 +78,7 @@ def _without_new_years(clocks: Ragged) -> np.ndarray:
         year, part = np.divmod(times, unit)
         strays = Ragged(~_are_years(year) | (part < 1) | (part > max(lasts)), clocks.sizes).totals()
         follows = (np.diff(year) == 1) & (np.diff(clocks.owners) == 0) & (strays == 0)[clocks.owners[1:]]
-        turns = np.append(False, follows & (part[:-1] >= min(lasts) - 1))
+        turns = np.append(False, follows & (part[:-1] >= min(lasts) - 1) & (np.diff(part) < 0))
         skipped = np.cumsum(turns * (unit - np.maximum(np.roll(part, 1), min(lasts))))
         times = times - (skipped - skipped[clocks.starts[clocks.owners]])
     return times

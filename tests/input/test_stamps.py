@@ -52,8 +52,9 @@ def test_other_numbers_are_no_dates(numbers):
         ([20233, 20234, 20241, 20241, 20242], [0, 1, 2, 2, 3]),
         ([2023364, 2023365, 2024002, 2024003], [0, 1, 3, 4]),
         ([20004, 20011, 20018, 20025], [0, 7, 14, 21]),
+        ([20004, 20014, 20024], [0, 10, 20]),
     ],
-    ids=["weeks", "quarters", "days of the year", "a counter"],
+    ids=["weeks", "quarters", "days of the year", "a counter", "a counter in tens"],
 )
 def test_a_new_year_is_no_leap(labels, elapsed):
     clocks = Timeline.shared(pd.Index(labels), 2).clocks(np.full(2, len(labels)))
