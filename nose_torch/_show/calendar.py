@@ -12,9 +12,11 @@ _UNITS = re.compile(r"year|quarter|month|week|day|hour|minute|second|step|epoch|
 
 
 def as_dates(time: pd.Index) -> pd.Index:
-    """Months, quarters and whole numbers such as 20240131 become dates. Any other times come back as they are."""
+    """Months, quarters, Python's dates and numbers such as 20240131 become dates. Other times stay as they are."""
     if time.dtype.kind in "iuf" and (stamped := stamps.as_dates(time.to_numpy(float))) is not None:
         time = stamped.rename(time.name)
+    if time.inferred_type == "date":
+        return pd.DatetimeIndex(time)
     return time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
 
 

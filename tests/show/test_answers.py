@@ -38,8 +38,8 @@ def curves():
 def test_the_page_of_a_dated_cohort(shops, opened):
     page = opened(shops)
     assert page.browser.title == page.one("h1").text == "Changes in R&D <shops>.csv"
-    track = pd.Series(page.chart("heat", "data[1].y"), pd.to_datetime(page.chart("heat", "data[1].x"), unit="ms"))
-    assert track.to_dict() == {DAYS[100]: 15, DAYS[101]: 1}
+    assert page.chart("heat", "data[1].y") == [0, 15, None, 0, 1, None]
+    assert pd.to_datetime(page.chart("heat", "data[1].x"), unit="ms").equals(DAYS[100:102].repeat(3))
     assert page.texts("#heat .ytick text") == SHOPS
     assert page.texts("#heat .xtick text")[:2] == ["Feb 2024", "Mar 2024"]
 

@@ -61,6 +61,7 @@ def test_a_click_draws_that_series(result, opened):
     np.testing.assert_allclose([traces["95% band"]["y"][n] for n in (0, -2)], small.band[:, 0], atol=1e-5)
     click_middle(page, "#heat .nsewdrag[data-subplot=xy]")
     page.wait("#chart[data-shown='2']")
+    assert page.one("#heat-readout").text in ("flat \u00b7 index 99", "flat \u00b7 index 100")
     page.one("#show-series").click()
     for series in (3, 4):
         page.one("#next-series").click()
@@ -111,7 +112,7 @@ def test_a_genome_goes_by_sample_and_chromosome(opened, steps, tmp_path):
     page = opened(result)
     assert page.rows("changes")[0][:3] == ["a", "chr2", "51000"]
     assert page.traces()["jump"]["x"] == [50]
-    assert page.chart("heat", "data[1].x") == [50]
+    assert page.chart("heat", "data[1].x") == [50] * 3
     assert "%" not in page.records("changes")[0]
     page.all("#detail-chromosome option")[1].click()
     page.wait(f"#chart[data-shown='{result.names.index('a:chr2')}']")

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
@@ -14,7 +13,7 @@ from nose_torch._result.cohort import Cohort
 from nose_torch._result.fit import Fits
 from nose_torch._result.levels import around_changes
 from nose_torch._show import statuses, values
-from nose_torch._show.calendar import as_dates, unit_of_slope
+from nose_torch._show.calendar import unit_of_slope
 from nose_torch._show.heat import heat
 from nose_torch._show.report import times
 from nose_torch._show.report.packing import Packet
@@ -22,15 +21,6 @@ from nose_torch._show.report.packing import Packet
 MOST_CHANGES = 600_000
 _MOST_ROWS, _MOST_COLUMNS = 250, 2400
 _MOST_CELLS = 300_000  # about as many as the map has pixels; drawing them is the slowest part of opening the page
-
-
-def _heat_axis(packet: Packet, time: pd.Index) -> dict[str, Any] | None:
-    """The times of the map's columns, if they can be drawn to scale, and so have round ticks."""
-    time = as_dates(time)
-    if isinstance(time, pd.DatetimeIndex):
-        time = time.tz_localize(None)  # on which an hour comes twice in autumn
-    to_scale = time.dtype.kind in "iufM" and len(time) > 1 and time.is_monotonic_increasing
-    return times.axis(packet, time) if to_scale and time.is_unique else None
 
 
 def _percentages(panel: Panel, fits: Fits, model: str, before: np.ndarray) -> np.ndarray:
@@ -63,7 +53,7 @@ def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> d
         "values": packet.scaled(drawn.values.clip(-drawn.limit, drawn.limit), rounded=True),
         "firstRows": drawn.first_rows.tolist(),
         "track": packet.exact(drawn.changing, "i4"),
-        "axis": None if cohort.panel.loci else _heat_axis(packet, cohort.blocks[0].times[drawn.probes]),
+        "axis": None if cohort.panel.loci else times.rising_axis(packet, cohort.blocks[0].times[drawn.probes]),
         "times": labels,
         "blockStarts": drawn.probes.searchsorted([block.start for block in cohort.blocks]).tolist(),
         "label": drawn.label,

@@ -17,15 +17,32 @@ def name(time: pd.Index) -> str:
     return str(time.name or ("index" if isinstance(time, pd.RangeIndex) else "time"))
 
 
-def axis(packet: Packet, time: pd.Index) -> dict[str, Any]:
-    """Numbers, dates as milliseconds on their own zone's clock, or else labels."""
+def _clock(time: pd.Index) -> tuple[str, np.ndarray] | None:
+    """Their kind, and the times as numbers: dates are milliseconds on their own zone's clock. None for labels."""
     time = as_dates(time)
     if isinstance(time, pd.DatetimeIndex):
-        clock = time.tz_localize(None).to_numpy().astype("datetime64[ms]").astype(np.int64)
-        return {"kind": "date", "times": packet.exact(clock, "f8")}
-    if time.dtype.kind in "iuf":
-        return {"kind": "number", "times": packet.exact(time.to_numpy(float), "f8")}
-    return {"kind": "label", "times": texts(time)}
+        return "date", time.tz_localize(None).to_numpy().astype("datetime64[ms]").astype(np.int64)
+    return ("number", time.to_numpy(float)) if time.dtype.kind in "iuf" else None
+
+
+def axis(packet: Packet, time: pd.Index) -> dict[str, Any]:
+    if (clock := _clock(time)) is None:
+        return {"kind": "label", "times": texts(time)}
+    return {"kind": clock[0], "times": packet.exact(clock[1], "f8")}
+
+
+def rising_axis(packet: Packet, time: pd.Index) -> dict[str, Any] | None:
+    """For the columns of a heat map, each of which needs a width: those of one time share the way to the next.
+    None if the times cannot be drawn to scale."""
+    if (clock := _clock(time)) is None or not time.is_monotonic_increasing:
+        return None
+    kind, numbers = clock
+    distinct, firsts = np.unique(np.maximum.accumulate(numbers), return_index=True)  # clocks go back in autumn
+    if len(distinct) < 2:
+        return None
+    edges = np.append(distinct, 2 * distinct[-1] - distinct[-2])
+    spread = np.interp(np.arange(len(time)), np.append(firsts, len(time)), edges)
+    return {"kind": kind, "times": packet.exact(spread, "f8")}
 
 
 def coded(packet: Packet, time: pd.Index) -> dict[str, Any]:

@@ -27,6 +27,12 @@ function rowTicks({ heat, rows }, [bottom, top], pixels, letters) {
   return { tickvals, ticktext: tickvals.map((n) => literal(shortened(rows[heat.firstRows[n]], letters))) };
 }
 
+// Columns of one width are drawn several times faster, so those that are all but even are made so.
+function columnPlaces(x) {
+  const dx = (x.at(-1) - x[0]) / (x.length - 1);
+  return x.every((place, n) => Math.abs(place - x[0] - n * dx) < dx) ? { x0: x[0], dx } : { x };
+}
+
 async function drawHeat(report, openRow) {
   const { heat, rows, chromosomes } = report;
   const [home, width, height] = [byId("heat"), heat.times.length, heat.firstRows.length];
@@ -41,18 +47,17 @@ async function drawHeat(report, openRow) {
   const who = chromosomes ? "samples" : "series";
   const changing = range(width).filter((n) => heat.track[n]);
   const map = {
-    type: "heatmap", x,
+    type: "heatmap", ...columnPlaces(x),
     z: range(height).map((n) => heat.values.subarray(n * width, (n + 1) * width)),
     zmin: -heat.limit, zmax: heat.limit, colorscale: HEAT_COLOURS, hoverinfo: "none",
     colorbar: { thickness: 9, outlinewidth: 0, xpad: 4, len: mapShare, y: 0, yanchor: "bottom" },
   };
   // A stem for each place, which stays visible however narrow the columns are.
-  const track = {
-    x: changing.map((n) => x[n]), y: changing.map((n) => heat.track[n]), yaxis: "y2", mode: "markers", cliponaxis: false,
-    marker: { size: 4, color: "#4c5561" }, hovertemplate: `${who} that change here: %{y}<extra></extra>`,
-    error_y: { symmetric: false, array: changing.map(() => 0), arrayminus: changing.map((n) => heat.track[n]), width: 0, thickness: 1.5, color: "#4c5561" },
-  };
-  const most = Math.max(1, ...track.y);
+  const [track, put] = points({
+    yaxis: "y2", mode: "lines", line: { width: 2, color: "#4c5561" }, hovertemplate: `${who} that change here: %{text}<extra></extra>`,
+  });
+  for (const n of changing) for (const y of [0, heat.track[n], null]) put(x[n], y, whole(heat.track[n]));
+  const most = Math.max(1, ...heat.track);
   await Plotly.newPlot(home, [map, track], {
     ...chartLayout(HEAT_MARGIN.t + TRACK_PIXELS + mapPixels + HEAT_MARGIN.b),
     margin: HEAT_MARGIN, shapes, showlegend: false,
@@ -67,7 +72,7 @@ async function drawHeat(report, openRow) {
 
   const rowsAt = (y) => [heat.firstRows[y], (heat.firstRows[y + 1] ?? rows.length) - 1];
   home.on("plotly_hover", ({ points: [{ curveNumber, pointIndex, y }] }) => {
-    const column = curveNumber ? changing[pointIndex] : pointIndex[1];
+    const column = curveNumber ? changing[Math.floor(pointIndex / 3)] : pointIndex[1];
     const whose = curveNumber ? [] : [[...new Set(rowsAt(y))].map((row) => rows[row]).join(" to ")];
     const where = chromosomes ? [chromosomes[heat.blockStarts.findLastIndex((start) => start <= column)]] : [];
     byId("heat-readout").textContent = [...whose, ...where, `${report.timeName} ${heat.times[column]}`].join(" \u00b7 ");
