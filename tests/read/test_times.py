@@ -207,3 +207,33 @@ def test_digits_that_spell_dates_in_two_orders(check):
 def test_large_counters_and_decimal_years_stay_numbers(check):
     for name, time in (("tokens", 10**9 + 10**7 * np.arange(24)), ("year", 2001 + np.arange(24) / 4)):
         assert check(table({name: time}), {"y": Y})["y"].index.tolist() == time.tolist()
+
+
+@pytest.mark.parametrize("form", ["%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y"])
+@pytest.mark.parametrize("delimiter", [" ", ";"])
+def test_a_date_in_parts_with_its_year_last(form, delimiter, check):
+    content = unheaded(dict(enumerate(DAYS.strftime(part) for part in form.split())), delimiter)
+    assert check(content, {"4": Y}, "read as a date")["4"].index.equals(DAYS)
+
+
+@pytest.mark.parametrize(
+    ("form", "warning"), [("%d%m%Y", None), ("%m%d%Y", None), ("%y%m%d", "read as 2023-12-20")], ids=str
+)
+@pytest.mark.parametrize("options", [{}, {"time": "1"}], ids=str)
+def test_digits_in_a_first_column_without_a_name(form, warning, options, check):
+    assert check(unheaded({1: DAYS.strftime(form)}), {"2": Y}, warning, **options)["2"].index.equals(DAYS)
+
+
+@pytest.mark.parametrize("clock", ["%H", "%H%M"])
+@pytest.mark.parametrize("day", ["%Y%m%d", "%Y-%m-%d"])
+def test_a_date_and_a_bare_hour_are_joined_as_advised(day, clock, read, check):
+    moments = pd.date_range("2024-02-28", periods=24, freq="3h")
+    content = unheaded({1: moments.strftime(day), 2: moments.strftime(clock)}, ",")
+    with pytest.raises(ValueError, match="--time 1,2"):
+        read(content)
+    assert check(content, {"3": Y}, time="1,2")["3"].index.equals(moments)
+
+
+def test_codes_before_the_years_are_no_day_and_month(check):
+    content = unheaded({1: 3, 2: 7, 3: MONTHS.year, 4: MONTHS.month})
+    assert check(content, {"1": [3] * 24, "2": [7] * 24, "5": Y})["5"].index.equals(MONTHS)

@@ -37,7 +37,8 @@ def _asked_for(table: Table, wanted: str, free: list[str], options: Options, rep
     if several:
         joined = parts.join(table, columns, first, options)
         whole = joined and len(joined.columns) == len(columns)
-        return joined if joined and whole else Clock(parts.as_typed(table, columns), None, tuple(columns))
+        joined = joined if whole else parts.with_time_of_day(table, columns, first)
+        return joined or Clock(parts.as_typed(table, columns), None, tuple(columns))
     joined = None if options.x or not first.repeats else parts.join(table, free, first, options)
     return joined if joined and columns[0] in joined.columns and joined.distinct > first.distinct else first
 

@@ -14,6 +14,8 @@ _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
 _EPOCH_RANGE = (0.6e9, 2.2e9)  # seconds since 1970: from 1989 to 2039
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FEWEST_STAMPS = 5  # so many different numbers do not all spell dates by chance
+_FEWEST_DATES = 10  # the same, for digits in any order, of which far more spell dates
+_FIRST_ROWS = 500  # enough to tell dates from other numbers
 # Dates that do not start with a whole year, by their digits. As numbers they have lost any leading zero.
 _OTHER_ORDERS = {
     6: {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"},
@@ -49,13 +51,41 @@ def _holds_stamps(table: Table, name: str) -> bool:
         return False
     values = table.sampled(name).values
     values = values[~np.isnan(values)]
-    if stamps.as_dates(values) is None:
+    distinct = np.unique(values)
+    dates = stamps.as_dates(distinct)
+    if dates is None:
         return False
-    return names.is_time(name) or names.is_date(name) or len(np.unique(values)) >= _FEWEST_STAMPS
+    daily = isinstance(dates, pd.DatetimeIndex) and set(dates[1:] - dates[:-1]) == {pd.Timedelta(days=1)}
+    return names.is_time(name) or names.is_date(name) or len(distinct) >= _FEWEST_STAMPS or daily
+
+
+def _readings(values: np.ndarray) -> dict[str, pd.DatetimeIndex]:
+    """Of 240131, 31012024 and the like: the dates, for each order that makes dates of all."""
+    digits = 6 if values.max() < 10**6 else 8
+    if values.min() < 10 ** (digits - 2) or values.max() >= 10**digits:
+        return {}
+    texts = pd.Index(values).astype(str).str.zfill(digits)
+    readings = {
+        order: pd.to_datetime(texts, format=form, errors="coerce") for order, form in _OTHER_ORDERS[digits].items()
+    }
+    return {order: days for order, days in readings.items() if days.year.isin(range(*YEARS)).all()}
+
+
+def _leads_with_dates(table: Table, name: str) -> bool:
+    """Whether it is a first column of numbers that leap, and that run one way as dates such as 31012024."""
+    if name != table.names[0] or table.kinds[name] not in "iu" or names.is_counter(name) or names.is_row_label(name):
+        return False
+    values = pd.unique(table.frame[name].iloc[:_FIRST_ROWS].dropna().to_numpy(np.int64))
+    if len(values) < _FEWEST_DATES or np.ptp(np.diff(values)) == 0:
+        return False
+    readings = _readings(values).values()
+    return any(
+        (days.is_monotonic_increasing or days.is_monotonic_decreasing) and days.month.nunique() > 1 for days in readings
+    )
 
 
 def spells_dates(table: Table, name: str) -> bool:
-    return _holds_serials(table, name) or _holds_stamps(table, name)
+    return _holds_serials(table, name) or _holds_stamps(table, name) or _leads_with_dates(table, name)
 
 
 def _pointed_months(values: np.ndarray) -> pd.Index | None:
@@ -71,21 +101,14 @@ def _pointed_months(values: np.ndarray) -> pd.Index | None:
 
 
 def _in_another_order(values: np.ndarray, name: str, options: Options, report: Report) -> pd.Index | None:
-    """From 240131, 31012024 and the like. Of the readings that make dates of all, the likeliest spans least time."""
-    digits = 6 if values.max() < 10**6 else 8
-    if values.min() < 10 ** (digits - 2) or values.max() >= 10**digits:
-        return None
-    texts = pd.Index(values).astype(str).str.zfill(digits)
-    readings = {
-        order: pd.to_datetime(texts, format=form, errors="coerce") for order, form in _OTHER_ORDERS[digits].items()
-    }
-    readings = {order: days for order, days in readings.items() if days.year.isin(range(*YEARS)).all()}
+    """Of the readings that make dates of all, the likeliest spans least time."""
+    readings = _readings(values)
     if options.date_order in readings:
         return readings[options.date_order]
     if not readings:
         return None
     days = min(readings.values(), key=lambda days: days.max() - days.min())
-    said = f"{texts[0]} in {name!r} was read as {days[0]:%Y-%m-%d}"
+    said = f"{values[0]:06} in {name!r} was read as {days[0]:%Y-%m-%d}"
     if len(readings) > 1:
         report.warnings.append(f"{said}; if that is wrong, give --date-order dmy or mdy")
     else:
@@ -105,4 +128,5 @@ def as_dates(table: Table, name: str, values: np.ndarray, options: Options, repo
         return _from_epoch(values, unit)
     if values.dtype.kind == "f":
         return None if names.is_counter(name) or not np.isfinite(values).all() else _pointed_months(values)
-    return _in_another_order(values, name, options, report) if names.is_date(name) else None
+    dated = names.is_date(name) or _leads_with_dates(table, name)
+    return _in_another_order(values, name, options, report) if dated else None

@@ -27,6 +27,7 @@ _FINER = {
     "clock": (),
 }
 _SPELLINGS = {"quarter": r"(?:q|qtr|quarter) ?(\d+)", "month": r"m(\d\d)", "week": r"(?:w|wk|week) ?(\d+)"}
+_EVENING = 18  # the last hour of a day that is measured every six
 _Part = tuple[str, np.ndarray]  # a column, and the number that each row has in it
 
 
@@ -110,6 +111,19 @@ def _calendar(parts: dict[str, np.ndarray]) -> pd.Index | None:
         return None
     seconds = sum((size * parts[role] for role, size in _SECONDS.items() if role in parts), np.zeros(len(days)))
     return None if days.hasnans else days + (seconds * 1e6).round().astype("timedelta64[us]")
+
+
+def with_time_of_day(table: Table, columns: list[str], first: Clock) -> Clock | None:
+    """A date, and then unnamed numbers that reach the evening as hours (18) or as hours and minutes (1830)."""
+    days = _days(first)
+    if days is None or table.has_header or len(columns) != 2:
+        return None
+    values = table.parse(columns[1]).values
+    hours, minutes = np.divmod(values, 100) if values.max() >= 100 else (values, 0 * values)
+    if not ((values % 1 == 0).all() and values.min() >= 0 and _EVENING <= hours.max() <= 24 and minutes.max() < 60):
+        return None
+    moments = _calendar({"date": days, "hour": hours, "minute": minutes})
+    return None if moments is None else Clock(moments, moments, tuple(columns))
 
 
 def _turns_within(coarse: np.ndarray, fine: np.ndarray, period: float) -> bool:

@@ -3,10 +3,11 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._read.options import Options, Report, listing
 from nose_torch._read.table import Table
-from nose_torch._read.time import names, numbered
+from nose_torch._read.time import dates, names, numbered
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
 from nose_torch._read.time.order import MOSTLY
 
@@ -67,6 +68,37 @@ def _calendar_names(table: Table, report: Report) -> dict[str, str]:
     return {}
 
 
+def _runs_as_dates(table: Table, day: str, month: str, year: str) -> bool:
+    early = table.only(slice(EARLY))
+    months = early.parse(month).values if early.is_numeric(month) else dates.month_numbers(pd.Index(early.frame[month]))
+    days = early.parse(day).values
+    if not (np.isin(months, range(1, 13)).all() and np.isin(days, range(1, 32)).all()):
+        return False
+    if np.ptp(months) == np.ptp(days) == 0:  # codes that stand before a column of years
+        return False
+    directions = np.sign(np.diff(10_000 * early.parse(year).values + 100 * months + days))
+    return bool(directions.any() and abs(directions.sum()) >= (2 * _NEARLY_ALL - 1) * np.count_nonzero(directions))
+
+
+def _with_year_last(table: Table, options: Options, report: Report) -> Table:
+    """With a day, a month and then a year as one column of dates, in the place of the first."""
+    leading = table.names[:_LEADING]
+    for columns in zip(leading, leading[1:], leading[2:], strict=False):
+        one, other, year = columns
+        if not holds_years(table, year) or options.mention(columns) or table.frame[list(columns)].isna().any(axis=None):
+            continue
+        if _runs_as_dates(table, one, other, year) or _runs_as_dates(table, other, one, year):
+            report.warnings.append(
+                f"columns {listing(columns)} were read as a date; if they are values, give --time none"
+            )
+            first, second, last = (table.frame[name].astype(str).str.strip() for name in columns)
+            mark = "/" if table.is_numeric(one) and table.is_numeric(other) else " "
+            frame = table.frame.drop(columns=[other, year])
+            frame[one] = first + mark + second + mark + last
+            return dataclasses.replace(table, frame=frame)
+    return table
+
+
 def _mlflow_names(table: Table, stem: str, report: Report) -> dict[str, str]:
     """MLflow keeps a file for each metric, with the milliseconds since 1970, the value and the step on each line."""
     if table.has_header or len(table.names) < 3 or any(map(table.is_numeric, table.names[3:_LEADING])):
@@ -90,7 +122,9 @@ def with_time_names(table: Table, options: Options, stem: str, report: Report) -
     own = Report()
     found = _mlflow_names(table, stem, own) or _calendar_names(table, own)
     clashes = any(name in table.frame and name not in found for name in found.values())
-    if not found or clashes or options.mention(found):
+    if not found:
+        return _with_year_last(table, options, report)
+    if clashes or options.mention(found):
         return table
     report.notes += own.notes
     report.warnings += own.warnings
