@@ -106,3 +106,9 @@ def test_control_freec_has_one_sample_and_a_code_for_no_data(check):
         "Chromosome\tStart\tRatio\tMedianRatio\tCopyNumber\n" + rows("{c} {end} {v} 1 2") + "chrX\t9000\t-1\t1\t2\n"
     )
     check(content, {"s:chr1": A, "s:chrX": [*B, np.nan]}, "-1 in 'Ratio'", name="s.txt")
+
+
+def test_the_firsts_of_months_are_no_depths(check):
+    content = "".join(f"1 {n % 12 + 1} {2015 + n // 12} {n % 7}.5\n" for n in range(48))
+    data = check(content, {"4": np.arange(48) % 7 + 0.5}, "read as a date", date_order="dmy")
+    assert str(data["4"].index[-1].date()) == "2018-12-01"

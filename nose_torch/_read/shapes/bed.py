@@ -65,6 +65,7 @@ def with_names(table: Table, suffix: str, options: Options) -> Table | None:
     possible = all(numbered) or not table.is_numeric(table.names[0])
     tiled = has_ends and along.any() and np.mean((starts[1:] >= ends[:-1])[along]) > _MOSTLY and (ends > starts).all()
     depths = by_base and len(starts) >= _LONGER_THAN_A_MONTH * (np.sum(~along) + 1) and (ends % 1 == 0).all()
+    depths = depths and (np.diff(starts)[along] >= 0).all()  # months and hours come round, and positions do not
     if not (suffix in SUFFIXES or named or (possible and (tiled or depths) and len(set(codes)) == np.sum(~along) + 1)):
         return None
     places = ["chrom", "chromStart", "chromEnd"] if has_ends else ["chrom", "position"]
