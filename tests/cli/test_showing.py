@@ -120,3 +120,9 @@ def test_the_closing_lines_explain_each_status(capsys):
         "refused",
     ]
     assert all("--" in meaning for *_, meaning in explained)
+
+
+def test_names_from_a_comment_are_announced(tmp_path, capsys):
+    (tmp_path / "a.txt").write_text("# Lake Tana\n" + "".join(f"{2000 + n} {n % 3}.5\n" for n in range(12)))
+    main([str(tmp_path / "a.txt")])
+    assert "names are from the comment on line 1" in capsys.readouterr().err

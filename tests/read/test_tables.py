@@ -166,3 +166,14 @@ def test_years_of_quarters_at_several_places(check):
     )
     data = check(content.to_csv(index=False), {"a": Y[:15, :4].ravel(), "b": Y[15:, :4].ravel()})
     assert str(data["b"].index[-1]) == "2015Q4"
+
+
+@pytest.mark.parametrize(
+    ("comment", "name"),
+    [("# Source: Met Office, Exeter", "2"), ("#2022-05-31,4.5", "2"), ("# day,rain\n# ---,----", "rain")],
+    ids=["a labelled remark", "a row that was taken out", "an underlined header"],
+)
+def test_which_comment_gives_names(comment, name, check):
+    rain = [0.5, 2.25, 1.5, 0.75, 3.5, 1.25]
+    rows = "".join(f"2022-06-0{day},{value}\n" for day, value in enumerate(rain, 1))
+    check(f"{comment}\n{rows}", {name: rain})

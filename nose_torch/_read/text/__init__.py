@@ -117,6 +117,8 @@ class _File:
         if not whole:
             self._check_unseen(table, text, words)
         report.warnings += doubts.warnings
+        if header and block.before and any(row.start == block.before[-1].start for row in layout.comments):
+            report.note(f"names are from the comment on line {block.before[-1].start + 1}")
         if empty := np.count_nonzero(self.blank[body[0].start : body[-1].start]):
             report.notes.append(f"{empty} empty rows skipped")
         if layout.footer:

@@ -5,11 +5,12 @@ import dataclasses
 import re
 from dataclasses import dataclass, field
 
-from nose_torch._read.cells import TOTAL, kind
+from nose_torch._read.cells import TOTAL, is_date, kind
 from nose_torch._read.options import ReadError
 from nose_torch._read.text.dialect import is_comment, rows
 
 _SMALL_WORDS = ("the", "of", "by", "for", "with", "and", "is", "are", "was", "were")
+_RULER = re.compile(r"[#\s]*[-=_]{2}[-=_+\s]*")
 
 
 @dataclass(frozen=True)
@@ -152,16 +153,20 @@ def _is_numbered(block: Block) -> bool:
 def _is_prose(words: list[str]) -> bool:
     """A remark may happen to have a word for each column."""
     small = sum(word.casefold() in _SMALL_WORDS for word in words)
-    return small > 0 or any(word.endswith(":") or word == "=" for word in words) or words[-1].endswith(("!", "?"))
+    labelled = ": " in words[0] or any(word.endswith(":") or word == "=" for word in words)
+    return small > 0 or labelled or words[-1].endswith(("!", "?"))
 
 
 def _commented_header(comments: list[Row], block: Block) -> list[Row]:
-    """A header behind #, as numpy and BED files write it."""
+    """A header behind #, as numpy and BED files write it. It may be underlined."""
+    end = block.body[0].start
     for row in comments[::-1]:
-        if row.end == block.body[0].start and row.cells[0].lstrip().startswith("#"):
+        if row.end == end and _RULER.fullmatch("".join(row.cells)):
+            end = row.start
+        elif row.end == end and row.cells[0].lstrip().startswith("#"):
             cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
             if not cells[0] and (len(cells) > block.width or not _is_numbered(block)):
                 cells = cells[1:]
-            if len(cells) == block.width and not _is_prose(cells):
+            if len(cells) == block.width and not _is_prose(cells) and not is_date(cells[0]):
                 return [Row(row.start, row.end, cells, row.kinds)]
     return []
