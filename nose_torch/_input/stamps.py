@@ -66,6 +66,14 @@ def as_dates(numbers: np.ndarray) -> pd.Index | None:
     return None
 
 
+def as_numbers(labels: pd.Index) -> pd.Index:
+    """Texts such as "2024013108" as numbers, if all of them spell dates. Other labels stay as they are."""
+    if labels.inferred_type != "string" or not len(labels) or not str(labels[0]).isdecimal():
+        return labels
+    numbers = pd.Index(pd.to_numeric(labels, errors="coerce"))
+    return labels if as_dates(numbers.to_numpy(float, na_value=np.nan)) is None else numbers
+
+
 def _without_new_years(clocks: Ragged) -> np.ndarray:
     """Where a series counts the parts of years, the first of a year comes one step after the last of the one before."""
     times = clocks.values

@@ -35,7 +35,7 @@ class Pool:
     @functools.cached_property
     def clock(self) -> np.ndarray:
         """The labels as numbers, with dates in days. NaN where they are neither."""
-        labels = self.labels
+        labels = stamps.as_numbers(self.labels)
         if isinstance(labels, pd.PeriodIndex):
             labels = labels.to_timestamp()
         elif labels.inferred_type in ("date", "datetime", "string"):

@@ -59,3 +59,10 @@ def test_other_numbers_are_no_dates(numbers):
 def test_a_new_year_is_no_leap(labels, elapsed):
     clocks = Timeline.shared(pd.Index(labels), 2).clocks(np.full(2, len(labels)))
     assert (clocks - labels[0]).tolist() == 2 * elapsed
+
+
+@pytest.mark.parametrize(("form", "step"), [("%Y%m", "MS"), ("%Y%m%d", "3D"), ("%Y%m%d%H", "5h")])
+def test_stamps_may_be_text(form, step):
+    dates = pd.date_range("2021-12-01", periods=20, freq=step).delete([4, 5])
+    clocks = Timeline.shared(dates.strftime(form), 1).clocks(np.array([18]))
+    np.testing.assert_allclose(clocks, (dates - dates[0]) / pd.Timedelta(days=1))
