@@ -83,3 +83,10 @@ def test_netcdf_without_its_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
     with pytest.raises(ValueError, match="netcdf extra"):
         read(b"CDF\x01\0\0\0\0")
+
+
+@pytest.mark.parametrize(("name", "options"), [("time", {}), ("sampled", {"time": "sampled"})])
+def test_netcdf_with_its_times_in_a_variable(name, options, check, tmp_path):
+    xarray = pytest.importorskip("xarray")
+    xarray.Dataset({"salt": ("record", Y[0]), name: ("record", DAYS)}).to_netcdf(tmp_path / "a.nc", engine="scipy")
+    assert check((tmp_path / "a.nc").read_bytes(), {"salt": Y[0]}, **options)["salt"].index.equals(DAYS)

@@ -55,6 +55,16 @@ def _with_labels(dataset: Any, report: Report) -> Any:
     return dataset.assign_coords({name: dataset[name].to_numpy().astype(str).astype(float) for name in short})
 
 
+def _along_its_times(dataset: Any, wanted: str | None) -> Any:
+    """Stations and tracks count their records along a bare dimension, and keep the times in a variable."""
+    along = {
+        name: own.dims[0] for name, own in dataset.variables.items() if own.ndim == 1 and name not in dataset.sizes
+    }
+    if wanted is None and "time" in along and along["time"] not in dataset.coords:
+        wanted = "time"
+    return dataset.swap_dims({along[wanted]: wanted}) if wanted in along else dataset
+
+
 def _time(dataset: Any, wanted: str | None) -> Hashable:
     if wanted in dataset.sizes:
         return wanted
@@ -87,6 +97,7 @@ def netcdf_series(data: bytes, options: Options, report: Report) -> list[Series]
     if options.series or options.x or options.weights or options.counted_per[0]:
         raise ReadError("a NetCDF file takes only --columns and --time; for more, pass xarray's arrays to detect")
     dataset = _with_labels(_opened(data), report)
+    dataset = _along_its_times(dataset, options.time)
     time = _time(dataset, options.time)
     report.notes.insert(0, f"time is {time!r}")
     labels = dataset.get_index(time)
