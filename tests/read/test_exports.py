@@ -89,7 +89,7 @@ def test_mlflow_download(check):
 def test_google_benchmark(check):
     runs, expected = [], {}
     for name, values in (("BM_sort/8", A), ("BM_sort/64", B)):
-        own = {"name": name, "run_type": "iteration", "iterations": len(name)}
+        own = {"name": name, "run_type": "iteration", "iterations": len(name), "family_index": 0, "threads": 1}
         runs += [own | {"repetition_index": n, "real_time": y, "cpu_time": y / 2} for n, y in enumerate(values)]
         runs.append({"name": f"{name}_mean", "run_type": "aggregate", "iterations": 12, "real_time": 5, "cpu_time": 2})
         expected |= {f"{name}:real_time": values, f"{name}:cpu_time": np.divide(values, 2)}
@@ -102,3 +102,20 @@ def test_google_benchmark(check):
 def test_benchmarks_gathered_under_their_dates(check):
     frame = pd.DataFrame({"name": "BM", "iterations": 5, "real_time": A, "cpu_time": B, "date": TIMES})
     assert check(frame.to_csv(index=False), {"BM:real_time": A, "BM:cpu_time": B})["BM:cpu_time"].index.equals(TIMES)
+
+
+ONE_RUN = [{"name": f"BM_{n}", "iterations": 9, "real_time": y, "cpu_time": y} for n, y in enumerate(A)]
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        ({"context": {}, "benchmarks": ONE_RUN}, "--benchmark_repetitions"),
+        ({"data": {"resultType": "vector", "result": [{"metric": {}, "value": [SECONDS[0], "2"]}]}}, "query_range"),
+        ({"status": "error", "error": "query timed out"}, "query timed out"),
+    ],
+    ids=["one repetition", "one instant", "a failed query"],
+)
+def test_an_export_without_series_says_why(content, said, read):
+    with pytest.raises(ValueError, match=said):
+        read(json.dumps(content))

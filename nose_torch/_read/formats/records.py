@@ -167,7 +167,11 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
         return value["benchmarks"]
     if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
         return [{name: own for name, own in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
+    if isinstance(answer := value.get("data"), dict) and answer.get("resultType") in ("vector", "scalar"):
+        raise ReadError("it is Prometheus' answer for one instant; for series, ask /api/v1/query_range")
     tables = _tables(value)
+    if not tables and isinstance(error := value.get("error"), str):
+        raise ReadError(f"its JSON holds no data, but an error: {error[:200]!r}")
     if not tables:
         raise ReadError("its JSON holds no list of records or of numbers")
     if len(tables) > 1 and not 1 <= (number or 0) <= len(tables):

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 
-from nose_torch._read.options import Options, Report
+from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import UNNAMED, Table, letters
 from nose_torch._read.time.clock import holds_dates
 
@@ -21,6 +21,7 @@ class _Export:
     bookkeeping: tuple[str, ...] = ()
     summaries: tuple[str, str] | None = None  # a column, and what it says in the rows that sum up others
     no_data: str | None = None  # the number that stands for a missing value
+    repeat: str | None = None  # how to get more than the one row for each series that it writes by default
 
 
 _INFLUX = ("result", "table", "start", "stop")
@@ -34,7 +35,8 @@ _EXPORTS = (
         ("name", "iterations", "realtime", "cputime"),
         ("repetitionindex",),
         series=("name",),
-        bookkeeping=("iterations",),
+        bookkeeping=("iterations", "familyindex", "perfamilyinstanceindex", "repetitions", "threads"),
+        repeat="run it with --benchmark_repetitions=30, or gather many runs in one table with a column of dates",
         summaries=("runtype", "aggregate"),
     ),
     _Export("Control-FREEC", ("chromosome", "start", "ratio", "medianratio"), values="ratio", no_data="-1"),
@@ -83,6 +85,8 @@ def as_exported(table: Table, options: Options, report: Report) -> tuple[Table, 
     table = _measurements(table, export, options, report)
     table = dataclasses.replace(table, keys=_keys(table, export, options))
     options = dataclasses.replace(options, time=options.time or _time(table, export))
+    if export.repeat and not options.time and not options.series and not table.frame.duplicated(table.keys).any():
+        raise ReadError(f"{export.tool} measured each thing once, which makes no series; {export.repeat}")
     values = export.values and table.named(export.values)
     if values and not options.columns:
         options = dataclasses.replace(options, columns=(values,))
