@@ -82,3 +82,9 @@ def test_each_piece_of_advice_works(kind, read):
 )
 def test_no_flag_is_advised_where_none_would_help(content, read):
     assert "--" not in message_of(read, content)
+
+
+def test_a_few_days_of_hours_may_be_a_series_each(read, check):
+    content = csv(date=np.repeat(["2023-05-01", "2023-05-02"], 12), slot=[*range(12)] * 2, y=Y)
+    assert "--time slot --series date;" in message_of(read, content)
+    check(content, {"2023-05-01": Y[:12], "2023-05-02": Y[12:]}, time="slot", series="date")

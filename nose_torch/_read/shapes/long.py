@@ -94,14 +94,22 @@ def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
     return found
 
 
+def _advice_for_long(table: Table, clock: Clock, keys: list[str], name: str) -> str:
+    """Along very few times every series would be too short, so the two columns then swap their roles."""
+    if clock.distinct >= _FEWEST_TIMES:
+        return advice("--series", *keys, name)
+    if table.frame.duplicated([*keys, name]).any():
+        return f"{advice('--time', name)} {advice('--series', *keys, *clock.columns)}"
+    return advice("--time", name)
+
+
 def _refuse_numbered(table: Table, clock: Clock, repeats: _Repeats, keys: list[str], numeric: list[str]) -> None:
     """A column of numbers that tells the rows of each time apart may name series, or be a part of the time."""
     for name in numeric[:_MOST_CANDIDATES] if len(numeric) > 1 else ():
         few = repeats.groups(name) <= min(4 * repeats.most, len(repeats.table.frame) / 2)
         if few and not repeats.table.frame[name].hasnans and not repeats.left([*keys, name]):
             row = int(clock.labels.duplicated().argmax())
-            # Along very few times, every series would be too short.
-            as_long = advice("--series", *keys, name) if clock.distinct >= _FEWEST_TIMES else advice("--time", name)
+            as_long = _advice_for_long(table, clock, keys, name)
             as_part = advice("--time", ",".join([*clock.columns, name]))
             raise ReadError(
                 f"time {clock.labels[row]} comes again on {table.place(row)}. If the table is long, give {as_long}; "
