@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpecBase
 
+from nose_torch._show import calendar
 from nose_torch._show.calendar import as_dates
 
 DATA, THETA, CHANGE, RULE = "#8a8f98", "#0b5fa5", "#d1492e", "#c9ccd1"
@@ -67,7 +68,7 @@ def label_time(ax: Axes, time: pd.Index) -> None:
 
 
 def time_name(time: pd.Index) -> str:
-    return literal(time.name or ("index" if isinstance(time, pd.RangeIndex) else "time"))
+    return literal(calendar.time_name(time))
 
 
 def label_positions(ax: Axes, time: pd.Index) -> None:

@@ -10,6 +10,7 @@ from nose_torch._result.cohort import Cohort
 from nose_torch._show.values import COEFFICIENT_MODELS, without_season
 
 _UNLIKE_UNITS = 30  # the ratio of noise SDs beyond which series cannot share a colour scale
+_PALEST = 4  # a value that is so many times below the colour limit is still plain to see
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,17 @@ def _curves(cohort: Cohort, model: str, probes: np.ndarray, units: np.ndarray) -
     return curves
 
 
+def _colour_limit(cohort: Cohort, curves: np.ndarray, values: np.ndarray) -> float:
+    """Near the largest value, unless that would leave the usual row with a change too pale to see."""
+    sizes = np.abs(values[np.isfinite(values)])
+    limit = float(np.quantile(sizes, 0.985) or sizes.max()) if sizes.size else 0.0
+    changed = np.unique(np.array(cohort.row_of)[cohort.fits.column("index").owners])
+    swings = np.nan_to_num(np.abs(curves[changed])).max(axis=1, initial=0)
+    if swings.any():
+        limit = min(limit, _PALEST * float(np.median(swings[swings > 0])))
+    return limit or 1.0
+
+
 def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     columns, rows = min(cohort.width, most_columns), min(len(cohort.rows), most_rows)
     sigma = cohort.fits.column("sigma")
@@ -64,7 +76,5 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     starts = np.linspace(0, len(curves), rows, endpoint=False).astype(int)
     with np.errstate(invalid="ignore"):
         values = np.add.reduceat(np.nan_to_num(curves), starts) / np.add.reduceat(1.0 * ~np.isnan(curves), starts)
-    sizes = np.abs(values[np.isfinite(values)])
-    limit = float(np.quantile(sizes, 0.985) or sizes.max()) if sizes.size else 0.0
     changing = cohort.changing(np.arange(columns) * cohort.width // columns)
-    return Heat(values, starts, probes, changing, label, limit or 1.0)
+    return Heat(values, starts, probes, changing, label, _colour_limit(cohort, curves, values))

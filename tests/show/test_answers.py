@@ -95,3 +95,17 @@ def test_pictures_take_a_season_out_and_find_a_log_axis(curves):
     assert (given.get_yscale(), curves["loss"].plot().get_yscale()) == ("linear", "log")
     row = curves.plot().images[0].get_array()[0]
     assert np.ptp(row[:105]) < 0.1 * (row[105] - row[104])
+
+
+def test_one_huge_change_does_not_bleach_the_heat_map():
+    jumps = np.array([[6], [6], [-6], [0], [900]])
+    result = nose_torch.detect(np.random.default_rng(1).normal(jumps * (TIME >= 140)))
+    assert 6 <= result.plot().images[0].get_clim()[1] <= 30
+
+
+@pytest.mark.parametrize("header", ["", ",level\n"], ids=["no header", "a saved index"])
+def test_a_time_without_a_name_is_called_time(header, tmp_path):
+    levels = pd.Series(np.random.default_rng(1).normal(size=len(DAYS)), DAYS)
+    (tmp_path / "a.csv").write_text(header + levels.to_csv(header=False))
+    figure = nose_torch.detect(nose_torch.read(tmp_path / "a.csv"))[0].plot().figure
+    assert "time" in [ax.get_xlabel() for ax in figure.axes]

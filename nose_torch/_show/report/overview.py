@@ -13,7 +13,7 @@ from nose_torch._result.cohort import Cohort
 from nose_torch._result.fit import Fits
 from nose_torch._result.levels import around_changes
 from nose_torch._show import statuses, values
-from nose_torch._show.calendar import unit_of_slope
+from nose_torch._show.calendar import time_name, unit_of_slope
 from nose_torch._show.heat import heat
 from nose_torch._show.report import times
 from nose_torch._show.report.packing import Packet
@@ -104,7 +104,7 @@ def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, An
         "thetaName": THETA_NAMES[model],
         "valueName": values.label(model, panel.exposure is not None),
         "ownPanel": model in values.COEFFICIENT_MODELS,
-        "timeName": "position" if panel.loci else times.name(cohort.blocks[0].times),
+        "timeName": "position" if panel.loci else time_name(cohort.blocks[0].times),
         "slopeUnit": unit_of_slope(panel.times) if model == "trend" else None,
         "rows": [str(name) for name in cohort.rows],
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,

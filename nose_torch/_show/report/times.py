@@ -13,10 +13,6 @@ def texts(time: pd.Index) -> list[str]:
     return [str(label) for label in time.to_flat_index().astype(str)]
 
 
-def name(time: pd.Index) -> str:
-    return str(time.name or ("index" if isinstance(time, pd.RangeIndex) else "time"))
-
-
 def _clock(time: pd.Index) -> tuple[str, np.ndarray] | None:
     """Their kind, and the times as numbers: dates are milliseconds on their own zone's clock. None for labels."""
     time = as_dates(time)
