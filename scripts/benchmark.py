@@ -36,9 +36,9 @@ import nose_torch
 
 STAGES = {
     "prepare": ("__init__.py", "prepare"),
-    "start": ("setup.py", "set_up_steps"),
-    "sample": ("fused.py", "sample"),
-    "do steps fit": ("posterior.py", "_doubts"),
+    "choose": ("accounts.py", "choose"),
+    "paths": ("run.py", "filter_paths"),
+    "chains": ("fused.py", "sample"),
     "diagnose": ("diagnostics.py", "diagnose"),
     "decide": ("answers.py", "decide"),
     "all": ("stages.py", "fit_chunk"),
@@ -215,7 +215,12 @@ def stages(folder: Path, rounds: int) -> None:
     def row(name: str, y: np.ndarray) -> list[str]:
         job = Job.plan(y, settings.resolve(), "fused", "cpu", None)
         worker = stages.Worker(
-            engines.sampler("fused"), engines.path_filter("fused"), job.device, one_by_one, lambda share: None
+            engines.sampler("fused"),
+            engines.path_filter("fused"),
+            engines.line_filter("fused"),
+            job.device,
+            one_by_one,
+            lambda share: None,
         )
         with cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:

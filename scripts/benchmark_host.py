@@ -52,12 +52,13 @@ class Clock(TorchFunctionMode):
 
         return timed
 
-    def launching(self, run: Callable[..., None]) -> Callable[..., None]:
-        """A GPU gets all lanes at once, in two launches for each sweep."""
+    def launching(self, launch: Callable[..., None]) -> Callable[..., None]:
+        """A GPU gets all lanes at once: in one launch for a filter, and in two for each sweep of a sampler."""
 
-        def timed(launcher: Launcher, lanes: range, sweeps: range, **plan: int) -> None:
-            start, launches = time.perf_counter(), 2 * len(sweeps) * (lanes.start == 0)
-            run(launcher, lanes, sweeps, **plan)
+        def timed(launcher: Launcher, lanes: range, *plan: Any) -> None:
+            start = time.perf_counter()
+            launches = (2 * (plan[0].end_sweep - plan[0].first_sweep) if plan else 1) * (lanes.start == 0)
+            launch(launcher, lanes, *plan)
             self.taken_over += time.perf_counter() - start - launches * LAUNCH
             self.launches += launches
 
@@ -94,7 +95,7 @@ def host_share(y: Any) -> list[str]:
         mock.patch.dict(modes._CELLS, clear=True),
         mock.patch.object(halving, "fit_chunk", watched),
         mock.patch.object(rows, "ordered", clock.sorting(rows.ordered)),
-        mock.patch.object(Launcher, "run", clock.launching(Launcher.run)),
+        mock.patch.object(Launcher, "launch", clock.launching(Launcher.launch)),
     ):
         start = time.perf_counter()
         nose_torch.detect(y, memory_gib=chunks.budget_for(gpu, None) / chunks.GIB, progress=False)

@@ -3,12 +3,13 @@
 import torch
 
 from nose_torch._batched.launches import one_by_one
+from nose_torch._filter.lines import Account
 from nose_torch._input.objects import gather
 from nose_torch._prepare import models
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.packing import pack
 from nose_torch._sample import engines
-from nose_torch._sample.curve_setup import Account, set_up_curves
+from nose_torch._sample.curve_setup import set_up_curves
 from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import step_batch, with_slots
 from nose_torch._sample.starts import Starter
@@ -25,7 +26,15 @@ def prepare(settings, y, x=None, weights=None, device=CPU, **counted):
 
 def worker(engine="auto", device=CPU):
     engine = engines.choose(engine, device)
-    return Worker(engines.sampler(engine), engines.path_filter(engine), device, one_by_one, lambda share: None, engine)
+    return Worker(
+        engines.sampler(engine),
+        engines.path_filter(engine),
+        engines.line_filter(engine),
+        device,
+        one_by_one,
+        lambda share: None,
+        engine,
+    )
 
 
 def from_paths(prepared, settings):
@@ -43,7 +52,7 @@ def from_no_change(batch):
     return with_slots(State(places[..., 0], places, 0 * nuisance[..., :1], nuisance), batch)
 
 
-def curve_batch(settings, y, weights=None, account=Account.BENDS):
+def curve_batch(settings, y, weights=None, account=Account.LINE):
     packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
     return set_up_curves(prepare_curve(raw, raw.no_season(), False, settings), account, settings)[1:]

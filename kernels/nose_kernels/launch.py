@@ -16,7 +16,7 @@ import warp as wp
 from nose_kernels import layout
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
-KERNELS = (*_FAMILIES, "curves", "paths")
+KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines")
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
@@ -27,10 +27,14 @@ _BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes 
 def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
     """The parts that are launched in turn, and the types of their three structs. Parsing takes time, so only those in
     use are imported."""
-    if name == "paths":
+    if name.endswith("paths"):
         from nose_kernels.filters import paths
 
-        return paths.kernels(), paths.STRUCTS
+        return paths.kernels(general=name != "paths"), paths.STRUCTS
+    if name == "lines":
+        from nose_kernels.filters import lines
+
+        return lines.kernels(), lines.STRUCTS
     if name == "curves":
         from nose_kernels.curves import sampler as curves
 
@@ -129,7 +133,7 @@ class Launcher:
     def __init__(
         self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
     ) -> None:
-        self._device = draws["count"].device
+        self._device = next(iter(draws.values())).device
         self._parts, structs = kernels(name, is_gpu(self._device))
         self._tensors = (problem, state, draws)  # the structs hold only their addresses
         self._structs = list(map(_bind, structs, self._tensors))

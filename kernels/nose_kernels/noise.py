@@ -70,6 +70,11 @@ def _square(noise: Noise, i: int) -> float:
 
 
 @wp.func
+def _log_product(rate: float, first: float, second: float) -> real:
+    return real(plain_log((1.0 + rate * first) * (1.0 + rate * second)))
+
+
+@wp.func
 def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     """A Gibbs draw of the degrees of freedom, with the mixing weights integrated out. Student tails come first in their
     table, and there are at most three."""
@@ -82,14 +87,21 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     second = ZERO
     third = ZERO
     squares = ZERO
+    half = noise.size >> 1
     i = int(0)
-    while i < noise.size:
-        square = _square(noise, i)
-        first = _add(first, real(plain_log(1.0 + square * first_rate)))
-        second = _add(second, real(plain_log(1.0 + square * second_rate)))
-        third = _add(third, real(plain_log(1.0 + square * third_rate)))
-        squares = _add(squares, real(square))
+    while i < half:  # two points share each logarithm
+        early = _square(noise, i)
+        late = _square(noise, half + i)
+        first = _add(first, _log_product(first_rate, early, late))
+        second = _add(second, _log_product(second_rate, early, late))
+        third = _add(third, _log_product(third_rate, early, late))
+        squares = _add(squares, real(early + late))
         i += 1
+    odd = wp.where(2 * half < noise.size, _square(noise, noise.size - 1), 0.0)
+    first += _log_product(first_rate, odd, 0.0)
+    second += _log_product(second_rate, odd, 0.0)
+    third += _log_product(third_rate, odd, 0.0)
+    squares += real(odd)
     choice = int(0)
     best = real(-1e300)
     for option in range(last + 1):

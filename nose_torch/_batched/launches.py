@@ -19,10 +19,13 @@ def one_by_one(jobs: Sequence[Callable[[], None]]) -> None:
         job()
 
 
+def scratch_limit(device: torch.device) -> int:
+    return _CPU_SCRATCH if device.type == "cpu" else _GPU_SCRATCH
+
+
 def rows_in_scratch(bytes_per_row: int, rows: int, device: torch.device) -> int:
     """How many of so many rows of work may be in flight at once. One always may."""
-    room = _CPU_SCRATCH if device.type == "cpu" else _GPU_SCRATCH
-    return max(1, min(rows, room // bytes_per_row))
+    return max(1, min(rows, scratch_limit(device) // bytes_per_row))
 
 
 def in_groups(

@@ -2,8 +2,9 @@
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide.columns import Columns, Padded, Tick
+from nose_torch._decide.columns import Columns, Note, Padded, Tick, plain
 from nose_torch._decide.curves import decide_curves
+from nose_torch._decide.logs import in_the_users_units
 from nose_torch._decide.steps import decide_steps
 from nose_torch._prepare.models import Group
 from nose_torch._sample.convergence import Posterior
@@ -11,10 +12,18 @@ from nose_torch._sample.tensors import CurveDraws
 
 
 def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
-    packed, wild = group.packed.select(posterior.prepared.row[:, 0]), posterior.prepared.wild
+    packed = group.packed.select(posterior.prepared.row[:, 0])
     way = decide_curves if isinstance(posterior.draws, CurveDraws) else decide_steps
+    columns = way(posterior, packed, group.settings, tick)
+    if packed.logs:
+        columns = in_the_users_units(columns, posterior.prepared, packed)
+
+    wild = posterior.prepared.wild
+    if packed.infinite is not None:
+        wild = wild + packed.infinite
+        columns["notes"] = plain(columns, "notes") + Note.INFINITE.value * (packed.infinite != 0).any(dim=1)
     outliers = rows.marked(wild != 0)
-    return way(posterior, packed, group.settings, tick) | {
+    return columns | {
         "row": packed.row[:, 0],
         "outliers": Padded(outliers, outliers < NOWHERE),
         "outlier_distance": Padded(rows.take(wild, outliers), outliers < NOWHERE),

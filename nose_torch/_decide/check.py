@@ -50,7 +50,7 @@ class _Grains:
         # The grain from which one change's worth lie most evenly about the centre.
         self.even = torch.searchsorted(self.times[:, :-_GRAINS] + self.times[:, _GRAINS:], 2 * self.centre)
         self.windows = torch.stack(
-            [reach.expand_as(self.width), reach.maximum(3 * self.width)]
+            [reach.expand_as(self.width), reach.maximum(5 * self.width)]
         )  # the second if need be
         edges = torch.cat([*(self.centre - self.windows), *(self.centre + self.windows + 1)], dim=1)
         self.window_starts, self.window_ends = (

@@ -34,6 +34,8 @@ class Note(enum.IntFlag):
     NOT_CONVERGED = 16
     HIDES = 32
     SEASON = 64  # under the trend model, where it is no misfit
+    LOGS = 128
+    INFINITE = 256
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,18 @@ class Padded:
 
 
 Columns = dict[str, Tensor | Padded]  # named as the fields of the result's `Fit`, with "row" and "notes" besides
+
+
+def padded(columns: Columns, name: str) -> Padded:
+    column = columns[name]
+    assert isinstance(column, Padded)
+    return column
+
+
+def plain(columns: Columns, name: str) -> Tensor:
+    column = columns[name]
+    assert isinstance(column, Tensor)
+    return column
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The changes of a curve: its jumps and ramps, or under the trend model its jumps and corners."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import torch
@@ -8,20 +9,21 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import changes, columns, corners, ramps
+from nose_torch._decide import changes, columns, corners, ramps, smears
 from nose_torch._decide.columns import Noise, Tick, over_draws
-from nose_torch._decide.merging import smallest_jump
+from nose_torch._decide.merging import smallest_jump, unlogged
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.curve_starts import large_move
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.prepared import distance_for, limit_for
+from nose_torch._prepare.prepared import LONGEST_DISTANCE, distance_for, limit_for
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
 _LIKELY = 0.5
 _VISIBLE = 3.0  # noise SDs: a jump that the move between two points would show
+_PACE = 0.2  # of a jump
 _STANDS_OUT = 1.8  # times a large move
 
 
@@ -40,6 +42,7 @@ class Curves:
     prepared: PreparedCurve
     along: Track
     noise: Noise
+    logs: bool  # see Packed.logs
     settings: Settings
     tick: Tick
 
@@ -58,19 +61,26 @@ class Curves:
 
     def _large_enough(self, found: Changes, size: Tensor) -> Tensor:
         before = self.prepared.offset + self.prepared.unit * rows.take(self.along.theta, found.place - 1)
-        return (self.prepared.unit * size).abs() >= smallest_jump(before, self.settings)
+        before, jump = unlogged(before, self.prepared.unit * size, self.logs)
+        return jump.abs() >= smallest_jump(before, self.settings)
 
-    def _shows(self, jump: Tensor, place: Tensor) -> Tensor:
-        """Where the noise carries the series, a jump has to stand out among all its moves. A glitch in a smooth curve
-        can be beyond doubt and still be smaller than they are, and one of many like it is no change."""
+    def _shows(self, jump: Tensor, found: Changes) -> Tensor:
+        """Where the noise carries the series, a jump has to stand out among its other moves. A glitch in a smooth curve
+        can be beyond doubt and still be smaller than they are."""
         prepared = self.prepared
         moves = (prepared.unweighted()[0] + prepared.drift * prepared.clock).diff()
         carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1)
-        stands_out = jump.abs() > _STANDS_OUT * carried * large_move(moves, prepared.real[:, 1:])
+        at_changes = columns.covered(
+            dataclasses.replace(found, first=found.lower - 1, last=found.upper + 1), prepared.clock.shape[1]
+        )
+        stands_out = jump.abs() > _STANDS_OUT * carried * large_move(moves, (prepared.real & ~at_changes)[:, 1:])
         # Bends keep their distance, so a sharp curve is drawn as a saw. Its teeth go against the data's own moves.
-        before, own, after = (jump.sign() * rows.take(moves, place + step) for step in (-2, -1, 0))
+        before, own, after = (jump.sign() * rows.take(moves, found.place + step) for step in (-2, -1, 0))
         unseen = (own < 0) & (own - before.maximum(after) < jump.abs() / 2)
-        return stands_out & ~(unseen & (jump.abs() > _VISIBLE * over_draws(self.noise.sigma)))
+        # Nor can they follow a steep start. A jump there that goes on at the pace since the first point is part of it.
+        pace = (rows.take(rows.prefix_sums(moves), found.lower - 1) * jump.sign()) / (found.lower - 1).clamp(min=1)
+        first_fall = (found.lower < LONGEST_DISTANCE) & (pace > _PACE * jump.abs())
+        return stands_out & ~first_fall & ~(unseen & (jump.abs() > _VISIBLE * over_draws(self.noise.sigma)))
 
     def jumps_and_ramps(self) -> Found:
         steps, prepared, noise = self.draws.jumps(), self.prepared, self.noise
@@ -79,6 +89,8 @@ class Curves:
             self._mass(steps.places),
             distance_for(prepared.length, self.settings),
         )
+        if self.settings.rule == "checked":
+            found = smears.joined(found, prepared, noise)
         smeared = ramps.ramps(self.along, prepared, found, noise, distance)
         every, smeared = ramps.with_ramps(found, smeared, distance, limit_for(prepared.length, self.settings))
 
@@ -91,7 +103,7 @@ class Curves:
         replaced = (steps.segments_at(end - 1) - steps.segments_at(first - 1)).sum(dim=-1)
         count = steps.count + rows.count(first < NOWHERE)[..., None] - replaced
         found = every.only(
-            self._large_enough(every, every.after - every.before) & self._shows(every.after - every.before, every.place)
+            self._large_enough(every, every.after - every.before) & self._shows(every.after - every.before, every)
         )
         return Found(found, found.after - found.before, None, columns.without_dropped(mass, every, found), count)
 
@@ -100,7 +112,7 @@ class Curves:
         draws = self.draws
         jump, jump_share = corners.within(draws.jumps(), found)
         bend, bend_share = corners.within(draws.only(draws.kinds % KINDS > 0, draws.levels[..., SLOPE]), found)
-        jumps = (2 * jump_share > found.probability) & self._shows(jump, found.place)
+        jumps = (2 * jump_share > found.probability) & self._shows(jump, found)
         return jump * jumps, bend * (~jumps | (2 * bend_share > found.probability))
 
     def jumps_and_corners(self) -> Found:

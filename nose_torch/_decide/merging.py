@@ -15,6 +15,8 @@ from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import bounds_of
 
 _TALLEST_WAVE = 0.5  # in noise SDs. On a short chromosome, a real event would otherwise be its own yardstick.
+_TESTED_WIDTH = 16
+_CLEAR_WAVES = 2.5  # nearly two standard errors
 _WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays
 
 
@@ -23,6 +25,11 @@ def smallest_jump(before: Tensor, settings: Settings) -> Tensor:
     if isinstance(settings.min_jump, str):
         return before.abs() * float(settings.min_jump[:-1]) / 100
     return torch.full_like(before, settings.min_jump or 0.0)
+
+
+def unlogged(before: Tensor, jump: Tensor, logs: bool) -> tuple[Tensor, Tensor]:
+    """A level and the jump after it, which may be those of the logs."""
+    return (before.exp(), before.exp() * jump.expm1()) if logs else (before, jump)
 
 
 def without_weakest(changes: Changes, strength: Callable[[Changes], Tensor]) -> Changes:
@@ -39,11 +46,21 @@ def _knows_waves(settings: Settings) -> bool:
     return settings.preset == "copy-number" and settings.model == "mean"
 
 
+def _has_waves(waves: Yardstick, length: Tensor) -> Tensor:
+    """(series, 1): whether narrow windows differ clearly more than white noise makes them. Wide ones are too few to
+    say, and real changes lie between many of them."""
+    width = (length // _WIDEST_SHARE).clamp(1, _TESTED_WIDTH).double()
+    excess = waves.between(width, width).square() * width / 2 - 1
+    return excess > _CLEAR_WAVES * (width / length).sqrt()
+
+
 def merges(settings: Settings) -> bool:
     return bool(settings.min_jump) or _knows_waves(settings)
 
 
-def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settings) -> tuple[Changes, Tensor]:
+def merged(
+    changes: Changes, theta: Tensor, prepared: Prepared, logs: bool, settings: Settings
+) -> tuple[Changes, Tensor]:
     """From theta and its band (3, series, point) in the user's units: the changes that are left, and the three as means
     over their segments."""
     origin = theta[:1, :, :1]  # so that the sums keep their digits
@@ -51,6 +68,7 @@ def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settin
     waves = None
     if _knows_waves(settings):
         waves = Yardstick(prepared.unweighted()[0], prepared.length, _WIDEST_SHARE, _TALLEST_WAVE)
+        has_waves = _has_waves(waves, prepared.length)
     chance = (2 * prepared.length.to(theta.dtype).log()).sqrt()  # SDs: about the largest of so many normal numbers
 
     def segments(changes: Changes) -> tuple[Tensor, Tensor]:
@@ -60,10 +78,13 @@ def merged(changes: Changes, theta: Tensor, prepared: Prepared, settings: Settin
 
     def strength(changes: Changes) -> Tensor:
         levels, lengths = segments(changes)
-        needed = smallest_jump(levels[0, :, :-1], settings)
+        before, jump = unlogged(levels[0, :, :-1], levels[0].diff(), logs)
+        needed = smallest_jump(before, settings)
         if waves:
-            needed = needed.maximum(chance * prepared.unit.abs() * waves.between(lengths[:, :-1], lengths[:, 1:]))
-        return levels[0].diff().abs() / needed
+            left, right = lengths[:, :-1], lengths[:, 1:]
+            spread = torch.where(has_waves, waves.between(left, right), (1 / left + 1 / right).sqrt())
+            needed = needed.maximum(chance * prepared.unit.abs() * spread)
+        return jump.abs() / needed
 
     changes = without_weakest(changes, strength)
     return changes, segments(changes)[0]

@@ -19,10 +19,11 @@ from nose_torch._prepare.robust import robust_sd
 
 _FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 _SHORTEST_FLANK = 8
-_DWARFS, _HEAVY_TAILS = 4.0, 6.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
+_DWARFS, _HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
 _ABOVE_THE_FLANKS = 5.0  # their SDs
 _SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7
+_PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
 
 
 def _widths(longest: int) -> list[int]:
@@ -57,9 +58,12 @@ def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, 
     theta, flank, middle = track.theta, max(_FLANK * width, _SHORTEST_FLANK), rows.indices(track.line)
     start, end = (middle - (width + 1) // 2)[None], (middle + width // 2)[None]
     inside, rise = (start >= 0) & (end < prepared.length), rows.take(theta, end) - rows.take(theta, start)
-    rise = rise - rows.median(rise, inside)
+    typical = rows.median(rise, inside)
+    rise = rise - typical
     # Few wide moves fit in a series, so their spread is partly taken from the noise model.
-    spread = (0.75 * robust_sd(rise, inside)).maximum(_spread_of_moves(noise, width))
+    roots = prepared.data[:, :, 0, 2]
+    loudness = ((rows.take(roots, start) ** -2 + rows.take(roots, end) ** -2) / 2).sqrt()
+    spread = loudness * (0.75 * robust_sd(rise / loudness, inside)).maximum(_spread_of_moves(noise, width))
     is_ramp = rise.abs() > (_DWARFS + _HEAVY_TAILS / width**0.5) * spread
     is_ramp &= (start >= flank - 1) & (end + flank <= prepared.length)
     if not any_left(is_ramp):
@@ -69,7 +73,8 @@ def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, 
     alone = rows.take(jumps, end + flank) - rows.take(jumps, end + 1) + rows.take(jumps, start + 1) == rows.take(
         jumps, start - flank
     )
-    is_break = (beside < rise.abs() / 2) & alone
+    whole = rows.take(theta, end + flank - 1) - rows.take(theta, start - flank + 1) - typical * (2 * flank / width + 1)
+    is_break = (beside < rise.abs() / 2) & alone & (whole / rise < _PART_OF_A_WIDER)
     is_ramp &= is_break | _between_levels(theta, prepared, noise, start, end, flank)
     values = prepared.unweighted()[0]
     is_ramp &= rows.window_max((values - rows.before(values)).abs(), width // 2) < _MOST_OF_IT * rise.abs()

@@ -8,14 +8,14 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import changes, columns, merging, modes
+from nose_torch._decide import changes, columns, merging, modes, smears
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.track import with_slow_part
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import StepBatch
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._sample.convergence import Posterior
-from nose_torch._sample.misfit import too_many_jumps
 from nose_torch._sample.tensors import Draws
 
 _BEYOND_THE_DATA = 0.5  # noise SDs
@@ -65,12 +65,16 @@ def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) ->
 
 
 def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
-    prepared, draws, family = posterior.prepared, posterior.draws, posterior.batch.shared.family
+    prepared, draws, batch = posterior.prepared, posterior.draws, posterior.batch
+    assert isinstance(batch, StepBatch)
+    family = batch.shared.family
     if packed.repeats and settings.model in ("scale", "ar1"):
         draws = _between_times(draws, prepared, packed)
     counts, noise = rows.tally(draws.places.flatten(1), prepared.positions.shape[1]), Noise.of(posterior)
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, settings)
+    if settings.model == "mean" and settings.rule == "checked":
+        found = smears.joined(found, prepared, noise)
     if settings.model == "mean":
         curve, slow = _following_the_data(curve, prepared, noise)
         curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
@@ -86,7 +90,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.count[0].numel()
     if merging.merges(settings):
         every = found
-        found, levels = merging.merged(every, curve.at_every_point(counts.shape[1]), prepared, settings)
+        found, levels = merging.merged(every, curve.at_every_point(counts.shape[1]), prepared, packed.logs, settings)
         starts = torch.nn.functional.pad(found.place, (1, 0))
         curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
         mass = columns.without_dropped(mass, every, found)
@@ -98,7 +102,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     own: Columns = {
         "piece_starts": Padded(starts, pieces),
         "pieces": Padded(curve.values, pieces),
-        "notes": columns.notes(posterior, noise, settings, {Note.AT_LIMIT: too_many_jumps(prepared, settings)}),
+        "notes": columns.notes(posterior, noise, settings, {Note.AT_LIMIT: batch.over_the_limit[:, None]}),
     }
     if family in (Family.COUNT, Family.SHARE):
         own["dispersion"] = prepared.dispersion[:, 0]

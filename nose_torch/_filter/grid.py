@@ -4,6 +4,9 @@ The levels that windows of many widths suggest are pooled and sorted. Half the c
 short events. The other half follow the root of their density, which resolves the levels of long segments. A wide gap in
 the pool counts as a narrow one, so levels may be any distance apart. A series with more levels than the cells can cover
 gets shorter blocks.
+
+A level may slip by a part of a cell where the grid changes, and over many blocks that would pass for a faint step. So
+the blocks of a long stretch with few levels share one grid.
 """
 
 import numpy as np
@@ -12,59 +15,66 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._filter.tensors import Grid
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.robust import running_medians
 from nose_torch._prepare.segments import best_level, point_sd, point_terms
 
 CELLS = 32
-BLOCKS = (2048, 512, 128, 32)  # in points
+BLOCKS = (2048, 512, 128, 32)  # in points, as are the next four
+_STRETCHES = (2**14, 2**17, 2**30)
 _WINDOWS = (8, 32, 128, 512)
+_WINDOWS_OF_STRETCHES = (8, 64, 512, 4096)
 _MARGIN = 8  # points before a block that are pooled with it, for the segment that is under way
 # In standard errors of the level at one point:
 _WIDEST_GAP = 2.0
 _WIDEST_RANGE = 40.0  # that a block's cells can cover
 _AGREEMENT = 2.5  # a window that is further from the point at its middle straddles a jump
+_SAME_LEVEL = 0.25  # the widest gap that counts among the means of a stretch's windows
+_FEW_LEVELS = 1.5  # the range that those may cover
 _LARGEST_UNIT = 1.5  # of that standard error, on the sampler's scale. Sparse counts have a far larger one.
 
 
-def _pool(batch: Batch, intercept: Tensor) -> tuple[Tensor, Tensor]:
-    """(series, time, 2): the level that each point suggests, and the level that a window around it does. Also the
-    unit (series, 1) in which gaps are measured."""
-    family, length = batch.shared.family, batch.length.long()[:, None]
-    terms = point_terms(batch, intercept)
-    sums = rows.prefix_sums(terms)
-    unit = point_sd(sums[..., -1:], batch).clamp(max=_LARGEST_UNIT)
+def _sorted_by_block(values: Tensor, block: int, margin: int) -> Tensor:
+    """From (series, time) to (series, block, value), with the `margin` before each block."""
+    width = values.shape[1]
+    times = torch.arange(0, width, block, device=values.device)[:, None]
+    times = times + torch.arange(-margin, min(block, width), device=values.device)
+    return rows.ordered(values[:, times.clamp(0, width - 1)])
 
-    times = rows.indices(terms)
-    halves = times.new_tensor(_WINDOWS)[times % len(_WINDOWS)] // 2
-    windows = rows.take(sums, (times + halves)[None]) - rows.take(sums, (times - halves)[None])
-    wide = best_level(windows, family)[0]
 
-    own, variance = best_level(terms, family)
+class _Sums:
+    def __init__(self, batch: Batch, intercept: Tensor) -> None:
+        self.family, self.length = batch.shared.family, batch.length.long()[:, None]
+        self.terms = point_terms(batch, intercept)
+        self.prefix = rows.prefix_sums(self.terms)
+        self.unit = point_sd(self.prefix[..., -1:], batch).clamp(max=_LARGEST_UNIT)  # in which gaps are measured
+
+    def level(self, start: Tensor, end: Tensor) -> Tensor:
+        return best_level(rows.take(self.prefix, end) - rows.take(self.prefix, start), self.family)[0]
+
+
+def _pool(sums: _Sums, batch: Batch, windows: tuple[int, ...]) -> Tensor:
+    """(series, time): in turn, the level that a point suggests and the level that a window around it does."""
+    times, unit, length = rows.indices(sums.terms), sums.unit, sums.length
+    halves = times.new_tensor(windows)[times // 2 % len(windows)] // 2
+    wide = sums.level((times - halves)[None], (times + halves)[None])
+
+    own, variance = best_level(sums.terms, sums.family)
     error = variance.sqrt()
     slack = 2 * (error - unit).clamp(min=0)  # a vague point, as with a regressor near 0, leans on its window
     own = wide.clamp(own - slack, own + slack)
     narrow = torch.where(batch.spacing[:, None] > 1, running_medians(own, length)[0], own)
-    wide = torch.where((wide - narrow).abs() < _AGREEMENT * error.maximum(unit), wide, narrow)
-
-    last = times.minimum(length - 1)  # the padding repeats the last point, and repeats take no cells
-    return torch.stack([narrow.gather(1, last), wide.gather(1, last)], dim=-1), unit
-
-
-def _sorted_by_block(pool: Tensor, unit: Tensor, block: int) -> Tensor:
-    """(series, block, value), with a little room beyond either end."""
-    width = pool.shape[1]
-    times = torch.arange(0, width, block, device=pool.device)[:, None]
-    times = times + torch.arange(-_MARGIN, min(block, width), device=pool.device)
-    values = rows.ordered(pool[:, times.clamp(0, width - 1)].flatten(2))
-    room = _WIDEST_GAP * unit[..., None] / 2
-    return torch.cat([values[..., :1] - room, values, values[..., -1:] + room], dim=-1)
+    agrees = (wide - narrow).abs() < _AGREEMENT * error.maximum(unit)
+    pool = torch.where(agrees & (times % 2 == 1), wide, narrow)
+    return pool.gather(1, times.minimum(length - 1))  # the padding repeats the last, and repeats take no cells
 
 
 def _cells(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
-    """From sorted values: the cells' levels and widths, and (series,) the widest range that any block covers."""
+    """From sorted values: the cells' levels and widths, and (series, block) whether they cover all the values."""
+    room = _WIDEST_GAP * unit[..., None] / 2
+    values = torch.cat([values[..., :1] - room, values, values[..., -1:] + room], dim=-1)
     gaps = values.diff()
     narrowed = gaps.minimum(_WIDEST_GAP * unit[..., None])
     covered = rows.prefix_sums(narrowed)
@@ -83,26 +93,51 @@ def _cells(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Te
         part < 0.5, values.gather(-1, left) + part * gap, values.gather(-1, left + 1) - (1 - part) * gap
     )
     edges = covered.gather(-1, left) + part * gap
-    return levels[..., 1::2], edges[..., ::2].diff(), (covered[..., -1] / unit).amax(dim=1)
+    return levels[..., 1::2], edges[..., ::2].diff(), covered[..., -1] <= _WIDEST_RANGE * cells / CELLS * unit
 
 
-def make_grid(batch: Batch, intercept: Tensor, cells: int = CELLS, blocks: tuple[int, ...] = BLOCKS) -> Grid:
-    """For an intercept (series, 1). Each series gets the longest of the `blocks` that its levels allow."""
-    pool, unit = _pool(batch, intercept)
-    levels, widths, covered = _cells(_sorted_by_block(pool, unit, blocks[0]), unit, cells)
-    sizes = torch.full_like(batch.length, blocks[0])
+def _in_blocks(pool: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]) -> Grid:
+    levels, widths, covers = _cells(_sorted_by_block(pool, blocks[0], _MARGIN), unit, cells)
+    sizes = torch.full((len(pool),), blocks[0], dtype=torch.int32, device=pool.device)
     series = torch.arange(len(pool), device=pool.device)
     for block in blocks[1:]:
-        too_wide = fetch(covered > _WIDEST_RANGE * cells / CELLS, Wait.GROUPS)
+        too_wide = fetch(~covers.all(dim=1), Wait.GROUPS)
         if not too_wide.any():
             break
         series = series[torch.as_tensor(np.flatnonzero(too_wide), device=pool.device)]
-        own_levels, own_widths, covered = _cells(
-            _sorted_by_block(pool[series], unit[series], block), unit[series], cells
-        )
+        values = _sorted_by_block(pool[series], block, _MARGIN)
+        own_levels, own_widths, covers = _cells(values, unit[series], cells)
 
         more_blocks = (0, 0, 0, own_levels.shape[1] - levels.shape[1])
         levels = pad(levels, more_blocks).index_copy(0, series, own_levels)
         widths = pad(widths, more_blocks, value=1).index_copy(0, series, own_widths)
         sizes = sizes.index_fill(0, series, block)
     return Grid(sizes, levels, widths)
+
+
+def _shared_along_stretches(grid: Grid, sums: _Sums, pool: Tensor) -> Grid:
+    """Each block gets the grid of the longest stretch around it whose windows have few levels."""
+    window, levels, widths = _WINDOWS[-1], grid.levels, grid.widths
+    starts = torch.arange(0, pool.shape[1], window, device=pool.device).minimum(sums.length - window)
+    means = sums.level(starts, starts + window) / sums.unit
+    first_points = torch.arange(levels.shape[1], device=pool.device) * grid.block[:, None]
+    for stretch in _STRETCHES:
+        gaps = _sorted_by_block(means, stretch // window, margin=0).diff()
+        few = (rows.total(gaps.clamp(max=_SAME_LEVEL))[..., 0] <= _FEW_LEVELS) & (sums.length > _STRETCHES[0] // 2)
+        if not any_left(few):
+            break
+        own_levels, own_widths, covers = _cells(_sorted_by_block(pool, stretch, _MARGIN), sums.unit, levels.shape[2])
+        own = (first_points // stretch).clamp(max=few.shape[1] - 1)
+        shares = (few & covers).gather(1, own)[..., None]
+        levels = torch.where(shares, own_levels.take_along_dim(own[..., None], dim=1), levels)
+        widths = torch.where(shares, own_widths.take_along_dim(own[..., None], dim=1), widths)
+    return grid.replace(levels=levels, widths=widths)
+
+
+def make_grid(batch: Batch, intercept: Tensor, cells: int = CELLS, blocks: tuple[int, ...] = BLOCKS) -> Grid:
+    """For an intercept (series, 1). Each series gets the longest of the `blocks` that its levels allow."""
+    sums = _Sums(batch, intercept)
+    grid = _in_blocks(_pool(sums, batch, _WINDOWS), sums.unit, cells, blocks)
+    if batch.data.shape[1] <= _STRETCHES[0] // 2:
+        return grid
+    return _shared_along_stretches(grid, sums, _pool(sums, batch, _WINDOWS_OF_STRETCHES))

@@ -22,8 +22,7 @@ class Shared:
     intercept_precision: float  # 0 holds the intercept where it is
     tails: Tensor  # (option, 4), see priors.tail_table
     correlations: Tensor  # (option, 3), see priors.correlation_table
-    # (1, chain) keys of the random numbers. All series use the same ones, so that none depends on its place in a batch.
-    # (series, chain) gives each its own.
+    # (series or 1, chain): keys of the random numbers. No series' place in its batch enters them.
     streams: Tensor
 
 
@@ -52,6 +51,7 @@ class Batch(PerSeries):
 class StepBatch(Batch):
     slab_precision: Tensor  # (series,): 1 / scale
     crowding: tuple[float, float, float]  # see priors.crowding
-    # (series, guide, change): sets of places near which births and deaths are proposed; in order, then NOWHERE. They
-    # are fixed during a run, so they change how fast the chains mix and not where to.
+    # (series, guide, change): sets of places, in order and then NOWHERE, by which the torch engine cuts a series into
+    # sites that move at once. They are fixed during a run, so they change how fast the chains mix and not where to.
     guides: Tensor
+    over_the_limit: Tensor  # (series,): whether it plainly has more jumps than L, so that steps may be given up on

@@ -18,6 +18,7 @@ from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
 from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
+from nose_torch._prepare.spectrum import Moves
 
 _FINEST_NOISE = 1e-4  # of the range
 _MOST_FILLED = 1.15  # times the rows: under the 7/6 of a week without Sundays
@@ -54,6 +55,9 @@ class Raw(PerSeries):
         steps = torch.where(rows.total(steps) <= _MOST_FILLED * rows.count(later).double(), steps, later)
         return torch.nn.functional.pad(steps.long().cumsum(dim=1), (1, 0))
 
+    def moves(self) -> Moves:
+        return Moves.of(self.points.values, rows.take(self.ticks(), self.points.positions), self.points.real)
+
     def no_season(self) -> Season:
         return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
 
@@ -81,20 +85,12 @@ class PreparedCurve(Prepared):
     """theta in the user's units is (offset + unit * (curve + drift * clock) + shift) * factor."""
 
     clock: Tensor  # (series, point): from 0, and about 1 apart
-    exposure: Tensor | None  # (series, point), of counts, times the user's weights
     all_clock: Tensor  # (series, time): the same at each of the user's rows
     clock_unit: Tensor  # (series, 1): in the user's units of time
     drift: Tensor  # (series, 1): the slope of a line that was taken out, so that sums keep their digits
     shift: Tensor  # (series, time): the season
     factor: Tensor
     season_cost: Tensor  # (series, 1), see Season.cost
-
-    def rates(self, curve: Tensor) -> Tensor:
-        """From (series, draw, point) on the sampler's scale, with the season put back."""
-        shift, factor = (rows.take(part, self.positions) for part in (self.shift, self.factor))
-        return (
-            curve * self.unit[:, None] + (self.offset + self.unit * self.drift * self.clock + shift)[:, None]
-        ) * factor[:, None]
 
 
 def _moves(points: Points, clock: Tensor) -> Tensor:
@@ -173,18 +169,11 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
     scale = scale.maximum(floor)
     unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
     prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
-    exposure = None
-    if raw.points.exposure is not None:
-        given = raw.points
-        exposure = zero.scatter_add(1, given.positions, raw.points.exposure * given.weights * given.real).gather(
-            1, points.positions
-        )
     data = stack(level.values / unit, 1.0, points.weights, points.real)
     plain = Prepared.of(data, points, row=raw.row, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)
     return PreparedCurve(
         **vars(plain.placed(raw.packed.place_prior)),
         clock=clock,
-        exposure=exposure,
         all_clock=all_clock,
         clock_unit=clock_unit,
         drift=drift / unit,

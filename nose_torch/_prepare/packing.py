@@ -27,6 +27,8 @@ class Packed(PerSeries):
     unit: Tensor
     repeats: bool  # whether any series has two rows of one time
     place_prior: Tensor | None = None  # (series, time), see Batch.place_prior
+    infinite: Tensor | None = None  # as Points.wild: the infinite values that were set aside
+    logs: bool = False  # whether y holds the logs of the user's values
 
     def first_rows(self, positions: Tensor) -> Tensor:
         """The first row of the time of each of these."""

@@ -25,7 +25,7 @@ class Points(PerSeries):
     def of(cls, values: Tensor, weights: Tensor, exposure: Tensor | None, seen: Tensor) -> "Points":
         wild = torch.zeros_like(values, dtype=torch.float32)
         every = cls(values, weights, exposure, rows.indices(seen).expand_as(seen), seen, rows.count(seen), wild)
-        return every.only(seen)
+        return every.only(seen) if any_left(~seen) else every
 
     def only(self, keep: Tensor) -> "Points":
         keep = keep & self.real
@@ -53,6 +53,27 @@ class Points(PerSeries):
         """Successive differences, scaled to the SD of a point of weight 1."""
         variances = self.weights.reciprocal()
         return self.values.diff() / (variances[:, 1:] + variances[:, :-1]).sqrt()
+
+    def in_blocks(self, most: int) -> "Points":
+        """The weighted means of runs of points, at most so many, each at the position of its first."""
+        size = (self.length + most - 1) // most
+        bounds = (torch.arange(min(most, self.values.shape[1]) + 1, device=self.device) * size).minimum(self.length)
+
+        def sums(values: Tensor) -> Tensor:
+            return rows.take(rows.prefix_sums(values * self.real), bounds).diff()
+
+        origin = self.values[:, :1]
+        weights = self.weights if self.exposure is None else self.weights * self.exposure
+        real = bounds[:, :-1] < self.length
+        totals = torch.where(real, sums(weights), 1)
+        return self.replace(
+            values=origin + sums(weights * (self.values - origin)) / totals,
+            weights=totals / size if self.exposure is None else torch.ones_like(totals),
+            exposure=None if self.exposure is None else totals,
+            positions=rows.take(self.positions, bounds[:, :-1].minimum(self.length - 1)),
+            real=real,
+            length=rows.count(real),
+        )
 
     def normalised(self, weights: Tensor) -> "Points":
         """With these weights, at a median of 1."""

@@ -13,7 +13,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.points import Points
 
 _LARGEST = 1e9
-_LONGEST_DISTANCE = 15
+LONGEST_DISTANCE = 15
 
 
 class Family(enum.IntEnum):
@@ -80,7 +80,7 @@ class Prepared(PerSeries):
 
 
 def usual_distance(length: Tensor) -> Tensor:
-    return (length // 20).clamp(2, _LONGEST_DISTANCE)
+    return (length // 20).clamp(2, LONGEST_DISTANCE)
 
 
 def distance_for(length: Tensor, settings: Settings) -> Tensor:
@@ -92,7 +92,7 @@ def distance_for(length: Tensor, settings: Settings) -> Tensor:
 
 def reach_for(length: Tensor, settings: Settings) -> Tensor:
     """The gap under which two jumps need strong evidence. There is none where D is a hard limit."""
-    return (length // 4).clamp(max=_LONGEST_DISTANCE) * (settings.rule == "checked" and not settings.min_distance)
+    return (length // 4).clamp(max=LONGEST_DISTANCE) * (settings.rule == "checked" and not settings.min_distance)
 
 
 def expected_limit(length: Tensor, settings: Settings) -> Tensor:
@@ -105,7 +105,7 @@ def limit_for(length: Tensor, settings: Settings) -> Tensor:
     """L. The default is at least as many changes as the spacing allows, so it never caps the count."""
     if settings.max_changes or settings.min_distance or settings.rule == "3sigma":
         return expected_limit(length, settings)
-    return (expected_limit(length, settings) * (_LONGEST_DISTANCE // 2 + 1)).minimum(length - 1)
+    return (expected_limit(length, settings) * (LONGEST_DISTANCE // 2 + 1)).minimum(length - 1)
 
 
 def spacing_and_edge(length: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:

@@ -20,11 +20,13 @@ CURVE_TAILS = ((1, 0.61), (3, 0.79), (7, 0.89), (0, 1.0))  # a series may wander
 CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
 _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
-_AUTO_RHO_SLOPE = 80.0
+_AUTO_RHO_SLOPE = 105.0
+_DOUBTFUL_RHO = (0.33, 0.68)  # between which its prior falls at that slope
 NO_CHANGE = 0.7  # under the checked rule
 # A short segment costs this much log prior between two faint jumps, and earns this much between two plain ones: a large
 # event tends to end soon. Tuned on the paper's simulations and the dense arrays.
-_SHORT_PRICE, _SHORT_REWARD = 8.0, 0.5
+_SHORT_PRICE, _SHORT_REWARD = 8.0, 1.5
+_FOCAL_REWARD = 2.0  # in its place along a genome, where short events are common
 _PLAIN_HEIGHT = {Family.LINEAR: 2.5}  # halfway between faint and plain, in noise SDs
 _PLAIN_LOG_HEIGHT = 1.5
 
@@ -97,10 +99,11 @@ def place_table(length: Tensor, room: Tensor, settings: Settings) -> Tensor:
     return per_set(torch.as_tensor(tables[kind.ravel()], device=room.device), choices, room)
 
 
-def crowding(family: Family) -> tuple[float, float, float]:
+def crowding(family: Family, settings: Settings) -> tuple[float, float, float]:
     """(a, b, c): for each short segment beside it, a jump of height h adds b u / (1 + u) - a to the log prior, where
     u = (c h)^4."""
-    return _SHORT_PRICE / 2, (_SHORT_PRICE + _SHORT_REWARD) / 2, 1 / _PLAIN_HEIGHT.get(family, _PLAIN_LOG_HEIGHT)
+    reward = _FOCAL_REWARD if settings.preset == "copy-number" else _SHORT_REWARD
+    return _SHORT_PRICE / 2, (_SHORT_PRICE + reward) / 2, 1 / _PLAIN_HEIGHT.get(family, _PLAIN_LOG_HEIGHT)
 
 
 def log_crowding(heights: Tensor, terms: tuple[float, float, float]) -> Tensor:
@@ -136,14 +139,14 @@ def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
 def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
     """(option, 3): rho, log(1 - rho^2) / 2, log prior.
 
-    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply from rho =
-    0.35 to 0.7, which sides with the steps, unless the series has been found to be `wandering`.
+    A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply over
+    the doubtful values, which sides with the steps, unless the series has been found to be `wandering`.
     """
     if not model.has_correlation or noise not in ("auto", "correlated"):
         return np.zeros((1, 3))
     rho = np.concatenate([[0.0], CORRELATIONS])
     prior = np.ones(len(rho))
     if noise == "auto" and not wandering:
-        prior = np.exp(-_AUTO_RHO_SLOPE * np.clip(rho, 0.35, 0.7))
+        prior = np.exp(-_AUTO_RHO_SLOPE * np.clip(rho, *_DOUBTFUL_RHO))
         prior[0] = prior[1:].sum() * _AUTO_INDEPENDENT / (1 - _AUTO_INDEPENDENT)
     return np.stack([rho, np.log1p(-(rho**2)) / 2, np.log(prior / prior.sum())], axis=1)

@@ -23,7 +23,7 @@ _MOST_FOUND = 4  # periods in a series
 _PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
 _JUMP, _FAR_MOVE, _JUMP_WINDOW = 4.0, 5.0, 10  # robust SDs, and points
-_CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the best score.
+_CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
 _NEIGHBOURS, _FAINT = 8, 1.7  # harmonics either side, and the mean gain at which they are all kept
 _PADDING = 4
 _BLANK = 3.5  # a height
@@ -202,3 +202,15 @@ def find_season(
         part = _of_one_size(moves.where(wanted), size, times[index], periods)
         whole.values[index], whole.cost[index] = part.values, part.cost
     return whole
+
+
+def plainest_period(moves: Moves) -> Tensor:
+    """(series,): that of the tallest line in the spectrum, or infinity if none stands out plainly. This is far quicker
+    than finding the season."""
+    periods = moves.values.new_empty(len(moves.values))
+    for wanted, size in moves.by_size():
+        spectrum = Spectrum(moves.where(wanted), size, 2)
+        frequency, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent)
+        index = torch.as_tensor(np.flatnonzero(wanted), device=moves.device)
+        periods[index] = torch.where(stands_out, 1 / frequency, torch.inf)[:, 0]
+    return periods

@@ -87,37 +87,13 @@ class Spectrum:
         """Over the floor: about the log-likelihood that a sinusoid would gain."""
         return rows.take(self._heights, (frequencies * self._size).round().long())
 
-    def strongest(self, lowest: Tensor, highest: float = 0.5, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
-        """The frequency of the tallest peak in this range, and whether it exceeds the log of the length by `chance`."""
+    def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
+        """The frequency of the tallest peak from `lowest` on, and whether it tops the log of the length by `chance`."""
         power = self._power
         frequencies = (rows.indices(power).to(power.dtype) / self._size)[None]
-        peaks = (
-            (frequencies >= lowest)
-            & (frequencies <= highest)
-            & (power >= rows.before(power))
-            & (power >= rows.after(power))
-        )
+        peaks = (frequencies >= lowest) & (power >= rows.before(power)) & (power >= rows.after(power))
         height, best = (peaks * self._heights).max(dim=1, keepdim=True)
         beside = best + torch.arange(-1, 2, device=best.device)
         before, peak, after = (rows.take(power, beside.minimum(self._size - beside)) + 1e-300).log().split(1, dim=1)
         offset = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
         return (best + offset) / self._size, height > self.extent.log() + chance
-
-
-def has_lines(moves: Moves, fewest_cycles: int, divide: float) -> tuple[Tensor, Tensor]:
-    """Both (series, 1): whether a line stands out below the frequency `divide`, and whether one does above it.
-
-    Slow lines are few and their floor is overrated, so they need less.
-    """
-    slow, quick = torch.zeros((2, *moves.extent.shape), dtype=torch.bool, device=moves.device)
-    for wanted, size in moves.by_size():
-        index, spectrum = (
-            torch.as_tensor(np.flatnonzero(wanted), device=moves.device),
-            Spectrum(moves.where(wanted), size, 2),
-        )
-        lowest = fewest_cycles / spectrum.extent
-        slow[index], quick[index] = (
-            spectrum.strongest(lowest, divide, _CHANCE / 3)[1],
-            spectrum.strongest(lowest.clamp(min=divide))[1],
-        )
-    return slow, quick

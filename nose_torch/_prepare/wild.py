@@ -11,7 +11,7 @@ from nose_torch._prepare.robust import running_medians
 
 WILD = 6.0  # noise SDs
 PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
-_CHANCE_PAIRS = 0.1  # expected in a series
+_CHANCE_PAIRS = 0.03  # expected in a series
 _SIZE_REACH = 8
 
 

@@ -8,7 +8,7 @@ from torch import Tensor
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._decide.columns import Columns, Note, Padded
 from nose_torch._input.ragged import Ragged
-from nose_torch._result.fit import Fits
+from nose_torch._result.fit import LOGS_TAKEN, Fits
 
 
 def _status(notes: Note) -> str:
@@ -16,6 +16,8 @@ def _status(notes: Note) -> str:
     said = {
         f"steps fit badly: {background or 'wanders'}": background or Note.WANDERS in notes,
         "season taken out": Note.SEASON in notes,
+        LOGS_TAKEN: Note.LOGS in notes,
+        "infinite values set aside": Note.INFINITE in notes,
         "max_changes reached": Note.AT_LIMIT in notes,
         "min_distance hides a short event": Note.HIDES in notes,
         "not converged": Note.NOT_CONVERGED in notes,

@@ -16,6 +16,7 @@ BY_CHANGE = ("draw_places", "draw_levels", "draw_slopes")
 
 _EMPTY = functools.partial(np.zeros, 0)
 _EMPTY_INDEX = functools.partial(np.zeros, 0, np.int64)
+LOGS_TAKEN = "logs taken"  # a note of the status
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class Fit:
     point_probability: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty
     count_probability: np.ndarray = field(default_factory=_EMPTY)  # (largest count + 1,)
     trace: np.ndarray = field(default_factory=_EMPTY)  # (chain, thinned draw, TRACED)
-    # A draw of theta is (level + slope * clock + shift) * factor. The parts that a series lacks are empty.
+    # A draw of theta is (level + slope * clock + shift) * factor, or where logs were taken its exponential.
+    # The parts that a series lacks are empty.
     draw_count: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (chain, draw)
     draw_places: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (chain, draw, place), then -1
     draw_levels: np.ndarray = field(default_factory=_EMPTY)  # (chain, draw, place + 1)

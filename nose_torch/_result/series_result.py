@@ -9,7 +9,7 @@ import pandas as pd
 from nose_torch._input.panel import Panel
 from nose_torch._input.series import Series
 from nose_torch._result import tables
-from nose_torch._result.fit import Fit, Fits
+from nose_torch._result.fit import LOGS_TAKEN, Fit, Fits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,6 +101,8 @@ class SeriesResult:
             theta += fit.draw_shift[index]
         if fit.draw_factor.size:
             theta *= fit.draw_factor[index]
+        if LOGS_TAKEN in fit.status:
+            theta = np.exp(theta)
         noise = zip(("sigma", "rho", "inverse_df"), np.moveaxis(fit.draw_noise, -1, 0), strict=True)
         return {
             "count": count.copy(),

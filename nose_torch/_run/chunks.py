@@ -35,7 +35,7 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
         width, own_replicates = int(panel.lengths[order[0]]), int(replicates[order[0]])
         observations = width * own_replicates
         slots = min(int(limit_for(torch.tensor(observations, device="cpu"), settings)), usual_room(observations))
-        needed = bytes_needed(observations, slots, settings, engine)
+        needed = bytes_needed(observations, slots, settings, engine, device)
         if needed > max(budget, _LARGEST_SERIES):
             raise ValueError(
                 f"series {panel.names[order[0]]!r} would need about {needed / GIB:.0f} GiB with {settings.chains} "

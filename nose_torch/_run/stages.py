@@ -1,6 +1,7 @@
 """One chunk of series, through the stages in order. Between `pack` and `collect`, all is tensors on the device."""
 
 from nose_torch._decide.answers import decide
+from nose_torch._filter.accounts import choose
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import prepare
@@ -14,5 +15,9 @@ from nose_torch._sample.run import Worker
 def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
     packed = pack(panel, settings, worker.device)
     groups, refusals = prepare(packed, settings)
-    answers = [decide(part, group, worker.check) for group in groups for part in sample(group, worker)]
+    answers = []
+    for group in groups:
+        for choice in choose(group, worker.filter_lines):
+            own = group.only(choice.view.members, choice.view.logs)
+            answers += [decide(part, own, worker.check) for part in sample(own, choice, worker)]
     return collect(answers, refusals)

@@ -81,7 +81,14 @@ class _Team:
         )
         spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else one_by_one
         self._worker = functools.partial(
-            Worker, sample, engines.path_filter(engine), device, spread, engine=engine, budget=budget
+            Worker,
+            sample,
+            engines.path_filter(engine),
+            engines.line_filter(engine),
+            device,
+            spread,
+            engine=engine,
+            budget=budget,
         )
         self._settings, self._stopped = settings, False
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part

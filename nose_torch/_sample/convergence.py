@@ -18,7 +18,7 @@ from nose_torch._sample.tensors import Draws
 
 # A sweep costs in proportion to the length, so short series get a higher cap.
 _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
-_WORTH_A_PART = 200_000  # padded places
+_WORTH_A_PART = 80_000  # padded places
 
 
 class Verdict(enum.IntEnum):

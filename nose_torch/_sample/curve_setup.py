@@ -1,7 +1,6 @@
 """From prepared series to what the curve sampler takes. Its priors stand here, in noise SDs and points."""
 
 import dataclasses
-import enum
 import math
 
 import torch
@@ -12,6 +11,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
+from nose_torch._filter.lines import Account
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import curve_starts, priors
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
@@ -37,14 +37,6 @@ _SPARE_BENDS = 24
 _LEAP = 4.0  # robust SDs of the moves
 
 
-class Account(enum.Enum):
-    """What a series is, besides its jumps and its season. The last two differ only in where their chains start."""
-
-    STEPS = enum.auto()
-    BENDS = enum.auto()
-    WANDERS = enum.auto()
-
-
 def _variances(prepared: PreparedCurve, settings: Settings) -> Tensor:
     moves, real = curve_starts.moves_of(prepared)
     slopes = running_medians(moves, prepared.length)[1]
@@ -65,12 +57,12 @@ def _bend_prior(choices: Tensor, room: Tensor, like: Tensor) -> Tensor:
 def _start(
     jumps: Tensor, bends: Tensor, prepared: PreparedCurve, account: Account, batch: CurveBatch, chains: int
 ) -> CurveState:
-    jump_kind = KINDS * (_CLASSES - 1) + _CLASSES - 1 if account is Account.BENDS else KINDS * (_CLASSES - 1)
+    jump_kind = KINDS * (_CLASSES - 1) + _CLASSES - 1 if account is Account.LINE else KINDS * (_CLASSES - 1)
     codes = rows.ordered(torch.cat([jumps * KINDS**2 + jump_kind, bends * KINDS**2 + _CLASSES - 1], dim=1))
     places = codes // KINDS**2
     nuisance = prepared.data.new_zeros((len(codes), 4))
     nuisance[:, SIGMA], nuisance[:, TAIL] = 1, min(2, len(batch.shared.tails) - 1)
-    if account is Account.WANDERS:
+    if account is Account.WALK:
         nuisance[:, SIGMA], nuisance[:, RHO] = math.sqrt(2), batch.shared.correlations[-10, 0]
     one = {
         "count": (places < NOWHERE).sum(dim=1).int(),
@@ -85,7 +77,7 @@ def _start(
 def set_up_curves(
     prepared: PreparedCurve, account: Account, settings: Settings
 ) -> tuple[PreparedCurve, CurveBatch, CurveState]:
-    """The prepared series come back as the account samples them."""
+    """The prepared series come back as the account samples them. A line and a walk differ only in their starts."""
     length, is_flat = prepared.length, account is Account.STEPS
     if is_flat:  # the line that was taken out goes back in
         response, regressor, root = prepared.data.unbind(-1)
@@ -93,9 +85,9 @@ def set_up_curves(
         prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
     spacing, edge = spacing_and_edge(length, settings)
     gap = usual_distance(length).clamp(max=_GAP)
-    jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WANDERS)
+    jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WALK)
     jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
-    bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.BENDS else jumps[:, :0]
+    bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.LINE else jumps[:, :0]
     bend_room = (
         0 * length
         if is_flat

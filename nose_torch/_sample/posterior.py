@@ -1,48 +1,19 @@
-"""From prepared series to their posteriors. Steps come first, and the series that they do not fit get a curve."""
+"""From prepared series to their posteriors. Each is sampled under the one account that the filter chose for it."""
 
-import numpy as np
-import torch
-
-from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
-from nose_torch._batched.records import NOWHERE
+from nose_torch._filter.accounts import Choice
+from nose_torch._filter.lines import Account
 from nose_torch._input.settings import COUNT_MODELS, Settings
-from nose_torch._prepare.curves import Raw
-from nose_torch._prepare.models import MODELS, Group
+from nose_torch._prepare.curves import Raw, prepare_curve
+from nose_torch._prepare.models import Group
 from nose_torch._prepare.models.counts import rediscounted
-from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import bounds_of
-from nose_torch._sample import misfit
-from nose_torch._sample.accounts import contest
 from nose_torch._sample.convergence import Posterior, converge
+from nose_torch._sample.curve_setup import set_up_curves
+from nose_torch._sample.laggards import without_laggards
 from nose_torch._sample.long_chains import CurveRun
-from nose_torch._sample.misfit import Doubt
-from nose_torch._sample.run import Run, Worker, typical_places
+from nose_torch._sample.run import Worker, typical_places
 from nose_torch._sample.short_chains import StepRun
-
-
-def _finds_backgrounds(settings: Settings) -> bool:
-    """A chromosome has no trend and no season."""
-    return MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
-
-
-def _never_steps(prepared: Prepared, smoothness: misfit.Smoothness | None, settings: Settings) -> np.ndarray:
-    if smoothness is None:
-        return np.full(len(prepared.row), settings.model == "trend")
-    return fetch((smoothness.plainly() & misfit.may_have_a_background(prepared))[:, 0], Wait.VERDICTS)
-
-
-def _doubts(run: Run, raw: Raw, smoothness: misfit.Smoothness, settings: Settings) -> np.ndarray:
-    """For each series, a `misfit.Doubt`."""
-    prepared, places = run.prepared, typical_places(run.draws, run.batch.data.shape[1])
-    doubts = misfit.doubt_of_steps(prepared, raw, places, settings)
-    doubts = torch.where(smoothness.perhaps() | smoothness.glides(), Doubt.PLAIN.value, doubts)
-    open_ = misfit.may_have_a_background(prepared) | smoothness.glides()
-    if settings.model == "binomial":  # a curve takes counts as nearly Gaussian, which single trials are not
-        open_ &= prepared.noise_unit > 1
-    if settings.max_changes:  # steps may fit badly because the user allowed too few, and the status will say so
-        open_ &= (rows.count(places < NOWHERE) < settings.max_changes) & ~misfit.too_many_jumps(prepared, settings)
-    return fetch((doubts * open_)[:, 0], Wait.VERDICTS)
 
 
 def _with_true_dispersion(run: StepRun, settings: Settings, worker: Worker) -> StepRun:
@@ -56,27 +27,25 @@ def _with_true_dispersion(run: StepRun, settings: Settings, worker: Worker) -> S
     return StepRun.merged([StepRun.started(revised.where(again), settings, worker, 0.0), *kept])
 
 
-def sample(group: Group, worker: Worker) -> list[Posterior]:
-    """In a few parts, each of steps or of curves."""
-    prepared, packed, settings = group.prepared, group.packed, group.settings
-    curves: list[CurveRun] = []
-    tested = _finds_backgrounds(settings) and settings.model != "trend"
-    smoothness = misfit.smoothness(prepared, settings) if tested else None
-    steps, smooth = None, _never_steps(prepared, smoothness, settings)
-    if smooth.any():
-        curves += contest(Raw.of(packed, prepared.where(smooth).row), smooth[smooth], None, settings, worker)[1]
-    if not smooth.all():
-        steps = StepRun.started(prepared.where(~smooth), settings, worker, 0.5)
-    if steps and (settings.period or smoothness):
-        raw = Raw.of(packed, steps.prepared.row)
-        doubts = np.full(len(raw.row), Doubt.PLAIN)  # a given season is always tried
-        if smoothness and not settings.period:
-            doubts = _doubts(steps, raw, smoothness.where(~smooth), settings)
-        if (doubted := doubts > Doubt.NONE).any():
-            kept, plain = ~doubted, doubts[doubted] == Doubt.PLAIN
-            kept[doubted], won = contest(raw.where(doubted), plain, steps.where(doubted), settings, worker)
-            steps, curves = steps.where(kept) if kept.any() else None, curves + won
-    if steps and settings.model in COUNT_MODELS and settings.noise != "gaussian":
-        steps = _with_true_dispersion(steps, settings, worker)
-    runs = [*filter(None, [steps]), *(run.drawn(settings.draws, worker, 0.1) for run in curves)]
-    return [part for run in runs for part in converge(run, settings, worker).by_width()]
+def _steps(group: Group, worker: Worker, weight: float) -> StepRun:
+    run = StepRun.started(group.prepared, group.settings, worker, weight)
+    if group.settings.model in COUNT_MODELS and group.settings.noise != "gaussian":
+        return _with_true_dispersion(run, group.settings, worker)
+    return run
+
+
+def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> CurveRun:
+    settings, view = group.settings, choice.view
+    raw = Raw.of(group.packed, group.prepared.row)
+    prepared = prepare_curve(raw, view.season or raw.no_season(), view.multiplies and not view.logs, settings)
+    run = CurveRun.warmed_up(*set_up_curves(prepared, choice.account, settings), settings, worker)
+    return without_laggards(run).drawn(settings.draws, worker, weight)
+
+
+def sample(group: Group, choice: Choice, worker: Worker) -> list[Posterior]:
+    """The group holds just the series of this choice, on its scale. They come back in a few parts."""
+    weight = 0.5 * choice.view.members.mean()  # for the progress bar
+    if choice.account is Account.STEPS and choice.view.season is None:
+        run = _steps(group, worker, weight)
+        return converge(run, group.settings, worker).by_width()
+    return converge(_curves(group, choice, worker, weight), group.settings, worker).by_width()

@@ -12,6 +12,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._filter.lines import LineFilter, Moves
 from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
@@ -31,6 +32,7 @@ class Worker:
 
     sample: Sampler
     path_filter: PathFilter
+    line_filter: LineFilter
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
@@ -40,7 +42,9 @@ class Worker:
     def check_memory(self, batch: Batch, settings: Settings) -> None:
         """Chunks are planned for the usual number of changes. How many there are shows only now."""
         series, width, replicates, _ = batch.data.shape
-        needed = series * bytes_needed(width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine)
+        needed = series * bytes_needed(
+            width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine, self.device
+        )
         if series > 1 and needed > _LEEWAY * self.budget:
             raise OverBudgetError
 
@@ -49,6 +53,9 @@ class Worker:
 
     def filter_paths(self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int) -> Walks:
         return self.path_filter(batch, grid, lanes, paths, self.check, self.spread)
+
+    def filter_lines(self, moves: Moves) -> Tensor:
+        return self.line_filter(moves, self.check, self.spread)
 
     def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
         """`weight` is the share of the chunk's work that the progress bar gives it."""

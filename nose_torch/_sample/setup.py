@@ -140,6 +140,7 @@ def step_batch(prepared: Prepared, settings: Settings) -> StepBatch:
     return StepBatch(
         **vars(common),
         slab_precision=_slab_precision(common, prepared.real, settings),
-        crowding=priors.crowding(model.family),
+        crowding=priors.crowding(model.family, settings),
         guides=torch.full_like(common.length, NOWHERE)[:, None, None],
+        over_the_limit=common.length < 0,
     )

@@ -60,28 +60,36 @@ class StepRun(Run):
         by_lane = traces.unflatten(-1, (-1, SHORT_CHAINS, self.plan.draws))
         return by_lane[..., 0, :, :] if by_lane.shape[-3] == 1 else by_lane.mT.flatten(-2)
 
-    def _drawn(self, starter: Starter, state: State, doublings: int) -> Self:
-        """The earlier draws are left behind as warm-up."""
+    def _drawn(self, starter: Starter, state: State, short_chains: int, doublings: int) -> Self:
+        """With new draws alone, from these of each chain's `short_chains`."""
         chains = starter.settings.chains
-        short_chains = state.count.shape[1] // chains
         plan = _plan(self.plan.sweeps.stop, short_chains, doublings, starter.settings)
         state, draws = starter.run(state, plan, 0.0)
-        sweeps = self.sweeps + short_chains * len(plan.sweeps)
+        sweeps = self.sweeps + state.count.shape[1] // chains * len(plan.sweeps)
         return type(self)(
             self.prepared, starter.batch, state, _by_chain(draws, chains), plan, sweeps, doublings, starter.grid
         )
 
+    def _joined_by(self, later: Self) -> Self:
+        """With the short chains of a run on the same series, and as many draws of each as those have."""
+        earlier = self.draws.thinned_to(later.draws.count.shape[2])
+        state = State.joined([with_slots(self.state, later.batch), later.state], dim=1)
+        return later.replace(state=state, draws=Draws.joined([earlier, later.draws], dim=2))
+
     def doubled(self, settings: Settings, worker: Worker) -> Self:
-        """Each lane starts another from the noise that it has reached, and all the short chains go on."""
+        """Too few starts are the usual trouble, so at first each lane starts another from the noise that it has
+        reached. Later, all the short chains go on, and their earlier draws are left behind as warm-up."""
         starter = Starter(self.batch.replace(guides=guides_of(self.state)), settings, worker, self.grid)
-        state = self.state
-        if self.doublings < _DOUBLINGS_OF_LANES:
-            parents = state.along(slice(None, None, SHORT_CHAINS))
-            new = starter.offspring(parents, SHORT_CHAINS, self.plan.sweeps.stop)
-            state = State.joined([with_slots(state, starter.batch), new], dim=1)
-        return self._drawn(starter, state, self.doublings + 1)
+        doublings, short_chains = self.doublings + 1, self.state.count.shape[1] // settings.chains
+        if doublings > _DOUBLINGS_OF_LANES:
+            return self._drawn(starter, self.state, short_chains, doublings)
+        parents = self.state.along(slice(None, None, SHORT_CHAINS))
+        new = starter.offspring(parents, SHORT_CHAINS, self.plan.sweeps.stop)
+        return self._joined_by(self._drawn(starter, new, 2 * short_chains, doublings))
 
     def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
         batch, state = roomier(self.batch, self.state, settings)
         worker.check_memory(batch, settings)
-        return self._drawn(Starter(batch, settings, worker, self.grid), state, self.doublings)
+        return self._drawn(
+            Starter(batch, settings, worker, self.grid), state, state.count.shape[1] // settings.chains, self.doublings
+        )

@@ -5,6 +5,7 @@ is a Gibbs sampler that needs very few turns, because each path is drawn whole.
 """
 
 import dataclasses
+import math
 
 import torch
 from torch import Tensor
@@ -25,9 +26,11 @@ from nose_torch._sample.setup import learns_its_slab, streams, with_room_for, wi
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _SWEEPS_PER_TURN = 2
+_WARM_UP_SCANS = 4  # in a sweep. These sweeps are for the noise's sake.
 WARM_UP_SWEEPS = 2 * _SWEEPS_PER_TURN
-_WALKS_PER_PATH = 2  # to resample from
+_WALKS_PER_PATH = 1.5  # to resample from
 _GUIDES = 8
+_FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
 _PILOT_SEED = 0  # the slab's scale is a part of the prior, so the user's seed must not move it
 _PILOT_SEGMENT = 200  # points: sets the first rate of jumps
 _PILOT_TAIL = 1  # Student, where there is a choice: outliers must not pass for jumps before the noise is known
@@ -39,29 +42,46 @@ def guides_of(state: State) -> Tensor:
     return torch.where(rows.indices(places) < rows.evenly(state.count, _GUIDES, dim=1)[..., None], places, NOWHERE)
 
 
+def _fingerprints(batch: StepBatch) -> Tensor:
+    """(series, 1): whether each of the first moves goes up, as the bits of a number. Units do not change it.
+
+    With the same random numbers for every series, a seed whose chains happen to lie far apart would send a whole
+    batch back for more, and all its errors would lean the same way.
+    """
+    first = batch.data[:, :_FINGERPRINT, 0]
+    values = first[..., 0] / first[..., 2]
+    rises = values.diff() > _TIE * (values[:, 1:].abs() + 1)
+    return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
+
+
 class Starter:
     """Its batch gets more room as the paths need it, and its grid follows the intercept."""
 
     def __init__(self, batch: StepBatch, settings: Settings, worker: Worker, grid: Grid | None = None) -> None:
         self.batch, self.settings, self._worker = batch, settings, worker
+        self._fingerprints = _fingerprints(batch)
         self.grid = grid or make_grid(batch, batch.data.new_zeros((len(batch.data), 1)))
 
+    def _streams(self, seed: int, chains: int) -> Tensor:
+        return streams(seed, chains, self.batch.device) ^ self._fingerprints
+
     def run(self, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
-        keys = streams(self.settings.seed, state.count.shape[1], state.device)
-        batch = self.batch.replace(shared=dataclasses.replace(self.batch.shared, streams=keys))
-        return self._worker.run(batch, state, plan, weight)
+        shared = dataclasses.replace(self.batch.shared, streams=self._streams(self.settings.seed, state.count.shape[1]))
+        return self._worker.run(self.batch.replace(shared=shared), state, plan, weight)
 
     def _lanes(self, nuisance: Tensor, count: Tensor, seed: int, sweep: int) -> Lanes:
         """The sampler folds the number of each sweep into the same streams, so the filter folds in its negative."""
-        keys = Key(streams(seed, count.shape[1], count.device), nuisance.dtype).fold(-1 - sweep).bits
-        return Lanes(nuisance, local_rate(self.batch, count), keys.expand_as(count))
+        key = Key(self._streams(seed, count.shape[1]), nuisance.dtype).fold(-1 - sweep)
+        return Lanes(nuisance, local_rate(self.batch, count), key.bits)
 
-    def _paths(self, lanes: Lanes, number: int) -> tuple[Paths, Tensor]:
+    def _paths(self, lanes: Lanes, number: int, is_pilot: bool = False) -> tuple[Paths, Tensor]:
         """So many for each lane, and their intercepts."""
-        walks = self._worker.filter_paths(self.batch, self.grid, lanes, _WALKS_PER_PATH * number)
+        walks = self._worker.filter_paths(self.batch, self.grid, lanes, math.ceil(_WALKS_PER_PATH * number))
         paths = in_order(walks.starts, walks.levels)
         self.batch = batch = with_room_for(self.batch, paths.count.flatten(1).amax(dim=1), self.settings)
         self._worker.check_memory(batch, self.settings)
+        if is_pilot:  # its noise is that of the moves, which no lack of jumps has widened
+            self.batch = batch.replace(over_the_limit=paths.count.flatten(1).amin(dim=1) > batch.limit)
 
         intercept = lanes.nuisance[:, :1, INTERCEPT]
         paths = refits.within_the_limit(batch, resampled(batch, lanes, paths, number), intercept)
@@ -83,7 +103,7 @@ class Starter:
         nuisance[..., SIGMA] = 1
         nuisance[..., TAIL] = min(_PILOT_TAIL, len(batch.shared.tails) - 1)
         lanes = self._lanes(nuisance, batch.length[:, None] // _PILOT_SEGMENT, _PILOT_SEED, 0)
-        paths, intercepts = self._paths(lanes, _GUIDES)
+        paths, intercepts = self._paths(lanes, _GUIDES, is_pilot=True)
 
         state = self._state(lanes, paths, intercepts)
         self.batch = self.batch.replace(guides=guides_of(state))
@@ -107,6 +127,6 @@ class Starter:
         state = self._pilot().along(slice(1))
         for turn, number in enumerate((lanes, short_chains)):
             first, end = turn * _SWEEPS_PER_TURN, (turn + 1) * _SWEEPS_PER_TURN
-            state = self.run(state, Plan(first, 0, end - 1, 1), 0.0)[0]
+            state = self.run(state, Plan(first, 0, end - 1, 1, scans=_WARM_UP_SCANS), 0.0)[0]
             state = self.offspring(state, number, end)
         return state

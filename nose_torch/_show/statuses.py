@@ -13,6 +13,8 @@ _MEANINGS = {
     "steps fit badly: wanders": "the series wanders, so only jumps that dwarf the wandering are reported. "
     "For changes of direction, try --model trend",
     "season taken out": "a pattern repeats, and its own turns are not reported. To see them, give --period none",
+    "logs taken": "the noise follows the level, so changes were looked for in the logs. Answers are in your units",
+    "infinite values set aside": "they are listed with the outliers",
     "not converged": "the chains disagree, so places and probabilities are rough. Try more --draws",
     "max_changes reached": "there may be more changes than were allowed. Raise --max-changes",
     "min_distance hides a short event": "its points were set aside as outliers. Lower --min-distance, or leave it out",

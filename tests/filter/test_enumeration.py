@@ -100,7 +100,7 @@ def test_a_wrong_slab_is_caught_in_each_family(engine, case):
 
 def test_a_wrong_price_or_rho_is_caught(engine):
     batch, grid, lanes, exact = problem("mean crowded")
-    assert misses(engine, batch.replace(crowding=(0.8, 1.0, 0.8)), grid, lanes, exact)
+    assert misses(engine, batch.replace(crowding=(0.5, 1.4, 0.8)), grid, lanes, exact)
     independent = dataclasses.replace(lanes, nuisance=lanes.nuisance * torch.tensor([1, 1, 0.8, 1]))
     assert "evidence" in misses(engine, batch, grid, independent, exact)
 

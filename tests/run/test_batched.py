@@ -105,6 +105,8 @@ def replayed(panel, settings, monkeypatch):
         records = [record for record in given if isinstance(record, PerSeries)]
         assert all(value.is_meta for record in records for value in vars(record).values() if torch.is_tensor(value))
         result = tape.pop(0)
+        if torch.is_tensor(result):
+            return result.to(META)
         if isinstance(result, PerSeries):
             return moved(result, META, torch.float64)
         return [moved(record, META, torch.float64) for record in result]
@@ -113,10 +115,16 @@ def replayed(panel, settings, monkeypatch):
     taped = dataclasses.replace(
         real, sample=taping(untaped(real.sample)), path_filter=taping(untaped(real.path_filter))
     )
-    fits = fit_chunk(panel, settings, taped)
+    fits = fit_chunk(panel, settings, dataclasses.replace(taped, line_filter=taping(untaped(real.line_filter))))
     monkeypatch.setattr(host, "_read", play_read)
     with OneDevice():
-        fit_chunk(panel, settings, dataclasses.replace(real, sample=play_engine, path_filter=play_engine, device=META))
+        fit_chunk(
+            panel,
+            settings,
+            dataclasses.replace(
+                real, sample=play_engine, path_filter=play_engine, line_filter=play_engine, device=META
+            ),
+        )
     assert not tape
     return fits
 
@@ -138,6 +146,7 @@ def test_the_stages_stay_on_their_device(model, options, random, monkeypatch):
     y = [random.poisson(5 + 50 * (t >= 30)), np.r_[500, random.poisson(5, 40)], [1, 2]]
     if model == "mean" and len(options) == 1:
         y += [random.poisson(100 + 5 * t + 80 * (t % 6 == 0)), random.random(60) < 0.5]
+        y += [np.r_[np.inf, np.exp(t[1:] / 5 + random.normal(0, 0.1, 59))], np.repeat(random.normal(size=20), 3)]
     y = [pd.Series(one, np.arange(len(one)) // (1 + (model == "scale"))) for one in y]
     x = [random.normal(size=len(one)) for one in y] if model == "regression" else None
     fits = replayed(gather(y, model, x=x), resolve(model=model, draws=16, **options), monkeypatch)

@@ -44,11 +44,11 @@ def test_unobserved_points_keep_the_indices(how, steps):
 
 def test_bad_series_do_not_touch_the_rest(steps):
     good = [steps(0, 4, each=30) for _ in range(100)]
-    bad = [np.ones(60), [], [1.0, 2.0], np.full(60, np.nan), np.r_[good[0][:5], np.inf, good[0][6:]]]
+    bad = [np.ones(60), [], [1.0, 2.0], np.full(60, np.nan), np.r_[1, 2, np.full(58, np.inf)]]
     with pytest.warns(UserWarning, match="5 of 105 series") as said:
         result = detect(bad + good)
     assert len(said) == 1
-    assert result.status[:5] == ["constant", "empty", "too short", "all missing", "refused: infinite value at index 5"]
+    assert result.status[:5] == ["constant", "empty", "too short", "all missing", "refused: infinite value at index 2"]
     assert [list(places) for places in result.change_points] == [[]] * 5 + [list(p) for p in detect(good).change_points]
     assert len(result.summary()) == 105
     assert result.segments()["level"][0] == 1

@@ -225,10 +225,61 @@ def one_rate_over_a_growing_exposure(random):
     return {"y": random.poisson(0.8 * exposure), "model": "poisson", "exposure": exposure}
 
 
+@kind([], least=12)
+def a_long_loss_with_spikes_that_starts_steeply(random):
+    t = np.arange(3000)
+    level = 2.5 + 4 * np.exp(-t / 5) + 2 / (1 + t / 90)
+    return level + 0.04 * random.standard_t(7, 3000) + 0.5 * (random.random(3000) < 0.008)
+
+
+@kind([], least=12)
+def a_loss_that_falls_by_ten_powers_of_ten(random):
+    return 3 * random.lognormal(0, 0.03, 600) + 1e11 * np.exp(-T / 8) * random.lognormal(0, 0.4, 600)
+
+
+@kind([220, 430], 3)
+def rate_cuts_under_noise_that_follows_the_loss(random):
+    return 50 * np.exp(-T / 90) * held((1, 220), (0.55, 210), (0.3, 170)) * random.lognormal(0, 0.09, 600)
+
+
+@kind([])
+def an_accuracy_that_is_measured_at_every_eighth_step(random):
+    return np.repeat(0.9 - 0.5 / np.sqrt(2 + T[:60]) + random.normal(0, 0.004, 60), 8)
+
+
+@kind([260], 4)
+def a_norm_that_overflows_now_and_then(random):
+    norm = held((2, 260), (5, 240)) * random.lognormal(0, 0.2, 500)
+    norm[[4, 31, 400]] = np.inf
+    return norm
+
+
+@kind([303], 8, least=12)
+def a_jump_in_a_smoothed_loss(random):
+    return pd.Series(held((1, 300), (1.6, 300)) + random.normal(0, 0.12, 600)).ewm(alpha=0.35).mean().to_numpy()
+
+
+@kind([197, 447, 597], 5, least=12)
+def steps_behind_a_low_pass_filter(random):
+    steps = held((0, 200), (30, 250), (10, 150), (45, 300)) + random.normal(0, 3, 900)
+    return np.convolve(steps, np.hanning(9)[1:-1] / 4, "valid")
+
+
+@kind([203], 3)
+def a_step_that_takes_five_points(random):
+    return np.interp(T[:400], [200, 205], [0, 25]) + random.normal(size=400)
+
+
+@kind([1200, 2600], 70)
+def faint_breaks_along_a_chromosome_without_waves(random):
+    y = 0.2 * (held((0, 1200), (-0.55, 1400), (0, 1400)) + random.normal(size=4000))
+    return {"y": y, "preset": "copy-number"}
+
+
 def run(name, random, count=20, **options):
     made = [KINDS[name][0](random) for _ in range(count)]
     made = [one if isinstance(one, dict) else {"y": one} for one in made]
-    given = {key: value if key == "model" else [one[key] for one in made] for key, value in made[0].items()}
+    given = {key: value if key in ("model", "preset") else [one[key] for one in made] for key, value in made[0].items()}
     return detect(**given, **options)
 
 

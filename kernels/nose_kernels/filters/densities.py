@@ -6,10 +6,22 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.families import terms
-from nose_kernels.filters.cells import CELLS, Cells, WideCells, plain_exp
-from nose_kernels.filters.layout import Lane
+from nose_kernels.filters.layout import STRIPS, Lane
+from nose_kernels.filters.vectors import (  # noqa: F401
+    ONES,
+    WIDTH,
+    Vector,
+    WideVector,
+    add,
+    div,
+    exponentials,
+    larger,
+    logs,
+    mul,
+    smaller,
+    sub,
+)
 from nose_kernels.layout import CAUCHY, LAPLACE, LINEAR, ONE, SPREAD, ZERO
-from nose_kernels.randomness import plain_log
 
 # Densities are kept between these logs, so that float32 holds their products with masses and no point is impossible.
 _LEAST, _MOST = -46.0, 40.0
@@ -19,24 +31,35 @@ _PI = math.pi
 
 
 @wp.struct
-class Terms:
-    """Of a block's levels: f and g of `families`."""
+class Strip:
+    """Of a block's grid."""
 
-    f: WideCells
-    g: WideCells
+    levels: Vector
+    f: WideVector  # see `families`
+    g: WideVector
 
 
-@wp.func
-def terms_of(family: int, levels: WideCells) -> Terms:
-    found = Terms()
-    for cell in range(CELLS):
-        f, g = terms(family, levels[cell])
-        found.f[cell] = f
-        found.g[cell] = g
+@wp.func(inline=True)
+def open_strip(lane: Lane, block: int, strip: int) -> Strip:
+    levels = lane.levels[block * STRIPS + strip]
+    found = Strip()
+    found.levels = Vector(levels)
+    if lane.family != LINEAR:
+        i = int(0)
+        while i < WIDTH:
+            f, g = terms(lane.family, levels[i])
+            found.f[i] = f
+            found.g[i] = g
+            i += 1
     return found
 
 
-@wp.func
+@wp.func(inline=True)
+def level_of(lane: Lane, block: int, cell: int) -> real:
+    return wp.array(ptr=lane.levels.ptr, shape=(0,), dtype=real)[block * STRIPS * WIDTH + cell]
+
+
+@wp.func(inline=True)
 def innovation(lane: Lane, t: int, replicate: int) -> wp.vec3d:
     """(u, a, b): the standard innovation is u - a theta[t] + b theta[t - 1]. All are 0 where nothing was observed."""
     i = t * lane.replicates + replicate
@@ -51,119 +74,106 @@ def innovation(lane: Lane, t: int, replicate: int) -> wp.vec3d:
     return scale * wp.vec3d(u, now[1], lane.rho * before[1])
 
 
-@wp.func
-def _squares(parts: wp.vec3d, before: Cells, now: Cells) -> Cells:
-    z = Cells(float(parts[0])) - float(parts[1]) * now + float(parts[2]) * before
-    return wp.cw_mul(z, z)
+@wp.func(inline=True)
+def _squares(parts: wp.vec3d, before: Vector, now: Vector) -> Vector:
+    z = Vector(float(parts[0])) - Vector(float(parts[1])) * now + Vector(float(parts[2])) * before
+    return z * z
 
 
-@wp.func
-def _misfits(lane: Lane, squares: Cells) -> Cells:
-    """Minus the log density of standard innovations, but for its constant."""
+@wp.func(inline=True)
+def _log_noise(lane: Lane, squares: Vector) -> Vector:
+    """The log density of standard innovations, but for its constant."""
     if lane.power == 0:
-        return 0.5 * squares
-    misfits = Cells()
-    cell = int(0)
-    while cell < CELLS:
-        misfits[cell] = float(lane.power) * plain_log(1.0 + lane.tail_rate * squares[cell])
-        cell += 1
-    return misfits
+        return Vector(-0.5) * squares
+    return Vector(-float(lane.power)) * logs(ONES + Vector(lane.tail_rate) * squares)
 
 
-@wp.func
-def _from_logs(logs: Cells) -> Cells:
-    densities = Cells()
-    cell = int(0)
-    while cell < CELLS:
-        above = wp.where(logs[cell] > _LEAST, logs[cell], _LEAST)
-        densities[cell] = plain_exp(wp.where(above < _MOST, above, _MOST))
-        cell += 1
-    return densities
+@wp.func(inline=True)
+def _from_logs(values: Vector) -> Vector:
+    return exponentials(smaller(larger(values, Vector(_LEAST)), Vector(_MOST)))
 
 
-@wp.func
-def _student(lane: Lane, squares: Cells) -> Cells:
+@wp.func(inline=True)
+def _student(lane: Lane, squares: Vector) -> Vector:
     """With no logarithm, for the powers 2, 3 and 5."""
-    base = wp.cw_div(Cells(1.0), Cells(1.0) + lane.tail_rate * squares)
-    squared = wp.cw_mul(base, base)
+    base = ONES / (ONES + Vector(lane.tail_rate) * squares)
+    squared = base * base
     if lane.power == 2:
-        return squared + Cells(_LEAST_DENSITY)
+        return squared + Vector(_LEAST_DENSITY)
     if lane.power == 3:
-        return wp.cw_mul(squared, base) + Cells(_LEAST_DENSITY)
-    return wp.cw_mul(wp.cw_mul(squared, squared), base) + Cells(_LEAST_DENSITY)
+        return squared * base + Vector(_LEAST_DENSITY)
+    return squared * squared * base + Vector(_LEAST_DENSITY)
 
 
 @wp.func
-def _replicated_misfits(lane: Lane, t: int, before: Cells, now: Cells) -> Cells:
-    misfits = Cells()
+def _replicated_logs(lane: Lane, t: int, before: Vector, now: Vector) -> Vector:
+    found = Vector()
     for replicate in range(lane.replicates):
-        misfits += _misfits(lane, _squares(innovation(lane, t, replicate), before, now))
-    return misfits
+        found = found + _log_noise(lane, _squares(innovation(lane, t, replicate), before, now))
+    return found
 
 
-@wp.func
-def linear_densities(lane: Lane, t: int, parts: wp.vec3d, before: Cells, now: Cells, unit: real) -> Cells:
+@wp.func(inline=True)
+def linear_densities(lane: Lane, t: int, parts: wp.vec3d, before: Vector, now: Vector, unit: real) -> Vector:
     """Over exp(unit), given the levels at t - 1 and at t. `parts` is the innovation of the first replicate."""
     if lane.replicates > 1:
-        return _from_logs(Cells(-float(unit)) - _replicated_misfits(lane, t, before, now))
+        return _from_logs(_replicated_logs(lane, t, before, now) - Vector(float(unit)))
     if lane.power == 0:
-        return _from_logs(-0.5 * _squares(parts, before, now))
+        return _from_logs(Vector(-0.5) * _squares(parts, before, now))
     return _student(lane, _squares(parts, before, now))
 
 
-@wp.func
-def _other_logs(lane: Lane, t: int, parts: wp.vec3d, given: Terms) -> WideCells:
+@wp.func(inline=True)
+def _staying_logs(lane: Lane, t: int, parts: wp.vec3d, strip: Strip) -> WideVector:
     """In float64, because the terms of large counts cancel."""
+    if lane.family == LINEAR:
+        return WideVector(_replicated_logs(lane, t, strip.levels, strip.levels))
     if lane.family == SPREAD:
         square = parts[0] * parts[0] + lane.floor
-        return given.f - WideCells(_misfits(lane, Cells(real(-2.0) * square * given.g)))
+        return strip.f + WideVector(_log_noise(lane, Vector(real(-2.0) * square * strip.g)))
     point = lane.data[t]
-    return (point[2] * point[0]) * given.f + (point[2] * point[1]) * given.g
+    return (point[2] * point[0]) * strip.f + (point[2] * point[1]) * strip.g
 
 
-@wp.func
-def staying_densities(lane: Lane, t: int, parts: wp.vec3d, levels: Cells, given: Terms) -> tuple[Cells, real]:
-    """Where the level is the same at t - 1 and at t; and the log of the unit that they are in."""
+@wp.func(inline=True)
+def write_staying(lane: Lane, t: int, parts: wp.vec3d, low: Strip, high: Strip, staying: wp.array[Vector]) -> real:
+    """The densities where the level is the same at t - 1 and at t. Returns the log of the unit that they are in."""
     if lane.family == LINEAR and lane.replicates == 1:
-        return linear_densities(lane, t, parts, levels, levels, ZERO), ZERO
-    logs = WideCells()
-    if lane.family == LINEAR:
-        logs = WideCells(-_replicated_misfits(lane, t, levels, levels))
-    else:
-        logs = _other_logs(lane, t, parts, given)
-    unit = logs[0]
-    cell = int(1)
-    while cell < CELLS:
-        unit = wp.where(logs[cell] > unit, logs[cell], unit)
-        cell += 1
-    return _from_logs(Cells(logs - WideCells(unit))), unit
+        staying[0] = linear_densities(lane, t, parts, low.levels, low.levels, ZERO)
+        staying[1] = linear_densities(lane, t, parts, high.levels, high.levels, ZERO)
+        return ZERO
+    of_low = _staying_logs(lane, t, parts, low)
+    of_high = _staying_logs(lane, t, parts, high)
+    unit = of_low[0]
+    for i in range(WIDTH):
+        either = wp.where(of_low[i] > of_high[i], of_low[i], of_high[i])
+        unit = wp.where(either > unit, either, unit)
+    staying[0] = _from_logs(Vector(of_low - WideVector(unit)))
+    staying[1] = _from_logs(Vector(of_high - WideVector(unit)))
+    return unit
 
 
-@wp.func
+@wp.func(inline=True)
 def remembers(lane: Lane) -> bool:
     """Whether a point's density depends on the level before it."""
     return lane.family == LINEAR and lane.rho > ZERO
 
 
-@wp.func
-def slab_densities(lane: Lane, heights: Cells) -> Cells:
-    densities = Cells()
-    cell = int(0)
-    while cell < CELLS:
-        size = lane.slab_precision * wp.abs(heights[cell])
-        cauchy = 1.0 / (1.0 + size * size)
-        density = cauchy * wp.where(lane.slab == CAUCHY, 1.0, 2.0 * size * size * cauchy) * (1.0 / _PI)
-        if lane.slab == LAPLACE:
-            density = 0.5 * plain_exp(wp.where(-size > _LEAST, -size, _LEAST))
-        densities[cell] = lane.slab_precision * density + _LEAST_SLAB
-        cell += 1
-    return densities
+@wp.func(inline=True)
+def slab_densities(lane: Lane, heights: Vector) -> Vector:
+    sizes = Vector(lane.slab_precision) * larger(heights, Vector(-1.0) * heights)
+    if lane.slab == LAPLACE:
+        return Vector(0.5 * lane.slab_precision) * _from_logs(Vector(-1.0) * sizes) + Vector(_LEAST_SLAB)
+    cauchy = ONES / (ONES + sizes * sizes)
+    densities = Vector(lane.slab_precision / _PI) * cauchy
+    if lane.slab != CAUCHY:
+        densities = densities * (Vector(2.0) * sizes * sizes * cauchy)
+    return densities + Vector(_LEAST_SLAB)
 
 
-@wp.func
-def crowding_factors(lane: Lane, heights: Cells) -> Cells:
+@wp.func(inline=True)
+def crowding_factors(lane: Lane, heights: Vector) -> Vector:
     """The exponential of `steps.stretch.crowding`."""
-    sizes = lane.crowding[2] * heights
-    squares = wp.cw_mul(sizes, sizes)
-    rebates = wp.cw_div(Cells(lane.crowding[1]), Cells(1.0) + wp.cw_mul(squares, squares))
-    return _from_logs(Cells(lane.crowding[1] - lane.crowding[0]) - rebates)
+    sizes = Vector(lane.crowding[2]) * heights
+    rebates = Vector(lane.crowding[1]) / (ONES + (sizes * sizes) * (sizes * sizes))
+    return _from_logs(Vector(lane.crowding[1] - lane.crowding[0]) - rebates)

@@ -3,86 +3,110 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.cells import CELLS, Cells, cells_above, first_cell, largest, numbers, plain_exp, total
+from nose_kernels.filters.blocks import change_grid, keep_grid, tabulate_jumps
+from nose_kernels.filters.delays import ending_short, leaving, mass_vectors, next_slot, take_in
 from nose_kernels.filters.densities import (
-    crowding_factors,
     innovation,
+    level_of,
     linear_densities,
+    open_strip,
     remembers,
-    slab_densities,
-    staying_densities,
-    terms_of,
+    write_staying,
 )
-from nose_kernels.filters.layout import Lane, Problem, Tables
+from nose_kernels.filters.layout import CELLS, LONG, RIPE, SHORT, STRIPS, Lane, Problem, Tables
+from nose_kernels.filters.vectors import (  # noqa: F401
+    ONES,
+    WIDTH,
+    ZEROS,
+    Vector,
+    above,
+    add,
+    div,
+    exponentials,
+    first_of,
+    larger,
+    largest,
+    mul,
+    numbers,
+    plain_exp,
+    total,
+)
 from nose_kernels.layout import dense
 from nose_kernels.randomness import plain_log
 
 _TINY = 1e-36
 _SURE_ODDS = 1e-30  # one over the largest odds
-_FAR = 1e30
 
 
 @wp.struct
-class Masses:
-    """Given the points so far, of the segments that hold the latest one."""
+class Rows:
+    """One lane's of `Tables`."""
 
-    of_long: Cells
-    of_short: Cells  # of any age, though only the young ones can end
-    ripe: Cells  # the long ones that have left the delay line
-
-
-@wp.func
-def _tabulate_jumps(lane: Lane, tables: Tables, row: int, block: int) -> None:
-    levels = lane.levels[block]
-    for source in range(CELLS):
-        heights = Cells(levels - type(levels)(levels[source]))
-        tables.slabs[row, source] = wp.cw_mul(slab_densities(lane, heights), lane.widths[block])
-        tables.prices[row, source] = crowding_factors(lane, heights)
+    long_ends: wp.array[Vector]
+    short_ends: wp.array[Vector]
+    long_odds: wp.array[Vector]
+    short_odds: wp.array[Vector]
+    masses: wp.array[Vector]
+    lap: wp.array[Vector]
+    staying: wp.array[Vector]
+    slabs: wp.array[Vector]
+    prices: wp.array[Vector]
 
 
-@wp.func
-def _inherited(values: Cells, parents: wp.array[int], factors: Cells) -> Cells:
-    inherited = Cells()
-    for cell in range(CELLS):
-        inherited[cell] = values[parents[cell]] * factors[cell]
-    return inherited
+@wp.struct
+class Step:
+    """What is known of one time, before its strips are updated."""
+
+    t: int
+    block: int
+    slot: int  # in the delay line's lap
+    parts: wp.vec3d  # see `innovation`
+    unit: real  # the log of its densities' unit
+    sources: wp.uint32  # the cells that jumps come from
+    rate: float  # of jumps, over the sources' share of all that may end
+    inverse_mass: float
 
 
-@wp.func
-def _change_grid(lane: Lane, tables: Tables, row: int, block: int, masses: wp.ref[Masses]) -> None:
-    """Each new cell gets the mass of the old ones by their overlap, and continues the one that gives it most."""
-    old = Cells(lane.levels[block - 1])
-    old_widths = lane.widths[block - 1]
-    new = Cells(lane.levels[block])
-    parents = dense(tables.parents[row, block])
-    factors = Cells()
-    for cell in range(CELLS):
-        low = wp.where(cell == 0, -_FAR, 0.5 * (new[wp.max(cell - 1, 0)] + new[cell]))
-        high = wp.where(cell == CELLS - 1, _FAR, 0.5 * (new[cell] + new[wp.min(cell + 1, CELLS - 1)]))
-        given = Cells()
-        parent = int(0)
-        for source in range(CELLS):
-            below_low = wp.clamp((low - old[source]) / old_widths[source], -0.5, 0.5)
-            below_high = wp.clamp((high - old[source]) / old_widths[source], -0.5, 0.5)
-            given[source] = masses.of_long[source] * (below_high - below_low)
-            parent = wp.where(given[source] > given[parent], source, parent)
-        parents[cell] = parent
-        factors[cell] = total(given) / (masses.of_long[parent] + _TINY)
-
-    masses.of_long = _inherited(masses.of_long, parents, factors)
-    masses.of_short = _inherited(masses.of_short, parents, factors)
-    masses.ripe = _inherited(masses.ripe, parents, factors)
-    for slot in range(lane.delay):
-        tables.long_waiting[row, slot] = _inherited(tables.long_waiting[row, slot], parents, factors)
-        tables.short_waiting[row, slot] = _inherited(tables.short_waiting[row, slot], parents, factors)
+@wp.func(inline=True)
+def _open_rows(tables: Tables, row: int) -> Rows:
+    return Rows(
+        dense(tables.long_ends[row]),
+        dense(tables.short_ends[row]),
+        dense(tables.long_odds[row]),
+        dense(tables.short_odds[row]),
+        dense(tables.masses[row]),
+        dense(tables.lap[row]),
+        dense(tables.staying[row]),
+        dense(tables.slabs[row]),
+        dense(tables.prices[row]),
+    )
 
 
-@wp.func
-def _odds(starting: Cells, staying: Cells) -> Cells:
-    return wp.cw_div(starting, staying + _SURE_ODDS * starting + Cells(_TINY))
+@wp.func(inline=True)
+def _start(problem: Problem, lane: Lane, rows: Rows) -> None:
+    """From the first point's densities. The first segment may end at once."""
+    for i in range(mass_vectors(lane)):
+        rows.masses[i] = ZEROS
+    for strip in range(STRIPS):
+        levels = Vector(lane.levels[strip])
+        exponents = larger(Vector(-0.5 * float(problem.level_precision)) * levels * levels, Vector(-30.0))
+        first = rows.staying[strip] * lane.widths[strip] * exponentials(exponents)
+        rows.masses[LONG + strip] = first
+        rows.masses[RIPE + strip] = first
+        rows.lap[strip] = ONES
 
 
-@wp.func
+@wp.func(inline=True)
+def _write_ends(lane: Lane, rows: Rows, step: Step, strip: int) -> Vector:
+    """Returns those of both kinds together."""
+    longs = rows.masses[RIPE + strip] + leaving(lane, rows.masses, rows.lap, step.slot, strip)
+    shorts = ending_short(lane, rows.masses, rows.lap, step.slot, strip)
+    rows.long_ends[step.t * STRIPS + strip] = longs
+    rows.short_ends[step.t * STRIPS + strip] = shorts
+    return longs + shorts
+
+
+@wp.func(inline=True)
 def _rate_at(problem: Problem, lane: Lane, index: int, t: int) -> float:
     if t < lane.edge or t > lane.length - lane.edge:
         return 0.0
@@ -91,92 +115,90 @@ def _rate_at(problem: Problem, lane: Lane, index: int, t: int) -> float:
     return problem.rate[index]
 
 
-@wp.func
-def forward(problem: Problem, lane: Lane, index: int, tables: Tables, row: int) -> tuple[Cells, real]:
-    """Fill the row's tables for the lane `index`. Returns the masses of the last segment, and the log evidence."""
-    long_waiting = dense(tables.long_waiting[row])
-    short_waiting = dense(tables.short_waiting[row])
-    all_long_ends = dense(tables.long_ends[row])
-    all_short_ends = dense(tables.short_ends[row])
-    slabs = dense(tables.slabs[row])
-    prices = dense(tables.prices[row])
-    for slot in range(lane.delay):
-        long_waiting[slot] = Cells()
-        short_waiting[slot] = Cells()
+@wp.func(inline=True)
+def _odds(starting: Vector, staying: Vector) -> Vector:
+    return starting / (staying + Vector(_SURE_ODDS) * starting + Vector(_TINY))
 
-    levels = Cells(lane.levels[0])
-    given = terms_of(lane.family, lane.levels[0])
-    _tabulate_jumps(lane, tables, row, 0)
-    first, evidence = staying_densities(lane, 0, innovation(lane, 0, 0), levels, given)
-    for cell in range(CELLS):
-        exponent = wp.min(0.5 * float(problem.level_precision) * levels[cell] * levels[cell], 30.0)
-        first[cell] = first[cell] * lane.widths[0][cell] * plain_exp(-exponent)
-    masses = Masses(first, Cells(), first)
 
-    short_ends = Cells()
-    oldest = int(0)  # the slot of the segments that have waited `delay` points
+@wp.func(inline=True)
+def _update(lane: Lane, rows: Rows, step: Step, strip: int, levels: Vector) -> None:
+    long_starts = Vector()
+    short_starts = Vector()
+    used = float(_TINY)
+    sources = wp.uint32(step.sources)
+    while sources != wp.uint32(0):
+        source = first_of(sources)
+        sources &= sources - wp.uint32(1)
+        from_long = numbers(rows.long_ends)[step.t * CELLS + source]
+        from_short = numbers(rows.short_ends)[step.t * CELLS + source]
+        prices = rows.prices[source * STRIPS + strip]
+        jumps = rows.slabs[source * STRIPS + strip] * (Vector(from_long) + Vector(from_short) * prices)
+        if remembers(lane):
+            before = Vector(float(level_of(lane, step.block, source)))
+            jumps = jumps * linear_densities(lane, step.t, step.parts, before, levels, step.unit)
+        long_starts = long_starts + jumps
+        short_starts = short_starts + jumps * prices
+        used += from_long + from_short
+
+    stay = rows.staying[strip] * Vector(step.inverse_mass)
+    factors = Vector(step.rate / used) * stay
+    if remembers(lane):
+        factors = Vector(step.rate / used * step.inverse_mass)
+    long_starts = long_starts * factors
+    short_starts = short_starts * factors
+
+    now = step.t * STRIPS + strip
+    long_staying = rows.masses[LONG + strip] * stay
+    short_staying = rows.masses[SHORT + strip] * stay
+    rows.long_odds[now] = _odds(long_starts, long_staying)
+    rows.short_odds[now] = _odds(short_starts, short_staying)
+    rows.masses[LONG + strip] = long_staying + long_starts
+    rows.masses[SHORT + strip] = short_staying + short_starts
+    rows.masses[RIPE + strip] = rows.long_ends[now] * stay
+    take_in(rows.masses, rows.lap, step.slot, strip, stay, long_starts, short_starts)
+
+
+@wp.func(inline=True)
+def _mass(rows: Rows) -> float:
+    return total(rows.masses[LONG] + rows.masses[LONG + 1]) + _TINY
+
+
+@wp.func(inline=True)
+def forward(problem: Problem, lane: Lane, index: int, tables: Tables, row: int) -> real:
+    """Fill the row's tables for the lane `index`, and return the log evidence."""
+    rows = _open_rows(tables, row)
+    low = open_strip(lane, 0, 0)
+    high = open_strip(lane, 0, 1)
+    tabulate_jumps(lane, tables, row, 0)
+    evidence = write_staying(lane, 0, innovation(lane, 0, 0), low, high, rows.staying)
+    _start(problem, lane, rows)
+
+    step = Step()
     t = int(1)
     while t < lane.length:
+        step.t = t
         if t & (lane.block - 1) == 0:
-            block = t // lane.block
-            _change_grid(lane, tables, row, block, masses)
-            _tabulate_jumps(lane, tables, row, block)
-            levels = Cells(lane.levels[block])
-            given = terms_of(lane.family, lane.levels[block])
+            step.block = t // lane.block
+            if not keep_grid(lane, tables, row, step.block):
+                change_grid(lane, tables, row, step.block)
+                tabulate_jumps(lane, tables, row, step.block)
+                low = open_strip(lane, step.block, 0)
+                high = open_strip(lane, step.block, 1)
 
-        long_ends = masses.ripe + long_waiting[oldest]
-        short_ends = Cells()
-        age = int(lane.reach - 1)
-        slot = int(oldest)
-        while age >= lane.spacing:
-            slot = wp.where(slot + 1 == lane.delay, 0, slot + 1)
-            short_ends += short_waiting[slot]
-            age -= 1
-        all_long_ends[t] = long_ends
-        all_short_ends[t] = short_ends
+        low_ends = _write_ends(lane, rows, step, 0)
+        high_ends = _write_ends(lane, rows, step, 1)
+        faintest = problem.faintest_source * largest(larger(low_ends, high_ends))
+        step.sources = above(low_ends, faintest) | (above(high_ends, faintest) << wp.uint32(WIDTH))
+        step.rate = _rate_at(problem, lane, index, t) * total(low_ends + high_ends)
 
-        mass = total(masses.of_long) + _TINY
-        parts = innovation(lane, t, 0)
-        densities, unit = staying_densities(lane, t, parts, levels, given)
-        evidence += unit + real(plain_log(mass))
+        mass = _mass(rows)
+        step.inverse_mass = 1.0 / mass
+        step.parts = innovation(lane, t, 0)
+        step.unit = write_staying(lane, t, step.parts, low, high, rows.staying)
+        evidence += step.unit + real(plain_log(mass))
 
-        ends = long_ends + short_ends
-        sources = cells_above(ends, problem.faintest_source * largest(ends))
-        long_starts = Cells()
-        short_starts = Cells()
-        used = float(_TINY)
-        while sources != wp.uint32(0):
-            source = first_cell(sources)
-            sources &= sources - wp.uint32(1)
-            from_long = numbers(all_long_ends)[t * CELLS + source]
-            from_short = numbers(all_short_ends)[t * CELLS + source]
-            used += from_long + from_short
-            jumps = wp.cw_mul(slabs[source], Cells(from_long) + from_short * prices[source])
-            if remembers(lane):
-                jumps = wp.cw_mul(jumps, linear_densities(lane, t, parts, Cells(levels[source]), levels, unit))
-            long_starts += jumps
-            short_starts += wp.cw_mul(jumps, prices[source])
-
-        factors = Cells(_rate_at(problem, lane, index, t) * (total(ends) / used) / mass)
-        if not remembers(lane):
-            factors = wp.cw_mul(factors, densities)
-        long_starts = wp.cw_mul(long_starts, factors)
-        short_starts = wp.cw_mul(short_starts, factors)
-
-        stay = densities * (1.0 / mass)
-        long_staying = wp.cw_mul(masses.of_long, stay)
-        short_staying = wp.cw_mul(masses.of_short, stay)
-        dense(tables.long_odds[row])[t] = _odds(long_starts, long_staying)
-        dense(tables.short_odds[row])[t] = _odds(short_starts, short_staying)
-        masses = Masses(long_staying + long_starts, short_staying + short_starts, wp.cw_mul(long_ends, stay))
-
-        slot = int(0)
-        while slot < lane.delay:
-            long_waiting[slot] = wp.cw_mul(long_waiting[slot], stay)
-            short_waiting[slot] = wp.cw_mul(short_waiting[slot], stay)
-            slot += 1
-        long_waiting[oldest] = long_starts
-        short_waiting[oldest] = short_starts
-        oldest = wp.where(oldest + 1 == lane.delay, 0, oldest + 1)
+        _update(lane, rows, step, 0, low.levels)
+        _update(lane, rows, step, 1, high.levels)
+        step.slot = next_slot(lane, rows.masses, rows.lap, step.slot)
         t += 1
-    return masses.of_long, evidence + real(plain_log(total(masses.of_long) + _TINY))
+    return evidence + real(plain_log(_mass(rows)))

@@ -4,11 +4,11 @@ from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.cells import FLUSH_TO_ZERO, set_underflow
 from nose_kernels.filters.forward import forward
 from nose_kernels.filters.layout import Lane, Paths, Problem, Tables
+from nose_kernels.filters.vectors import FLUSH_TO_ZERO, set_underflow
 from nose_kernels.filters.walks import walk
-from nose_kernels.layout import ONE, ZERO, as_kernel, dense
+from nose_kernels.layout import LINEAR, ONE, ZERO, as_kernel, dense
 from nose_kernels.randomness import fold
 
 STRUCTS = (Problem, Tables, Paths)
@@ -43,16 +43,20 @@ def _open_lane(problem: Problem, index: int) -> Lane:
     return lane
 
 
-def kernels() -> dict[str, Any]:
+def kernels(general: bool) -> dict[str, Any]:
+    """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code."""
+
     def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:
         index = first_lane + wp.tid()
         row = index % tables.long_ends.shape[0]
         lane = _open_lane(problem, index)
+        if wp.static(not general):
+            lane.family = LINEAR
+            lane.replicates = 1
         flags = set_underflow(FLUSH_TO_ZERO)
-        last, evidence = forward(problem, lane, index, tables, row)
-        paths.evidence[index] = evidence
+        paths.evidence[index] = forward(problem, lane, index, tables, row)
         for path in range(paths.count.shape[1]):
-            walk(lane, tables, row, last, fold(wp.uint64(problem.stream[index]), path), paths, index, path)
+            walk(lane, tables, row, fold(wp.uint64(problem.stream[index]), path), paths, index, path)
         set_underflow(flags)
 
     return {"paths": as_kernel(filter_paths)}

@@ -3,21 +3,41 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.cells import CELLS, Cells, WideCells, largest, numbers, pick, total
 from nose_kernels.filters.densities import (
-    Terms,
     crowding_factors,
     innovation,
+    level_of,
     linear_densities,
+    open_strip,
     remembers,
     slab_densities,
-    staying_densities,
+    write_staying,
 )
-from nose_kernels.filters.layout import Lane, Paths, Tables
-from nose_kernels.layout import ONE
+from nose_kernels.filters.layout import CELLS, STRIPS, Lane, Paths, Tables
+from nose_kernels.filters.vectors import WIDTH, Vector, WideVector, mul, numbers, total  # noqa: F401
+from nose_kernels.layout import ONE, ZERO, dense
 from nose_kernels.randomness import fold, low_uniform, uniform
 
-_TINY = 1e-36
+_HEADROOM = 1e12  # lifts a source's weight, whose factors may all be tiny, clear of underflow
+
+
+@wp.func(inline=True)
+def _pick(masses: wp.array[Vector], vectors: int, share: float) -> int:
+    """Among the numbers of so many vectors, the one in which their running sum passes this share of their total."""
+    left = float(0.0)
+    for vector in range(vectors):
+        left += share * total(masses[vector])
+    chosen = int(0)
+    vector = int(0)
+    while vector < vectors - 1 and left >= total(masses[vector]):
+        left -= total(masses[vector])
+        vector += 1
+    i = int(vector * WIDTH)
+    while i < (vector + 1) * WIDTH and left >= 0.0:
+        chosen = wp.where(numbers(masses)[i] > 0.0, i, chosen)
+        left -= numbers(masses)[i]
+        i += 1
+    return chosen
 
 
 @wp.func
@@ -72,35 +92,36 @@ def _short_start(lane: Lane, tables: Tables, row: int, end: int, last_cell: int,
     return chosen
 
 
-@wp.func
+@wp.func(inline=True)
 def _source(lane: Lane, tables: Tables, row: int, t: int, cell: int, short: bool, bits: wp.uint64) -> wp.vec2i:
     """(cell, 1 if it is short) of the segment that ends where this one starts."""
-    levels = lane.levels[t // lane.block]
-    heights = Cells(levels - WideCells(levels[cell]))
-    prices = crowding_factors(lane, heights)
-    weights = slab_densities(lane, heights)
-    if short:
-        weights = wp.cw_mul(weights, prices)
-    if remembers(lane):
-        parts = innovation(lane, t, 0)
-        _, unit = staying_densities(lane, t, parts, Cells(levels), Terms())
-        densities = linear_densities(lane, t, parts, Cells(levels), Cells(float(levels[cell])), unit)
-        weights = wp.cw_mul(weights, densities / largest(densities))
-    weights /= largest(weights) + _TINY
+    block = t // lane.block
+    level = level_of(lane, block, cell)
+    parts = innovation(lane, t, 0)
+    unit = ZERO
+    if remembers(lane) and lane.replicates > 1:
+        staying = dense(tables.staying[row])
+        unit = write_staying(lane, t, parts, open_strip(lane, block, 0), open_strip(lane, block, 1), staying)
 
-    from_long = wp.cw_mul(weights, tables.long_ends[row, t])
-    from_short = wp.cw_mul(wp.cw_mul(weights, prices), tables.short_ends[row, t])
-    if low_uniform(fold(bits, 0)) * (total(from_long) + total(from_short)) < total(from_short):
-        return wp.vec2i(pick(from_short, low_uniform(bits)), 1)
-    return wp.vec2i(pick(from_long, low_uniform(bits)), 0)
+    sources = dense(tables.sources[row])
+    for strip in range(STRIPS):
+        levels = lane.levels[block * STRIPS + strip]
+        heights = Vector(levels - WideVector(level))
+        prices = crowding_factors(lane, heights)
+        weights = slab_densities(lane, heights) * Vector(_HEADROOM)
+        if short:
+            weights = weights * prices
+        if remembers(lane):
+            weights = weights * linear_densities(lane, t, parts, Vector(levels), Vector(float(level)), unit)
+        sources[strip] = weights * tables.long_ends[row, t * STRIPS + strip]
+        sources[STRIPS + strip] = weights * prices * tables.short_ends[row, t * STRIPS + strip]
+    chosen = _pick(sources, 2 * STRIPS, low_uniform(bits))
+    return wp.vec2i(chosen % CELLS, chosen // CELLS)
 
 
-@wp.func
-def walk(
-    lane: Lane, tables: Tables, row: int, last: Cells, key: wp.uint64, paths: Paths, index: int, path: int
-) -> None:
-    """`last` has the masses of the last segment's cells."""
-    cell = pick(last, low_uniform(key))
+@wp.func(inline=True)
+def walk(lane: Lane, tables: Tables, row: int, key: wp.uint64, paths: Paths, index: int, path: int) -> None:
+    cell = _pick(dense(tables.masses[row]), STRIPS, low_uniform(key))  # the long segments come first
     short = bool(False)
     end = int(lane.length)
     count = int(0)
@@ -114,7 +135,7 @@ def walk(
         start = found[0]
         if count < paths.starts.shape[2]:
             paths.starts[index, path, count] = start
-            paths.levels[index, path, count] = lane.levels[start // lane.block][found[1]]
+            paths.levels[index, path, count] = level_of(lane, start // lane.block, found[1])
         if start == 0:
             break
 

@@ -28,20 +28,17 @@ from nose_kernels.steps.stretch import (
 SINGLES = 0
 NARROW_BUMPS = 1
 WIDE_BUMPS = 2
-GUIDED = 3
 _CROWDED_LOOKS = 0.25
-_NARROW = 40  # points: a bump that is mostly tried whole
 
 
 @wp.struct
 class Site:
     """Where a birth or death acts. Its first change lies in start <= t < start + width. With size 2 a second one, the
-    far side of a bump, lies in the `gaps` places from `far` on, or from the first place that the spacing allows."""
+    far side of a bump, lies in the `gaps` places from the first that the spacing allows."""
 
     start: int
     width: int
     size: int
-    far: int
     gaps: int
 
 
@@ -94,16 +91,16 @@ def _screens(chain: Chain, bounds: wp.vec4i, size: int) -> wp.vec2:
 
 
 @wp.func
-def _screened(chain: Chain, first: int, site: Site, flips: bool, key: wp.uint64) -> Move:
-    """An empty site gets a birth, whose places are uniform. A site that `flips` gets the death that would empty it; any
-    other a birth, or the death of one of its changes. `first` is the first change at or after the site's start."""
+def _screened(chain: Chain, first: int, site: Site, key: wp.uint64) -> Move:
+    """An empty site gets a birth, whose places are uniform. Any other gets a birth, or the death of one of its changes.
+    `first` is the first change at or after the site's start."""
     move = Move()
     stop = wp.min(site.start + site.width, chain.length)
     size = site.size
     inside = int(0)
     while chain.places[first + inside] < stop:
         inside += 1
-    is_birth = inside == 0 or (not flips and (int(key) & 1) == 0)
+    is_birth = inside == 0 or (int(key) & 1) == 0
     segment = first - 1
     bounds = wp.vec4i()
     if is_birth:
@@ -114,17 +111,17 @@ def _screened(chain: Chain, first: int, site: Site, flips: bool, key: wp.uint64)
             segment += 1
         last = place
         if size == 2:
-            last = wp.max(place + chain.spacing, site.far) + high_below(fold(key, 3), site.gaps)
+            last = place + chain.spacing + high_below(fold(key, 3), site.gaps)
         end = chain.places[segment + 1]
         if place < lowest(chain, chain.places[segment]) or last > highest(chain, end):
             return move
         bounds = wp.vec4i(chain.places[segment], place, wp.where(size == 1, end, last), end)
     else:
-        segment += wp.where(flips, 0, high_below(key, inside))
+        segment += high_below(key, inside)
         if segment + size > chain.count:
             return move
         places = chain.places
-        gap = places[segment + size] - wp.max(places[segment + 1] + chain.spacing, site.far)
+        gap = places[segment + size] - (places[segment + 1] + chain.spacing)
         if size == 2 and (gap < 0 or gap >= site.gaps):
             return move
         bounds = wp.vec4i(places[segment], places[segment + 1], places[segment + 2], places[segment + size + 1])
@@ -133,9 +130,7 @@ def _screened(chain: Chain, first: int, site: Site, flips: bool, key: wp.uint64)
         return move
     own = wp.where(size == 2 and bounds[2] < stop, 2, 1)
     inside += wp.where(is_birth, own, 0)
-    if flips and inside > own:
-        return move
-    ways = float(site.width * site.gaps) / float(wp.where(flips, 1, wp.where(inside == own, 2, 1) * inside))
+    ways = float(site.width * site.gaps) / float(wp.where(inside == own, 2, 1) * inside)
     return Move(wp.where(is_birth, size, -size), segment, bounds, ways * screens[1] / screens[0])
 
 
@@ -174,51 +169,34 @@ def _weigh_in_full(chain: wp.ref[Chain], move: Move, key: wp.uint64) -> None:
 
 
 @wp.func
-def _guided_site(guide: wp.array[int], k: int, length: int, key: wp.uint64) -> Site:
-    """At or near a guide's change; often with the next one, because blind births seldom hit both sides of a
-    bump."""
-    place = guide[k]
-    kind = (int(key) >> 1) & 7
-    if place >= length or guide[k + 1] >= length or kind >= wp.where(guide[k + 1] - place < _NARROW, 6, 2):
-        return Site(place - 3, 7, 1, 0, 1)
-    slack = (1 << (((int(key) >> 4) & 7) // 3)) - 1  # 0, 1 or 3
-    return Site(place - slack, 2 * slack + 1, 2, guide[k + 1] - slack, 2 * slack + 1)
-
-
-@wp.func
 def _tile_site(kind: int, k: int, length: int, key: wp.uint64) -> Site:
     """The key places the grid."""
     width = wp.clamp(length >> 4, 8, 96)
     gaps = wp.where(kind == NARROW_BUMPS, width >> 1, wp.where(kind == WIDE_BUMPS, 4 * width, 1))
-    return Site(k * width - high_below(key, width), width, wp.where(kind == SINGLES, 1, 2), 0, gaps)
+    return Site(k * width - high_below(key, width), width, wp.where(kind == SINGLES, 1, 2), gaps)
 
 
 @wp.func
-def _next_move(chain: Chain, kind: int, guide: wp.array[int], key: wp.uint64, search: wp.ref[Search]) -> Move:
+def _next_move(chain: Chain, kind: int, key: wp.uint64, search: wp.ref[Search]) -> Move:
     """The next that passes its screen, or no move at the end of the series."""
     move = Move()
     while move.growth == 0:
         site = _tile_site(kind, search.sites, chain.length, key)
-        if kind == GUIDED:
-            site = _guided_site(guide, search.sites, chain.length, fold(key, search.sites))
-            while search.first > 1 and chain.places[search.first - 1] >= site.start:
-                search.first -= 1
         if site.start >= chain.length:
             return move
         while chain.places[search.first] < site.start:
             search.first += 1
-        move = _screened(chain, search.first, site, kind == GUIDED, fold(key, search.sites))
+        move = _screened(chain, search.first, site, fold(key, search.sites))
         search.sites += 1
     return move
 
 
 @wp.func
-def jump_moves(chain: wp.ref[Chain], kind: int, guide: wp.array[int], key: wp.uint64) -> None:
-    """One birth or death at each change of the guide, or in each tile of a grid. Going along the series reads the table
-    in order, however long it is."""
+def jump_moves(chain: wp.ref[Chain], kind: int, key: wp.uint64) -> None:
+    """One birth or death in each tile of a grid. Going along the series reads the table in order."""
     search = Search(0, 1)
     while True:
-        move = _next_move(chain, kind, guide, key, search)
+        move = _next_move(chain, kind, key, search)
         if move.growth == 0:
             return
         _weigh_in_full(chain, move, fold(key, search.sites - 1))

@@ -25,7 +25,6 @@ class Problem:
     variance_floor: wp.array[real]
     log_prior: wp.array2d[real]  # (series, count): of one set of places; -inf where the count is not allowed
     place_prior: wp.array2d[real]  # (series, time): added for a jump there; one column for none
-    guides: wp.array3d[int]  # (series, guide, change): places worth proposing, in order, then one past the length
     crowding: wp.vec3  # see stretch.crowding
     level_precision: real
     intercept_precision: real  # 0 holds the intercept where it is

@@ -8,7 +8,7 @@ from warp import float64 as real
 from nose_kernels.layout import LINEAR, SPREAD, Plan, as_kernel, dense, draw_after, scratch
 from nose_kernels.noise import open_noise
 from nose_kernels.randomness import fold
-from nose_kernels.steps.jumps import GUIDED, NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
+from nose_kernels.steps.jumps import NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
 from nose_kernels.steps.layout import Chain, Draws, Problem, State
 from nose_kernels.steps.moves import level_moves, shift_moves
 from nose_kernels.steps.residuals import Data
@@ -57,10 +57,9 @@ def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d
 
 
 @wp.func
-def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint64) -> None:
-    """Scans take turns: levels and shifts, and now and then bumps; then births and deaths in tiles and at a guide. The
-    levels come first, to take a new chain off the filter's grid."""
-    guide = dense(guides[(scan >> 1) % guides.shape[0]])
+def _scan(chain: wp.ref[Chain], scan: int, key: wp.uint64) -> None:
+    """Scans take turns: levels and shifts, and now and then bumps; then births and deaths. The levels come first, to
+    take a new chain off the filter's grid."""
     if scan % 2 == 0:
         if scan % 16 == 12:
             level_moves(chain, fold(key, 3), True)
@@ -68,10 +67,9 @@ def _scan(chain: wp.ref[Chain], guides: wp.array2d[int], scan: int, key: wp.uint
             level_moves(chain, fold(key, 3), False)
         shift_moves(chain, fold(key, 2), scan % 8 == 0)
         if scan % 8 == 2:
-            jump_moves(chain, wp.where(scan % 16 == 2, NARROW_BUMPS, WIDE_BUMPS), guide, fold(key, 0))
+            jump_moves(chain, wp.where(scan % 16 == 2, NARROW_BUMPS, WIDE_BUMPS), fold(key, 0))
     else:
-        jump_moves(chain, SINGLES, guide, fold(key, 0))
-        jump_moves(chain, GUIDED, guide, fold(key, 1))
+        jump_moves(chain, SINGLES, fold(key, 0))
 
 
 @wp.func
@@ -96,8 +94,7 @@ def _moves(
     for scan in range(problem.scans_per_sweep):
         key = fold(wp.uint64(state.stream[lane]), sweep)
         chain = _open_chain(problem, state, lane, family, interleaved)
-        guides = problem.guides[lane // problem.chains]
-        _scan(chain, guides, sweep * problem.scans_per_sweep + scan, fold(key, scan + 1))
+        _scan(chain, sweep * problem.scans_per_sweep + scan, fold(key, scan + 1))
         draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
         if draw >= 0 and draw < draws.count.shape[1]:
             _record(draws, lane, draw, chain, state.nuisance[lane])

@@ -11,7 +11,8 @@ it is there, and a long one once it has left. The first and the last segment cou
 time divides all by the sum of the masses, and the product of those sums is the evidence.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import torch
@@ -24,6 +25,7 @@ from nose_torch._filter.tensors import delay_of
 
 LONG, SHORT = range(2)
 SPAN = min(BLOCKS)  # points. No grid changes within a span.
+_FEW_NUMBERS = 2**16
 _TINY = 1e-300
 _LARGEST_ODDS = 1e30
 
@@ -55,6 +57,20 @@ class _Span:
         staying = model.log_densities(self.observations, self.levels, self.levels)
         self.log_units = model.log_units(staying)
         self.staying = torch.where(self.real[..., None], from_logs(staying - self.log_units), 1)
+        self.log_unit_total = (self.log_units[..., 0] * self.real).sum(dim=-1)
+
+    def jump_factors(self, model: Model) -> Iterator[Tensor]:
+        """For each time in turn, (series, lane, from, to): the rate times the jump's prior times the point's density.
+        A few times go together where the batch is small, since each operation has a fixed cost."""
+        together = max(1, _FEW_NUMBERS // (self.rates[..., 0].numel() * self.slabs[0].numel()))
+        levels = self.levels[:, :, None]
+        for first in range(0, SPAN, together):
+            some = slice(first, first + together)
+            densities = self.staying[:, :, some, None]
+            if model.remembers:
+                logs = model.log_densities(self.observations[:, :, some], levels.mT, levels)
+                densities = from_logs(logs - self.log_units[:, :, some, None])
+            yield from (densities * self.rates[:, :, some, None, None] * self.slabs[:, :, None]).unbind(2)
 
 
 def _inheritance(old: _Span, new: _Span, masses: Tensor) -> tuple[Tensor, Tensor]:
@@ -73,17 +89,6 @@ def _inheritance(old: _Span, new: _Span, masses: Tensor) -> tuple[Tensor, Tensor
     )
 
 
-def _starts(model: Model, span: _Span, step: int, ends: Tensor) -> Tensor:
-    """But for the rate."""
-    jumps = span.slabs * torch.addcmul(ends[LONG, ..., None], ends[SHORT, ..., None], span.prices)
-    if model.remembers:
-        levels = span.levels[:, :, None]
-        logs = model.log_densities(span.observations[:, :, step, None], levels.mT, levels)[:, :, 0]
-        jumps *= from_logs(logs - span.log_units[:, :, step, None])
-    starts = torch.stack([jumps.sum(dim=-2), (jumps * span.prices).sum(dim=-2)])
-    return starts if model.remembers else starts * span.staying[:, :, step]
-
-
 def _ages_that_end(model: Model) -> Tensor:
     """(age, kind, series, 1, 1): 1 where a long segment leaves the delay line, and where a short one may end."""
     batch, delay = model.batch, delay_of(model.batch)
@@ -100,9 +105,10 @@ def forward(model: Model, check: Callable[[], None]) -> Tables:
     masses = torch.stack([ripe, torch.zeros_like(ripe)])
     waiting = masses.new_zeros((len(ending), *masses.shape))
 
-    log_mass = span.log_units[:, :, 0, 0].expand_as(model.lanes.log_rate)
+    log_mass = span.log_unit_total.expand_as(model.lanes.log_rate)
     all_ends, all_odds = masses.new_zeros((2, width, *masses.shape), dtype=torch.float32)
     all_parents = masses.new_zeros((-(-width // SPAN), *ripe.shape), dtype=torch.int16)
+    jump_factors = itertools.islice(span.jump_factors(model), 1, None)
     for t in range(1, width):
         number, step = divmod(t, SPAN)
         if step == 0:
@@ -113,19 +119,23 @@ def forward(model: Model, check: Callable[[], None]) -> Tables:
                 own.gather(-1, parents.expand_as(own)) * factors for own in (ripe, masses, waiting)
             )
             all_parents[number] = parents
+            log_mass = log_mass + span.log_unit_total
+            jump_factors = itertools.islice(span.jump_factors(model), None)
 
         ends = (waiting * ending).sum(dim=0)
         ends[LONG] += ripe
+        long_ends, short_ends = ends.unbind()
         total = masses[LONG].sum(dim=-1, keepdim=True) + _TINY
-        log_mass = log_mass + (total.log() + span.log_units[:, :, step] * span.real[:, :, step, None])[..., 0]
+        log_mass = log_mass + total[..., 0].log()
 
-        starts = _starts(model, span, step, ends) * (span.rates[:, :, step, None] / total)
+        jumps = next(jump_factors) * torch.addcmul(long_ends[..., None], short_ends[..., None], span.prices)
+        starts = torch.stack([jumps.sum(dim=-2), (jumps * span.prices).sum(dim=-2)]) / total
         stay = span.staying[:, :, step] / total
         staying = masses * stay
         all_ends[t] = ends
         all_odds[t] = (starts / (staying + _TINY)).clamp(max=_LARGEST_ODDS)
 
         masses = staying + starts
-        ripe = ends[LONG] * stay
+        ripe = long_ends * stay
         waiting = torch.cat([starts[None], waiting[:-1] * stay])
     return Tables(all_ends, all_odds, all_parents, masses[LONG], log_mass + masses[LONG].sum(dim=-1).log())

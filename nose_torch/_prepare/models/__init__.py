@@ -12,6 +12,7 @@ from nose_torch._prepare.models import counts, mean, regression, scale, two_valu
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.refusals import Refusals
+from nose_torch._prepare.unobserved import without_infinities, without_repeats
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,17 @@ class Group:
     packed: Packed
     prepared: Prepared  # of those of the packed series that can be sampled
 
+    def only(self, members: np.ndarray, logs: bool) -> "Group":
+        """Some of the prepared series, perhaps prepared anew on the log scale."""
+        prepared = self.prepared.where(members)
+        if not logs:
+            return Group(self.settings, self.packed, prepared)
+        packed = self.packed.select(prepared.row[:, 0])
+        packed = packed.replace(y=packed.y.log(), logs=True)
+        return Group(
+            self.settings, packed, mean.prepare(packed, self.settings, Refusals(packed)).placed(packed.place_prior)
+        )
+
 
 def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Packed, Settings]]:
     shares = np.zeros(len(packed.y), dtype=bool)
@@ -61,7 +73,7 @@ def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Pack
 def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:
     """The series that can be sampled; and for every series, why not, or ""."""
     groups, statuses = [], np.empty(len(packed.y), dtype=object)
-    for members, part, own in _by_model(packed, settings):
+    for members, part, own in _by_model(without_repeats(without_infinities(packed), settings), settings):
         refusals = Refusals(part)
         prepared = MODELS[own.model].prepare(part, own, refusals).placed(part.place_prior)
         statuses[members] = refusals.statuses()

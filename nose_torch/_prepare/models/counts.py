@@ -17,7 +17,6 @@ from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import lag_correlation, robust_sd
 
 _CLEAR = 2.5  # standard errors, by which dispersion or correlation must exceed chance to count
-_FEWEST_EVENTS = 0.005  # expected at a point, where a line falls to 0
 _LARGEST_RHO = 0.95
 _SAME_DISPERSION = 0.1  # in the log
 
@@ -57,17 +56,6 @@ def stabilised(counts: Tensor, exposure: Tensor, settings: Settings) -> Tensor:
 def variance_of(rates: Tensor, settings: Settings) -> Tensor:
     """Of one unit of exposure."""
     return rates * (1 - rates) if settings.model == "binomial" else rates
-
-
-def deviance_residuals(seen: Tensor, rates: Tensor, exposure: Tensor, settings: Settings) -> Tensor:
-    """Of the rates that were seen from these."""
-
-    def half(seen: Tensor, rates: Tensor) -> Tensor:
-        seen, rates = seen.clamp(min=0), rates.maximum(_FEWEST_EVENTS / exposure.clamp(min=1e-300))
-        return seen.xlogy(seen / rates) - seen + rates
-
-    deviance = half(seen, rates) + (half(1 - seen, 1 - rates) if settings.model == "binomial" else 0)
-    return (seen - rates).sign() * (2 * exposure * deviance).clamp(min=0).sqrt()
 
 
 def _exposure(points: Points) -> Tensor:

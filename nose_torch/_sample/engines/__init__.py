@@ -9,6 +9,7 @@ from typing import Protocol
 import torch
 
 from nose_torch._batched.launches import Spread, announce_compiling
+from nose_torch._filter.lines import LineFilter
 from nose_torch._filter.tensors import PathFilter
 from nose_torch._prepare.batch import Batch
 from nose_torch._sample.tensors import Draws, Plan, State
@@ -41,8 +42,18 @@ def path_filter(engine: str) -> PathFilter:
     return reference.filter_paths
 
 
+def line_filter(engine: str) -> LineFilter:
+    if engine == "fused":
+        from nose_torch._filter import fused
+
+        return fused.filter_lines
+    from nose_torch._filter.reference import lines
+
+    return lines.filter_lines
+
+
 def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
-    """'fused' or 'torch', with this kernel ready to run on the device, and for steps the path filter too."""
+    """'fused' or 'torch', with this kernel ready to run on the device, and the filters that usually come before it."""
     if engine == "torch":
         return engine
     obstacle = _fused_obstacle(device, kernel)
@@ -67,7 +78,7 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
-    names = [kernel] if kernel == "curves" else [kernel, "paths"]
+    names = {"linear": [kernel, "paths", "lines"], "curves": [kernel, "lines"]}.get(kernel, [kernel, "general paths"])
     loading = [pool.submit(launch.load, name, device, announce_compiling) for name in names]
     pool.shutdown(wait=False)
     try:

@@ -5,13 +5,10 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from nose_kernels import launch
 from nose_kernels.launch import Launcher
-from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, rows_in_scratch
-from nose_torch._batched.records import NOWHERE
 from nose_torch._filter.fused import problem_fields
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._prepare.prepared import Family
@@ -19,7 +16,6 @@ from nose_torch._sample.tensors import CurveBatch, Draws, Plan, State
 
 _BYTES_PER_POINT = 56  # of a lane's scratch
 _CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
-_ALIKE, _LONE = 6, 40  # in points. Close changes may be a bump that all chains start with and none should keep.
 _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 20_000
 
@@ -31,13 +27,6 @@ def _lanes(tensor: Tensor) -> Tensor:
 def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
     """(lane in flight, time, ...), laid out as `layout.scratch` reads it."""
     return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
-
-
-def _in_doubt(guides: Tensor, width: int) -> Tensor:
-    """Guides (series, guide, change) without the lone changes that all of them have, give or take a few places."""
-    alike = rows.take(rows.window_sums(rows.tally(guides.flatten(1), width), _ALIKE, _ALIKE), guides.flatten(1).long())
-    gaps = (guides - rows.before(guides, -_LONE)).minimum(rows.after(guides, NOWHERE) - guides)
-    return rows.ordered(torch.where((alike.view_as(guides) == guides.shape[1]) & (gaps >= _LONE), NOWHERE, guides))
 
 
 def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dict[str, Any], ...]:
@@ -54,8 +43,6 @@ def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dic
             lanes | {"lines": lanes["levels"]},
             drawn | {"lines": drawn["levels"]},
         )
-    assert isinstance(batch, StepBatch)
-    problem["guides"] = pad(_in_doubt(batch.guides, batch.data.shape[1]), (0, 1), value=NOWHERE)
     return problem, lanes, drawn
 
 

@@ -40,6 +40,13 @@ def fits_float32(batch: Batch) -> Tensor:
     return small & (overlap <= 0.99 * regressor.square().sum(dim=1) * root.square().sum(dim=1))
 
 
+def _selected(batch: StepBatch, rows: Tensor) -> StepBatch:
+    """With their own streams, where each series has its own."""
+    streams = batch.shared.streams
+    shared = dataclasses.replace(batch.shared, streams=streams[rows] if len(streams) > 1 else streams)
+    return batch.select(rows).replace(shared=shared)
+
+
 def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
     """A sampler of float64 CPU batches that runs on the device in float32, but for the series that need more."""
 
@@ -57,7 +64,7 @@ def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
             rows = wanted.nonzero()[:, 0]
             if share := len(rows) / len(wanted):
                 parts = sample(
-                    moved(batch.select(rows), *place),
+                    moved(_selected(batch, rows), *place),
                     moved(state.select(rows), *place),
                     plan,
                     lambda done, share=share: tick(done * share),  # type: ignore[misc]

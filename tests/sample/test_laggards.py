@@ -2,7 +2,7 @@ import numpy as np
 import torch
 
 from nose_torch import detect
-from nose_torch._sample import accounts
+from nose_torch._sample import laggards
 from nose_torch._sample.long_chains import CurveRun
 from nose_torch._sample.tensors import State
 
@@ -12,7 +12,7 @@ def test_only_a_chain_far_behind_moves_to_the_best():
     state = State(chains, chains[..., None], chains[..., None].double(), chains[..., None].double())
     means = torch.tensor([[-9.0, -6, -30, -8], [-9, -6, -7, -8], [-9, -6, -30, -8]])
     scatter = torch.tensor([1.0, 1, 20])[:, None, None] * torch.tensor([1, -1, 1, -1])
-    moved = accounts._without_laggards(CurveRun(None, None, state, None, None, 0, 0), means[..., None] + scatter).state
+    moved = laggards.moved_to_the_best(CurveRun(None, None, state, None, None, 0, 0), means[..., None] + scatter).state
     for values in vars(moved).values():
         assert values.flatten(1).tolist() == [[0, 1, 1, 3], [0, 1, 2, 3], [0, 1, 2, 3]]
 

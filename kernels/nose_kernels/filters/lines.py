@@ -1,0 +1,75 @@
+"""The line filter's kernel: each thread takes one series' lanes through all its points."""
+
+from typing import Any
+
+import warp as wp
+
+from nose_kernels.filters.bank import Dynamics, Noise, Point, start, step
+from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
+from nose_kernels.layout import as_kernel, dense
+
+
+@wp.struct
+class Problem:
+    """The last seven are the fields of `bank.Noise`."""
+
+    points: wp.array2d[wp.vec3]  # (series, point): the move to it, the time that took, and one over its weight
+    length: wp.array[int]  # (series,), as is the next
+    most_precision: wp.array[float]
+    dynamics: wp.array2d[Vector]  # (series, field of `bank.Dynamics`)
+    first_points: float
+    memory: float
+    squarings: int
+    freedom: float
+    constant: float
+    wide_share: float
+    wide_scale: float
+    gain: float
+    rate_points: float
+
+
+@wp.struct
+class Scratch:
+    banks: wp.array2d[Vector]  # a row for each series in flight
+
+
+@wp.struct
+class Found:
+    evidence: wp.array[WideVector]  # (series,): its log
+
+
+STRUCTS = (Problem, Scratch, Found)
+
+
+def kernels() -> dict[str, Any]:
+    def filter_lines(problem: Problem, scratch: Scratch, found: Found, first_series: int) -> None:
+        series = first_series + wp.tid()
+        bank = dense(scratch.banks[series % scratch.banks.shape[0]])
+        points = dense(problem.points[series])
+        own = problem.dynamics[series]
+        lane = Dynamics(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
+        noise = Noise(
+            problem.squarings,
+            Vector(problem.freedom),
+            Vector(problem.constant),
+            problem.wide_share,
+            problem.wide_scale,
+            problem.gain,
+            problem.rate_points,
+        )
+
+        flags = set_underflow(FLUSH_TO_ZERO)
+        start(bank, lane, Vector(points[0][2]))
+        evidence = WideVector()
+        t = int(1)
+        while t < problem.length[series]:
+            forgetting = 1.0 / wp.min(float(t) + problem.first_points, problem.memory)
+            point = Point(
+                points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, problem.most_precision[series]
+            )
+            evidence += WideVector(step(bank, lane, point, noise))
+            t += 1
+        found.evidence[series] = evidence
+        set_underflow(flags)
+
+    return {"lines": as_kernel(filter_lines)}

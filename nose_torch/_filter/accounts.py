@@ -1,0 +1,215 @@
+"""The choice of account: the line filter's evidence, times the prior odds. No random number enters.
+
+Each series is filtered as it is given, and in the other views that it may have: with a season taken out, and on the
+log scale. A view's evidence includes its Jacobian, so all are densities of the same values.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._filter.lines import PIECE, Account, Moves, log_evidence
+from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._prepare import noise
+from nose_torch._prepare.curves import Raw
+from nose_torch._prepare.models import MODELS, Group
+from nose_torch._prepare.models.counts import stabilised
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.prepared import LONGEST_DISTANCE
+from nose_torch._prepare.robust import running_mean
+from nose_torch._prepare.seasons import Season, plainest_period
+
+# Log prior odds against steps, and against the scale that the values came on.
+_ODDS = {Account.STEPS: 0.0, Account.LINE: -1.0, Account.WALK: -8.0}
+_SHORT_LINE_ODDS = -40.0  # over the length, besides: in a short series, one modest step looks much like a slope
+_LOG_ODDS = -20.0
+_SEASON_ODDS = -10.0  # besides the cost of its terms
+_SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
+_FLAT_LEAD = 5.0  # about the most by which steps lead a line on a flat piece
+_FEWEST_POINTS = 12  # a shorter series is steps
+_LEAST_COUNT_NOISE = 0.7  # of that of plain counts
+_COUNT_REACH = 10  # points either side, whose mean stands for a count's rate
+
+RunLines = Callable[[Moves], Tensor]
+
+
+@dataclass(frozen=True)
+class View:
+    """Some of a group's series, looked at in one way."""
+
+    members: np.ndarray  # a mask of the group's series
+    season: Season | None = None  # of the members
+    multiplies: bool = False  # whether the season is the log of a factor
+    logs: bool = False
+
+
+@dataclass(frozen=True)
+class Choice:
+    account: Account
+    view: View
+
+
+def _allowed(settings: Settings) -> list[Account]:
+    if settings.model == "trend":
+        return [Account.LINE, Account.WALK] if settings.noise in ("auto", "correlated") else [Account.LINE]
+    # A chromosome has no trend and no season.
+    free = MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
+    return list(Account) if free else [Account.STEPS]
+
+
+def _in_flat_runs(points: Points) -> Tensor:
+    """A flat run is as likely under every account, and would drive the noise's scale to 0."""
+    still = noise.flat_runs(points.values.diff(), points.steps_real)
+    return pad(still, (1, 0)) | pad(still, (0, 1))
+
+
+def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Settings) -> Points:
+    """With an even variance, and without what the season adds on that scale."""
+    assert points.exposure is not None
+    exposure = points.exposure
+
+    def steady(rates: Tensor) -> Tensor:
+        return stabilised(rates.clamp(0, 1 if settings.model == "binomial" else None) * exposure, exposure, settings)
+
+    level = running_mean((points.values - shift) / factor, points.real, _COUNT_REACH)
+    values = steady(points.values) - (steady(level * factor + shift) - steady(level))
+    return points.replace(values=values, weights=points.weights * exposure)
+
+
+def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[np.ndarray, np.ndarray]:
+    """(member, account): the log evidence, less the season's cost; and how many points it rests on."""
+    raw = raw.where(view.members)
+    points = raw.points
+    season = view.season or raw.no_season()
+    own = rows.take(season.values, points.positions)
+    shift, factor = (0 * own, own.exp()) if view.multiplies else (own, 0 * own + 1)
+
+    least_scale, log_jacobians = torch.zeros_like(season.cost), torch.zeros_like(own)
+    if settings.model in COUNT_MODELS:
+        points = _counts_in_view(points, shift, factor, settings)
+        least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
+        points = points.normalised(points.weights)
+    elif view.logs:
+        log_jacobians = -points.values.log()
+        points = points.replace(values=points.values.log() - own)
+    else:
+        log_jacobians = -factor.log()
+        points = points.replace(values=(points.values - shift) / factor)
+
+    evidence = log_evidence(points, rows.take(raw.clock, points.positions), least_scale, run)
+    evidence += rows.total(log_jacobians[:, 1:], points.steps_real) - season.cost
+    found = fetch(torch.cat([evidence, points.length.to(evidence.dtype)], dim=1), Wait.VERDICTS)
+    return np.nan_to_num(found[:, :-1], nan=-np.inf), found[:, -1]
+
+
+def _may_have_a_season(raw: Raw, account: np.ndarray) -> np.ndarray:
+    """A line may hide a faint one. Steps and walks need it to stand out in the spectrum, and steps need it to be quick:
+    a slow cycle of plain steps is a season only to a user who says so."""
+    period = fetch(plainest_period(raw.moves()), Wait.GROUPS)
+    longest = np.where(account == Account.STEPS, _SHORTEST_STEP_CYCLE, np.inf)
+    return (account == Account.LINE) | (period < longest)
+
+
+def _seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> Iterator[View]:
+    for multiplies in (False,) if settings.model == "binomial" else (False, True):
+        season = raw.where(searched).season(settings, multiplies)
+        has = searched.copy()
+        has[searched] = fetch(season.cost[:, 0] > 0, Wait.GROUPS)
+        if has.any():
+            yield View(has, season.where(has[searched]), multiplies)
+        if multiplies and (has & positive).any():
+            yield View(has & positive, season.where((has & positive)[searched]), multiplies, logs=True)
+
+
+def _scores(raw: Raw, may_curve: np.ndarray, view: View, settings: Settings, run: RunLines) -> np.ndarray:
+    """(series, account): the log posterior odds, but for a constant of each series. -inf outside the view."""
+    table, allowed = np.full((len(may_curve), len(Account)), -np.inf), _allowed(settings)
+    if not view.members.any():
+        return table
+    evidence, points = _evidence(raw, view, settings, run)
+    if Account.STEPS in allowed:
+        evidence[:, Account.LINE] += _SHORT_LINE_ODDS / points.clip(1)
+    else:  # a line may be flat
+        evidence[:, Account.LINE] = evidence[:, [Account.STEPS, Account.LINE]].max(axis=1)
+    scores = evidence + [_ODDS[account] if account in allowed else -np.inf for account in Account]
+
+    too_short = points < _FEWEST_POINTS
+    scores[too_short | ~may_curve[view.members], allowed[0] + 1 :] = -np.inf
+    if view.logs:
+        scores += np.where(too_short, -np.inf, _LOG_ODDS)[:, None]
+    table[view.members] = scores + _SEASON_ODDS * (view.season is not None)
+    return table
+
+
+def _best(table: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """From scores (view, series, account): each series' view and account."""
+    view, account = np.divmod(np.hstack(list(table)).argmax(axis=1), len(Account))
+    return view, account.clip(_allowed(settings)[0])
+
+
+def _lines_at_a_distance(
+    raw: Raw, may_curve: np.ndarray, table: np.ndarray, settings: Settings, run: RunLines
+) -> np.ndarray:
+    """A mask of the long series that are a line, though too gentle a one for their pieces to show it. Where the pieces
+    hardly prefer steps, the means of blocks decide."""
+    pieces = -(-fetch(raw.points.length[:, 0] - 1, Wait.GROUPS) // PIECE)
+    steps, line = table.max(axis=0)[:, [Account.STEPS, Account.LINE]].T
+    open_ = may_curve & (pieces > 1) & (steps > line) & (steps < line + _FLAT_LEAD * pieces)
+    if not open_.any():
+        return open_
+    scores = _scores(raw.replace(points=raw.points.in_blocks(PIECE // 4)), may_curve, View(open_), settings, run)
+    return open_ & (scores.argmax(axis=1) == Account.LINE)
+
+
+def choose(group: Group, run: RunLines) -> list[Choice]:
+    """Each of the group's series is in one of the choices."""
+    settings, allowed = group.settings, _allowed(group.settings)
+    everyone = np.ones(len(group.prepared.row), dtype=bool)
+    if allowed == [Account.STEPS] and not settings.period:
+        return [Choice(Account.STEPS, View(everyone))]
+
+    raw = Raw.of(group.packed, group.prepared.row)
+    # A curve takes counts as nearly Gaussian, which single trials are not.
+    may_curve = fetch((group.prepared.noise_unit[:, 0] > 1) | (settings.model != "binomial"), Wait.GROUPS)
+    positive = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0] > 0, Wait.GROUPS)
+    positive &= settings.model == "mean" and len(allowed) > 1
+
+    plain = [View(everyone), *[View(positive, logs=True)] * bool(positive.any())]
+
+    # Wild points are left out, but not from the comparison with a season: its peaks may look like them.
+    flat, wild = _in_flat_runs(raw.points), rows.take(group.prepared.wild, raw.points.positions) != 0
+    tame = raw.replace(points=raw.points.only(~flat & ~wild))
+    table = np.stack([_scores(tame, may_curve, view, settings, run) for view in plain])
+    best_view, best_account = _best(table, settings)
+    best_account[_lines_at_a_distance(tame, may_curve, table, settings, run)] = Account.LINE
+
+    searched = everyone & bool(settings.period)
+    if settings.period is None:
+        searched = may_curve & _may_have_a_season(raw, best_account)
+    seasonal = list(_seasonal_views(raw, searched, positive, settings)) if searched.any() else []
+    if seasonal:
+        has = np.any([view.members for view in seasonal], axis=0)
+        # A given season is not in doubt.
+        rivals = (
+            []
+            if settings.period
+            else [View(has & (best_view == number), logs=view.logs) for number, view in enumerate(plain)]
+        )
+        whole = raw.replace(points=raw.points.only(~flat))
+        table = np.stack([_scores(whole, may_curve, view, settings, run) for view in seasonal + rivals])
+        view, account = _best(table, settings)
+        wins = has & (view < len(seasonal))
+        best_view, best_account = np.where(wins, len(plain) + view, best_view), np.where(wins, account, best_account)
+
+    choices = []
+    for number, account in np.unique(np.stack([best_view, best_account], axis=1), axis=0).tolist():
+        view, members = (plain + seasonal)[number], (best_view == number) & (best_account == account)
+        season = view.season and view.season.where(members[view.members])
+        choices.append(Choice(Account(account), View(members, season, view.multiplies, view.logs)))
+    return choices

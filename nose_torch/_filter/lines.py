@@ -1,0 +1,170 @@
+"""The line filter: a bank of Kalman filters for a level and a slope that drift and jump. One pass gives the evidence.
+
+A lane is one setting of the dynamics, and stands for one account of the series. All share one model of the noise: it is
+Student, and its scale is followed as it goes. So their evidence can be compared.
+"""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from nose_torch._batched import rows
+from nose_torch._batched.launches import Spread
+from nose_torch._batched.records import PerSeries
+from nose_torch._prepare.points import Points
+
+
+class Account(enum.IntEnum):
+    """What a series is, besides its jumps and its season."""
+
+    STEPS = 0
+    LINE = 1
+    WALK = 2
+
+
+class Dynamics(NamedTuple):
+    """Variances are in units of the noise's, and per step of time."""
+
+    rho: float = 0.0  # of the AR(1) noise
+    level_drift: float = 0.0  # the variance of the level's random walk
+    slope_drift: float = 0.0  # the same of the slope
+    slope_decay: float = 0.0  # more of that, in proportion to slope^2 / time. It takes in power laws and exponentials.
+    jump: float = 0.0  # the variance of a jump's height
+    bend: float = 0.0  # and of the change of slope at a jump
+    first_jumps: float = 0.0  # made-up jumps, in `LineNoise.rate_points` made-up points
+    first_slope: float = 0.0  # its variance
+    learning: float = 1.0  # what each jump so far counts towards the rate of jumps
+
+
+# A line seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
+_LINE = Dynamics(jump=16, first_jumps=0.3, learning=0)
+_DECAY = _LINE._replace(first_slope=1e6, slope_decay=1, jump=30, bend=0.01)
+# In the lanes of a line, the slope's two variances are for a whole piece: its length is the step of time.
+LANES = (
+    (Account.STEPS, Dynamics(jump=2, first_jumps=1.5)),
+    (Account.STEPS, Dynamics(jump=16, first_jumps=0.3, learning=0)),
+    (Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1)),
+    (Account.STEPS, Dynamics(rho=0.4, jump=16, first_jumps=0.5)),
+    (Account.STEPS, Dynamics(rho=0.6, jump=30, first_jumps=0.3)),
+    (Account.LINE, _LINE._replace(first_slope=25)),
+    (Account.LINE, _LINE._replace(first_slope=400, slope_drift=300)),
+    (Account.LINE, _LINE._replace(first_slope=4e4, slope_drift=3e4)),
+    (Account.LINE, _LINE._replace(first_slope=1e5, slope_drift=3e6, jump=100)),
+    (Account.LINE, _DECAY._replace(first_slope=1e5, slope_drift=1)),
+    (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=100)),
+    (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
+    (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
+    (Account.WALK, Dynamics(rho=0.95, first_slope=0.01, jump=100, first_jumps=0.3)),
+    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1, jump=3000, first_jumps=0.3)),
+    (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
+)
+PIECE = 4096  # moves. A longer series is filtered in pieces side by side.
+_FIRST_POINTS = 40  # that give the first guess at the noise's scale
+_MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # in size, of standard white noise
+_LEAST_SCALE = 1e-15  # of the first guess, which keeps squares within float32
+
+
+@dataclass(frozen=True)
+class LineNoise:
+    """What all lanes share."""
+
+    squarings: int = 2  # the Student density has the power 2^squarings, which takes no logarithm
+    wide_share: float = 0.15  # of the jumps, those that are Cauchy
+    wide_scale: float = 4.0  # times the lane's usual jump
+    rate_points: float = 100.0
+    first_points: float = 8.0  # the weight of the first guess at the scale
+    memory: float = 100.0  # points, over which the scale is followed
+    gain: float = 1.4  # one over the information on the log variance in a Student point, as a share of a Gaussian's
+
+    @property
+    def freedom(self) -> float:
+        return 2.0 ** (self.squarings + 1) - 1
+
+    @property
+    def constant(self) -> float:
+        """Of the Student density."""
+        ratio = math.exp(math.lgamma((self.freedom + 1) / 2) - math.lgamma(self.freedom / 2))
+        return ratio / math.sqrt(math.pi * self.freedom)
+
+
+@dataclass(frozen=True)
+class Moves(PerSeries):
+    """What an engine takes. Moves are in units of a first guess at the noise's SD."""
+
+    points: Tensor  # (series, point, 3): the move to it, the time that took, and one over its weight
+    length: Tensor  # (series,), as is the next
+    most_precision: Tensor  # one over the least scale that the noise may reach
+    dynamics: Tensor  # (series, field of Dynamics, lane)
+    noise: LineNoise
+
+
+class LineFilter(Protocol):
+    def __call__(self, moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
+        """(series, lane): the log density of the moves. `check` is called often, and raises to stop."""
+
+
+def _dynamics(length: Tensor) -> Tensor:
+    table = length.new_tensor([dynamics for _, dynamics in LANES]).T.repeat(len(length), 1, 1)
+    is_line = length.new_tensor([account is Account.LINE for account, _ in LANES])
+    table[:, Dynamics._fields.index("slope_drift")] /= length ** (3 * is_line)
+    table[:, Dynamics._fields.index("first_slope")] /= length ** (2 * is_line)
+    return table
+
+
+def _first_scale(differences: Tensor, real: Tensor) -> Tensor:
+    """From second differences, which a slope does not disturb."""
+    turns = differences[:, :_FIRST_POINTS].diff().abs()
+    return rows.median(turns, real[:, 1:_FIRST_POINTS]) / _MEDIAN_SECOND_DIFFERENCE
+
+
+def _rounding(differences: Tensor, real: Tensor) -> Tensor:
+    """The SD of rounding to a step that would turn so many of the moves into ties. With no ties, the smallest move."""
+    moving = differences != 0
+    ties = 1 - rows.mean(moving.to(differences.dtype), real)
+    return (rows.quantile(differences.abs(), moving, ties) / math.sqrt(12)).clamp(min=1e-300)
+
+
+def _in_pieces(values: Tensor, overlap: int = 0) -> Tensor:
+    """From (series, move + overlap) to (series * piece, move + overlap)."""
+    moves = values.shape[1] - overlap
+    size = min(moves, PIECE)
+    return pad(values, (0, -moves % size)).unfold(1, size + overlap, size).flatten(0, 1)
+
+
+def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: Callable[[Moves], Tensor]) -> Tensor:
+    """(series, account): the log density of each series' values after its first. In each piece of the series, it is the
+    mean over the account's lanes.
+
+    `clock` (series, point) has the times. The noise's SD is at least `least_scale` (series, 1), and at least that of
+    its rounding.
+    """
+    real = points.steps_real
+    differences = torch.where(real, points.values.diff(), 0)
+    least_scale = least_scale.maximum(_rounding(differences, real))
+    elapsed = torch.where(real, clock.diff(), 0)
+    elapsed = elapsed / rows.mean(elapsed, real).clamp(min=1e-300)
+
+    real, differences, elapsed = map(_in_pieces, (real, differences, elapsed))
+    variances = _in_pieces(points.weights.reciprocal(), overlap=1)
+    least_scale = least_scale.repeat_interleave(len(real) // len(least_scale), dim=0)
+    length = rows.count(real) + 1
+    scale = _first_scale(differences, real).maximum(least_scale)
+    moves = Moves(
+        torch.stack([pad(differences / scale, (1, 0)), pad(elapsed, (1, 0)), variances], dim=-1),
+        length[:, 0].int(),
+        (scale / least_scale).clamp(max=1 / _LEAST_SCALE)[:, 0],
+        _dynamics(length.to(clock.dtype)),
+        LineNoise(),
+    )
+    by_lane = run(moves) - (length - 1) * scale.log()
+
+    sizes = [sum(own is account for own, _ in LANES) for account in Account]
+    by_account = [own.logsumexp(dim=1) - math.log(own.shape[1]) for own in by_lane.split(sizes, dim=1)]
+    by_piece = torch.stack(by_account, dim=1).view(len(clock), -1, len(Account))
+    return rows.total(by_piece.mT, (length > 1).view(len(clock), 1, -1))[..., 0]

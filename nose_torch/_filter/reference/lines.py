@@ -1,0 +1,170 @@
+"""The torch engine's line filter. Tensors are (series, lane), with a first axis for the hypotheses.
+
+A value is a level plus AR(1) noise e. So the move from one value to the next is
+
+    slope * elapsed - (1 - rho) e + the noise's innovation + the level's drift + perhaps a jump,
+
+and the state (e, slope) is all that the past has to say. It is in units of the noise's scale, so float32 would hold it
+wherever the level goes. Each hypothesis is a Gaussian over the state, given when the last jump was. The one that jumps
+now comes from the mixture of all. Older ones are merged in powers of two, so there are few, and no step depends on the
+data. Student noise takes one reweighting: a far point counts as one with a wider variance.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched.launches import Spread
+from nose_torch._filter.lines import Dynamics, LineNoise, Moves
+
+AGES = 5
+_TINY = 1e-36
+_LARGEST_MOVE = 1e8  # noise scales
+_CHECK_EVERY = 64  # points
+
+
+class Hypotheses(NamedTuple):
+    weight: Tensor
+    residual: Tensor
+    slope: Tensor
+    residual_variance: Tensor
+    covariance: Tensor
+    slope_variance: Tensor
+    jumps: Tensor  # so far
+
+
+class Bank(NamedTuple):
+    hypotheses: Tensor  # (field, age, series, lane)
+    precision: Tensor  # one over the noise's scale
+
+
+class Point(NamedTuple):
+    move: Tensor  # (series, 1), as are the next two
+    elapsed: Tensor
+    variance: Tensor  # one over its weight
+    number: int  # of the points before it
+
+
+def _mixture(hypotheses: Tensor) -> Tensor:
+    """One with the weight, mean and covariance of them all. The age axis stays."""
+    weight = hypotheses[0].sum(dim=0, keepdim=True)
+    shares = hypotheses[0] / (weight + _TINY)
+    means = (shares * hypotheses[1:]).sum(dim=1, keepdim=True)
+    residual, slope = hypotheses[1:3] - means[:2]
+    spreads = torch.stack([residual * residual, residual * slope, slope * slope])
+    means[2:5] += (shares * spreads).sum(dim=1, keepdim=True)
+    return torch.cat([weight[None], means])
+
+
+def _grown_older(hypotheses: Tensor, number: int) -> Tensor:
+    """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
+    hypotheses = hypotheses.clone()
+    for age in reversed(range(AGES - 1)):
+        if number % 2**age == 0:
+            hypotheses[:, age + 1, None] = _mixture(hypotheses[:, age : age + 2])
+            hypotheses[0, age] = 0
+    return hypotheses
+
+
+class _Update:
+    """Of some hypotheses by one point."""
+
+    def __init__(self, own: Hypotheses, lane: Dynamics, point: Point, move: Tensor, noise: LineNoise) -> None:
+        self._own, self._lane, self._point, self._noise = own, lane, point, noise
+        back, elapsed = 1 - lane.rho, point.elapsed
+        self._error = move - (own.slope * elapsed - back * own.residual)
+        # The covariances of the move with the state before it, and the variance that they give it.
+        self._with_residual = elapsed * own.covariance - back * own.residual_variance
+        self._with_slope = elapsed * own.slope_variance - back * own.covariance
+        self._known = (elapsed * self._with_slope - back * self._with_residual).clamp(min=0)
+        self._drift = lane.level_drift * elapsed
+        self._rate = (lane.learning * own.jumps + lane.first_jumps) / (point.number + noise.rate_points)
+
+    def _student(self, square: Tensor) -> Tensor:
+        return self._noise.constant * (1 + square / self._noise.freedom) ** -(2**self._noise.squarings)
+
+    def _kalman(self, weight: Tensor, fresh: Tensor, total: Tensor) -> Hypotheses:
+        """`fresh` is the variance of the noise's innovation, and `total` that of the error."""
+        own, lane, point = self._own, self._lane, self._point
+        with_residual = lane.rho * self._with_residual + fresh
+        residual_gain, slope_gain = with_residual / total, self._with_slope / total
+        slope = own.slope + slope_gain * self._error
+        drift = lane.slope_drift + lane.slope_decay * slope.square() / (point.number + 3)
+        return Hypotheses(
+            weight,
+            lane.rho * own.residual + residual_gain * self._error,
+            slope,
+            (lane.rho**2 * own.residual_variance + fresh - residual_gain * with_residual).clamp(min=0),
+            lane.rho * own.covariance - residual_gain * self._with_slope,
+            (own.slope_variance - slope_gain * self._with_slope).clamp(min=0) + point.elapsed * drift,
+            own.jumps,
+        )
+
+    def staying(self) -> tuple[Hypotheses, Tensor]:
+        """With no jump; and the error's square, pulled in as the Student density does."""
+        variance = self._known + self._point.variance + self._drift
+        square = self._error.square() / variance
+        weight = self._own.weight * (1 - self._rate) * self._student(square) * variance.rsqrt()
+        widening = (self._noise.freedom + square) / (self._noise.freedom + 1)
+        fresh = widening.clamp(min=1) * self._point.variance
+        return self._kalman(weight, fresh, self._known + fresh + widening.clamp(min=1) * self._drift), square / widening
+
+    def jumping(self) -> Hypotheses:
+        """As far as the error looks like one of the wide jumps, the level follows it all the way."""
+        noise = self._noise
+        variance = self._known + self._point.variance + self._drift + self._lane.jump
+        square = self._error.square() / variance
+        wide = noise.wide_share * noise.wide_scale / math.pi / (noise.wide_scale**2 + square)
+        density = (1 - noise.wide_share) * self._student(square) + wide + _TINY
+        weight = self._own.weight * self._rate * density * variance.rsqrt()
+        after = self._kalman(weight, self._point.variance, variance * (1 + square.square() * wide / density))
+        return after._replace(slope_variance=after.slope_variance + self._lane.bend, jumps=after.jumps + 1)
+
+
+def start(lane: Dynamics, variance: Tensor) -> Bank:
+    """After the first point, which has this variance. Moves are in units of a first guess at white noise's SD."""
+    stationary = variance / (1 - lane.rho**2 + 0 * variance).clamp(min=0.01)
+    hypotheses = stationary.new_zeros((len(Hypotheses._fields), AGES, *stationary.shape))
+    oldest = Hypotheses(*hypotheses[:, -1])
+    oldest.weight.add_(1)
+    oldest.residual_variance.add_(stationary)
+    oldest.slope_variance.add_(lane.first_slope)
+    of_second_differences = (3 - lane.rho) / (1 + lane.rho) + lane.level_drift + lane.slope_drift / 2
+    return Bank(hypotheses, (of_second_differences / 3 + 0 * stationary).sqrt())
+
+
+def step(bank: Bank, lane: Dynamics, point: Point, noise: LineNoise, most_precision: Tensor) -> tuple[Bank, Tensor]:
+    """Take in one point, and give its log density."""
+    older = _grown_older(bank.hypotheses, point.number)[:, 1:]
+    move = (point.move * bank.precision).clamp(-_LARGEST_MOVE, _LARGEST_MOVE)
+    stayed, squares = _Update(Hypotheses(*older), lane, point, move, noise).staying()
+    jumped = _Update(Hypotheses(*_mixture(older)), lane, point, move, noise).jumping()
+    hypotheses = torch.cat([torch.stack(jumped), torch.stack(stayed)], dim=1)
+    total = hypotheses[0].sum(dim=0) + _TINY
+
+    # The scale follows the squared errors, of which a jump says nothing.
+    square = ((stayed.weight * squares).sum(dim=0) + jumped.weight[0]) / total
+    forgetting = 1 / min(point.number + noise.first_points, noise.memory)
+    shrink = (1 + noise.gain * forgetting * (square - 1)).rsqrt().minimum(most_precision / bank.precision)
+    hypotheses[0] /= total
+    hypotheses[1:3] *= shrink
+    return Bank(hypotheses, bank.precision * shrink), (total * bank.precision).log()
+
+
+def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
+    """`spread` is unused: torch spreads each operation itself."""
+    lane = Dynamics(*moves.dynamics.unbind(1))  # type: ignore[arg-type]
+    bank = start(lane, moves.points[:, 0, 2:])
+    evidence = torch.zeros_like(bank.precision)
+    for t in range(1, moves.points.shape[1]):
+        if t % _CHECK_EVERY == 0:
+            check()
+        move, elapsed, variance = moves.points[:, t].split(1, dim=-1)
+        bank, log_density = step(
+            bank, lane, Point(move, elapsed, variance, t), moves.noise, moves.most_precision[:, None]
+        )
+        evidence += torch.where(t < moves.length[:, None], log_density, 0)
+    return evidence
