@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from nose_torch._study.score import Score, score
     from nose_torch._study.simulate import Simulation, simulate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Dataset", "Result", "Score", "SeriesResult", "Simulation", "detect", "load", "read", "score", "simulate"]
 
 # Imported on first use, so that `--help` and reading a saved result do not wait for torch.
