@@ -15,7 +15,7 @@ from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import bounds_of
 
 _TALLEST_WAVE = 0.5  # in noise SDs. On a short chromosome, a real event would otherwise be its own yardstick.
-_TESTED_WIDTH = 16
+_TESTED_WIDTH, _FEWEST_WINDOWS = 16, 64
 _CLEAR_WAVES = 2.5  # nearly two standard errors
 _WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays
 
@@ -48,10 +48,10 @@ def _knows_waves(settings: Settings) -> bool:
 
 def _has_waves(waves: Yardstick, length: Tensor) -> Tensor:
     """(series, 1): whether narrow windows differ clearly more than white noise makes them. Wide ones are too few to
-    say, and real changes lie between many of them."""
+    say, and real changes lie between many of them. A short series cannot show that it has none."""
     width = (length // _WIDEST_SHARE).clamp(1, _TESTED_WIDTH).double()
     excess = waves.between(width, width).square() * width / 2 - 1
-    return excess > _CLEAR_WAVES * (width / length).sqrt()
+    return (excess > _CLEAR_WAVES * (width / length).sqrt()) | (length < _FEWEST_WINDOWS * _TESTED_WIDTH)
 
 
 def merges(settings: Settings) -> bool:

@@ -104,6 +104,10 @@ def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[
 
     evidence = log_evidence(points, rows.take(raw.clock, points.positions), least_scale, run)
     evidence += rows.total(log_jacobians[:, 1:], points.steps_real) - season.cost
+    if raw.packed.place_prior is not None:  # the filter has no prior by place, so steps get the most that it could give
+        evidence[:, Account.STEPS] += rows.largest(rows.take(raw.packed.place_prior, points.positions), points.real)[
+            :, 0
+        ].clamp(min=0)
     found = fetch(torch.cat([evidence, points.length.to(evidence.dtype)], dim=1), Wait.VERDICTS)
     return np.nan_to_num(found[:, :-1], nan=-np.inf), found[:, -1]
 
@@ -167,6 +171,25 @@ def _lines_at_a_distance(
     return open_ & (scores.argmax(axis=1) == Account.LINE)
 
 
+def _against_seasons(
+    raw: Raw, may_curve: np.ndarray, seasonal: list[View], rivals: list[View], settings: Settings, run: RunLines
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each series, the seasonal view that beats its rival without a season, or -1; and that view's account."""
+    table = np.stack([_scores(raw, may_curve, view, settings, run) for view in seasonal + rivals])
+    view, account = _best(table, settings)
+    has_a_season = np.any([own.members for own in seasonal], axis=0)
+    return np.where(has_a_season & (view < len(seasonal)), view, -1), account
+
+
+def _choices(views: list[View], best_view: np.ndarray, best_account: np.ndarray) -> list[Choice]:
+    choices = []
+    for number, account in np.unique(np.stack([best_view, best_account], axis=1), axis=0).tolist():
+        view, members = views[number], (best_view == number) & (best_account == account)
+        season = view.season and view.season.where(members[view.members])
+        choices.append(Choice(Account(account), View(members, season, view.multiplies, view.logs)))
+    return choices
+
+
 def choose(group: Group, run: RunLines) -> list[Choice]:
     """Each of the group's series is in one of the choices."""
     settings, allowed = group.settings, _allowed(group.settings)
@@ -180,36 +203,25 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     positive = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0] > 0, Wait.GROUPS)
     positive &= settings.model == "mean" and len(allowed) > 1
 
-    plain = [View(everyone), *[View(positive, logs=True)] * bool(positive.any())]
-
-    # Wild points are left out, but not from the comparison with a season: its peaks may look like them.
-    flat, wild = _in_flat_runs(raw.points), rows.take(group.prepared.wild, raw.points.positions) != 0
+    flat = _in_flat_runs(raw.points)
+    wild = rows.take(group.prepared.wild, raw.points.positions) != 0
     tame = raw.replace(points=raw.points.only(~flat & ~wild))
+    plain = [View(everyone), View(positive, logs=True)]
     table = np.stack([_scores(tame, may_curve, view, settings, run) for view in plain])
-    best_view, best_account = _best(table, settings)
-    best_account[_lines_at_a_distance(tame, may_curve, table, settings, run)] = Account.LINE
+    view, account = _best(table, settings)
+    account[_lines_at_a_distance(tame, may_curve, table, settings, run)] = Account.LINE
 
     searched = everyone & bool(settings.period)
     if settings.period is None:
-        searched = may_curve & _may_have_a_season(raw, best_account)
+        searched = may_curve & _may_have_a_season(raw, account)
     seasonal = list(_seasonal_views(raw, searched, positive, settings)) if searched.any() else []
-    if seasonal:
-        has = np.any([view.members for view in seasonal], axis=0)
-        # A given season is not in doubt.
-        rivals = (
-            []
-            if settings.period
-            else [View(has & (best_view == number), logs=view.logs) for number, view in enumerate(plain)]
-        )
-        whole = raw.replace(points=raw.points.only(~flat))
-        table = np.stack([_scores(whole, may_curve, view, settings, run) for view in seasonal + rivals])
-        view, account = _best(table, settings)
-        wins = has & (view < len(seasonal))
-        best_view, best_account = np.where(wins, len(plain) + view, best_view), np.where(wins, account, best_account)
+    if not seasonal:
+        return _choices(plain, view, account)
 
-    choices = []
-    for number, account in np.unique(np.stack([best_view, best_account], axis=1), axis=0).tolist():
-        view, members = (plain + seasonal)[number], (best_view == number) & (best_account == account)
-        season = view.season and view.season.where(members[view.members])
-        choices.append(Choice(Account(account), View(members, season, view.multiplies, view.logs)))
-    return choices
+    # A given season is not in doubt, so it has no rival. Wild points stay in: a season's peaks may look like them.
+    doubted = np.any([own.members for own in seasonal], axis=0) & (settings.period is None)
+    rivals = [View(doubted & (view == number), logs=own.logs) for number, own in enumerate(plain)]
+    whole = raw.replace(points=raw.points.only(~flat))
+    season, its_account = _against_seasons(whole, may_curve, seasonal, rivals, settings, run)
+    view = np.where(season >= 0, len(plain) + season, view)
+    return _choices(plain + seasonal, view, np.where(season >= 0, its_account, account))
