@@ -112,12 +112,28 @@ def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[
     return np.nan_to_num(found[:, :-1], nan=-np.inf), found[:, -1]
 
 
+def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
+    """(series,): whether it climbs or falls by more in a whole cycle than it swings within one."""
+    index = rows.indices(points.values)
+
+    def moves_over(cycles: float) -> tuple[Tensor, Tensor]:
+        later = index + (cycles * period[:, None]).clamp(1, points.values.shape[1]).round().long()
+        return rows.take(points.values, later) - points.values, later < points.length
+
+    half, real = moves_over(0.5)
+    swing = rows.mean((half - rows.mean(half, real)).square(), real).sqrt()
+    return (rows.median(*moves_over(1)).abs() > swing)[:, 0]
+
+
 def _may_have_a_season(raw: Raw, account: np.ndarray) -> np.ndarray:
-    """A line may hide a faint one. Steps and walks need it to stand out in the spectrum, and steps need it to be quick:
-    a slow cycle of plain steps is a season only to a user who says so."""
-    period = fetch(plainest_period(raw.moves()), Wait.GROUPS)
-    longest = np.where(account == Account.STEPS, _SHORTEST_STEP_CYCLE, np.inf)
-    return (account == Account.LINE) | (period < longest)
+    """A line may hide a faint one. Steps and walks need it to stand out in the spectrum. Steps also need it to be
+    quick, and to come back: a slow cycle of steps, or an even staircase, is a season only to a user who says so."""
+    periods = plainest_period(raw.moves())
+    period = fetch(periods, Wait.GROUPS)
+    of_steps = (account == Account.STEPS) & (period < _SHORTEST_STEP_CYCLE)
+    if of_steps.any():
+        of_steps &= ~fetch(_is_a_staircase(raw.points, periods), Wait.GROUPS)
+    return of_steps | (account == Account.LINE) | ((account == Account.WALK) & (period < np.inf))
 
 
 def _seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> Iterator[View]:

@@ -205,12 +205,13 @@ def find_season(
 
 
 def plainest_period(moves: Moves) -> Tensor:
-    """(series,): that of the tallest line in the spectrum, or infinity if none stands out plainly. This is far quicker
-    than finding the season."""
-    periods = moves.values.new_empty(len(moves.values))
+    """(series,): the fundamental period of the tallest line in the spectrum, or infinity if none stands out plainly.
+    This is far quicker than finding the season."""
+    periods = moves.values.new_full((len(moves.values),), torch.inf)
     for wanted, size in moves.by_size():
         spectrum = Spectrum(moves.where(wanted), size, 2)
         frequency, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent)
         index = torch.as_tensor(np.flatnonzero(wanted), device=moves.device)
-        periods[index] = torch.where(stands_out, 1 / frequency, torch.inf)[:, 0]
+        if any_left(stands_out):
+            periods[index] = torch.where(stands_out, 1 / _fundamental(spectrum, frequency), torch.inf)[:, 0]
     return periods

@@ -147,3 +147,17 @@ def test_trend_says_when_it_takes_corners_for_a_season(random):
     found = detect(y, "trend")
     assert set(found.status) == {"season taken out"} and found.to_frame().empty
     assert score(detect(y, "trend", period=False).change_points, range(25, 300, 25), 300, window=3).f1 > 0.95
+
+
+@pytest.mark.parametrize(("height", "width"), [(5, 25), (20, 10)])
+def test_an_even_staircase_is_no_line_with_a_season(height, width, random):
+    result = detect(random.normal(np.repeat(height * np.arange(10), width)))
+    assert list(result.status) == ["ok"]
+    assert np.allclose(result.change_points[0], width * np.arange(1, 10), atol=1)
+
+
+def test_a_slow_beat_of_spikes_is_no_season(random):
+    y = random.normal(size=600)
+    y[50::50] += 10
+    y[51::50] += 10
+    assert len(detect(y).change_points[0]) == 22

@@ -59,3 +59,9 @@ def test_from_a_files_columns(model, flag, random, tmp_path):
     assert main([str(tmp_path / "a.csv"), "--model", model, flag, "visits", "--out", str(tmp_path), "--save"]) == 0
     result = nose_torch.load(tmp_path / "result.npz")
     assert (result.names, result.change_points[0].tolist()) == (["sales"], [70])
+
+
+def test_one_step_among_few_counts_is_no_dispersion():
+    result = detect([1, 2, 5000, 5001], "poisson")
+    assert list(result.change_points[0]) == [2]
+    assert result.summary().dispersion[0] == 1

@@ -126,7 +126,9 @@ def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
     real = points.steps_real & (variance > 0)
     if settings.model == "binomial":
         real, ratios = real & (together > 2), ratios * (1 - 1 / together)
-    ratios = ratios.minimum(12 * rows.quantile(ratios, real, 0.7).clamp(min=1))  # a real step is no dispersion
+    # A real step is no dispersion. The quantile is not interpolated, since among few pairs that would reach the step's.
+    usual = rows.take(rows.ordered(ratios, real), (rows.count(real) - 1) * 7 // 10)
+    ratios = ratios.minimum(12 * usual.clamp(min=1))
     estimate = rows.mean(ratios, real)
     return torch.where(estimate > 1 + _CLEAR * (3 / rows.count(real).to(estimate.dtype)).sqrt(), estimate, 1)
 
