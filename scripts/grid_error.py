@@ -1,4 +1,4 @@
-"""How far the path filter's usual grid is from one with eight times the cells.
+"""How far the path filter's usual grid is from one with four times the cells.
 
 python scripts/grid_error.py [DATA_FOLDER]
 
@@ -7,6 +7,7 @@ jump. A second set of its paths shows how much of each difference is Monte Carlo
 """
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import step_batch, with_room_for
 from nose_torch._sample.starts import Starter
 
-SERIES, WALKS, STRETCH = 8, 2000, 15
+SERIES, WALKS, STRETCH = 4, 500, 15
 CPU = torch.device("cpu")
 
 
@@ -58,7 +59,7 @@ def row(name: str, y: Any, model: str = "mean", x: Any = None) -> list[str]:
     intercept = state.nuisance[..., INTERCEPT]
 
     usual = worker("fused").filter_paths(batch, make_grid(batch, intercept), lanes, WALKS)
-    fine = worker("torch").filter_paths(batch, make_grid(batch, intercept, 8 * CELLS), lanes, 2 * WALKS)
+    fine = worker("torch").filter_paths(batch, make_grid(batch, intercept, 4 * CELLS), lanes, 2 * WALKS)
     halves = [fine.replace(starts=fine.starts[:, :, half::2], levels=fine.levels[:, :, half::2]) for half in (0, 1)]
     own, exact, again = (expected_jumps(batch, lanes, walks) for walks in (usual, *halves))
 
@@ -69,13 +70,17 @@ def row(name: str, y: Any, model: str = "mean", x: Any = None) -> list[str]:
     return [name, *(f"{figure:.2f}" for figure in figures)]
 
 
-def main() -> None:
-    made = {name: nose_torch.simulate(name, SERIES) for name in ("S.1", "S.3", "S.4", "S.6")}
-    table = [row(f"{name}, `{own.model}`", own.y, own.model, own.x) for name, own in made.items()]
+def table() -> Iterator[list[str]]:
+    for name in ("S.1", "S.3", "S.4", "S.6"):
+        made = nose_torch.simulate(name, SERIES)
+        yield row(f"{name}, `{made.model}`", made.y, made.model, made.x)
     if len(sys.argv) > 1:
-        table.append(row("ACGH, `mean`", pd.read_csv(Path(sys.argv[1]) / "acgh.csv").to_numpy().T[:SERIES].copy()))
+        yield row("ACGH, `mean`", pd.read_csv(Path(sys.argv[1]) / "acgh.csv").to_numpy().T[:SERIES].copy())
+
+
+def main() -> None:
     header = ["series", "log evidence, mean error", "largest", "count", "its error", "by chance"]
-    print_table([*header, f"worst stretch of {STRETCH} points", "by chance"], table)
+    print_table([*header, f"worst stretch of {STRETCH} points", "by chance"], table())
 
 
 if __name__ == "__main__":
