@@ -30,7 +30,9 @@ def _climbs_to_the_next(changes: Changes, prepared: Prepared, noise: Noise) -> T
     values, roots = (rows.take(own, points.flatten(1)).view(points.shape) for own in prepared.unweighted())
     weights = roots.square() * (points < end[..., None])
     times = points - (weights * points).sum(dim=-1, keepdim=True) / weights.sum(dim=-1, keepdim=True)
-    slope = (heights + rows.after(heights)) / (2 * (end - start))
+    # A sure change whose interval is several points wide may itself be a few steps, which makes the climb longer.
+    beyond = (start - changes.lower).clamp(max=1) + rows.after(changes.upper - start).clamp(max=1)
+    slope = (heights + rows.after(heights)) / (2 * (end - start) + beyond)
     gain = slope * (weights * times * (values - slope[..., None] * times / 2)).sum(dim=-1)
     return close & (gain / over_draws(noise.sigma.square()) > _PLATEAU_ODDS)
 

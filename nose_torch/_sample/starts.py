@@ -18,8 +18,9 @@ from nose_torch._filter.grid import make_grid
 from nose_torch._filter.paths import in_order, local_rate, resampled
 from nose_torch._filter.tensors import Grid, Lanes, Paths
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.batch import INTERCEPT, SIGMA, TAIL, StepBatch
+from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, StepBatch
 from nose_torch._prepare.prepared import Family
+from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import learns_its_slab, streams, with_room_for, with_slots
@@ -31,6 +32,8 @@ WARM_UP_SWEEPS = 2 * _SWEEPS_PER_TURN
 _WALKS_PER_PATH = 1.5  # to resample from
 _GUIDES = 8
 _FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
+_LARGEST_MOVE = 3.0  # robust SDs: a larger one may be a jump
+_LEAST_GUESS = 0.8  # of rho. The turns climb to a lower one by themselves, and a guess that is too high hides steps.
 _PILOT_SEED = 0  # the slab's scale is a part of the prior, so the user's seed must not move it
 _PILOT_SEGMENT = 200  # points: sets the first rate of jumps
 _PILOT_TAIL = 1  # Student, where there is a choice: outliers must not pass for jumps before the noise is known
@@ -52,6 +55,16 @@ def _fingerprints(batch: StepBatch) -> Tensor:
     values = first[..., 0] / first[..., 2]
     rises = values.diff() > _TIE * (values[:, 1:].abs() + 1)
     return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
+
+
+def _guessed_correlation(batch: StepBatch) -> Tensor:
+    """(series, 1), on the prior's grid. Under AR(1) noise, successive moves have the correlation (rho - 1) / 2."""
+    moves = batch.data[:, :, 0, 0].diff()
+    real = rows.indices(moves) < batch.length[:, None] - 1
+    moves = torch.where(real & (moves.abs() <= _LARGEST_MOVE * robust_sd(moves, real)), moves, 0)
+    rho = 1 + 2 * rows.total(moves * rows.before(moves)) / rows.total(moves.square())
+    options = batch.shared.correlations[:, 0]
+    return options[(options - torch.where(rho > _LEAST_GUESS, rho, 0)).abs().argmin(dim=1, keepdim=True)]
 
 
 class Starter:
@@ -102,6 +115,10 @@ class Starter:
         nuisance = batch.data.new_zeros((len(batch.data), 1, 4))
         nuisance[..., SIGMA] = 1
         nuisance[..., TAIL] = min(_PILOT_TAIL, len(batch.shared.tails) - 1)
+        if self.settings.model == "mean" and self.settings.noise == "correlated":
+            # No account of a walk is on offer here, and as independent noise a walk would start as a staircase.
+            nuisance[..., RHO] = _guessed_correlation(batch)
+            nuisance[..., SIGMA] = (1 + nuisance[..., RHO]).sqrt()
         lanes = self._lanes(nuisance, batch.length[:, None] // _PILOT_SEGMENT, _PILOT_SEED, 0)
         paths, intercepts = self._paths(lanes, _GUIDES, is_pilot=True)
 

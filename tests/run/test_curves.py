@@ -161,3 +161,8 @@ def test_a_slow_beat_of_spikes_is_no_season(random):
     y[50::50] += 10
     y[51::50] += 10
     assert len(detect(y).change_points[0]) == 22
+
+
+def test_a_walk_under_correlated_noise_is_no_staircase(random):
+    result = detect(random.normal(size=(50, 300)).cumsum(axis=1) + 40 * (T >= 150), noise="correlated")
+    assert sum(found.tolist() == [150] for found in result.change_points) >= 40

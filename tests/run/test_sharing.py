@@ -38,7 +38,7 @@ def test_quiet_series_stay_quiet_and_a_lone_change_is_found(random):
 
 def test_series_are_matched_by_time_through_gaps_and_ragged_ends(random):
     series = []
-    for y in cohort(random):
+    for y in cohort(random, 160):
         own = pd.Series(y, 1000 + T).iloc[random.integers(40) : 240 - random.integers(40)]
         series.append(own.mask(random.random(len(own)) < 0.05).drop(own.index[5:15]))
     with pytest.warns(UserWarning, match="1 empty"):

@@ -28,8 +28,8 @@ WEIGHTS = [1, 0.4, 2, 1, 0.6, 1.5, 1, 1]
 PLACE_PRIOR, REACH = [0, 0.5, -1, 1, 0, -0.5, 0, 0], 4
 # account, noise, and spacing, gap and edge
 CASES = {
-    "white": (Account.BENDS, "gaussian", (1, 1, 2)),
-    "correlated and spaced": (Account.BENDS, "correlated", (2, 3, 1)),
+    "white": (Account.LINE, "gaussian", (1, 1, 2)),
+    "correlated and spaced": (Account.LINE, "correlated", (2, 3, 1)),
     "no bends": (Account.STEPS, "correlated", (1, 1, 1)),
 }
 
