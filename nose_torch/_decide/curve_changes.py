@@ -69,7 +69,7 @@ class Curves:
         can be beyond doubt and still be smaller than they are."""
         prepared = self.prepared
         moves = (prepared.unweighted()[0] + prepared.drift * prepared.clock).diff()
-        carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1)
+        carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1).square()
         at_changes = columns.covered(
             dataclasses.replace(found, first=found.lower - 1, last=found.upper + 1), prepared.clock.shape[1]
         )

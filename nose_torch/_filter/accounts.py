@@ -32,6 +32,7 @@ _LOG_ODDS = -20.0
 _SEASON_ODDS = -10.0  # besides the cost of its terms
 _SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
 _FLAT_LEAD = 5.0  # about the most by which steps lead a line on a flat piece
+_CLEAR_LINE = 10.0
 _FEWEST_POINTS = 12  # a shorter series is steps
 _LEAST_COUNT_NOISE = 0.7  # of that of plain counts
 _COUNT_REACH = 10  # points either side, whose mean stands for a count's rate
@@ -176,14 +177,16 @@ def _best(table: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray
 def _lines_at_a_distance(
     raw: Raw, may_curve: np.ndarray, table: np.ndarray, settings: Settings, run: RunLines
 ) -> np.ndarray:
-    """A mask of the long series that are a line, though too gentle a one for their pieces to show it. Where the pieces
-    hardly prefer steps, the means of blocks decide."""
+    """A mask of the long series whose pieces prefer steps, and whose block means are a line. The line may be too gentle
+    for a piece to show it, or the noise may have a grain that tiny jumps imitate. The more the pieces prefer steps, the
+    clearer the line has to be, up to a limit."""
     pieces = -(-fetch(raw.points.length[:, 0] - 1, Wait.GROUPS) // PIECE)
     steps, line = table.max(axis=0)[:, [Account.STEPS, Account.LINE]].T
-    open_ = may_curve & (pieces > 1) & (steps > line) & (steps < line + _FLAT_LEAD * pieces)
+    open_ = may_curve & (pieces > 1) & (steps > line)
     if not open_.any():
         return open_
     scores = _scores(raw.replace(points=raw.points.in_blocks(PIECE // 4)), may_curve, View(open_), settings, run)
+    scores[open_, Account.LINE] -= (steps[open_] - line[open_] - _FLAT_LEAD * pieces[open_]).clip(0, _CLEAR_LINE)
     return open_ & (scores.argmax(axis=1) == Account.LINE)
 
 

@@ -18,6 +18,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import PerSeries
 from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import guessed_correlation
 
 
 class Account(enum.IntEnum):
@@ -45,25 +46,29 @@ class Dynamics(NamedTuple):
 # A line seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
 _LINE = Dynamics(jump=16, first_jumps=0.3, learning=0)
 _DECAY = _LINE._replace(first_slope=1e6, slope_decay=1, jump=30, bend=0.01)
+# Its rho is raised to the series' own. Otherwise steps would win on a line's correlated noise, and not on its shape.
+_CORRELATED_LINE = _DECAY._replace(rho=0.3, slope_drift=100)
 # In the lanes of a line, the slope's two variances are for a whole piece: its length is the step of time.
 LANES = (
     (Account.STEPS, Dynamics(jump=2, first_jumps=1.5)),
     (Account.STEPS, Dynamics(jump=16, first_jumps=0.3, learning=0)),
     (Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1)),
-    (Account.STEPS, Dynamics(rho=0.4, jump=16, first_jumps=0.5)),
+    (Account.STEPS, Dynamics(rho=0.45, jump=10, first_jumps=0.8)),
     (Account.STEPS, Dynamics(rho=0.6, jump=30, first_jumps=0.3)),
     (Account.LINE, _LINE._replace(first_slope=25)),
     (Account.LINE, _LINE._replace(first_slope=400, slope_drift=300)),
     (Account.LINE, _LINE._replace(first_slope=4e4, slope_drift=3e4)),
     (Account.LINE, _LINE._replace(first_slope=1e5, slope_drift=3e6, jump=100)),
     (Account.LINE, _DECAY._replace(first_slope=1e5, slope_drift=1)),
-    (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=100)),
+    (Account.LINE, _CORRELATED_LINE),
     (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
     (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.95, first_slope=0.01, jump=100, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1, jump=3000, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
 )
+_ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))
+_DOUBT, _MOST_RHO = 2.0, 0.7  # the guess at rho is lowered by so many over the root of the length; and capped
 PIECE = 4096  # moves. A longer series is filtered in pieces side by side.
 _FIRST_POINTS = 40  # that give the first guess at the noise's scale
 _MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # in size, of standard white noise
@@ -109,11 +114,13 @@ class LineFilter(Protocol):
         """(series, lane): the log density of the moves. `check` is called often, and raises to stop."""
 
 
-def _dynamics(length: Tensor) -> Tensor:
+def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
     table = length.new_tensor([dynamics for _, dynamics in LANES]).T.repeat(len(length), 1, 1)
     is_line = length.new_tensor([account is Account.LINE for account, _ in LANES])
     table[:, Dynamics._fields.index("slope_drift")] /= length ** (3 * is_line)
     table[:, Dynamics._fields.index("first_slope")] /= length ** (2 * is_line)
+    least_rho = (rho - _DOUBT * length.rsqrt()).clamp(max=_MOST_RHO)
+    table[:, Dynamics._fields.index("rho"), _ADAPTED_LANE, None].clamp_(min=least_rho)
     return table
 
 
@@ -159,7 +166,7 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: Callab
         torch.stack([pad(differences / scale, (1, 0)), pad(elapsed, (1, 0)), variances], dim=-1),
         length[:, 0].int(),
         (scale / least_scale).clamp(max=1 / _LEAST_SCALE)[:, 0],
-        _dynamics(length.to(clock.dtype)),
+        _dynamics(length.to(clock.dtype), guessed_correlation(differences, real)),
         LineNoise(),
     )
     by_lane = run(moves) - (length - 1) * scale.log()

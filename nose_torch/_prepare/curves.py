@@ -11,6 +11,7 @@ from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
+from nose_torch._prepare.bursts import without_bursts
 from nose_torch._prepare.models.counts import variance_of
 from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
@@ -20,6 +21,7 @@ from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
 from nose_torch._prepare.spectrum import Moves
 
+_WIGGLES = (4, 12)  # points, in the windows at which a line's noise is measured
 _FINEST_NOISE = 1e-4  # of the range
 _MOST_FILLED = 1.15  # times the rows: under the 7/6 of a week without Sundays
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
@@ -143,7 +145,14 @@ def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> 
     return points, scale, flat, hides
 
 
-def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings) -> PreparedCurve:
+def _weighed_for_a_line(points: Points, scale: Tensor, settings: Settings) -> Points:
+    """What a line cannot follow counts as noise, or it would be told as jumps. A walk follows all of it."""
+    for window in _WIGGLES if settings.noise == "auto" else ():
+        points = points.replace(weights=points.weights * noise.weights_by_wiggles(points, window))
+    return points.replace(weights=1 / (1 / points.weights + (noise.between_bends(points, scale) / scale).square()))
+
+
+def prepare_curve(raw: Raw, season: Season, multiplies: bool, is_line: bool, settings: Settings) -> PreparedCurve:
     points, zero = raw.points, torch.zeros_like(season.values)
     shift, factor = (zero, season.values.exp()) if multiplies else (season.values, zero + 1)
     own_factor = rows.take(factor, points.positions)
@@ -152,12 +161,14 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
         points = _with_count_weights(points, points.values * points.exposure, own_factor, settings)
     values = (points.values - rows.take(shift, points.positions)) / own_factor
     centre = rows.median(values, points.real)
-    points = points.replace(values=values - centre)
+    points = without_bursts(points.replace(values=values - centre), settings)
     floor = (_FINEST_NOISE * noise.level_range(points)).maximum(
         1e-12 * rows.largest(raw.points.values.abs(), points.real)
     )
     floor = floor / points.length.to(floor.dtype).sqrt()
     points, scale, flat, hides = _tamed(points, raw.clock, floor, settings)
+    if is_line:
+        points = _weighed_for_a_line(points, scale, settings)
 
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last

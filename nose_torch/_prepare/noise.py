@@ -1,5 +1,7 @@
 """The size of the noise around a mean, and weights for where it is louder or quieter."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -8,12 +10,15 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._prepare.points import Points
+from nose_torch._prepare.prepared import BEND_GAP
 from nose_torch._prepare.robust import robust_sd, running_medians
 
 _FLAT_RUN = 8
 _FOLLOWS_THE_LEVEL = 4.0  # z-score
 _QUIETEST = 0.03  # of the usual SD
 _FITTING_STEPS = 8
+_SHARP_TURN = 4.0  # noise SDs
+_STRETCH = 15  # windows either side, over which loudness is measured
 # Of how far a Gaussian point is from the median of it and its neighbours, with the largest twentieth pulled in.
 _GAUSSIAN_LEAP, _LEAP_SHARE = 0.78, 0.95
 _TWO_MODES = 1.45  # times that
@@ -103,19 +108,49 @@ def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> T
     return variance.clamp(min=_QUIETEST**2)
 
 
-def weights_by_stretch(steps: Tensor, real: Tensor, reach: int = 15) -> Tensor:
-    """From steps in noise SDs: weights of the points that are below 1 where the noise is louder than usual. All are 1
-    unless it varies by clearly more than chance.
+def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
+    """From steps in noise SDs, between the means of windows: weights of the points that are below 1 where the noise is
+    louder than usual. All are 1 unless it varies by clearly more than chance.
 
     Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
     """
+    reach = _STRETCH * window
     sizes, points = torch.where(real, steps.abs(), 0), rows.window_sums(real, reach, reach).clamp(min=1)
     # Sizes are capped by their neighbours', so that a jump or an outlier is not taken for loud noise.
     for _ in range(3):
         sizes = sizes.minimum(3 * (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.8))
     logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.3).log()
-    chance = 0.9 / (2 * reach + 1)  # the variance of the logs under steady Gaussian noise
+    chance = 0.9 / (2 * _STRETCH + 1)  # the variance of the logs under steady Gaussian noise
     variance = rows.mean((logs - rows.mean(logs, real)).square(), real)
     trust = (1 - 2.5 * chance / variance.clamp(min=1e-12)).clamp(min=0)
-    excess = pad((logs - rows.median(logs, real)).clamp(min=0) * real, (1, 1))
+    excess = pad((logs - rows.median(logs, real)).clamp(min=0) * (real | (window > 1)), (1, 1))
     return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()
+
+
+def weights_by_wiggles(points: Points, window: int) -> Tensor:
+    """The same for noise whose slow part is louder in places, which the moves from point to point do not show. It is
+    measured by third differences of the means of windows, to which a slope or an even curve adds nothing."""
+    sums, index = rows.prefix_sums(points.values), rows.indices(points.steps_real) + 1
+    bounds = [index + shift * window for shift in range(-2, 3)]
+    wiggles = torch.stack([rows.take(sums, bound) for bound in bounds]).diff(n=4, dim=0)[0]
+    wiggles = wiggles * points.weights[:, 1:].sqrt()
+    inside = (bounds[0] >= 0) & (bounds[-1] <= points.length)
+    return weights_by_stretch((wiggles / robust_sd(wiggles, inside)).nan_to_num(0, 0, 0), inside, window)
+
+
+def between_bends(points: Points, scale: Tensor) -> Tensor:
+    """(series, point): about how far the series strays from a line whose bends keep their distance, as a steep start
+    does. That is where it turns the same way three times running, by more than noise would. A jump turns both ways, and
+    a corner only once."""
+    half = BEND_GAP // 2
+
+    def around(values: Tensor, margin: int) -> list[Tensor]:
+        middle = rows.indices(values).clamp(min=margin).minimum(points.length - 1 - margin)
+        return [rows.take(values, middle + shift) for shift in (-half, 0, half)]
+
+    before, own, after = around(points.values, half)
+    turns, roots = before - 2 * own + after, points.weights.sqrt()
+    before, own, after = around(turns, 2 * half)
+    lasting = own.clamp(before.minimum(after), before.maximum(after)).abs()
+    chance = (_SHARP_TURN * scale).maximum(_SHARP_TURN * robust_sd(turns * roots, points.real) / math.sqrt(2))
+    return (lasting - chance / roots).clamp(min=0) / 2

@@ -14,6 +14,7 @@ from nose_torch._prepare.points import Points
 
 _LARGEST = 1e9
 LONGEST_DISTANCE = 15
+BEND_GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
 
 
 class Family(enum.IntEnum):

@@ -5,13 +5,26 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
+_WIDE_HALF = 13
+_LARGEST_MOVE = 3.0  # robust SDs: a larger one may be a jump
+
+
+def _mirrored(values: Tensor, length: Tensor, margin: int) -> Tensor:
+    index = torch.arange(-margin, values.shape[1] + margin, device=values.device).abs()
+    return rows.take(values, index.minimum((2 * (length - 1) - index).abs()).minimum(length - 1))
+
+
+def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
+    """Over 27 points that are `stride` apart, mirrored at the ends."""
+    reach = _WIDE_HALF * stride
+    windows = _mirrored(values, length, reach).unfold(1, 2 * reach + 1, 1)[..., ::stride]
+    return rows.ordered(windows)[..., _WIDE_HALF].clone()
 
 
 def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Tensor, Tensor]:
     """Over 3 and over 5 points that are `stride` apart, mirrored at the ends."""
-    width, index = values.shape[1], torch.arange(-2 * stride, values.shape[1] + 2 * stride, device=values.device).abs()
-    padded = rows.take(values, index.minimum((2 * (length - 1) - index).abs()).minimum(length - 1))
+    width, padded = values.shape[1], _mirrored(values, length, 2 * stride)
     far_left, left, right, far_right = (padded[:, shift * stride :][:, :width] for shift in (0, 1, 3, 4))
     low = torch.maximum(far_left.minimum(left), right.minimum(far_right))
     high = torch.minimum(far_left.maximum(left), right.maximum(far_right))
@@ -31,10 +44,17 @@ def robust_sd(centred: Tensor, real: Tensor) -> Tensor:
     moving = real & (sizes > 0)
     typical = rows.median(sizes, moving)
     sparse = rows.mean((sizes / typical).clamp(max=4).square(), real).sqrt().nan_to_num()
-    return typical * torch.where(10 * rows.count(moving) > 9 * rows.count(real), _MAD_TO_SD, sparse)
+    return typical * torch.where(10 * rows.count(moving) > 9 * rows.count(real), MAD_TO_SD, sparse)
 
 
 def lag_correlation(residuals: Tensor) -> Tensor:
     """Of residuals that are 0 where padded; from 0 to just under 1."""
     cross = rows.total(residuals[:, 1:] * residuals[:, :-1])
     return (cross / rows.total(residuals.square()).clamp(min=1e-300)).clamp(0, 0.998)
+
+
+def guessed_correlation(moves: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): rho, were the noise AR(1). Successive moves then have the correlation (rho - 1) / 2."""
+    moves = moves - rows.median(moves, real)
+    moves = torch.where(real & (moves.abs() <= _LARGEST_MOVE * robust_sd(moves, real)), moves, 0)
+    return 1 + 2 * rows.total(moves * rows.before(moves)) / rows.total(moves.square()).clamp(min=1e-300)

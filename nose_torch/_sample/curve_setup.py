@@ -17,7 +17,7 @@ from nose_torch._prepare import curve_starts, priors
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.prepared import limit_for, spacing_and_edge, usual_distance
+from nose_torch._prepare.prepared import BEND_GAP, limit_for, spacing_and_edge, usual_distance
 from nose_torch._prepare.robust import robust_sd, running_medians
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.setup import common_batch, tilted, with_slots
@@ -30,7 +30,6 @@ _SMALLEST_BEND = 4.0  # over the whole series
 _LARGEST_BEND = 0.5  # a point; or up to the steepest slope of the series
 _ONE_MORE_BEND = 0.4  # the prior of each count of bends, over that of one fewer. Tiny bends cost no likelihood.
 _BOTH = 0.3  # the probability that a jump is a bend as well
-_GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
 _SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
 _PLAIN_MOVE = 10.0  # added to the log prior of a jump where a lasting move is beyond the tail of all the others
 _SPARE_BENDS = 24
@@ -84,7 +83,7 @@ def set_up_curves(
         response = response + (prepared.drift * prepared.clock)[..., None] * root
         prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
     spacing, edge = spacing_and_edge(length, settings)
-    gap = usual_distance(length).clamp(max=_GAP)
+    gap = usual_distance(length).clamp(max=BEND_GAP)
     jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WALK)
     jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
     bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.LINE else jumps[:, :0]

@@ -37,7 +37,8 @@ def _steps(group: Group, worker: Worker, weight: float) -> StepRun:
 def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> CurveRun:
     settings, view = group.settings, choice.view
     raw = Raw.of(group.packed, group.prepared.row)
-    prepared = prepare_curve(raw, view.season or raw.no_season(), view.multiplies and not view.logs, settings)
+    season, multiplies = view.season or raw.no_season(), view.multiplies and not view.logs
+    prepared = prepare_curve(raw, season, multiplies, choice.account is Account.LINE, settings)
     run = CurveRun.warmed_up(*set_up_curves(prepared, choice.account, settings), settings, worker)
     return without_laggards(run).drawn(settings.draws, worker, weight)
 

@@ -20,7 +20,7 @@ from nose_torch._filter.tensors import Grid, Lanes, Paths
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, StepBatch
 from nose_torch._prepare.prepared import Family
-from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.robust import guessed_correlation
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import learns_its_slab, streams, with_room_for, with_slots
@@ -32,7 +32,6 @@ WARM_UP_SWEEPS = 2 * _SWEEPS_PER_TURN
 _WALKS_PER_PATH = 1.5  # to resample from
 _GUIDES = 8
 _FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
-_LARGEST_MOVE = 3.0  # robust SDs: a larger one may be a jump
 _LEAST_GUESS = 0.8  # of rho. The turns climb to a lower one by themselves, and a guess that is too high hides steps.
 _PILOT_SEED = 0  # the slab's scale is a part of the prior, so the user's seed must not move it
 _PILOT_SEGMENT = 200  # points: sets the first rate of jumps
@@ -57,12 +56,10 @@ def _fingerprints(batch: StepBatch) -> Tensor:
     return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
 
 
-def _guessed_correlation(batch: StepBatch) -> Tensor:
-    """(series, 1), on the prior's grid. Under AR(1) noise, successive moves have the correlation (rho - 1) / 2."""
+def _first_correlation(batch: StepBatch) -> Tensor:
+    """(series, 1), on the prior's grid."""
     moves = batch.data[:, :, 0, 0].diff()
-    real = rows.indices(moves) < batch.length[:, None] - 1
-    moves = torch.where(real & (moves.abs() <= _LARGEST_MOVE * robust_sd(moves, real)), moves, 0)
-    rho = 1 + 2 * rows.total(moves * rows.before(moves)) / rows.total(moves.square())
+    rho = guessed_correlation(moves, rows.indices(moves) < batch.length[:, None] - 1)
     options = batch.shared.correlations[:, 0]
     return options[(options - torch.where(rho > _LEAST_GUESS, rho, 0)).abs().argmin(dim=1, keepdim=True)]
 
@@ -117,7 +114,7 @@ class Starter:
         nuisance[..., TAIL] = min(_PILOT_TAIL, len(batch.shared.tails) - 1)
         if self.settings.model == "mean" and self.settings.noise == "correlated":
             # No account of a walk is on offer here, and as independent noise a walk would start as a staircase.
-            nuisance[..., RHO] = _guessed_correlation(batch)
+            nuisance[..., RHO] = _first_correlation(batch)
             nuisance[..., SIGMA] = (1 + nuisance[..., RHO]).sqrt()
         lanes = self._lanes(nuisance, batch.length[:, None] // _PILOT_SEGMENT, _PILOT_SEED, 0)
         paths, intercepts = self._paths(lanes, _GUIDES, is_pilot=True)

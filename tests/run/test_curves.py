@@ -160,7 +160,10 @@ def test_a_slow_beat_of_spikes_is_no_season(random):
     y = random.normal(size=600)
     y[50::50] += 10
     y[51::50] += 10
-    assert len(detect(y).change_points[0]) == 22
+    result = detect(y)
+    assert (result.status, result.change_points[0].tolist()) == (["ok"], [])
+    assert set(result.outliers()["index"]) >= {*range(50, 600, 50), *range(51, 600, 50)}
+    assert len(detect(y[:380]).change_points[0]) == 14  # too few to be its noise
 
 
 def test_a_walk_under_correlated_noise_is_no_staircase(random):

@@ -276,6 +276,60 @@ def faint_breaks_along_a_chromosome_without_waves(random):
     return {"y": y, "preset": "copy-number"}
 
 
+def pauses(random, length, number):
+    extra = np.zeros(length)
+    for start in random.integers(0, length - 6, number):
+        extra[start : start + random.integers(2, 7)] = random.uniform(15, 60)
+    return extra * random.normal(1, 0.1, length)
+
+
+@kind([900], 5, least=12)
+def a_speedup_among_frequent_pauses(random):
+    return held((80, 900), (76, 1100)) + pauses(random, 2000, 30) + random.normal(size=2000)
+
+
+@kind([400], 5, least=12)
+def a_loss_with_frequent_spikes_and_a_cut(random):
+    t = np.arange(1000)
+    return 60 / (1 + t / 200) - 6 * (t >= 400) + pauses(random, 1000, 16) + random.normal(size=1000)
+
+
+@kind([], least=12)
+def a_slow_fall_under_correlated_noise(random):
+    t = np.arange(1500)
+    return 9 * np.exp(-t / 400) + np.convolve(random.normal(size=1529), 0.6 ** np.arange(30), "valid")
+
+
+@kind([], least=12)
+def a_norm_whose_noise_is_slower_at_first(random):
+    """The moves from point to point are of one size throughout."""
+    slow = np.convolve(random.normal(0, 0.9, 707), np.hanning(10)[1:-1], "valid")
+    return 100 / (1 + np.arange(3000) / 300) + np.r_[slow, random.normal(0, 0.5, 2300)]
+
+
+@kind([], least=17)
+def a_loss_that_loses_most_of_its_height_in_ten_points(random):
+    return 150 * np.exp(-T / 3.5) + 40 / (1 + T / 80) + random.normal(size=600)
+
+
+@kind([150, 300, 450], 3, least=12)
+def flat_epochs_that_follow_a_quick_fall(random):
+    return held((3, 150), (2.6, 150), (2.2, 150), (1.8, 150)) + 1.2 / (1 + T / 4) + random.normal(0, 0.1, 600)
+
+
+@kind([80, 130, 210, 250], 4, least=12)
+def laps_at_two_paces_with_smooth_wiggles(random):
+    pace = np.convolve(held((4, 81), (11, 50), (4, 80), (11, 40), (4, 71)), np.ones(3) / 3, "valid")
+    return pace + np.convolve(random.normal(0, 0.4, 331), np.hanning(14)[1:-1], "valid")
+
+
+@kind([124], 7, least=9)
+def a_stand_that_is_cleared_over_eight_scenes(random):
+    t = np.arange(240)
+    slow = np.convolve(random.normal(0, 0.02, 279), 0.8 ** np.arange(40), "valid")
+    return np.interp(t, [0, 120, 128, 239], [0.8, 0.8, 0.35, 0.55]) + slow
+
+
 def run(name, random, count=20, **options):
     made = [KINDS[name][0](random) for _ in range(count)]
     made = [one if isinstance(one, dict) else {"y": one} for one in made]

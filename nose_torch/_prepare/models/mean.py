@@ -4,7 +4,7 @@ import torch
 
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
-from nose_torch._prepare import noise, wild
+from nose_torch._prepare import bursts, noise, wild
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
@@ -15,6 +15,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     check_values(packed, refusals)
     points = by_place(packed)
     refusals.require_variation(points.values, points.real, packed.span)
+    points = bursts.without_bursts(points, settings)
     centre = rows.median(points.values, points.real)
     points = points.replace(values=points.values - centre)
     steps, learns = points.steps(), settings.noise == "auto"
@@ -22,7 +23,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     scale, widening = scale.maximum(noise.floor_of_sums(points)), torch.ones_like(scale)
     if learns:
         points = points.replace(weights=points.weights * noise.weights_by_level(points, steps / scale))
-        widening = noise.second_mode(points, scale)
+        widening = noise.second_mode(points, scale).maximum(bursts.widening(points))
         scale = scale * widening
     short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
     points = points.set_aside(short)

@@ -1,0 +1,95 @@
+"""Bursts that a series has often, such as a program's pauses, are its noise. A rare one is an event.
+
+An excursion is a run of points that are far from the running median, on one side of it. The excursions to a side are
+bursts if they are many, short, and more clustered than independent noise would be. A series that often stays away
+lives at several levels, and has none.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
+from nose_torch._input.settings import Settings
+from nose_torch._prepare import noise
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import MAD_TO_SD, robust_sd, wide_running_median
+from nose_torch._prepare.wild import stretches
+
+_LEVEL_STRIDE, _SPREAD_STRIDE = 4, 9  # of the running medians. No burst is longer than the first one's reach.
+_FAR = 4.0  # noise SDs. An excursion goes so far, and lasts while it is over half as far.
+_FEWEST, _WIDEST_APART = 8, 1000  # bursts; and points, on average
+_LONGEST_USUAL = 12  # points: half of the bursts' time is spent in shorter ones
+_BURSTS_PER_STAY = 5
+_EDGE = 6  # points, over which the running median follows a jump
+_CROWDED_ODDS = 0.5  # in the log, against a stretch that has them twice as often as the series
+_TALLEST = 30.0  # noise SDs
+
+
+def _runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
+    """(series, point): the start and the end of the run that each point is in."""
+    start, end = stretches(mask != rows.before(mask, False))
+    return start.clamp(min=0), end.minimum(length)
+
+
+def _upward_bursts(distances: Tensor, level_moves: Tensor, length: Tensor) -> Tensor:
+    """(series, point): whether it is in one. The distances and the running median's moves are in noise SDs."""
+    far = distances > _FAR
+    start, end = _runs(distances > _FAR / 2, length)
+    far_before = rows.prefix_sums(far)
+    far_points = rows.take(far_before, end) - rows.take(far_before, start)
+    firsts = (far_points > 1) & (rows.indices(far) == start)
+    number, sizes = rows.count(firsts), (end - start).double()
+
+    often = (number >= _FEWEST) & (number * _WIDEST_APART >= length)
+    clustered = rows.count(far & rows.after(far, False)) * length > 2 * rows.count(far).square()
+    short = rows.median(sizes, far_points > 1) < _LONGEST_USUAL
+    stays = rows.count(level_moves > rows.median(distances, far) / 4) / (2 * _EDGE)
+    are_bursts = often & clustered & short & (number > _BURSTS_PER_STAY * stays)
+    # Geometric sizes seldom pass this. A longer excursion is an event among the bursts.
+    usual = sizes <= rows.mean(sizes, firsts) * (1 + number.double().log())
+    return are_bursts & usual & (far_points > 0)
+
+
+def _crowded(far: Tensor, points: Points) -> Tensor:
+    """(series, point): the stretch, if there is one, in which far points are clearly commoner than in the whole series.
+    It is the peak of a CUSUM of Poisson log-likelihood ratios, discounted by the points that come together."""
+    start, end = _runs(far, points.length)
+    together = rows.mean((end - start).double(), far).clamp(min=1)
+    gains = (far.double() * math.log(2) - rows.mean(far.double(), points.real)) / together
+    sums = rows.prefix_sums(gains)
+    lowest, where_lowest = sums.cummin(dim=1)
+    evidence, last = (sums - lowest).max(dim=1, keepdim=True)
+    index = rows.indices(far)
+    needed = _CROWDED_ODDS + (rows.count(far) / together).log()  # the more there are, the likelier a crowd by chance
+    return (evidence > needed) & (index >= where_lowest.gather(1, last)) & (index < last)
+
+
+def without_bursts(points: Points, settings: Settings) -> Points:
+    """Along a genome, short events are what is looked for. A crowded stretch, such as a warm-up, keeps its bursts: they
+    are more than the series' usual noise, and without them its end would not show."""
+    if settings.noise != "auto" or settings.preset == "copy-number":
+        return points
+    levels = wide_running_median(points.values, points.length, _LEVEL_STRIDE)
+    residuals = torch.where(points.real, (points.values - levels) * points.weights.sqrt(), 0)
+    # Slow noise strays further than its moves show.
+    scale = noise.noise_scale(points.steps(), points.steps_real)[0].maximum(robust_sd(residuals, points.real))
+    far = residuals.abs() > _FAR * scale
+    may_have_them = rows.count(far & rows.after(far, False)) >= _FEWEST
+    if not any_left(may_have_them):
+        return points
+
+    scale = scale.maximum(MAD_TO_SD * wide_running_median(residuals.abs(), points.length, _SPREAD_STRIDE))
+    distances = residuals / scale
+    earlier = rows.take(levels, rows.indices(levels) - _EDGE)
+    level_moves = (levels - earlier).abs() * points.weights.sqrt() / scale * points.real
+    upward, downward = (_upward_bursts(own, level_moves, points.length) for own in (distances, -distances))
+    return points.set_aside(torch.where((upward | downward) & may_have_them & ~_crowded(far, points), distances, 0))
+
+
+def widening(points: Points) -> Tensor:
+    """(series, 1): the factor by which the noise SD grows beside bursts that dwarf it, so that shifts which are lost
+    next to them are no changes."""
+    return (rows.quantile(points.wild.abs().double(), points.wild != 0, 0.75) / _TALLEST).clamp(min=1)
