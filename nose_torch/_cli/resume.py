@@ -23,7 +23,13 @@ class Checkpoints:
     def _path(self, job: Job, number: int) -> Path:
         digest, chunk = hashlib.sha256(json.dumps(job.recipe, sort_keys=True).encode()), job.chunk(number)
         values = [column.values if column else None for column in (chunk.y, chunk.x, chunk.exposure, chunk.place_prior)]
-        for array in (chunk.lengths, chunk.replicates, *values, chunk.all_weights(), chunk.times.clocks(chunk.lengths)):
+        for array in (
+            chunk.lengths,
+            chunk.replicates,
+            *values,
+            chunk.all_weights(),
+            *chunk.times.clocks(chunk.lengths),
+        ):
             digest.update(
                 b"none" if array is None else repr(array.shape).encode() + np.ascontiguousarray(array).tobytes()
             )

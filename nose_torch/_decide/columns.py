@@ -84,11 +84,6 @@ def over_draws(values: Tensor) -> Tensor:
     return values.flatten(1).to(torch.float64).mean(dim=1, keepdim=True)
 
 
-def point_before(prepared: Prepared, width: int) -> Tensor:
-    """(series, time): the last point at or before each of the user's rows, or the first point."""
-    return (rows.tally(torch.where(prepared.real, prepared.positions, width), width).cumsum(dim=1) - 1).clamp(min=0)
-
-
 def covered(changes: Changes, width: int) -> Tensor:
     """(series, point): whether it lies in a change's window or interval."""
     first, last = changes.first.minimum(changes.lower).clamp(min=0), changes.last.maximum(changes.upper)

@@ -9,8 +9,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide.columns import WANDERING
+from nose_torch._decide.columns import WANDERING, Noise, over_draws
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.yardstick import Yardstick
 from nose_torch._prepare.curve_starts import window_means
@@ -51,44 +52,60 @@ def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Te
     return previous, following, ((before * own > 0) | (after * own > 0)).flatten(1, 2).to(turns.dtype).mean(dim=1)
 
 
-def _gains(shapes: list[Tensor], value: Tensor, time: Tensor, weight: Tensor) -> list[Tensor]:
-    """In weighted squares, of adding each shape to a line and the shapes before it."""
+def _gains(known: list[Tensor], shapes: list[Tensor], value: Tensor, weight: Tensor) -> list[Tensor]:
+    """In weighted squares, of adding each shape to the known ones and the shapes before it."""
 
     def inner(first: Tensor, second: Tensor) -> Tensor:
         return (weight * first * second).sum(dim=-1, keepdim=True)
 
     columns: list[Tensor] = []
-    for shape in (torch.ones_like(time), time, *shapes):
+    for shape in (*known, *shapes):
         for column in columns:
             shape = shape - column * inner(shape, column) / inner(column, column)
         columns.append(shape)
-    return [(inner(shape, value).square() / inner(shape, shape))[..., 0].nan_to_num(0, 0, 0) for shape in columns[2:]]
+    added = columns[len(known) :]
+    return [(inner(shape, value).square() / inner(shape, shape))[..., 0].nan_to_num(0, 0, 0) for shape in added]
+
+
+def _lead(prepared: PreparedCurve, values: Tensor, place: Tensor, bounds: Tensor, again: Tensor, order: int) -> Tensor:
+    """(series, change): in weighted squares, by how much a corner fits the bins better than a parabola does, or than a
+    cubic where the curve turns `again`. The values are the series (order 0) or its slopes (order 1)."""
+    value, time, weight = window_means(prepared, values, bounds)
+    time = time - rows.take(prepared.clock, place)[..., None]
+    value, time = (torch.where(weight > 0, means, 0) for means in (value, time))
+    powers = [time**power for power in range(4 - order)]
+    (corner,) = _gains(powers[:-2], [(time >= 0).double() if order else time.abs()], value, weight)
+    parabola, cubic = _gains(powers[:-2], powers[-2:], value, weight)
+    return corner - parabola - cubic * again
 
 
 def are_corners(
-    draws: CurveDraws, changes: Changes, bends: Tensor, prepared: PreparedCurve, sigma: Tensor, rho: Tensor
+    draws: CurveDraws, changes: Changes, jumps: Tensor, bends: Tensor, prepared: PreparedCurve, noise: Noise
 ) -> Tensor:
-    """(series, change), for changes of slope `bends` (0 at a jump), in noise of this SD and correlation (series, 1)."""
-    place, (previous, following, turns_again) = (
-        changes.place.minimum(prepared.length - 1),
-        _neighbours(draws, changes, prepared.length),
-    )
+    """(series, change), for changes with these jumps and changes of slope."""
+    place = changes.place.minimum(prepared.length - 1)
+    previous, following, turns_again = _neighbours(draws, changes, prepared.length)
+    again = turns_again > 0.5
     back, ahead = (place - previous).clamp(min=1), (following - place).clamp(min=1)
-    back, ahead = back.minimum(_LOPSIDED * ahead)[..., None], ahead.minimum(_LOPSIDED * back)[..., None]
+    back, ahead = back.minimum(_LOPSIDED * ahead), ahead.minimum(_LOPSIDED * back)
     steps = torch.arange(-_BINS, _BINS + 1, device=place.device)
-    bounds = place[..., None] + torch.where(steps < 0, back, ahead) * steps // _BINS
-    value, time, weight = window_means(prepared, prepared.unweighted()[0], bounds)
-    time = time - rows.take(prepared.clock, place)[..., None]
-    value, time = (torch.where(weight > 0, means, 0) for means in (value, time))
-    variance = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead)[..., 0].double() / 4).clamp(
-        min=1
-    )  # of long means
-    (corner,), (parabola, cubic) = (_gains(own, value, time, weight) for own in ([time.abs()], [time**2, time**3]))
-    lead = (corner - parabola - cubic * (turns_again > 0.5)) / (2 * variance)
-    needed = torch.where(turns_again > 0.5, _PROOF, torch.full_like(lead, -_DOUBT))
-    # A series that wanders turns all the time, so there a corner has to dwarf its other turns.
-    values = prepared.unweighted()[0]
-    turns = Yardstick(values.diff() * prepared.real[:, 1:], prepared.length - 1, _WIDEST_SHARE)
-    dwarfs = bends.abs() > _DWARFS * turns.between(back[..., 0], ahead[..., 0])
+    bounds = place[..., None] + torch.where(steps < 0, back[..., None], ahead[..., None]) * steps // _BINS
+    needed = torch.where(again, _PROOF, torch.full_like(bends, -_DOUBT))
+
+    values, sigma, rho = prepared.unweighted()[0], over_draws(noise.sigma), over_draws(noise.rho)
+    of_long_means = sigma.square() * ((1 + rho) / (1 - rho)).minimum((back + ahead).double() / 4).clamp(min=1)
+    is_sharp = _lead(prepared, values, place, bounds, again, order=0) > 2 * of_long_means * needed
     wanders = (rho > WANDERING) & (2 * prepared.flat <= prepared.length)  # without noise, rho means nothing
-    return (lead > needed) & (dwarfs | ~wanders)
+    if not any_left(wanders):
+        return is_sharp
+
+    # Noise that accumulates is independent in the moves, where a corner is a step.
+    moves, elapsed = (own - rows.before(own) for own in (values, prepared.clock))
+    moves = moves - rows.sums_by(jumps, changes.place, moves.shape[1])
+    slopes = torch.where(prepared.real & (elapsed > 0), moves / elapsed, 0)
+    of_moves = over_draws(noise.sigma.square() * (1 - noise.rho.square()))
+    last = prepared.length[..., None] - 1  # no move follows it
+    is_a_step = _lead(prepared, rows.after(slopes), place, bounds.minimum(last), again, order=1) > 2 * of_moves * needed
+    # Such a series turns all the time, so a corner has to dwarf its other turns.
+    turns = Yardstick(slopes[:, 1:], prepared.length - 1, _WIDEST_SHARE)
+    return torch.where(wanders, is_a_step & (bends.abs() > _DWARFS * turns.between(back, ahead)), is_sharp)

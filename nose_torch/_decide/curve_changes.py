@@ -119,8 +119,7 @@ class Curves:
         draws, prepared = self.draws, self.prepared
         found = self._picked(Draws(draws.count, draws.places, draws.levels[..., SLOPE], draws.nuisance), by_sign=False)
         jump, bend = self._sizes(found)
-        sigma, rho = over_draws(self.noise.sigma), over_draws(self.noise.rho)
-        real = (jump != 0) | corners.are_corners(draws, found, bend * (jump == 0), prepared, sigma, rho)
+        real = (jump != 0) | corners.are_corners(draws, found, jump, bend, prepared, self.noise)
         # A bend is as large as the gap that it opens over the shorter of its two segments.
         spans = rows.take(prepared.clock, bounds_of(found.place, prepared.length - 1)).diff()
         found = found.only(

@@ -14,6 +14,7 @@ from nose_torch._decide.track import with_slow_part
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._prepare.packing import Packed
+from nose_torch._prepare.points import point_before
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
@@ -109,7 +110,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     if settings.keep_draws:
         own |= columns.of_draws(draws, prepared, packed, draw_levels=theta(draws.levels))
         if slow is not None:
-            shift = prepared.unit * rows.take(slow, columns.point_before(prepared, counts.shape[1]))
+            shift = prepared.unit * rows.take(slow, point_before(prepared.positions, prepared.real, counts.shape[1]))
             own["draw_shift"] = Padded(shift, rows.indices(shift) < packed.span)
     return (
         own

@@ -9,8 +9,9 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._decide import modes
 from nose_torch._decide.changes import PIECE_SHARE
-from nose_torch._decide.columns import WANDERING, Noise, Tick, over_draws, point_before
+from nose_torch._decide.columns import WANDERING, Noise, Tick, over_draws
 from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.points import point_before
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.convergence import Posterior
 
@@ -78,6 +79,6 @@ def track(posterior: Posterior, prepared: PreparedCurve, noise: Noise, tick: Tic
 def at_every_row(values: Tensor, prepared: PreparedCurve, breaks: Tensor) -> Tensor:
     """From (..., series, point) to (..., series, time). Gaps are bridged, but for those before the points `breaks`."""
     width = prepared.all_clock.shape[1]
-    left = point_before(prepared, width)
+    left = point_before(prepared.positions, prepared.real, width)
     holds = rows.take(rows.tally(breaks, width) > 0, left + 1) | (rows.indices(left) < prepared.positions[:, :1])
     return _between(values, prepared.clock, left, (left + ~holds).minimum(prepared.length - 1), prepared.all_clock)

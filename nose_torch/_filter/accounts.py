@@ -126,10 +126,10 @@ def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
     return (rows.median(*moves_over(1)).abs() > swing)[:, 0]
 
 
-def _may_have_a_season(raw: Raw, account: np.ndarray) -> np.ndarray:
+def _may_have_a_season(raw: Raw, account: np.ndarray, settings: Settings) -> np.ndarray:
     """A line may hide a faint one. Steps and walks need it to stand out in the spectrum. Steps also need it to be
     quick, and to come back: a slow cycle of steps, or an even staircase, is a season only to a user who says so."""
-    periods = plainest_period(raw.moves())
+    periods = plainest_period(raw.moves(settings))
     period = fetch(periods, Wait.GROUPS)
     of_steps = (account == Account.STEPS) & (period < _SHORTEST_STEP_CYCLE)
     if of_steps.any():
@@ -232,7 +232,7 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
 
     searched = everyone & bool(settings.period)
     if settings.period is None:
-        searched = may_curve & _may_have_a_season(raw, account)
+        searched = may_curve & _may_have_a_season(raw, account, settings)
     seasonal = list(_seasonal_views(raw, searched, positive, settings)) if searched.any() else []
     if not seasonal:
         return _choices(plain, view, account)

@@ -64,7 +64,7 @@ LANES = (
     (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
     (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.95, first_slope=0.01, jump=100, first_jumps=0.3)),
-    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1, jump=3000, first_jumps=0.3)),
+    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=100, jump=3000, bend=100, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
 )
 _ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))

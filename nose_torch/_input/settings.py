@@ -3,9 +3,10 @@
 import contextlib
 import math
 import numbers
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+
+from nose_torch._input.periods import Period, check_periods
 
 THETA_NAMES = {
     "mean": "mean",
@@ -70,7 +71,7 @@ class Settings:
     preset: str | None = None
     min_jump: float | str | None = None  # text is a percentage
     share: bool = False
-    period: tuple[float, ...] | None = None  # None finds the seasons
+    period: tuple[Period, ...] | None = None  # None finds the seasons
 
 
 def check_choice(name: str, value: object) -> None:
@@ -89,17 +90,6 @@ def _check_whole(name: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high:,}; got {value!r}")
     return int(value)
-
-
-def _check_periods(value: Any) -> tuple[float, ...]:
-    if value is False:
-        return ()
-    periods = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    if not all(isinstance(one, numbers.Real) and 2 <= float(one) < math.inf for one in periods):
-        raise ValueError(
-            f"period must be False, or one or more lengths in steps of time, each 2 or more; got {value!r}"
-        )
-    return tuple(sorted(set(map(float, periods))))
 
 
 def _check_min_jump(value: Any) -> float | str:
@@ -126,7 +116,7 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
         elif name == "min_jump":
             values[name] = _check_min_jump(value)
         elif name == "period":
-            values[name] = _check_periods(value)
+            values[name] = check_periods(value)
     settings = Settings(**values, preset=preset)
     if settings.period and settings.model not in ("mean", "trend", *COUNT_MODELS):
         raise ValueError(f"period is for the models mean, trend, poisson and binomial, not {settings.model!r}")

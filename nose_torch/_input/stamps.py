@@ -92,9 +92,10 @@ def _without_new_years(clocks: Ragged) -> np.ndarray:
     return times
 
 
-def as_clocks(clocks: Ragged) -> np.ndarray:
-    """The same times without their leaps: as days, in each series that has nothing but stamps."""
-    times = _without_new_years(clocks).copy()
+def as_clocks(clocks: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """The same times without their leaps: as days, in each series that has nothing but stamps. A mask of those series
+    comes too."""
+    times, dated = _without_new_years(clocks).copy(), np.zeros(len(clocks.sizes), dtype=bool)
     firsts = np.append(clocks.values, np.nan)[clocks.starts]
     for digits in _FIRST_YEARS:
         likely = _in_range(firsts, digits) & (clocks.sizes > 0)
@@ -102,8 +103,9 @@ def as_clocks(clocks: Ragged) -> np.ndarray:
             continue
         numbers = clocks.take(np.flatnonzero(likely))
         moments = _moments(numbers.values, digits)
-        stamped = np.repeat(_are_stamps(numbers, moments, digits), numbers.sizes)
+        dated[likely] = _are_stamps(numbers, moments, digits)
+        stamped = np.repeat(dated[likely], numbers.sizes)
         days = (moments - moments[numbers.starts[numbers.owners]]) / np.timedelta64(1, "D")
         points = np.repeat(likely, clocks.sizes)
         times[points] = np.where(stamped, days, times[points])
-    return times
+    return times, dated

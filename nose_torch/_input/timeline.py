@@ -33,13 +33,19 @@ class Pool:
         return part
 
     @functools.cached_property
-    def clock(self) -> np.ndarray:
-        """The labels as numbers, with dates in days. NaN where they are neither."""
+    def parsed(self) -> pd.Index:
+        """The labels as numbers, dates or durations, as far as they are any."""
         labels = stamps.as_numbers(self.labels)
         if isinstance(labels, pd.PeriodIndex):
-            labels = labels.to_timestamp()
-        elif labels.inferred_type in ("date", "datetime", "string"):
-            labels = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
+            return labels.to_timestamp()
+        if labels.inferred_type in ("date", "datetime", "string"):
+            return pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
+        return labels
+
+    @functools.cached_property
+    def clock(self) -> np.ndarray:
+        """The labels as numbers, with dates in days. NaN where they are neither."""
+        labels = self.parsed
         if labels.dtype.kind not in "iufmM" or not len(labels):
             return np.full(len(labels), np.nan)
         if labels.dtype.kind in "mM":
@@ -97,10 +103,14 @@ class Timeline:
             return self.pools[self.pool[0]].labels[:0].to_flat_index()
         return parts[0].append(parts[1:])[pool.argsort(kind="stable").argsort()] if parts[1:] else parts[0]
 
-    def clocks(self, lengths: np.ndarray) -> np.ndarray:
-        """Every point's time as a number, series after series. Dates are in days, also those written as 20240131."""
+    def clocks(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every point's time as a number, series after series; and a mask of the series whose times are in days. Dates
+        are, also those written as 20240131."""
         where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
         clocks = np.empty(len(where))
+        dated = np.zeros(len(self.pools), dtype=bool)
         for number in np.unique(self.pool):
             clocks[pool == number] = self.pools[number].clock[where[pool == number]]
-        return stamps.as_clocks(Ragged(clocks, lengths))
+            dated[number] = self.pools[number].parsed.dtype.kind in "mM"
+        clocks, stamped = stamps.as_clocks(Ragged(clocks, lengths))
+        return clocks, dated[self.pool] | stamped

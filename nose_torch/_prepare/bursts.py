@@ -16,7 +16,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import MAD_TO_SD, robust_sd, wide_running_median
-from nose_torch._prepare.wild import stretches
+from nose_torch._prepare.wild import runs
 
 _LEVEL_STRIDE, _SPREAD_STRIDE = 4, 9  # of the running medians. No burst is longer than the first one's reach.
 _FAR = 4.0  # noise SDs. An excursion goes so far, and lasts while it is over half as far.
@@ -28,16 +28,10 @@ _CROWDED_ODDS = 0.5  # in the log, against a stretch that has them twice as ofte
 _TALLEST = 30.0  # noise SDs
 
 
-def _runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
-    """(series, point): the start and the end of the run that each point is in."""
-    start, end = stretches(mask != rows.before(mask, False))
-    return start.clamp(min=0), end.minimum(length)
-
-
 def _upward_bursts(distances: Tensor, level_moves: Tensor, length: Tensor) -> Tensor:
     """(series, point): whether it is in one. The distances and the running median's moves are in noise SDs."""
     far = distances > _FAR
-    start, end = _runs(distances > _FAR / 2, length)
+    start, end = runs(distances > _FAR / 2, length)
     far_before = rows.prefix_sums(far)
     far_points = rows.take(far_before, end) - rows.take(far_before, start)
     firsts = (far_points > 1) & (rows.indices(far) == start)
@@ -56,7 +50,7 @@ def _upward_bursts(distances: Tensor, level_moves: Tensor, length: Tensor) -> Te
 def _crowded(far: Tensor, points: Points) -> Tensor:
     """(series, point): the stretch, if there is one, in which far points are clearly commoner than in the whole series.
     It is the peak of a CUSUM of Poisson log-likelihood ratios, discounted by the points that come together."""
-    start, end = _runs(far, points.length)
+    start, end = runs(far, points.length)
     together = rows.mean((end - start).double(), far).clamp(min=1)
     gains = (far.double() * math.log(2) - rows.mean(far.double(), points.real)) / together
     sums = rows.prefix_sums(gains)

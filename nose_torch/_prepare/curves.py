@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left, widest
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
@@ -20,10 +20,10 @@ from nose_torch._prepare.prepared import Prepared, distance_for, orientation, st
 from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
 from nose_torch._prepare.spectrum import Moves
+from nose_torch._prepare.ticks import Ticks
 
 _WIGGLES = (4, 12)  # points, in the windows at which a line's noise is measured
 _FINEST_NOISE = 1e-4  # of the range
-_MOST_FILLED = 1.15  # times the rows: under the 7/6 of a week without Sundays
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
 _COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
 
@@ -48,17 +48,9 @@ class Raw(PerSeries):
     def clock(self) -> Tensor:
         return self.packed.clock
 
-    def ticks(self) -> Tensor:
-        """(series, time): each row's place on the regular grid that seasons count on. A few absent times keep their
-        places. Where many are absent, as weekends are from business days, the grid is the times that there are."""
-        elapsed = self.clock.diff()
-        later = (elapsed > 0) & (rows.indices(elapsed) + 1 < self.packed.span)
-        steps = torch.where(later, (elapsed / rows.median(elapsed, later)).round().clamp(min=1), 0)
-        steps = torch.where(rows.total(steps) <= _MOST_FILLED * rows.count(later).double(), steps, later)
-        return torch.nn.functional.pad(steps.long().cumsum(dim=1), (1, 0))
-
-    def moves(self) -> Moves:
-        return Moves.of(self.points.values, rows.take(self.ticks(), self.points.positions), self.points.real)
+    def moves(self, settings: Settings) -> Moves:
+        ticks = Ticks.of(self.packed, settings).at
+        return Moves.of(self.points.values, rows.take(ticks, self.points.positions), self.points.real)
 
     def no_season(self) -> Season:
         return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
@@ -72,10 +64,7 @@ class Raw(PerSeries):
             if not any_left(positive := values.isfinite().all(dim=1, keepdim=True)):
                 return self.no_season()
             values = torch.where(positive, values, 0)
-        ticks = self.ticks()
-        at, width = rows.take(ticks, points.positions), widest(ticks[:, -1] + 1)
-        season = find_season(values, at, points.real, width, settings.period)
-        season = season.replace(values=rows.take(season.values, ticks))
+        season = find_season(values, points, Ticks.of(self.packed, settings))
         if not multiplies:
             return season
         mean_factor = rows.mean(rows.take(season.values, points.positions).exp(), points.real)

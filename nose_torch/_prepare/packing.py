@@ -21,6 +21,7 @@ class Packed(PerSeries):
     weights: Tensor | None  # as y
     exposure: Tensor | None  # as y: the exposure or the trials of counts
     clock: Tensor  # (series, time): the user's times from the first, with dates in days; else 0, 1, ...
+    dated: Tensor  # (series, 1): whether the clock is in days
     span: Tensor  # (series, 1): the length in the user's indices
     row: Tensor  # (series, 1): in the chunk
     low: Tensor  # (series, 1), as is the next: in the user's units, a proportion is low + unit * p
@@ -28,6 +29,7 @@ class Packed(PerSeries):
     repeats: bool  # whether any series has two rows of one time
     place_prior: Tensor | None = None  # (series, time), see Batch.place_prior
     infinite: Tensor | None = None  # as Points.wild: the infinite values that were set aside
+    amounts: bool = False  # whether y stands for counts, and need not be whole
     logs: bool = False  # whether y holds the logs of the user's values
 
     def first_rows(self, positions: Tensor) -> Tensor:
@@ -51,12 +53,12 @@ def _padded(values: np.ndarray, sizes: np.ndarray, width: int) -> np.ndarray:
     return table
 
 
-def _usable_clock(times: Tensor, span: Tensor) -> Tensor:
-    """Labels that are no numbers, or that do not run forwards, count rows instead."""
+def _usable_clock(times: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
+    """Labels that are no numbers, or that do not run forwards, count rows instead. Says too which are kept."""
     times = rows.take(times, rows.indices(times).minimum(span - 1))
     times = times - times[:, :1]
     usable = (times.diff() >= 0).all(dim=1, keepdim=True) & (times[:, -1:] > 0) & times[:, -1:].isfinite()
-    return torch.where(usable, times, rows.indices(times).minimum(span - 1))
+    return torch.where(usable, times, rows.indices(times).minimum(span - 1)), usable
 
 
 def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
@@ -68,7 +70,9 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         return torch.as_tensor(padded, device=device).view(len(panel), width, replicates)
 
     span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
-    times, y = _padded(panel.times.clocks(panel.lengths), panel.lengths, width), table(panel.y.values)
+    times, dated = panel.times.clocks(panel.lengths)
+    times, y = _padded(times, panel.lengths, width), table(panel.y.values)
+    clock, usable = _usable_clock(torch.as_tensor(times, device=device), span)
     prior = panel.place_prior
     exposure = None if panel.exposure is None else table(panel.exposure.values)
     return Packed(
@@ -76,7 +80,8 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         x=None if panel.x is None else table(panel.x.values),
         weights=None if weights is None else table(weights),
         exposure=torch.ones_like(y) if exposure is None and settings.model in COUNT_MODELS else exposure,
-        clock=_usable_clock(torch.as_tensor(times, device=device), span),
+        clock=clock,
+        dated=usable & torch.as_tensor(dated[:, None], device=device),
         span=span,
         row=torch.arange(len(panel), device=device)[:, None],
         low=y.new_zeros(span.shape),

@@ -78,3 +78,8 @@ class Points(PerSeries):
     def normalised(self, weights: Tensor) -> "Points":
         """With these weights, at a median of 1."""
         return self.replace(weights=weights / rows.median(weights, self.real))
+
+
+def point_before(positions: Tensor, real: Tensor, width: int) -> Tensor:
+    """(series, time): the last point at or before each of the user's rows, or the first point."""
+    return (rows.tally(torch.where(real, positions, width), width).cumsum(dim=1) - 1).clamp(min=0)

@@ -15,14 +15,17 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
+from nose_torch._prepare.points import Points, point_before
 from nose_torch._prepare.robust import robust_sd, running_mean
+from nose_torch._prepare.season_breaks import Breaks, find_breaks
 from nose_torch._prepare.spectrum import Moves, Spectrum
+from nose_torch._prepare.ticks import Ticks
 
 FEWEST_CYCLES = 3
 _MOST_FOUND = 4  # periods in a series
 _PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
-_JUMP, _FAR_MOVE, _JUMP_WINDOW = 4.0, 5.0, 10  # robust SDs, and points
+_TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
 _NEIGHBOURS, _FAINT = 8, 1.7  # harmonics either side, and the mean gain at which they are all kept
 _PADDING = 4
@@ -121,11 +124,16 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
     return left, Season(_shape_at(coefficients, (times - middle) * frequency), cost)
 
 
-def _in_turn(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> tuple[Moves, Season]:
+def is_usable(periods: Tensor, extent: Tensor) -> Tensor:
+    """A given period has to take two ticks, and to fit twice into so many."""
+    return (periods > 2 - 1e-9) & (2 * periods <= extent + 1 + 1e-9)
+
+
+def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> Season:
     """The given periods, or the tallest line that is left until none stands out."""
-    whole, values, cost = moves, torch.zeros_like(times), torch.zeros_like(times[:, :1])
-    left, index = moves.values.clone(), torch.arange(len(times), device=times.device)
-    for period in [None] * _MOST_FOUND if periods is None else periods:
+    values, cost = torch.zeros_like(times), torch.zeros_like(times[:, :1])
+    index = torch.arange(len(times), device=times.device)
+    for period in [None] * _MOST_FOUND if periods is None else periods.split(1, dim=1)[: periods.shape[1]]:
         if period is None:
             spectrum = Spectrum(moves, size, _PADDING)
             tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent, chance=_CHANCE)
@@ -135,73 +143,60 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] 
             frequency, index, moves = _fundamental(spectrum, tallest)[rest], index[rest], moves.select(rest)
             counts = torch.ones_like(frequency, dtype=torch.bool)
         else:
-            frequency, counts = torch.full_like(cost, 1 / period), moves.extent + 1 >= 2 * period
+            counts = is_usable(period, moves.extent)
+            frequency = torch.where(counts, 1 / period, 0.5)
         without, season = _fit(moves, size, frequency, times[index], exact=period is not None)
         moves = moves.replace(values=torch.where(counts, without.values, moves.values))
-        left[index] = moves.values
         values[index] += torch.where(counts, season.values, 0)
         cost[index] += torch.where(counts, season.cost, 0)
-    return whole.replace(values=left), Season(values, cost)
+    return Season(values, cost)
 
 
-def _jumps(moves: Moves, taken: Tensor) -> Tensor:
-    """The moves that are far by themselves, or clear steps between the windows on either side, or what is left of
-    the jumps already `taken` out, at their heights; else 0."""
-    centred = (moves.values - rows.median(moves.values, moves.real)) * moves.real
-    far = centred * (centred.abs() > _FAR_MOVE * robust_sd(centred, moves.real))
-    levels, index = rows.prefix_sums(rows.prefix_sums(centred - far)), rows.indices(centred)[None] + 1
-    length, window = rows.count(moves.real) + 1, _JUMP_WINDOW
-    inside = (index >= window) & (index + window <= length)
-    gaps = (
-        rows.take(levels, index + window) - 2 * rows.take(levels, index) + rows.take(levels, index - window)
-    ) / window
-    gaps = (gaps - rows.median(gaps, inside)) * inside
-    known, largest = (taken != 0) | (far != 0), taken.abs().amax(dim=1, keepdim=True)
-    near = rows.window_sums(known, window, window)
-    clear = (gaps.abs() > _JUMP * robust_sd(gaps, inside)) & (gaps.abs() == rows.window_max(gaps.abs(), window))
-    # The shape has taken a part of each jump, and shows it upside down in every other cycle. Those ghosts are no jumps.
-    # With few cycles they are nearly as large, so what goes against the largest jump waits until that is out.
-    found = gaps * clear + far
-    first = found.gather(1, found.abs().argmax(dim=1, keepdim=True))
-    clear &= (gaps.abs() > first.abs().maximum(largest) / 2) & ((gaps * first > 0) | (largest > 0))
-    return far + gaps * torch.where(near == 0, clear, known & (near == 1))
-
-
-def _of_one_size(moves: Moves, size: int, times: Tensor, periods: tuple[float, ...] | None) -> Season:
-    """A jump leaves a sawtooth in the shape. Jumps show once the season is out, so it is fitted again without them, and
-    twice more, because the earlier shapes took a part of each."""
-    left, season = _in_turn(moves, size, times, periods)
-    index, taken = torch.arange(len(times), device=times.device), torch.zeros_like(moves.values)
-    for _ in range(3):
-        if not any_left(seasonal := season.cost[index] > 0):
-            break
-        jumps = _jumps(left, taken) * seasonal
-        again = fetch((jumps != 0).any(dim=1), Wait.GROUPS)
-        if not again.any():
-            break
-        rest = torch.as_tensor(np.flatnonzero(again), device=times.device)
-        index, taken, moves = (
-            index[rest],
-            (taken + jumps)[rest],
-            moves.replace(values=moves.values - jumps).select(rest),
-        )
-        left, better = _in_turn(moves, size, times[index], periods)
-        season.values[index], season.cost[index] = better.values, better.cost
-    return season
-
-
-def find_season(
-    values: Tensor, positions: Tensor, real: Tensor, width: int, periods: tuple[float, ...] | None
-) -> Season:
-    """The sum of the series' seasons at rows 0 .. width - 1. A given period counts where it fits twice."""
-    moves = Moves.of(values, positions, real)
-    times = (torch.arange(width, device=values.device) - positions[:, :1]).to(values.dtype)
+def _of_any_size(values: Tensor, at: Tensor, real: Tensor, times: Tensor, periods: Tensor | None) -> Season:
+    """Series share a transform's length only with those whose own extent asks for it."""
+    moves = Moves.of(values, at, real)
     whole = Season(torch.zeros_like(times), torch.zeros_like(times[:, :1]))
     for wanted, size in moves.by_size():
         index = torch.as_tensor(np.flatnonzero(wanted), device=values.device)
-        part = _of_one_size(moves.where(wanted), size, times[index], periods)
+        part = _in_turn(moves.where(wanted), size, times[index], None if periods is None else periods[index])
         whole.values[index], whole.cost[index] = part.values, part.cost
     return whole
+
+
+def find_season(values: Tensor, points: Points, ticks: Ticks) -> Season:
+    """The sum of the seasons of these values of the points.
+
+    A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are fitted
+    in turn, with more breaks allowed each time, until they stay as they are.
+    """
+    at, real = rows.take(ticks.at, points.positions), points.real
+    times = (ticks.at - at[:, :1]).to(values.dtype)
+    shape = _of_any_size(values, at, real, times, ticks.periods)
+    breaks = Breaks(torch.zeros_like(values), torch.ones_like(values), torch.zeros_like(shape.cost))
+    going = shape.cost[:, 0] > 0
+    for turn in range(_TURNS):
+        index = torch.as_tensor(np.flatnonzero(fetch(going, Wait.GROUPS)), device=values.device)
+        if not len(index):
+            break
+        own, positions = values[index], points.positions[index]
+        season = rows.take(shape.values[index], positions)
+        new = find_breaks(own, season, rows.take(times[index], positions), real[index], rounds=turn + 1)
+        noise = robust_sd((own - new.sizes * season).diff(), points.steps_real[index])
+        moved = (new.jumps - breaks.jumps[index]).abs() + ((new.sizes - breaks.sizes[index]) * season).abs()
+        breaks.jumps[index], breaks.sizes[index], breaks.cost[index] = new.jumps, new.sizes, new.cost
+        going[index] = rows.largest(moved, real[index])[:, 0] > _SETTLED * noise[:, 0]
+
+        again = torch.as_tensor(np.flatnonzero(fetch(going[index], Wait.GROUPS)), device=values.device)
+        if turn == _TURNS - 1 or not len(again):
+            break
+        plain, index = (own - rows.running_sums(new.jumps) - (new.sizes - 1) * season)[again], index[again]
+        periods = None if ticks.periods is None else ticks.periods[index]
+        better = _of_any_size(plain, at[index], real[index], times[index], periods)
+        shape.values[index], shape.cost[index] = better.values, better.cost
+        going &= shape.cost[:, 0] > 0
+
+    sizes = rows.take(breaks.sizes, point_before(points.positions, real, times.shape[1]))
+    return Season(sizes * shape.values, shape.cost + breaks.cost * (shape.cost > 0))
 
 
 def plainest_period(moves: Moves) -> Tensor:

@@ -59,8 +59,8 @@ class Spectrum:
 
     def __init__(self, moves: Moves, size: int, padding: int) -> None:
         self.extent, self._size, self._block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
-        grid = moves.values.new_zeros((len(moves.values), self._size)).scatter_(1, moves.times, moves.tamed())
-        transform = torch.fft.rfft(grid)
+        grid = rows.sums_by(moves.tamed(), moves.times, size)
+        transform = torch.fft.rfft(grid, self._size)
         self._power = (transform.real.square() + transform.imag.square()) / self.extent
         blocks = rows.ordered(self._power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
         # The bound keeps the rounding errors of a noiseless series from counting as lines.

@@ -38,12 +38,18 @@ def far_in_size(values: Tensor, length: Tensor, distance: Tensor) -> Tensor:
     return torch.where(rows.tally(torch.where(peers.sum(dim=-1) < 3, large, width), width) > 0, values, 0)
 
 
-def stretches(edges: Tensor) -> Tensor:
+def _stretches(edges: Tensor) -> Tensor:
     """(2, series, point): the last edge up to each point, and the first after it; far away where there is none."""
     index = rows.indices(edges)
     start = torch.where(edges, index, -NOWHERE).cummax(dim=1).values
     end = rows.after(torch.where(edges, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1), NOWHERE)
     return torch.stack([start, end])
+
+
+def runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
+    """(series, point): the start and the end of the run that each point is in."""
+    start, end = _stretches(mask != rows.before(mask, False))
+    return start.clamp(min=0), end.minimum(length)
 
 
 def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -53,10 +59,10 @@ def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings)
         return torch.zeros_like(values), torch.zeros_like(points.length, dtype=torch.bool)
     levels, index = running_medians(values, points.length)[0], rows.indices(values)
     sizes = (levels - rows.before(levels)).abs() / scale * (points.real & (index > 0))
-    inside = stretches(sizes > PLAIN_JUMP).diff(dim=0)[0] < settings.min_distance
+    inside = _stretches(sizes > PLAIN_JUMP).diff(dim=0)[0] < settings.min_distance
     # The median rounds off the edges of a very short event. Such a one is known by its mean, against both flanks.
     peaks = (sizes > PLAIN_JUMP / 2) & (sizes >= rows.before(sizes).maximum(rows.after(sizes)))
-    start, end = stretches(peaks)
+    start, end = _stretches(peaks)
     sums = rows.prefix_sums(values)
     mean = (rows.take(sums, end) - rows.take(sums, start)) / (end - start)
     height = (mean - rows.take(levels, start - 2)).abs().minimum((mean - rows.take(levels, end + 1)).abs())

@@ -1,6 +1,7 @@
 """`detect`, the way in from Python."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import torch
@@ -19,7 +20,7 @@ def detect(
     trials: Any = None,
     exposure: Any = None,
     share: bool = False,
-    period: float | Sequence[float] | None = None,
+    period: float | str | timedelta | Sequence[float | str | timedelta] | None = None,
     min_distance: int | None = None,
     min_jump: float | str | None = None,
     max_changes: int | None = None,
@@ -54,7 +55,8 @@ def detect(
         trials: For "binomial": how many trials y counts the successes of; as weights, or one number. Default 1.
         exposure: For "poisson": what y is counted over, such as time or visits; as trials. theta is the rate per unit.
         share: Let the series learn from each other where changes are likely. They are matched by their times.
-        period: Known seasons, in steps of time: 7 or (24, 168). False for none. Default: they are found.
+        period: Known seasons, in steps of time, such as 7 or (24, 168), or in calendar time, such as "1Y", "7D" or a
+            Timedelta. False for none. Default: they are found.
         min_distance: D, a hard limit on the points between changes. Default: 2, and close changes need strong evidence.
         min_jump: The smallest change worth reporting: a number in theta's units, or "5%" of the level before it.
         max_changes: L, the most changes in a series. Default: as many as fit.

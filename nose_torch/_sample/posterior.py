@@ -3,7 +3,7 @@
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.accounts import Choice
 from nose_torch._filter.lines import Account
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import COUNT_MODELS
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.models import Group
 from nose_torch._prepare.models.counts import rediscounted
@@ -16,10 +16,13 @@ from nose_torch._sample.run import Worker, typical_places
 from nose_torch._sample.short_chains import StepRun
 
 
-def _with_true_dispersion(run: StepRun, settings: Settings, worker: Worker) -> StepRun:
+def _with_true_dispersion(run: StepRun, group: Group, worker: Worker) -> StepRun:
     """Counts start again where the steps leave more or less dispersion than was first thought."""
+    settings = group.settings
     places = typical_places(run.draws, run.batch.data.shape[1])
-    revised, differs = rediscounted(run.prepared, bounds_of(places, run.prepared.length), settings)
+    revised, differs = rediscounted(
+        run.prepared, bounds_of(places, run.prepared.length), group.packed.amounts, settings
+    )
     again = fetch(differs[:, 0], Wait.VERDICTS)
     if not again.any():
         return run
@@ -30,7 +33,7 @@ def _with_true_dispersion(run: StepRun, settings: Settings, worker: Worker) -> S
 def _steps(group: Group, worker: Worker, weight: float) -> StepRun:
     run = StepRun.started(group.prepared, group.settings, worker, weight)
     if group.settings.model in COUNT_MODELS and group.settings.noise != "gaussian":
-        return _with_true_dispersion(run, group.settings, worker)
+        return _with_true_dispersion(run, group, worker)
     return run
 
 

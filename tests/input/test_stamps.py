@@ -32,7 +32,7 @@ def test_an_index_keeps_its_labels(steps):
 @pytest.mark.parametrize(("form", "step"), [("%Y%m", "MS"), ("%Y%m%d%H", "7h"), ("%Y%m%d%H%M", "95min")])
 def test_each_series_has_its_own_clock(form, step):
     dates, counter = pd.date_range("2023-12-01", periods=30, freq=step), pd.Index(200_001 + 100 * np.arange(30))
-    clocks = Timeline.of([counter, stamped(dates, form), counter[:0]]).clocks(np.array([30, 30, 0]))
+    clocks = Timeline.of([counter, stamped(dates, form), counter[:0]]).clocks(np.array([30, 30, 0]))[0]
     np.testing.assert_array_equal(clocks[:30], counter)
     np.testing.assert_allclose(clocks[30:], (dates - dates[0]) / pd.Timedelta(days=1))
 
@@ -57,12 +57,12 @@ def test_other_numbers_are_no_dates(numbers):
     ids=["weeks", "quarters", "days of the year", "a counter", "a counter in tens"],
 )
 def test_a_new_year_is_no_leap(labels, elapsed):
-    clocks = Timeline.shared(pd.Index(labels), 2).clocks(np.full(2, len(labels)))
+    clocks = Timeline.shared(pd.Index(labels), 2).clocks(np.full(2, len(labels)))[0]
     assert (clocks - labels[0]).tolist() == 2 * elapsed
 
 
 @pytest.mark.parametrize(("form", "step"), [("%Y%m", "MS"), ("%Y%m%d", "3D"), ("%Y%m%d%H", "5h")])
 def test_stamps_may_be_text(form, step):
     dates = pd.date_range("2021-12-01", periods=20, freq=step).delete([4, 5])
-    clocks = Timeline.shared(dates.strftime(form), 1).clocks(np.array([18]))
+    clocks = Timeline.shared(dates.strftime(form), 1).clocks(np.array([18]))[0]
     np.testing.assert_allclose(clocks, (dates - dates[0]) / pd.Timedelta(days=1))

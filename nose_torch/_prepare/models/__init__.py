@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
 
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.models import counts, mean, regression, scale, two_values
+from nose_torch._prepare.models import counts, mean, regression, scale, two_values, zeros
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.refusals import Refusals
@@ -56,18 +57,31 @@ class Group:
         )
 
 
+def _passing(packed: Packed, *tests: Callable[[Packed], Tensor]) -> np.ndarray:
+    """A mask of the series that pass each test in turn."""
+    passes = np.ones(len(packed.y), dtype=bool)
+    for test in tests:
+        if passes.any():
+            passes[passes.copy()] = fetch(test(packed.where(passes))[:, 0], Wait.GROUPS)
+    return passes
+
+
 def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Packed, Settings]]:
-    shares = np.zeros(len(packed.y), dtype=bool)
-    if settings.model == "mean" and settings.noise == "auto":
-        shares = fetch(two_values.has_two_values(packed)[:, 0], Wait.GROUPS)
-    if shares.any():
-        shares[shares.copy()] = fetch(two_values.is_noisy(packed.where(shares))[:, 0], Wait.GROUPS)
-    groups = [] if shares.all() else [(~shares, packed.where(~shares), settings)]
-    if shares.any():
-        groups.append(
-            (shares, two_values.as_successes(packed.where(shares)), dataclasses.replace(settings, model="binomial"))
-        )
-    return groups
+    """The mean of two values is a proportion, and that of amounts among zeros is a rate."""
+    if settings.model != "mean" or settings.noise != "auto":
+        return [(np.ones(len(packed.y), dtype=bool), packed, settings)]
+    shares = _passing(packed, two_values.has_two_values, two_values.is_noisy)
+    amounts = _passing(packed, zeros.may_have_many, zeros.are_amounts) & ~shares & (settings.preset != "copy-number")
+    ways = (
+        (~shares & ~amounts, lambda part: part, "mean"),
+        (shares, two_values.as_successes, "binomial"),
+        (amounts, zeros.as_counts, "poisson"),
+    )
+    return [
+        (members, convert(packed.where(members)), dataclasses.replace(settings, model=model))
+        for members, convert, model in ways
+        if members.any()
+    ]
 
 
 def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:

@@ -19,6 +19,8 @@ from nose_torch._prepare.robust import lag_correlation, robust_sd
 _CLEAR = 2.5  # standard errors, by which dispersion or correlation must exceed chance to count
 _LARGEST_RHO = 0.95
 _SAME_DISPERSION = 0.1  # in the log
+# The dispersion of amounts among zeros grows as this power of their mean. It is raised besides, for their long tail.
+_GROWTH_OF_AMOUNTS, _SKEW_OF_AMOUNTS = 1 / 3, 1.5
 
 
 def _check(packed: Packed, exposure: Tensor, settings: Settings, refusals: Refusals) -> None:
@@ -84,10 +86,14 @@ def _tamed(points: Points, settings: Settings) -> tuple[Points, Tensor]:
 
 def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     assert packed.exposure is not None
-    _check(packed, packed.exposure, settings, refusals)
+    if packed.amounts:
+        check_values(packed, refusals)
+    else:
+        _check(packed, packed.exposure, settings, refusals)
     points = by_place(packed)
     refusals.require_variation(points.values / _exposure(points), points.real, packed.span)
-    points, hides = _tamed(points, settings)
+    # Among zeros, every large amount would look wild.
+    points, hides = (points, points.length < 0) if packed.amounts else _tamed(points, settings)
     dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _pair_dispersion(points, settings)
     counts, exposure = points.values, _exposure(points)
     if settings.model == "binomial":
@@ -133,7 +139,15 @@ def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
     return torch.where(estimate > 1 + _CLEAR * (3 / rows.count(real).to(estimate.dtype)).sqrt(), estimate, 1)
 
 
-def rediscounted(prepared: Prepared, bounds: Tensor, settings: Settings) -> tuple[Prepared, Tensor]:
+def _beyond_plain_counts(surplus: Tensor, leverage: Tensor, real: Tensor) -> Tensor:
+    """Where the rate itself varies from point to point, the variance is the model's times 1 + excess * leverage."""
+    surplus, size = rows.total(surplus, real & (leverage > 1e-9)), rows.count(real).to(surplus.dtype)
+    usual = rows.mean(leverage, real)
+    excess = torch.where(surplus > _CLEAR * (2 * size).sqrt(), surplus / (usual * size), 0)
+    return (1 + excess * leverage).maximum((1 + excess * usual) / 2)
+
+
+def rediscounted(prepared: Prepared, bounds: Tensor, amounts: bool, settings: Settings) -> tuple[Prepared, Tensor]:
     """Discounted by the variance and correlation that are really left around steps with these bounds; and (series, 1)
     whether that differs from the first estimate."""
     (counts, exposure, weights), real, is_share = (
@@ -145,12 +159,13 @@ def rediscounted(prepared: Prepared, bounds: Tensor, settings: Settings) -> tupl
     rates = rows.take((events + 0.5) / (chances + is_share), rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1))
     means, size = rates * exposure, prepared.length.to(rates.dtype)
     residuals = torch.where(real, (counts - means) / (variance_of(rates, settings) * exposure).sqrt(), 0)
-    # Where the rate itself varies from point to point, the variance is the model's times 1 + excess * leverage.
-    leverage = (exposure - 1).clamp(min=0) * variance_of(rates, settings) if is_share else means
-    surplus = rows.total(residuals.square() - (1 if is_share else counts / means), real & (leverage > 1e-9))
-    usual = rows.mean(leverage, real)
-    excess = torch.where(surplus > _CLEAR * (2 * size).sqrt(), surplus / (usual * size), 0)
-    dispersion = torch.where(real, (1 + excess * leverage).maximum((1 + excess * usual) / 2), 1)
+    if amounts:
+        growth = means**_GROWTH_OF_AMOUNTS
+        dispersion = _SKEW_OF_AMOUNTS * growth * rows.mean(residuals.square() / growth, real)
+    else:
+        leverage = (exposure - 1).clamp(min=0) * variance_of(rates, settings) if is_share else means
+        dispersion = _beyond_plain_counts(residuals.square() - (1 if is_share else counts / means), leverage, real)
+    dispersion = torch.where(real, dispersion, 1)
     if settings.noise != "student":
         rho = lag_correlation(residuals / dispersion.sqrt()).clamp(max=_LARGEST_RHO)
         dispersion = dispersion * torch.where(rho * size.sqrt() > _CLEAR, (1 + rho) / (1 - rho), 1)

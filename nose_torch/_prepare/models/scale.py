@@ -4,7 +4,9 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.models import zeros
 from nose_torch._prepare.observed import check_values, observed
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
@@ -26,6 +28,9 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     check_values(packed, refusals)
     points = observed(packed)
     refusals.require_variation(points.values, points.real, packed.span)
+    thinning = torch.ones_like(packed.low)
+    if settings.noise == "auto" and any_left(zeros.may_have_many(packed)):
+        points, thinning = zeros.without_scattered(points)
     centred = points.values - rows.median(points.values, points.real)
     scale = robust_sd(centred, points.real)
     points = points.replace(values=centred / (scale * orientation(centred, points.real)))
@@ -34,4 +39,4 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     data = stack(points.values, 0.0, points.weights, points.real)
     lost_in_sums = 1e-14 * rows.total(data[:, :, 0, 0].square()).clamp(min=1)
     floor = _rounding_variance(points).maximum(lost_in_sums)
-    return Prepared.of(data, points, offset=scale.log(), variance_floor=floor)
+    return Prepared.of(data, points, offset=(scale * thinning).log(), variance_floor=floor)
