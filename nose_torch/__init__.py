@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from nose_torch._input.series import Dataset
+    from nose_torch._monitor.alarm import Alarm
+    from nose_torch._monitor.monitor import Monitor
     from nose_torch._read import read
     from nose_torch._result.result import Result, load
     from nose_torch._result.series_result import SeriesResult
@@ -13,11 +15,13 @@ if TYPE_CHECKING:
     from nose_torch._study.simulate import Simulation, simulate
 
 __version__ = "0.3.0"
-__all__ = ["Dataset", "Result", "Score", "SeriesResult", "Simulation", "detect", "load", "read", "score", "simulate"]
+__all__ = ["Alarm", "Dataset", "Monitor", "Result", "Score", "SeriesResult", "Simulation", "detect", "load", "read", "score", "simulate"]
 
 # Imported on first use, so that `--help` and reading a saved result do not wait for torch.
 _HOMES = {
     "detect": "_run.detect",
+    "Monitor": "_monitor.monitor",
+    "Alarm": "_monitor.alarm",
     "read": "_read",
     "Result": "_result.result",
     "load": "_result.result",

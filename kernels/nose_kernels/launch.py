@@ -16,7 +16,7 @@ import warp as wp
 from nose_kernels import layout
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
-KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines")
+KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor")
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
@@ -35,6 +35,10 @@ def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
         from nose_kernels.filters import lines
 
         return lines.kernels(), lines.STRUCTS
+    if name == "monitor":
+        from nose_kernels.monitor import update
+
+        return update.kernels(), update.STRUCTS
     if name == "curves":
         from nose_kernels.curves import sampler as curves
 
@@ -140,6 +144,10 @@ class Launcher:
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
         self._stream = None
+        self.use_current_stream()
+
+    def use_current_stream(self) -> None:
+        """For the launches from now on."""
         if self._device.type == "cuda":
             with _LOCK:
                 self._stream = _warp_stream(torch.cuda.current_stream(self._device))

@@ -6,10 +6,9 @@ import warp as wp
 
 from nose_kernels.filters.vectors import ONES, ZEROS, Vector, add, div, larger, logs, mul, roots, smaller, sub  # noqa: F401
 
-AGES = 5  # hypotheses of when the last jump was
+AGES = 5  # hypotheses of when the last jump was, where only the evidence is wanted
 _FIELDS = 7  # of a Hypothesis
-_PRECISION = AGES * _FIELDS  # where a bank keeps one over the noise's scale
-BANK_SIZE = _PRECISION + 1
+BANK_SIZE = AGES * _FIELDS + 1  # after its hypotheses, a bank keeps one over the noise's scale
 _TINY = Vector(1e-36)
 _LARGEST_MOVE = 1e8  # noise scales
 _PI = math.pi
@@ -49,8 +48,18 @@ class Point:
     elapsed: Vector
     variance: Vector  # one over its weight
     number: int  # of the points before it
-    forgetting: float
+    forgetting: Vector  # its share in the noise's scale
     most_precision: float
+
+
+@wp.struct
+class Forecast:
+    """See the torch engine's."""
+
+    residual: Vector
+    slope: Vector
+    move: Vector
+    deviation: Vector
 
 
 @wp.struct
@@ -181,22 +190,22 @@ def _jumping(before: Hypothesis, lane: Dynamics, point: Point, noise: Noise, mov
 
 
 @wp.func
-def start(bank: wp.array[Vector], lane: Dynamics, variance: Vector) -> None:
+def start(bank: wp.array[Vector], ages: int, lane: Dynamics, variance: Vector) -> None:
     """After the first point, which has this variance. Moves are in units of a first guess at white noise's SD."""
-    for age in range(AGES - 1):
+    for age in range(ages - 1):
         _store(bank, age, Hypothesis())
     stationary = variance / larger(ONES - lane.rho * lane.rho, Vector(0.01))
-    _store(bank, AGES - 1, Hypothesis(ONES, ZEROS, ZEROS, stationary, ZEROS, lane.first_slope, ZEROS))
+    _store(bank, ages - 1, Hypothesis(ONES, ZEROS, ZEROS, stationary, ZEROS, lane.first_slope, ZEROS))
     of_second_differences = (
         (Vector(3.0) - lane.rho) / (ONES + lane.rho) + lane.level_drift + Vector(0.5) * lane.slope_drift
     )
-    bank[_PRECISION] = roots(of_second_differences / Vector(3.0))
+    bank[ages * _FIELDS] = roots(of_second_differences / Vector(3.0))
 
 
 @wp.func(inline=True)
-def _grow_older(bank: wp.array[Vector], number: int) -> None:
+def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
     """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
-    age = int(AGES - 2)
+    age = ages - 2
     while age >= 0:
         if number & ((1 << age) - 1) == 0:
             _store(bank, age + 1, _merged(_load(bank, age + 1), _load(bank, age)))
@@ -205,17 +214,17 @@ def _grow_older(bank: wp.array[Vector], number: int) -> None:
 
 
 @wp.func(inline=True)
-def step(bank: wp.array[Vector], lane: Dynamics, point: Point, noise: Noise) -> Vector:
+def step(bank: wp.array[Vector], ages: int, lane: Dynamics, point: Point, noise: Noise) -> Vector:
     """Take in one point, and return its log density in each lane."""
-    _grow_older(bank, point.number)
-    precision = bank[_PRECISION]
+    _grow_older(bank, ages, point.number)
+    precision = bank[ages * _FIELDS]
     move = smaller(larger(Vector(point.move) * precision, Vector(-_LARGEST_MOVE)), Vector(_LARGEST_MOVE))
 
     mixture = Hypothesis()
     total = Vector(_TINY)
     squares = Vector()
     age = int(1)
-    while age < AGES:
+    while age < ages:
         own = _load(bank, age)
         mixture = _merged(mixture, own)
         stayed, square = _staying(own, lane, point, noise, move)
@@ -229,11 +238,35 @@ def step(bank: wp.array[Vector], lane: Dynamics, point: Point, noise: Noise) -> 
     squares = squares + jumped.weight
 
     inverse = ONES / total
-    growth = ONES - Vector(noise.gain * point.forgetting) * (ONES - squares * inverse)
+    growth = ONES - Vector(noise.gain) * point.forgetting * (ONES - squares * inverse)
     shrink = smaller(ONES / roots(growth), Vector(point.most_precision) / precision)
-    bank[_PRECISION] = precision * shrink
-    for each in range(AGES):
+    bank[ages * _FIELDS] = precision * shrink
+    each = int(0)
+    while each < ages:
         bank[each * _FIELDS] = bank[each * _FIELDS] * inverse
         bank[each * _FIELDS + 1] = bank[each * _FIELDS + 1] * shrink
         bank[each * _FIELDS + 2] = bank[each * _FIELDS + 2] * shrink
+        each += 1
     return logs(total) + logs(precision)
+
+
+@wp.func(inline=True)
+def last_jump(bank: wp.array[Vector], age: int) -> Vector:
+    """In each lane, the probability that the last jump is of this age."""
+    return bank[age * _FIELDS]
+
+
+@wp.func(inline=True)
+def forecast(bank: wp.array[Vector], ages: int, lane: Dynamics, elapsed: Vector) -> Forecast:
+    """Of a point so much later, if there is no jump."""
+    mixture = Hypothesis()
+    age = int(0)
+    while age < ages:
+        mixture = _merged(mixture, _load(bank, age))
+        age += 1
+    point = Point()
+    point.elapsed = elapsed
+    mean, known = _predicted(mixture, lane, point)
+    deviation = roots(ONES + known + lane.level_drift * elapsed)
+    scale = ONES / bank[ages * _FIELDS]
+    return Forecast(mixture.residual * scale, mixture.slope * scale, mean * scale, deviation * scale)

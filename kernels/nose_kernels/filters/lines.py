@@ -4,7 +4,7 @@ from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.bank import Dynamics, Noise, Point, start, step
+from nose_kernels.filters.bank import AGES, Dynamics, Noise, Point, start, step
 from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
 from nose_kernels.layout import as_kernel, dense
 
@@ -59,15 +59,15 @@ def kernels() -> dict[str, Any]:
         )
 
         flags = set_underflow(FLUSH_TO_ZERO)
-        start(bank, lane, Vector(points[0][2]))
+        start(bank, AGES, lane, Vector(points[0][2]))
         evidence = WideVector()
         t = int(1)
         while t < problem.length[series]:
-            forgetting = 1.0 / wp.min(float(t) + problem.first_points, problem.memory)
+            forgetting = Vector(1.0 / wp.min(float(t) + problem.first_points, problem.memory))
             point = Point(
                 points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, problem.most_precision[series]
             )
-            evidence += WideVector(step(bank, lane, point, noise))
+            evidence += WideVector(step(bank, AGES, lane, point, noise))
             t += 1
         found.evidence[series] = evidence
         set_underflow(flags)

@@ -45,7 +45,17 @@ class Point(NamedTuple):
     move: Tensor  # (series, 1), as are the next two
     elapsed: Tensor
     variance: Tensor  # one over its weight
-    number: int  # of the points before it
+    number: int | Tensor  # of the points before it: in all series, or in each
+    forgetting: float | Tensor  # its share in the noise's scale
+
+
+class Forecast(NamedTuple):
+    """In the units of the moves."""
+
+    residual: Tensor  # the last value less its level
+    slope: Tensor
+    move: Tensor  # to the next value
+    deviation: Tensor  # the SD of that move
 
 
 def _mixture(hypotheses: Tensor) -> Tensor:
@@ -59,11 +69,16 @@ def _mixture(hypotheses: Tensor) -> Tensor:
     return torch.cat([weight[None], means])
 
 
-def _grown_older(hypotheses: Tensor, number: int) -> Tensor:
+def _grown_older(hypotheses: Tensor, number: int | Tensor) -> Tensor:
     """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
     hypotheses = hypotheses.clone()
-    for age in reversed(range(AGES - 1)):
-        if number % 2**age == 0:
+    for age in reversed(range(hypotheses.shape[1] - 1)):
+        due = number % 2**age == 0
+        if isinstance(due, Tensor):
+            joined = _mixture(hypotheses[:, age : age + 2])[:, 0]
+            hypotheses[:, age + 1] = torch.where(due, joined, hypotheses[:, age + 1])
+            hypotheses[0, age] *= ~due
+        elif due:
             hypotheses[:, age + 1, None] = _mixture(hypotheses[:, age : age + 2])
             hypotheses[0, age] = 0
     return hypotheses
@@ -124,10 +139,10 @@ class _Update:
         return after._replace(slope_variance=after.slope_variance + self._lane.bend, jumps=after.jumps + 1)
 
 
-def start(lane: Dynamics, variance: Tensor) -> Bank:
+def start(lane: Dynamics, variance: Tensor, ages: int = AGES) -> Bank:
     """After the first point, which has this variance. Moves are in units of a first guess at white noise's SD."""
     stationary = variance / (1 - lane.rho**2 + 0 * variance).clamp(min=0.01)
-    hypotheses = stationary.new_zeros((len(Hypotheses._fields), AGES, *stationary.shape))
+    hypotheses = stationary.new_zeros((len(Hypotheses._fields), ages, *stationary.shape))
     oldest = Hypotheses(*hypotheses[:, -1])
     oldest.weight.add_(1)
     oldest.residual_variance.add_(stationary)
@@ -147,11 +162,26 @@ def step(bank: Bank, lane: Dynamics, point: Point, noise: LineNoise, most_precis
 
     # The scale follows the squared errors, of which a jump says nothing.
     square = ((stayed.weight * squares).sum(dim=0) + jumped.weight[0]) / total
-    forgetting = 1 / min(point.number + noise.first_points, noise.memory)
-    shrink = (1 + noise.gain * forgetting * (square - 1)).rsqrt().minimum(most_precision / bank.precision)
+    shrink = (1 + noise.gain * point.forgetting * (square - 1)).rsqrt().minimum(most_precision / bank.precision)
     hypotheses[0] /= total
     hypotheses[1:3] *= shrink
     return Bank(hypotheses, bank.precision * shrink), (total * bank.precision).log()
+
+
+def last_jump(bank: Bank) -> Tensor:
+    """(age, series, lane): the probability that the last jump is of each age. The oldest includes that there was none."""
+    return bank.hypotheses[0]
+
+
+def forecast(bank: Bank, lane: Dynamics, elapsed: Tensor) -> Forecast:
+    """Of a point so much later, if there is no jump."""
+    own = Hypotheses(*_mixture(bank.hypotheses)[:, 0])
+    back = 1 - lane.rho
+    of_slope = elapsed * (elapsed * own.slope_variance - 2 * back * own.covariance)
+    known = (back**2 * own.residual_variance + of_slope).clamp(min=0)
+    deviation = (1 + known + lane.level_drift * elapsed).sqrt()
+    move = own.slope * elapsed - back * own.residual
+    return Forecast(*(part / bank.precision for part in (own.residual, own.slope, move, deviation)))
 
 
 def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
@@ -163,8 +193,8 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Ten
         if t % _CHECK_EVERY == 0:
             check()
         move, elapsed, variance = moves.points[:, t].split(1, dim=-1)
-        bank, log_density = step(
-            bank, lane, Point(move, elapsed, variance, t), moves.noise, moves.most_precision[:, None]
-        )
+        forgetting = 1 / min(t + moves.noise.first_points, moves.noise.memory)
+        point = Point(move, elapsed, variance, t, forgetting)
+        bank, log_density = step(bank, lane, point, moves.noise, moves.most_precision[:, None])
         evidence += torch.where(t < moves.length[:, None], log_density, 0)
     return evidence

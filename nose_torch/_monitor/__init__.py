@@ -1,0 +1,1 @@
+"""`Monitor`: the line filter, a point at a time."""

@@ -1,0 +1,64 @@
+"""How alarms get from an engine's buffer to the user, without a wait for the device."""
+
+import collections
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch._monitor.alarm import Alarm, Name
+from nose_torch._monitor.times import Moment
+
+UPDATES_PER_COPY = 16  # on a GPU
+Update = tuple[int, Moment]  # its index and its time
+
+
+class _Parcel(NamedTuple):
+    alarms: Tensor  # (update, series, field of an alarm), on the host once it has arrived
+    updates: list[Update]
+    arrival: Any  # an event of the device
+
+
+def start_copy(alarms: Tensor) -> tuple[Tensor, Any]:
+    """To the host, behind the device's work so far. The event says when it is there."""
+    copy = alarms.to("cpu", non_blocking=True)
+    return copy, torch.get_device_module(alarms.device).current_stream(alarms.device).record_event()
+
+
+def unpacked(found: np.ndarray, update: Update, names: list[Name] | None) -> list[Alarm]:
+    """From one slot of the buffer: (series, field of an alarm)."""
+    seen_index, seen = update
+    alarms = []
+    for row in found[:, 0].nonzero()[0].tolist():
+        probability, index, time, before, after = found[row].tolist()
+        name = row if names is None else names[row]
+        times = (int(index), seen.like(time), seen_index, seen.like(seen.number))
+        alarms.append(Alarm(name, *times, after - before, before, after, probability))
+    return alarms
+
+
+class Outbox:
+    """The alarms of a GPU, on their way to the host."""
+
+    def __init__(self) -> None:
+        self.unsent: list[Update] = []  # one for each slot of the buffer that has been written
+        self._parcels = collections.deque[_Parcel]()
+
+    def send(self, buffer: Tensor) -> None:
+        if self.unsent:
+            copy, arrival = start_copy(buffer[: len(self.unsent)])
+            self._parcels.append(_Parcel(copy, self.unsent, arrival))
+            self.unsent = []
+
+    def collect(self, names: list[Name] | None, wait: bool) -> list[Alarm]:
+        """Those that were sent and have arrived, in order."""
+        alarms = []
+        while self._parcels and (wait or self._parcels[0].arrival.query()):
+            parcel = self._parcels[0]
+            if wait:
+                parcel.arrival.synchronize()
+            for found, update in zip(parcel.alarms.numpy(), parcel.updates, strict=True):
+                alarms += unpacked(found, update, names)
+            self._parcels.popleft()
+        return alarms

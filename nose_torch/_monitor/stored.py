@@ -1,0 +1,83 @@
+"""A monitor's state as a stored format: a dict of tensors and plain values, which `weights_only=True` loads."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from nose_torch._monitor.alarm import Alarm, Name
+from nose_torch._monitor.state import State
+from nose_torch._monitor.times import Moment, moment
+from nose_torch._monitor.values import HOST
+
+FORMAT_VERSION = 1
+_TIMES = ("time", "seen_time")
+
+
+class Snapshot(NamedTuple):
+    probability: float
+    min_jump: float | str | None
+    updates: int
+    last: Moment | None
+    names: list[Name] | None  # None for the series of an array
+    state: State
+    alarms: list[Alarm]  # that have not been handed over
+
+
+def _stored_alarm(alarm: Alarm) -> dict[str, Any]:
+    return dataclasses.asdict(alarm) | {name: tuple(moment(getattr(alarm, name), 0, None)) for name in _TIMES}
+
+
+def _restored_alarm(fields: dict[str, Any]) -> Alarm:
+    moments = {name: Moment(*fields[name]) for name in _TIMES}
+    return Alarm(**fields | {name: own.like(own.number) for name, own in moments.items()})
+
+
+def as_dict(snapshot: Snapshot) -> dict[str, Any]:
+    return snapshot._asdict() | {
+        "format_version": FORMAT_VERSION,
+        "last": snapshot.last and tuple(snapshot.last),
+        "names": None if snapshot.names is None else list(snapshot.names),
+        "state": dict(vars(snapshot.state.copied_to(HOST))),
+        "alarms": [_stored_alarm(alarm) for alarm in snapshot.alarms],
+    }
+
+
+def _restored_state(tensors: Mapping[str, Any], series: int) -> State:
+    """A kernel trusts the shapes and the counts, so they are checked here."""
+    for name, wanted in vars(State.fresh(series, torch.device("meta"))).items():
+        own = tensors[name]
+        if not isinstance(own, Tensor) or own.shape != wanted.shape or own.dtype != wanted.dtype:
+            raise ValueError(f"{name!r} should be a tensor of {wanted.dtype} with shape {tuple(wanted.shape)}")
+    state = State(**tensors).copied_to(HOST)
+    negative = any((own < 0).any() for own in vars(state).values() if not own.is_floating_point())
+    if negative or (state.waiting >= state.queue.shape[1]).any():
+        raise ValueError("a count is out of range")
+    return state
+
+
+def from_dict(stored: Any) -> Snapshot:
+    if not isinstance(stored, Mapping) or "format_version" not in stored:
+        raise ValueError("this is not the state_dict of a Monitor: it has no 'format_version'")
+    if stored["format_version"] != FORMAT_VERSION:
+        raise ValueError(
+            f"the monitor's state has format version {stored['format_version']!r}, and this nose-torch reads "
+            f"version {FORMAT_VERSION}; upgrade nose-torch"
+        )
+    try:
+        names = None if stored["names"] is None else list(stored["names"])
+        return Snapshot(
+            stored["probability"],
+            stored["min_jump"],
+            int(stored["updates"]),
+            stored["last"] and Moment(*stored["last"]),
+            names,
+            _restored_state(stored["state"], len(stored["state"]["number"] if names is None else names)),
+            [_restored_alarm(fields) for fields in stored["alarms"]],
+        )
+    except KeyError as error:
+        raise ValueError(f"the monitor's state is damaged: it lacks {error}") from None
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the monitor's state is damaged: {error}") from None
