@@ -11,8 +11,8 @@ from torch import Tensor
 
 from nose_torch._filter.lines import Dynamics, LineNoise
 
-AGES = 6  # hypotheses of when the last jump was. A jump is told apart from none for 16 to 31 points.
-WINDOW = 32  # the latest points, among which a change may have begun
+AGES = 7  # hypotheses of when the last jump was. A jump is told apart from none for 32 to 63 points.
+WINDOW = 48  # the latest points, among which a change may have begun
 WARM_UP = 12  # points that only give the units of noise and time
 LASTING = 3  # points that make a change. Fewer are a spike.
 SCALES = 2  # the values as they are, and their logarithms
@@ -34,24 +34,24 @@ def _lane(prior: float, rate: float = 1e-3, memory: float = 60, **dynamics: floa
 
 LANES = (
     # A level under noise.
-    _lane(4, jump=25),
-    _lane(1, jump=25, rho=0.25),
-    _lane(1, jump=36, rho=0.5),
-    _lane(1, jump=64, rho=0.75),
+    _lane(4, jump=16),
+    _lane(1, jump=16, rho=0.25),
+    _lane(1, jump=25, rho=0.5),
+    _lane(1, jump=36, rho=0.75),
     # A slope that drifts.
-    _lane(1, jump=25, first_slope=0.01, slope_drift=1e-7),
-    _lane(1, jump=25, first_slope=0.1, slope_drift=1e-5),
-    _lane(1, jump=36, first_slope=1, slope_drift=1e-3, rho=0.3, bend=0.1),
+    _lane(1, jump=16, first_slope=0.01, slope_drift=1e-7),
+    _lane(1, jump=16, first_slope=0.1, slope_drift=1e-5),
+    _lane(1, jump=25, first_slope=1, slope_drift=1e-3, rho=0.3, bend=0.1),
     _lane(1, jump=100, first_slope=100, slope_drift=0.1, bend=10, memory=20),
     # A fall that slows down.
-    _lane(2, jump=25, first_slope=100, slope_drift=1e-8, slope_decay=0.3),
-    _lane(1, jump=36, first_slope=100, slope_drift=1e-6, slope_decay=1, rho=0.4, bend=0.01),
-    _lane(1, jump=25, first_slope=100, slope_drift=1e-6, slope_decay=1, memory=15),
+    _lane(2, jump=16, first_slope=100, slope_drift=1e-8, slope_decay=0.3),
+    _lane(1, jump=25, first_slope=100, slope_drift=1e-6, slope_decay=1, rho=0.4, bend=0.01),
+    _lane(1, jump=16, first_slope=100, slope_drift=1e-6, slope_decay=1, memory=15),
     # A walk, under more and more of its own moves.
-    _lane(0.3, jump=36, level_drift=0.02, first_slope=0.01),
+    _lane(0.3, jump=25, level_drift=0.02, first_slope=0.01),
     _lane(0.3, jump=100, level_drift=0.5, first_slope=0.1, memory=30),
-    _lane(1, jump=100, rho=0.95, first_slope=0.01, rate=5e-3),
-    _lane(1, jump=3000, rho=0.5, level_drift=30, first_slope=1, rate=5e-3),
+    _lane(1, jump=100, rho=0.95, first_slope=0.01, rate=0.02),
+    _lane(1, jump=3000, rho=0.5, level_drift=30, first_slope=1, rate=0.02),
     _lane(1, jump=3000, rho=0.5, level_drift=10, slope_drift=10, first_slope=100, bend=1000, memory=15),
 )
 
@@ -62,8 +62,8 @@ class Rules:
     least_jump: float  # in the user's units
     least_share: float  # of the level before
 
-    discount: float = 0.995  # of a lane's log evidence at each point, since a series may change its ways
-    least_evidence: float = -40.0  # behind the best lane, so that any lane can catch up
+    discount: float = 0.999  # of a lane's log evidence at each point, since a series may change its ways
+    least_evidence: float = -15.0  # behind the best lane, so that any lane can catch up
     gate: float = 6.0  # SDs from the forecast, beyond which a point waits to see whether it is a spike
     settled_age: int = 3  # a jump that follows a younger one is part of the same change
     settled_points: int = 4  # after the warm-up, in which a jump only says that the banks started badly

@@ -49,7 +49,7 @@ class Point:
     variance: Vector  # one over its weight
     number: int  # of the points before it
     forgetting: Vector  # its share in the noise's scale
-    most_precision: float
+    most_precision: Vector
 
 
 @wp.struct
@@ -239,7 +239,7 @@ def step(bank: wp.array[Vector], ages: int, lane: Dynamics, point: Point, noise:
 
     inverse = ONES / total
     growth = ONES - Vector(noise.gain) * point.forgetting * (ONES - squares * inverse)
-    shrink = smaller(ONES / roots(growth), Vector(point.most_precision) / precision)
+    shrink = smaller(ONES / roots(growth), point.most_precision / precision)
     bank[ages * _FIELDS] = precision * shrink
     each = int(0)
     while each < ages:

@@ -58,15 +58,15 @@ def kernels() -> dict[str, Any]:
             problem.rate_points,
         )
 
+        most_precision = Vector(problem.most_precision[series])
+
         flags = set_underflow(FLUSH_TO_ZERO)
         start(bank, AGES, lane, Vector(points[0][2]))
         evidence = WideVector()
         t = int(1)
         while t < problem.length[series]:
             forgetting = Vector(1.0 / wp.min(float(t) + problem.first_points, problem.memory))
-            point = Point(
-                points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, problem.most_precision[series]
-            )
+            point = Point(points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, most_precision)
             evidence += WideVector(step(bank, AGES, lane, point, noise))
             t += 1
         found.evidence[series] = evidence

@@ -12,7 +12,7 @@ from nose_kernels.monitor.layout import LINEAR, TIME, VALUE, WARM_UP, WINDOW
 _MOVES = WARM_UP - 1
 _LONGEST_ELAPSED = real(1e4)
 _MEDIAN_SECOND_DIFFERENCE = real(0.6745 * math.sqrt(6))
-_ROUNDING = real(1 / math.sqrt(12))
+_ROUNDING = real(0.6)
 
 if TYPE_CHECKING:
     ByMove: TypeAlias = Any

@@ -4,7 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.filters import bank
-from nose_kernels.filters.vectors import ONES, Vector, add, div, exponentials, larger, largest, mul, smaller, sub, total  # noqa: F401
+from nose_kernels.filters.vectors import ONES, Vector, add, div, exponentials, larger, largest, mul, roots, smaller, sub, total  # noqa: F401
 from nose_kernels.layout import ZERO, dense
 from nose_kernels.monitor import history
 from nose_kernels.monitor.layout import (
@@ -68,12 +68,14 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> Vector:
     move = history.move(scale, points[1][VALUE], points[0][VALUE]) / unit
     taken = state.number[series] - WARM_UP
 
+    lane = _dynamics(problem)
     point = bank.Point()
     point.move = float(wp.clamp(move, -_LARGEST, _LARGEST))
     point.elapsed = Vector(float(history.elapsed(points[1][TIME], points[0][TIME], state.time_unit[series])))
     point.variance = ONES
     point.number = taken
-    point.most_precision = float(wp.min(unit / history.least_noise(points, scale), _LARGEST))
+    most_precision = float(wp.min(unit / history.least_noise(points, scale), _LARGEST))
+    point.most_precision = Vector(most_precision) * roots(ONES + lane.level_drift)
     if move != ZERO:
         point.forgetting = ONES / smaller(Vector(float(taken) + problem.first_points), problem.memory[0])
 
@@ -86,7 +88,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> Vector:
         problem.gain,
         problem.rate_points,
     )
-    density = bank.step(dense(state.banks[series, scale]), AGES, _dynamics(problem), point, noise)
+    density = bank.step(dense(state.banks[series, scale]), AGES, lane, point, noise)
     return density - Vector(float(wp.log(unit)))
 
 

@@ -7,8 +7,8 @@ from warp import float64 as real
 
 from nose_kernels.filters.vectors import Vector
 
-AGES = 6
-WINDOW = 32
+AGES = 7
+WINDOW = 48
 WARM_UP = 12
 LASTING = 3
 SCALES = 2
