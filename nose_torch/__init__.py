@@ -15,7 +15,20 @@ if TYPE_CHECKING:
     from nose_torch._study.simulate import Simulation, simulate
 
 __version__ = "0.3.0"
-__all__ = ["Alarm", "Dataset", "Monitor", "Result", "Score", "SeriesResult", "Simulation", "detect", "load", "read", "score", "simulate"]
+__all__ = [
+    "Alarm",
+    "Dataset",
+    "Monitor",
+    "Result",
+    "Score",
+    "SeriesResult",
+    "Simulation",
+    "detect",
+    "load",
+    "read",
+    "score",
+    "simulate",
+]
 
 # Imported on first use, so that `--help` and reading a saved result do not wait for torch.
 _HOMES = {

@@ -17,11 +17,12 @@ _STOPPED = 130
 
 def _status(flags: argparse.Namespace) -> int:
     from nose_torch._cli.command import run, say
+    from nose_torch._cli.follow import follow
 
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            run(flags)
+            (follow if flags.follow else run)(flags)
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 2

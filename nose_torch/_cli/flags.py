@@ -15,6 +15,10 @@ SETTINGS = (
     *("model", "preset", "min_distance", "max_changes", "rule", "noise", "slab", "slab_precision"),
     *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws", "period", "min_jump", "share"),
 )
+_FOR_FOLLOWING = (
+    *("files", "follow", "probability", "json", "min_jump", "engine", "columns", "time", "series"),
+    *("header", "delimiter", "decimal", "date_order", "encoding", "na_values"),
+)
 
 
 def _yes_or_no(word: str) -> bool:
@@ -58,6 +62,15 @@ def parser() -> argparse.ArgumentParser:
     add("--keep-draws", action="store_true", help="with --save: keep the posterior draws")
     add("--plot", action="store_true", help="with --out: draw the cohort, and each series or sample")
     add("--max-plots", type=int, default=50, metavar="N", help="most series or samples to draw (default: 50)")
+
+    add = main.add_argument_group("watching a run").add_argument
+    add(
+        "--follow",
+        action="store_true",
+        help="watch a growing CSV, JSON Lines or TensorBoard file, or standard input, and print a line for each alarm; "
+        "with --json, JSON Lines",
+    )
+    add("--probability", type=float, metavar="P", help="with --follow: how sure an alarm must be (default: 0.95)")
 
     add = main.add_argument_group("what to look for").add_argument
     add(
@@ -153,9 +166,21 @@ def _check_saved(main: argparse.ArgumentParser, flags: argparse.Namespace) -> No
         flags.out = str(Path(flags.files[0]).parent)
 
 
+def _check_following(main: argparse.ArgumentParser, flags: argparse.Namespace) -> None:
+    for name, value in vars(flags).items():
+        if name not in _FOR_FOLLOWING and value != main.get_default(name):
+            main.error(f"--{name.replace('_', '-')} has no effect with --follow")
+    if len(flags.files) != 1:
+        main.error("--follow takes one file, or - for standard input")
+
+
 def parse(arguments: list[str] | None) -> argparse.Namespace:
     main = parser()
     flags = main.parse_intermixed_args(arguments)
+    if flags.follow:
+        _check_following(main, flags)
+    elif flags.probability is not None:
+        main.error("--probability needs --follow")
     if bool(flags.files) == flags.demo:
         main.error(
             "give either files or --demo"

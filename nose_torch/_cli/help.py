@@ -5,6 +5,7 @@ examples:
   nose-torch sales.csv                               print where each column changes
   nose-torch loss.jsonl --model trend                find changes of slope too
   nose-torch cohort/*.cnr --out results --report     write tables, and a page to browse
+  nose-torch loss.jsonl --follow                     print an alarm as soon as a growing log jumps
 
 Find where series change, and how sure that is. Standard output has a row per change:
   series          the name of the series

@@ -38,7 +38,8 @@ class Remarks:
         return getattr(self._stream, name)
 
 
-def print_result(text: str) -> None:
+def print_result(text: str) -> bool:
+    """Returns whether anybody still reads."""
     try:
         sys.stdout.write(text)
         sys.stdout.flush()
@@ -46,3 +47,5 @@ def print_result(text: str) -> None:
         _discard(sys.stdout)
         if not isinstance(error, BrokenPipeError):  # which only says that the reader, such as head, has had enough
             raise OSError(error.errno, error.strerror, "standard output") from None
+        return False
+    return True

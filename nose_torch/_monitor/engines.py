@@ -2,24 +2,13 @@
 
 import functools
 import warnings
-from dataclasses import dataclass
 from typing import Protocol
 
 import torch
-from torch import Tensor
 
 from nose_torch._batched.launches import announce_compiling
 from nose_torch._monitor.model import NOISE, Rules, lane_tables
-from nose_torch._monitor.state import State
-
-
-@dataclass(frozen=True)
-class Buffers:
-    """An engine reads the first two at each update, and writes a slot of the last."""
-
-    values: Tensor  # (series,), as is the next
-    present: Tensor
-    alarms: Tensor  # (slot, series, field of an alarm)
+from nose_torch._monitor.state import Buffers, State
 
 
 class Engine(Protocol):

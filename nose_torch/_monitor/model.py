@@ -34,10 +34,10 @@ def _lane(prior: float, rate: float = 1e-3, memory: float = 60, **dynamics: floa
 
 LANES = (
     # A level under noise.
-    _lane(4, jump=16),
-    _lane(1, jump=16, rho=0.25),
-    _lane(1, jump=25, rho=0.5),
-    _lane(1, jump=36, rho=0.75),
+    _lane(4, jump=16, rate=4e-4),
+    _lane(1, jump=16, rho=0.25, rate=4e-4),
+    _lane(1, jump=25, rho=0.5, rate=4e-4),
+    _lane(1, jump=36, rho=0.75, rate=4e-4),
     # A slope that drifts.
     _lane(1, jump=16, first_slope=0.01, slope_drift=1e-7),
     _lane(1, jump=16, first_slope=0.1, slope_drift=1e-5),
@@ -64,6 +64,7 @@ class Rules:
 
     discount: float = 0.999  # of a lane's log evidence at each point, since a series may change its ways
     least_evidence: float = -15.0  # behind the best lane, so that any lane can catch up
+    least_noise: float = 0.6  # of the smallest recent move, or a curve with no noise would jump at every corner
     gate: float = 6.0  # SDs from the forecast, beyond which a point waits to see whether it is a spike
     settled_age: int = 3  # a jump that follows a younger one is part of the same change
     settled_points: int = 4  # after the warm-up, in which a jump only says that the banks started badly

@@ -10,7 +10,7 @@ from nose_torch._input.settings import check_choice, resolve
 from nose_torch._monitor import engines, stored
 from nose_torch._monitor.alarm import Alarm, Name
 from nose_torch._monitor.model import Rules
-from nose_torch._monitor.outbox import UPDATES_PER_COPY, Outbox, unpacked
+from nose_torch._monitor.outbox import Outbox, unpacked
 from nose_torch._monitor.state import State
 from nose_torch._monitor.times import Moment, moment
 from nose_torch._monitor.values import HOST, Values, checked
@@ -44,6 +44,12 @@ class Monitor:
         min_jump: The smallest jump to report: in the series' units, or such as "5%" of the level before it.
         engine: "fused", "torch", or "auto" for the fused one where it can run.
     """
+
+    _updates: int
+    _last: Moment | None
+    _names: list[Name] | None  # of the state's rows, where they come in dicts
+    _state: State
+    _ready: list[Alarm]  # on the host, and not yet returned
 
     def __init__(self, probability: float = 0.95, min_jump: float | str | None = None, *, engine: str = "auto") -> None:
         check_choice("engine", engine)
@@ -87,7 +93,9 @@ class Monitor:
         """
         self._ready = self.flush()
         settings = (self._probability, self._min_jump)
-        return stored.as_dict(stored.Snapshot(*settings, self._updates, self._last, self._names, self._state, self._ready))
+        return stored.as_dict(
+            stored.Snapshot(*settings, self._updates, self._last, self._names, self._state, self._ready)
+        )
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         """Go on from where that monitor was, with its `probability` and `min_jump`.
@@ -161,7 +169,7 @@ class Monitor:
             self._ready += unpacked(watcher.buffers.alarms.numpy()[0], (self._updates, now), self._names)
             return
         self._outbox.unsent.append((self._updates, now))
-        if len(self._outbox.unsent) == UPDATES_PER_COPY:
+        if len(self._outbox.unsent) == len(watcher.buffers.alarms):
             self._send()
 
     def _send(self) -> None:

@@ -17,8 +17,17 @@ ALARM_FIELDS = 5
 
 
 @dataclass(frozen=True)
+class Buffers:
+    """An engine reads the first two at each update, and writes a slot of the last."""
+
+    values: Tensor  # (series,), as is the next
+    present: Tensor
+    alarms: Tensor  # (slot, series, field of an alarm)
+
+
+@dataclass(frozen=True)
 class State(PerSeries):
-    """Each is (series,) unless it says otherwise."""
+    """Each is (series,) unless it says otherwise. A series starts anew when its whole numbers are set to 0."""
 
     last_time: Tensor
     last_value: Tensor  # that was finite

@@ -32,7 +32,8 @@ def _stored_alarm(alarm: Alarm) -> dict[str, Any]:
 
 def _restored_alarm(fields: dict[str, Any]) -> Alarm:
     moments = {name: Moment(*fields[name]) for name in _TIMES}
-    return Alarm(**fields | {name: own.like(own.number) for name, own in moments.items()})
+    times: dict[str, Any] = {name: own.like(own.number) for name, own in moments.items()}
+    return Alarm(**fields | times)
 
 
 def as_dict(snapshot: Snapshot) -> dict[str, Any]:

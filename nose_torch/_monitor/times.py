@@ -65,5 +65,7 @@ def moment(time: Any, index: int, last: Moment | None) -> Moment:
     now = _moment(time, index)
     words = {"index": "no time", "int": "a number", "float": "a number", "date": "a date"}
     if last is not None and words[now.kind] != words[last.kind]:
-        raise ValueError(f"time must be of one kind: this update has {words[now.kind]}, and the last {words[last.kind]}")
+        raise ValueError(
+            f"time must be of one kind: this update has {words[now.kind]}, and the last {words[last.kind]}"
+        )
     return now

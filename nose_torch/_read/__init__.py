@@ -40,6 +40,21 @@ def _several(values: Any) -> tuple[str, ...]:
     return () if values is None else tuple(map(str, [values] if isinstance(values, str | int | float) else values))
 
 
+def checked_options(**given: Any) -> Options:
+    """From all the keywords of `read`."""
+    delimiter = _DELIMITER_NAMES.get(given["delimiter"] or "", given["delimiter"])
+    lists: dict[str, Any] = {name: _several(given[name]) for name in ("columns", "series", "na_values")}
+    options = dataclasses.replace(Options(**given | lists), delimiter=delimiter)
+    if options.trials and options.exposure:
+        raise ValueError("give trials or exposure, not both")
+    for name, choices in _CHOICES.items():
+        if getattr(options, name) not in (None, *choices):
+            raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {getattr(options, name)!r}")
+    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\n\r'):
+        raise ValueError(f"delimiter must be one ASCII character, 'tab' or 'space'; got {delimiter!r}")
+    return options
+
+
 def read(
     paths: _Path | Iterable[_Path],
     *,
@@ -85,31 +100,23 @@ def read(
         ValueError: A file is ambiguous, damaged or too large.
         OSError: A file cannot be opened.
     """
-    delimiter = _DELIMITER_NAMES.get(delimiter or "", delimiter)
-    options = Options(
-        _several(columns),
-        time,
-        _several(series),
-        x,
-        weights,
-        series_in,
-        table,
-        header,
-        delimiter,
-        decimal,
-        date_order,
-        encoding,
-        _several(na_values),
-        trials,
-        exposure,
+    options = checked_options(
+        columns=columns,
+        time=time,
+        series=series,
+        x=x,
+        weights=weights,
+        series_in=series_in,
+        table=table,
+        header=header,
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        na_values=na_values,
+        trials=trials,
+        exposure=exposure,
     )
-    if trials and exposure:
-        raise ValueError("give trials or exposure, not both")
-    for name, choices in _CHOICES.items():
-        if getattr(options, name) not in (None, *choices):
-            raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {getattr(options, name)!r}")
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\n\r'):
-        raise ValueError(f"delimiter must be one ASCII character, 'tab' or 'space'; got {delimiter!r}")
     sources = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not sources or len(set(sources)) < len(sources):
         raise ValueError("a file was named twice" if sources else "no file was named")

@@ -85,7 +85,7 @@ def unpacked(data: bytes) -> bytes:
     return data
 
 
-def _evident_encoding(data: bytes) -> str | None:
+def evident_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -105,7 +105,7 @@ def _plain_line_ends(data: bytes) -> bytes:
 
 def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
     """With \\n line ends and no byte-order mark."""
-    encoding = encoding or _evident_encoding(data)
+    encoding = encoding or evident_encoding(data)
     try:
         if encoding:
             data = data.decode(encoding).encode()

@@ -12,7 +12,6 @@ from nose_kernels.monitor.layout import LINEAR, TIME, VALUE, WARM_UP, WINDOW
 _MOVES = WARM_UP - 1
 _LONGEST_ELAPSED = real(1e4)
 _MEDIAN_SECOND_DIFFERENCE = real(0.6745 * math.sqrt(6))
-_ROUNDING = real(0.6)
 
 if TYPE_CHECKING:
     ByMove: TypeAlias = Any
@@ -79,17 +78,17 @@ def _moves(history: wp.array[wp.vec4d], scale: int) -> ByMove:
 
 
 @wp.func
-def least_noise(history: wp.array[wp.vec4d], scale: int) -> real:
-    return _ROUNDING * wp.min(wp.abs(_moves(history, scale)))
+def smallest_move(history: wp.array[wp.vec4d], scale: int) -> real:
+    return wp.min(wp.abs(_moves(history, scale)))
 
 
 @wp.func
-def first_noise(history: wp.array[wp.vec4d], scale: int) -> real:
+def first_noise(history: wp.array[wp.vec4d], scale: int, least_share: real) -> real:
     moves = _moves(history, scale)
     turns = ByMove()
     for lag in range(_MOVES - 1):
         turns[lag] = wp.abs(moves[lag] - moves[lag + 1])
-    noise = wp.max(_positive_median(turns) / _MEDIAN_SECOND_DIFFERENCE, least_noise(history, scale))
+    noise = wp.max(_positive_median(turns) / _MEDIAN_SECOND_DIFFERENCE, least_share * smallest_move(history, scale))
     return wp.where(noise > ZERO, noise, ONE)
 
 

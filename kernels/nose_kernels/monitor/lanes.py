@@ -4,7 +4,20 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.filters import bank
-from nose_kernels.filters.vectors import ONES, Vector, add, div, exponentials, larger, largest, mul, roots, smaller, sub, total  # noqa: F401
+from nose_kernels.filters.vectors import (  # noqa: F401
+    ONES,
+    Vector,
+    add,
+    div,
+    exponentials,
+    larger,
+    largest,
+    mul,
+    roots,
+    smaller,
+    sub,
+    total,
+)
 from nose_kernels.layout import ZERO, dense
 from nose_kernels.monitor import history
 from nose_kernels.monitor.layout import (
@@ -52,7 +65,7 @@ def start(problem: Problem, state: State, series: int) -> None:
     state.time_unit[series] = history.usual_interval(points)
     scale = int(0)
     while scale < SCALES:
-        state.units[series, scale] = history.first_noise(points, scale)
+        state.units[series, scale] = history.first_noise(points, scale, problem.least_noise)
         state.evidence[series, scale] = Vector()
         bank.start(dense(state.banks[series, scale]), AGES, _dynamics(problem), ONES)
         scale += 1
@@ -74,7 +87,8 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> Vector:
     point.elapsed = Vector(float(history.elapsed(points[1][TIME], points[0][TIME], state.time_unit[series])))
     point.variance = ONES
     point.number = taken
-    most_precision = float(wp.min(unit / history.least_noise(points, scale), _LARGEST))
+    least_noise = problem.least_noise * history.smallest_move(points, scale)
+    most_precision = float(wp.min(unit / least_noise, _LARGEST))
     point.most_precision = Vector(most_precision) * roots(ONES + lane.level_drift)
     if move != ZERO:
         point.forgetting = ONES / smaller(Vector(float(taken) + problem.first_points), problem.memory[0])

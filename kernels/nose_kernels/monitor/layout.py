@@ -40,6 +40,7 @@ class Problem:
     prior: wp.array[Vector]
     discount: float
     least_evidence: float
+    least_noise: real
     gate: real
     settled_age: int
     settled_points: int

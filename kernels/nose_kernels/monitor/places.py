@@ -1,4 +1,4 @@
-"""Where the first change that has had no alarm began."""
+"""Where the latest change began, if it has had no alarm."""
 
 import warp as wp
 
@@ -18,11 +18,6 @@ def _one_later(places: ByLag) -> ByLag:
 
 
 @wp.func
-def _total(places: ByLag) -> float:
-    return wp.dot(places, ByLag(1.0))
-
-
-@wp.func
 def clear(places: wp.array[ByLag]) -> None:
     for age in range(AGES):
         places[age] = ByLag()
@@ -33,21 +28,22 @@ def advance(problem: Problem, places: wp.array[ByLag], last_jump: ByAge, taken: 
     """Follow the hypotheses through the bank's step for its point number `taken`, from their weights before it."""
     weights = ByAge(last_jump)
     jumped = ByLag()
-    unchanged = float(0.0)
+    settled = float(0.0)
     age = int(AGES - 1)
     while age >= 0:
         own = _one_later(places[age])
         places[age] = own
-        jumped += own * weights[age]
-        if age >= problem.settled_age:
-            unchanged += weights[age] * (1.0 - _total(own))
+        if age < problem.settled_age:
+            jumped += own * weights[age]
+        else:
+            settled += weights[age]
         if age < AGES - 1 and taken & ((1 << age) - 1) == 0:
             share = weights[age] / (weights[age] + weights[age + 1] + _TINY)
             places[age + 1] = places[age + 1] * (1.0 - share) + own * share
             weights[age] = 0.0
         age -= 1
     if taken > problem.settled_points:
-        jumped[0] = unchanged
+        jumped[0] = settled
     places[0] = jumped
 
 
@@ -59,4 +55,4 @@ def likeliest(places: wp.array[ByLag], last_jump: ByAge) -> tuple[float, int]:
         by_lag += places[age] * last_jump[age]
     for lag in range(LASTING - 1):
         by_lag[lag] = 0.0
-    return wp.min(_total(by_lag), 1.0), int(wp.argmax(by_lag))
+    return wp.min(wp.dot(by_lag, ByLag(1.0)), 1.0), int(wp.argmax(by_lag))

@@ -169,7 +169,7 @@ def step(bank: Bank, lane: Dynamics, point: Point, noise: LineNoise, most_precis
 
 
 def last_jump(bank: Bank) -> Tensor:
-    """(age, series, lane): the probability that the last jump is of each age. The oldest includes that there was none."""
+    """(age, series, lane): the probability that the last jump is of each age. The oldest includes no jump at all."""
     return bank.hypotheses[0]
 
 

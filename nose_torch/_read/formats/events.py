@@ -16,8 +16,19 @@ def is_events(data: bytes) -> bool:
     return b"brain.Event:" in data[_HEAD.size : 64] and b"\0" in data[: _HEAD.size]
 
 
-def _scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
-    """The step, tag and value of each. TensorBoard's own loader needs a path, and stops at damage without a word."""
+def whole_events(data: bytes) -> int:
+    """How many of the bytes are events that have been written to their end."""
+    at = 0
+    while at + _HEAD.size <= len(data):
+        end = at + _HEAD.size + _HEAD.unpack_from(data, at)[0] + _TAIL.size
+        if end > len(data):
+            break
+        at = end
+    return at
+
+
+def scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
+    """The step, name and value of each. TensorBoard's own loader needs a path, and stops at damage without a word."""
     try:
         from tensorboard.compat.proto.event_pb2 import Event
         from tensorboard.compat.tensorflow_stub.pywrap_tensorflow import masked_crc32c
@@ -49,7 +60,7 @@ def _scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
                 raise ValueError("a wrong checksum")
         except Exception as error:  # protobuf has its own kinds
             raise ReadError(f"the TensorBoard data is damaged at byte {at:,} ({error})") from None
-        yield from ((event.step, tag, number) for tag, number in found)
+        yield from ((event.step, "step (logged)" if tag == "step" else tag, number) for tag, number in found)
         at = end + _TAIL.size
     if at < len(data):
         report.warnings.append("its last event is cut short and was skipped")
@@ -57,8 +68,7 @@ def _scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
 
 def read_events(data: bytes, options: Options, report: Report) -> Table:
     records: list[dict[str, Any]] = []
-    for step, tag, value in _scalars(data, report):
-        name = "step (logged)" if tag == "step" else tag
+    for step, name, value in scalars(data, report):
         if not records or records[-1]["step"] != step or name in records[-1]:
             records.append({"step": step})
         records[-1][name] = value

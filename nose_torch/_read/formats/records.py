@@ -29,7 +29,7 @@ def is_json(text: bytes, suffix: str) -> bool:
     return bool(_START.match(text)) or (suffix in _SUFFIXES and text[:4096].lstrip().startswith((b"{", b"[")))
 
 
-def _documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
+def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
     """The JSON values that follow one another in the text, and the line on which each starts."""
     decode, values, lines, line, start, end = json.JSONDecoder().raw_decode, list[Any](), list[int](), 1, 0, 0
     while (between := _BETWEEN.match(text, end)) and between.end() < len(text):
@@ -50,7 +50,7 @@ def _documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
     return values, lines
 
 
-def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
+def flattened(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
     """With the fields of inner objects named as outer.inner, and without lists."""
     if depth > _DEEPEST:
         raise ReadError(_TOO_DEEP)
@@ -59,7 +59,7 @@ def _flat(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
-            flat |= {f"{name}.{inner}": own for inner, own in _flat(value, depth + 1).items()}
+            flat |= {f"{name}.{inner}": own for inner, own in flattened(value, depth + 1).items()}
         elif not isinstance(value, list):
             flat[name] = value
     return flat
@@ -74,7 +74,7 @@ def _inner_series(values: list[Any]) -> list[tuple[dict[str, Any], list[Any]]] |
     Graphite. Records that have numbers of their own are the rows of one table."""
     found = []
     for record in values:
-        labels = _flat(record)
+        labels = flattened(record)
         has_numbers = any(isinstance(label, int | float) and not isinstance(label, bool) for label in labels.values())
         if (has_numbers and len(values) > 1) or len(tables := _tables(record)) != 1:
             return None
@@ -109,7 +109,7 @@ def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options,
     if kinds == {dict} and (found := _inner_series(values)):
         return _from_series(found, options, report)
     if kinds == {dict}:
-        return log_table([*map(_flat, values)], numbers, row_word, options, report)
+        return log_table([*map(flattened, values)], numbers, row_word, options, report)
     if _are_scalars(values):
         check_size(len(values), "its list")
         return as_table(pd.DataFrame({"1": values}, numbers), options, report, row_word, has_header=False)
@@ -183,7 +183,7 @@ def read_json(text: bytes, options: Options, report: Report) -> Table:
     # An object costs several times what a number does.
     if 3 * len(text) > MOST_VALUES and text.count(b",") + text.count(b"[") + 3 * text.count(b"{") > MOST_VALUES:
         raise ReadError(f"its JSON has over {MOST_VALUES:,} values, which is the limit; save it as CSV or Parquet")
-    values, lines = _documents(text.decode(), report)
+    values, lines = documents(text.decode(), report)
     try:
         if len(values) > 1:
             return _from_list(values, lines, "line", options, report)

@@ -135,7 +135,7 @@ def _sample(lines: Lines, filled: np.ndarray) -> np.ndarray:
     )
 
 
-def _delimiter(lines: Lines, options: Options) -> str:
+def delimiter_of(lines: Lines, options: Options) -> str:
     longest = lines.longest()
     for mark in [options.delimiter] if options.delimiter else dialect.CANDIDATES:
         check_width(len(longest.split(None, MOST_COLUMNS)) if mark == dialect.SPACES else longest.count(mark.encode()))
@@ -158,7 +158,7 @@ def read_text(data: bytes, options: Options, text_columns: TextColumns, report: 
         data = b"\n" * data.count(b"\n", 0, illumina.end()) + data[illumina.end() :]
     lines = Lines(data)
     _few(lines.comments)
-    delimiter = _delimiter(lines, options)
+    delimiter = delimiter_of(lines, options)
     file = _File(lines, lines.blank(delimiter), delimiter, options, text_columns)
     filled = np.arange(len(lines), dtype=np.int32)[~file.blank]
     if len(data) < _SMALL or len(filled) < 4 * _END_LINES:

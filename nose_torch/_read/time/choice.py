@@ -30,7 +30,7 @@ def _finest(table: Table, first: Clock, candidates: list[str], options: Options,
     return finest
 
 
-def _asked_for(table: Table, wanted: str, free: list[str], options: Options, report: Report) -> Clock:
+def asked_for(table: Table, wanted: str, free: list[str], options: Options, report: Report) -> Clock:
     several = wanted not in table.frame and "," in wanted
     columns = [table.find(name, "--time") for name in (wanted.split(",") if several else [wanted])]
     first = clock_of(table, columns[0], options, Report() if several else report)
@@ -73,7 +73,7 @@ def find_clock(
     if options.time and options.time.casefold() == "none" and options.time not in table.frame:
         return None
     if options.time:
-        clock = _asked_for(table, options.time, free, options, report)
+        clock = asked_for(table, options.time, free, options, report)
     elif timed.candidates:
         clock = _worked_out(table, timed, free, is_long, options, report)
     else:

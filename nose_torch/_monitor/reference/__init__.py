@@ -1,0 +1,1 @@
+"""The monitor's torch engine. Every series takes every step, under a mask, so nothing is read from the device."""
