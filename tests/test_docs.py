@@ -52,6 +52,11 @@ def test_cohort_example(tmp_path, monkeypatch):
     ]
 
 
+def test_monitor_example(tmp_path, monkeypatch):
+    alarms = run_example("watch_training.py", tmp_path, monkeypatch)["alarms"]
+    assert [(alarm.series, alarm.time) for alarm in alarms if alarm.jump > 0] == [(5, 200)]
+
+
 def test_training_example(tmp_path, monkeypatch):
     changes = run_example("training_curves.py", tmp_path, monkeypatch)["changes"]
     jumped = changes[changes["index"].between(198, 202)]

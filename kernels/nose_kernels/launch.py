@@ -144,10 +144,9 @@ class Launcher:
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
         self._stream = None
-        self.use_current_stream()
+        self._use_current_stream()
 
-    def use_current_stream(self) -> None:
-        """For the launches from now on."""
+    def _use_current_stream(self) -> None:
         if self._device.type == "cuda":
             with _LOCK:
                 self._stream = _warp_stream(torch.cuda.current_stream(self._device))
@@ -155,16 +154,35 @@ class Launcher:
     def launch(self, lanes: range, *more: Any) -> None:
         """Each part once. On CUDA this returns at once. On the CPU it runs in the calling thread, without the GIL."""
         for kernel in self._parts.values():
+            self._launch_part(kernel, len(lanes), [lanes.start, *more])
+
+    def _launch_part(self, kernel: Any, lanes: int, arguments: list[Any], only_record: bool = False) -> Any:
+        with self._turn:
+            return wp.launch(
+                kernel,
+                dim=lanes,
+                inputs=[*self._structs, *arguments],
+                device=wp.device_from_torch(self._device),
+                stream=self._stream,
+                record_tape=False,
+                record_cmd=only_record,
+                block_dim=_BLOCK_DIM,
+            )
+
+    def recorded(self, lanes: int, *first_numbers: float) -> Callable[..., None]:
+        """A function that launches a kernel of one part with other numbers for its last arguments, on the stream that
+        is then current. It saves most of the time that Warp takes to set up a launch."""
+        (kernel,) = self._parts.values()
+        command = self._launch_part(kernel, lanes, list(first_numbers), only_record=True)
+
+        def launch(*numbers: float) -> None:
+            for place, number in enumerate(numbers, len(self._structs)):
+                command.set_param_at_index_from_ctype(place, number)
+            self._use_current_stream()
             with self._turn:
-                wp.launch(
-                    kernel,
-                    dim=len(lanes),
-                    inputs=[*self._structs, lanes.start, *more],
-                    device=wp.device_from_torch(self._device),
-                    stream=self._stream,
-                    record_tape=False,
-                    block_dim=_BLOCK_DIM,
-                )
+                command.launch(self._stream)
+
+        return launch
 
     def run(self, lanes: range, sweeps: range, **plan: int) -> None:
         """A sampler's sweeps. `plan` has the other fields of `layout.Plan`."""

@@ -12,21 +12,16 @@ from nose_torch._monitor.state import Buffers, State
 
 
 class Engine(Protocol):
-    def update(self, slot: int, index: int, time: float) -> None: ...
+    def __call__(self, slot: int, index: int, time: float, /) -> None:
+        """Take the values in the buffers through one update, and write its alarms to this slot."""
 
 
-class _Fused:
-    def __init__(self, rules: Rules, state: State, buffers: Buffers) -> None:
-        from nose_kernels.launch import Launcher
+def _fused(rules: Rules, state: State, buffers: Buffers) -> Engine:
+    from nose_kernels.launch import Launcher
 
-        noise = vars(NOISE) | {"freedom": NOISE.freedom, "constant": NOISE.constant}
-        problem = noise | lane_tables(state.device) | vars(rules) | vars(buffers)
-        self._launcher = Launcher("monitor", problem, vars(state), {"alarms": buffers.alarms})
-        self._series = range(len(state))
-
-    def update(self, slot: int, index: int, time: float) -> None:
-        self._launcher.use_current_stream()
-        self._launcher.launch(self._series, slot, float(index), time)
+    noise = vars(NOISE) | {"freedom": NOISE.freedom, "constant": NOISE.constant}
+    problem = noise | lane_tables(state.device) | vars(rules) | vars(buffers)
+    return Launcher("monitor", problem, vars(state), {"alarms": buffers.alarms}).recorded(len(state), 0, 0.0, 0.0)
 
 
 def _fused_obstacle(device: torch.device) -> str | None:
@@ -58,7 +53,7 @@ def choose(engine: str, device: torch.device) -> str:
 def bound(engine: str, rules: Rules, state: State, buffers: Buffers) -> Engine:
     """The chosen engine, for these tensors."""
     if engine == "fused":
-        return _Fused(rules, state, buffers)
+        return _fused(rules, state, buffers)
     from nose_torch._monitor.reference.update import Reference
 
-    return Reference(rules, state, buffers)
+    return Reference(rules, state, buffers).update

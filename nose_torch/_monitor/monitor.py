@@ -164,7 +164,7 @@ class Monitor:
     def _run(self, given: Values, now: Moment) -> None:
         watcher = self._watcher_for(given)
         watcher.fill(given.vector, None if given.keys is None else [self._rows[key] for key in given.keys])
-        watcher.engine.update(len(self._outbox.unsent), self._updates, now.number)
+        watcher.engine(len(self._outbox.unsent), self._updates, now.number)
         if watcher.on_host:
             self._ready += unpacked(watcher.buffers.alarms.numpy()[0], (self._updates, now), self._names)
             return

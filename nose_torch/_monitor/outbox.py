@@ -17,13 +17,22 @@ Update = tuple[int, Moment]  # its index and its time
 class _Parcel(NamedTuple):
     alarms: Tensor  # (update, series, field of an alarm), on the host once it has arrived
     updates: list[Update]
-    arrival: Any  # an event of the device
+    arrival: Any  # an event of the device, or None
+
+    def has_arrived(self, wait: bool) -> bool:
+        if self.arrival is not None and wait:
+            self.arrival.synchronize()
+        return self.arrival is None or self.arrival.query()
 
 
 def start_copy(alarms: Tensor) -> tuple[Tensor, Any]:
-    """To the host, behind the device's work so far. The event says when it is there."""
+    """To the host, behind the device's work so far. The event says when it is there. A device with no streams has
+    no events either, and is waited for."""
+    current_stream = getattr(getattr(torch, alarms.device.type, None), "current_stream", None)
+    if current_stream is None:
+        return alarms.cpu(), None
     copy = alarms.to("cpu", non_blocking=True)
-    return copy, torch.get_device_module(alarms.device).current_stream(alarms.device).record_event()
+    return copy, current_stream(alarms.device).record_event()
 
 
 def unpacked(found: np.ndarray, update: Update, names: list[Name] | None) -> list[Alarm]:
@@ -46,19 +55,16 @@ class Outbox:
         self._parcels = collections.deque[_Parcel]()
 
     def send(self, buffer: Tensor) -> None:
-        if self.unsent:
+        if self.unsent and not buffer.is_meta:  # which has shapes only
             copy, arrival = start_copy(buffer[: len(self.unsent)])
             self._parcels.append(_Parcel(copy, self.unsent, arrival))
-            self.unsent = []
+        self.unsent = []
 
     def collect(self, names: list[Name] | None, wait: bool) -> list[Alarm]:
         """Those that were sent and have arrived, in order."""
         alarms = []
-        while self._parcels and (wait or self._parcels[0].arrival.query()):
-            parcel = self._parcels[0]
-            if wait:
-                parcel.arrival.synchronize()
+        while self._parcels and self._parcels[0].has_arrived(wait):
+            parcel = self._parcels.popleft()
             for found, update in zip(parcel.alarms.numpy(), parcel.updates, strict=True):
                 alarms += unpacked(found, update, names)
-            self._parcels.popleft()
         return alarms

@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nose_torch._monitor import engines, outbox
+from nose_torch._monitor import engines
 from nose_torch._monitor.model import Rules
+from nose_torch._monitor.outbox import UPDATES_PER_COPY
 from nose_torch._monitor.state import ALARM_FIELDS, Buffers, State
 
 
@@ -18,7 +19,7 @@ class Watcher:
     def __init__(self, engine: str, rules: Rules, state: State) -> None:
         series, device = len(state), state.device
         self.on_host = is_host(device)
-        slots = 1 if self.on_host else outbox.UPDATES_PER_COPY
+        slots = 1 if self.on_host else UPDATES_PER_COPY
         self.buffers = Buffers(
             torch.zeros(series, dtype=torch.float64, device=device),
             torch.ones(series, dtype=torch.bool, device=device),

@@ -32,20 +32,17 @@ class NoReads(TorchDispatchMode):
         return result
 
 
-def test_update_reads_nothing_back_between_flushes(monkeypatch):
-    sent = []
-    monkeypatch.setattr(outbox, "start_copy", lambda alarms: sent.append(alarms.shape) or (None, Event()))
-    monkeypatch.setattr(outbox, "UPDATES_PER_COPY", 2)
+def test_update_reads_nothing_back_between_flushes():
     watch = Monitor(engine="torch")
     watch.update({"rate": 0.1})
     with FakeTensorMode(allow_non_fake_inputs=True), NoReads():
         loss = torch.ones((), dtype=torch.float16, device="meta", requires_grad=True)
         for _ in range(2):
             assert watch.update({"loss": loss, "rate": 0.1}) == []
+        assert watch._state.device == loss.device
         for read in (torch.Tensor.cpu, torch.Tensor.item):
             with pytest.raises(RuntimeError):
                 read(watch._state.number[0])
-    assert sent == [(2, 2, 5)]
 
 
 def updates(random):

@@ -97,10 +97,8 @@ def _update(problem: Problem, state: State, series: int, index: real, time: real
 
 
 def kernels() -> dict[str, Any]:
-    def update_monitor(
-        problem: Problem, state: State, found: Found, first_series: int, slot: int, index: real, time: real
-    ) -> None:
-        series = first_series + wp.tid()
+    def update_monitor(problem: Problem, state: State, found: Found, slot: int, index: real, time: real) -> None:
+        series = wp.tid()
         flags = set_underflow(FLUSH_TO_ZERO)
         found.alarms[slot, series] = _update(problem, state, series, index, time)
         set_underflow(flags)
