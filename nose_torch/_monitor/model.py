@@ -27,7 +27,7 @@ class Lane(NamedTuple):
     memory: float  # points, over which the noise's scale is followed
 
 
-def _lane(prior: float, rate: float = 1e-3, memory: float = 60, **dynamics: float) -> Lane:
+def _lane(prior: float, rate: float = 2e-3, memory: float = 60, **dynamics: float) -> Lane:
     """`rate` is that of jumps, per point."""
     return Lane(Dynamics(first_jumps=rate * NOISE.rate_points, learning=0, **dynamics), prior, memory)
 
@@ -35,7 +35,6 @@ def _lane(prior: float, rate: float = 1e-3, memory: float = 60, **dynamics: floa
 LANES = (
     # A level under noise.
     _lane(4, jump=16, rate=4e-4),
-    _lane(1, jump=16, rho=0.25, rate=4e-4),
     _lane(1, jump=25, rho=0.5, rate=4e-4),
     _lane(1, jump=36, rho=0.75, rate=4e-4),
     # A slope that drifts.
@@ -43,11 +42,12 @@ LANES = (
     _lane(1, jump=16, first_slope=0.1, slope_drift=1e-5),
     _lane(1, jump=25, first_slope=1, slope_drift=1e-3, rho=0.3, bend=0.1),
     _lane(1, jump=100, first_slope=100, slope_drift=0.1, bend=10, memory=20),
-    # A fall that slows down.
+    # A fall that slows down. With a bend, a jump may begin another.
     _lane(2, jump=16, first_slope=100, slope_drift=1e-8, slope_decay=0.3),
     _lane(1, jump=25, first_slope=100, slope_drift=1e-6, slope_decay=1, rho=0.4, bend=0.01),
     _lane(1, jump=16, first_slope=100, slope_drift=1e-6, slope_decay=1, memory=15),
-    # A walk, under more and more of its own moves.
+    _lane(1, jump=25, first_slope=100, slope_drift=1e-6, slope_decay=1, bend=0.1, memory=20),
+    # A walk, with less and less noise on it.
     _lane(0.3, jump=25, level_drift=0.02, first_slope=0.01),
     _lane(0.3, jump=100, level_drift=0.5, first_slope=0.1, memory=30),
     _lane(1, jump=100, rho=0.95, first_slope=0.01, rate=0.02),
