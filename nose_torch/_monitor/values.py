@@ -27,6 +27,8 @@ def _from_tensor(tensor: Tensor, what: str) -> np.ndarray | Tensor:
     if tensor.is_complex() or tensor.layout != torch.strided:
         raise ValueError(f"{what} must be real and dense; got a {tensor.layout} tensor of {tensor.dtype}")
     tensor = tensor.detach()
+    if hasattr(tensor, "to_local"):  # to compute with a distributed tensor may start a collective
+        tensor = tensor.to_local()
     if tensor.device.type == "mps":  # it has no float64
         tensor = tensor.cpu()
     tensor = tensor.double()
@@ -51,7 +53,7 @@ def _joined(parts: list[float | Tensor]) -> np.ndarray | Tensor:
 def _array(given: Any, what: str) -> np.ndarray | Tensor:
     if isinstance(given, Tensor):
         return _from_tensor(given, what)
-    if isinstance(given, list | tuple) and not all(isinstance(one, float) for one in given):
+    if isinstance(given, list | tuple) and not all(isinstance(one, float | int) for one in given):
         return _joined([_number(np.nan if one is None else one, f"item {n} of {what}") for n, one in enumerate(given)])
     array = np.asarray(given)
     if array.dtype.kind not in "biuf" and not isinstance(given, numbers.Real | Decimal):
@@ -67,8 +69,8 @@ def _array(given: Any, what: str) -> np.ndarray | Tensor:
 def _number(given: Any, what: str) -> float | Tensor:
     if isinstance(given, float):
         return given
-    if isinstance(given, Tensor) and given.device.type == "cpu" and given.numel() == 1 and not given.is_complex():
-        return float(given.item())
+    if type(given) is Tensor and given.is_cpu and given.numel() == 1 and given.is_floating_point():
+        return given.item()  # the usual case, in a fraction of the time
     array = _array(given, what)
     if any(size != 1 for size in array.shape):
         raise ValueError(f"{what} must be one number; got shape {tuple(array.shape)}")

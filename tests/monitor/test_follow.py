@@ -167,6 +167,12 @@ def test_a_file_that_is_replaced_or_cut_short(actions, followed):
     assert "replaced or cut short" in said
 
 
+def test_rows_of_one_time_do_not_hold_up_an_alarm(followed):
+    assert followed(csv(EARLY.drop(columns="step").assign(epoch=0)))[0] == [("loss", 0)]
+    settings = "".join(json.dumps({"step": 0, f"setting {number}": 1}) + "\n" for number in range(12))
+    assert followed(settings.encode(), append(json_lines(EARLY)))[0] == [("loss", 400)]
+
+
 def test_tensorboard(followed, tmp_path):
     writer = pytest.importorskip("torch.utils.tensorboard").SummaryWriter(tmp_path / "run")
     for step, loss, score in EARLY.itertuples(index=False):

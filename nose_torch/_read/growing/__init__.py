@@ -20,12 +20,12 @@ def read_growing(source: str, options: Options, say: Callable[[str], None]) -> I
             said.add(text)
             say(f"warning: {shown}: {text}" + "; no more warnings are shown" * (len(said) == _MOST_WARNINGS))
 
-    decoder = Decoder(options, warn)
+    decoder, has_end = Decoder(options, warn), is_stream(source)
     try:
         for number, chunks in enumerate(versions(source)):
             if number:
                 say(f"{shown} was replaced or cut short, and is read from its start")
-            batches = decoder.batches(chunks, is_stream(source))
-            yield from rows_of(batches, lambda text: say(f"following {shown}: {text}"), warn)
+            batches = decoder.batches(chunks, has_end)
+            yield from rows_of(batches, has_end, lambda text: say(f"following {shown}: {text}"), warn)
     except ReadError as error:
         raise ValueError(f"{shown}: {error}") from None

@@ -103,8 +103,8 @@ class Decoder:
         if not first or (len(first) < FIRST_ROWS and not is_stream):
             return
         sample = [line for _, line in first[:_MOST_FIRST_LINES]]
-        is_json = not self._options.delimiter and any(map(_json_record, sample))
-        if is_json:
+        is_indented = sample[0].strip() in ("{", "[")
+        if not self._options.delimiter and not is_indented and any(map(_json_record, sample)):
             yield from map(self._from_json, itertools.chain([first], batches))
             return
         if not self._options.delimiter and records.is_json("\n".join(sample).encode(), ""):

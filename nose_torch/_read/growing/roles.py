@@ -14,10 +14,10 @@ from nose_torch._read.shapes import exports, long
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
 from nose_torch._read.time.choice import find_clock
-from nose_torch._read.time.clock import Clock
 from nose_torch._read.time.columns import time_columns
 
 _KEPT_TIMES = 50  # rows
+_FIRST_TIMES = 4  # that show whether a table is long
 
 
 def _is_among(name: str, wanted: Iterable[str]) -> bool:
@@ -28,7 +28,7 @@ def _is_among(name: str, wanted: Iterable[str]) -> bool:
 class Roles:
     options: Options  # whose `time` names the clock's columns
     first_times: pd.DataFrame  # those columns of the first rows, beside which later dates are read the same way
-    distinct_times: int
+    are_settled: bool  # unless the table may be long, and has too few times to show it
     keys: list[str]  # the fields that name a row's series
     unwatched: frozenset[str]
     known: frozenset[str]  # the fields of the first rows
@@ -66,10 +66,9 @@ def find_roles(batch: Batch, report: Report) -> Roles:
     free = [name for name in table.names if name not in keys and name not in asked]
     timed = time_columns(table, free, any_values=bool(options.columns))
 
-    def is_long(clock: Clock) -> bool:
-        return long.explains(table, clock, keys, long.label_columns(table, [n for n in free if n not in timed.every]))
-
-    clock = find_clock(table, timed, free, is_long, options, report)
+    labels = long.label_columns(table, [name for name in free if name not in timed.every])
+    clock = find_clock(table, timed, free, lambda own: long.explains(table, own, keys, labels), options, report)
+    are_settled = bool(keys) or not table.varying(labels) or clock is None or clock.distinct >= _FIRST_TIMES
     times = list(clock.columns) if clock else []
     keys = keys or long.series_columns(table, [n for n in free if n not in (*times, *timed.every)], clock, report)
     unwatched = frozenset([*times, *keys, *timed.every])
@@ -78,7 +77,7 @@ def find_roles(batch: Batch, report: Report) -> Roles:
     return Roles(
         dataclasses.replace(options, time=",".join(times) or "none"),
         table.frame[times].iloc[:_KEPT_TIMES],
-        clock.distinct if clock else len(table.frame),
+        are_settled,
         keys,
         unwatched,
         frozenset(table.names),

@@ -1,5 +1,6 @@
 """From records to what a monitor takes: each row's time, and its values by their series."""
 
+import collections
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -12,9 +13,9 @@ from nose_torch._read.growing.roles import Roles, find_roles
 from nose_torch._read.options import ReadError, Report, listing
 from nose_torch._read.table import Table, missing_words
 from nose_torch._read.time.choice import asked_for
+from nose_torch._read.time.names import tells_time
 from nose_torch._read.values import without_sentinels
 
-_FIRST_TIMES = 4  # that show whether a table is long
 _MOST_FIRST_ROWS = 5000
 _Records = dict[int, dict[str, Any]]
 
@@ -104,21 +105,30 @@ def _roles_of(batch: Batch, report: Report) -> Roles:
     return find_roles(batch._replace(records=first), report)
 
 
-def _first_batch(batches: Iterator[Batch]) -> Batch | None:
-    """With enough records to tell the roles of their fields, or with all that there are."""
-    first, records = None, {}
+def _are_enough(batch: Batch, counts: collections.Counter[str]) -> bool:
+    """To tell the roles of their fields, which have come so many times."""
+    of_values = [count for name, count in counts.items() if not tells_time(name)]
+    if len(batch.records) >= _MOST_FIRST_ROWS:
+        return True
+    return max(of_values or [len(batch.records)]) >= FIRST_ROWS and _roles_of(batch, Report()).are_settled
+
+
+def _first_batch(batches: Iterator[Batch], is_stream: bool) -> Batch | None:
+    """With enough records, or with all of a short stream."""
+    first, records, counts = None, {}, collections.Counter[str]()
     for batch in batches:
         records.update(batch.records)
+        counts.update(itertools.chain.from_iterable(batch.records.values()))
         first = batch._replace(records=records)
-        if len(records) >= _MOST_FIRST_ROWS:
-            break
-        if len(records) >= FIRST_ROWS and _roles_of(first, Report()).distinct_times >= _FIRST_TIMES:
-            break
-    return first if records else None
+        if _are_enough(first, counts):
+            return first
+    return first if records and is_stream else None
 
 
-def rows_of(batches: Iterator[Batch], say: Callable[[str], None], warn: Callable[[str], None]) -> Iterator[Row]:
-    first, report = _first_batch(batches), Report()
+def rows_of(
+    batches: Iterator[Batch], is_stream: bool, say: Callable[[str], None], warn: Callable[[str], None]
+) -> Iterator[Row]:
+    first, report = _first_batch(batches, is_stream), Report()
     if first is None:
         return
     roles = _roles_of(first, report)
