@@ -1,6 +1,6 @@
 """The monitor's false alarms and delays beside river's detectors, and its time and memory.
 
-python scripts/benchmark_monitor.py [memory] [speed] [alarms] [--seed N]
+python scripts/benchmark_monitor.py [memory] [speed] [alarms] [--seed N] [--data FOLDER]
 """
 
 import argparse
@@ -8,9 +8,11 @@ import itertools
 import resource
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from _report import print_table, share
 
@@ -90,6 +92,20 @@ def alarms(seed: int) -> None:
     )
 
 
+def training_curves(folder: Path) -> None:
+    """An alarm is at a mark if it is within 5 points. Only the marks of kind `plain` are visible jumps."""
+    marks = pd.read_csv(folder / "training_marks.csv")
+    plain = (marks["kind"] == "plain").to_numpy()
+    hits = others = 0
+    for name, curve in pd.read_csv(folder / "training_curves.csv.gz").groupby("series"):
+        watch = Monitor()
+        places = np.array([alarm.index for value in curve["value"] for alarm in watch.update(value)])
+        near = (abs(places[:, None] - marks["index"].to_numpy()) <= 5) & (marks["series"] == name).to_numpy()
+        hits += (near.any(axis=0) & plain).sum()
+        others += (~near.any(axis=1)).sum()
+    print_table(["visible jumps in training curves", "found", "alarms at no mark"], [[plain.sum(), hits, others]])
+
+
 def microseconds(engine: str, updates: list[Any], count: int) -> float:
     """The mean of so many updates, after the warm-up."""
     watch, endless = Monitor(engine=engine), itertools.cycle(updates)
@@ -142,10 +158,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--seed", type=int, default=2024)
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="also run the real training curves in it")
     given = parser.parse_args()
     torch.set_num_threads(1)
     for name in given.names or sections:
         sections[name](given.seed)
+    if given.data:
+        training_curves(given.data)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What a monitor believes of a series: the line filter's lanes, and the rules around them.
 
-The sizes are part of the stored format, and the kernel has them too.
+The sizes and the lanes give a stored state its meaning, so a change to them needs a new format version. The kernel has
+the sizes too.
 """
 
 from dataclasses import dataclass

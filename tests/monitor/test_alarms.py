@@ -46,7 +46,7 @@ KINDS = {
 def test_a_jump_has_one_alarm_and_nothing_else_has_any(kind, random):
     found = alarms(KINDS[kind](random) + 20 * (TIME >= 200))
     right = [alarm for alarm in found if alarm.index == 200]
-    assert len(found) - len(right) <= 1  # the documented rates give under 0.1 in these 12,000 points
+    assert len(found) - len(right) <= 1  # the documented rates give under 0.3 in these 12,000 points
     assert len({alarm.series for alarm in right}) == len(right) >= 38
     assert np.median([alarm.jump for alarm in right]) == pytest.approx(20, abs=1.5)
     assert np.median([alarm.seen_index for alarm in right]) <= (210 if kind in ("held", "sparse") else 203)
