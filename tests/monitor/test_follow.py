@@ -113,9 +113,9 @@ def test_nan_is_an_alarm_where_the_log_says_it(piped):
     assert piped(csv(broken))[0] == []
 
 
-def test_a_bad_line_is_skipped_with_a_warning(piped):
+def test_a_bad_line_is_skipped_with_a_warning(piped, followed):
     bad = b"step,loss,score\n1,2,3,4\nsoon,2,0\n295,oops,0\n"
-    alarms, said = piped(csv(EARLY[:30]) + bad + csv(EARLY[30:], header=False))
+    alarms, said = followed(csv(EARLY[:30]) + bad + csv(EARLY[30:], header=False))
     assert alarms == [("loss", 400)]
     assert "line 33 has 4 cells" in said and "line 34 was skipped" in said and "'loss' has cells" in said
     alarms, said = piped(json_lines(EARLY[:30]) + b'{"step": 3\n' + json_lines(EARLY[30:]))

@@ -1,6 +1,7 @@
 """One step of the line filter, for all its lanes at once. Its torch twin, `_filter.reference.lines`, derives it."""
 
 import math
+from typing import Any
 
 import warp as wp
 
@@ -71,6 +72,20 @@ class Hypothesis:
     covariance: Vector
     slope_variance: Vector
     jumps: Vector  # so far
+
+
+@wp.func(inline=True)
+def noise_of(problem: Any) -> Noise:
+    """From a kernel's struct that has its fields as plain numbers."""
+    return Noise(
+        problem.squarings,
+        Vector(problem.freedom),
+        Vector(problem.constant),
+        problem.wide_share,
+        problem.wide_scale,
+        problem.gain,
+        problem.rate_points,
+    )
 
 
 @wp.func(inline=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.bank import AGES, Dynamics, Noise, Point, start, step
+from nose_kernels.filters.bank import AGES, Dynamics, Point, noise_of, start, step
 from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
 from nose_kernels.layout import as_kernel, dense
 
@@ -48,15 +48,7 @@ def kernels() -> dict[str, Any]:
         points = dense(problem.points[series])
         own = problem.dynamics[series]
         lane = Dynamics(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
-        noise = Noise(
-            problem.squarings,
-            Vector(problem.freedom),
-            Vector(problem.constant),
-            problem.wide_share,
-            problem.wide_scale,
-            problem.gain,
-            problem.rate_points,
-        )
+        noise = noise_of(problem)
 
         most_precision = Vector(problem.most_precision[series])
 

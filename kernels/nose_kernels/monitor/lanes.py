@@ -93,15 +93,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> Vector:
     if move != ZERO:
         point.forgetting = ONES / smaller(Vector(float(taken) + problem.first_points), problem.memory[0])
 
-    noise = bank.Noise(
-        problem.squarings,
-        Vector(problem.freedom),
-        Vector(problem.constant),
-        problem.wide_share,
-        problem.wide_scale,
-        problem.gain,
-        problem.rate_points,
-    )
+    noise = bank.noise_of(problem)
     density = bank.step(dense(state.banks[series, scale]), AGES, lane, point, noise)
     return density - Vector(float(wp.log(unit)))
 

@@ -14,7 +14,6 @@ from nose_torch._read.text.lines import Lines
 
 FIRST_ROWS = 10  # from which the layout is worked out. No alarm can come sooner.
 _FIRST_BYTES = 64  # that tell the format
-_MOST_FIRST_LINES = 200  # that are looked at for the layout
 _LONGEST_LINE = 2**26  # bytes
 
 Line = tuple[int, str]  # its number from 1, and its text
@@ -36,7 +35,10 @@ def _in_utf8(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
     """In some encodings the end of a line is not one byte, so they are decoded before lines are cut."""
     if encoding is None:
         return chunks
-    as_utf8(b"\0\0\0\0", encoding, Report())  # which refuses an unknown name
+    try:
+        "".encode(encoding)
+    except LookupError:
+        raise ReadError(f"--encoding {encoding!r} is not a known text encoding") from None
     return (text.encode() for text in codecs.iterdecode(chunks, encoding, errors="replace"))
 
 
@@ -46,6 +48,12 @@ def _json_record(line: str) -> dict[str, Any] | None:
         return records.flattened(values[0]) if len(values) == 1 and isinstance(values[0], dict) else None
     except ReadError:
         return None
+
+
+def _leading(lines: list[str]) -> list[str]:
+    """The first rows, and the comments among them. More would make the layout depend on how much had been written."""
+    rows = [number for number, line in enumerate(lines, 1) if not dialect.is_comment(line)]
+    return lines[: rows[FIRST_ROWS - 1]] if len(rows) >= FIRST_ROWS else lines
 
 
 class Decoder:
@@ -102,7 +110,7 @@ class Decoder:
                 break
         if not first or (len(first) < FIRST_ROWS and not is_stream):
             return
-        sample = [line for _, line in first[:_MOST_FIRST_LINES]]
+        sample = _leading([line for _, line in first])
         is_indented = sample[0].strip() in ("{", "[")
         if not self._options.delimiter and not is_indented and any(map(_json_record, sample)):
             yield from map(self._from_json, itertools.chain([first], batches))

@@ -101,8 +101,15 @@ class _Reader:
 
 
 def _roles_of(batch: Batch, report: Report) -> Roles:
-    first = dict(itertools.islice(batch.records.items(), _MOST_FIRST_ROWS))
-    return find_roles(batch._replace(records=first), report)
+    """A bad line that is already there should stop as little as one that comes later."""
+    errors = []
+    for count in (_MOST_FIRST_ROWS, FIRST_ROWS):
+        first = dict(itertools.islice(batch.records.items(), count))
+        try:
+            return find_roles(batch._replace(records=first), report)
+        except ReadError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _are_enough(batch: Batch, counts: collections.Counter[str]) -> bool:
