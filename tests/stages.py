@@ -55,7 +55,8 @@ def from_no_change(batch):
 def curve_batch(settings, y, weights=None, account=Account.LINE):
     packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
-    return set_up_curves(prepare_curve(raw, raw.no_season(), False, False, settings), account, settings)[1:]
+    curve = prepare_curve(raw, raw.no_season(), False, False, settings)
+    return set_up_curves(curve, account, settings, worker("torch").filter_lines)[1:]
 
 
 def run(sample, batch, state, plan):

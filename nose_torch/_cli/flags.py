@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nose_torch import __version__
 from nose_torch._cli.help import OPENING
+from nose_torch._input.periods import Period, days_in
 from nose_torch._input.settings import CHOICES
 
 READING = (
@@ -15,6 +16,7 @@ SETTINGS = (
     *("model", "preset", "min_distance", "max_changes", "rule", "noise", "slab", "slab_precision"),
     *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws", "period", "min_jump", "share"),
 )
+_PERIODS = "in steps of time, such as 7 or 24,168, or in calendar time, such as 1Y, 1M, 7D, 12h or 30min"
 _FOR_FOLLOWING = (
     *("files", "follow", "probability", "json", "min_jump", "engine", "columns", "time", "series"),
     *("header", "delimiter", "decimal", "date_order", "encoding", "na_values"),
@@ -27,13 +29,13 @@ def _yes_or_no(word: str) -> bool:
     return word == "yes"
 
 
-def _periods(text: str) -> list[float] | bool:
+def _periods(text: str) -> list[Period] | bool:
+    if text.lower() in ("none", "false", "no"):
+        return False
     try:
-        return text.lower() not in ("none", "false", "no") and [float(part) for part in text.split(",")]
+        return [part if days_in(part) > 0 else float(part) for part in map(str.strip, text.split(","))]
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            "give the length of each season in steps of time, such as 7 or 24,168, or none"
-        ) from None
+        raise argparse.ArgumentTypeError(f"give the length of each season {_PERIODS}, or none") from None
 
 
 def parser() -> argparse.ArgumentParser:
@@ -89,8 +91,8 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--period",
         type=_periods,
-        metavar="STEPS",
-        help="the length of each known season in steps of time, such as 7 or 24,168; none for no search",
+        metavar="LENGTH",
+        help=f"the length of each known season: {_PERIODS}; none for no search",
     )
     add(
         "--min-jump",

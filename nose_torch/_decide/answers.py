@@ -5,7 +5,9 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.columns import Columns, Note, Padded, Tick, plain
 from nose_torch._decide.curves import decide_curves
 from nose_torch._decide.logs import in_the_users_units
+from nose_torch._decide.periods import notes_on_periods
 from nose_torch._decide.steps import decide_steps
+from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models import Group
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import CurveDraws
@@ -17,6 +19,10 @@ def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
     columns = way(posterior, packed, group.settings, tick)
     if packed.logs:
         columns = in_the_users_units(columns, posterior.prepared, packed)
+
+    if group.settings.period:
+        raw = Raw.of(group.packed, posterior.prepared.row)
+        columns["notes"] = plain(columns, "notes") + notes_on_periods(raw, group.settings)
 
     wild = posterior.prepared.wild
     if packed.infinite is not None:

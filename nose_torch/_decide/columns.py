@@ -36,6 +36,9 @@ class Note(enum.IntFlag):
     SEASON = 64  # under the trend model, where it is no misfit
     LOGS = 128
     INFINITE = 256
+    UNDATED = 512  # these three say why a given period was not used
+    SHORT_PERIOD = 1024
+    LONG_PERIOD = 2048
 
 
 @dataclass(frozen=True)

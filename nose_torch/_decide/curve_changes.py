@@ -22,7 +22,6 @@ from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
 _LIKELY = 0.5
-_VISIBLE = 3.0  # noise SDs: a jump that the move between two points would show
 _PACE = 0.2  # of a jump
 _STANDS_OUT = 1.8  # times a large move
 
@@ -74,13 +73,11 @@ class Curves:
             dataclasses.replace(found, first=found.lower - 1, last=found.upper + 1), prepared.clock.shape[1]
         )
         stands_out = jump.abs() > _STANDS_OUT * carried * large_move(moves, (prepared.real & ~at_changes)[:, 1:])
-        # Bends keep their distance, so a sharp curve is drawn as a saw. Its teeth go against the data's own moves.
-        before, own, after = (jump.sign() * rows.take(moves, found.place + step) for step in (-2, -1, 0))
-        unseen = (own < 0) & (own - before.maximum(after) < jump.abs() / 2)
-        # Nor can they follow a steep start. A jump there that goes on at the pace since the first point is part of it.
+        # Bends keep their distance, so they cannot follow a steep start. A jump there that goes on at the pace since
+        # the first point is part of it.
         pace = (rows.take(rows.prefix_sums(moves), found.lower - 1) * jump.sign()) / (found.lower - 1).clamp(min=1)
         first_fall = (found.lower < LONGEST_DISTANCE) & (pace > _PACE * jump.abs())
-        return stands_out & ~first_fall & ~(unseen & (jump.abs() > _VISIBLE * over_draws(self.noise.sigma)))
+        return stands_out & ~first_fall
 
     def jumps_and_ramps(self) -> Found:
         steps, prepared, noise = self.draws.jumps(), self.prepared, self.noise

@@ -1,7 +1,7 @@
 """A quick ramp between two levels is one change, whose interval spans it.
 
 The sampler tells such a move as two bends, or as a few heavy-tailed steps, and neither is a jump. So ramps are read off
-theta: moves that dwarf the others of their length, and lie between two levels or two far gentler slopes.
+theta: moves that dwarf the others of their length, and lie between two far gentler slopes.
 """
 
 import torch
@@ -20,9 +20,8 @@ from nose_torch._prepare.robust import robust_sd
 _FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 _SHORTEST_FLANK = 8
 _DWARFS, _HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
-_ABOVE_THE_FLANKS = 5.0  # their SDs
 _SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
-_MOST_OF_IT = 0.7
+_MOST_OF_IT = 0.7  # a single move that makes so much of the rise is a jump
 _PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
 
 
@@ -36,21 +35,6 @@ def _widths(longest: int) -> list[int]:
 def _spread_of_moves(noise: Noise, width: int) -> Tensor:
     """(series, 1), of the noise; per point where that is white."""
     return over_draws(noise.sigma.square() * (1 + (noise.rho > WANDERING)) * (1 - noise.rho**width)).sqrt()
-
-
-def _between_levels(
-    theta: Tensor, prepared: PreparedCurve, noise: Noise, start: Tensor, end: Tensor, flank: int
-) -> Tensor:
-    """Whether the move from start to end is most of the way between two levels far apart for their wandering."""
-    sums = rows.prefix_sums(torch.stack([theta, theta.square()]) * prepared.real)
-    left, right = (
-        (rows.take(sums, first + flank) - rows.take(sums, first)) / flank for first in (start - flank + 1, end)
-    )
-    wandering = ((left[1] - left[0].square() + right[1] - right[0].square()) / 2).clamp(min=0).sqrt()
-    between = right[0] - left[0]
-    share = (rows.take(theta, end) - rows.take(theta, start)) / between
-    apart = between.abs() > _ABOVE_THE_FLANKS * wandering.maximum(_spread_of_moves(noise, 1))
-    return apart & (share > _MOST_OF_IT) & (share < 1 / _MOST_OF_IT)
 
 
 def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, width: int) -> Tensor:
@@ -74,8 +58,7 @@ def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, 
         jumps, start - flank
     )
     whole = rows.take(theta, end + flank - 1) - rows.take(theta, start - flank + 1) - typical * (2 * flank / width + 1)
-    is_break = (beside < rise.abs() / 2) & alone & (whole / rise < _PART_OF_A_WIDER)
-    is_ramp &= is_break | _between_levels(theta, prepared, noise, start, end, flank)
+    is_ramp &= (beside < rise.abs() / 2) & alone & (whole / rise < _PART_OF_A_WIDER)
     values = prepared.unweighted()[0]
     is_ramp &= rows.window_max((values - rows.before(values)).abs(), width // 2) < _MOST_OF_IT * rise.abs()
     is_ramp &= rows.take(jumps, end + 1) - rows.take(jumps, start + 1) <= (width <= _SMEARED_JUMP)

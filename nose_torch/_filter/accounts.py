@@ -4,7 +4,7 @@ Each series is filtered as it is given, and in the other views that it may have:
 log scale. A view's evidence includes its Jacobian, so all are densities of the same values.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
-from nose_torch._filter.lines import PIECE, Account, Moves, log_evidence
+from nose_torch._filter.lines import PIECE, Account, RunLines, log_evidence
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
@@ -26,8 +26,8 @@ from nose_torch._prepare.robust import running_mean
 from nose_torch._prepare.seasons import Season, plainest_period
 
 # Log prior odds against steps, and against the scale that the values came on.
-_ODDS = {Account.STEPS: 0.0, Account.LINE: -1.0, Account.WALK: -8.0}
-_SHORT_LINE_ODDS = -40.0  # over the length, besides: in a short series, one modest step looks much like a slope
+_ODDS = {Account.STEPS: 0.0, Account.LINE: 0.0, Account.WALK: -8.0}
+_SHORT_LINE_ODDS = -60.0  # over the length, besides: in a short series, one modest step looks much like a slope
 _LOG_ODDS = -20.0
 _SEASON_ODDS = -10.0  # besides the cost of its terms
 _SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
@@ -36,8 +36,6 @@ _CLEAR_LINE = 10.0
 _FEWEST_POINTS = 12  # a shorter series is steps
 _LEAST_COUNT_NOISE = 0.7  # of that of plain counts
 _COUNT_REACH = 10  # points either side, whose mean stands for a count's rate
-
-RunLines = Callable[[Moves], Tensor]
 
 
 @dataclass(frozen=True)

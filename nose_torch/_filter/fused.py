@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_kernels import launch, layout
-from nose_kernels.filters.bank import BANK_SIZE
+from nose_kernels.filters.bank import AGES, BANK_SIZE
 from nose_kernels.filters.delays import mass_items
 from nose_kernels.filters.layout import CELLS, STRIPS
 from nose_kernels.filters.vectors import WIDTH
@@ -16,7 +16,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, one_by_one, rows_in_scratch
 from nose_torch._batched.records import NOWHERE
-from nose_torch._filter.lines import Moves
+from nose_torch._filter.lines import Filtered, Moves
 from nose_torch._filter.tensors import BYTES_PER_POINT, Grid, Lanes, Walks, delay_of
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._prepare.prepared import Family
@@ -116,19 +116,24 @@ def filter_paths(
     return Walks(*(values.unflatten(0, lanes.log_rate.shape) for values in (drawn["evidence"], starts, levels)))
 
 
-def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
+def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:
     series, _, lanes = moves.dynamics.shape
     problem = {name: getattr(moves, name).float().contiguous() for name in ("points", "most_precision", "dynamics")}
     shared = vars(moves.noise) | {"freedom": moves.noise.freedom, "constant": moves.noise.constant}
-    evidence = moves.points.new_empty((series, lanes))
+    kept = moves.points.shape[1] * moves.looks_back
+    found = {
+        "evidence": moves.points.new_empty((series, lanes)),
+        "jumps": problem["points"].new_zeros((series, kept, lanes)),
+    }
     group = in_flight = series
     if not launch.is_gpu(moves.device):
         group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // moves.points.shape[1]), 1
 
     def launcher() -> Launcher:
-        banks = problem["points"].new_empty((in_flight, BANK_SIZE, lanes))
-        return Launcher("lines", problem | shared | {"length": moves.length}, {"banks": banks}, {"evidence": evidence})
+        sizes = {"banks": BANK_SIZE, "history": kept * AGES}
+        scratch = {name: problem["points"].new_empty((in_flight, size, lanes)) for name, size in sizes.items()}
+        return Launcher("lines", problem | shared | {"length": moves.length}, scratch, found)
 
     launch.load("lines", moves.device, announce_compiling)
     in_groups(launcher, _launching(check), series, group, spread)
-    return evidence
+    return Filtered(found["evidence"], found["jumps"] if moves.looks_back else None)

@@ -41,6 +41,7 @@ class Dynamics(NamedTuple):
     first_jumps: float = 0.0  # made-up jumps, in `LineNoise.rate_points` made-up points
     first_slope: float = 0.0  # its variance
     learning: float = 1.0  # what each jump so far counts towards the rate of jumps
+    fading: float = 0.0  # the slope falls as 1 / (1 + fading * time), so the level is a line in the log of time
 
 
 # A line seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
@@ -48,7 +49,7 @@ _LINE = Dynamics(jump=16, first_jumps=0.3, learning=0)
 _DECAY = _LINE._replace(first_slope=1e6, slope_decay=1, jump=30, bend=0.01)
 # Its rho is raised to the series' own. Otherwise steps would win on a line's correlated noise, and not on its shape.
 _CORRELATED_LINE = _DECAY._replace(rho=0.3, slope_drift=100)
-# In the lanes of a line, the slope's two variances are for a whole piece: its length is the step of time.
+# In the lanes of a line, the slope's two variances and its fading are for a whole piece: its length is the step of time.
 LANES = (
     (Account.STEPS, Dynamics(jump=2, first_jumps=1.5)),
     (Account.STEPS, Dynamics(jump=16, first_jumps=0.3, learning=0)),
@@ -59,7 +60,7 @@ LANES = (
     (Account.LINE, _LINE._replace(first_slope=400, slope_drift=300)),
     (Account.LINE, _LINE._replace(first_slope=4e4, slope_drift=3e4)),
     (Account.LINE, _LINE._replace(first_slope=1e5, slope_drift=3e6, jump=100)),
-    (Account.LINE, _DECAY._replace(first_slope=1e5, slope_drift=1)),
+    (Account.LINE, _LINE._replace(first_slope=1e4, fading=33, slope_decay=0.3, jump=30)),
     (Account.LINE, _CORRELATED_LINE),
     (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
     (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
@@ -107,11 +108,20 @@ class Moves(PerSeries):
     most_precision: Tensor  # one over the least scale that the noise may reach
     dynamics: Tensor  # (series, field of Dynamics, lane)
     noise: LineNoise
+    looks_back: bool = False  # whether the jumps are wanted too
+
+
+class Filtered(NamedTuple):
+    evidence: Tensor  # (series, lane): the log density of the moves
+    jumps: Tensor | None  # (series, point, lane): the probability of a jump, given the points before and after
 
 
 class LineFilter(Protocol):
-    def __call__(self, moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
-        """(series, lane): the log density of the moves. `check` is called often, and raises to stop."""
+    def __call__(self, moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:
+        """`check` is called often, and raises to stop."""
+
+
+RunLines = Callable[[Moves], Filtered]
 
 
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
@@ -119,6 +129,7 @@ def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
     is_line = length.new_tensor([account is Account.LINE for account, _ in LANES])
     table[:, Dynamics._fields.index("slope_drift")] /= length ** (3 * is_line)
     table[:, Dynamics._fields.index("first_slope")] /= length ** (2 * is_line)
+    table[:, Dynamics._fields.index("fading")] /= length
     least_rho = (rho - _DOUBT * length.rsqrt()).clamp(max=_MOST_RHO)
     table[:, Dynamics._fields.index("rho"), _ADAPTED_LANE, None].clamp_(min=least_rho)
     return table
@@ -144,13 +155,8 @@ def _in_pieces(values: Tensor, overlap: int = 0) -> Tensor:
     return pad(values, (0, -moves % size)).unfold(1, size + overlap, size).flatten(0, 1)
 
 
-def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: Callable[[Moves], Tensor]) -> Tensor:
-    """(series, account): the log density of each series' values after its first. In each piece of the series, it is the
-    mean over the account's lanes.
-
-    `clock` (series, point) has the times. The noise's SD is at least `least_scale` (series, 1), and at least that of
-    its rounding.
-    """
+def _moves(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves, Tensor]:
+    """Of the pieces; and their unit (series * piece, 1)."""
     real = points.steps_real
     differences = torch.where(real, points.values.diff(), 0)
     least_scale = least_scale.maximum(_rounding(differences, real))
@@ -169,9 +175,31 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: Callab
         _dynamics(length.to(clock.dtype), guessed_correlation(differences, real)),
         LineNoise(),
     )
-    by_lane = run(moves) - (length - 1) * scale.log()
+    return moves, scale
 
-    sizes = [sum(own is account for own, _ in LANES) for account in Account]
-    by_account = [own.logsumexp(dim=1) - math.log(own.shape[1]) for own in by_lane.split(sizes, dim=1)]
+
+def _by_account(by_lane: Tensor) -> tuple[Tensor, ...]:
+    return by_lane.split([sum(own is account for own, _ in LANES) for account in Account], dim=-1)
+
+
+def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLines) -> Tensor:
+    """(series, account): the log density of each series' values after its first. In each piece of the series, it is the
+    mean over the account's lanes.
+
+    `clock` (series, point) has the times. The noise's SD is at least `least_scale` (series, 1), and at least that of
+    its rounding.
+    """
+    moves, scale = _moves(points, clock, least_scale)
+    by_lane = run(moves).evidence - (moves.length[:, None] - 1) * scale.log()
+    by_account = [own.logsumexp(dim=1) - math.log(own.shape[1]) for own in _by_account(by_lane)]
     by_piece = torch.stack(by_account, dim=1).view(len(clock), -1, len(Account))
-    return rows.total(by_piece.mT, (length > 1).view(len(clock), 1, -1))[..., 0]
+    return rows.total(by_piece.mT, (moves.length > 1).view(len(clock), 1, -1))[..., 0]
+
+
+def jump_probability(points: Points, clock: Tensor, least_scale: Tensor, account: Account, run: RunLines) -> Tensor:
+    """(series, point), under the account's lane with the most evidence in each piece."""
+    evidence, jumps = run(_moves(points, clock, least_scale)[0].replace(looks_back=True))
+    assert jumps is not None
+    best = _by_account(evidence)[account].argmax(dim=1)
+    by_piece = _by_account(jumps)[account][torch.arange(len(best), device=best.device), 1:, best]
+    return pad(by_piece.reshape(len(clock), -1), (1, 0))[:, : clock.shape[1]]

@@ -8,6 +8,7 @@ import math
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
@@ -21,10 +22,11 @@ _PAST_THE_LIMIT = 30.0  # in log weight, for each jump. Such a path is taken onl
 
 
 def in_order(starts: Tensor, levels: Tensor) -> Paths:
-    """From segments as `Walks` has them."""
+    """From segments as `Walks` has them. There is a slot for a jump, even where no path has one."""
+    starts, levels = pad(starts, (0, 1), value=NOWHERE), pad(levels, (0, 1))
     segments = (starts < NOWHERE).sum(dim=-1)
     starts, order = starts.sort(dim=-1, stable=True)
-    slots = min(max(widest(segments), 2), starts.shape[-1])
+    slots = max(widest(segments), 2)
     starts, order = starts[..., :slots], order[..., :slots]
     return Paths(
         (segments - 1).int(), starts[..., 1:].int(), torch.where(starts < NOWHERE, levels.gather(-1, order), 0)

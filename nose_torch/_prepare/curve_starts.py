@@ -1,4 +1,4 @@
-"""Where the chains of a curve start: jumps where the series breaks, and bends wherever it is not straight."""
+"""Where the chains of a curve start: jumps where the line filter has them, and bends wherever it is not straight."""
 
 import torch
 from torch import Tensor
@@ -7,9 +7,8 @@ from nose_torch._batched import rows
 from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.robust import robust_sd
 
-_BREAK_WINDOWS = (3, 10)
+_CLUSTER = 3  # points either side
 _BREAK = 4.0  # robust SDs
 # Heavy tails explain the far moves that are common in a series, but could explain any. A move that is so many times
 # their 98th percentile is a jump: nobody would call it noise.
@@ -46,25 +45,14 @@ def window_means(prepared: PreparedCurve, values: Tensor, bounds: Tensor) -> tup
     return value / weight, time / weight, weight
 
 
-def jumps(prepared: PreparedCurve, spacing: Tensor, edge: Tensor, wanders: bool) -> tuple[Tensor, Tensor]:
-    """Places (series, change) and their scores, as `strongest_apart` gives them."""
-    (moves, real), values = moves_of(prepared), prepared.unweighted()[0]
-    places, sizes = rows.indices(moves), moves.abs()
-    bound = beyond_the_tail(moves, real)
-    scores = [torch.where(sizes > bound, 2 * _BREAK * sizes / bound, 0)]
-    for window in () if wanders else _BREAK_WINDOWS:
-        # The gap between the lines through two windows on the left and two on the right.
-        starts = torch.arange(-2 * window, len(places) + window, device=places.device)
-        means = window_means(prepared, values, torch.stack([starts, starts + window], dim=-1)[None])[:2]
-        value, time = (own[..., 0].unfold(1, 3 * window + 1, 1)[..., ::window] for own in means)
-        slopes = value.diff() / time.diff()
-        gaps = (value[..., 2] - value[..., 1]) - (slopes[..., 0] + slopes[..., 2]) / 2 * (time[..., 2] - time[..., 1])
-        inside = gaps.isfinite()
-        z = torch.where(inside, gaps.abs() / robust_sd(gaps, inside).clamp(min=window**-0.5), 0).float()
-        scores.append(z * ((z > _BREAK) & (z == rows.window_max(z, 2 * window))))
-    allowed = (places >= edge) & (places <= prepared.length - edge)
-    clearances = torch.cat([spacing.clamp(min=window) for window in (1, *_BREAK_WINDOWS)[: len(scores)]], dim=1)
-    return strongest_apart(torch.stack([own.float() * allowed for own in scores], dim=-1), clearances)[:2]
+def jumps(probability: Tensor, length: Tensor, spacing: Tensor, edge: Tensor) -> tuple[Tensor, Tensor]:
+    """From the probability (series, point) of a jump: places (series, change) and their scores, as `strongest_apart`
+    gives them. A jump starts at the likeliest place of each cluster that more likely holds one than not."""
+    places = rows.indices(probability)
+    likely = rows.window_sums(probability, _CLUSTER, _CLUSTER) > 0.5
+    peaks = (probability == rows.window_max(probability, _CLUSTER)) | (probability > 0.5)
+    allowed = (places >= edge) & (places <= length - edge)
+    return strongest_apart((probability * (likely & peaks & allowed))[..., None], spacing)[:2]
 
 
 def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tensor) -> Tensor:

@@ -124,9 +124,14 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
     return left, Season(_shape_at(coefficients, (times - middle) * frequency), cost)
 
 
-def is_usable(periods: Tensor, extent: Tensor) -> Tensor:
-    """A given period has to take two ticks, and to fit twice into so many."""
-    return (periods > 2 - 1e-9) & (2 * periods <= extent + 1 + 1e-9)
+def is_too_short(periods: Tensor) -> Tensor:
+    """A given period has to take two ticks."""
+    return periods < 2 - 1e-9
+
+
+def is_too_long(periods: Tensor, extent: Tensor) -> Tensor:
+    """It has to fit twice into the series, too."""
+    return 2 * periods > extent + 1 + 1e-9
 
 
 def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> Season:
@@ -143,7 +148,7 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> 
             frequency, index, moves = _fundamental(spectrum, tallest)[rest], index[rest], moves.select(rest)
             counts = torch.ones_like(frequency, dtype=torch.bool)
         else:
-            counts = is_usable(period, moves.extent)
+            counts = ~(period.isnan() | is_too_short(period) | is_too_long(period, moves.extent))
             frequency = torch.where(counts, 1 / period, 0.5)
         without, season = _fit(moves, size, frequency, times[index], exact=period is not None)
         moves = moves.replace(values=torch.where(counts, without.values, moves.values))

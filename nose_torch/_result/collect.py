@@ -8,7 +8,7 @@ from torch import Tensor
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._decide.columns import Columns, Note, Padded
 from nose_torch._input.ragged import Ragged
-from nose_torch._result.fit import LOGS_TAKEN, Fits
+from nose_torch._result.fit import LOGS_TAKEN, PERIOD_UNUSED, Fits
 
 
 def _status(notes: Note) -> str:
@@ -16,6 +16,9 @@ def _status(notes: Note) -> str:
     said = {
         f"steps fit badly: {background or 'wanders'}": background or Note.WANDERS in notes,
         "season taken out": Note.SEASON in notes,
+        f"{PERIOD_UNUSED}: the times are not dates": Note.UNDATED in notes,
+        f"{PERIOD_UNUSED}: it is under two steps of time": Note.SHORT_PERIOD in notes,
+        f"{PERIOD_UNUSED}: it does not fit twice": Note.LONG_PERIOD in notes,
         LOGS_TAKEN: Note.LOGS in notes,
         "infinite values set aside": Note.INFINITE in notes,
         "max_changes reached": Note.AT_LIMIT in notes,
@@ -25,7 +28,9 @@ def _status(notes: Note) -> str:
     return "; ".join(text for text, holds in said.items() if holds) or "ok"
 
 
-_STATUSES = np.array([_status(Note(notes)) for notes in range(2 * max(Note))], dtype=object)
+def _statuses(notes: np.ndarray) -> np.ndarray:
+    distinct, which = np.unique(notes, return_inverse=True)
+    return np.array([_status(Note(own)) for own in distinct.tolist()], dtype=object)[which]
 
 
 def _on_host(column: Tensor | Padded) -> np.ndarray | Ragged:
@@ -43,5 +48,5 @@ def collect(answers: Sequence[Columns], refusals: np.ndarray) -> Fits:
     for columns in answers:
         own = {name: _on_host(column) for name, column in columns.items()}
         rows, notes = np.asarray(own.pop("row")), np.asarray(own.pop("notes"))
-        parts.append((rows, Fits(own | {"status": _STATUSES[notes]})))
+        parts.append((rows, Fits(own | {"status": _statuses(notes)})))
     return Fits.gathered(parts[::-1])

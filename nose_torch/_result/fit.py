@@ -16,7 +16,7 @@ BY_CHANGE = ("draw_places", "draw_levels", "draw_slopes")
 
 _EMPTY = functools.partial(np.zeros, 0)
 _EMPTY_INDEX = functools.partial(np.zeros, 0, np.int64)
-LOGS_TAKEN = "logs taken"  # a note of the status
+LOGS_TAKEN, PERIOD_UNUSED = "logs taken", "period not used"  # notes of the status
 
 
 @dataclass(frozen=True)

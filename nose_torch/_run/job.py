@@ -1,6 +1,5 @@
 """A detection job: checked input, the engine and device, and the chunks to run."""
 
-import collections
 import contextlib
 import dataclasses
 import warnings
@@ -19,6 +18,7 @@ from nose_torch._input.settings import Settings, check_choice, check_positive
 from nose_torch._prepare.models import MODELS
 from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
+from nose_torch._run.cautions import of_unsampled, of_unused_periods
 from nose_torch._run.chunks import budget_for, plan_chunks
 from nose_torch._run.devices import usable
 from nose_torch._run.places import Places
@@ -93,18 +93,8 @@ class Job:
             return dict(finished)
 
     def result(self, done: Mapping[int, Fits]) -> Result:
-        """The result from all chunks, with one warning for the series that could not be sampled."""
+        """The result from all chunks, with warnings of what could not be done as asked."""
         fits = Fits.gathered([(np.array(chunk), done[number]) for number, chunk in enumerate(self.chunks)])
-        skipped = np.flatnonzero(fits.column("sweeps") == 0)
-        if len(skipped):
-            statuses = fits.column("status")[skipped]
-            kinds = np.char.partition(statuses.astype(str), ":")[:, 0]
-            counts, example = collections.Counter(kinds.tolist()), (kinds == "refused").argmax()
-            reasons = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-            hint = " A 2-D array is read as (series, time)." if counts["too short"] == len(fits) > 3 else ""
-            warnings.warn(
-                f"{len(skipped)} of {len(fits)} series were not sampled ({reasons}), such as "
-                f"{self.series[skipped[example]].name!r}: {statuses[example]}. See the status of each.{hint}",
-                stacklevel=3,
-            )
+        for message in (*of_unsampled(self.series, fits), *of_unused_periods(self.series, fits)):
+            warnings.warn(message, stacklevel=3)
         return Result(self.series, fits, self.recipe)

@@ -11,12 +11,13 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._filter.lines import Account
+from nose_torch._filter.lines import Account, RunLines, jump_probability
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import curve_starts, priors
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models import MODELS
+from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import BEND_GAP, limit_for, spacing_and_edge, usual_distance
 from nose_torch._prepare.robust import robust_sd, running_medians
 from nose_torch._prepare.segments import bounds_of
@@ -32,6 +33,7 @@ _ONE_MORE_BEND = 0.4  # the prior of each count of bends, over that of one fewer
 _BOTH = 0.3  # the probability that a jump is a bend as well
 _SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
 _PLAIN_MOVE = 10.0  # added to the log prior of a jump where a lasting move is beyond the tail of all the others
+_LEAST_NOISE = 0.5  # that the filter may find, since the noise is known by now
 _SPARE_BENDS = 24
 _LEAP = 4.0  # robust SDs of the moves
 
@@ -73,8 +75,15 @@ def _start(
     return CurveState(**{name: torch.stack([value] * chains, dim=1) for name, value in one.items()})
 
 
+def _jump_probability(prepared: PreparedCurve, account: Account, run: RunLines) -> Tensor:
+    values, roots = prepared.unweighted()
+    weights = torch.where(prepared.real, roots.square(), 1)
+    points = Points.of(values + prepared.drift * prepared.clock, weights, None, prepared.real)
+    return jump_probability(points, prepared.clock, _LEAST_NOISE + 0 * prepared.unit, account, run)
+
+
 def set_up_curves(
-    prepared: PreparedCurve, account: Account, settings: Settings
+    prepared: PreparedCurve, account: Account, settings: Settings, run: RunLines
 ) -> tuple[PreparedCurve, CurveBatch, CurveState]:
     """The prepared series come back as the account samples them. A line and a walk differ only in their starts."""
     length, is_flat = prepared.length, account is Account.STEPS
@@ -84,7 +93,7 @@ def set_up_curves(
         prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
     spacing, edge = spacing_and_edge(length, settings)
     gap = usual_distance(length).clamp(max=BEND_GAP)
-    jumps, scores = curve_starts.jumps(prepared, spacing, edge, account is Account.WALK)
+    jumps, scores = curve_starts.jumps(_jump_probability(prepared, account, run), length, spacing, edge)
     jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
     bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.LINE else jumps[:, :0]
     bend_room = (

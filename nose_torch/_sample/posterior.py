@@ -10,7 +10,6 @@ from nose_torch._prepare.models.counts import rediscounted
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.convergence import Posterior, converge
 from nose_torch._sample.curve_setup import set_up_curves
-from nose_torch._sample.laggards import without_laggards
 from nose_torch._sample.long_chains import CurveRun
 from nose_torch._sample.run import Worker, typical_places
 from nose_torch._sample.short_chains import StepRun
@@ -42,8 +41,8 @@ def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> Curv
     raw = Raw.of(group.packed, group.prepared.row)
     season, multiplies = view.season or raw.no_season(), view.multiplies and not view.logs
     prepared = prepare_curve(raw, season, multiplies, choice.account is Account.LINE, settings)
-    run = CurveRun.warmed_up(*set_up_curves(prepared, choice.account, settings), settings, worker)
-    return without_laggards(run).drawn(settings.draws, worker, weight)
+    run = CurveRun.warmed_up(*set_up_curves(prepared, choice.account, settings, worker.filter_lines), settings, worker)
+    return run.drawn(settings.draws, worker, weight)
 
 
 def sample(group: Group, choice: Choice, worker: Worker) -> list[Posterior]:

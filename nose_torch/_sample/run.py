@@ -12,7 +12,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._filter.lines import LineFilter, Moves
+from nose_torch._filter.lines import Filtered, LineFilter, Moves
 from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
@@ -54,7 +54,7 @@ class Worker:
     def filter_paths(self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int) -> Walks:
         return self.path_filter(batch, grid, lanes, paths, self.check, self.spread)
 
-    def filter_lines(self, moves: Moves) -> Tensor:
+    def filter_lines(self, moves: Moves) -> Filtered:
         return self.line_filter(moves, self.check, self.spread)
 
     def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:

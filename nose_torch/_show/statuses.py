@@ -13,6 +13,10 @@ _MEANINGS = {
     "steps fit badly: wanders": "the series wanders, so only jumps that dwarf the wandering are reported. "
     "For changes of direction, try --model trend",
     "season taken out": "a pattern repeats, and its own turns are not reported. To see them, give --period none",
+    "period not used: the times are not dates": "give it in steps of time, such as --period 7, "
+    "or name the dates with --time",
+    "period not used: it is under two steps of time": "the points are too far apart to show it",
+    "period not used: it does not fit twice": "the series is too short to tell that season from a change",
     "logs taken": "the noise follows the level, so changes were looked for in the logs. Answers are in your units",
     "infinite values set aside": "they are listed with the outliers",
     "not converged": "the chains disagree, so places and probabilities are rough. Try more --draws",

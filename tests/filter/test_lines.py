@@ -9,7 +9,8 @@ import torch
 from scipy import special, stats
 from stages import worker
 
-from nose_torch._filter.lines import LANES, Dynamics, LineNoise, Moves, log_evidence
+from nose_torch._filter import lines
+from nose_torch._filter.lines import LANES, Account, Dynamics, LineNoise, Moves, jump_probability, log_evidence
 from nose_torch._prepare.points import Points
 
 # As near a Gaussian as makes no difference, with its scale held. Float32 would not hold so high a power.
@@ -22,7 +23,8 @@ def filtered(engine, lane, y, times, variances):
     dynamics = torch.tensor(lane, dtype=torch.float64)[None, :, None].repeat(1, 1, len(LANES))
     noise = GAUSSIAN if engine == "torch" else NEARLY_GAUSSIAN
     moves = Moves(torch.tensor(steps)[None], torch.tensor([len(y)]).int(), torch.tensor([1e9]), dynamics, noise)
-    return float(worker(engine).filter_lines(moves)[0, 0])
+    evidence, jumps = worker(engine).filter_lines(moves.replace(looks_back=True))
+    return float(evidence[0, 0]), jumps[0, 1:, 0].numpy()
 
 
 def covariance(lane, times, variances, jumps=()):
@@ -31,8 +33,9 @@ def covariance(lane, times, variances, jumps=()):
     lags = np.subtract.outer(np.arange(size), np.arange(size))
     carried = np.where(lags >= 0, lane.rho ** lags.clip(0), 0)
     noise = carried @ np.diag(np.r_[variances[0] / (1 - lane.rho**2), variances[1:]]) @ carried.T
-    drifted = np.r_[0, np.cumsum(elapsed)[:-1]]
-    slopes = lane.first_slope + lane.slope_drift * np.minimum.outer(drifted, drifted)
+    drifted, ages = np.r_[0, np.cumsum(elapsed)[:-1]], 1 + lane.fading * np.arange(1, size)
+    faded = np.r_[1, np.cumprod(ages / (ages + lane.fading * elapsed))[:-1]]
+    slopes = lane.first_slope * np.outer(faded, faded) + lane.slope_drift * np.minimum.outer(drifted, drifted)
     own = lane.level_drift * elapsed + lane.jump * np.isin(np.arange(1, size), jumps)
     moves = np.diff(np.diff(noise, axis=0), axis=1) + np.outer(elapsed, elapsed) * slopes + np.diag(own)
     return moves * 3 / ((3 - lane.rho) / (1 + lane.rho) + lane.level_drift + lane.slope_drift / 2)
@@ -44,6 +47,7 @@ def covariance(lane, times, variances, jumps=()):
         Dynamics(),
         Dynamics(rho=0.6),
         Dynamics(first_slope=0.3),
+        Dynamics(first_slope=4, fading=0.5),
         Dynamics(rho=0.3, first_slope=1, slope_drift=0.02),
         Dynamics(rho=0.5, level_drift=10, slope_drift=1, first_slope=4),
     ],
@@ -52,9 +56,9 @@ def test_with_no_jumps_the_evidence_is_the_gaussian_likelihood(engine, lane, ran
     times, variances = np.cumsum(random.uniform(0.3, 2, 60)), random.uniform(0.5, 2, 60)
     exact = stats.multivariate_normal(cov=covariance(lane, times, variances))
     y = np.r_[0, exact.rvs(random_state=random).cumsum()]
-    assert filtered(engine, lane, y, times, variances) == pytest.approx(exact.logpdf(np.diff(y)), abs=0.05)
+    assert filtered(engine, lane, y, times, variances)[0] == pytest.approx(exact.logpdf(np.diff(y)), abs=0.05)
     wrong = lane._replace(rho=lane.rho + 0.15)
-    assert abs(filtered(engine, wrong, y, times, variances) - exact.logpdf(np.diff(y))) > 0.05
+    assert abs(filtered(engine, wrong, y, times, variances)[0] - exact.logpdf(np.diff(y))) > 0.05
 
 
 @pytest.mark.parametrize(
@@ -65,12 +69,14 @@ def test_with_jumps_the_evidence_is_near_that_of_enumeration(engine, lane, heigh
     """Merging the hypotheses is the only approximation here."""
     times, variances = np.arange(10.0), np.ones(10)
     y = random.normal(height * (times >= 5))
-    terms = []
-    for jumped in itertools.product([False, True], repeat=9):
+    terms, sets = [], list(itertools.product([False, True], repeat=9))
+    for jumped in sets:
         rates = (np.cumsum([0, *jumped[:-1]]) + lane.first_jumps) / (times[1:] + GAUSSIAN.rate_points)
         exact = stats.multivariate_normal(cov=covariance(lane, times, variances, 1 + np.flatnonzero(jumped)))
         terms.append(np.log(np.where(jumped, rates, 1 - rates)).sum() + exact.logpdf(np.diff(y)))
-    assert filtered(engine, lane, y, times, variances) == pytest.approx(special.logsumexp(terms), abs=0.1)
+    found, jumps = filtered(engine, lane, y, times, variances)
+    assert found == pytest.approx(special.logsumexp(terms), abs=0.1)
+    assert jumps == pytest.approx(special.softmax(terms) @ np.array(sets), abs=0.1)
 
 
 def evidence(engine, y):
@@ -97,3 +103,15 @@ def test_each_kind_has_the_most_evidence_for_its_own_account_in_any_units(engine
     assert found.argmax(dim=1).tolist() == [0, 1, 2, 0]
     jacobians = torch.tensor([[199], [199], [199], [89]]) * math.log(1e9)
     torch.testing.assert_close(evidence(engine, [-1e9 * own for own in y]) + jacobians, found, rtol=0, atol=0.01)
+
+
+def test_each_engine_places_the_jumps_of_a_line_in_pieces_and_batches(engine, random, monkeypatch):
+    monkeypatch.setattr(lines, "PIECE", 90)
+    t = np.arange(200)
+    y = random.normal(t / 20 + 8 * (t >= 70) - 100 * (t >= 150), size=(2, 200))
+    y[1, 120:] = np.nan
+    points = Points.of(torch.tensor(y), torch.ones(2, 200).double(), None, torch.tensor(y).isfinite())
+    found = jump_probability(
+        points, points.positions.double(), torch.zeros(2, 1).double(), Account.LINE, worker(engine).filter_lines
+    )
+    assert (found > 0.5).nonzero().tolist() == [[0, 70], [0, 150], [1, 70]]

@@ -27,6 +27,13 @@ def test_a_long_series_shows_a_gentle_slope_and_a_faint_step_for_what_they_are(r
     assert "trend" in slope.status and len(slope.change_points) == 0
 
 
+def test_a_flat_series_gets_the_same_answer_alone_as_beside_steps(random):
+    """Alone, none of the chunk's paths may have a jump."""
+    for flat in random.normal(size=(8, 2000)):
+        alone, beside = (detect(y)[0] for y in ([flat], [flat, flat + 5 * (np.arange(2000) > 900)]))
+        np.testing.assert_array_equal(alone.theta, beside.theta)
+
+
 def test_a_faint_step_is_found_in_the_quiet_part_of_a_long_busy_series(random):
     t = np.arange(120_000)
     busy = np.repeat(random.normal(0, 4, 240), 500) * (t >= 100_000)

@@ -163,9 +163,15 @@ def test_a_slow_beat_of_spikes_is_no_season(random):
     result = detect(y)
     assert (result.status, result.change_points[0].tolist()) == (["ok"], [])
     assert set(result.outliers()["index"]) >= {*range(50, 600, 50), *range(51, 600, 50)}
-    assert len(detect(y[:380]).change_points[0]) == 14  # too few to be its noise
 
 
 def test_a_walk_under_correlated_noise_is_no_staircase(random):
     result = detect(random.normal(size=(50, 300)).cumsum(axis=1) + 40 * (T >= 150), noise="correlated")
     assert sum(found.tolist() == [150] for found in result.change_points) >= 40
+
+
+def test_sharp_corners_are_found_with_any_seed(random):
+    """A chain that took them for wandering would thin out their probabilities."""
+    y = np.repeat([0.5, 0, -0.5, 0.3], 16).cumsum() + random.normal(0, 0.1, (30, 64))
+    for seed in range(4):
+        assert sum(len(found) == 3 for found in detect(y, "trend", seed=seed).change_points) >= 27

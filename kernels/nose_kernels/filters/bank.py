@@ -41,6 +41,7 @@ class Dynamics:
     first_jumps: Vector
     first_slope: Vector
     learning: Vector
+    fading: Vector
 
 
 @wp.struct
@@ -85,6 +86,13 @@ def noise_of(problem: Any) -> Noise:
         problem.wide_scale,
         problem.gain,
         problem.rate_points,
+    )
+
+
+@wp.func(inline=True)
+def dynamics_of(fields: wp.array[Vector]) -> Dynamics:
+    return Dynamics(
+        fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6], fields[7], fields[8], fields[9]
     )
 
 
@@ -156,13 +164,15 @@ def _updated(own: Hypothesis, lane: Dynamics, point: Point, error: Vector, fresh
     slope_gain = with_slope * inverse
     slope = own.slope + slope_gain * error
     drift = lane.slope_drift + lane.slope_decay * slope * slope * Vector(1.0 / float(point.number + 3))
+    age = ONES + lane.fading * Vector(float(point.number))
+    kept = age / (age + lane.fading * point.elapsed)
     return Hypothesis(
         own.weight,
         lane.rho * own.residual + residual_gain * error,
-        slope,
+        kept * slope,
         larger(lane.rho * lane.rho * own.residual_variance + fresh - residual_gain * with_residual, ZEROS),
-        lane.rho * own.covariance - residual_gain * with_slope,
-        larger(own.slope_variance - slope_gain * with_slope, ZEROS) + point.elapsed * drift,
+        kept * (lane.rho * own.covariance - residual_gain * with_slope),
+        kept * kept * larger(own.slope_variance - slope_gain * with_slope, ZEROS) + point.elapsed * drift,
         own.jumps,
     )
 
@@ -218,11 +228,16 @@ def start(bank: wp.array[Vector], ages: int, lane: Dynamics, variance: Vector) -
 
 
 @wp.func(inline=True)
-def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
+def is_due(age: int, number: int) -> bool:
     """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
+    return number & ((1 << age) - 1) == 0
+
+
+@wp.func(inline=True)
+def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
     age = ages - 2
     while age >= 0:
-        if number & ((1 << age) - 1) == 0:
+        if is_due(age, number):
             _store(bank, age + 1, _merged(_load(bank, age + 1), _load(bank, age)))
             bank[age * _FIELDS] = Vector()
         age -= 1

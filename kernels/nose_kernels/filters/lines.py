@@ -4,8 +4,9 @@ from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.bank import AGES, Dynamics, Point, noise_of, start, step
+from nose_kernels.filters.bank import AGES, Point, dynamics_of, noise_of, start, step
 from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
+from nose_kernels.filters.hindsight import look_back, remember
 from nose_kernels.layout import as_kernel, dense
 
 
@@ -31,11 +32,13 @@ class Problem:
 @wp.struct
 class Scratch:
     banks: wp.array2d[Vector]  # a row for each series in flight
+    history: wp.array2d[Vector]  # the same, see `hindsight`. Its rows are empty where only the evidence is wanted.
 
 
 @wp.struct
 class Found:
     evidence: wp.array[WideVector]  # (series,): its log
+    jumps: wp.array2d[Vector]  # (series, point): the probability of a jump, in hindsight
 
 
 STRUCTS = (Problem, Scratch, Found)
@@ -46,8 +49,9 @@ def kernels() -> dict[str, Any]:
         series = first_series + wp.tid()
         bank = dense(scratch.banks[series % scratch.banks.shape[0]])
         points = dense(problem.points[series])
-        own = problem.dynamics[series]
-        lane = Dynamics(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
+        history = dense(scratch.history[series % scratch.banks.shape[0]])
+        looks_back = scratch.history.shape[1] > 0
+        lane = dynamics_of(problem.dynamics[series])
         noise = noise_of(problem)
 
         most_precision = Vector(problem.most_precision[series])
@@ -59,9 +63,14 @@ def kernels() -> dict[str, Any]:
         while t < problem.length[series]:
             forgetting = Vector(1.0 / wp.min(float(t) + problem.first_points, problem.memory))
             point = Point(points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, most_precision)
+            if looks_back:
+                remember(history, t - 1, bank)
             evidence += WideVector(step(bank, AGES, lane, point, noise))
             t += 1
         found.evidence[series] = evidence
+        if looks_back:
+            remember(history, t - 1, bank)
+            look_back(history, t - 1, found.jumps[series])
         set_underflow(flags)
 
     return {"lines": as_kernel(filter_lines)}

@@ -48,12 +48,6 @@ class Outlook:
 
 
 @wp.func(inline=True)
-def _dynamics(problem: Problem) -> bank.Dynamics:
-    own = problem.dynamics
-    return bank.Dynamics(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
-
-
-@wp.func(inline=True)
 def _weights(problem: Problem, state: State, series: int, scale: int) -> Vector:
     """In proportion only."""
     return problem.prior[0] * exponentials(state.evidence[series, scale])
@@ -67,7 +61,7 @@ def start(problem: Problem, state: State, series: int) -> None:
     while scale < SCALES:
         state.units[series, scale] = history.first_noise(points, scale, problem.least_noise)
         state.evidence[series, scale] = Vector()
-        bank.start(dense(state.banks[series, scale]), AGES, _dynamics(problem), ONES)
+        bank.start(dense(state.banks[series, scale]), AGES, bank.dynamics_of(problem.dynamics), ONES)
         scale += 1
     if points[0][VALUE] <= ZERO:
         state.evidence[series, LOGARITHMIC] = Vector(problem.least_evidence)
@@ -81,7 +75,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> Vector:
     move = history.move(scale, points[1][VALUE], points[0][VALUE]) / unit
     taken = state.number[series] - WARM_UP
 
-    lane = _dynamics(problem)
+    lane = bank.dynamics_of(problem.dynamics)
     point = bank.Point()
     point.move = float(wp.clamp(move, -_LARGEST, _LARGEST))
     point.elapsed = Vector(float(history.elapsed(points[1][TIME], points[0][TIME], state.time_unit[series])))
@@ -139,7 +133,9 @@ def outlook(problem: Problem, state: State, series: int, elapsed: real) -> Outlo
     weights = _weights(problem, state, series, scale)
     unit = state.units[series, scale] / real(total(weights))
 
-    own = bank.forecast(dense(state.banks[series, scale]), AGES, _dynamics(problem), Vector(float(elapsed)))
+    own = bank.forecast(
+        dense(state.banks[series, scale]), AGES, bank.dynamics_of(problem.dynamics), Vector(float(elapsed))
+    )
     return Outlook(
         scale,
         unit * real(total(weights * own.residual)),

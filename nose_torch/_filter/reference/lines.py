@@ -18,7 +18,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched.launches import Spread
-from nose_torch._filter.lines import Dynamics, LineNoise, Moves
+from nose_torch._filter.lines import Dynamics, Filtered, LineNoise, Moves
 
 AGES = 5
 _TINY = 1e-36
@@ -108,13 +108,15 @@ class _Update:
         residual_gain, slope_gain = with_residual / total, self._with_slope / total
         slope = own.slope + slope_gain * self._error
         drift = lane.slope_drift + lane.slope_decay * slope.square() / (point.number + 3)
+        age = 1 + lane.fading * point.number
+        kept = age / (age + lane.fading * point.elapsed)
         return Hypotheses(
             weight,
             lane.rho * own.residual + residual_gain * self._error,
-            slope,
+            kept * slope,
             (lane.rho**2 * own.residual_variance + fresh - residual_gain * with_residual).clamp(min=0),
-            lane.rho * own.covariance - residual_gain * self._with_slope,
-            (own.slope_variance - slope_gain * self._with_slope).clamp(min=0) + point.elapsed * drift,
+            kept * (lane.rho * own.covariance - residual_gain * self._with_slope),
+            kept**2 * (own.slope_variance - slope_gain * self._with_slope).clamp(min=0) + point.elapsed * drift,
             own.jumps,
         )
 
@@ -184,11 +186,26 @@ def forecast(bank: Bank, lane: Dynamics, elapsed: Tensor) -> Forecast:
     return Forecast(*(part / bank.precision for part in (own.residual, own.slope, move, deviation)))
 
 
-def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Tensor:
+def _in_hindsight(history: list[Tensor], length: Tensor) -> Tensor:
+    """From `last_jump` after each point: the probability (series, point, lane) of a jump at each, given all of them.
+
+    Going back, a hypothesis hands its probability to those that it came from, in proportion to their weights.
+    """
+    later, jumps = history[-1], [torch.zeros_like(history[0][0])] * len(history)
+    for t in reversed(range(1, len(history))):
+        inside, weights = t < length, history[t - 1]
+        jumps[t] = later[0] * inside
+        next_age = length.new_tensor([age + (age < AGES - 1 and t % 2**age == 0) for age in range(AGES)])
+        merged = torch.zeros_like(weights).index_add(0, next_age, weights) + _TINY
+        later = torch.where(inside, weights / merged[next_age] * later[next_age] + weights * later[0], weights)
+    return torch.stack(jumps, dim=1)
+
+
+def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:
     """`spread` is unused: torch spreads each operation itself."""
     lane = Dynamics(*moves.dynamics.unbind(1))  # type: ignore[arg-type]
     bank = start(lane, moves.points[:, 0, 2:])
-    evidence = torch.zeros_like(bank.precision)
+    evidence, history = torch.zeros_like(bank.precision), [last_jump(bank).float()]
     for t in range(1, moves.points.shape[1]):
         if t % _CHECK_EVERY == 0:
             check()
@@ -197,4 +214,6 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Ten
         point = Point(move, elapsed, variance, t, forgetting)
         bank, log_density = step(bank, lane, point, moves.noise, moves.most_precision[:, None])
         evidence += torch.where(t < moves.length[:, None], log_density, 0)
-    return evidence
+        if moves.looks_back:
+            history.append(last_jump(bank).float())
+    return Filtered(evidence, _in_hindsight(history, moves.length[:, None]) if moves.looks_back else None)
