@@ -49,7 +49,7 @@ _LINE = Dynamics(jump=16, first_jumps=0.3, learning=0)
 _DECAY = _LINE._replace(first_slope=1e6, slope_decay=1, jump=30, bend=0.01)
 # Its rho is raised to the series' own. Otherwise steps would win on a line's correlated noise, and not on its shape.
 _CORRELATED_LINE = _DECAY._replace(rho=0.3, slope_drift=100)
-# In the lanes of a line, the slope's two variances and its fading are for a whole piece: its length is the step of time.
+# In the lanes of a line, the slope's variances and fading are for a whole piece: its length is the step of time.
 LANES = (
     (Account.STEPS, Dynamics(jump=2, first_jumps=1.5)),
     (Account.STEPS, Dynamics(jump=16, first_jumps=0.3, learning=0)),

@@ -330,10 +330,88 @@ def a_stand_that_is_cleared_over_eight_scenes(random):
     return np.interp(t, [0, 120, 128, 239], [0.8, 0.8, 0.35, 0.55]) + slow
 
 
+def scenes(random, cloudy):
+    """Six years of a ten-day satellite, of which the sky allows two scenes in five."""
+    grid = np.arange(0, 6 * 365, 10)
+    days = np.r_[np.sort(random.choice(grid[:130], 55, False)), np.sort(random.choice(grid[130:], 35, False))]
+    green = held((0.7, 55), (0.42, 35)) + 0.18 * np.cos(2 * np.pi * days / 365.25) + random.normal(0, 0.035, 90)
+    green -= (random.random(90) < cloudy) * random.uniform(0.2, 0.4, 90)
+    return pd.Series(green, pd.Timestamp("2017-03-01") + pd.to_timedelta(days, "D"))
+
+
+@kind([55], 2)
+def a_pixel_on_the_days_that_were_clear(random):
+    return scenes(random, 0)
+
+
+@kind([55], 2, least=12)
+def a_pixel_with_missed_clouds_and_a_given_year(random):
+    return {"y": scenes(random, 0.04), "period": "1Y"}
+
+
+@kind([100], 4)
+def a_meadow_that_is_ploughed_and_swings_more(random):
+    season = held((0.04, 100), (0.2, 116)) * np.cos(2 * np.pi * T[:216] / 24)
+    return {"y": held((0.7, 100), (0.45, 116)) + season + random.normal(0, 0.025, 216), "period": 24}
+
+
+@kind([700], 10, least=12)
+def a_roof_that_loses_half_its_panels(random):
+    day = np.arange(1200)
+    sunny = held((20, 700), (10, 500)) * (1 + 0.35 * np.sin(2 * np.pi * day / 365.25))
+    energy = sunny * (0.2 + 0.8 * random.beta(3, 0.8, 1200))
+    return {"y": pd.Series(energy, pd.date_range("2020-04-01", periods=1200)), "period": "1Y"}
+
+
+@kind([220], 5)
+def a_counter_that_slows_down(random):
+    return {"y": random.poisson(held((55, 220), (30, 280))).cumsum(), "model": "trend"}
+
+
+@kind([120, 260, 390], 5)
+def a_counter_that_is_reset_twice_and_speeds_up_between(random):
+    requests = random.poisson(held((15, 260), (35, 240)))
+    return {"y": np.concatenate([own.cumsum() for own in np.split(requests, [120, 390])]), "model": "trend"}
+
+
+@kind([110], 7)
+def a_balance_that_starts_to_fall(random):
+    return {"y": random.normal(held((3, 110), (-2, 150)), 2).cumsum(), "model": "trend"}
+
+
+def rain(random, chance, amount, days=400):
+    return ((random.random(days) < chance) * random.exponential(amount, days)).round(1)
+
+
+@kind([120, 250], 12, least=12)
+def a_monsoon(random):
+    return rain(random, held((0.2, 120), (0.85, 130), (0.2, 150)), held((3, 120), (16, 130), (3, 150)))
+
+
+@kind([])
+def rain_of_one_kind_all_year(random):
+    return rain(random, 0.25, 6)
+
+
+@kind([])
+def the_spread_of_such_rain(random):
+    return {"y": rain(random, 0.35, 6), "model": "scale"}
+
+
+@kind([150, 270], 10, least=12)
+def a_drought(random):
+    return rain(random, held((0.45, 150), (0, 120), (0.45, 130)), 6)
+
+
+@kind([150, 270], 10, least=12)
+def the_spread_in_a_drought(random):
+    return {"y": rain(random, held((0.45, 150), (0, 120), (0.45, 130)), 6), "model": "scale"}
+
+
 def run(name, random, count=20, **options):
     made = [KINDS[name][0](random) for _ in range(count)]
     made = [one if isinstance(one, dict) else {"y": one} for one in made]
-    given = {key: value if key in ("model", "preset") else [one[key] for one in made] for key, value in made[0].items()}
+    given = {key: value if np.isscalar(value) else [one[key] for one in made] for key, value in made[0].items()}
     return detect(**given, **options)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import warp as wp
 
 from nose_kernels.filters.bank import AGES, Point, dynamics_of, noise_of, start, step
-from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
 from nose_kernels.filters.hindsight import look_back, remember
+from nose_kernels.filters.vectors import FLUSH_TO_ZERO, Vector, WideVector, set_underflow
 from nose_kernels.layout import as_kernel, dense
 
 

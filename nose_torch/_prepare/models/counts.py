@@ -156,12 +156,16 @@ def rediscounted(prepared: Prepared, bounds: Tensor, amounts: bool, settings: Se
         settings.model == "binomial",
     )
     events, chances = (rows.take(rows.prefix_sums(weights * terms), bounds).diff() for terms in (counts, exposure))
-    rates = rows.take((events + 0.5) / (chances + is_share), rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1))
+    segment = rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1)
+    rates = rows.take((events + 0.5) / (chances + is_share), segment)
     means, size = rates * exposure, prepared.length.to(rates.dtype)
     residuals = torch.where(real, (counts - means) / (variance_of(rates, settings) * exposure).sqrt(), 0)
     if amounts:
-        growth = means**_GROWTH_OF_AMOUNTS
-        dispersion = _SKEW_OF_AMOUNTS * growth * rows.mean(residuals.square() / growth, real)
+        growth, telling = (
+            means**_GROWTH_OF_AMOUNTS,
+            real & (rows.take(events, segment) > 0),
+        )  # zeros alone have no spread
+        dispersion = _SKEW_OF_AMOUNTS * growth * rows.mean(residuals.square() / growth, telling)
     else:
         leverage = (exposure - 1).clamp(min=0) * variance_of(rates, settings) if is_share else means
         dispersion = _beyond_plain_counts(residuals.square() - (1 if is_share else counts / means), leverage, real)
