@@ -61,4 +61,5 @@ def test_training_example(tmp_path, monkeypatch):
     changes = run_example("training_curves.py", tmp_path, monkeypatch)["changes"]
     jumped = changes[changes["index"].between(198, 202)]
     assert jumped["series"].tolist() == list(range(8))
+    assert len(changes) - len(jumped) <= 2
     assert changes.drop(jumped.index)["jump"].between(-1.5, 0).all()  # the early fall, where it is faint

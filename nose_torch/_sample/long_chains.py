@@ -15,18 +15,15 @@ from nose_torch._sample.tensors import CURVE_SCANS, Plan, State
 _THIN = 2
 _SETTLING_SWEEPS = 3  # bends start some way off, and rho would take up what they miss before they can move
 _FEWEST_WARMUP_SWEEPS = 8
-_SCORED_SWEEPS, _SCORED_DRAWS = 2, 4
 
 
 @dataclass(frozen=True)
 class CurveRun(Run):
     @classmethod
     def warmed_up(cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker) -> Self:
-        """With a few draws from the end of the warm-up."""
         worker.check_memory(batch, settings)
         warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (2 * CURVE_SCANS))
-        thin = _SCORED_SWEEPS * CURVE_SCANS // _SCORED_DRAWS
-        plan = Plan(0, _SETTLING_SWEEPS, warmup - _SCORED_SWEEPS, _SCORED_DRAWS, thin, CURVE_SCANS)
+        plan = Plan(0, _SETTLING_SWEEPS, warmup - 1, 1, CURVE_SCANS, CURVE_SCANS)
         return cls(prepared, batch, *worker.run(batch, state, plan, 0.0), plan, warmup, doublings=0)
 
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
