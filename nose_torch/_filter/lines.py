@@ -111,7 +111,8 @@ class Moves(PerSeries):
     looks_back: bool = False  # whether the jumps are wanted too
 
 
-class Filtered(NamedTuple):
+@dataclass(frozen=True)
+class Filtered(PerSeries):
     evidence: Tensor  # (series, lane): the log density of the moves
     jumps: Tensor | None  # (series, point, lane): the probability of a jump, given the points before and after
 
@@ -198,8 +199,8 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLin
 
 def jump_probability(points: Points, clock: Tensor, least_scale: Tensor, account: Account, run: RunLines) -> Tensor:
     """(series, point), under the account's lane with the most evidence in each piece."""
-    evidence, jumps = run(_moves(points, clock, least_scale)[0].replace(looks_back=True))
-    assert jumps is not None
-    best = _by_account(evidence)[account].argmax(dim=1)
-    by_piece = _by_account(jumps)[account][torch.arange(len(best), device=best.device), 1:, best]
+    found = run(_moves(points, clock, least_scale)[0].replace(looks_back=True))
+    assert found.jumps is not None
+    best = _by_account(found.evidence)[account].argmax(dim=1)
+    by_piece = _by_account(found.jumps)[account][torch.arange(len(best), device=best.device), 1:, best]
     return pad(by_piece.reshape(len(clock), -1), (1, 0))[:, : clock.shape[1]]

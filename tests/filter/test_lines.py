@@ -23,8 +23,8 @@ def filtered(engine, lane, y, times, variances):
     dynamics = torch.tensor(lane, dtype=torch.float64)[None, :, None].repeat(1, 1, len(LANES))
     noise = GAUSSIAN if engine == "torch" else NEARLY_GAUSSIAN
     moves = Moves(torch.tensor(steps)[None], torch.tensor([len(y)]).int(), torch.tensor([1e9]), dynamics, noise)
-    evidence, jumps = worker(engine).filter_lines(moves.replace(looks_back=True))
-    return float(evidence[0, 0]), jumps[0, 1:, 0].numpy()
+    found = worker(engine).filter_lines(moves.replace(looks_back=True))
+    return float(found.evidence[0, 0]), found.jumps[0, 1:, 0].numpy()
 
 
 def covariance(lane, times, variances, jumps=()):

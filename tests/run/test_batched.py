@@ -105,8 +105,6 @@ def replayed(panel, settings, monkeypatch):
         records = [record for record in given if isinstance(record, PerSeries)]
         assert all(value.is_meta for record in records for value in vars(record).values() if torch.is_tensor(value))
         result = tape.pop(0)
-        if torch.is_tensor(result):
-            return result.to(META)
         if isinstance(result, PerSeries):
             return moved(result, META, torch.float64)
         return [moved(record, META, torch.float64) for record in result]
