@@ -109,7 +109,12 @@ def replayed(panel, settings, monkeypatch):
             return moved(result, META, torch.float64)
         return [moved(record, META, torch.float64) for record in result]
 
-    monkeypatch.setattr(host, "_read", lambda *given: taping(read)(*given).copy())
+    def record_read(tensor, why):
+        """On the CPU what is read shares the tensor's memory, and both may be written to later."""
+        tape.append(read(tensor, why).copy())
+        return tape[-1].copy()
+
+    monkeypatch.setattr(host, "_read", record_read)
     taped = dataclasses.replace(
         real, sample=taping(untaped(real.sample)), path_filter=taping(untaped(real.path_filter))
     )
