@@ -153,4 +153,7 @@ def between_bends(points: Points, scale: Tensor) -> Tensor:
     before, own, after = around(turns, 2 * half)
     lasting = own.clamp(before.minimum(after), before.maximum(after)).abs()
     chance = (_SHARP_TURN * scale).maximum(_SHARP_TURN * robust_sd(turns * roots, points.real) / math.sqrt(2))
-    return (lasting - chance / roots).clamp(min=0) / 2
+    strays = (lasting - chance / roots).clamp(min=0) / 2
+    # The first points have no turn before them, and a bend cannot help them. They need only turn as the next ones do.
+    opening = (rows.indices(turns) < BEND_GAP) & (turns * own > 0) & (own.abs() > chance / roots / 2)
+    return torch.where(opening, strays.maximum(turns.abs()), strays)

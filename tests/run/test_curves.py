@@ -69,6 +69,11 @@ def test_a_steep_start_is_not_a_run_of_rises(random):
     assert (detect(random.normal(8 / np.sqrt(T + 1), 0.02, (20, 300))).to_frame()["jump"] > 0.1).sum() == 0
 
 
+def test_the_first_points_of_a_steep_fall_hold_no_jump(random):
+    y = random.normal(9 * (1 + T / 2) ** -0.7, 0.04, (40, 300))
+    assert len(detect(y).to_frame()) == 0
+
+
 def test_a_modest_event_under_the_spacing_is_named_and_noise_is_not(random):
     y = random.normal(size=(40, 300))
     y[:20, 140:144] += 6
