@@ -35,7 +35,7 @@ def _once_each(alarms: Iterator[Alarm]) -> Iterator[Alarm]:
     """A logger may write its whole file again, as to add a column. Its old rows then raise the same alarms."""
     told: dict[tuple[Any, ...], None] = {}
     for alarm in alarms:
-        key = (alarm.series, alarm.time, alarm.seen_time, alarm.before)
+        key = (alarm.series, alarm.time, alarm.seen_time, alarm.before, repr(alarm.after))  # NaN equals nothing
         if key not in told:
             told[key] = None
             yield alarm

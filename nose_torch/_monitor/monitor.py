@@ -7,7 +7,7 @@ from typing import Any
 import torch
 
 from nose_torch._input.settings import check_choice, resolve
-from nose_torch._monitor import engines, stored
+from nose_torch._monitor import stored
 from nose_torch._monitor.alarm import Alarm, Name
 from nose_torch._monitor.model import Rules
 from nose_torch._monitor.outbox import Outbox, unpacked
@@ -15,6 +15,7 @@ from nose_torch._monitor.state import State
 from nose_torch._monitor.times import Moment, moment
 from nose_torch._monitor.values import HOST, Values, checked
 from nose_torch._monitor.watcher import Watcher
+from nose_torch._sample import engines
 
 
 def _settings(probability: Any, min_jump: Any) -> tuple[float, float | str | None]:
@@ -64,7 +65,7 @@ class Monitor:
 
         Args:
             values: A number; a 1-D array or tensor, whose series are named 0, 1, ...; or a dict of numbers, whose keys
-                may come and go. NaN is an absent point.
+                may come and go. NaN is an absent point, and a long run of it is an alarm.
             time: A number, such as the step, or a date. By default it is the number of calls so far. A series whose
                 time goes back starts anew.
 
@@ -138,7 +139,7 @@ class Monitor:
         if given.keys is None and series and len(given.vector) != series:
             raise ValueError(
                 f"the shape has changed: earlier updates had {series:,} series, and this one has "
-                f"{len(given.vector):,}. Give NaN for an absent point, or a dict if series come and go"
+                f"{len(given.vector):,}. Give a dict if series come and go"
             )
 
     def _watcher_for(self, given: Values) -> Watcher:
@@ -149,7 +150,7 @@ class Monitor:
         if self._watcher is not None and not more and device == self._state.device:
             return self._watcher
 
-        engine = engines.choose(self._engine, device)
+        engine = engines.choose(self._engine, device, "monitor")
         state = State.fresh(more, device)
         if len(self._state):
             state = State.joined([self._state.copied_to(device), state])

@@ -27,7 +27,7 @@ class Buffers:
 
 @dataclass(frozen=True)
 class State(PerSeries):
-    """Each is (series,) unless it says otherwise. A series starts anew when its whole numbers are set to 0."""
+    """Each is (series,) unless it says otherwise."""
 
     last_time: Tensor
     last_value: Tensor  # that was finite

@@ -90,6 +90,18 @@ def test_a_series_that_turns_nan_or_infinite_and_stays_so(value, random):
     assert f"to {value} at 200" in str(alarm)
 
 
+@pytest.mark.parametrize("engine", ["fused", "torch"])
+def test_nan_is_an_alarm_after_a_resume_and_after_an_earlier_outage(engine, random):
+    y = random.normal(size=(2, 260))
+    y[0, 30:] = y[1, 50:150] = y[1, 200:] = np.nan
+    found = alarms(y, np.r_[0:30, 10:240], engine)
+    assert [(alarm.series, alarm.index, alarm.seen_index) for alarm in found] == [
+        (0, 30, 39),
+        (1, 50, 59),
+        (1, 200, 239),
+    ]
+
+
 def test_a_step_that_goes_back_is_no_change(random):
     steps = np.r_[0:120, 40:220]
     y = random.normal(LOSS[steps] + 20 * (steps >= 180), 1, SHAPE)

@@ -167,6 +167,11 @@ def test_a_file_that_is_replaced_or_cut_short(actions, followed):
     assert "replaced or cut short" in said
 
 
+def test_a_rerun_that_jumps_elsewhere_at_the_same_step_is_an_alarm_again(followed):
+    rerun = EARLY.assign(loss=EARLY["loss"] + 5 * (EARLY["step"] >= 400))
+    assert followed(csv(EARLY), write(csv(rerun)))[0] == [("loss", 400)] * 2
+
+
 def test_rows_of_one_time_do_not_hold_up_an_alarm(followed):
     assert followed(csv(EARLY.drop(columns="step").assign(epoch=0)))[0] == [("loss", 0)]
     settings = "".join(json.dumps({"step": 0, f"setting {number}": 1}) + "\n" for number in range(12))

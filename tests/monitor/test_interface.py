@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from nose_torch import Alarm, Monitor
-from nose_torch._monitor import engines
+from nose_torch._sample import engines
 
 STORED = Path(__file__).parents[1] / "data" / "monitor-1.pt"
 
@@ -110,8 +110,7 @@ def test_bad_settings(settings):
 
 
 def test_where_the_kernel_cannot_load_the_torch_engine_runs(monkeypatch):
-    monkeypatch.setattr(engines, "_fused_obstacle", lambda device: "no Warp")
-    monkeypatch.setattr(engines, "choose", engines.choose.__wrapped__)
+    monkeypatch.setattr(engines, "_fused_obstacle", lambda device, kernel: "no Warp")
     with pytest.warns(UserWarning, match="torch engine: no Warp"):
         assert Monitor().update(1.0) == []
     with pytest.raises(ValueError, match="no Warp"):

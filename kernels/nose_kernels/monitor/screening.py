@@ -8,16 +8,19 @@ from nose_kernels.monitor.layout import WARM_UP, Alarm, Problem, State
 
 @wp.func
 def follow_time(state: State, series: int, time: real) -> None:
-    """A series whose time goes back starts anew."""
+    """A series whose time goes back starts anew, but for what it knows of its gaps."""
     if time < state.last_time[series]:
-        state.finite[series] = 0
         state.missing[series] = 0
-        state.most_missing[series] = 0
         state.repeats[series] = 0
         state.most_repeats[series] = 0
         state.number[series] = 0
         state.waiting[series] = 0
     state.last_time[series] = time
+
+
+@wp.func
+def _too_many(problem: Problem, state: State, series: int) -> int:
+    return problem.missing_points + problem.missing_factor * state.most_missing[series]
 
 
 @wp.func
@@ -27,21 +30,24 @@ def count_missing(problem: Problem, state: State, series: int, index: real, time
     if missing == 1:
         state.missing_since[series] = wp.vec2d(index, time)
 
-    too_many = problem.missing_points + problem.missing_factor * state.most_missing[series]
-    if missing != too_many or state.finite[series] < 2:
+    if missing != _too_many(problem, state, series) or state.finite[series] < 2:
         return Alarm()
     since = state.missing_since[series]
     return Alarm(real(1.0), since[0], since[1], state.last_value[series], problem.values[series])
 
 
 @wp.func
-def count_finite(state: State, series: int, value: real) -> bool:
+def count_finite(problem: Problem, state: State, series: int, value: real) -> bool:
     """Returns whether the value is a point."""
+    gap = state.missing[series]
+    if state.finite[series] >= 2:
+        gap = wp.min(gap, _too_many(problem, state, series))
+    state.most_missing[series] = wp.max(state.most_missing[series], gap)
+    state.missing[series] = 0
+
     repeated = state.finite[series] > 0 and value == state.last_value[series]
     state.last_value[series] = value
     state.finite[series] = wp.min(state.finite[series] + 1, 2)
-    state.most_missing[series] = wp.max(state.most_missing[series], state.missing[series])
-    state.missing[series] = 0
 
     if not repeated:
         state.most_repeats[series] = wp.max(state.most_repeats[series], state.repeats[series])

@@ -83,7 +83,7 @@ def _update(problem: Problem, state: State, series: int, index: real, time: real
     value = problem.values[series]
     if not wp.isfinite(value):
         return screening.count_missing(problem, state, series, index, time)
-    if not screening.count_finite(state, series, value):
+    if not screening.count_finite(problem, state, series, value):
         return Alarm()
 
     point = wp.vec4d(value, time, index, value)

@@ -14,12 +14,15 @@ from nose_torch._monitor.state import INDEX, TIME, VALUE, State
 
 
 def follow_time(state: State, present: Tensor, time: float) -> None:
-    """A series whose time goes back starts anew."""
+    """A series whose time goes back starts anew, but for what it knows of its gaps: it may be NaN from there on."""
     gone_back = present & (state.last_time > time)
-    for count in vars(state).values():
-        if not count.is_floating_point():
-            count.masked_fill_(gone_back, 0)
+    for count in (state.missing, state.repeats, state.most_repeats, state.number, state.waiting):
+        count.masked_fill_(gone_back, 0)
     state.last_time.masked_fill_(present, time)
+
+
+def _too_many(rules: Rules, state: State) -> Tensor:
+    return rules.missing_points + rules.missing_factor * state.most_missing
 
 
 def count_missing(rules: Rules, state: State, missing: Tensor, point: Tensor) -> Tensor:
@@ -27,18 +30,19 @@ def count_missing(rules: Rules, state: State, missing: Tensor, point: Tensor) ->
     state.missing.add_(missing)
     assign(state.missing_since, missing & (state.missing == 1), torch.stack([point[:, INDEX], point[:, TIME]], dim=1))
 
-    too_many = rules.missing_points + rules.missing_factor * state.most_missing
-    raised = missing & (state.missing == too_many) & (state.finite >= 2)
+    raised = missing & (state.missing == _too_many(rules, state)) & (state.finite >= 2)
     return torch.stack([raised.double(), *state.missing_since.unbind(1), state.last_value, point[:, VALUE]], dim=1)
 
 
-def count_finite(state: State, finite: Tensor, values: Tensor) -> Tensor:
-    """Returns which values are points."""
+def count_finite(rules: Rules, state: State, finite: Tensor, values: Tensor) -> Tensor:
+    """Returns which values are points. A gap counts only up to its alarm, so that an outage does not hide the next."""
+    gap = torch.where(state.finite >= 2, state.missing.minimum(_too_many(rules, state)), state.missing)
+    assign(state.most_missing, finite, state.most_missing.maximum(gap))
+    state.missing.masked_fill_(finite, 0)
+
     repeated = finite & (state.finite > 0) & (values == state.last_value)
     assign(state.last_value, finite, values)
     state.finite.add_(finite).clamp_(max=2)
-    assign(state.most_missing, finite, state.most_missing.maximum(state.missing))
-    state.missing.masked_fill_(finite, 0)
 
     new = finite & ~repeated
     assign(state.most_repeats, new, state.most_repeats.maximum(state.repeats))

@@ -32,7 +32,7 @@ class Reference:
 
         screening.follow_time(state, present, time)
         alarms = screening.count_missing(self._rules, state, missing, point)
-        is_point = screening.count_finite(state, present & ~missing, values)
+        is_point = screening.count_finite(self._rules, state, present & ~missing, values)
 
         warming = state.number < WARM_UP
         self._warm_up(is_point & warming, point)

@@ -14,6 +14,8 @@ from nose_torch._filter.tensors import PathFilter
 from nose_torch._prepare.batch import Batch
 from nose_torch._sample.tensors import Draws, Plan, State
 
+_FILTERS = {"linear": ["paths", "lines"], "curves": ["lines"], "monitor": []}  # that usually come before a kernel
+
 
 class Sampler(Protocol):
     def __call__(
@@ -78,7 +80,7 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
-    names = {"linear": [kernel, "paths", "lines"], "curves": [kernel, "lines"]}.get(kernel, [kernel, "general paths"])
+    names = [kernel, *_FILTERS.get(kernel, ["general paths"])]
     loading = [pool.submit(launch.load, name, device, announce_compiling) for name in names]
     pool.shutdown(wait=False)
     try:
