@@ -111,7 +111,10 @@ def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
 
 
 def median(values: Tensor, mask: Tensor) -> Tensor:
-    return quantile(values, mask, 0.5)
+    """0 for an empty row."""
+    size = count(mask)
+    middle = take(ordered(values, mask), torch.cat([size - 1, size], dim=-1) >> 1)
+    return torch.where(size > 0, middle.mean(dim=-1, keepdim=True), 0)
 
 
 def marked(mask: Tensor, width: int | None = None) -> Tensor:

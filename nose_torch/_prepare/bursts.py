@@ -7,11 +7,12 @@ lives at several levels, and has none.
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.points import Points
@@ -72,15 +73,25 @@ def without_bursts(points: Points, settings: Settings) -> Points:
     scale = noise.noise_scale(points.steps(), points.steps_real)[0].maximum(robust_sd(residuals, points.real))
     far = residuals.abs() > _FAR * scale
     may_have_them = rows.count(far & rows.after(far, False)) >= _FEWEST
-    if not any_left(may_have_them):
+    wanted = fetch(may_have_them[:, 0], Wait.GROUPS)
+    if not wanted.any():
         return points
 
+    some = torch.as_tensor(np.flatnonzero(wanted), device=points.device)
+    distances = torch.zeros_like(residuals)
+    distances[some] = _distances_of_bursts(points.select(some), levels[some], residuals[some], scale[some])
+    return points.set_aside(distances)
+
+
+def _distances_of_bursts(points: Points, levels: Tensor, residuals: Tensor, scale: Tensor) -> Tensor:
+    """(series, point): in noise SDs, and 0 outside them."""
+    crowded = _crowded(residuals.abs() > _FAR * scale, points)
     scale = scale.maximum(MAD_TO_SD * wide_running_median(residuals.abs(), points.length, _SPREAD_STRIDE))
     distances = residuals / scale
     earlier = rows.take(levels, rows.indices(levels) - _EDGE)
     level_moves = (levels - earlier).abs() * points.weights.sqrt() / scale * points.real
     upward, downward = (_upward_bursts(own, level_moves, points.length) for own in (distances, -distances))
-    return points.set_aside(torch.where((upward | downward) & may_have_them & ~_crowded(far, points), distances, 0))
+    return torch.where((upward | downward) & ~crowded, distances, 0)
 
 
 def widening(points: Points) -> Tensor:

@@ -7,13 +7,14 @@ whole.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, any_left, fetch
+from nose_torch._batched.host import Wait, any_left, fetch, widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._prepare.points import Points, point_before
 from nose_torch._prepare.robust import robust_sd, running_mean
@@ -34,12 +35,19 @@ _MOST_MULTIPLES = 32
 _WHOLE = 0.1  # the cycles by which taking the nearest whole period may shift the tallest line over the series
 _SURE = 3.0  # times the gain that keeps a harmonic
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
+_MOST_DRIFT = 0.25  # cycles over the series, by which a pass may correct it
 
 
 @dataclass(frozen=True)
 class Season(PerSeries):
     values: Tensor  # (series, time): at each of the user's rows
     cost: Tensor  # (series, 1): the log-likelihood that its terms must gain to be believed; 0 for none
+
+
+class _Fitted(NamedTuple):
+    season: Season
+    left: Moves  # without it
+    tamed: Tensor  # of those
 
 
 def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
@@ -81,24 +89,29 @@ def _differences(values: Tensor, moves: Moves) -> Tensor:
     return torch.where(moves.real, values.diff(), 0)
 
 
-def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool) -> tuple[Moves, Season]:
-    """One period's shape at these times, and the moves without it. Each pass fits what the one before left, with the
-    jumps that now stand out pulled in."""
+def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tensor, exact: bool) -> _Fitted:
+    """One period's shape at these times. Each pass fits what the one before left, with the jumps that now stand out
+    pulled in."""
     extent, middle = moves.extent.to(frequency.dtype), moves.extent // 2
     at = (torch.nn.functional.pad(moves.times, (1, 0)) - middle).to(frequency.dtype)
-    harmonics = torch.arange(_PHASES // 4 + 1, device=at.device, dtype=at.dtype)
+    lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / _PHASES)
+    most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), _PHASES // 4)
+    harmonics = torch.arange(most_harmonics + 1, device=at.device, dtype=at.dtype)
     # A harmonic is kept if it gains this much. Higher ones are less often real.
     needed = 2 + harmonics.clamp(min=1).log() / 2
     turn = torch.complex(0 * harmonics, 2 * math.pi * harmonics)
-    of_moves, left = torch.zeros_like(turn * frequency), moves
+
+    def without(coefficients: Tensor, frequency: Tensor) -> tuple[Moves, Tensor]:
+        left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
+        return left, left.tamed()
+
+    of_moves = torch.zeros_like(turn * frequency)
     for done in range(_PASSES):
         own = harmonics * frequency
         halves = 2 - ((own - 0.5).abs() * extent < 0.25).to(own.dtype)  # a period of 2 has a cosine and no sine
-        of_moves = (
-            of_moves + halves / extent * torch.fft.rfft(_fold(left.tamed(), at[:, 1:] * frequency))[:, : len(turn)]
-        )
-        spectrum = Spectrum(left, size, 1)
-        floor, least = spectrum.floor(own), spectrum.least_floor(own)
+        of_moves = of_moves + halves / extent * torch.fft.rfft(_fold(tamed, at[:, 1:] * frequency))[:, : len(turn)]
+        spectrum = Spectrum(moves, tamed, size, 1)
+        floor = spectrum.floor(own)
         gains = of_moves.abs().square() * extent / (2 * halves * floor)
         possible = (harmonics > 0) & ((own - 0.5) * extent < 0.25)
         # A sharp edge spreads over all harmonics, each of them faint.
@@ -107,21 +120,25 @@ def _fit(moves: Moves, size: int, frequency: Tensor, times: Tensor, exact: bool)
         kept = possible & ((gains > needed) | together)
         of_moves = of_moves * kept
         coefficients = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
-        left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
-        if not exact and done < _PASSES - 1:  # a Gauss-Newton step in the frequency
-            # A faint harmonic may be noise, which fits whatever frequency it was fitted at and would hold it there.
-            sure = gains > _SURE * needed
-            lever = at[:, 1:] * _differences(_shape_at(turn * coefficients * sure, at * frequency), moves)
-            misfit = left.tamed()
-            pull, stiffness = rows.total(lever * misfit), rows.total(lever.square()) + 1e-300
-            leverage = (of_moves * harmonics * sure).abs().square()  # only the noise at those harmonics counts
-            clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * rows.total(leverage * least)
-            frequency = frequency + torch.where(clear, (pull / stiffness).clamp(-0.25 / extent, 0.25 / extent), 0)
-            left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
-    cost = rows.total(torch.where(together, _FAINT + 1, needed + 3), kept) + extent.log() * kept.any(
-        dim=1, keepdim=True
-    )
-    return left, Season(_shape_at(coefficients, (times - middle) * frequency), cost)
+        left, tamed = without(coefficients, frequency)
+        if exact or done == _PASSES - 1:
+            continue
+
+        # A Gauss-Newton step in the frequency. A faint harmonic may be noise, which fits whatever frequency it was
+        # fitted at and would hold it there.
+        sure = gains > _SURE * needed
+        lever = at[:, 1:] * _differences(_shape_at(turn * coefficients * sure, at * frequency), moves)
+        pull, stiffness = rows.total(lever * tamed), rows.total(lever.square()) + 1e-300
+        leverage = (of_moves * harmonics * sure).abs().square()  # only the noise at those harmonics counts
+        noise = rows.total(leverage * floor * spectrum.least_share(own))
+        clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * noise
+        if any_left(clear):
+            step = (pull / stiffness).clamp(-_MOST_DRIFT / extent, _MOST_DRIFT / extent)
+            frequency = frequency + torch.where(clear, step, 0)
+            left, tamed = without(coefficients, frequency)
+    cost = rows.total(torch.where(together, _FAINT + 1, needed + 3), kept)
+    cost = cost + extent.log() * kept.any(dim=1, keepdim=True)
+    return _Fitted(Season(_shape_at(coefficients, (times - middle) * frequency), cost), left, tamed)
 
 
 def is_too_short(periods: Tensor) -> Tensor:
@@ -137,21 +154,23 @@ def is_too_long(periods: Tensor, extent: Tensor) -> Tensor:
 def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> Season:
     """The given periods, or the tallest line that is left until none stands out."""
     values, cost = torch.zeros_like(times), torch.zeros_like(times[:, :1])
-    index = torch.arange(len(times), device=times.device)
+    index, tamed = torch.arange(len(times), device=times.device), moves.tamed()
     for period in [None] * _MOST_FOUND if periods is None else periods.split(1, dim=1)[: periods.shape[1]]:
         if period is None:
-            spectrum = Spectrum(moves, size, _PADDING)
+            spectrum = Spectrum(moves, tamed, size, _PADDING)
             tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent, chance=_CHANCE)
             if not (wanted := fetch(stands_out[:, 0], Wait.GROUPS)).any():
                 break
             rest = torch.as_tensor(np.flatnonzero(wanted), device=times.device)
-            frequency, index, moves = _fundamental(spectrum, tallest)[rest], index[rest], moves.select(rest)
+            frequency = _fundamental(spectrum, tallest)[rest]
+            index, moves, tamed = index[rest], moves.select(rest), tamed[rest]
             counts = torch.ones_like(frequency, dtype=torch.bool)
         else:
             counts = ~(period.isnan() | is_too_short(period) | is_too_long(period, moves.extent))
             frequency = torch.where(counts, 1 / period, 0.5)
-        without, season = _fit(moves, size, frequency, times[index], exact=period is not None)
-        moves = moves.replace(values=torch.where(counts, without.values, moves.values))
+        season, left, left_tamed = _fit(moves, tamed, size, frequency, times[index], exact=period is not None)
+        moves = moves.replace(values=torch.where(counts, left.values, moves.values))
+        tamed = torch.where(counts, left_tamed, tamed)
         values[index] += torch.where(counts, season.values, 0)
         cost[index] += torch.where(counts, season.cost, 0)
     return Season(values, cost)
@@ -209,7 +228,8 @@ def plainest_period(moves: Moves) -> Tensor:
     This is far quicker than finding the season."""
     periods = moves.values.new_full((len(moves.values),), torch.inf)
     for wanted, size in moves.by_size():
-        spectrum = Spectrum(moves.where(wanted), size, 2)
+        own = moves.where(wanted)
+        spectrum = Spectrum(own, own.tamed(), size, 2)
         frequency, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent)
         index = torch.as_tensor(np.flatnonzero(wanted), device=moves.device)
         if any_left(stands_out):

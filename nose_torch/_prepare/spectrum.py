@@ -23,15 +23,20 @@ _TAPER = 24  # points, at most
 class Moves(PerSeries):
     """Successive differences, each at the row of its later point."""
 
-    values: Tensor  # (series, point - 1), as are the next two; 0 where padded
+    values: Tensor  # (series, point - 1), as are the next three; 0 where padded
     times: Tensor  # from 1 at the row after the first observed one
     real: Tensor
+    taper: Tensor  # Differences cancel the noise of every point but the first and the last. This spreads those two out.
     extent: Tensor  # (series, 1): the last of the times
 
     @classmethod
     def of(cls, values: Tensor, positions: Tensor, real: Tensor) -> "Moves":
-        times, real = (positions - positions[:, :1])[:, 1:], real[:, 1:]
-        return cls(torch.where(real, values.diff(), 0), times * real, real, (times * real).amax(dim=1, keepdim=True))
+        real = real[:, 1:]
+        times = (positions[:, 1:] - positions[:, :1]) * real
+        extent = times.amax(dim=1, keepdim=True)
+        from_an_end = times.minimum(extent + 1 - times).to(values.dtype)
+        taper = (from_an_end / (extent // 12).clamp(1, _TAPER)).clamp(max=1)
+        return cls(torch.where(real, values.diff(), 0), times, real, taper, extent)
 
     def tamed(self) -> Tensor:
         """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
@@ -41,11 +46,7 @@ class Moves(PerSeries):
         third_largest, large = rows.take(ordered, torch.cat([size - 3, size * 97 // 100 - 1], dim=1)).split(1, dim=1)
         bound = third_largest.minimum(3 * large)
         centred = torch.where(centred.abs() > 2 * third_largest, 0, centred.clamp(-bound, bound))
-        # Differences cancel the noise of every point but the first and the last. A taper spreads those two out.
-        taper = (
-            self.times.minimum(self.extent + 1 - self.times).to(centred.dtype) / (self.extent // 12).clamp(1, _TAPER)
-        ).clamp(max=1)
-        return taper * (centred - rows.total(taper * centred) / rows.total(taper))
+        return self.taper * (centred - rows.total(self.taper * centred) / rows.total(self.taper))
 
     def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
         """Masks of the series that share a length of transform. It is set by a series' own extent, never its batch."""
@@ -57,9 +58,9 @@ class Moves(PerSeries):
 class Spectrum:
     """Frequencies are in cycles per row. The power of white differences has their variance as its mean."""
 
-    def __init__(self, moves: Moves, size: int, padding: int) -> None:
+    def __init__(self, moves: Moves, tamed: Tensor, size: int, padding: int) -> None:
         self.extent, self._size, self._block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
-        grid = rows.sums_by(moves.tamed(), moves.times, size)
+        grid = rows.sums_by(tamed, moves.times, size)
         transform = torch.fft.rfft(grid, self._size)
         self._power = (transform.real.square() + transform.imag.square()) / self.extent
         blocks = rows.ordered(self._power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
@@ -75,9 +76,9 @@ class Spectrum:
             rows.take(self._floors, below.long()), rows.take(self._floors, below.long() + 1), position - below
         )
 
-    def least_floor(self, frequencies: Tensor) -> Tensor:
-        """Below the middle of the first block the floor is not measured. It falls as far as this under white noise."""
-        return self.floor(frequencies) * (frequencies * (2 * self._size / self._block)).clamp(max=1).square()
+    def least_share(self, frequencies: Tensor) -> Tensor:
+        """Below the middle of the first block the floor is not measured. Under white noise it falls to this share."""
+        return (frequencies * (2 * self._size / self._block)).clamp(max=1).square()
 
     @functools.cached_property
     def _heights(self) -> Tensor:
