@@ -14,6 +14,7 @@ from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.points import point_before
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.convergence import Posterior
+from nose_torch._sample.tensors import CurveDraws
 
 _FEWEST_KNOTS = 16
 _BAND = 1.96  # SDs
@@ -43,6 +44,7 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
     """(3, series, point): the median and the band. They are all but straight where few draws have an atom, so they are
     taken at both ends of each such piece."""
     draws, points = posterior.draws, rows.indices(prepared.clock)
+    assert isinstance(draws, CurveDraws)
     opens = modes.piece_openings(rows.tally(draws.places.flatten(1), len(points)), draws.count[0].numel(), PIECE_SHARE)
     is_knot = prepared.real & (opens | rows.after(opens) | (points % (prepared.length // _FEWEST_KNOTS + 1) == 0))
     is_knot |= points == prepared.length - 1
@@ -50,7 +52,7 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
 
     def theta_at(some: slice, times: Tensor) -> Tensor:
         tick()
-        return draws.select(some).theta_at(times, posterior.batch.select(some))
+        return draws.select(some).theta_along(times, posterior.batch.select(some))
 
     left, values = is_knot.cumsum(dim=1) - 1, modes.marginals(draws, theta_at, knots, modes.median).movedim(-1, 0)
     return _between(values, rows.take(prepared.clock, knots), left, left + 1, prepared.clock)

@@ -235,8 +235,9 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     if not seasonal:
         return _choices(plain, view, account)
 
-    # A given season is not in doubt, so it has no rival. Wild points stay in: a season's peaks may look like them.
-    doubted = np.any([own.members for own in seasonal], axis=0) & (settings.period is None)
+    # A given season has no rival, except in single trials, which a curve fits worse than steps do. Wild points stay in:
+    # a season's peaks may look like them.
+    doubted = np.any([own.members for own in seasonal], axis=0) & ((settings.period is None) | ~may_curve)
     rivals = [View(doubted & (view == number), logs=own.logs) for number, own in enumerate(plain)]
     whole = raw.replace(points=raw.points.only(~flat))
     season, its_account = _against_seasons(whole, may_curve, seasonal, rivals, settings, run)

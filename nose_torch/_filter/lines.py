@@ -65,7 +65,7 @@ LANES = (
     (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
     (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.95, first_slope=0.01, jump=100, first_jumps=0.3)),
-    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=100, jump=3000, bend=100, first_jumps=0.3)),
+    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1e5, jump=3000, bend=1e4, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
 )
 _ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))
@@ -143,10 +143,14 @@ def _first_scale(differences: Tensor, real: Tensor) -> Tensor:
 
 
 def _rounding(differences: Tensor, real: Tensor) -> Tensor:
-    """The SD of rounding to a step that would turn so many of the moves into ties. With no ties, the smallest move."""
+    """The SD of rounding to a step that would turn so many of the moves into ties. With no ties, the smallest move.
+    On a steep slope that is far more than the step, which is no larger than a typical second difference either."""
     moving = differences != 0
     ties = 1 - rows.mean(moving.to(differences.dtype), real)
-    return (rows.quantile(differences.abs(), moving, ties) / math.sqrt(12)).clamp(min=1e-300)
+    step = rows.quantile(differences.abs(), moving, ties)
+    turns = (differences - rows.before(differences)).abs()
+    step = step.minimum(rows.median(turns, real & (turns > 0)))
+    return (step / math.sqrt(12)).clamp(min=1e-300)
 
 
 def _in_pieces(values: Tensor, overlap: int = 0) -> Tensor:

@@ -140,8 +140,8 @@ def weights_by_wiggles(points: Points, window: int) -> Tensor:
 
 def between_bends(points: Points, scale: Tensor) -> Tensor:
     """(series, point): about how far the series strays from a line whose bends keep their distance, as a steep start
-    does. That is where it turns the same way three times running, by more than noise would. A jump turns both ways, and
-    a corner only once."""
+    does. That is where it turns the same way three times running, by more than noise would. A jump or a spike turns
+    both ways, and a corner only once."""
     half = BEND_GAP // 2
 
     def around(values: Tensor, margin: int) -> list[Tensor]:
@@ -151,9 +151,11 @@ def between_bends(points: Points, scale: Tensor) -> Tensor:
     before, own, after = around(points.values, half)
     turns, roots = before - 2 * own + after, points.weights.sqrt()
     before, own, after = around(turns, 2 * half)
-    lasting = own.clamp(before.minimum(after), before.maximum(after)).abs()
-    chance = (_SHARP_TURN * scale).maximum(_SHARP_TURN * robust_sd(turns * roots, points.real) / math.sqrt(2))
-    strays = (lasting - chance / roots).clamp(min=0) / 2
+    lasting = own.clamp(before.minimum(after), before.maximum(after))
+    spread = scale.maximum(robust_sd(turns * roots, points.real) / math.sqrt(2))
+    chance = _SHARP_TURN * spread / roots
+    turns_back = (torch.stack([before, own, after]) * lasting.sign()).amin(dim=0) < -chance
+    strays = torch.where(turns_back, 0, (lasting.abs() - chance).clamp(min=0) / 2)
     # The first points have no turn before them, and a bend cannot help them. They need only turn as the next ones do.
-    opening = (rows.indices(turns) < BEND_GAP) & (turns * own > 0) & (own.abs() > chance / roots / 2)
+    opening = (rows.indices(turns) < BEND_GAP) & (turns * own > 0) & (own.abs() > chance / 2)
     return torch.where(opening, strays.maximum(turns.abs()), strays)

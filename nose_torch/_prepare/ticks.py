@@ -19,6 +19,7 @@ _SHORT_GAP = 0.15  # the quantile of the gaps that is tried first as the step
 _SPARSEST = 12  # ticks to a row
 _FEW_ABSENT = 1.15  # ticks to a row: under the 7/6 of a week without Sundays
 _REGULAR = 0.7  # of the closures, those that come at the usual distance
+_WEEK = 7
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,23 @@ def _snapped(clock: Tensor, later: Tensor, guess: Tensor) -> tuple[Tensor, Tenso
     return at, (drift < 1) & (at[:, -1:] <= _SPARSEST * rows.count(later))
 
 
-def _closes_regularly(at: Tensor, later: Tensor) -> Tensor:
-    """(series, 1): whether many ticks are absent, and at a regular beat, as weekends are from business days."""
+def _beat_of_closures(at: Tensor, later: Tensor) -> Tensor:
+    """(series, 1): where many ticks are absent at a regular beat, as weekends are from business days, that beat. Else
+    0."""
     steps = at.diff().double()
     reopenings = rows.marked(later & (steps > 1) & (steps >= rows.median(steps, steps > 1)), steps.shape[1])
     cycles, real = rows.take(at, reopenings + 1).diff().double(), reopenings[:, 1:] < NOWHERE
     usual = rows.median(cycles, real)
     regular = rows.count(real & (cycles == usual)) > _REGULAR * rows.count(real)
-    return regular & (at[:, -1:] > _FEW_ABSENT * rows.count(later))
+    return usual * (regular & (at[:, -1:] > _FEW_ABSENT * rows.count(later)))
+
+
+def _working_days(at: Tensor, later: Tensor) -> Tensor:
+    """From ticks that are days: ticks that skip the weekdays which are mostly absent. A holiday keeps its own."""
+    weekday = at % _WEEK
+    rows_on = rows.tally(torch.where(later, weekday[:, 1:], _WEEK), _WEEK)
+    worked = (2 * rows_on > rows_on.amax(dim=1, keepdim=True)).cumsum(dim=1)
+    return at // _WEEK * worked[:, -1:] + worked.gather(1, weekday) - worked[:, :1]
 
 
 def _grid(packed: Packed, settings: Settings) -> tuple[Tensor, Tensor]:
@@ -75,7 +85,9 @@ def _grid(packed: Packed, settings: Settings) -> tuple[Tensor, Tensor]:
     if in_calendar_time(settings.period):
         counts_rows = torch.zeros_like(on_a_grid)
     elif settings.period:  # a step of time is a row, where the times have no step or skip the same ones each week
-        counts_rows = ~on_a_grid | _closes_regularly(at, later)
+        beat = _beat_of_closures(at, later)
+        at = torch.where(beat == _WEEK, _working_days(at, later), at)
+        counts_rows = ~on_a_grid | ((beat > 0) & (beat != _WEEK))
     else:  # a short season would be lost in the rounding
         counts_rows = ~on_a_grid & (coarsest > half_a_gap)
     at = torch.where(counts_rows, by_rows, at)

@@ -136,6 +136,14 @@ class CurveDraws(Draws):
 
     def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
         assert isinstance(batch, CurveBatch)
+        segment = self.segments_at(times)
+        start = rows.take(self.places, segment - 1).long() * (segment > 0)
+        elapsed = rows.take(batch.clock, times)[:, None, None] - rows.take(batch.clock, start.flatten(1)).view_as(start)
+        return self.levels[..., LEVEL].gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * elapsed
+
+    def theta_along(self, times: Tensor, batch: Batch) -> Tensor:
+        """The same, and quicker for many times, which must be in order."""
+        assert isinstance(batch, CurveBatch)
         segment, clock = self.segments_along(times, batch.clock.shape[1]), rows.take(batch.clock, times)[:, None, None]
         return self.intercepts(batch.clock).gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * clock
 

@@ -74,6 +74,18 @@ def test_the_first_points_of_a_steep_fall_hold_no_jump(random):
     assert len(detect(y).to_frame()) == 0
 
 
+@pytest.mark.parametrize("length", [2, 4, 6])
+def test_a_tall_short_event_on_a_curve_is_a_pair_of_changes(length, random):
+    y = random.normal(80 * np.exp(-T / 90) + 60 * ((T >= 170) & (170 + length > T)), 1, (20, 300))
+    assert all({170, 170 + length} <= set(own) for own in detect(y).change_points)
+
+
+def test_a_busy_counter_that_speeds_up_has_one_bend_and_no_season(random):
+    result = detect(random.poisson(3000 + 2000 * (T >= 190), (20, 300)).cumsum(axis=1), "trend")
+    assert result.to_frame()["index"].tolist() == pytest.approx([189] * 20, abs=1)
+    assert not any("season" in status for status in result.status)
+
+
 def test_a_modest_event_under_the_spacing_is_named_and_noise_is_not(random):
     y = random.normal(size=(40, 300))
     y[:20, 140:144] += 6

@@ -28,6 +28,21 @@ def test_business_days_have_their_week(period, random):
     assert result.summary()["sigma"][0] < 1.25
 
 
+@pytest.mark.parametrize("period", [5, "1W", None])
+def test_holidays_that_are_left_out_keep_their_place_in_the_week(period, random):
+    y = weekly(random, pd.bdate_range("2025-01-01", periods=250))
+    result = detect(y.drop(y.index[[11, 38, 39, 72, 105, 191, 220]]), period=period)
+    assert result.to_frame()["time"].tolist() == [y.index[150]]
+    assert result.summary()["sigma"][0] < 1.25
+
+
+def test_a_true_period_does_single_trials_no_harm(random):
+    t = np.arange(280)
+    y = random.random((60, 280)) < 0.15 + 0.1 * (t % 7 == 2) + 0.45 * (t >= 170)
+    plain, given = (detect(y, "binomial", period=period).change_points for period in (None, 7))
+    assert sum(len(own) == 1 for own in given) >= sum(len(own) == 1 for own in plain)
+
+
 @pytest.mark.parametrize(
     "months", [pd.date_range("2001", periods=96, freq="MS"), pd.period_range("2001-01", "2008-12", freq="M")]
 )
