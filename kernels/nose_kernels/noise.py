@@ -13,7 +13,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, TWO, ZERO, scratch
-from nose_kernels.randomness import fold, gamma, low_uniform, plain_log, uniform, whole_gamma
+from nose_kernels.randomness import fold, gamma, low_uniform, plain_log, uniform, uniform_product
 
 UNLINKED = 3e38  # in place of a predecessor that is not there
 _NEGLIGIBLE = real(-18.0)
@@ -125,11 +125,15 @@ def _draw_weights(noise: Noise, key: wp.uint64) -> None:
             noise.weights[i] = 1.0
             i += 1
         return
+    # In one loop, each point's chain of steps would be too long for a CPU to overlap with the next.
+    i = int(0)
+    while i < noise.size:
+        noise.weights[i] = uniform_product(key, i, (int(tail[0]) + 1) >> 1)
+        i += 1
     precision = float(_precision(noise))
     i = int(0)
     while i < noise.size:
-        numerator = whole_gamma(key, i, (int(tail[0]) + 1) >> 1)
-        noise.weights[i] = 2.0 * numerator / (float(tail[1]) + precision * _square(noise, i))
+        noise.weights[i] = -2.0 * plain_log(noise.weights[i]) / (float(tail[1]) + precision * _square(noise, i))
         i += 1
 
 

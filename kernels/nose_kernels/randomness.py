@@ -88,15 +88,15 @@ def _short_uniform(bits: wp.uint32, shift: int, wanted: bool) -> float:
 
 
 @wp.func
-def whole_gamma(key: wp.uint64, index: int, shape: int) -> float:
-    """Gamma(shape, 1) for a whole shape up to 5: minus the log of a product of uniforms. These are the commonest random
-    numbers, one per observation and sweep."""
+def uniform_product(key: wp.uint64, index: int, shape: int) -> float:
+    """Of up to 5 uniforms. Minus its log is Gamma(shape, 1). These are the commonest random numbers, one per
+    observation and turn."""
     product = float(1.0)
     for term in range(4):
         product *= _short_uniform(_short_bits(key, 3 * index + term // 2), 16 * (term % 2), term < shape)
     if shape > 4:
         product *= _short_uniform(_short_bits(key, 3 * index + 2), 0, True)
-    return -plain_log(product)
+    return product
 
 
 @wp.func
