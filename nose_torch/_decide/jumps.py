@@ -78,7 +78,7 @@ class Jumps:
             place,
             first.maximum(place - window),
             last.minimum(place + window),
-            probability=found.view_as(place) / self.draws,
+            probability=found.view_as(place) / found.new_full((), self.draws),  # CUDA inverts a plain number first
             lower=torch.minimum(point(0.025), place),
             upper=torch.maximum(point(0.975), place),
             before=level(before),

@@ -41,6 +41,13 @@ def _quantile(ordered: Tensor, share: float) -> Tensor:
     return torch.lerp(ordered[..., below], ordered[..., below + 1], position - below)
 
 
+def _smoothed(counts: Tensor, kernel: Tensor) -> Tensor:
+    """On a GPU, torch may refuse a matrix product once the caller asks for deterministic algorithms."""
+    if counts.device.type != "cpu" and torch.are_deterministic_algorithms_enabled():
+        return torch.stack([(counts * weights).sum(dim=-1) for weights in kernel], dim=-1)
+    return counts @ kernel
+
+
 def density_mode(ordered: Tensor) -> Tensor:
     """The mode of a Gaussian kernel density estimate of each sorted row, with Silverman's bandwidth
     0.9 min(SD, IQR / 1.34) N^(-1/5). A row whose middle half is constant gives that constant.
@@ -58,7 +65,7 @@ def density_mode(ordered: Tensor) -> Tensor:
     bins = offsets.mul_(1 / step.clamp(min=1e-290)).add_(_GRID // 2 + 1.5).nan_to_num_(0).clamp_(0, _GRID + 1).long()
     counts = bins.new_zeros((*bins.shape[:-1], _GRID + 2)).scatter_add_(-1, bins, bins.new_ones(()).expand_as(bins))
     nodes, counts = rows.indices(counts).to(ordered.dtype)[1:], counts[..., 1:-1].to(ordered.dtype)
-    density = counts @ torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2)
+    density = _smoothed(counts, torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2))
     best = density[..., 1:-1].argmax(dim=-1, keepdim=True)
     before, peak, after = (density.gather(-1, best + shift) for shift in range(3))
     refinement = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)

@@ -72,7 +72,7 @@ class OneDevice(TorchDispatchMode):
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         result = func(*args, **kwargs or {})
         if torch.are_deterministic_algorithms_enabled():
-            assert func is not torch.ops.aten.median.dim
+            assert func not in (torch.ops.aten.median.dim, torch.ops.aten.mm.default, torch.ops.aten.bmm.default)
             assert func is not torch.ops.aten.cumsum.default or not result.is_floating_point()
         if func not in (torch.ops.aten._to_copy.default, torch.ops.aten.lift_fresh.default):
             tensors = [leaf for leaf in tree_leaves((args, kwargs, result)) if torch.is_tensor(leaf) and leaf.ndim]

@@ -58,7 +58,9 @@ class Move:
 
 @wp.func
 def _placing(chain: Chain, bounds: wp.vec4i, size: int) -> real:
-    return place_prior(chain, bounds[1]) + wp.where(size == 2, place_prior(chain, bounds[2]), ZERO)
+    if size == 2:  # `wp.where` would read both, and after one change the next bound may be past the last place
+        return place_prior(chain, bounds[1]) + place_prior(chain, bounds[2])
+    return place_prior(chain, bounds[1])
 
 
 @wp.func
