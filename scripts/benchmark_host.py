@@ -27,6 +27,7 @@ from nose_torch._run import chunks, halving, job
 from nose_torch._sample.engines import reference
 
 OPERATION, LAUNCH = 5e-6, 60e-6  # seconds that the host is charged for issuing one, at most
+CHUNK_GIB = 4  # what a GPU with 16 to 32 GiB free gives a chunk
 
 
 class Clock(TorchFunctionMode):
@@ -98,7 +99,7 @@ def host_share(y: Any) -> list[str]:
         mock.patch.object(Launcher, "launch", clock.launching(Launcher.launch)),
     ):
         start = time.perf_counter()
-        nose_torch.detect(y, memory_gib=chunks.budget_for(gpu, None) / chunks.GIB, progress=False)
+        nose_torch.detect(y, memory_gib=CHUNK_GIB, progress=False)
         host = time.perf_counter() - start - clock.taken_over
     host -= clock.operations * _cost_of_watching()
     figures = [f"{whole:.2f}", f"{host:.3f}", f"{host / whole:.1%}", f"{whole / host:.0f}"]

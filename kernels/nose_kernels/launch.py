@@ -80,6 +80,10 @@ def _start_runtime() -> str:
         os.close(saved)
 
 
+class LoadError(RuntimeError):
+    """A kernel could not be compiled or loaded."""
+
+
 def _load_module(module: Any, target: Any, on_compile: Callable[[], None]) -> None:
     block_dim = _BLOCK_DIM if target.is_cuda else 1
     folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
@@ -88,9 +92,7 @@ def _load_module(module: Any, target: Any, on_compile: Callable[[], None]) -> No
     try:
         module.load(target, block_dim)
     except Exception as error:
-        if not cached:
-            raise
-        raise RuntimeError(f"{error}; if its cache is damaged, delete {folder}") from error
+        raise LoadError(f"{error}; if its cache is damaged, delete {folder}" if cached else str(error)) from error
 
 
 def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> None:

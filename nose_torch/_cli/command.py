@@ -164,6 +164,8 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
         if first:
             folder = _claimed(flags, _file_names(flags, bool(data._series[0].locus)), held)
     job = Job.plan(data, settings, flags.engine, functools.partial(ranks.device, flags.device), flags.memory_gib)
+    if (least := min(ranks.everyones(job.budget))) < job.budget:  # GPUs differ in their free memory
+        job = job.within(least)
     if first:
         say(_where(job, flags))
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):

@@ -6,22 +6,30 @@ import torch
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.prepared import limit_for
-from nose_torch._run.devices import CHUNKS_ON_A_GPU
+from nose_torch._run.devices import CHUNKS_ON_A_GPU, free_bytes
 from nose_torch._sample.memory import bytes_needed
 from nose_torch._sample.setup import usual_room
 
 GIB = 2**30
-_DEFAULT_BUDGET = {"cpu": GIB // 2, "mps": GIB}
-_GPU_BUDGET = 4 * GIB
+_CPU_BUDGET, _OTHER_BUDGET = GIB // 2, GIB
+_CUDA_BUDGETS = (GIB // 4, 16 * GIB)  # the least and the most
 _LARGEST_SERIES = 16 * GIB
 _PADDING = {"fused": 2, "torch": 4}  # a chunk of the torch engine costs seconds, however small
 # Larger chunks gain nothing on the CPU, and small ones lose less to a kill and share out better among ranks.
 _CPU_POINTS = {"fused": 200_000, "torch": 120_000}
 
 
+def _default_budget(device: torch.device) -> int:
+    """On a GPU, up to half of what is free. It is a power of two, so that a resumed run keeps its chunks."""
+    if device.type != "cuda":
+        return _CPU_BUDGET if device.type == "cpu" else _OTHER_BUDGET
+    half = int(np.clip(free_bytes(device) // 2, *_CUDA_BUDGETS))
+    return 2 ** (half.bit_length() - 1)
+
+
 def budget_for(device: torch.device, memory_gib: float | None) -> int:
     """Bytes for one chunk. Those that are on a GPU at once share the user's figure."""
-    whole = int(memory_gib * GIB) if memory_gib else _DEFAULT_BUDGET.get(device.type, _GPU_BUDGET)
+    whole = int(memory_gib * GIB) if memory_gib else _default_budget(device)
     return whole // CHUNKS_ON_A_GPU if device.type == "cuda" else whole
 
 

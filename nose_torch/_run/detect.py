@@ -73,8 +73,8 @@ def detect(
         preset: "paper" for the paper's method and settings; "copy-number" for log ratios along a genome, which
             genomic files get unless it is "default".
         engine: "fused", "torch", or "auto" for fused where it can run.
-        device: Default: that of y if it is a tensor, else the CPU.
-        memory_gib: The budget for work in progress. Default: 0.5 for each CPU thread, and 4 for a CUDA device.
+        device: Default: that of y if it is a tensor and there is enough work to gain there, else the CPU.
+        memory_gib: The budget for work in progress. Default: 0.5 a CPU thread; up to half of a GPU's free memory.
         progress: Whether to show a bar. Default: on a terminal, after a second.
 
     Raises:

@@ -1,13 +1,16 @@
 """Which device a job runs on, and how its threads are tied to a GPU."""
 
 import functools
+import importlib.util
 from typing import Any
 
 import numpy as np
 import torch
 
-# A GPU thread runs one chain, and far more slowly than a core does; and CUDA takes seconds to start. Not measured.
-_FEWEST_GPU_SERIES, _FEWEST_GPU_POINTS = 256, 500_000
+# A GPU thread runs one chain, and far more slowly than a core does. So a GPU's time follows the longest series, and the
+# CPU's follows all the points. CUDA also takes seconds to start. Neither number is measured.
+_FEWEST_GPU_POINTS = 500_000
+_LEAST_BREADTH = 48  # all the points, over those of the longest series
 CHUNKS_ON_A_GPU = 2  # at once. One keeps the lanes busy while the other is on the host or has few series left.
 
 
@@ -27,7 +30,21 @@ def usable(wanted: Any) -> torch.device:
 
 
 def gains_from_a_gpu(lengths: np.ndarray) -> bool:
-    return len(lengths) >= _FEWEST_GPU_SERIES and lengths.sum() >= _FEWEST_GPU_POINTS
+    return bool(lengths.sum() >= max(_FEWEST_GPU_POINTS, _LEAST_BREADTH * lengths.max(initial=0)))
+
+
+def for_data_on(home: torch.device, lengths: np.ndarray, engine: str) -> torch.device:
+    """Where to work when the user has not said: where the data are, unless the CPU is clearly quicker. It is for little
+    work, and wherever it has the fused kernels and the GPU does not."""
+    is_nvidia = home.type == "cuda" and not torch.version.hip
+    only_the_cpu_is_fused = not is_nvidia and engine != "torch" and importlib.util.find_spec("warp") is not None
+    return home if gains_from_a_gpu(lengths) and not only_the_cpu_is_fused else torch.device("cpu")
+
+
+def free_bytes(device: torch.device) -> int:
+    """Of a CUDA device, with what torch holds and does not use."""
+    cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+    return torch.cuda.mem_get_info(device)[0] + cached
 
 
 @functools.cache

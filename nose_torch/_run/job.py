@@ -20,7 +20,7 @@ from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.cautions import of_unsampled, of_unused_periods
 from nose_torch._run.chunks import budget_for, plan_chunks
-from nose_torch._run.devices import usable
+from nose_torch._run.devices import for_data_on, usable
 from nose_torch._run.places import Places
 from nose_torch._run.sharing import AddUp, place_priors
 from nose_torch._run.threads import run_chunks
@@ -52,12 +52,19 @@ class Job:
             Places(series)  # which refuses times that cannot be matched, before any work is done
         if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
             settings = dataclasses.replace(settings, preset="copy-number")
-        device = usable(device(series.lengths) if callable(device) else device_of(y) if device is None else device)
+        if device is None:
+            device = for_data_on(device_of(y), series.lengths, engine)
+        device = usable(device(series.lengths) if callable(device) else device)
         engine = engines.choose(
             engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
         )
         budget = budget_for(device, memory_gib)
         return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, budget), budget)
+
+    def within(self, budget: int) -> "Job":
+        """With chunks for this budget."""
+        chunks = plan_chunks(self.series, self.settings, self.engine, self.device, budget)
+        return dataclasses.replace(self, chunks=chunks, budget=budget)
 
     @property
     def recipe(self) -> dict[str, Any]:

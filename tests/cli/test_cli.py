@@ -178,7 +178,9 @@ def test_detect_on_one_rank_starts_no_collective(tmp_path):
     ("wanted", "lengths", "chosen"),
     [
         (None, [400] * 2000, "cuda:1"),
+        (None, [20_000] * 64, "cuda:1"),
         (None, [400] * 100, "cpu"),
+        (None, [10**6] + [400] * 2000, "cpu"),
         (None, [10**6] * 3, "cpu"),
         ("cuda", [400], "cuda:1"),
         ("cpu", [400] * 2000, "cpu"),

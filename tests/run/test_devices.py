@@ -13,7 +13,7 @@ import nose_torch
 from nose_torch._batched import rows
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
-from nose_torch._run import devices, halving, threads
+from nose_torch._run import chunks, devices, halving, threads
 from nose_torch._sample import engines
 
 CPU, SECOND_GPU = torch.device("cpu"), torch.device("cuda:1")
@@ -73,6 +73,41 @@ def test_a_failure_to_load_names_the_cache_and_is_not_remembered(launch, monkeyp
         assert launch.wp.config.kernel_cache_dir in str(said[0].message)
         patch.delattr(launch.kernels("linear", False)[0]["sweeps"].module, "load")
         assert engines.choose("auto", CPU) == "fused"
+
+
+def test_a_kernel_that_fails_to_load_late_leaves_its_series_to_the_torch_engine(launch, random, monkeypatch):
+    def damaged(*given):
+        raise RuntimeError("no room for curves")
+
+    t = np.arange(40)
+    y = random.normal([12 * (t >= 20), 3 * t + 25 * (t >= 20)])
+    monkeypatch.setattr(launch, "_LOADED", set())
+    monkeypatch.setattr(launch.kernels("curves", False)[0]["sweeps"].module, "load", damaged)
+    with pytest.warns(UserWarning, match="torch engine for some series.*no room for curves"):
+        result = nose_torch.detect(y, draws=8, chains=2)
+    assert [own.tolist() for own in result.change_points] == [[20], [20]]
+
+
+@pytest.mark.parametrize(
+    ("home", "lengths", "engine", "chosen"),
+    [
+        ("cuda:1", [20_000] * 64, "auto", "cuda:1"),
+        ("cuda:1", [400] * 3, "auto", "cpu"),
+        ("cuda:1", [10**6], "auto", "cpu"),
+        ("mps", [400] * 2000, "auto", "cpu"),
+        ("mps", [400] * 2000, "torch", "mps"),
+    ],
+)
+def test_work_stays_with_the_data_only_where_that_gains(home, lengths, engine, chosen, launch):
+    assert devices.for_data_on(torch.device(home), np.array(lengths), engine) == torch.device(chosen)
+
+
+@pytest.mark.parametrize(("free", "cached", "given", "each"), [(79, 0, None, 8), (3, 2, None, 1), (79, 0, 3, 1.5)])
+def test_a_gpus_chunks_follow_its_free_memory(free, cached, given, each, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (free * chunks.GIB, 80 * chunks.GIB))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda device: (cached + 1) * chunks.GIB)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda device: chunks.GIB)
+    assert chunks.budget_for(SECOND_GPU, given) == each * chunks.GIB
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import functools
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol
+from typing import ParamSpec, Protocol, TypeVar
 
 import torch
 
@@ -14,6 +14,8 @@ from nose_torch._filter.tensors import PathFilter
 from nose_torch._prepare.batch import Batch
 from nose_torch._sample.tensors import Draws, Plan, State
 
+_Given = ParamSpec("_Given")
+_Found = TypeVar("_Found")
 _FILTERS = {"linear": ["paths", "lines"], "curves": ["lines"], "monitor": []}  # that usually come before a kernel
 
 
@@ -24,34 +26,48 @@ class Sampler(Protocol):
         """Run the plan from the state. `tick` is called often with the share just done, and raises to stop the run."""
 
 
-def sampler(engine: str) -> Sampler:
-    if engine == "fused":
-        from nose_torch._sample.engines import fused
+def _falling_back(fused: Callable[_Given, _Found], reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
+    """Some kernels load only when a series needs them. If one cannot, its work goes to the torch engine."""
+    from nose_kernels.launch import LoadError
 
-        return fused.sample
+    def run(*given: _Given.args, **named: _Given.kwargs) -> _Found:
+        try:
+            return fused(*given, **named)
+        except LoadError as error:
+            _say_once(f"Using the slower torch engine for some series: Warp could not load a kernel ({error}).")
+        return reference(*given, **named)
+
+    return run
+
+
+def sampler(engine: str) -> Sampler:
     from nose_torch._sample.engines import reference
 
-    return reference.sample
+    if engine == "torch":
+        return reference.sample
+    from nose_torch._sample.engines import fused
+
+    return _falling_back(fused.sample, reference.sample)
 
 
 def path_filter(engine: str) -> PathFilter:
-    if engine == "fused":
-        from nose_torch._filter import fused
-
-        return fused.filter_paths
     from nose_torch._filter import reference
 
-    return reference.filter_paths
+    if engine == "torch":
+        return reference.filter_paths
+    from nose_torch._filter import fused
+
+    return _falling_back(fused.filter_paths, reference.filter_paths)
 
 
 def line_filter(engine: str) -> LineFilter:
-    if engine == "fused":
-        from nose_torch._filter import fused
-
-        return fused.filter_lines
     from nose_torch._filter.reference import lines
 
-    return lines.filter_lines
+    if engine == "torch":
+        return lines.filter_lines
+    from nose_torch._filter import fused
+
+    return _falling_back(fused.filter_lines, lines.filter_lines)
 
 
 def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
