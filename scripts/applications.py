@@ -106,6 +106,39 @@ def marked_series(folder: Path) -> Iterator[list[str]]:
         ]
 
 
+def _by_seed(file: Path) -> Iterator[dict[str, np.ndarray]]:
+    """The changes of each series in a long table."""
+    y = {str(name): part["value"].to_numpy() for name, part in pd.read_csv(file).groupby("series")}
+    for seed in range(SEEDS):
+        yield dict(zip(y, nose_torch.detect(y, seed=seed).change_points, strict=True))
+
+
+def training_curves(folder: Path) -> Iterator[list[str]]:
+    """A change is at a mark if it is within 5 points. Only the marks of kind `plain` are visible jumps."""
+    marks = pd.read_csv(folder / "training_marks.csv")
+    plain, hits, strays = (marks["kind"] == "plain").to_numpy(), [], []
+    for found in _by_seed(folder / "training_curves.csv.gz"):
+        names = np.repeat(list(found), [len(own) for own in found.values()])
+        places = np.concatenate(list(found.values()))
+        near = (abs(places[:, None] - marks["index"].to_numpy()) <= 5) & (names[:, None] == marks["series"].to_numpy())
+        hits.append((near.any(axis=0) & plain).sum())
+        strays.append((~near.any(axis=1)).sum())
+    yield [f"training curves: visible jumps found, of {plain.sum()}", ", ".join(map(str, hits))]
+    yield ["training curves: changes at no mark", ", ".join(map(str, strays))]
+
+
+def timings(folder: Path) -> Iterator[list[str]]:
+    """A series that is steady from its start needs no change there."""
+    steady_from = pd.read_csv(folder / "timings_marks.csv", index_col="series")["steady_from"]
+    settles, later = [], []
+    for found in _by_seed(folder / "timings.csv.gz"):
+        offsets = [np.r_[0, own] - steady_from[name] for name, own in found.items()]
+        settles.append(share(fmean(abs(own).min() <= 50 for own in offsets)))
+        later.append(f"{fmean((own > 50).sum() for own in offsets):.1f}")
+    yield ["timings: share with a change within 50 points of where they settle", ", ".join(settles)]
+    yield ["timings: later changes, a series", ", ".join(later)]
+
+
 def cohorts(folder: Path) -> Iterator[list[object]]:
     for name, file, model in (("ACGH", "acgh.csv", "mean"), ("49 industries", "industry_returns.csv", "scale")):
         data = nose_torch.read(folder / file)
@@ -167,6 +200,7 @@ def main() -> None:
     print_table(["data", "paper", "paper preset", "default"], applications(folder))
     print_table(["arrays", "labels", "not met, `copy-number` preset", "not met, no preset"], labelled_arrays(folder))
     print_table(["model", "F1, seeds 0 to 4", "mean", "theta's largest distance"], marked_series(folder))
+    print_table(["figure", "seeds 0 to 4"], [*training_curves(folder), *timings(folder)])
     print_table(["data", "default"], others(folder))
     header = [
         "cohort",

@@ -1,4 +1,4 @@
-"""Time, memory and accuracy beside Rbeast and ruptures. Needs the `benchmark` extra.
+"""Time, memory and accuracy beside other packages. Needs the `benchmark` extra.
 
     python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [tables] [commands]
     python scripts/benchmark.py DATA_FOLDER release --against CHECKOUT
@@ -10,6 +10,7 @@ take turns, and each figure is the median of the rounds.
 import argparse
 import cProfile
 import functools
+import itertools
 import multiprocessing
 import pstats
 import resource
@@ -54,12 +55,24 @@ class Timing:
     ess: float  # summed over the series
 
 
-def _rbeast(y: np.ndarray) -> np.ndarray:
+def _rbeast(y: np.ndarray, **model: Any) -> np.ndarray:
     import Rbeast
 
     quiet = {"quiet": True, "print_param": False, "print_progress": False, "print_warning": False}
-    trend = Rbeast.beast(y, start=0, season="none", torder_minmax=[0, 0], **quiet).trend
+    trend = Rbeast.beast(y, start=0, **model, **quiet).trend
     return np.sort(np.ravel(trend.cp)[np.ravel(trend.cpPr) >= 0.5]).astype(int)
+
+
+def _fastcpd(y: np.ndarray) -> np.ndarray:
+    import fastcpd
+
+    return np.array(fastcpd.detect_mean(y).cp_set, dtype=int)
+
+
+def _changeforest(y: np.ndarray) -> np.ndarray:
+    from changeforest import changeforest
+
+    return np.array(changeforest(y[:, None]).split_points(), dtype=int)
 
 
 def _kernel_cpd(y: np.ndarray) -> np.ndarray:
@@ -70,7 +83,14 @@ def _kernel_cpd(y: np.ndarray) -> np.ndarray:
     return np.array(ruptures.KernelCPD("linear").fit(y).predict(pen=2 * np.log(len(y)) * variance)[:-1])
 
 
-PEERS = {"Rbeast": _rbeast, "KernelCPD": _kernel_cpd}
+PEERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "Rbeast": functools.partial(_rbeast, season="none", torder_minmax=[0, 0]),
+    "Rbeast, lines": functools.partial(_rbeast, season="none"),
+    "Rbeast, a week": functools.partial(_rbeast, period=7),
+    "changeforest": _changeforest,
+    "KernelCPD": _kernel_cpd,
+    "fastcpd": _fastcpd,
+}
 
 
 def _measure(method: str, threads: int, make: Callable[..., np.ndarray], *arguments: Any) -> Timing:
@@ -82,7 +102,8 @@ def _measure(method: str, threads: int, make: Callable[..., np.ndarray], *argume
         import torch
 
         torch.set_num_threads(threads)
-        nose_torch.detect(y[0, :100], draws=8, **options)
+        start = y[0, :100]
+        nose_torch.detect([start] if method == "torch" else [start, start.cumsum()], draws=8, **options)
     wall, processor = time.perf_counter(), time.process_time()
     result = None if method in PEERS else nose_torch.detect(y, progress=False, **options)
     found = [*map(PEERS[method], y)] if result is None else result.change_points
@@ -153,37 +174,51 @@ def walks(series: int) -> np.ndarray:
     return np.random.default_rng(0).normal(size=(series, 300)).cumsum(axis=1)
 
 
-def peers(folder: Path, rounds: int) -> None:
-    def rows() -> Iterator[list[object]]:
-        for name, data in (("ACGH", (acgh, folder)), ("S.1", (s1, 300))):
-            methods = ["fused", "torch", *PEERS]
-            # Ours is brief, so it runs before, between and after the others, and its median counts.
-            order = ["fused", "Rbeast", "fused", "KernelCPD", "fused"]
-            runs = race([(method, 1, *data) for method in order], rounds)
-            ours = sorted(runs[::2], key=lambda timing: timing.processor)[1]
-            timings = [ours, race([("torch", 1, *data)], 1)[0], *runs[1::2]]
-            for method, timing in zip(methods, timings, strict=True):
-                if name == "ACGH":
-                    hits = nose_torch.score(timing.found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
-                    accuracy = f"{hits:.0f} of 13, in {len(timing.found[36])}"
-                else:
-                    scored = nose_torch.score(timing.found, nose_torch.simulate("S.1", 1).change_points, 400)
-                    accuracy = f"{share(scored.exact_count)} / {share(scored.f1, 3)}"
-                speed = "" if method in PEERS else f"{timing.ess / timing.processor:,.0f}"
-                each, ratio = 1000 * timing.processor / len(timing.found), timing.processor / timings[0].processor
-                yield [name, method, f"{each:.1f}", f"{ratio:.3g}", f"{timing.peak_mib:.0f}", accuracy, speed]
+def losses(series: int) -> np.ndarray:
+    """A power law with a steep start, and a jump of 5 SD."""
+    step = np.arange(500)
+    return np.random.default_rng(0).normal(2 + 6 * (1 + step / 2.5) ** -0.6 + 0.15 * (step >= 300), 0.03, (series, 500))
 
+
+def daily(series: int) -> np.ndarray:
+    """Two years of a trend and a week, and a jump of 5 SD."""
+    day = np.arange(730)
+    mean = 100 + 0.03 * day + 10 * np.resize([0, 1, 1, 1, 1, 0, -3], 730) + 15 * (day >= 400)
+    return np.random.default_rng(0).normal(mean, 3, (series, 730))
+
+
+def _of_patient_48(found: list[np.ndarray]) -> str:
+    hits = nose_torch.score(found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
+    return f"{hits:.0f} of 13, in {len(found[36])}"
+
+
+def _count_and_f1(true: Any, length: int, found: list[np.ndarray]) -> str:
+    scored = nose_torch.score(found, true, length)
+    return f"{share(scored.exact_count)} / {share(scored.f1, 3)}"
+
+
+def peers(folder: Path, rounds: int) -> None:
+    def rows(name: str, data: tuple[Any, ...], others: list[str], accuracy: Callable[..., str]) -> Iterator[list[str]]:
+        # Ours is brief, so it runs before and after the others, and its median counts.
+        before, *theirs, after, last = race(
+            [(method, 1, *data) for method in ("fused", *others, "fused", "fused")], rounds
+        )
+        ours = sorted([before, after, last], key=lambda timing: timing.processor)[1]
+        for method, timing in zip(["fused", *others], [ours, *theirs], strict=True):
+            speed = "" if method in PEERS else f"{timing.ess / timing.processor:,.0f}"
+            each, ratio = 1000 * timing.processor / len(timing.found), timing.processor / ours.processor
+            yield [name, method, f"{each:.3g}", f"{ratio:.2g}", accuracy(timing.found), speed]
+
+    of_steps = ["torch", "Rbeast", "changeforest", "KernelCPD", "fastcpd"]
+    changes_of_s1 = nose_torch.simulate("S.1", 1).change_points
     print_table(
-        [
-            "data",
-            "method",
-            "processor ms per series",
-            "over fused",
-            "peak MiB",
-            "accuracy",
-            "effective draws per second",
-        ],
-        rows(),
+        ["data", "method", "processor ms per series", "over fused", "accuracy", "effective draws per second"],
+        itertools.chain(
+            rows("ACGH", (acgh, folder), of_steps, _of_patient_48),
+            rows("S.1", (s1, 300), of_steps, functools.partial(_count_and_f1, changes_of_s1, 400)),
+            rows("loss curves", (losses, 100), ["Rbeast, lines"], functools.partial(_count_and_f1, [300], 500)),
+            rows("daily metrics", (daily, 40), ["Rbeast, a week"], functools.partial(_count_and_f1, [400], 730)),
+        ),
     )
 
 
@@ -222,15 +257,17 @@ def stages(folder: Path, rounds: int) -> None:
             one_by_one,
             lambda share: None,
         )
+        stages.fit_chunk(job.chunk(0), job.settings, worker)  # which loads the kernels
         with cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:
                 stages.fit_chunk(job.chunk(number), job.settings, worker)
         calls = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
         seconds = {(Path(file).name, function): figures[3] for (file, _, function), figures in calls}
-        return [name, *(f"{seconds[place] / seconds[STAGES['all']]:.0%}" for place in [*STAGES.values()][:-1])]
+        return [name, *(f"{seconds.get(place, 0) / seconds[STAGES['all']]:.0%}" for place in [*STAGES.values()][:-1])]
 
     torch.set_num_threads(1)
-    print_table(["data", *[*STAGES][:-1]], [row("ACGH", acgh(folder)), row("S.1", s1(300))])
+    batches = {"ACGH": acgh(folder), "S.1": s1(300), "loss curves": losses(100), "daily metrics": daily(40)}
+    print_table(["data", *[*STAGES][:-1]], itertools.starmap(row, batches.items()))
 
 
 def _side_by_side(folder: Path, rounds: int) -> float:
@@ -259,16 +296,18 @@ def threads(folder: Path, rounds: int) -> None:
 
 
 def scale(folder: Path, rounds: int) -> None:
-    def rows() -> Iterator[list[object]]:
-        for size, method in ((1000, "fused"), (1000, "share"), (10_000, "share")):
-            (timing,), name = race([(method, 2, acgh, folder, size)], 1), f"{size:,} series of 2,215"
-            yield [name + ", `share=True`" * (method == "share"), f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", ""]
-        for name, make in (("", long_series), (", on a trend", trending)):
-            (timing,) = race([("fused", 2, make, 10**6)], rounds)
-            f1 = nose_torch.score(timing.found, np.arange(500, 10**6, 500), 10**6).f1
-            yield [f"one series of 1,000,000{name}", f"{timing.wall:.1f}", f"{timing.peak_mib:,.0f}", share(f1, 3)]
+    def row(name: str, points: int, method: str, *data: Any) -> list[str]:
+        (timing,) = race([(method, 2, *data)], rounds)
+        return [name, f"{timing.wall:.1f}", f"{1e6 * timing.processor / points:.1f}", f"{timing.peak_mib / 1024:.2f}"]
 
-    print_table(["input", "seconds on two threads", "peak MiB", "F1"], rows())
+    def rows() -> Iterator[list[str]]:
+        for size, method in ((430, "fused"), (4300, "fused"), (4300, "share")):
+            name = f"{size:,} series of 2,215" + ", `share=True`" * (method == "share")
+            yield row(name, size * 2215, method, acgh, folder, size)
+        for (kind, make), length in itertools.product((("", long_series), (", on a trend", trending)), (10**5, 10**6)):
+            yield row(f"one series of {length:,}{kind}", length, "fused", make, length)
+
+    print_table(["input", "seconds on two threads", "processor µs a point", "peak GiB"], rows())
 
 
 def _seconds(work: Callable[[], object]) -> float:
