@@ -73,15 +73,21 @@ def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
     return torch.where(allowed.any(dim=1, keepdim=True), whole, tallest / multiple)
 
 
+def _wrapped(index: Tensor) -> Tensor:
+    """Modulo the table's size, which is a power of two. Torch's remainder takes several times as long."""
+    return index & (_PHASES - 1)
+
+
 def _fold(values: Tensor, phases: Tensor) -> Tensor:
-    return rows.sums_by(values, (phases * _PHASES).round().long() % _PHASES, _PHASES)
+    return rows.sums_by(values, _wrapped((phases * _PHASES).round().long()), _PHASES)
 
 
 def _shape_at(coefficients: Tensor, phases: Tensor) -> Tensor:
     """The real part of the sum over harmonics h of coefficients[h] exp(2 pi i h phase)."""
-    table, position = torch.fft.irfft(coefficients, _PHASES, norm="forward") / 2, phases % 1 * _PHASES
-    below = position.long()
-    return torch.lerp(table.gather(1, below % _PHASES), table.gather(1, (below + 1) % _PHASES), position - below)
+    table, position = torch.fft.irfft(coefficients / 2, _PHASES, norm="forward"), phases * _PHASES
+    below = position.floor()
+    index = below.long()
+    return torch.lerp(table.gather(1, _wrapped(index)), table.gather(1, _wrapped(index + 1)), position - below)
 
 
 def _differences(values: Tensor, moves: Moves) -> Tensor:
