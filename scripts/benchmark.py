@@ -352,9 +352,9 @@ def commands(folder: Path, rounds: int) -> None:
         medians = np.median([[*map(_seconds, runs)] for _ in range(3 * rounds)], axis=0)
         rows = [[name, f"{seconds:.2f}"] for name, seconds in zip(lines, medians, strict=True)]
         for name, file in (("2,000 series of 2,215", many), ("one trending series of 1,000,000", long)):
-            slowest = max(
-                _seconds_to_stop([*command, file, "--series-in", "rows"], after) for after in (1, 3, 4, 5, 7, 10, 14)
-            )
+            line = [*command, file, "--series-in", "rows"]
+            whole = _seconds(functools.partial(subprocess.run, line, capture_output=True, check=True))
+            slowest = max(_seconds_to_stop(line, whole * tenths / 10) for tenths in range(1, 8))
             rows.append([f"from Ctrl-C to the end, slowest of 7: {name}", f"{slowest:.2f}"])
     print_table(["command", "seconds"], rows)
 
