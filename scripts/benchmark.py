@@ -325,6 +325,10 @@ def tables(folder: Path, rounds: int) -> None:
     print_table(["`detect`, seconds", "`to_frame()`", "`save`"], [[f"{time:.2f}" for time in (detect, *seconds)]])
 
 
+def _seconds_to_run(line: list[str]) -> float:
+    return _seconds(lambda: subprocess.run(line, capture_output=True, check=True))
+
+
 def _seconds_to_stop(line: list[str], after: float) -> float:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it, and so would its child
     with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
@@ -348,12 +352,11 @@ def commands(folder: Path, rounds: int) -> None:
             "a file of 100 points": [*command, short],
             "acgh.csv": [*command, str(folder / "acgh.csv")],
         }
-        runs = [functools.partial(subprocess.run, line, capture_output=True, check=True) for line in lines.values()]
-        medians = np.median([[*map(_seconds, runs)] for _ in range(3 * rounds)], axis=0)
+        medians = np.median([[*map(_seconds_to_run, lines.values())] for _ in range(3 * rounds)], axis=0)
         rows = [[name, f"{seconds:.2f}"] for name, seconds in zip(lines, medians, strict=True)]
         for name, file in (("2,000 series of 2,215", many), ("one trending series of 1,000,000", long)):
             line = [*command, file, "--series-in", "rows"]
-            whole = _seconds(functools.partial(subprocess.run, line, capture_output=True, check=True))
+            whole = _seconds_to_run(line)
             slowest = max(_seconds_to_stop(line, whole * tenths / 10) for tenths in range(1, 8))
             rows.append([f"from Ctrl-C to the end, slowest of 7: {name}", f"{slowest:.2f}"])
     print_table(["command", "seconds"], rows)
