@@ -30,15 +30,15 @@ def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
     if name.endswith("paths"):
         from nose_kernels.filters import paths
 
-        return paths.kernels(general=name != "paths"), paths.STRUCTS
+        return paths.kernels(name != "paths", for_gpu), paths.STRUCTS
     if name == "lines":
         from nose_kernels.filters import lines
 
-        return lines.kernels(), lines.STRUCTS
+        return lines.kernels(for_gpu), lines.STRUCTS
     if name == "monitor":
         from nose_kernels.monitor import update
 
-        return update.kernels(), update.STRUCTS
+        return update.kernels(for_gpu), update.STRUCTS
     if name == "curves":
         from nose_kernels.curves import sampler as curves
 

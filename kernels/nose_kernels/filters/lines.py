@@ -44,7 +44,7 @@ class Found:
 STRUCTS = (Problem, Scratch, Found)
 
 
-def kernels() -> dict[str, Any]:
+def kernels(for_gpu: bool) -> dict[str, Any]:
     def filter_lines(problem: Problem, scratch: Scratch, found: Found, first_series: int) -> None:
         series = first_series + wp.tid()
         bank = dense(scratch.banks[series % scratch.banks.shape[0]])

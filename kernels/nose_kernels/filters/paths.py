@@ -43,7 +43,7 @@ def _open_lane(problem: Problem, index: int) -> Lane:
     return lane
 
 
-def kernels(general: bool) -> dict[str, Any]:
+def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
     """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code."""
 
     def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:

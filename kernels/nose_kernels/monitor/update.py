@@ -96,7 +96,7 @@ def _update(problem: Problem, state: State, series: int, index: real, time: real
     return _alarm(problem, state, series)
 
 
-def kernels() -> dict[str, Any]:
+def kernels(for_gpu: bool) -> dict[str, Any]:
     def update_monitor(problem: Problem, state: State, found: Found, slot: int, index: real, time: real) -> None:
         series = wp.tid()
         flags = set_underflow(FLUSH_TO_ZERO)
