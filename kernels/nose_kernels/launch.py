@@ -16,7 +16,7 @@ import warp as wp
 from nose_kernels import layout
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
-KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor")
+KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "twins")
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
@@ -39,6 +39,10 @@ def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
         from nose_kernels.monitor import update
 
         return update.kernels(for_gpu), update.STRUCTS
+    if name == "twins":
+        from nose_kernels.twins import table
+
+        return table.kernels(), ()
     if name == "curves":
         from nose_kernels.curves import sampler as curves
 
@@ -133,6 +137,21 @@ def _warp_stream(stream: Any) -> Any:
     return wp.stream_from_torch(stream)
 
 
+def record(kernel: Any, device: torch.device) -> Any:
+    """A launch of a loaded kernel, whose size and arguments are yet to be set."""
+    with _LOCK:
+        return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_BLOCK_DIM)
+
+
+def repeat(command: Any, device: torch.device) -> None:
+    """Launch what was recorded, on the stream that is now current."""
+    if device.type != "cuda":
+        command.launch()
+        return
+    with _LOCK:
+        command.launch(_warp_stream(torch.cuda.current_stream(device)))
+
+
 class Launcher:
     """A loaded kernel, bound to one batch. The mappings have the fields of the structs in its `layout`."""
 
@@ -146,9 +165,6 @@ class Launcher:
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
         self._stream = None
-        self._use_current_stream()
-
-    def _use_current_stream(self) -> None:
         if self._device.type == "cuda":
             with _LOCK:
                 self._stream = _warp_stream(torch.cuda.current_stream(self._device))
@@ -180,9 +196,7 @@ class Launcher:
         def launch(*numbers: float) -> None:
             for place, number in enumerate(numbers, len(self._structs)):
                 command.set_param_at_index_from_ctype(place, number)
-            self._use_current_stream()
-            with self._turn:
-                command.launch(self._stream)
+            repeat(command, self._device)
 
         return launch
 

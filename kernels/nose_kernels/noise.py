@@ -48,7 +48,7 @@ class Noise:
 #endif
 return total + term;
 """)
-def _add(total: real, term: real) -> real:
+def add_in_any_order(total: real, term: real) -> real:
     """In any order, so that each SIMD lane may keep a sum of its own. The order depends only on the loop's length."""
 
 
@@ -92,10 +92,10 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     while i < half:  # two points share each logarithm
         early = _square(noise, i)
         late = _square(noise, half + i)
-        first = _add(first, _log_product(first_rate, early, late))
-        second = _add(second, _log_product(second_rate, early, late))
-        third = _add(third, _log_product(third_rate, early, late))
-        squares = _add(squares, real(early + late))
+        first = add_in_any_order(first, _log_product(first_rate, early, late))
+        second = add_in_any_order(second, _log_product(second_rate, early, late))
+        third = add_in_any_order(third, _log_product(third_rate, early, late))
+        squares = add_in_any_order(squares, real(early + late))
         i += 1
     odd = wp.where(2 * half < noise.size, _square(noise, noise.size - 1), 0.0)
     first += _log_product(first_rate, odd, 0.0)
@@ -150,9 +150,9 @@ def _moments(noise: Noise) -> wp.vec3d:
         previous = real(wp.where(linked, noise.previous[i], 0.0))
         weighted = real(noise.weights[i]) * previous
         square = real(noise.weights[i]) * residual * residual
-        squares = _add(squares, square)
-        cross = _add(cross, weighted * residual)
-        lagged = _add(lagged, wp.where(linked, weighted * previous, -square))
+        squares = add_in_any_order(squares, square)
+        cross = add_in_any_order(cross, weighted * residual)
+        lagged = add_in_any_order(lagged, wp.where(linked, weighted * previous, -square))
         i += 1
     return wp.vec3d(squares, cross, lagged)
 

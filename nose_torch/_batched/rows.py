@@ -10,7 +10,9 @@ from torch.nn.functional import pad
 
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 
+TIE_BREAKER = 1_327_217_885  # 2^31 over the golden ratio
 _SPARSE = 16  # places to a mark, from which a search for each mark is cheaper than a pass over the row
 
 
@@ -101,6 +103,7 @@ def ordered(values: Tensor, mask: Tensor | None = None) -> Tensor:
     return values
 
 
+@twinned
 def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
     """Interpolated, as numpy's. 0 for an empty row."""
     size = count(mask)
@@ -110,6 +113,7 @@ def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
     return torch.where(size > 0, low * (1 - (position - below)) + high * (position - below), 0)
 
 
+@twinned
 def median(values: Tensor, mask: Tensor) -> Tensor:
     """0 for an empty row."""
     size = count(mask)
@@ -162,7 +166,7 @@ def window_max(values: Tensor, reach: int) -> Tensor:
 def tie_breaks(like: Tensor) -> Tensor:
     """Distinct numbers below 2^31, scattered along the row. Ties broken from left to right would make each wait for
     the one before it, and a rule that works in rounds would take a round for each."""
-    return indices(like) * 1_327_217_885 % 2**31
+    return indices(like) * TIE_BREAKER % 2**31
 
 
 class Ranges:

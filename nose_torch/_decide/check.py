@@ -13,12 +13,14 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch, widest
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 
 SURE = 0.925
 _CROWDED = 23  # tenths of the reach
-_GRAINS = 40  # to one change
-_NEEDED, _NEEDED_AT_A_CANDIDATE, _NEEDED_TO_BE_SURE = (round(mass * _GRAINS) for mass in (0.5, 0.4, SURE))
-_CORE, _STRIDE = _NEEDED_AT_A_CANDIDATE, 4
+GRAINS = 40  # to one change
+NEEDED, NEEDED_AT_A_CANDIDATE, NEEDED_TO_BE_SURE = (round(mass * GRAINS) for mass in (0.5, 0.4, SURE))
+CORE, STRIDE = NEEDED_AT_A_CANDIDATE, 4
+WIDER = 5  # times its width: the window of a core that does not pass within the reach
 
 
 def _up_to(values: Tensor) -> Tensor:
@@ -40,17 +42,17 @@ class _Grains:
     ) -> None:
         self.length, self.distance, self.reach = length, distance, reach
         self.crowded, self.candidates = crowded_for(reach), rows.prefix_sums(candidates)
-        totals = 2 * _GRAINS * counts.cumsum(dim=1)
+        totals = 2 * GRAINS * counts.cumsum(dim=1)
         self.size = (totals[:, -1:] + draws - 1) // (2 * draws)
-        grains = torch.arange(widest(self.size) + _GRAINS, device=counts.device).repeat(len(counts), 1)
+        grains = torch.arange(widest(self.size) + GRAINS, device=counts.device).repeat(len(counts), 1)
         self.times = torch.where(grains < self.size, torch.searchsorted(totals, (2 * grains + 1) * draws), NOWHERE)
-        self.cores = grains[:, :-_GRAINS:_STRIDE]
-        self.centre = rows.take(self.times, self.cores + _CORE // 2)
-        self.width = rows.take(self.times, self.cores + _CORE - 1) - rows.take(self.times, self.cores)
+        self.cores = grains[:, :-GRAINS:STRIDE]
+        self.centre = rows.take(self.times, self.cores + CORE // 2)
+        self.width = rows.take(self.times, self.cores + CORE - 1) - rows.take(self.times, self.cores)
         # The grain from which one change's worth lie most evenly about the centre.
-        self.even = torch.searchsorted(self.times[:, :-_GRAINS] + self.times[:, _GRAINS:], 2 * self.centre)
+        self.even = torch.searchsorted(self.times[:, :-GRAINS] + self.times[:, GRAINS:], 2 * self.centre)
         self.windows = torch.stack(
-            [reach.expand_as(self.width), reach.maximum(5 * self.width)]
+            [reach.expand_as(self.width), reach.maximum(WIDER * self.width)]
         )  # the second if need be
         edges = torch.cat([*(self.centre - self.windows), *(self.centre + self.windows + 1)], dim=1)
         self.window_starts, self.window_ends = (
@@ -70,8 +72,8 @@ class _Grains:
         previous = torch.where(left >= 0, rows.take(self.owner, left), -NOWHERE)
         following = torch.where(right < self.size, rows.take(self.owner, right), NOWHERE)
         return (
-            (left + 1).maximum(self.cores + _CORE - _GRAINS),
-            right.minimum(self.cores + _GRAINS),
+            (left + 1).maximum(self.cores + CORE - GRAINS),
+            right.minimum(self.cores + GRAINS),
             previous,
             following,
         )
@@ -85,15 +87,15 @@ class _Grains:
             self.reach,
             self.windows,
         )
-        first, end = self.window_starts.clamp(low, cores), self.window_ends.clamp(cores + _CORE, high)
-        first = self.even.minimum(end - _GRAINS).maximum(first)
-        end = end.minimum(first + _GRAINS)
+        first, end = self.window_starts.clamp(low, cores), self.window_ends.clamp(cores + CORE, high)
+        first = self.even.minimum(end - GRAINS).maximum(first)
+        end = end.minimum(first + GRAINS)
         place = rows.take(self.times.expand(2, -1, -1), (first + end) // 2)
         gap = (place - previous).minimum(following - place)
         suspect = (window > reach) | (gap < self.crowded) | (place.minimum(self.length - place) < reach)
         favoured = rows.take(self.candidates, place[0] + reach + 1) > rows.take(self.candidates, place[0] - reach)
-        needed = torch.where(suspect, _NEEDED_TO_BE_SURE, torch.where(favoured, _NEEDED_AT_A_CANDIDATE, _NEEDED))
-        free = (low <= cores) & (high >= cores + _CORE)
+        needed = torch.where(suspect, NEEDED_TO_BE_SURE, torch.where(favoured, NEEDED_AT_A_CANDIDATE, NEEDED))
+        free = (low <= cores) & (high >= cores + CORE)
         passes = free & (gap >= self.distance) & (self.width <= 2 * window) & (end - first >= needed)
         both = torch.stack([passes, first, end, place, window])
         return torch.where(passes[0], both[:, 0], both[:, 1])
@@ -118,6 +120,7 @@ class _Grains:
         self.owner += edges.scatter_add_(1, end * won, -(place + 1) * won).cumsum(dim=1)
 
 
+@twinned
 def check(
     counts: Tensor, draws: int, candidates: Tensor, length: Tensor, distance: Tensor, reach: Tensor
 ) -> tuple[Tensor, Tensor]:

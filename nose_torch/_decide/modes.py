@@ -13,11 +13,15 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
-from nose_torch._sample.tensors import Draws
+from nose_torch._batched.twins import twinned
+from nose_torch._sample.tensors import CurveDraws, Draws
 
 _CELLS = {"cpu": 2**18}  # draws times pieces in memory at once
 _GPU_CELLS = 2**24
-_GRID = 65  # nodes, half a bandwidth apart
+GRID = 65  # nodes, half a bandwidth apart
+NODES_IN_THE_IQR = GRID - 17  # at most
+SILVERMAN, GAUSSIAN_IQR = 0.9, 1.34
+BAND_SHARE = 0.025  # of the draws, on either side of the band
 
 
 @dataclass(frozen=True)
@@ -59,17 +63,17 @@ def density_mode(ordered: Tensor) -> Tensor:
     middle, size = ((low + high) / 2)[..., None], ordered.shape[-1]
     offsets = ordered - middle
     variance = (torch.linalg.vector_norm(offsets, dim=-1).square() - offsets.sum(dim=-1).square() / size) / (size - 1)
-    bandwidth = 0.9 * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / 1.34) * size**-0.2
-    step = torch.maximum(bandwidth / 2, (high - low) / (_GRID - 17))[..., None]
+    bandwidth = SILVERMAN * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / GAUSSIAN_IQR) * size**-0.2
+    step = torch.maximum(bandwidth / 2, (high - low) / NODES_IN_THE_IQR)[..., None]
     # Bin 0 is for the draws below the grid, and the last for those above it.
-    bins = offsets.mul_(1 / step.clamp(min=1e-290)).add_(_GRID // 2 + 1.5).nan_to_num_(0).clamp_(0, _GRID + 1).long()
-    counts = bins.new_zeros((*bins.shape[:-1], _GRID + 2)).scatter_add_(-1, bins, bins.new_ones(()).expand_as(bins))
+    bins = offsets.mul_(1 / step.clamp(min=1e-290)).add_(GRID // 2 + 1.5).nan_to_num_(0).clamp_(0, GRID + 1).long()
+    counts = bins.new_zeros((*bins.shape[:-1], GRID + 2)).scatter_add_(-1, bins, bins.new_ones(()).expand_as(bins))
     nodes, counts = rows.indices(counts).to(ordered.dtype)[1:], counts[..., 1:-1].to(ordered.dtype)
     density = _smoothed(counts, torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2))
     best = density[..., 1:-1].argmax(dim=-1, keepdim=True)
     before, peak, after = (density.gather(-1, best + shift) for shift in range(3))
     refinement = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
-    return (middle + step * (best + 1 - _GRID // 2 + refinement))[..., 0]
+    return (middle + step * (best + 1 - GRID // 2 + refinement))[..., 0]
 
 
 def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
@@ -78,31 +82,37 @@ def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
     return passed > rows.before(passed, -1)
 
 
-def marginals(
-    draws: Draws, theta_at: Callable[[slice, Tensor], Tensor], times: Tensor, centre: Callable[[Tensor], Tensor]
-) -> Tensor:
-    """(series, time, 3): the centre of theta's sorted draws at these times, and their 2.5% and 97.5% points.
-    `theta_at` gives the draws of some series at some of their times."""
+def _theta_along(draws: Draws, times: Tensor, width: int, clock: Tensor | None) -> Tensor:
+    if clock is None:
+        return draws.levels_along(times, width)
+    assert isinstance(draws, CurveDraws)
+    return draws.theta_along(times, clock)
+
+
+@twinned
+def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, check: Callable[[], None]) -> Tensor:
+    """(series, time, 3): the centre of theta's draws at these times, and their 2.5% and 97.5% points. The centre of
+    steps is the mode. That of curves, which have a `clock`, is the median.
+
+    The times are in order and below `width`, and then NOWHERE, which gets zeros.
+    """
     cells = max(1, _CELLS.get(times.device.type, _GPU_CELLS) // draws.count[0].numel())
     values, series = draws.nuisance.new_empty((*times.shape, 3)), max(1, cells // times.shape[1])
     for row, column in itertools.product(range(0, len(times), series), range(0, times.shape[1], cells)):
+        check()
         some, when = slice(row, row + series), slice(column, column + cells)
-        ordered = rows.ordered(theta_at(some, times[some, when]).flatten(1, 2).transpose(1, 2))
-        values[some, when] = torch.stack([centre(ordered), _quantile(ordered, 0.025), _quantile(ordered, 0.975)], -1)
-    return values
-
-
-def median(ordered: Tensor) -> Tensor:
-    return _quantile(ordered, 0.5)
+        theta = _theta_along(draws.select(some), times[some, when], width, None if clock is None else clock[some])
+        ordered = rows.ordered(theta.flatten(1, 2).transpose(1, 2))
+        centre = density_mode(ordered) if clock is None else _quantile(ordered, 0.5)
+        values[some, when] = torch.stack(
+            [centre, _quantile(ordered, BAND_SHARE), _quantile(ordered, 1 - BAND_SHARE)], -1
+        )
+    return torch.where(times[..., None] < NOWHERE, values, 0)
 
 
 def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check: Callable[[], None]) -> Curve:
     """A `share` of 0 gives the estimate at every time."""
     starts = rows.marked(piece_openings(counts, draws.count[0].numel(), share))
     ends = rows.after(starts, NOWHERE).minimum(length)
-
-    def levels_at(some: slice, times: Tensor) -> Tensor:
-        check()
-        return draws.select(some).levels_along(times, counts.shape[1])
-
-    return Curve(starts, marginals(draws, levels_at, (starts + ends - 1) // 2, density_mode))
+    middles = torch.where(starts < NOWHERE, (starts + ends - 1) // 2, NOWHERE)
+    return Curve(starts, marginals(draws, middles, counts.shape[1], None, check))

@@ -11,10 +11,12 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 
-_TRIM = 2000  # one in so many, at either end
+TRIM = 2000  # one in so many, at either end
 
 
+@twinned
 def three_sigma(zeta: Tensor, length: Tensor) -> Tensor:
     """Where |zeta| exceeds three SDs of the zeta that lie between their 0.0005 and 0.9995 quantiles."""
     times = torch.arange(zeta.shape[1], device=zeta.device)
@@ -22,12 +24,13 @@ def three_sigma(zeta: Tensor, length: Tensor) -> Tensor:
     ordered = rows.ordered(zeta, real)
     # An interpolated quantile keeps the same values as the nearest order statistic inside it.
     last = length - 2
-    cut = torch.minimum(-(-last // _TRIM), last // 2)
+    cut = torch.minimum(-(-last // TRIM), last // 2)
     kept = real & (zeta >= ordered.gather(1, cut)) & (zeta <= ordered.gather(1, last - cut))
     variance = rows.total((zeta - rows.mean(zeta, kept)).square(), kept) / (rows.count(kept) - 1).clamp(min=1)
     return real & (zeta.abs() > 3 * variance.sqrt())
 
 
+@twinned
 def space_out(mask: Tensor, distance: Tensor) -> Tensor:
     """The spacing filter: going left to right, drop a change that is closer than `distance` to the last one kept."""
     kept = mask
@@ -54,6 +57,8 @@ class Changes:
     after: Tensor
 
     def only(self, keep: Tensor) -> "Changes":
+        if not any_left(~keep & (self.place < NOWHERE)):
+            return self
         return dataclasses.replace(self, place=torch.where(keep, self.place, NOWHERE)).in_order()
 
     def in_order(self) -> "Changes":

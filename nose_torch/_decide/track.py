@@ -48,14 +48,10 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
     opens = modes.piece_openings(rows.tally(draws.places.flatten(1), len(points)), draws.count[0].numel(), PIECE_SHARE)
     is_knot = prepared.real & (opens | rows.after(opens) | (points % (prepared.length // _FEWEST_KNOTS + 1) == 0))
     is_knot |= points == prepared.length - 1
-    knots = rows.marked(is_knot).minimum(prepared.length - 1)
-
-    def theta_at(some: slice, times: Tensor) -> Tensor:
-        tick()
-        return draws.select(some).theta_along(times, posterior.batch.select(some))
-
-    left, values = is_knot.cumsum(dim=1) - 1, modes.marginals(draws, theta_at, knots, modes.median).movedim(-1, 0)
-    return _between(values, rows.take(prepared.clock, knots), left, left + 1, prepared.clock)
+    knots, left = rows.marked(is_knot), is_knot.cumsum(dim=1) - 1
+    values = modes.marginals(draws, knots, len(points), prepared.clock, tick).movedim(-1, 0)
+    times = rows.take(prepared.clock, knots.minimum(prepared.length - 1))
+    return _between(values, times, left, left + 1, prepared.clock)
 
 
 def with_slow_part(line: Tensor, low: Tensor, high: Tensor, prepared: Prepared, noise: Noise) -> Track:

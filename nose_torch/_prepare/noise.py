@@ -9,19 +9,27 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import BEND_GAP
 from nose_torch._prepare.robust import robust_sd, running_medians
 
-_FLAT_RUN = 8
-_FOLLOWS_THE_LEVEL = 4.0  # z-score
-_QUIETEST = 0.03  # of the usual SD
-_FITTING_STEPS = 8
+FLAT_RUN = 8
+POINTS_PER_PAIR, MOST_PAIRS = 8, 5  # a series without noise has fewer pairs of moves in a row than these allow
+SMALLEST_NOISELESS_MOVE = 20.0  # in the SDs that such a series is given
+LEVEL_STRIDE = 3  # of the running median that stands for the level
+LARGEST_STEP, LARGEST_SQUARE = 4.0, 9.0  # to which jumps and outliers are pulled in: for the test, and for the fit
+FOLLOWS_THE_LEVEL = 4.0  # z-score
+LEAST_VARIANCE = 0.03**2  # of the usual one
+FITTING_STEPS = 8
 _SHARP_TURN = 4.0  # noise SDs
-_STRETCH = 15  # windows either side, over which loudness is measured
+STRETCH = 15  # windows either side, over which loudness is measured
+CAP, CAPPINGS = 3.0, 3  # a step counts as at most so many times its neighbours' mean size, in so many rounds
+USUAL_SIZE, LEAST_SIZE = 0.8, 0.3  # the least that such a mean is taken to be: for the cap, and for the loudness
+UNEVEN_VARIANCE = 2.5 * 0.9 / (2 * STRETCH + 1)  # of the log loudness: 2.5 times that under steady Gaussian noise
 # Of how far a Gaussian point is from the median of it and its neighbours, with the largest twentieth pulled in.
-_GAUSSIAN_LEAP, _LEAP_SHARE = 0.78, 0.95
-_TWO_MODES = 1.45  # times that
+GAUSSIAN_LEAP, LEAP_SHARE = 0.78, 0.95
+TWO_MODES = 1.45  # times that
 _PINNING = 4  # made-up residuals for each real one
 
 
@@ -35,30 +43,35 @@ def level_range(points: Points) -> Tensor:
     return rows.largest(levels, points.real) - rows.smallest(levels, points.real)
 
 
+@twinned
 def flat_runs(steps: Tensor, real: Tensor) -> Tensor:
-    run_ends = rows.window_sums(real & (steps == 0), _FLAT_RUN - 1, 0) == _FLAT_RUN
-    return rows.window_sums(run_ends, 0, _FLAT_RUN - 1) > 0
+    run_ends = rows.window_sums(real & (steps == 0), FLAT_RUN - 1, 0) == FLAT_RUN
+    return rows.window_sums(run_ends, 0, FLAT_RUN - 1) > 0
 
 
 def is_noiseless(steps: Tensor, real: Tensor) -> Tensor:
     """Mostly still, with hardly two moves in a row."""
     moving, size = real & (steps != 0), rows.count(real)
-    return (rows.count(moving[:, 1:] & moving[:, :-1]) < (size // 8).clamp(1, 5)) & (2 * rows.count(moving) < size)
+    allowed = (size // POINTS_PER_PAIR).clamp(1, MOST_PAIRS)
+    return (rows.count(moving[:, 1:] & moving[:, :-1]) < allowed) & (2 * rows.count(moving) < size)
 
 
+@twinned
 def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     """From `Points.steps`: the noise SD, and the number of points in flat runs, which do not count towards it."""
     flat, noiseless, moving = flat_runs(steps, real), is_noiseless(steps, real), real & (steps != 0)
-    scale = torch.where(noiseless, rows.smallest(steps.abs(), moving) / 20, robust_sd(steps, real & ~flat))
+    made_up = rows.smallest(steps.abs(), moving) / SMALLEST_NOISELESS_MOVE
+    scale = torch.where(noiseless, made_up, robust_sd(steps, real & ~flat))
     return scale, torch.where(noiseless, rows.count(real & ~moving), rows.count(flat)).to(steps.dtype)
 
 
+@twinned
 def second_mode(points: Points, scale: Tensor) -> Tensor:
     """(series, 1): by what factor the SD exceeds `scale`, the robust one, if far points are too common to be outliers;
     else 1. Such noise has a second mode, and its runs would be taken for events."""
     leaps = (points.values - running_medians(points.values, points.length)[0]).abs() * points.weights.sqrt() / scale
-    factor = rows.mean(leaps.minimum(rows.quantile(leaps, points.real, _LEAP_SHARE)).square(), points.real).sqrt()
-    return torch.where(factor > _TWO_MODES * _GAUSSIAN_LEAP, factor / _GAUSSIAN_LEAP, 1)
+    factor = rows.mean(leaps.minimum(rows.quantile(leaps, points.real, LEAP_SHARE)).square(), points.real).sqrt()
+    return torch.where(factor > TWO_MODES * GAUSSIAN_LEAP, factor / GAUSSIAN_LEAP, 1)
 
 
 def variance_prior(flat: Tensor, pinned: Tensor | float = 0) -> dict[str, Tensor]:
@@ -73,56 +86,65 @@ def _bernstein(height: Tensor) -> Tensor:
     return torch.stack([(1 - height).square(), 2 * height * (1 - height), height.square()])
 
 
+@twinned
+def follows_the_level(points: Points, steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
+    """(series, 1): whether the size of the steps clearly does. And (series, point): the level's height, from 0 to 1."""
+    levels = running_medians(running_medians(points.values, points.length)[0], points.length, LEVEL_STRIDE)[1]
+    low = rows.smallest(levels, points.real)
+    height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
+    between, sizes = (height[:, 1:] + height[:, :-1]) / 2, steps.abs().clamp(max=LARGEST_STEP)
+    products = (between - rows.mean(between, real)) * (sizes - rows.mean(sizes, real))
+    return rows.total(products, real).square() > FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real), height
+
+
 def weights_by_level(points: Points, steps: Tensor) -> Tensor:
     """From steps in noise SDs: weights for noise that grows or shrinks with the level. 1 unless it clearly does."""
-    levels = running_medians(running_medians(points.values, points.length)[0], points.length, stride=3)[1]
-    low, real = rows.smallest(levels, points.real), points.steps_real & ~flat_runs(steps, points.steps_real)
-    height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
-    between, sizes = (height[:, 1:] + height[:, :-1]) / 2, steps.abs().clamp(max=4)
-    between, sizes = between - rows.mean(between, real), sizes - rows.mean(sizes, real)
-    products = between * sizes
-    follows = rows.total(products, real).square() > _FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real)
-    weights, some = torch.ones_like(levels), fetch(follows[:, 0], Wait.GROUPS)
+    real = points.steps_real & ~flat_runs(steps, points.steps_real)
+    follows, height = follows_the_level(points, steps, real)
+    weights, some = torch.ones_like(height), fetch(follows[:, 0], Wait.GROUPS)
     if some.any():
-        index = torch.as_tensor(np.flatnonzero(some), device=levels.device)
+        index = torch.as_tensor(np.flatnonzero(some), device=height.device)
         weights[index] = _variances(height[index], steps[index], real[index], points.length[index]).reciprocal()
     return weights
 
 
-def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> Tensor:
-    """A quadratic in the level with positive Bernstein coefficients, which takes in noise in proportion to the level or
-    to its root. Multiplicative updates fit it, with jumps and outliers pulled in."""
+@twinned
+def variance_by_height(height: Tensor, steps: Tensor, real: Tensor) -> Tensor:
+    """(3, series, 1): the positive Bernstein coefficients of a quadratic, which takes in noise in proportion to the
+    level or to its root. Multiplicative updates fit it, with jumps and outliers pulled in."""
     basis = _bernstein(height)
     of_steps, parts = (basis[..., 1:] + basis[..., :-1]) / 2, torch.ones_like(basis[..., :1])
-    for _ in range(_FITTING_STEPS):
-        variance = (parts * of_steps).sum(dim=0).clamp(min=_QUIETEST**2)
+    for _ in range(FITTING_STEPS):
+        variance = (parts * of_steps).sum(dim=0).clamp(min=LEAST_VARIANCE)
         shares = of_steps / variance
-        parts = (
-            parts
-            * rows.total(shares * (steps.square() / variance).clamp(max=9), real)
-            / rows.total(shares, real).clamp(min=1e-12)
-        )
+        seen = rows.total(shares * (steps.square() / variance).clamp(max=LARGEST_SQUARE), real)
+        parts = parts * seen / rows.total(shares, real).clamp(min=1e-12)
+    return parts
+
+
+def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> Tensor:
+    parts = variance_by_height(height, steps, real)
     # A stretch that is low by chance must not look quiet, and so make itself a change.
-    broad = _bernstein(running_medians(running_medians(height, length, 5)[1], length, 11)[1])
-    variance = (parts * basis).sum(dim=0).maximum((parts * broad).sum(dim=0))
-    return variance.clamp(min=_QUIETEST**2)
+    broad = running_medians(running_medians(height, length, 5)[1], length, 11)[1]
+    own, of_broad = ((parts * _bernstein(level)).sum(dim=0) for level in (height, broad))
+    return own.maximum(of_broad).clamp(min=LEAST_VARIANCE)
 
 
+@twinned
 def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
     """From steps in noise SDs, between the means of windows: weights of the points that are below 1 where the noise is
     louder than usual. All are 1 unless it varies by clearly more than chance.
 
     Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
     """
-    reach = _STRETCH * window
+    reach = STRETCH * window
     sizes, points = torch.where(real, steps.abs(), 0), rows.window_sums(real, reach, reach).clamp(min=1)
     # Sizes are capped by their neighbours', so that a jump or an outlier is not taken for loud noise.
-    for _ in range(3):
-        sizes = sizes.minimum(3 * (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.8))
-    logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=0.3).log()
-    chance = 0.9 / (2 * _STRETCH + 1)  # the variance of the logs under steady Gaussian noise
+    for _ in range(CAPPINGS):
+        sizes = sizes.minimum(CAP * (rows.window_sums(sizes, reach, reach) / points).clamp(min=USUAL_SIZE))
+    logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=LEAST_SIZE).log()
     variance = rows.mean((logs - rows.mean(logs, real)).square(), real)
-    trust = (1 - 2.5 * chance / variance.clamp(min=1e-12)).clamp(min=0)
+    trust = (1 - UNEVEN_VARIANCE / variance.clamp(min=1e-12)).clamp(min=0)
     excess = pad((logs - rows.median(logs, real)).clamp(min=0) * (real | (window > 1)), (1, 1))
     return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()
 

@@ -4,10 +4,12 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.twins import twinned
 
 MAD_TO_SD = 1.4826
-_WIDE_HALF = 13
-_LARGEST_MOVE = 3.0  # robust SDs: a larger one may be a jump
+WIDE_HALF = 13
+LARGEST_MOVE = 3.0  # robust SDs: a larger one may be a jump
+LARGEST_SPARSE = 4.0  # times the median size: where most values are 0, larger ones are pulled in to this
 
 
 def _mirrored(values: Tensor, length: Tensor, margin: int) -> Tensor:
@@ -15,13 +17,15 @@ def _mirrored(values: Tensor, length: Tensor, margin: int) -> Tensor:
     return rows.take(values, index.minimum((2 * (length - 1) - index).abs()).minimum(length - 1))
 
 
+@twinned
 def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
     """Over 27 points that are `stride` apart, mirrored at the ends."""
-    reach = _WIDE_HALF * stride
+    reach = WIDE_HALF * stride
     windows = _mirrored(values, length, reach).unfold(1, 2 * reach + 1, 1)[..., ::stride]
-    return rows.ordered(windows)[..., _WIDE_HALF].clone()
+    return rows.ordered(windows)[..., WIDE_HALF].clone()
 
 
+@twinned
 def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Tensor, Tensor]:
     """Over 3 and over 5 points that are `stride` apart, mirrored at the ends."""
     width, padded = values.shape[1], _mirrored(values, length, 2 * stride)
@@ -38,12 +42,13 @@ def running_mean(values: Tensor, real: Tensor, reach: int) -> Tensor:
     )
 
 
+@twinned
 def robust_sd(centred: Tensor, real: Tensor) -> Tensor:
     """An SD that ignores a few large values, and stays positive where most values are 0 and some are not."""
     sizes = centred.abs()
     moving = real & (sizes > 0)
     typical = rows.median(sizes, moving)
-    sparse = rows.mean((sizes / typical).clamp(max=4).square(), real).sqrt().nan_to_num()
+    sparse = rows.mean((sizes / typical).clamp(max=LARGEST_SPARSE).square(), real).sqrt().nan_to_num()
     return typical * torch.where(10 * rows.count(moving) > 9 * rows.count(real), MAD_TO_SD, sparse)
 
 
@@ -53,8 +58,9 @@ def lag_correlation(residuals: Tensor) -> Tensor:
     return (cross / rows.total(residuals.square()).clamp(min=1e-300)).clamp(0, 0.998)
 
 
+@twinned
 def guessed_correlation(moves: Tensor, real: Tensor) -> Tensor:
     """(series, 1): rho, were the noise AR(1). Successive moves then have the correlation (rho - 1) / 2."""
     moves = moves - rows.median(moves, real)
-    moves = torch.where(real & (moves.abs() <= _LARGEST_MOVE * robust_sd(moves, real)), moves, 0)
+    moves = torch.where(real & (moves.abs() <= LARGEST_MOVE * robust_sd(moves, real)), moves, 0)
     return 1 + 2 * rows.total(moves * rows.before(moves)) / rows.total(moves.square()).clamp(min=1e-300)

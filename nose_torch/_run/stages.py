@@ -19,5 +19,5 @@ def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
     for group in groups:
         for choice in choose(group, worker.filter_lines):
             own = group.only(choice.view.members, choice.view.logs)
-            answers += [decide(part, own, worker.check) for part in sample(own, choice, worker)]
+            answers.append(decide(sample(own, choice, worker), own, worker.check))
     return collect(answers, refusals)

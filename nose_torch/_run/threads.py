@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from nose_torch._batched import host
+from nose_torch._batched import host, twins
 from nose_torch._batched.launches import one_by_one
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
@@ -90,7 +90,7 @@ class _Team:
             engine=engine,
             budget=budget,
         )
-        self._settings, self._stopped = settings, False
+        self._settings, self._twins, self._stopped = settings, engines.twins(engine), False
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
 
     def _check(self) -> None:
@@ -105,7 +105,7 @@ class _Team:
             done[0] = min(done[0] + share * size, size)
 
         def work() -> Fits:
-            with torch.inference_mode(), host.checking(self._check):
+            with torch.inference_mode(), host.checking(self._check), twins.using(self._twins):
                 return fit_or_halve(series, self._settings, self._worker(tick))
 
         future = self._pool.submit(work)

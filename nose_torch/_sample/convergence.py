@@ -3,7 +3,6 @@
 import enum
 from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,7 +17,6 @@ from nose_torch._sample.tensors import Draws
 
 # A sweep costs in proportion to the length, so short series get a higher cap.
 _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
-_WORTH_A_PART = 80_000  # padded places
 
 
 class Verdict(enum.IntEnum):
@@ -34,15 +32,6 @@ class Posterior(PerSeries):
     draws: Draws
     diagnostics: diagnostics.Diagnostics
     sweeps: Tensor  # (series,)
-
-    def by_width(self) -> list["Posterior"]:
-        """Draws are as wide as their busiest series. Where that wastes much, the quieter series go apart."""
-        most = fetch(self.draws.count.flatten(1).amax(dim=1), Wait.GROUPS)
-        saved = (most.max() - np.sort(most)) * np.arange(1, len(most) + 1)
-        if saved.max() * self.draws.count[0].numel() < _WORTH_A_PART:
-            return [self]
-        quiet = most <= np.sort(most)[saved.argmax()]
-        return [part.replace(draws=part.draws.trimmed()) for part in (self.where(quiet), self.where(~quiet))]
 
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.rows import evenly, ordered
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.batch import INTERCEPT, SIGMA
 from nose_torch._sample.run import Run
 
@@ -41,6 +42,7 @@ def _halves(traces: Tensor) -> tuple[Tensor, Tensor]:
     return halves - means, means[..., 0].var(dim=-1)
 
 
+@twinned
 def nested_rhat(traces: Tensor) -> Tensor:
     """From traces (..., chain, replica, draw). A chain's replicas are independent, given where it started.
 
@@ -64,6 +66,7 @@ def nested_rhat(traces: Tensor) -> Tensor:
     return torch.where(within + between > 0, 1 + (between - chance) / within, 1).sqrt()
 
 
+@twinned
 def effective_size(traces: Tensor) -> Tensor:
     """Sums autocorrelations in pairs, up to the first negative pair. All draws of a trace that never varies count."""
     centred, between = _halves(traces)

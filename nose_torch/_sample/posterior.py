@@ -45,10 +45,10 @@ def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> Curv
     return run.drawn(settings.draws, worker, weight)
 
 
-def sample(group: Group, choice: Choice, worker: Worker) -> list[Posterior]:
-    """The group holds just the series of this choice, on its scale. They come back in a few parts."""
+def sample(group: Group, choice: Choice, worker: Worker) -> Posterior:
+    """The group holds just the series of this choice, on its scale."""
     weight = 0.5 * choice.view.members.mean()  # for the progress bar
     if choice.account is Account.STEPS and choice.view.season is None:
         run = _steps(group, worker, weight)
-        return converge(run, group.settings, worker).by_width()
-    return converge(_curves(group, choice, worker, weight), group.settings, worker).by_width()
+        return converge(run, group.settings, worker)
+    return converge(_curves(group, choice, worker, weight), group.settings, worker)

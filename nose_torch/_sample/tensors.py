@@ -13,6 +13,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.batch import Batch
 
 STEP_SCANS, CURVE_SCANS = 8, 16  # in a sweep
@@ -48,6 +49,7 @@ class Draws(PerSeries):
         for name, value in vars(state).items():
             getattr(self, name)[:, :, draw] = value[..., 1:-1] if name in ("places", "kinds") else value
 
+    @twinned
     def trimmed(self) -> Self:
         """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
         most = widest(self.count)
@@ -63,6 +65,7 @@ class Draws(PerSeries):
     def thinned_to(self, draws: int) -> Self:
         return self.replace(**{name: rows.evenly(tensor, draws, dim=2) for name, tensor in vars(self).items()})
 
+    @twinned
     def segments_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
         wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
@@ -141,11 +144,10 @@ class CurveDraws(Draws):
         elapsed = rows.take(batch.clock, times)[:, None, None] - rows.take(batch.clock, start.flatten(1)).view_as(start)
         return self.levels[..., LEVEL].gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * elapsed
 
-    def theta_along(self, times: Tensor, batch: Batch) -> Tensor:
+    def theta_along(self, times: Tensor, clock: Tensor) -> Tensor:
         """The same, and quicker for many times, which must be in order."""
-        assert isinstance(batch, CurveBatch)
-        segment, clock = self.segments_along(times, batch.clock.shape[1]), rows.take(batch.clock, times)[:, None, None]
-        return self.intercepts(batch.clock).gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * clock
+        segment, at = self.segments_along(times, clock.shape[1]), rows.take(clock, times)[:, None, None]
+        return self.intercepts(clock).gather(-1, segment) + self.levels[..., SLOPE].gather(-1, segment) * at
 
     @property
     def jump_count(self) -> Tensor:

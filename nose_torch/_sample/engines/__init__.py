@@ -9,6 +9,7 @@ from typing import ParamSpec, Protocol, TypeVar
 import torch
 
 from nose_torch._batched.launches import Spread, announce_compiling
+from nose_torch._batched.twins import NO_TWINS, Twins
 from nose_torch._filter.lines import LineFilter
 from nose_torch._filter.tensors import PathFilter
 from nose_torch._prepare.batch import Batch
@@ -16,7 +17,8 @@ from nose_torch._sample.tensors import Draws, Plan, State
 
 _Given = ParamSpec("_Given")
 _Found = TypeVar("_Found")
-_FILTERS = {"linear": ["paths", "lines"], "curves": ["lines"], "monitor": []}  # that usually come before a kernel
+# The kernels that usually run with each.
+_COMPANIONS = {"linear": ["twins", "paths", "lines"], "curves": ["twins", "lines"], "monitor": []}
 
 
 class Sampler(Protocol):
@@ -70,8 +72,16 @@ def line_filter(engine: str) -> LineFilter:
     return _falling_back(fused.filter_lines, lines.filter_lines)
 
 
+def twins(engine: str) -> Twins:
+    if engine == "torch":
+        return NO_TWINS
+    from nose_kernels.twins.table import TWINS
+
+    return TWINS
+
+
 def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
-    """'fused' or 'torch', with this kernel ready to run on the device, and the filters that usually come before it."""
+    """'fused' or 'torch', with this kernel ready to run on the device, and those that usually run with it."""
     if engine == "torch":
         return engine
     obstacle = _fused_obstacle(device, kernel)
@@ -96,7 +106,7 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
-    names = [kernel, *_FILTERS.get(kernel, ["general paths"])]
+    names = [kernel, *_COMPANIONS.get(kernel, ["twins", "general paths"])]
     loading = [pool.submit(launch.load, name, device, announce_compiling) for name in names]
     pool.shutdown(wait=False)
     try:

@@ -1,0 +1,121 @@
+"""R-hat and the effective sample size. A thread takes the trace of one quantity."""
+
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import ONE, TWO, ZERO, dense
+from nose_kernels.noise import add_in_any_order
+from nose_kernels.twins.routine import Reals, Routine, own_row, scratch_for, twin_of
+from nose_torch._sample import diagnostics
+
+
+@wp.func
+def _mean(values: wp.array[real], start: int, size: int, origin: real) -> real:
+    """Less the origin."""
+    total = ZERO
+    i = int(start)
+    while i < start + size:
+        total += values[i] - origin
+        i += 1
+    return total / real(size)
+
+
+@wp.func
+def _variance(moments: wp.vec2d, size: int) -> real:
+    """From the sum and the sum of squares."""
+    return wp.max(moments[1] - moments[0] * moments[0] / real(size), ZERO) / real(size - 1)
+
+
+@wp.func
+def _moments(value: real) -> wp.vec2d:
+    return wp.vec2d(value, value * value)
+
+
+@Routine
+def _nested_rhat(traces: Reals, chains: int, replicas: int, found: wp.array[real]) -> None:
+    values = dense(traces[wp.tid()])
+    draws = traces.shape[1] // (chains * replicas)
+    half = draws // 2
+    within = ZERO
+    chance = ZERO
+    of_groups = wp.vec2d()
+    for group in range(2 * chains):
+        first = (group >> 1) * replicas * draws + (group & 1) * (draws - half)
+        origin = values[first]  # so that the squares keep their digits
+        of_draws = wp.vec2d()
+        of_replicas = wp.vec2d()
+        for replica in range(replicas):
+            own = wp.vec2d()
+            i = first + replica * draws
+            while i < first + replica * draws + half:
+                own += _moments(values[i] - origin)
+                i += 1
+            of_draws += own
+            of_replicas += _moments(own[0] / real(half))
+        variance = _variance(of_draws, replicas * half)
+        within += variance
+        chance += wp.where(replicas > 1, _variance(of_replicas, replicas) / real(replicas), variance / real(half))
+        of_groups += _moments(origin - values[0] + of_replicas[0] / real(replicas))
+    within /= real(2 * chains)
+    chance /= real(2 * chains)
+    between = _variance(of_groups, 2 * chains)
+    found[wp.tid()] = wp.where(within + between > ZERO, wp.sqrt(ONE + (between - chance) / within), ONE)
+
+
+@twin_of(diagnostics.nested_rhat)
+def nested_rhat(traces: Tensor) -> Tensor:
+    *others, chains, replicas, draws = traces.shape
+    traces = traces.reshape(-1, chains * replicas * draws)
+    found = traces.new_empty(len(traces))
+    _nested_rhat(len(traces), traces, chains, replicas, found)
+    return found.view(others)
+
+
+@wp.func
+def _covariance(centred: wp.array[real], halves: int, half: int, lag: int) -> real:
+    """Each half chain is followed by as many zeros."""
+    total = ZERO
+    i = int(0)
+    while i < 2 * halves * half - lag:
+        total = add_in_any_order(total, centred[i] * centred[i + lag])
+        i += 1
+    return total / real(halves * half)
+
+
+@Routine
+def _effective_size(traces: Reals, chains: int, scratch: Reals, found: wp.array[real]) -> None:
+    values = dense(traces[wp.tid()])
+    centred = own_row(scratch, wp.tid())
+    draws = traces.shape[1] // chains
+    half = draws // 2
+    of_means = wp.vec2d()
+    for own in range(2 * chains):
+        first = (own >> 1) * draws + (own & 1) * (draws - half)
+        mean = _mean(values, first, half, values[0])
+        of_means += _moments(mean)
+        for i in range(half):
+            centred[2 * own * half + i] = values[first + i] - values[0] - mean
+            centred[(2 * own + 1) * half + i] = ZERO
+
+    variance = _covariance(centred, 2 * chains, half, 0)
+    total = variance + _variance(of_means, 2 * chains)
+    within = variance * real(half) / real(half - 1)
+    time = -ONE
+    pair = real(1e300)
+    lag = int(0)
+    while lag < half - 1 and pair > ZERO and total > ZERO:
+        both = _covariance(centred, 2 * chains, half, lag) + _covariance(centred, 2 * chains, half, lag + 1)
+        pair = wp.min(pair, TWO - (TWO * within - both) / total)
+        time += TWO * wp.max(pair, ZERO)
+        lag += 2
+    found[wp.tid()] = real(2 * chains * half) / wp.max(time, ONE)
+
+
+@twin_of(diagnostics.effective_size)
+def effective_size(traces: Tensor) -> Tensor:
+    *others, chains, draws = traces.shape
+    traces = traces.reshape(-1, chains * draws)
+    found = traces.new_empty(len(traces))
+    _effective_size(len(traces), traces, chains, scratch_for(traces, len(traces), 2 * chains * draws), found)
+    return found.view(others)

@@ -1,0 +1,231 @@
+"""The centre and the band of theta's draws at given times. Eight times go side by side, in a CPU's SIMD lanes."""
+
+from collections.abc import Callable
+
+import torch
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.twins.routine import (
+    Ints,
+    Longs,
+    Reals,
+    Routine,
+    greater,
+    lesser,
+    own_row,
+    scratch_for,
+    twin_of,
+)
+from nose_torch._batched.launches import rows_in_scratch
+from nose_torch._batched.records import NOWHERE
+from nose_torch._decide import modes
+from nose_torch._decide.modes import GRID
+from nose_torch._sample.tensors import LEVEL, SLOPE, Draws
+
+_SIDE = 8
+_TIMES_PER_THREAD = 8 * _SIDE
+_CPU_VALUES_PER_LAUNCH = 2**24  # about a tenth of a second
+_TAPS = 16  # nodes either side. Further ones weigh less than the rounding.
+_NODES = GRID + 2 * _TAPS
+_Side = wp.types.vector(_SIDE, real)
+_Taps = wp.types.vector(_TAPS + 1, real)
+_WEIGHTS = _Taps(*(-(torch.arange(_TAPS + 1, dtype=torch.float64, device="cpu") / 2).square() / 2).exp().tolist())
+
+
+@wp.func
+def _exchange(values: wp.array[_Side], i: int, j: int) -> None:
+    first = values[i]
+    second = values[j]
+    low = _Side()
+    high = _Side()
+    for lane in range(_SIDE):
+        low[lane] = lesser(first[lane], second[lane])
+        high[lane] = greater(first[lane], second[lane])
+    values[i] = low
+    values[j] = high
+
+
+@wp.func
+def _sort(values: wp.array[_Side], size: int) -> None:
+    """Batcher's merge exchange, whose comparisons do not depend on the values."""
+    top = int(1)
+    while 2 * top < size:
+        top *= 2
+    bit = int(top)
+    while bit > 0:
+        span = int(top)
+        offset = int(0)
+        distance = int(bit)
+        while distance > 0:
+            i = int(offset)
+            while i < size - distance:
+                _exchange(values, i, i + distance)
+                i = (((i | bit) + 1) & ~bit) | offset  # the next whose bit is the offset's
+            distance = span - bit
+            span >>= 1
+            offset = bit
+        bit >>= 1
+
+
+@wp.func
+def _quantile(ordered: wp.array[_Side], size: int, share: real) -> _Side:
+    position = share * real(size - 1)
+    below = wp.min(int(position), size - 2)
+    return ordered[below] + (ordered[below + 1] - ordered[below]) * (position - real(below))
+
+
+@wp.func
+def _grid_steps(ordered: wp.array[_Side], size: int, middle: _Side, quartile_range: _Side) -> _Side:
+    sums = _Side()
+    squares = _Side()
+    i = int(0)
+    while i < size:
+        offsets = ordered[i] - middle
+        sums += offsets
+        squares += wp.cw_mul(offsets, offsets)
+        i += 1
+    shrink = real(modes.SILVERMAN) * wp.pow(real(size), real(-0.2))
+    steps = _Side()
+    for lane in range(_SIDE):
+        variance = greater((squares[lane] - sums[lane] * sums[lane] / real(size)) / real(size - 1), ZERO)
+        bandwidth = shrink * lesser(wp.sqrt(variance), quartile_range[lane] / real(modes.GAUSSIAN_IQR))
+        steps[lane] = greater(HALF * bandwidth, quartile_range[lane] / real(modes.NODES_IN_THE_IQR))
+    return steps
+
+
+@wp.func
+def _count(ordered: wp.array[_Side], size: int, middle: _Side, steps: _Side, counts: wp.array[_Side]) -> None:
+    """Node k is at k + _TAPS, and the counts beside the grid are 0."""
+    numbers = wp.array(ptr=counts.ptr, shape=(0,), dtype=real)
+    for node in range(_NODES):
+        counts[node] = _Side()
+    scales = wp.cw_div(_Side(ONE), wp.max(steps, _Side(real(1e-290))))
+    i = int(0)
+    while i < size:
+        positions = wp.cw_mul(ordered[i] - middle, scales) + _Side(real(GRID // 2) + real(1.5))
+        for lane in range(_SIDE):
+            cell = (int(lesser(greater(positions[lane], ZERO), real(GRID + 1))) + _TAPS - 1) * _SIDE + lane
+            numbers[cell] = numbers[cell] + ONE
+        i += 1
+    counts[_TAPS - 1] = _Side()
+    counts[_TAPS + GRID] = _Side()
+
+
+@wp.func
+def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Side:
+    low = _quantile(ordered, size, real(0.25))
+    high = _quantile(ordered, size, real(0.75))
+    middle = HALF * (low + high)
+    steps = _grid_steps(ordered, size, middle, high - low)
+    _count(ordered, size, middle, steps, counts)
+    for node in range(GRID):  # each density takes the place of a count that no later one needs
+        density = counts[node + _TAPS]
+        for tap in range(1, _TAPS + 1):
+            density += _WEIGHTS[tap] * (counts[node + _TAPS - tap] + counts[node + _TAPS + tap])
+        counts[node] = density
+
+    found = _Side()
+    numbers = wp.array(ptr=counts.ptr, shape=(0,), dtype=real)
+    for lane in range(_SIDE):
+        best = int(1)
+        peak = numbers[_SIDE + lane]
+        for node in range(2, GRID - 1):
+            best = wp.where(numbers[node * _SIDE + lane] > peak, node, best)
+            peak = greater(numbers[node * _SIDE + lane], peak)
+        before = numbers[(best - 1) * _SIDE + lane]
+        after = numbers[(best + 1) * _SIDE + lane]
+        refinement = (after - before) / (TWO * (TWO * peak - before - after))
+        refinement = wp.where(wp.isfinite(refinement), wp.clamp(refinement, -HALF, HALF), ZERO)
+        found[lane] = middle[lane] + steps[lane] * (real(best - GRID // 2) + refinement)
+    return found
+
+
+@wp.func
+def _segment_at(places: wp.array[int], slots: int, time: int) -> int:
+    low = int(0)
+    high = int(slots)
+    while low < high:
+        middle = (low + high) >> 1
+        passed = places[middle] <= time
+        low = wp.where(passed, middle + 1, low)
+        high = wp.where(passed, high, middle)
+    return low
+
+
+@Routine
+def _marginals(
+    all_places: wp.array3d[int],
+    all_levels: wp.array3d[real],
+    clocks: Reals,
+    all_times: Longs,
+    first_thread: int,
+    scratch: wp.array2d[_Side],
+    cursors: Ints,
+    found: wp.array2d[wp.vec3d],
+) -> None:
+    """A curve has a clock, and three levels to a segment. Steps have a clock of no times."""
+    groups = (all_times.shape[1] + _TIMES_PER_THREAD - 1) // _TIMES_PER_THREAD
+    series = (first_thread + wp.tid()) // groups
+    start = (first_thread + wp.tid()) % groups * _TIMES_PER_THREAD
+    times = dense(all_times[series])
+    end = wp.min(start + _TIMES_PER_THREAD, all_times.shape[1])
+    while end > start and times[end - 1] >= wp.int64(NOWHERE):
+        end -= 1
+    if end == start:
+        return
+
+    size = all_places.shape[1]
+    slots = all_places.shape[2]
+    is_curve = clocks.shape[1] > 0
+    clock = dense(clocks[series])
+    values = own_row(scratch, 2 * wp.tid())
+    numbers = wp.array(ptr=values.ptr, shape=(0,), dtype=real)
+    segments = own_row(cursors, wp.tid())
+    for draw in range(size):
+        segments[draw] = _segment_at(dense(all_places[series, draw]), slots, int(times[start]))
+
+    while start < end:
+        for draw in range(size):
+            places = dense(all_places[series, draw])
+            levels = dense(all_levels[series, draw])
+            segment = segments[draw]
+            for lane in range(_SIDE):
+                time = int(times[wp.min(start + lane, end - 1)])
+                while segment < slots and places[segment] <= time:
+                    segment += 1
+                if is_curve:
+                    elapsed = clock[time] - clock[wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)]
+                    numbers[draw * _SIDE + lane] = levels[3 * segment + LEVEL] + levels[3 * segment + SLOPE] * elapsed
+                else:
+                    numbers[draw * _SIDE + lane] = levels[segment]
+            segments[draw] = segment
+        _sort(values, size)
+        centres = _quantile(values, size, HALF)
+        if not is_curve:
+            centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
+        lows = _quantile(values, size, real(modes.BAND_SHARE))
+        highs = _quantile(values, size, ONE - real(modes.BAND_SHARE))
+        for lane in range(_SIDE):
+            if start + lane < end:
+                found[series, start + lane] = wp.vec3d(centres[lane], lows[lane], highs[lane])
+        start += _SIDE
+
+
+@twin_of(modes.marginals)
+def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, check: Callable[[], None]) -> Tensor:
+    places, levels = draws.places.flatten(1, 2).contiguous(), draws.levels.flatten(1, 2).flatten(2).contiguous()
+    series, size, _ = places.shape
+    found, clock = levels.new_zeros((*times.shape, 3)), levels.new_empty((series, 0)) if clock is None else clock
+    threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(size, _NODES)
+    group = rows_in_scratch(2 * rows * _SIDE * 8, threads, places.device)
+    if places.device.type == "cpu":
+        group = max(1, _CPU_VALUES_PER_LAUNCH // (size * _TIMES_PER_THREAD))
+    scratch = scratch_for(levels, min(group, threads), 2 * rows * _SIDE).view(-1, rows, _SIDE)
+    cursors = scratch_for(levels, min(group, threads), size, torch.int32)
+    for first in range(0, threads, group):
+        check()
+        _marginals(min(group, threads - first), places, levels, clock, times, first, scratch, cursors, found)
+    return found

@@ -1,0 +1,99 @@
+"""What twins are written with: their types, their scratch, and small kernels that are called with tensors."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import torch
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels import launch
+from nose_kernels.layout import dense
+
+if TYPE_CHECKING:  # Warp checks the types of kernels itself
+    Reals: TypeAlias = Any
+    Longs: TypeAlias = Any
+    Ints: TypeAlias = Any
+    Flags: TypeAlias = Any
+else:
+    Reals, Longs, Ints, Flags = (wp.array2d[dtype] for dtype in (real, wp.int64, int, wp.bool))
+
+INFINITY = real(wp.inf)
+TWINS: dict[Callable[..., Any], Callable[..., Any]] = {}
+_Twin = TypeVar("_Twin", bound=Callable[..., Any])
+
+
+def twin_of(reference: Callable[..., Any]) -> Callable[[_Twin], _Twin]:
+    def register(twin: _Twin) -> _Twin:
+        TWINS[reference] = twin
+        return twin
+
+    return register
+
+
+def _descriptor(tensor: Any, dtype: Any) -> Any:
+    """A copy of Warp's, which would keep the tensor alive for as long as a recorded launch has it."""
+    descriptor = wp.from_torch(tensor, dtype, return_ctype=True)
+    return type(descriptor).from_buffer_copy(descriptor)
+
+
+class Routine:
+    """Decorates a kernel, which is then called with its number of threads and its arguments. Tensors that it writes
+    to must be contiguous. All routines share one Warp module, so that they are compiled and loaded at once."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self.kernel = wp.kernel(function, enable_backward=False, module=__package__, grid_stride=False)
+        self._types = [getattr(argument.type, "dtype", None) for argument in self.kernel.adj.args]
+        self._idle: dict[torch.device, list[Any]] = defaultdict(list)  # recorded launches, which are quick to repeat
+
+    def __call__(self, threads: int, first: Tensor, *others: Tensor | float) -> None:
+        if threads == 0:
+            return
+        device = first.device
+        given = [value.contiguous() if isinstance(value, Tensor) else value for value in (first, *others)]
+        values = [
+            value if dtype is None else _descriptor(value, dtype)
+            for value, dtype in zip(given, self._types, strict=True)
+        ]
+        try:
+            command = self._idle[device].pop()
+        except IndexError:
+            command = launch.record(self.kernel, device)
+        command.set_dim(threads)
+        command.set_params_from_ctypes(values)
+        launch.repeat(command, device)
+        self._idle[device].append(command)
+
+
+def _shares_scratch(device: torch.device) -> bool:
+    """A CPU runs the threads in turn, so they share one row, which stays in its cache."""
+    return device.type == "cpu"
+
+
+def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torch.float64) -> Tensor:
+    device = like.device
+    return torch.empty((1 if _shares_scratch(device) else threads, size), dtype=dtype, device=device)
+
+
+@wp.func
+def own_row(scratch: wp.array2d[Any], thread: int):  # type: ignore[no-untyped-def]
+    return dense(scratch[thread % scratch.shape[0]])
+
+
+@wp.func
+def lesser(first: real, second: real) -> real:
+    """Quicker than `wp.min`, as it takes no care of NaN."""
+    return wp.where(first < second, first, second)
+
+
+@wp.func
+def greater(first: real, second: real) -> real:
+    return wp.where(first > second, first, second)
+
+
+@wp.func
+def bounded(value: real, first: real, second: real) -> real:
+    """Between two bounds in either order, which is the median of the three."""
+    return lesser(greater(value, lesser(first, second)), greater(first, second))

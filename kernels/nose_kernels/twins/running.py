@@ -1,0 +1,120 @@
+"""Running medians."""
+
+import torch
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import dense
+from nose_kernels.twins.routine import (
+    INFINITY,
+    Longs,
+    Reals,
+    Routine,
+    bounded,
+    greater,
+    lesser,
+    own_row,
+    scratch_for,
+    twin_of,
+)
+from nose_torch._prepare import robust
+
+_WINDOW = 32  # room for the wide one's values, in whole SIMD registers
+_ROOM = _WINDOW + 8
+
+
+@wp.func
+def mirrored(values: wp.array[real], length: int, t: int) -> real:
+    if t >= 0 and t < length:
+        return values[t]
+    index = wp.min(wp.abs(t), wp.abs(2 * (length - 1) - wp.abs(t)))
+    return values[wp.max(wp.min(index, length - 1), 0)]
+
+
+@wp.func
+def median_of_3(values: wp.array[real], length: int, t: int, stride: int) -> real:
+    return bounded(values[t], mirrored(values, length, t - stride), mirrored(values, length, t + stride))
+
+
+@wp.func
+def median_of_5(values: wp.array[real], length: int, t: int, stride: int) -> real:
+    far_left = mirrored(values, length, t - 2 * stride)
+    left = mirrored(values, length, t - stride)
+    right = mirrored(values, length, t + stride)
+    far_right = mirrored(values, length, t + 2 * stride)
+    low = greater(lesser(far_left, left), lesser(right, far_right))
+    high = lesser(greater(far_left, left), greater(right, far_right))
+    return bounded(values[t], low, high)
+
+
+@Routine
+def _running_medians(values: Reals, lengths: Longs, stride: int, of_3: Reals, of_5: Reals) -> None:
+    row = wp.tid()
+    own = dense(values[row])
+    length = int(lengths[row, 0])
+    narrow = dense(of_3[row])
+    wide = dense(of_5[row])
+    t = int(0)
+    while t < values.shape[1]:
+        narrow[t] = median_of_3(own, length, t, stride)
+        wide[t] = median_of_5(own, length, t, stride)
+        t += 1
+
+
+@twin_of(robust.running_medians)
+def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Tensor, Tensor]:
+    of_3, of_5 = values.new_empty((2, *values.shape))
+    _running_medians(len(values), values, length, stride, of_3, of_5)
+    return of_3, of_5
+
+
+@wp.func
+def _replace(window: wp.array[real], following: wp.array[real], old: real, new: real) -> None:
+    """From sorted values, with minus infinity before them and infinity after, to the same with one replaced."""
+    i = int(1)
+    while i <= _WINDOW:
+        before = window[i - 1]
+        own = window[i]
+        after = window[i + 1]
+        # The values at i - 1 and at i, once the old one is out.
+        low = wp.where(before < old, before, own)
+        high = wp.where(own < old, own, after)
+        following[i] = lesser(greater(new, low), high)
+        i += 1
+
+
+@Routine
+def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Reals, found: Reals) -> None:
+    """A thread takes every stride-th point of a series. Their windows differ by one value."""
+    thread = wp.tid()
+    row = thread // stride
+    own = dense(values[row])
+    length = int(lengths[row, 0])
+    window = own_row(scratch, 2 * thread)
+    following = own_row(scratch, 2 * thread + 1)
+    for i in range(_ROOM):
+        window[i] = wp.where(i == 0, -INFINITY, INFINITY)
+        following[i] = window[i]
+
+    reach = robust.WIDE_HALF * stride
+    t = thread % stride - 2 * reach
+    while t < values.shape[1]:
+        old = INFINITY
+        if t >= stride:
+            old = mirrored(own, length, t - reach - stride)
+        _replace(window, following, old, mirrored(own, length, t + reach))
+        spent = window
+        window = following
+        following = spent
+        if t >= 0:
+            found[row, t] = window[1 + robust.WIDE_HALF]
+        t += stride
+
+
+@twin_of(robust.wide_running_median)
+def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
+    found, threads = torch.empty_like(values, memory_format=torch.contiguous_format), len(values) * stride
+    windows = scratch_for(values, threads, 2 * _ROOM).view(-1, _ROOM)
+    _wide_running_median(threads, values, length, stride, windows, found)
+    return found
