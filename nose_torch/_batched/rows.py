@@ -121,6 +121,7 @@ def median(values: Tensor, mask: Tensor) -> Tensor:
     return torch.where(size > 0, middle.mean(dim=-1, keepdim=True), 0)
 
 
+@twinned
 def marked(mask: Tensor, width: int | None = None) -> Tensor:
     """The indices of each row's marks in order, then NOWHERE. Without a `width`, the host waits to learn the most."""
     ranks = mask.cumsum(dim=-1, dtype=torch.int32).contiguous()
@@ -140,6 +141,7 @@ def tally(places: Tensor, width: int) -> Tensor:
     return counts.scatter_add_(-1, places, places.new_ones(()).expand_as(places))[..., :width]
 
 
+@twinned
 def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
     """The sum of the values in each bin below `width`. They are added as whole numbers, so that the order of adding
     does not matter on any device."""

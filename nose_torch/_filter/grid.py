@@ -16,21 +16,22 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
+from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Grid
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.robust import running_medians
 from nose_torch._prepare.segments import best_level, point_sd, point_terms
 
 CELLS = 32
-BLOCKS = (2048, 512, 128, 32)  # in points, as are the next four
+BLOCKS = (2048, 512, 128, 32)  # in points, as is the next
 _STRETCHES = (2**14, 2**17, 2**30)
-_WINDOWS = (8, 32, 128, 512)
-_WINDOWS_OF_STRETCHES = (8, 64, 512, 4096)
 _MARGIN = 8  # points before a block that are pooled with it, for the segment that is under way
+NARROWEST_WINDOW, WINDOWS = 8, 4  # in points; and how many widths there are
+_GROWTH, _GROWTH_IN_STRETCHES = 4, 8  # from each width to the next
 # In standard errors of the level at one point:
-_WIDEST_GAP = 2.0
-_WIDEST_RANGE = 40.0  # that a block's cells can cover
-_AGREEMENT = 2.5  # a window that is further from the point at its middle straddles a jump
+WIDEST_GAP = 2.0
+WIDEST_RANGE = 40.0  # that a block's cells can cover
+AGREEMENT = 2.5  # a window that is further from the point at its middle straddles a jump
 _SAME_LEVEL = 0.25  # the widest gap that counts among the means of a stretch's windows
 _FEW_LEVELS = 1.5  # the range that those may cover
 _LARGEST_UNIT = 1.5  # of that standard error, on the sampler's scale. Sparse counts have a far larger one.
@@ -44,7 +45,7 @@ def _sorted_by_block(values: Tensor, block: int, margin: int) -> Tensor:
     return rows.ordered(values[:, times.clamp(0, width - 1)])
 
 
-class _Sums:
+class Sums:
     def __init__(self, batch: Batch, intercept: Tensor) -> None:
         self.family, self.length = batch.shared.family, batch.length.long()[:, None]
         self.terms = point_terms(batch, intercept)
@@ -55,10 +56,11 @@ class _Sums:
         return best_level(rows.take(self.prefix, end) - rows.take(self.prefix, start), self.family)[0]
 
 
-def _pool(sums: _Sums, batch: Batch, windows: tuple[int, ...]) -> Tensor:
+@twinned
+def pool(sums: Sums, batch: Batch, growth: int) -> Tensor:
     """(series, time): in turn, the level that a point suggests and the level that a window around it does."""
     times, unit, length = rows.indices(sums.terms), sums.unit, sums.length
-    halves = times.new_tensor(windows)[times // 2 % len(windows)] // 2
+    halves = NARROWEST_WINDOW * growth ** (times // 2 % WINDOWS) // 2
     wide = sums.level((times - halves)[None], (times + halves)[None])
 
     own, variance = best_level(sums.terms, sums.family)
@@ -66,17 +68,18 @@ def _pool(sums: _Sums, batch: Batch, windows: tuple[int, ...]) -> Tensor:
     slack = 2 * (error - unit).clamp(min=0)  # a vague point, as with a regressor near 0, leans on its window
     own = wide.clamp(own - slack, own + slack)
     narrow = torch.where(batch.spacing[:, None] > 1, running_medians(own, length)[0], own)
-    agrees = (wide - narrow).abs() < _AGREEMENT * error.maximum(unit)
-    pool = torch.where(agrees & (times % 2 == 1), wide, narrow)
-    return pool.gather(1, times.minimum(length - 1))  # the padding repeats the last, and repeats take no cells
+    agrees = (wide - narrow).abs() < AGREEMENT * error.maximum(unit)
+    levels = torch.where(agrees & (times % 2 == 1), wide, narrow)
+    return levels.gather(1, times.minimum(length - 1))  # the padding repeats the last, and repeats take no cells
 
 
-def _cells(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
+@twinned
+def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
     """From sorted values: the cells' levels and widths, and (series, block) whether they cover all the values."""
-    room = _WIDEST_GAP * unit[..., None] / 2
+    room = WIDEST_GAP * unit[..., None] / 2
     values = torch.cat([values[..., :1] - room, values, values[..., -1:] + room], dim=-1)
     gaps = values.diff()
-    narrowed = gaps.minimum(_WIDEST_GAP * unit[..., None])
+    narrowed = gaps.minimum(WIDEST_GAP * unit[..., None])
     covered = rows.prefix_sums(narrowed)
     crowded = rows.prefix_sums(gaps.minimum(unit[..., None]).sqrt())  # a gap is about one over the density
     shares = (covered / covered[..., -1:] + crowded / crowded[..., -1:]) / 2
@@ -93,20 +96,20 @@ def _cells(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Te
         part < 0.5, values.gather(-1, left) + part * gap, values.gather(-1, left + 1) - (1 - part) * gap
     )
     edges = covered.gather(-1, left) + part * gap
-    return levels[..., 1::2], edges[..., ::2].diff(), covered[..., -1] <= _WIDEST_RANGE * cells / CELLS * unit
+    return levels[..., 1::2], edges[..., ::2].diff(), covered[..., -1] <= WIDEST_RANGE * cells / CELLS * unit
 
 
-def _in_blocks(pool: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]) -> Grid:
-    levels, widths, covers = _cells(_sorted_by_block(pool, blocks[0], _MARGIN), unit, cells)
-    sizes = torch.full((len(pool),), blocks[0], dtype=torch.int32, device=pool.device)
-    series = torch.arange(len(pool), device=pool.device)
+def _in_blocks(pooled: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]) -> Grid:
+    levels, widths, covers = cells_of(_sorted_by_block(pooled, blocks[0], _MARGIN), unit, cells)
+    sizes = torch.full((len(pooled),), blocks[0], dtype=torch.int32, device=pooled.device)
+    series = torch.arange(len(pooled), device=pooled.device)
     for block in blocks[1:]:
         too_wide = fetch(~covers.all(dim=1), Wait.GROUPS)
         if not too_wide.any():
             break
-        series = series[torch.as_tensor(np.flatnonzero(too_wide), device=pool.device)]
-        values = _sorted_by_block(pool[series], block, _MARGIN)
-        own_levels, own_widths, covers = _cells(values, unit[series], cells)
+        series = series[torch.as_tensor(np.flatnonzero(too_wide), device=pooled.device)]
+        values = _sorted_by_block(pooled[series], block, _MARGIN)
+        own_levels, own_widths, covers = cells_of(values, unit[series], cells)
 
         more_blocks = (0, 0, 0, own_levels.shape[1] - levels.shape[1])
         levels = pad(levels, more_blocks).index_copy(0, series, own_levels)
@@ -115,18 +118,20 @@ def _in_blocks(pool: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]) 
     return Grid(sizes, levels, widths)
 
 
-def _shared_along_stretches(grid: Grid, sums: _Sums, pool: Tensor) -> Grid:
+def _shared_along_stretches(grid: Grid, sums: Sums, pooled: Tensor) -> Grid:
     """Each block gets the grid of the longest stretch around it whose windows have few levels."""
-    window, levels, widths = _WINDOWS[-1], grid.levels, grid.widths
-    starts = torch.arange(0, pool.shape[1], window, device=pool.device).minimum(sums.length - window)
+    window, levels, widths = NARROWEST_WINDOW * _GROWTH ** (WINDOWS - 1), grid.levels, grid.widths
+    starts = torch.arange(0, pooled.shape[1], window, device=pooled.device).minimum(sums.length - window)
     means = sums.level(starts, starts + window) / sums.unit
-    first_points = torch.arange(levels.shape[1], device=pool.device) * grid.block[:, None]
+    first_points = torch.arange(levels.shape[1], device=pooled.device) * grid.block[:, None]
     for stretch in _STRETCHES:
         gaps = _sorted_by_block(means, stretch // window, margin=0).diff()
         few = (rows.total(gaps.clamp(max=_SAME_LEVEL))[..., 0] <= _FEW_LEVELS) & (sums.length > _STRETCHES[0] // 2)
         if not any_left(few):
             break
-        own_levels, own_widths, covers = _cells(_sorted_by_block(pool, stretch, _MARGIN), sums.unit, levels.shape[2])
+        own_levels, own_widths, covers = cells_of(
+            _sorted_by_block(pooled, stretch, _MARGIN), sums.unit, levels.shape[2]
+        )
         own = (first_points // stretch).clamp(max=few.shape[1] - 1)
         shares = (few & covers).gather(1, own)[..., None]
         levels = torch.where(shares, own_levels.take_along_dim(own[..., None], dim=1), levels)
@@ -136,8 +141,8 @@ def _shared_along_stretches(grid: Grid, sums: _Sums, pool: Tensor) -> Grid:
 
 def make_grid(batch: Batch, intercept: Tensor, cells: int = CELLS, blocks: tuple[int, ...] = BLOCKS) -> Grid:
     """For an intercept (series, 1). Each series gets the longest of the `blocks` that its levels allow."""
-    sums = _Sums(batch, intercept)
-    grid = _in_blocks(_pool(sums, batch, _WINDOWS), sums.unit, cells, blocks)
+    sums = Sums(batch, intercept)
+    grid = _in_blocks(pool(sums, batch, _GROWTH), sums.unit, cells, blocks)
     if batch.data.shape[1] <= _STRETCHES[0] // 2:
         return grid
-    return _shared_along_stretches(grid, sums, _pool(sums, batch, _WINDOWS_OF_STRETCHES))
+    return _shared_along_stretches(grid, sums, pool(sums, batch, _GROWTH_IN_STRETCHES))

@@ -14,11 +14,12 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Lanes, Paths, Walks
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL, StepBatch
 from nose_torch._prepare.prepared import Family
 
-_PAST_THE_LIMIT = 30.0  # in log weight, for each jump. Such a path is taken only where no other is, and then cut down.
+PAST_THE_LIMIT = 30.0  # in log weight, for each jump. Such a path is taken only where no other is, and then cut down.
 
 
 def in_order(starts: Tensor, levels: Tensor) -> Paths:
@@ -48,15 +49,21 @@ def log_weights(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:
     """(series, lane, path)."""
     allowed = paths.count.long().minimum(_most_jumps(batch)[..., None])
     prior = batch.log_prior.gather(1, allowed.flatten(1)).view_as(allowed)
-    return prior - lanes.log_rate[..., None] * allowed - _PAST_THE_LIMIT * (paths.count - allowed).to(prior.dtype)
+    return prior - lanes.log_rate[..., None] * allowed - PAST_THE_LIMIT * (paths.count - allowed).to(prior.dtype)
 
 
-def resampled(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Paths:
-    """So many of each lane's, by systematic resampling."""
+@twinned
+def chosen_paths(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Tensor:
+    """(series, lane, number), by systematic resampling."""
     totals = rows.running_sums(log_weights(batch, lanes, paths).softmax(dim=-1))
     offset = Key(lanes.streams, totals.dtype).fold(-1).uniform()[..., None]
     wanted = (torch.arange(number, device=totals.device) + offset) / number
-    chosen = torch.searchsorted(totals, wanted).clamp(max=totals.shape[-1] - 1)
+    return torch.searchsorted(totals, wanted).clamp(max=totals.shape[-1] - 1)
+
+
+def resampled(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Paths:
+    """So many of each lane's."""
+    chosen = chosen_paths(batch, lanes, paths, number)
     return Paths(
         paths.count.gather(2, chosen),
         paths.places.take_along_dim(chosen[..., None], dim=2),

@@ -12,6 +12,7 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._filter.paths import in_order
 from nose_torch._filter.tensors import Lanes, Paths
 from nose_torch._prepare.batch import RHO, SIGMA, Batch
@@ -30,7 +31,8 @@ def _bounds(batch: Batch, places: Tensor) -> Tensor:
     return bounds_of(places, batch.length[:, None, None, None])
 
 
-def _fitted(sums: Tensor, batch: Batch, places: Tensor) -> tuple[Tensor, Tensor]:
+@twinned
+def fitted(sums: Tensor, batch: Batch, places: Tensor) -> tuple[Tensor, Tensor]:
     """The segments' levels; and each jump's clarity, its squared z-score, which is 0 where there is none."""
     levels, variances = best_level(sums_between(sums, _bounds(batch, places)), batch.shared.family)
     clarity = levels.diff().square() / (variances[..., 1:] + variances[..., :-1])
@@ -43,7 +45,7 @@ def slab_scale(batch: Batch, paths: Paths, intercept: Tensor) -> Tensor:
     Where jumps are many noise SDs high, a small one is more likely a wave in the noise than one of them. So the scale
     grows faster than their typical height, a geometric mean in which the clearest count most.
     """
-    levels, clarity = _fitted(rows.prefix_sums(point_terms(batch, intercept)), batch, paths.places)
+    levels, clarity = fitted(rows.prefix_sums(point_terms(batch, intercept)), batch, paths.places)
     log_heights = torch.where(clarity > 0, levels.diff().abs().log(), 0)
     weighted = rows.total(clarity * log_heights).flatten(1).mean(dim=1)
     typical = (weighted / (rows.total(clarity).flatten(1).mean(dim=1) + _MADE_UP_CLARITY)).exp()
@@ -59,10 +61,10 @@ def within_the_limit(batch: Batch, paths: Paths, intercept: Tensor) -> Paths:
         return paths
     sums, places = rows.prefix_sums(point_terms(batch, intercept)), paths.places
     while any_left((excess := rows.count(places < NOWHERE) - limit) > 0):
-        clarity = torch.where(places < NOWHERE, _fitted(sums, batch, places)[1], torch.inf)
+        clarity = torch.where(places < NOWHERE, fitted(sums, batch, places)[1], torch.inf)
         weakest = (clarity <= rows.before(clarity, torch.inf)) & (clarity < rows.after(clarity, torch.inf))
         places = rows.ordered(torch.where(weakest & strongest(-clarity, excess), NOWHERE, places))
-    return in_order(pad(places, (1, 0)), torch.where(too_many, _fitted(sums, batch, places)[0], paths.levels))
+    return in_order(pad(places, (1, 0)), torch.where(too_many, fitted(sums, batch, places)[0], paths.levels))
 
 
 def with_free_intercept(batch: Batch, lanes: Lanes, paths: Paths, intercept: Tensor) -> tuple[Paths, Tensor]:

@@ -11,10 +11,11 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.robust import lag_correlation, robust_sd, wide_running_median
 from nose_torch._prepare.segments import bounds_of
 
-_SHORTEST = 8  # points of a segment
+SHORTEST = 8  # points of a segment
 _WILD = 5.0  # robust SDs, to which residuals are pulled in
 _MOST_OF_A_CYCLE = 0.5  # of the season's variance: what a segment must hold, beyond a line, to have a size of its own
 _GHOST = 0.25  # of the largest gain. A shape takes in part of a jump, and shows it upside down in the other cycles.
@@ -27,21 +28,21 @@ class Breaks(PerSeries):
     cost: Tensor  # (series, 1): of the changes of size, see Season.cost
 
 
-class _Segments:
+class Segments:
     """Least squares between any two points, from prefix sums."""
 
     def __init__(self, values: Tensor, shape: Tensor, times: Tensor, real: Tensor) -> None:
         terms = (1 + 0 * times, times, shape, values, times**2, times * shape, shape**2, times * values, shape * values)
-        self._sums = rows.prefix_sums(torch.stack(terms) * real)
-        self._least = _MOST_OF_A_CYCLE * rows.mean((shape - rows.mean(shape, real)).square(), real)
+        self.sums = rows.prefix_sums(torch.stack(terms) * real)
+        self.least = _MOST_OF_A_CYCLE * rows.mean((shape - rows.mean(shape, real)).square(), real)
 
     def fit(self, start: Tensor, end: Tensor) -> dict[str, Tensor]:
         """`excess` is the size less 1, since the values come without the season. `held` is the season's squares."""
-        n, t, s, y, tt, ts, ss, ty, sy = rows.take(self._sums, end) - rows.take(self._sums, start)
+        n, t, s, y, tt, ts, ss, ty, sy = rows.take(self.sums, end) - rows.take(self.sums, start)
         n = n.clamp(min=1)
         tt, ts, ty = (tt - t * t / n).clamp(min=1e-300), ts - t * s / n, ty - t * y / n
         held, along = ss - s * s / n - ts * ts / tt, sy - s * y / n - ts * ty / tt
-        held = torch.where(held > n * self._least, held, 0)
+        held = torch.where(held > n * self.least, held, 0)
         excess = torch.where(held > 0, along / held, 0)
         slope = (ty - excess * ts) / tt
         return {
@@ -52,18 +53,24 @@ class _Segments:
             "held": held,
         }
 
+    @twinned
+    def gains(self, bounds: Tensor, number: Tensor) -> Tensor:
+        """(series, point): in squares, of a further break there. `number` is that of each point's segment."""
+        start, end = rows.take(bounds, number), rows.take(bounds, number + 1)
+        index = rows.indices(number).expand_as(number)
+        whole = rows.take(self.fit(bounds[:, :-1], bounds[:, 1:])["explained"], number)
+        gains = self.fit(start, index)["explained"] + self.fit(index, end)["explained"] - whole
+        return torch.where((index - start >= SHORTEST) & (end - index >= SHORTEST), gains, 0)
+
 
 def _segment_of(places: Tensor, width: int) -> Tensor:
     return rows.tally(places, width).cumsum(dim=1)
 
 
-def _split(segments: _Segments, places: Tensor, length: Tensor, needed: Tensor, width: int) -> Tensor:
+def _split(segments: Segments, places: Tensor, length: Tensor, needed: Tensor, width: int) -> Tensor:
     """With the best place of each segment, where that gains what is `needed`."""
     bounds, number = bounds_of(places, length), _segment_of(places, width)
-    start, end, index = rows.take(bounds, number), rows.take(bounds, number + 1), rows.indices(number).expand_as(number)
-    whole = rows.take(segments.fit(bounds[:, :-1], bounds[:, 1:])["explained"], number)
-    gains = segments.fit(start, index)["explained"] + segments.fit(index, end)["explained"] - whole
-    gains = torch.where((index - start >= _SHORTEST) & (end - index >= _SHORTEST), gains, 0)
+    gains = segments.gains(bounds, number)
     best = torch.zeros_like(bounds, dtype=gains.dtype).scatter_reduce(1, number, gains, "amax")
     new = (gains == rows.take(best, number)) & (gains > needed.maximum(_GHOST * best.amax(dim=1, keepdim=True)))
     return rows.marked(new | (number != rows.before(number)))
@@ -90,7 +97,7 @@ def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, roun
     bound = _WILD * robust_sd(residuals - level, real)
     residuals, times = residuals.clamp(level - bound, level + bound), times / rows.largest(times, real)
 
-    segments, price = _Segments(residuals, shape, times, real), length.double().log() + 3
+    segments, price = Segments(residuals, shape, times, real), length.double().log() + 3
     variance = robust_sd(residuals.diff(), real[:, 1:]).square() / 2
     places = torch.full_like(length, NOWHERE)
     for _ in range(rounds):

@@ -16,6 +16,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch, widest
 from nose_torch._batched.records import PerSeries
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points, point_before
 from nose_torch._prepare.robust import robust_sd, running_mean
 from nose_torch._prepare.season_breaks import Breaks, find_breaks
@@ -24,7 +25,7 @@ from nose_torch._prepare.ticks import Ticks
 
 FEWEST_CYCLES = 3
 _MOST_FOUND = 4  # periods in a series
-_PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
+PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
@@ -75,19 +76,25 @@ def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
 
 def _wrapped(index: Tensor) -> Tensor:
     """Modulo the table's size, which is a power of two. Torch's remainder takes several times as long."""
-    return index & (_PHASES - 1)
+    return index & (PHASES - 1)
 
 
 def _fold(values: Tensor, phases: Tensor) -> Tensor:
-    return rows.sums_by(values, _wrapped((phases * _PHASES).round().long()), _PHASES)
+    return rows.sums_by(values, _wrapped((phases * PHASES).round().long()), PHASES)
+
+
+@twinned
+def between_phases(table: Tensor, phases: Tensor) -> Tensor:
+    """Interpolated in a table of one cycle."""
+    position = phases * PHASES
+    below = position.floor()
+    index = below.long()
+    return torch.lerp(table.gather(1, _wrapped(index)), table.gather(1, _wrapped(index + 1)), position - below)
 
 
 def _shape_at(coefficients: Tensor, phases: Tensor) -> Tensor:
     """The real part of the sum over harmonics h of coefficients[h] exp(2 pi i h phase)."""
-    table, position = torch.fft.irfft(coefficients / 2, _PHASES, norm="forward"), phases * _PHASES
-    below = position.floor()
-    index = below.long()
-    return torch.lerp(table.gather(1, _wrapped(index)), table.gather(1, _wrapped(index + 1)), position - below)
+    return between_phases(torch.fft.irfft(coefficients / 2, PHASES, norm="forward"), phases)
 
 
 def _differences(values: Tensor, moves: Moves) -> Tensor:
@@ -100,8 +107,8 @@ def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tenso
     pulled in."""
     extent, middle = moves.extent.to(frequency.dtype), moves.extent // 2
     at = (torch.nn.functional.pad(moves.times, (1, 0)) - middle).to(frequency.dtype)
-    lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / _PHASES)
-    most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), _PHASES // 4)
+    lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / PHASES)
+    most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), PHASES // 4)
     harmonics = torch.arange(most_harmonics + 1, device=at.device, dtype=at.dtype)
     # A harmonic is kept if it gains this much. Higher ones are less often real.
     needed = 2 + harmonics.clamp(min=1).log() / 2

@@ -12,11 +12,14 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
+from nose_torch._batched.twins import twinned
 
 _BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
 _CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _SHORTEST = 64
 _TAPER = 24  # points, at most
+LARGE_PERCENTILE, PULLED_IN = 97, 3.0  # moves are pulled in to so many times that percentile of their sizes
+TAKEN_OUT = 2.0  # times the third largest move
 
 
 @dataclass(frozen=True)
@@ -38,14 +41,17 @@ class Moves(PerSeries):
         taper = (from_an_end / (extent // 12).clamp(1, _TAPER)).clamp(max=1)
         return cls(torch.where(real, values.diff(), 0), times, real, taper, extent)
 
+    @twinned
     def tamed(self) -> Tensor:
         """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
         edges of a season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
         size, ordered = rows.count(self.real), rows.ordered(centred.abs(), self.real)
-        third_largest, large = rows.take(ordered, torch.cat([size - 3, size * 97 // 100 - 1], dim=1)).split(1, dim=1)
-        bound = third_largest.minimum(3 * large)
-        centred = torch.where(centred.abs() > 2 * third_largest, 0, centred.clamp(-bound, bound))
+        third_largest, large = rows.take(
+            ordered, torch.cat([size - 3, size * LARGE_PERCENTILE // 100 - 1], dim=1)
+        ).split(1, dim=1)
+        bound = third_largest.minimum(PULLED_IN * large)
+        centred = torch.where(centred.abs() > TAKEN_OUT * third_largest, 0, centred.clamp(-bound, bound))
         return self.taper * (centred - rows.total(self.taper * centred) / rows.total(self.taper))
 
     def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
@@ -59,42 +65,49 @@ class Spectrum:
     """Frequencies are in cycles per row. The power of white differences has their variance as its mean."""
 
     def __init__(self, moves: Moves, tamed: Tensor, size: int, padding: int) -> None:
-        self.extent, self._size, self._block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
+        self.extent, self.size, self.block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
         grid = rows.sums_by(tamed, moves.times, size)
-        transform = torch.fft.rfft(grid, self._size)
-        self._power = (transform.real.square() + transform.imag.square()) / self.extent
-        blocks = rows.ordered(self._power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
+        transform = torch.fft.rfft(grid, self.size)
+        self.power = (transform.real.square() + transform.imag.square()) / self.extent
+        blocks = rows.ordered(self.power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
         # The bound keeps the rounding errors of a noiseless series from counting as lines.
-        self._floors = (blocks[..., _BLOCK // 2] / math.log(2)).maximum(
-            1e-9 * self._power.amax(dim=1, keepdim=True)
+        self.floors = (blocks[..., _BLOCK // 2] / math.log(2)).maximum(
+            1e-9 * self.power.amax(dim=1, keepdim=True)
         ) + 1e-300
 
+    @twinned
     def floor(self, frequencies: Tensor) -> Tensor:
-        position = frequencies * (self._size / self._block) - 0.5
+        position = frequencies * (self.size / self.block) - 0.5
         below = position.floor()
         return torch.lerp(
-            rows.take(self._floors, below.long()), rows.take(self._floors, below.long() + 1), position - below
+            rows.take(self.floors, below.long()), rows.take(self.floors, below.long() + 1), position - below
         )
 
     def least_share(self, frequencies: Tensor) -> Tensor:
         """Below the middle of the first block the floor is not measured. Under white noise it falls to this share."""
-        return (frequencies * (2 * self._size / self._block)).clamp(max=1).square()
+        return (frequencies * (2 * self.size / self.block)).clamp(max=1).square()
 
     @functools.cached_property
     def _heights(self) -> Tensor:
-        return self._power / self.floor((rows.indices(self._power).to(self._power.dtype) / self._size)[None])
+        return self.power / self.floor((rows.indices(self.power).to(self.power.dtype) / self.size)[None])
 
     def height(self, frequencies: Tensor) -> Tensor:
         """Over the floor: about the log-likelihood that a sinusoid would gain."""
-        return rows.take(self._heights, (frequencies * self._size).round().long())
+        return rows.take(self._heights, (frequencies * self.size).round().long())
 
-    def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
-        """The frequency of the tallest peak from `lowest` on, and whether it tops the log of the length by `chance`."""
-        power = self._power
-        frequencies = (rows.indices(power).to(power.dtype) / self._size)[None]
+    @twinned
+    def tallest_peak(self, lowest: Tensor) -> tuple[Tensor, Tensor]:
+        """Its frequency and its height, among the frequencies from `lowest` on."""
+        power = self.power
+        frequencies = (rows.indices(power).to(power.dtype) / self.size)[None]
         peaks = (frequencies >= lowest) & (power >= rows.before(power)) & (power >= rows.after(power))
         height, best = (peaks * self._heights).max(dim=1, keepdim=True)
         beside = best + torch.arange(-1, 2, device=best.device)
-        before, peak, after = (rows.take(power, beside.minimum(self._size - beside)) + 1e-300).log().split(1, dim=1)
+        before, peak, after = (rows.take(power, beside.minimum(self.size - beside)) + 1e-300).log().split(1, dim=1)
         offset = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
-        return (best + offset) / self._size, height > self.extent.log() + chance
+        return (best + offset) / self.size, height
+
+    def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
+        """The frequency of the tallest peak, and whether it tops the log of the length by `chance`."""
+        frequency, height = self.tallest_peak(lowest)
+        return frequency, height > self.extent.log() + chance

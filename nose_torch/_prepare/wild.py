@@ -5,23 +5,25 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import running_medians
 
 WILD = 6.0  # noise SDs
 PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
-_CHANCE_PAIRS = 0.03  # expected in a series
+CHANCE_PAIRS = 0.03  # expected in a series
 _SIZE_REACH = 8
 
 
+@twinned
 def far_from_neighbours(values: Tensor, points: Points, scale: Tensor, distance: Tensor) -> Tensor:
     """A lone point. Two in a row are a segment, unless the spacing forbids that or lone ones are so common that two
     would meet by chance."""
     near, wide = ((values - median) / scale for median in running_medians(values, points.length))
     far = points.real & (wide.abs() > WILD) & (distance > 1)
     lone = far & (near.abs() > WILD)
-    pairs_too = (distance > 2) | (rows.count(lone).square() > _CHANCE_PAIRS * points.length.double())
+    pairs_too = (distance > 2) | (rows.count(lone).square() > CHANCE_PAIRS * points.length.double())
     return torch.where(lone | (far & pairs_too), wide, 0)
 
 
@@ -46,6 +48,7 @@ def _stretches(edges: Tensor) -> Tensor:
     return torch.stack([start, end])
 
 
+@twinned
 def runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
     """(series, point): the start and the end of the run that each point is in."""
     start, end = _stretches(mask != rows.before(mask, False))

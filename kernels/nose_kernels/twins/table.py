@@ -2,7 +2,23 @@
 
 from typing import Any
 
-from nose_kernels.twins import check, diagnostics, draws, jumps, loudness, modes, noise, robust, rules, running  # noqa: F401
+from nose_kernels.twins import (  # noqa: F401
+    check,
+    diagnostics,
+    draws,
+    grid,
+    jumps,
+    loudness,
+    modes,
+    noise,
+    paths,
+    points,
+    robust,
+    rules,
+    running,
+    season_breaks,
+    spectrum,
+)
 from nose_kernels.twins.routine import TWINS
 
 __all__ = ["TWINS", "kernels"]

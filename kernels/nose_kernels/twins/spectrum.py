@@ -1,0 +1,145 @@
+"""The passes of the search for seasons that lie between its Fourier transforms."""
+
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import HALF, TWO, ZERO, dense
+from nose_kernels.twins import selection
+from nose_kernels.twins.robust import gather
+from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, bounded, own_row, scratch_for, twin_of
+from nose_torch._batched import rows
+from nose_torch._prepare import seasons, spectrum
+from nose_torch._prepare.seasons import PHASES
+from nose_torch._prepare.spectrum import Moves, Spectrum
+
+
+@Routine
+def _tamed(values: Reals, mask: Flags, tapers: Reals, scratch: Reals, found: Reals) -> None:
+    row = wp.tid()
+    own = dense(values[row])
+    taper = dense(tapers[row])
+    tamed = dense(found[row])
+    spare = own_row(scratch, row)
+    width = values.shape[1]
+    size = gather(own, dense(mask[row]), width, spare)
+    centre = selection.median(spare, size)
+    for i in range(size):
+        spare[i] = wp.abs(spare[i] - centre)
+    third = wp.max(size - 3, 0)
+    large = wp.max(size * spectrum.LARGE_PERCENTILE // 100 - 1, 0)
+    selection.select(spare, size, wp.max(third, large))
+    selection.select(spare, wp.max(third, large), wp.min(third, large))
+    bound = wp.min(spare[third], real(spectrum.PULLED_IN) * spare[large])
+    wild = real(spectrum.TAKEN_OUT) * spare[third]
+
+    total = ZERO
+    weight = ZERO
+    for t in range(width):
+        tamed[t] = wp.where(wp.abs(own[t] - centre) > wild, ZERO, bounded(own[t] - centre, -bound, bound))
+        total += taper[t] * tamed[t]
+        weight += taper[t]
+    for t in range(width):
+        tamed[t] = taper[t] * (tamed[t] - total / weight)
+
+
+@twin_of(Moves.tamed)
+def tamed(moves: Moves) -> Tensor:
+    series, width = moves.values.shape
+    found = moves.values.new_empty((series, width))
+    _tamed(series, moves.values, moves.real, moves.taper, scratch_for(found, series, width), found)
+    return found
+
+
+@Routine
+def _sums_by(values: Reals, bins: Longs, found: Reals) -> None:
+    row = wp.tid()
+    sums = dense(found[row])
+    for i in range(found.shape[1]):
+        sums[i] = ZERO
+    for i in range(values.shape[1]):
+        if bins[row, i] < wp.int64(found.shape[1]):
+            sums[int(bins[row, i])] = sums[int(bins[row, i])] + values[row, i]
+
+
+@twin_of(rows.sums_by)
+def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
+    found = values.new_empty((len(values), width))
+    _sums_by(len(values), values, bins, found)
+    return found
+
+
+@Routine
+def _between_phases(tables: Reals, phases: Reals, found: Reals) -> None:
+    row = wp.tid()
+    table = dense(tables[row])
+    own = dense(phases[row])
+    values = dense(found[row])
+    t = int(0)
+    while t < phases.shape[1]:
+        position = own[t] * real(PHASES)
+        below = wp.floor(position)
+        index = int(wp.int64(below) & wp.int64(PHASES - 1))
+        values[t] = table[index] + (table[(index + 1) & (PHASES - 1)] - table[index]) * (position - below)
+        t += 1
+
+
+@twin_of(seasons.between_phases)
+def between_phases(table: Tensor, phases: Tensor) -> Tensor:
+    found = phases.new_empty(phases.shape)
+    _between_phases(len(phases), table, phases, found)
+    return found
+
+
+@wp.func
+def _floor_at(floors: wp.array[real], blocks: int, position: real) -> real:
+    """The position is in blocks, whose middles have the floors."""
+    below = wp.floor(position - HALF)
+    left = floors[wp.clamp(int(below), 0, blocks - 1)]
+    right = floors[wp.clamp(int(below) + 1, 0, blocks - 1)]
+    return left + (right - left) * (position - HALF - below)
+
+
+@Routine
+def _floor(floors: Reals, frequencies: Reals, blocks_per_cycle: real, found: Reals) -> None:
+    row = wp.tid()
+    own = dense(frequencies[row % frequencies.shape[0]])
+    for i in range(frequencies.shape[1]):
+        found[row, i] = _floor_at(dense(floors[row]), floors.shape[1], own[i] * blocks_per_cycle)
+
+
+@twin_of(Spectrum.floor)
+def floor(own: Spectrum, frequencies: Tensor) -> Tensor:
+    found = own.floors.new_empty((len(own.floors), frequencies.shape[1]))
+    _floor(len(found), own.floors, frequencies, own.size / own.block, found)
+    return found
+
+
+@Routine
+def _tallest_peak(powers: Reals, floors: Reals, size: int, block: int, lowest: Reals, found: wp.array3d[real]) -> None:
+    row = wp.tid()
+    power = dense(powers[row])
+    last = powers.shape[1] - 1
+    best = int(0)
+    tallest = ZERO
+    for i in range(last + 1):
+        height = power[i] / _floor_at(dense(floors[row]), floors.shape[1], real(i) / real(block))
+        if height > tallest and real(i) / real(size) >= lowest[row, 0]:
+            if power[i] >= power[wp.max(i - 1, 0)] and power[i] >= power[wp.min(i + 1, last)]:
+                best = i
+                tallest = height
+    before = wp.log(power[wp.max(best - 1, 0)] + real(1e-300))
+    peak = wp.log(power[best] + real(1e-300))
+    after = wp.log(power[wp.min(best + 1, size - best - 1)] + real(1e-300))
+    offset = (after - before) / (TWO * (TWO * peak - before - after))
+    offset = wp.where(wp.isfinite(offset), wp.clamp(offset, -HALF, HALF), ZERO)
+    found[0, row, 0] = (real(best) + offset) / real(size)
+    found[1, row, 0] = tallest
+
+
+@twin_of(Spectrum.tallest_peak)
+def tallest_peak(own: Spectrum, lowest: Tensor) -> tuple[Tensor, Tensor]:
+    found = own.power.new_empty((2, len(own.power), 1))
+    _tallest_peak(len(own.power), own.power, own.floors, own.size, own.block, lowest, found)
+    frequency, height = found
+    return frequency, height
