@@ -14,6 +14,7 @@ import torch
 import warp as wp
 
 from nose_kernels import layout
+from nose_kernels.descriptors import bind
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
 KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "twins")
@@ -120,17 +121,6 @@ def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, p
         return wp.compile_aot_module(module, arch=[architecture], module_dir=folder, use_ptx=ptx)[0]
 
 
-def _bind(struct: Any, values: Mapping[str, Any]) -> Any:
-    bound = struct()
-    fields = bound.__ctype__()
-    for name, field in struct.vars.items():
-        if isinstance(value := values[name], torch.Tensor):  # a bare descriptor costs a fifth of a Warp array
-            setattr(fields, name, wp.from_torch(value, dtype=field.type.dtype, return_ctype=True))
-        else:
-            setattr(bound, name, value)
-    return bound
-
-
 @functools.cache
 def _warp_stream(stream: Any) -> Any:
     """Kept, because dropping a wrapper unregisters its stream from Warp, even while another thread uses it."""
@@ -161,7 +151,7 @@ class Launcher:
         self._device = next(iter(draws.values())).device
         self._parts, structs = kernels(name, is_gpu(self._device))
         self._tensors = (problem, state, draws)  # the structs hold only their addresses
-        self._structs = list(map(_bind, structs, self._tensors))
+        self._structs = list(map(bind, structs, self._tensors))
         # A launch on CUDA only queues work, so the lock costs nothing there.
         self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
         self._stream = None
@@ -203,7 +193,7 @@ class Launcher:
     def run(self, lanes: range, sweeps: range, **plan: int) -> None:
         """A sampler's sweeps. `plan` has the other fields of `layout.Plan`."""
         for some in [sweeps] if len(self._parts) == 1 else [range(sweep, sweep + 1) for sweep in sweeps]:
-            self.launch(lanes, _bind(layout.Plan, plan | {"first_sweep": some.start, "end_sweep": some.stop}))
+            self.launch(lanes, bind(layout.Plan, plan | {"first_sweep": some.start, "end_sweep": some.stop}))
 
     def wait(self) -> None:
         """For the launches so far, without the GIL."""

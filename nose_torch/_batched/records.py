@@ -12,15 +12,17 @@ from torch.nn.functional import pad
 NOWHERE = 2**30  # the place of a change that is not there
 
 
-def concatenate(tensors: Sequence[Tensor], dim: int = 0, fill: float = 0) -> Tensor:
-    """Along one axis, with each of the others padded to its largest size."""
+def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tensor]:
+    """Each axis but one is padded to its largest size."""
     sizes = [max(axis) for axis in zip(*(tensor.shape for tensor in tensors), strict=True)]
 
     def padded(tensor: Tensor) -> Tensor:
-        lacking = [0 if axis == dim else size - tensor.shape[axis] for axis, size in enumerate(sizes)]
+        lacking = [
+            0 if axis == dim else size - own for axis, (size, own) in enumerate(zip(sizes, tensor.shape, strict=True))
+        ]
         return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
 
-    return torch.cat([padded(tensor) for tensor in tensors], dim)
+    return [padded(tensor) for tensor in tensors]
 
 
 class PerSeries:
@@ -47,6 +49,20 @@ class PerSeries:
         """The series that a mask on the host picks."""
         return self if wanted.all() else self.select(torch.as_tensor(np.flatnonzero(wanted), device=self.device))
 
+    def overwritten(self, some: np.ndarray, others: Self) -> Self:
+        """With the others in the place of the series that a mask on the host picks. Writes to the tensors that are
+        wide enough."""
+        if some.all():
+            return others
+        rows, values = torch.as_tensor(np.flatnonzero(some), device=self.device), dict(vars(self))
+        for name, own in vars(self).items():
+            if isinstance(own, Tensor):
+                whole, part = _padded_alike([own, getattr(others, name)], 0, self.PADDING.get(name, 0))
+                values[name] = whole.index_copy_(0, rows, part)
+            elif isinstance(own, PerSeries):
+                values[name] = own.overwritten(some, getattr(others, name))
+        return self.replace(**values)
+
     @property
     def device(self) -> torch.device:
         return next(value.device for value in vars(self).values() if isinstance(value, Tensor | PerSeries))
@@ -61,7 +77,7 @@ class PerSeries:
         for field in dataclasses.fields(first):
             own = [getattr(part, field.name) for part in parts]
             if isinstance(own[0], Tensor):
-                values[field.name] = concatenate(own, dim, first.PADDING.get(field.name, 0))
+                values[field.name] = torch.cat(_padded_alike(own, dim, first.PADDING.get(field.name, 0)), dim)
             elif isinstance(own[0], PerSeries):
                 values[field.name] = own[0].joined(own, dim)
         return first.replace(**values)

@@ -4,6 +4,8 @@ The sampler tells such a move as two bends, or as a few heavy-tailed steps, and 
 theta: moves that dwarf the others of their length, and lie between two far gentler slopes.
 """
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
@@ -11,73 +13,104 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide.columns import WANDERING, Noise, over_draws
+from nose_torch._batched.twins import twinned
+from nose_torch._decide.columns import WANDERING, Noise
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.robust import robust_sd
 
-_FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
-_SHORTEST_FLANK = 8
-_DWARFS, _HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
-_SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
+FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
+SHORTEST_FLANK = 8
+DWARFS, HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
+MEASURED_SHARE = 0.75  # of the robust SD of those moves
+SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7  # a single move that makes so much of the rise is a jump
-_PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
+PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
 
 
 def _widths(longest: int) -> list[int]:
     widths = [2]
-    while (wider := widths[-1] * 3 // 2) * (2 * _FLANK + 1) <= longest:
+    while (wider := widths[-1] * 3 // 2) * (2 * FLANK + 1) <= longest:
         widths.append(wider)
     return widths
 
 
-def _spread_of_moves(noise: Noise, width: int) -> Tensor:
-    """(series, 1), of the noise; per point where that is white."""
-    return over_draws(noise.sigma.square() * (1 + (noise.rho > WANDERING)) * (1 - noise.rho**width)).sqrt()
+@dataclass(frozen=True)
+class Ground:
+    """What the search at each width reads."""
+
+    theta: Tensor  # (series, point), as are the next three
+    moves: Tensor  # the size of the data's move to each point
+    variances: Tensor  # one over the weights
+    clock: Tensor
+    jumps: Tensor  # (series, point + 1): how many there are before each
+    length: Tensor  # (series, 1)
 
 
-def _scores(track: Track, prepared: PreparedCurve, jumps: Tensor, noise: Noise, width: int) -> Tensor:
-    """(series, point): above 0 where a ramp of this width has its middle. `jumps` counts those before each point."""
-    theta, flank, middle = track.theta, max(_FLANK * width, _SHORTEST_FLANK), rows.indices(track.line)
+def _spreads_of_moves(noise: Noise, widths: list[int]) -> Tensor:
+    """(series, width), of the noise; per point where that is white."""
+    variances = (noise.sigma.square() * (1 + (noise.rho > WANDERING))).flatten(1)[:, None]
+    kept = (noise.rho.flatten(1).log()[:, None] * variances.new_tensor(widths)[:, None]).exp()
+    return (variances * (1 - kept)).mean(dim=-1).sqrt()
+
+
+@twinned
+def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
+    """(series, point): the size of a move of this width that has its middle there, if it may be a ramp; else 0."""
+    theta, jumps, flank = ground.theta, ground.jumps, max(FLANK * width, SHORTEST_FLANK)
+    middle = rows.indices(theta)
     start, end = (middle - (width + 1) // 2)[None], (middle + width // 2)[None]
-    inside, rise = (start >= 0) & (end < prepared.length), rows.take(theta, end) - rows.take(theta, start)
+    inside, rise = (start >= 0) & (end < ground.length), rows.take(theta, end) - rows.take(theta, start)
     typical = rows.median(rise, inside)
     rise = rise - typical
     # Few wide moves fit in a series, so their spread is partly taken from the noise model.
-    roots = prepared.data[:, :, 0, 2]
-    loudness = ((rows.take(roots, start) ** -2 + rows.take(roots, end) ** -2) / 2).sqrt()
-    spread = loudness * (0.75 * robust_sd(rise / loudness, inside)).maximum(_spread_of_moves(noise, width))
-    is_ramp = rise.abs() > (_DWARFS + _HEAVY_TAILS / width**0.5) * spread
-    is_ramp &= (start >= flank - 1) & (end + flank <= prepared.length)
+    loudness = ((rows.take(ground.variances, start) + rows.take(ground.variances, end)) / 2).sqrt()
+    spread = loudness * (MEASURED_SHARE * robust_sd(rise / loudness, inside)).maximum(least_spread)
+    is_ramp = rise.abs() > (DWARFS + HEAVY_TAILS / width**0.5) * spread
+    is_ramp &= (start >= flank - 1) & (end + flank <= ground.length)
     if not any_left(is_ramp):
-        return torch.zeros_like(rise, dtype=torch.float32)
+        return torch.zeros_like(rise)
 
     beside = rows.take(rise, start - width // 2).abs().maximum(rows.take(rise, end + (width + 1) // 2).abs())
-    alone = rows.take(jumps, end + flank) - rows.take(jumps, end + 1) + rows.take(jumps, start + 1) == rows.take(
-        jumps, start - flank
-    )
+    within = rows.take(jumps, end + 1) - rows.take(jumps, start + 1)
+    alone = rows.take(jumps, end + flank) - rows.take(jumps, start - flank) == within
     whole = rows.take(theta, end + flank - 1) - rows.take(theta, start - flank + 1) - typical * (2 * flank / width + 1)
-    is_ramp &= (beside < rise.abs() / 2) & alone & (whole / rise < _PART_OF_A_WIDER)
-    values = prepared.unweighted()[0]
-    is_ramp &= rows.window_max((values - rows.before(values)).abs(), width // 2) < _MOST_OF_IT * rise.abs()
-    is_ramp &= rows.take(jumps, end + 1) - rows.take(jumps, start + 1) <= (width <= _SMEARED_JUMP)
+    is_ramp &= (beside < rise.abs() / 2) & alone & (whole / rise < PART_OF_A_WIDER)
+    is_ramp &= within <= (width <= SMEARED_JUMP)
     # It has to be quick in time, too: a line that goes on through absent times is no ramp.
-    times = [rows.take(prepared.clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
+    times = [rows.take(ground.clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
     is_ramp &= (times[2] - times[1]) * flank <= 2 * width * (times[1] - times[0]).minimum(times[3] - times[2])
-    scores = torch.where(is_ramp, rise.abs() / width**0.5, 0).float()  # greatest at the ramp's own width
+    return torch.where(is_ramp, rise.abs(), 0)
+
+
+def _scores(ground: Ground, least_spread: Tensor, width: int) -> Tensor | None:
+    """(series, point): above 0 where a ramp of this width has its middle. None if no move may be one."""
+    sizes = rises(ground, least_spread, width)
+    if not any_left(sizes):
+        return None
+    is_gradual = rows.window_max(ground.moves, width // 2) < _MOST_OF_IT * sizes
+    scores = torch.where(is_gradual, sizes / width**0.5, 0).float()  # greatest at the ramp's own width
     return scores * (scores == rows.window_max(scores, width))
 
 
 def ramps(track: Track, prepared: PreparedCurve, jumps: Changes, noise: Noise, distance: Tensor) -> Changes:
-    before = rows.prefix_sums(rows.tally(jumps.place, track.line.shape[1]))
-    widths = _widths(track.line.shape[1])
-    scores = [_scores(track, prepared, before, noise, width) for width in widths]
-    clearances = torch.cat([distance.clamp(min=_FLANK * width) for width in widths], dim=1)
-    place, _, kind = strongest_apart(torch.stack(scores, dim=-1), clearances)
-    width = place.new_tensor(widths)[kind]
+    values, roots = prepared.unweighted()
+    before = rows.prefix_sums(rows.tally(jumps.place, values.shape[1]))
+    moves = (values - rows.before(values)).abs()
+    ground = Ground(track.theta, moves, roots**-2, prepared.clock, before, prepared.length)
+    widths = _widths(values.shape[1])
+    spreads = _spreads_of_moves(noise, widths).split(1, dim=1)
+    every = {width: _scores(ground, spread, width) for spread, width in zip(spreads, widths, strict=True)}
+    scores = {width: own for width, own in every.items() if own is not None}
+    if not scores:
+        return Changes.none(values)
+
+    found_widths = distance.new_tensor(list(scores))
+    place, _, kind = strongest_apart(torch.stack([*scores.values()], dim=-1), distance.maximum(FLANK * found_widths))
+    width = found_widths[kind]
     start, end = place - (width + 1) // 2, place + width // 2
-    low, high = rows.take(track.theta, start), rows.take(track.theta, end)
+    low, high = rows.take(ground.theta, start), rows.take(ground.theta, end)
     return Changes(place, start + 1, end, torch.ones_like(low), start + 1, end, low, high)
 
 

@@ -56,6 +56,13 @@ class Changes:
     before: Tensor  # mean levels on either side, among the draws that have the change
     after: Tensor
 
+    @classmethod
+    def none(cls, like: Tensor) -> "Changes":
+        """For as many series as these values have."""
+        zero = like.new_zeros((len(like), 1))
+        place = torch.full_like(zero, NOWHERE, dtype=torch.long)
+        return cls(place, place, place, zero, place, place, zero, zero)
+
     def only(self, keep: Tensor) -> "Changes":
         if not any_left(~keep & (self.place < NOWHERE)):
             return self

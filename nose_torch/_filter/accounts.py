@@ -81,28 +81,28 @@ def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Set
     return points.replace(values=values, weights=points.weights * exposure)
 
 
-def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[np.ndarray, np.ndarray]:
-    """(member, account): the log evidence, less the season's cost; and how many points it rests on."""
-    raw = raw.where(view.members)
-    points = raw.points
-    season = view.season or raw.no_season()
-    own = rows.take(season.values, points.positions)
-    shift, factor = (0 * own, own.exp()) if view.multiplies else (own, 0 * own + 1)
-
-    least_scale, log_jacobians = torch.zeros_like(season.cost), torch.zeros_like(own)
+def _in_view(points: Points, view: View, settings: Settings) -> tuple[Points, Tensor, Tensor]:
+    """Also (series, 1): the least SD that their noise may have; and the view's log Jacobian, less its season's cost."""
+    zero = points.values.new_zeros(points.length.shape)
+    own, cost = (rows.take(view.season.values, points.positions), view.season.cost) if view.season else (zero, zero)
+    shift, factor = (zero, own.exp()) if view.multiplies else (own, zero + 1)
     if settings.model in COUNT_MODELS:
         points = _counts_in_view(points, shift, factor, settings)
         least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
-        points = points.normalised(points.weights)
-    elif view.logs:
-        log_jacobians = -points.values.log()
-        points = points.replace(values=points.values.log() - own)
-    else:
-        log_jacobians = -factor.log()
-        points = points.replace(values=(points.values - shift) / factor)
+        return points.normalised(points.weights), least_scale, -cost
+    if view.logs:
+        logs = points.values.log()
+        return points.replace(values=logs - own), zero, -rows.total(logs[:, 1:], points.steps_real) - cost
+    if view.multiplies:
+        return points.replace(values=points.values / factor), zero, -rows.total(own[:, 1:], points.steps_real) - cost
+    return points.replace(values=points.values - shift), zero, -cost
 
-    evidence = log_evidence(points, rows.take(raw.clock, points.positions), least_scale, run)
-    evidence += rows.total(log_jacobians[:, 1:], points.steps_real) - season.cost
+
+def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[np.ndarray, np.ndarray]:
+    """(member, account): the log evidence, less the season's cost; and how many points it rests on."""
+    raw = raw.where(view.members)
+    points, least_scale, log_factor = _in_view(raw.points, view, settings)
+    evidence = log_evidence(points, rows.take(raw.clock, points.positions), least_scale, run) + log_factor
     if raw.packed.place_prior is not None:  # the filter has no prior by place, so steps get the most that it could give
         evidence[:, Account.STEPS] += rows.largest(rows.take(raw.packed.place_prior, points.positions), points.real)[
             :, 0
@@ -222,7 +222,7 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
 
     flat = _in_flat_runs(raw.points)
     wild = rows.take(group.prepared.wild, raw.points.positions) != 0
-    tame = raw.replace(points=raw.points.only(~flat & ~wild))
+    tame = raw.replace(points=raw.points.without(flat | wild))
     plain = [View(everyone), View(positive, logs=True)]
     table = np.stack([_scores(tame, may_curve, view, settings, run) for view in plain])
     view, account = _best(table, settings)
@@ -239,7 +239,7 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     # a season's peaks may look like them.
     doubted = np.any([own.members for own in seasonal], axis=0) & ((settings.period is None) | ~may_curve)
     rivals = [View(doubted & (view == number), logs=own.logs) for number, own in enumerate(plain)]
-    whole = raw.replace(points=raw.points.only(~flat))
+    whole = raw.replace(points=raw.points.without(flat))
     season, its_account = _against_seasons(whole, may_curve, seasonal, rivals, settings, run)
     view = np.where(season >= 0, len(plain) + season, view)
     return _choices(plain + seasonal, view, np.where(season >= 0, its_account, account))

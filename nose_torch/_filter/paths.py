@@ -22,6 +22,7 @@ from nose_torch._prepare.prepared import Family
 PAST_THE_LIMIT = 30.0  # in log weight, for each jump. Such a path is taken only where no other is, and then cut down.
 
 
+@twinned
 def in_order(starts: Tensor, levels: Tensor) -> Paths:
     """From segments as `Walks` has them. There is a slot for a jump, even where no path has one."""
     starts, levels = pad(starts, (0, 1), value=NOWHERE), pad(levels, (0, 1))

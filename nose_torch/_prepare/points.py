@@ -35,6 +35,9 @@ class Points(PerSeries):
         columns = {name: column.gather(1, index) for name, column in columns.items() if column is not None}
         return self.replace(**columns, real=rows.indices(keep) < length, length=length)
 
+    def without(self, unwanted: Tensor) -> "Points":
+        return self.only(~unwanted) if any_left(unwanted & self.real) else self
+
     def set_aside(self, distances: Tensor) -> "Points":
         """Without the points whose distance is not 0, unless too few would be left."""
         wild = self.real & (distances != 0)

@@ -14,7 +14,8 @@ from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.twins import twinned
 
-_BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
+BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
+LOWEST_FLOOR = 1e-9  # of the largest power, so that the rounding errors of a noiseless series are no lines
 _CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _SHORTEST = 64
 _TAPER = 24  # points, at most
@@ -61,19 +62,21 @@ class Moves(PerSeries):
             yield sizes == size, size
 
 
+@twinned
+def power_and_floors(transform: Tensor, extent: Tensor, padding: int) -> tuple[Tensor, Tensor]:
+    """A block's floor is the mean power that its median implies."""
+    power = (transform.real.square() + transform.imag.square()) / extent
+    medians = rows.ordered(power[:, 1::padding].unflatten(1, (-1, BLOCK)))[..., BLOCK // 2]
+    return power, (medians / math.log(2)).maximum(LOWEST_FLOOR * power.amax(dim=1, keepdim=True)) + 1e-300
+
+
 class Spectrum:
     """Frequencies are in cycles per row. The power of white differences has their variance as its mean."""
 
     def __init__(self, moves: Moves, tamed: Tensor, size: int, padding: int) -> None:
-        self.extent, self.size, self.block = moves.extent.to(moves.values.dtype), size * padding, _BLOCK * padding
-        grid = rows.sums_by(tamed, moves.times, size)
-        transform = torch.fft.rfft(grid, self.size)
-        self.power = (transform.real.square() + transform.imag.square()) / self.extent
-        blocks = rows.ordered(self.power[:, 1::padding].unflatten(1, (-1, _BLOCK)))
-        # The bound keeps the rounding errors of a noiseless series from counting as lines.
-        self.floors = (blocks[..., _BLOCK // 2] / math.log(2)).maximum(
-            1e-9 * self.power.amax(dim=1, keepdim=True)
-        ) + 1e-300
+        self.extent, self.size, self.block = moves.extent.to(moves.values.dtype), size * padding, BLOCK * padding
+        transform = torch.fft.rfft(rows.sums_by(tamed, moves.times, size), self.size)
+        self.power, self.floors = power_and_floors(transform, self.extent, padding)
 
     @twinned
     def floor(self, frequencies: Tensor) -> Tensor:

@@ -26,12 +26,16 @@ class Verdict(enum.IntEnum):
 
 
 @dataclass(frozen=True)
-class Posterior(PerSeries):
-    prepared: Prepared
-    batch: Batch
+class Outcome(PerSeries):
     draws: Draws
     diagnostics: diagnostics.Diagnostics
     sweeps: Tensor  # (series,)
+
+
+@dataclass(frozen=True)
+class Posterior(Outcome):
+    prepared: Prepared
+    batch: Batch
 
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
@@ -43,18 +47,13 @@ def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
 
 
 def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
-    """The series come back in the order in which they finish."""
-    waiting, finished = [run], []
-    while waiting:
-        run = waiting.pop()
-        found = diagnostics.diagnose(run, settings.draws)
-        said = fetch(verdicts(run, found), Wait.VERDICTS)
-        if (done := said == Verdict.DONE).any():
-            sweeps = torch.full_like(run.batch.length, run.sweeps)
-            draws = run.draws.thinned_to(settings.draws)
-            finished.append(Posterior(run.prepared, run.batch, draws, found, sweeps).where(done))
-        if (unsettled := said == Verdict.MORE_SWEEPS).any():
-            waiting.append(run.where(unsettled).doubled(settings, worker))
-        if (crowded := said == Verdict.MORE_SLOTS).any():
-            waiting.append(run.where(crowded).with_more_slots(settings, worker))
-    return Posterior.joined(finished)
+    """The series that have to go on do so apart, and their new draws take the place of the old."""
+    found = diagnostics.diagnose(run, settings.draws)
+    said = fetch(verdicts(run, found), Wait.VERDICTS)
+    sweeps = torch.full_like(run.batch.length, run.sweeps)
+    outcome = Outcome(run.draws.thinned_to(settings.draws), found, sweeps)
+    for verdict, go_on in ((Verdict.MORE_SWEEPS, type(run).doubled), (Verdict.MORE_SLOTS, type(run).with_more_slots)):
+        if (some := said == verdict).any():
+            later = converge(go_on(run.where(some), settings, worker), settings, worker)
+            outcome = outcome.overwritten(some, Outcome(later.draws, later.diagnostics, later.sweeps))
+    return Posterior(**vars(outcome), prepared=run.prepared, batch=run.batch)

@@ -1,5 +1,6 @@
 """From prepared series to what a sampler takes: the batch, with its priors and its room for jumps."""
 
+import functools
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,10 +35,14 @@ def usual_room(length: Any) -> Any:
     return 48 + 16 * (length // 2048)
 
 
+@functools.lru_cache(maxsize=64)
+def _keys(seed: int, number: int) -> np.ndarray:
+    return np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)
+
+
 def streams(seed: int, number: int, device: torch.device) -> Tensor:
     """(1, number): see `Shared.streams`. Asking for more only adds to them."""
-    keys = np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)
-    return torch.as_tensor(keys[None], device=device)
+    return torch.tensor(_keys(seed, number)[None], device=device)
 
 
 def _room_for(jumps: Tensor, length: Tensor, limit: Tensor) -> Tensor:

@@ -76,6 +76,7 @@ class Draws(PerSeries):
         earlier = rows.take(rows.prefix_sums(rows.tally(times, width)), self.places.flatten(1).long())
         return rows.tally(earlier.view(self.places.shape), times.shape[1]).cumsum(dim=-1)
 
+    @twinned
     def levels_at(self, times: Tensor) -> Tensor:
         return self.levels.gather(-1, self.segments_at(times))
 
@@ -137,6 +138,7 @@ class CurveDraws(Draws):
         starts = torch.nn.functional.pad(self.places, (1, 0)).long()
         return self.levels[..., LEVEL] - self.levels[..., SLOPE] * rows.take(clock, starts.flatten(1)).view_as(starts)
 
+    @twinned
     def theta_at(self, times: Tensor, batch: Batch) -> Tensor:
         assert isinstance(batch, CurveBatch)
         segment = self.segments_at(times)

@@ -45,7 +45,7 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
         launched.append((kernel, inputs[-1]["first_sweep"], options["stream"], launch._LOCK._is_owned()))
 
     monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, ()))
-    monkeypatch.setattr(launch, "_bind", lambda struct, values: values)
+    monkeypatch.setattr(launch, "bind", lambda struct, values: values)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
     warp = {"launch": note, "device_from_torch": str, "stream_from_torch": lambda own: (own, launch._LOCK._is_owned())}
     monkeypatch.setattr(launch, "wp", SimpleNamespace(**warp))

@@ -2,12 +2,13 @@
 
 import warp as wp
 from torch import Tensor
+from warp import float64 as real
 
 from nose_kernels.layout import ZERO, dense
 from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, twin_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._sample.tensors import Draws
+from nose_torch._sample.tensors import LEVEL, SLOPE, CurveBatch, CurveDraws, Draws
 
 
 @Routine
@@ -46,6 +47,34 @@ def trimmed(draws: Draws) -> Draws:
     return draws.replace(places=places, levels=levels)
 
 
+@wp.func
+def segment_from(places: wp.array[int], slots: int, near: int, time: int) -> int:
+    """The segment that holds the time, by steps from one that is near it."""
+    segment = int(near)
+    while segment > 0 and places[segment - 1] > time:
+        segment -= 1
+    while segment < slots and places[segment] <= time:
+        segment += 1
+    return segment
+
+
+@wp.func
+def theta_in(places: wp.array[int], levels: wp.array[real], clock: wp.array[real], segment: int, time: int) -> real:
+    """With the tables of `tables_of`."""
+    if clock.shape[0] == 0:
+        return levels[segment]
+    start = wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)
+    return levels[3 * segment + LEVEL] + levels[3 * segment + SLOPE] * (clock[time] - clock[start])
+
+
+def tables_of(draws: Draws, clock: Tensor | None) -> tuple[Tensor, Tensor, Tensor]:
+    """The places and the levels, with a series' chains end to end, and the clock. A curve has three levels to a
+    segment. Steps have one, and a clock of no times."""
+    places, levels = draws.places.flatten(1, 2), draws.levels.flatten(1, 2).flatten(2)
+    clock = levels.new_empty((len(levels), 0)) if clock is None else clock
+    return places.contiguous(), levels.contiguous(), clock.contiguous()
+
+
 @Routine
 def _segments_at(all_places: wp.array3d[int], times: Longs, found: wp.array3d[wp.int64]) -> None:
     series = wp.tid() // all_places.shape[1]
@@ -55,11 +84,7 @@ def _segments_at(all_places: wp.array3d[int], times: Longs, found: wp.array3d[wp
     segment = int(0)
     i = int(0)
     while i < times.shape[1]:
-        time = int(times[series, i])
-        while segment > 0 and places[segment - 1] > time:
-            segment -= 1
-        while segment < all_places.shape[2] and places[segment] <= time:
-            segment += 1
+        segment = segment_from(places, all_places.shape[2], segment, int(times[series, i]))
         segments[i] = wp.int64(segment)
         i += 1
 
@@ -70,3 +95,36 @@ def segments_at(draws: Draws, times: Tensor) -> Tensor:
     found = times.new_empty((*shape, times.shape[1]))
     _segments_at(shape.numel(), draws.places.flatten(1, 2), times, found.flatten(1, 2))
     return found
+
+
+@Routine
+def _theta_at(
+    all_places: wp.array3d[int], all_levels: wp.array3d[real], clocks: Reals, times: Longs, found: wp.array3d[real]
+) -> None:
+    series = wp.tid() // all_places.shape[1]
+    draw = wp.tid() % all_places.shape[1]
+    places = dense(all_places[series, draw])
+    segment = int(0)
+    i = int(0)
+    while i < times.shape[1]:
+        time = int(times[series, i])
+        segment = segment_from(places, all_places.shape[2], segment, time)
+        found[series, draw, i] = theta_in(places, dense(all_levels[series, draw]), clocks[series], segment, time)
+        i += 1
+
+
+def _theta(draws: Draws, times: Tensor, clock: Tensor | None) -> Tensor:
+    shape = draws.places.shape[:3]
+    found = draws.levels.new_empty((*shape, times.shape[1]))
+    _theta_at(shape.numel(), *tables_of(draws, clock), times, found.flatten(1, 2))
+    return found
+
+
+@twin_of(Draws.levels_at)
+def levels_at(draws: Draws, times: Tensor) -> Tensor:
+    return _theta(draws, times, None)
+
+
+@twin_of(CurveDraws.theta_at)
+def theta_at(draws: CurveDraws, times: Tensor, batch: CurveBatch) -> Tensor:
+    return _theta(draws, times, batch.clock)

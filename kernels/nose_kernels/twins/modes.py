@@ -8,6 +8,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.twins.draws import tables_of, theta_in
 from nose_kernels.twins.routine import (
     Ints,
     Longs,
@@ -23,7 +24,7 @@ from nose_torch._batched.launches import rows_in_scratch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes
 from nose_torch._decide.modes import GRID
-from nose_torch._sample.tensors import LEVEL, SLOPE, Draws
+from nose_torch._sample.tensors import Draws
 
 _SIDE = 8
 _TIMES_PER_THREAD = 8 * _SIDE
@@ -166,7 +167,6 @@ def _marginals(
     cursors: Ints,
     found: wp.array2d[wp.vec3d],
 ) -> None:
-    """A curve has a clock, and three levels to a segment. Steps have a clock of no times."""
     groups = (all_times.shape[1] + _TIMES_PER_THREAD - 1) // _TIMES_PER_THREAD
     series = (first_thread + wp.tid()) // groups
     start = (first_thread + wp.tid()) % groups * _TIMES_PER_THREAD
@@ -179,8 +179,7 @@ def _marginals(
 
     size = all_places.shape[1]
     slots = all_places.shape[2]
-    is_curve = clocks.shape[1] > 0
-    clock = dense(clocks[series])
+    clock = clocks[series]
     values = own_row(scratch, 2 * wp.tid())
     numbers = wp.array(ptr=values.ptr, shape=(0,), dtype=real)
     segments = own_row(cursors, wp.tid())
@@ -196,15 +195,11 @@ def _marginals(
                 time = int(times[wp.min(start + lane, end - 1)])
                 while segment < slots and places[segment] <= time:
                     segment += 1
-                if is_curve:
-                    elapsed = clock[time] - clock[wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)]
-                    numbers[draw * _SIDE + lane] = levels[3 * segment + LEVEL] + levels[3 * segment + SLOPE] * elapsed
-                else:
-                    numbers[draw * _SIDE + lane] = levels[segment]
+                numbers[draw * _SIDE + lane] = theta_in(places, levels, clock, segment, time)
             segments[draw] = segment
         _sort(values, size)
         centres = _quantile(values, size, HALF)
-        if not is_curve:
+        if clock.shape[0] == 0:
             centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
         lows = _quantile(values, size, real(modes.BAND_SHARE))
         highs = _quantile(values, size, ONE - real(modes.BAND_SHARE))
@@ -216,9 +211,9 @@ def _marginals(
 
 @twin_of(modes.marginals)
 def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, check: Callable[[], None]) -> Tensor:
-    places, levels = draws.places.flatten(1, 2).contiguous(), draws.levels.flatten(1, 2).flatten(2).contiguous()
+    places, levels, clock = tables_of(draws, clock)
     series, size, _ = places.shape
-    found, clock = levels.new_zeros((*times.shape, 3)), levels.new_empty((series, 0)) if clock is None else clock
+    found = levels.new_zeros((*times.shape, 3))
     threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(size, _NODES)
     group = rows_in_scratch(2 * rows * _SIDE * 8, threads, places.device)
     if places.device.type == "cpu":

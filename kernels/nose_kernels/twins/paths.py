@@ -7,7 +7,8 @@ from warp import float64 as real
 from nose_kernels.layout import ZERO, dense
 from nose_kernels.randomness import fold, uniform
 from nose_kernels.twins.grid import level_between
-from nose_kernels.twins.routine import INFINITY, Longs, Reals, Routine, twin_of
+from nose_kernels.twins.routine import INFINITY, Ints, Longs, Reals, Routine, twin_of
+from nose_torch._batched.host import widest
 from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
 from nose_torch._filter import paths, refits
@@ -110,3 +111,45 @@ def fitted(sums: Tensor, batch: Batch, places: Tensor) -> tuple[Tensor, Tensor]:
     tables = (table.flatten(1, 2) for table in (places, levels, clarity))
     _fitted(series * lanes * number, sums, batch.length, int(batch.shared.family), *tables)
     return levels, clarity
+
+
+@Routine
+def _in_order(starts: Ints, levels: Reals, counts: wp.array[int], places: Ints, ordered_levels: Reals) -> None:
+    """By insertion, from the end at which the earlier start is. That is one pass for either order."""
+    path = wp.tid()
+    slots = starts.shape[1]
+    backwards = slots > 1 and starts[path, wp.min(1, slots - 1)] < starts[path, 0]
+    size = int(0)
+    for i in range(slots):
+        slot = wp.where(backwards, slots - 1 - i, i)
+        start = starts[path, slot]
+        if start < NOWHERE:
+            j = int(size)
+            while j > 0 and places[path, j - 1] > start:
+                places[path, j] = places[path, j - 1]
+                ordered_levels[path, j] = ordered_levels[path, j - 1]
+                j -= 1
+            places[path, j] = start
+            ordered_levels[path, j] = levels[path, slot]
+            size += 1
+    counts[path] = size - 1
+    for i in range(size, places.shape[1]):
+        places[path, i] = NOWHERE
+        ordered_levels[path, i] = ZERO
+
+
+@twin_of(paths.in_order)
+def in_order(starts: Tensor, levels: Tensor) -> Paths:
+    *shape, slots = starts.shape
+    starts = starts.reshape(-1, slots).int()
+    number, room = len(starts), max(slots, 2)
+    counts, places, ordered = (
+        starts.new_empty(number),
+        starts.new_empty((number, room)),
+        levels.new_empty((number, room)),
+    )
+    _in_order(number, starts, levels.reshape(-1, slots), counts, places, ordered)
+    most = widest(counts)
+    return Paths(
+        counts.view(shape), places.view(*shape, -1)[..., 1 : most + 1], ordered.view(*shape, -1)[..., : most + 1]
+    )

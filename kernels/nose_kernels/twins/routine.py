@@ -10,6 +10,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels import launch
+from nose_kernels.descriptors import array_type
 from nose_kernels.layout import dense
 
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
@@ -33,36 +34,31 @@ def twin_of(reference: Callable[..., Any]) -> Callable[[_Twin], _Twin]:
     return register
 
 
-def _descriptor(tensor: Any, dtype: Any) -> Any:
-    """A copy of Warp's, which would keep the tensor alive for as long as a recorded launch has it."""
-    descriptor = wp.from_torch(tensor, dtype, return_ctype=True)
-    return type(descriptor).from_buffer_copy(descriptor)
-
-
 class Routine:
     """Decorates a kernel, which is then called with its number of threads and its arguments. Tensors that it writes
     to must be contiguous. All routines share one Warp module, so that they are compiled and loaded at once."""
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.kernel = wp.kernel(function, enable_backward=False, module=__package__, grid_stride=False)
-        self._types = [getattr(argument.type, "dtype", None) for argument in self.kernel.adj.args]
+        self._types = [array_type(argument.type) for argument in self.kernel.adj.args]
         self._idle: dict[torch.device, list[Any]] = defaultdict(list)  # recorded launches, which are quick to repeat
 
-    def __call__(self, threads: int, first: Tensor, *others: Tensor | float) -> None:
+    def __call__(self, threads: int, *arguments: Any) -> None:
         if threads == 0:
             return
-        device = first.device
-        given = [value.contiguous() if isinstance(value, Tensor) else value for value in (first, *others)]
-        values = [
-            value if dtype is None else _descriptor(value, dtype)
-            for value, dtype in zip(given, self._types, strict=True)
-        ]
+        device, alive = arguments[0].device, []
         try:
             command = self._idle[device].pop()
         except IndexError:
             command = launch.record(self.kernel, device)
-        command.set_dim(threads)
-        command.set_params_from_ctypes(values)
+        if command.bounds.size != threads:
+            command.set_dim(threads)
+        for place, (value, array) in enumerate(zip(arguments, self._types, strict=True)):
+            if array is None:
+                command.set_param_at_index_from_ctype(place, value)
+            else:
+                alive.append(value.contiguous())
+                array.point(command.params[1 + place], alive[-1])
         launch.repeat(command, device)
         self._idle[device].append(command)
 

@@ -1,17 +1,18 @@
 """The passes of the search for seasons that lie between its Fourier transforms."""
 
+import torch
 import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, TWO, ZERO, dense
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
-from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, bounded, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, bounded, greater, own_row, scratch_for, twin_of
 from nose_torch._batched import rows
 from nose_torch._prepare import seasons, spectrum
 from nose_torch._prepare.seasons import PHASES
-from nose_torch._prepare.spectrum import Moves, Spectrum
+from nose_torch._prepare.spectrum import BLOCK, Moves, Spectrum
 
 
 @Routine
@@ -124,10 +125,10 @@ def _tallest_peak(powers: Reals, floors: Reals, size: int, block: int, lowest: R
     tallest = ZERO
     for i in range(last + 1):
         height = power[i] / _floor_at(dense(floors[row]), floors.shape[1], real(i) / real(block))
-        if height > tallest and real(i) / real(size) >= lowest[row, 0]:
-            if power[i] >= power[wp.max(i - 1, 0)] and power[i] >= power[wp.min(i + 1, last)]:
-                best = i
-                tallest = height
+        beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
+        if height > tallest and power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
+            best = i
+            tallest = height
     before = wp.log(power[wp.max(best - 1, 0)] + real(1e-300))
     peak = wp.log(power[best] + real(1e-300))
     after = wp.log(power[wp.min(best + 1, size - best - 1)] + real(1e-300))
@@ -143,3 +144,34 @@ def tallest_peak(own: Spectrum, lowest: Tensor) -> tuple[Tensor, Tensor]:
     _tallest_peak(len(own.power), own.power, own.floors, own.size, own.block, lowest, found)
     frequency, height = found
     return frequency, height
+
+
+@Routine
+def _power_and_floors(
+    transforms: wp.array2d[wp.vec2d], extents: Reals, padding: int, scratch: Reals, powers: Reals, floors: Reals
+) -> None:
+    row = wp.tid()
+    transform = dense(transforms[row])
+    power = dense(powers[row])
+    inverse_extent = ONE / extents[row, 0]
+    largest = ZERO
+    i = int(0)
+    while i < powers.shape[1]:
+        power[i] = wp.length_sq(transform[i]) * inverse_extent
+        largest = greater(largest, power[i])
+        i += 1
+    spare = own_row(scratch, row)
+    for block in range(floors.shape[1]):
+        for k in range(BLOCK):
+            spare[k] = power[1 + (block * BLOCK + k) * padding]
+        mean = selection.select(spare, BLOCK, BLOCK // 2) / wp.log(TWO)
+        floors[row, block] = greater(mean, real(spectrum.LOWEST_FLOOR) * largest) + real(1e-300)
+
+
+@twin_of(spectrum.power_and_floors)
+def power_and_floors(transform: Tensor, extent: Tensor, padding: int) -> tuple[Tensor, Tensor]:
+    series, size = transform.shape
+    power, floors = extent.new_empty((series, size)), extent.new_empty((series, size // (BLOCK * padding)))
+    pairs = torch.view_as_real(transform)
+    _power_and_floors(series, pairs, extent, padding, scratch_for(extent, series, BLOCK), power, floors)
+    return power, floors

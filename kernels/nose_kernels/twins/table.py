@@ -13,6 +13,7 @@ from nose_kernels.twins import (  # noqa: F401
     noise,
     paths,
     points,
+    ramps,
     robust,
     rules,
     running,

@@ -1,0 +1,102 @@
+"""The search for ramps of one width."""
+
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.twins import selection
+from nose_kernels.twins.robust import robust_sd_of
+from nose_kernels.twins.routine import Longs, Reals, Routine, greater, own_row, scratch_for, twin_of
+from nose_torch._decide import ramps
+from nose_torch._decide.ramps import Ground
+
+
+@wp.struct
+class Series:
+    """See `Ground`."""
+
+    theta: wp.array[real]
+    variances: wp.array[real]
+    clock: wp.array[real]
+    jumps: wp.array[wp.int64]
+    length: int
+    width: int  # of the ramps
+    typical: real  # rise over that
+
+
+@wp.func
+def _rise(own: Series, start: int) -> real:
+    return own.theta[start + own.width] - own.theta[start] - own.typical
+
+
+@wp.func
+def _loudness(own: Series, start: int) -> real:
+    return wp.sqrt(HALF * (own.variances[start] + own.variances[start + own.width]))
+
+
+@wp.func
+def _is_a_ramp(own: Series, start: int, flank: int) -> bool:
+    """For a move that dwarfs the others, and has room for its flanks."""
+    end = start + own.width
+    rise = _rise(own, start)
+    if greater(wp.abs(_rise(own, start - own.width)), wp.abs(_rise(own, end))) >= HALF * wp.abs(rise):
+        return False
+    within = own.jumps[end + 1] - own.jumps[start + 1]
+    if own.jumps[end + flank] - own.jumps[wp.max(start - flank, 0)] != within:
+        return False
+    if int(within) > int(own.width <= ramps.SMEARED_JUMP):
+        return False
+    first = start - flank + 1
+    last = end + flank - 1
+    whole = own.theta[last] - own.theta[first] - own.typical * (TWO * real(flank) / real(own.width) + ONE)
+    shorter_flank = wp.min(own.clock[start] - own.clock[first], own.clock[last] - own.clock[end])
+    quick = (own.clock[end] - own.clock[start]) * real(flank) <= TWO * real(own.width) * shorter_flank
+    return quick and whole / rise < real(ramps.PART_OF_A_WIDER)
+
+
+@Routine
+def _rises(
+    theta: Reals,
+    variances: Reals,
+    clock: Reals,
+    jumps: Longs,
+    lengths: Longs,
+    least_spread: Reals,
+    width: int,
+    scratch: Reals,
+    found: Reals,
+) -> None:
+    row = wp.tid()
+    length = int(lengths[row, 0])
+    own = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), length, width, ZERO)
+    spare = own_row(scratch, row)
+    flank = wp.max(ramps.FLANK * width, ramps.SHORTEST_FLANK)
+    moves = length - width
+    for start in range(moves):
+        spare[start] = _rise(own, start)
+    own.typical = selection.median(spare, moves)
+
+    # Most widths have no move that passes under the least spread, and then need not measure it.
+    dwarfs = real(ramps.DWARFS) + real(ramps.HEAVY_TAILS) / wp.sqrt(real(width))
+    spread = least_spread[row, 0]
+    measured = bool(False)
+    for start in range(flank - 1, moves - flank + 1):
+        size = wp.abs(_rise(own, start)) / _loudness(own, start)
+        if size > dwarfs * spread and _is_a_ramp(own, start, flank):
+            if not measured:
+                for i in range(moves):
+                    spare[i] = _rise(own, i) / _loudness(own, i)
+                spread = greater(spread, real(ramps.MEASURED_SHARE) * robust_sd_of(spare, moves))
+                measured = True
+            if size > dwarfs * spread:
+                found[row, start + (width + 1) // 2] = wp.abs(_rise(own, start))
+
+
+@twin_of(ramps.rises)
+def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
+    series, points = ground.theta.shape
+    found, scratch = ground.theta.new_zeros((series, points)), scratch_for(ground.theta, series, points)
+    given = (ground.theta, ground.variances, ground.clock, ground.jumps, ground.length, least_spread)
+    _rises(series, *given, width, scratch, found)
+    return found
