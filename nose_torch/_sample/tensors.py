@@ -27,11 +27,12 @@ class State(PerSeries):
     nuisance: Tensor  # (series, chain, 4): INTERCEPT, SIGMA, RHO, TAIL
 
     def empty_draws(self, draws: int) -> "Draws":
+        """In memory the slots come first. Most are never written, and then their pages are never touched."""
         shape, slots = (*self.count.shape, draws), self.places.shape[2] - 2
         return Draws(
             self.count.new_empty(shape),
-            self.places.new_empty((*shape, slots)),
-            self.levels.new_empty((*shape, slots + 1, *self.levels.shape[3:])),
+            self.places.new_empty((slots, *shape)).movedim(0, 3),
+            self.levels.new_empty((slots + 1, *shape, *self.levels.shape[3:])).movedim(0, 3),
             self.nuisance.new_empty((*shape, 4)),
         )
 
@@ -129,6 +130,7 @@ class CurveDraws(Draws):
 
     kinds: Tensor  # as places, and 0 past the count
 
+    @twinned
     def trimmed(self) -> Self:
         draws = super().trimmed()
         return draws.replace(kinds=self.kinds[..., : draws.places.shape[-1]] * (draws.places < NOWHERE))

@@ -52,22 +52,35 @@ def of_point(a: real, b: real, u: real, precision: real) -> Quadratic:
 
 
 @wp.func
+def _tabulate_tile(curve: Curve, first: int, end: int, origin: real) -> Quadratic:
+    """Of the points first <= t < end, and returns that of them all."""
+    own = Quadratic()
+    before = wp.vec3d()
+    if first > 0:
+        before = curve.rho * curve.data[first - 1]
+    earlier = curve.clock[wp.max(first - 1, 0)]
+    t = int(first)
+    while t < end:
+        curve.table[t] = own
+        now = curve.data[t]
+        time = curve.clock[t]
+        a = now[2] - before[2]
+        own += of_point(a, before[2] * (time - earlier) + a * (time - origin), now[0] - before[0], curve.precisions[t])
+        before = curve.rho * now
+        earlier = time
+        t += 1
+    return own
+
+
+@wp.func
 def tabulate(curve: Curve) -> None:
     """Sums of squared times lose their digits along a long series, so each tile has its own origin."""
     earlier = Quadratic()
     for tile in range((curve.length >> curve.tile_bits) + 1):
         first = tile << curve.tile_bits
         origin = time_at(curve, first)
-        own = Quadratic()
-        t = first
-        while t < wp.min(first + (1 << curve.tile_bits), curve.length + 1):
-            curve.table[t] = own
-            if t < curve.length:
-                point = innovation(curve, t)
-                own += of_point(
-                    point[0], point[1] + point[0] * (curve.clock[t] - origin), point[2], curve.precisions[t]
-                )
-            t += 1
+        own = _tabulate_tile(curve, first, wp.min(first + (1 << curve.tile_bits), curve.length), origin)
+        curve.table[curve.length] = own  # the last tile's stays
         curve.tiles[2 * tile] = own
         curve.tiles[2 * tile + 1] = earlier
         earlier += moved(own, -origin)

@@ -71,12 +71,13 @@ def finish(curve: Curve, walk: wp.ref[Walk]) -> None:
 def any_kind(curve: Curve, bend_share: real, bits: wp.uint64) -> int:
     """A bend alone or a jump by `bend_share`, and the rest from the prior."""
     classes = curve.classes
-    both = high_below(bits, classes * classes)
+    of_jump = high_below(bits, classes)
+    of_bend = high_below(bits, classes * classes) - classes * of_jump  # the next digit
     u = real(low_uniform(bits))
     if u < bend_share:
-        return 1 + both % classes
+        return 1 + of_bend
     bends = ONE - u < curve.both_share * (ONE - bend_share)
-    return KINDS * (1 + both // classes) + wp.where(bends, 1 + both % classes, 0)
+    return KINDS * (1 + of_jump) + wp.where(bends, 1 + of_bend, 0)
 
 
 @wp.func

@@ -46,8 +46,8 @@ def _open_chain(problem: Problem, state: State, lane: int, family: int, interlea
 def _record(draws: Draws, lane: int, draw: int, chain: Chain, nuisance: wp.vec4d) -> None:
     draws.count[lane, draw] = chain.count
     draws.nuisance[lane, draw] = nuisance
-    places = dense(draws.places[lane, draw])
-    levels = dense(draws.levels[lane, draw])
+    places = draws.places[lane, draw]
+    levels = draws.levels[lane, draw]
     levels[0] = chain.levels[0]
     k = int(0)
     while k < chain.count:

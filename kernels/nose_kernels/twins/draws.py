@@ -10,41 +10,49 @@ from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._sample.tensors import LEVEL, SLOPE, CurveBatch, CurveDraws, Draws
 
+_DRAWS_PER_THREAD = 16  # that are trimmed. A slot's numbers for them fill a line of the cache.
+
 
 @Routine
-def _trim(counts: wp.array[int], places: Ints, levels: Reals, kept_places: Ints, kept_levels: Reals) -> None:
-    draw = wp.tid()
-    count = counts[draw]
-    slots = kept_places.shape[1]
-    used = (count + 1) * (kept_levels.shape[1] // (slots + 1))
-    own_places = dense(places[draw])
-    new_places = dense(kept_places[draw])
-    own_levels = dense(levels[draw])
-    new_levels = dense(kept_levels[draw])
-    i = int(0)
-    while i < count:
-        new_places[i] = own_places[i]
-        i += 1
-    while i < slots:
-        new_places[i] = NOWHERE
-        i += 1
-    i = int(0)
-    while i < used:
-        new_levels[i] = own_levels[i]
-        i += 1
-    while i < kept_levels.shape[1]:
-        new_levels[i] = ZERO
-        i += 1
+def _trim_whole_numbers(counts: wp.array[int], slots: Ints, fill: int, found: Ints) -> None:
+    first = wp.tid() * _DRAWS_PER_THREAD
+    for slot in range(found.shape[1]):
+        written = dense(slots[slot])
+        for draw in range(first, wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])):
+            found[draw, slot] = wp.where(slot < counts[draw], written[draw], fill)
+
+
+@Routine
+def _trim_levels(counts: wp.array[int], slots: Reals, found: Reals) -> None:
+    first = wp.tid() * _DRAWS_PER_THREAD
+    parts = slots.shape[1] // counts.shape[0]
+    for slot in range(found.shape[1] // parts):
+        written = dense(slots[slot])
+        for part in range(parts):
+            for draw in range(first, wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])):
+                level = wp.where(slot <= counts[draw], written[draw * parts + part], ZERO)
+                found[draw, slot * parts + part] = level
+
+
+def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, *fill: int) -> Tensor:
+    found = table.new_empty((*table.shape[:3], slots, *table.shape[4:]))
+    by_slot = table.movedim(3, 0)[:slots].flatten(1)
+    routine(-(-len(counts) // _DRAWS_PER_THREAD), counts, by_slot, *fill, found.view(len(counts), -1))
+    return found
 
 
 @twin_of(Draws.trimmed)
+@twin_of(CurveDraws.trimmed)
 def trimmed(draws: Draws) -> Draws:
-    shape, most = draws.count.shape, min(widest(draws.count), draws.places.shape[3])
-    places = draws.places.new_empty((*shape, most))
-    levels = draws.levels.new_empty((*shape, most + 1, *draws.levels.shape[4:]))
-    tables = (table.reshape(shape.numel(), -1) for table in (draws.places, draws.levels, places, levels))
-    _trim(shape.numel(), draws.count.flatten(), *tables)
-    return draws.replace(places=places, levels=levels)
+    counts = draws.count.flatten()
+    most = min(widest(counts), draws.places.shape[3])
+    tables = {
+        "places": _trimmed(_trim_whole_numbers, counts, draws.places, most, NOWHERE),
+        "levels": _trimmed(_trim_levels, counts, draws.levels, most + 1),
+    }
+    if isinstance(draws, CurveDraws):
+        tables["kinds"] = _trimmed(_trim_whole_numbers, counts, draws.kinds, most, 0)
+    return draws.replace(**tables)
 
 
 @wp.func
