@@ -100,9 +100,13 @@ def _load_module(module: Any, target: Any, on_compile: Callable[[], None]) -> No
         raise LoadError(f"{error}; if its cache is damaged, delete {folder}" if cached else str(error)) from error
 
 
+def is_loaded(name: str, device: torch.device) -> bool:
+    return (name, is_gpu(device), device) in _LOADED
+
+
 def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> None:
     """Make the kernels ready on the device. Calls `on_compile` first for each that is not in Warp's cache."""
-    if (key := (name, is_gpu(device), device)) in _LOADED:
+    if is_loaded(name, device):
         return
     with _LOCK, _quiet():
         said = _start_runtime()
@@ -110,7 +114,7 @@ def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> Non
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
         for kernel in kernels(name, is_gpu(device))[0].values():
             _load_module(kernel.module, wp.device_from_torch(device), on_compile)
-        _LOADED.add(key)
+        _LOADED.add((name, is_gpu(device), device))
 
 
 def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, ptx: bool = False) -> Path:

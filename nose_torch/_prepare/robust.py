@@ -35,7 +35,6 @@ def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Te
     return values.clamp(left.minimum(right), left.maximum(right)), values.clamp(low.minimum(high), low.maximum(high))
 
 
-@twinned
 def running_mean(values: Tensor, real: Tensor, reach: int) -> Tensor:
     """Over `reach` points either side, or as many as there are."""
     return rows.window_sums(torch.where(real, values, 0), reach, reach) / rows.window_sums(real, reach, reach).clamp(

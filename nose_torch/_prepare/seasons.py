@@ -5,7 +5,6 @@ gives all its harmonics in one transform, so sharp shapes cost no more than a si
 whole.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,24 +16,19 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch, widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.twins import twinned
+from nose_torch._prepare.harmonics import FEWEST_CYCLES, fundamental, kept_harmonics
 from nose_torch._prepare.points import Points, point_before
-from nose_torch._prepare.robust import robust_sd, running_mean
+from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.season_breaks import Breaks, find_breaks
 from nose_torch._prepare.spectrum import Moves, Spectrum
 from nose_torch._prepare.ticks import Ticks
 
-FEWEST_CYCLES = 3
 _MOST_FOUND = 4  # periods in a series
 PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
-_NEIGHBOURS, _FAINT = 8, 1.7  # harmonics either side, and the mean gain at which they are all kept
 _PADDING = 4
-_BLANK = 3.5  # a height
-_MOST_MULTIPLES = 32
-_WHOLE = 0.1  # the cycles by which taking the nearest whole period may shift the tallest line over the series
-_SURE = 3.0  # times the gain that keeps a harmonic
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
 _MOST_DRIFT = 0.25  # cycles over the series, by which a pass may correct it
 
@@ -49,29 +43,6 @@ class _Fitted(NamedTuple):
     season: Season
     left: Moves  # without it
     tamed: Tensor  # of those
-
-
-def _fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
-    """The tallest line may be any harmonic. The fundamental is the one whose harmonics, up to twice that line, hold the
-    most lines and the fewest blanks."""
-    multiples = torch.arange(1, _MOST_MULTIPLES + 1, device=tallest.device)
-    harmonics = torch.arange(1, 2 * _MOST_MULTIPLES + 1, device=tallest.device)
-    comb = tallest[..., None] * harmonics / multiples[:, None]
-    votes = spectrum.height(comb.flatten(1)).view_as(comb).clamp(max=3 * _BLANK) - _BLANK
-    votes = (votes * ((harmonics <= 2 * multiples[:, None]) & (comb <= 0.5))).sum(dim=-1)
-    possible = (multiples == 1) | (tallest / multiples * spectrum.extent >= FEWEST_CYCLES)
-    multiple = 1 + torch.where(possible, votes, -torch.inf).argmax(dim=1, keepdim=True)
-    # A low line is vague about a long period. Of the whole periods that it allows, the higher harmonics pick one.
-    wholes = (
-        ((multiple / tallest).round() + torch.tensor([0, -1, 1, -2, 2], device=tallest.device))
-        .clamp(min=2)
-        .reciprocal()
-    )
-    comb = wholes[..., None] * harmonics
-    heights = (spectrum.height(comb.flatten(1)).view_as(comb).add(1).log() * (comb <= 0.5)).sum(dim=-1)
-    allowed = (multiple * wholes - tallest).abs() * spectrum.extent < _WHOLE
-    whole = wholes.gather(1, torch.where(allowed, heights, -1).argmax(dim=1, keepdim=True))
-    return torch.where(allowed.any(dim=1, keepdim=True), whole, tallest / multiple)
 
 
 def _wrapped(index: Tensor) -> Tensor:
@@ -109,49 +80,29 @@ def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tenso
     at = (torch.nn.functional.pad(moves.times, (1, 0)) - middle).to(frequency.dtype)
     lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / PHASES)
     most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), PHASES // 4)
-    harmonics = torch.arange(most_harmonics + 1, device=at.device, dtype=at.dtype)
-    # A harmonic is kept if it gains this much. Higher ones are less often real.
-    needed = 2 + harmonics.clamp(min=1).log() / 2
-    turn = torch.complex(0 * harmonics, 2 * math.pi * harmonics)
 
     def without(coefficients: Tensor, frequency: Tensor) -> tuple[Moves, Tensor]:
         left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
         return left, left.tamed()
 
-    of_moves = torch.zeros_like(turn * frequency)
+    of_moves = at.new_zeros((len(at), most_harmonics + 1), dtype=torch.complex128)
     for done in range(_PASSES):
-        own = harmonics * frequency
-        halves = 2 - ((own - 0.5).abs() * extent < 0.25).to(own.dtype)  # a period of 2 has a cosine and no sine
-        of_moves = of_moves + halves / extent * torch.fft.rfft(_fold(tamed, at[:, 1:] * frequency))[:, : len(turn)]
-        spectrum = Spectrum(moves, tamed, size, 1)
-        floor = spectrum.floor(own)
-        gains = of_moves.abs().square() * extent / (2 * halves * floor)
-        possible = (harmonics > 0) & ((own - 0.5) * extent < 0.25)
-        # A sharp edge spreads over all harmonics, each of them faint.
-        together = running_mean(gains.clamp(max=2 * needed), possible, _NEIGHBOURS) > _FAINT
-        together &= rows.count(possible & (gains > needed + 1)) > _NEIGHBOURS
-        kept = possible & ((gains > needed) | together)
-        of_moves = of_moves * kept
-        coefficients = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
-        left, tamed = without(coefficients, frequency)
+        transform = torch.fft.rfft(_fold(tamed, at[:, 1:] * frequency))[:, : most_harmonics + 1]
+        kept = kept_harmonics(of_moves, transform, Spectrum(moves, tamed, size, 1), frequency)
+        of_moves = kept.of_moves
+        left, tamed = without(kept.of_shape, frequency)
         if exact or done == _PASSES - 1:
             continue
 
-        # A Gauss-Newton step in the frequency. A faint harmonic may be noise, which fits whatever frequency it was
-        # fitted at and would hold it there.
-        sure = gains > _SURE * needed
-        lever = at[:, 1:] * _differences(_shape_at(turn * coefficients * sure, at * frequency), moves)
+        # A Gauss-Newton step in the frequency.
+        lever = at[:, 1:] * _differences(_shape_at(kept.of_slope, at * frequency), moves)
         pull, stiffness = rows.total(lever * tamed), rows.total(lever.square()) + 1e-300
-        leverage = (of_moves * harmonics * sure).abs().square()  # only the noise at those harmonics counts
-        noise = rows.total(leverage * floor * spectrum.least_share(own))
-        clear = pull.square() * rows.total(leverage) > _DRIFT**2 * stiffness * noise
+        clear = pull.square() > _DRIFT**2 * stiffness * kept.noise
         if any_left(clear):
             step = (pull / stiffness).clamp(-_MOST_DRIFT / extent, _MOST_DRIFT / extent)
             frequency = frequency + torch.where(clear, step, 0)
-            left, tamed = without(coefficients, frequency)
-    cost = rows.total(torch.where(together, _FAINT + 1, needed + 3), kept)
-    cost = cost + extent.log() * kept.any(dim=1, keepdim=True)
-    return _Fitted(Season(_shape_at(coefficients, (times - middle) * frequency), cost), left, tamed)
+            left, tamed = without(kept.of_shape, frequency)
+    return _Fitted(Season(_shape_at(kept.of_shape, (times - middle) * frequency), kept.cost), left, tamed)
 
 
 def is_too_short(periods: Tensor) -> Tensor:
@@ -175,7 +126,7 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> 
             if not (wanted := fetch(stands_out[:, 0], Wait.GROUPS)).any():
                 break
             rest = torch.as_tensor(np.flatnonzero(wanted), device=times.device)
-            frequency = _fundamental(spectrum, tallest)[rest]
+            frequency = fundamental(spectrum, tallest)[rest]
             index, moves, tamed = index[rest], moves.select(rest), tamed[rest]
             counts = torch.ones_like(frequency, dtype=torch.bool)
         else:
@@ -246,5 +197,5 @@ def plainest_period(moves: Moves) -> Tensor:
         frequency, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent)
         index = torch.as_tensor(np.flatnonzero(wanted), device=moves.device)
         if any_left(stands_out):
-            periods[index] = torch.where(stands_out, 1 / _fundamental(spectrum, frequency), torch.inf)[:, 0]
+            periods[index] = torch.where(stands_out, 1 / fundamental(spectrum, frequency), torch.inf)[:, 0]
     return periods

@@ -78,7 +78,6 @@ class Spectrum:
         transform = torch.fft.rfft(rows.sums_by(tamed, moves.times, size), self.size)
         self.power, self.floors = power_and_floors(transform, self.extent, padding)
 
-    @twinned
     def floor(self, frequencies: Tensor) -> Tensor:
         position = frequencies * (self.size / self.block) - 0.5
         below = position.floor()

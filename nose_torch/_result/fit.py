@@ -114,6 +114,8 @@ class Fits:
         """From parts that each come with the positions of their series in the whole."""
         order = np.concatenate([rows for rows, _ in parts]).argsort()
         shuffled = (np.diff(order) < 0).any()
+        if len(parts) == 1 and not shuffled:
+            return parts[0][1]
 
         def whole(name: str) -> Any:
             own = [fits.column(name) for _, fits in parts]

@@ -150,7 +150,9 @@ def run_chunks(
                 series = chunk(number := waiting.pop())
                 # The last chunks, too few to give each thread one, are shared out.
                 parts = _parts(series, team.threads if len(waiting) < len(sizes) % team.threads else 1)
-                running[number] = [(rows, team.submit(series.take(rows))) for rows in parts]
+                running[number] = [
+                    (rows, team.submit(series.take(rows) if len(parts) > 1 else series)) for rows in parts
+                ]
             for future in wait(team.done, 0.2, FIRST_COMPLETED).done:
                 del team.done[future]
                 finished += len(future.result())

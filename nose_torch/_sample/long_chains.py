@@ -34,7 +34,7 @@ class CurveRun(Run):
     def drawn(self, draws: int, worker: Worker, weight: float = 0.0, thin: int = _THIN) -> Self:
         plan = Plan(self.sweeps, 0, self.sweeps, draws, thin, CURVE_SCANS)
         state, new = worker.run(self.batch, self.state, plan, weight)
-        return self.replace(state=state, draws=new, plan=plan, sweeps=plan.sweeps.stop)
+        return self.replace(state=state, draws=new.trimmed(), plan=plan, sweeps=plan.sweeps.stop)
 
     def doubled(self, settings: Settings, worker: Worker) -> Self:
         """Keep every second draw, and thin the new ones to match."""

@@ -58,9 +58,8 @@ class Worker:
         return self.line_filter(moves, self.check, self.spread)
 
     def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
-        """`weight` is the share of the chunk's work that the progress bar gives it."""
-        state, draws = self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
-        return state, draws.trimmed()
+        """`weight` is the share of the chunk's work that the progress bar gives it. The draws are yet to be trimmed."""
+        return self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
 
 
 @dataclass(frozen=True)

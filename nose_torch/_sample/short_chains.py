@@ -24,12 +24,12 @@ _DOUBLINGS_OF_LANES = 2  # later ones only make the short chains longer
 
 
 def _by_chain(draws: Draws, chains: int) -> Draws:
-    """From the draws of each short chain."""
+    """From the draws of each short chain, as an engine gives them."""
 
     def grouped(values: Tensor) -> Tensor:
         return values.unflatten(1, (-1, chains, SHORT_CHAINS)).transpose(1, 2).flatten(2, 4)
 
-    return Draws(*map(grouped, vars(draws).values()))
+    return Draws(*map(grouped, vars(draws.trimmed()).values()))
 
 
 def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Settings) -> Plan:

@@ -30,7 +30,8 @@ def assert_same(ours, theirs, name):
             continue
         # Sums in another order differ by the rounding of their largest terms.
         digits = 1e-5 if other.dtype == torch.float32 else 1e-8
-        size = float(other.nan_to_num(0, 0, 0).abs().max()) if other.is_floating_point() and other.numel() else 0
+        is_exact = not (other.is_floating_point() or other.is_complex()) or not other.numel()
+        size = 0 if is_exact else float(other.abs().nan_to_num(0, 0, 0).max())
         tolerances = {"rtol": digits * bool(size), "atol": digits * size / 100}
         torch.testing.assert_close(one, other, equal_nan=True, msg=lambda text: f"{name}: {text}", **tolerances)
 

@@ -1,10 +1,12 @@
 """Passes over the draws."""
 
+from typing import Any
+
 import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ZERO, dense
+from nose_kernels.layout import dense
 from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, twin_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
@@ -13,31 +15,41 @@ from nose_torch._sample.tensors import LEVEL, SLOPE, CurveBatch, CurveDraws, Dra
 _DRAWS_PER_THREAD = 16  # that are trimmed. A slot's numbers for them fill a line of the cache.
 
 
-@Routine
-def _trim_whole_numbers(counts: wp.array[int], slots: Ints, fill: int, found: Ints) -> None:
-    first = wp.tid() * _DRAWS_PER_THREAD
-    for slot in range(found.shape[1]):
+@wp.func
+def _copy_used(counts: wp.array[int], thread: int, more: int, slots: wp.array2d[Any], found: wp.array2d[Any]) -> None:
+    """From (slot, draw and part) to (draw, slot and part). A draw uses as many slots as its count, and `more`."""
+    first = thread * _DRAWS_PER_THREAD
+    end = wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])
+    parts = slots.shape[1] // counts.shape[0]
+    most = int(0)
+    for draw in range(first, end):
+        most = wp.max(most, counts[draw] + more)
+    own_counts = dense(counts)
+    kept = dense(found[first])
+    for slot in range(wp.min(most, slots.shape[0])):
         written = dense(slots[slot])
-        for draw in range(first, wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])):
-            found[draw, slot] = wp.where(slot < counts[draw], written[draw], fill)
+        for part in range(parts):
+            i = int(first)
+            while i < end:
+                if slot < own_counts[i] + more:
+                    kept[(i - first) * found.shape[1] + slot * parts + part] = written[i * parts + part]
+                i += 1
+
+
+@Routine
+def _trim_places(counts: wp.array[int], slots: Ints, found: Ints) -> None:
+    _copy_used(counts, wp.tid(), 0, slots, found)
 
 
 @Routine
 def _trim_levels(counts: wp.array[int], slots: Reals, found: Reals) -> None:
-    first = wp.tid() * _DRAWS_PER_THREAD
-    parts = slots.shape[1] // counts.shape[0]
-    for slot in range(found.shape[1] // parts):
-        written = dense(slots[slot])
-        for part in range(parts):
-            for draw in range(first, wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])):
-                level = wp.where(slot <= counts[draw], written[draw * parts + part], ZERO)
-                found[draw, slot * parts + part] = level
+    _copy_used(counts, wp.tid(), 1, slots, found)
 
 
-def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, *fill: int) -> Tensor:
-    found = table.new_empty((*table.shape[:3], slots, *table.shape[4:]))
+def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, fill: int) -> Tensor:
+    found = table.new_full((*table.shape[:3], slots, *table.shape[4:]), fill)
     by_slot = table.movedim(3, 0)[:slots].flatten(1)
-    routine(-(-len(counts) // _DRAWS_PER_THREAD), counts, by_slot, *fill, found.view(len(counts), -1))
+    routine(-(-len(counts) // _DRAWS_PER_THREAD), counts, by_slot, found.view(len(counts), -1))
     return found
 
 
@@ -47,11 +59,11 @@ def trimmed(draws: Draws) -> Draws:
     counts = draws.count.flatten()
     most = min(widest(counts), draws.places.shape[3])
     tables = {
-        "places": _trimmed(_trim_whole_numbers, counts, draws.places, most, NOWHERE),
-        "levels": _trimmed(_trim_levels, counts, draws.levels, most + 1),
+        "places": _trimmed(_trim_places, counts, draws.places, most, NOWHERE),
+        "levels": _trimmed(_trim_levels, counts, draws.levels, most + 1, 0),
     }
     if isinstance(draws, CurveDraws):
-        tables["kinds"] = _trimmed(_trim_whole_numbers, counts, draws.kinds, most, 0)
+        tables["kinds"] = _trimmed(_trim_places, counts, draws.kinds, most, 0)
     return draws.replace(**tables)
 
 

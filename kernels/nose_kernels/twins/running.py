@@ -5,10 +5,9 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, dense
+from nose_kernels.layout import dense
 from nose_kernels.twins.routine import (
     INFINITY,
-    Flags,
     Longs,
     Reals,
     Routine,
@@ -118,25 +117,4 @@ def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
     found, threads = torch.empty_like(values, memory_format=torch.contiguous_format), len(values) * stride
     windows = scratch_for(values, threads, 2 * _ROOM).view(-1, _ROOM)
     _wide_running_median(threads, values, length, stride, windows, found)
-    return found
-
-
-@Routine
-def _running_mean(values: Reals, mask: Flags, reach: int, scratch: Reals, found: Reals) -> None:
-    row = wp.tid()
-    width = values.shape[1]
-    sums = wp.array(ptr=own_row(scratch, row).ptr, shape=(0,), dtype=wp.vec2d)
-    sums[0] = wp.vec2d()
-    for t in range(width):
-        sums[t + 1] = sums[t] + wp.where(mask[row, t], wp.vec2d(values[row, t], ONE), wp.vec2d())
-    for t in range(width):
-        window = sums[wp.min(t + reach + 1, width)] - sums[wp.max(t - reach, 0)]
-        found[row, t] = window[0] / greater(window[1], ONE)
-
-
-@twin_of(robust.running_mean)
-def running_mean(values: Tensor, real: Tensor, reach: int) -> Tensor:
-    series, width = values.shape
-    found = values.new_empty((series, width))
-    _running_mean(series, values, real, reach, scratch_for(values, series, 2 * (width + 1)), found)
     return found

@@ -93,27 +93,12 @@ def between_phases(table: Tensor, phases: Tensor) -> Tensor:
 
 
 @wp.func
-def _floor_at(floors: wp.array[real], blocks: int, position: real) -> real:
+def floor_at(floors: wp.array[real], blocks: int, position: real) -> real:
     """The position is in blocks, whose middles have the floors."""
     below = wp.floor(position - HALF)
     left = floors[wp.clamp(int(below), 0, blocks - 1)]
     right = floors[wp.clamp(int(below) + 1, 0, blocks - 1)]
     return left + (right - left) * (position - HALF - below)
-
-
-@Routine
-def _floor(floors: Reals, frequencies: Reals, blocks_per_cycle: real, found: Reals) -> None:
-    row = wp.tid()
-    own = dense(frequencies[row % frequencies.shape[0]])
-    for i in range(frequencies.shape[1]):
-        found[row, i] = _floor_at(dense(floors[row]), floors.shape[1], own[i] * blocks_per_cycle)
-
-
-@twin_of(Spectrum.floor)
-def floor(own: Spectrum, frequencies: Tensor) -> Tensor:
-    found = own.floors.new_empty((len(own.floors), frequencies.shape[1]))
-    _floor(len(found), own.floors, frequencies, own.size / own.block, found)
-    return found
 
 
 @Routine
@@ -124,7 +109,7 @@ def _tallest_peak(powers: Reals, floors: Reals, size: int, block: int, lowest: R
     best = int(0)
     tallest = ZERO
     for i in range(last + 1):
-        height = power[i] / _floor_at(dense(floors[row]), floors.shape[1], real(i) / real(block))
+        height = power[i] / floor_at(dense(floors[row]), floors.shape[1], real(i) / real(block))
         beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
         if height > tallest and power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
             best = i

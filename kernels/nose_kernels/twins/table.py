@@ -7,6 +7,7 @@ from nose_kernels.twins import (  # noqa: F401
     diagnostics,
     draws,
     grid,
+    harmonics,
     jumps,
     loudness,
     modes,

@@ -107,7 +107,8 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
     pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
     names = [kernel, *_COMPANIONS.get(kernel, ["twins", "general paths"])]
-    loading = [pool.submit(launch.load, name, device, announce_compiling) for name in names]
+    missing = [name for name in names if not launch.is_loaded(name, device)]
+    loading = [pool.submit(launch.load, name, device, announce_compiling) for name in missing]
     pool.shutdown(wait=False)
     try:
         for one in loading:
