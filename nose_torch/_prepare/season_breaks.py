@@ -33,7 +33,7 @@ class Segments:
 
     def __init__(self, values: Tensor, shape: Tensor, times: Tensor, real: Tensor) -> None:
         terms = (1 + 0 * times, times, shape, values, times**2, times * shape, shape**2, times * values, shape * values)
-        self.sums = rows.prefix_sums(torch.stack(terms) * real)
+        self.sums = torch.stack([rows.prefix_sums(term * real) for term in terms])
         self.least = _MOST_OF_A_CYCLE * rows.mean((shape - rows.mean(shape, real)).square(), real)
 
     def fit(self, start: Tensor, end: Tensor) -> dict[str, Tensor]:

@@ -1,6 +1,7 @@
 """The centre and the band of theta's draws at given times. Eight times go side by side, in a CPU's SIMD lanes."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import torch
 import warp as wp
@@ -31,7 +32,10 @@ _TIMES_PER_THREAD = 8 * _SIDE
 _CPU_VALUES_PER_LAUNCH = 2**24  # about a tenth of a second
 _TAPS = 16  # nodes either side. Further ones weigh less than the rounding.
 _NODES = GRID + 2 * _TAPS
-_Side = wp.types.vector(_SIDE, real)
+if TYPE_CHECKING:  # Warp checks the types of kernels itself
+    _Side: TypeAlias = Any
+else:
+    _Side = wp.types.vector(_SIDE, real)
 _Taps = wp.types.vector(_TAPS + 1, real)
 _WEIGHTS = _Taps(*(-(torch.arange(_TAPS + 1, dtype=torch.float64, device="cpu") / 2).square() / 2).exp().tolist())
 
