@@ -47,9 +47,14 @@ def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, pr
     prior = log_prior_ratio(curve, walk, old, new)
     if prior > IMPOSSIBLE:
         ours = _weigh(curve, walk, new, walk.next + size)
-        theirs = _weigh(curve, walk, old, walk.next + size)
+        if walk.weighed != size:
+            walk.weight = _weigh(curve, walk, old, walk.next + size)
+            walk.weighed = size
+        theirs = walk.weight
         if u < wp.exp(ours[0] - theirs[0] + prior) * wp.sqrt(theirs[1] / ours[1]) * proposal:
             put(curve, walk, old, new)
+            walk.weight = ours
+            walk.weighed = new.size
 
 
 @wp.func

@@ -18,6 +18,7 @@ from nose_kernels.layout import ONE, ZERO
 from nose_kernels.randomness import high_below, low_uniform
 
 _FAR = 1 << 30
+_UNWEIGHED = -1
 IMPOSSIBLE = real(-1e300)
 
 
@@ -29,6 +30,8 @@ class Walk:
     done: int  # atoms brought down
     next: int  # the slot of the first that is not
     last_jump: int
+    weighed: int  # how many of the next atoms `weight` is that of; or _UNWEIGHED
+    weight: wp.vec2d  # see `moves._weigh`
 
 
 @wp.struct
@@ -42,7 +45,7 @@ class Atoms:
 def begin(curve: Curve) -> Walk:
     shift = curve.slots - curve.count
     look_back(curve, shift)
-    return Walk(opening(curve), 0, 1 + shift, -_FAR)
+    return Walk(opening(curve), 0, 1 + shift, -_FAR, _UNWEIGHED, wp.vec2d())
 
 
 @wp.func
@@ -55,6 +58,7 @@ def walk_to(curve: Curve, walk: wp.ref[Walk], end: int) -> None:
         walk.message = Message(message.quadratic, message.origin, message.start, ZERO, ONE)
         walk.done += 1
         walk.next += 1
+        walk.weighed = _UNWEIGHED
         curve.places[walk.done] = place
         curve.kinds[walk.done] = kind
         if kind >= KINDS:
