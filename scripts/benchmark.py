@@ -241,6 +241,7 @@ def stages(folder: Path, rounds: int) -> None:
     """Runs the chunks in this thread, where the profiler can see them. It slows the Python stages a little."""
     import torch
 
+    from nose_torch._batched import twins
     from nose_torch._batched.launches import one_by_one
     from nose_torch._input import settings
     from nose_torch._run import stages
@@ -258,7 +259,7 @@ def stages(folder: Path, rounds: int) -> None:
             lambda share: None,
         )
         stages.fit_chunk(job.chunk(0), job.settings, worker)  # which loads the kernels
-        with cProfile.Profile() as profile:
+        with twins.using(engines.twins("fused")), cProfile.Profile() as profile:
             for number in [*range(len(job.chunks))] * rounds:
                 stages.fit_chunk(job.chunk(number), job.settings, worker)
         calls = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]

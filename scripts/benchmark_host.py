@@ -1,32 +1,35 @@
 """What a GPU could not take over, and how many operations the torch engine issues. Needs no GPU.
 
-python scripts/benchmark_host.py
+python scripts/benchmark_host.py [DATA_FOLDER]
 
 The batch runs on one CPU thread, in the chunks that a GPU would get. All time outside tensor operations and kernels is
 the host's, from the input to the Result, and so is a fixed cost for issuing each operation and each launch.
 """
 
+import argparse
 import ctypes
 import sys
 import time
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import pandas as pd
 import torch
 from _report import print_table
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nose_torch
+from nose_kernels import launch
 from nose_kernels.launch import Launcher
 from nose_torch._batched import rows
-from nose_torch._decide import modes
 from nose_torch._run import chunks, halving, job
-from nose_torch._sample.engines import reference
+from nose_torch._sample.engines import fused, reference
 
-OPERATION, LAUNCH = 5e-6, 60e-6  # seconds that the host is charged for issuing one, at most
+OPERATION, RECORDED_LAUNCH, LAUNCH = 5e-6, 10e-6, 60e-6  # seconds that the host is charged for issuing one, at most
 CHUNK_GIB = 4  # what a GPU with 16 to 32 GiB free gives a chunk
 
 
@@ -65,6 +68,17 @@ class Clock(TorchFunctionMode):
 
         return timed
 
+    def repeating(self, repeat: Callable[..., None]) -> Callable[..., None]:
+        """A twin's launch has been set up by now, on the host's time."""
+
+        def timed(*given: Any) -> None:
+            start = time.perf_counter()
+            repeat(*given)
+            self.taken_over += max(time.perf_counter() - start - RECORDED_LAUNCH, 0)
+            self.launches += 1
+
+        return timed
+
 
 def _cost_of_watching() -> float:
     """Seconds that the clock itself adds to an operation."""
@@ -93,10 +107,10 @@ def host_share(y: Any) -> list[str]:
     whole = time.perf_counter() - start
     with (
         mock.patch.object(job, "plan_chunks", as_for_a_gpu),
-        mock.patch.dict(modes._CELLS, clear=True),
         mock.patch.object(halving, "fit_chunk", watched),
         mock.patch.object(rows, "ordered", clock.sorting(rows.ordered)),
         mock.patch.object(Launcher, "launch", clock.launching(Launcher.launch)),
+        mock.patch.object(launch, "repeat", clock.repeating(launch.repeat)),
     ):
         start = time.perf_counter()
         nose_torch.detect(y, memory_gib=CHUNK_GIB, progress=False)
@@ -114,6 +128,25 @@ class Counter(TorchDispatchMode):
         return func(*args, **kwargs or {})
 
 
+def calls_and_lanes(y: Any) -> list[str]:
+    """Of a batch that is one chunk: the operations that reach torch's dispatcher, views included; the launches of
+    twins; and the most chains that are run at once."""
+    counter, fit_chunk = Counter(), halving.fit_chunk
+
+    def counted(*given: Any) -> Any:
+        with counter:
+            return fit_chunk(*given)
+
+    with (
+        mock.patch.object(halving, "fit_chunk", counted),
+        mock.patch.object(launch, "repeat", wraps=launch.repeat) as twins,
+        mock.patch.object(fused, "sample", wraps=fused.sample) as runs,
+    ):
+        nose_torch.detect(y, progress=False)
+    lanes = max(state.count.numel() for (_, state, *_), _ in runs.call_args_list)
+    return [f"{figure:,}" for figure in (len(y), counter.operations, twins.call_count, lanes)]
+
+
 def operations_per_sweep(y: Any) -> float:
     """Views included. The count does not depend on the number or the length of the series."""
     counter, sample, sweeps = Counter(), reference.sample, []
@@ -129,14 +162,20 @@ def operations_per_sweep(y: Any) -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", nargs="?", type=Path, help="a folder with acgh.csv, for the cohort's row")
+    folder = parser.parse_args().data
     if sys.platform == "linux":  # keep freed memory, as torch does on a GPU: one arena, no mmap, no trimming
         for option, value in ((-8, 1), (-4, 0), (-1, 2**31 - 1)):
             ctypes.CDLL(None).mallopt(option, value)
     torch.set_num_threads(1)
     y = nose_torch.simulate("S.1", 2000).y
     nose_torch.detect([y[0], y[0].cumsum()])
-    header = ["series of S.1", "seconds", "the host's", "share", "ceiling", "operations", "launches"]
+    header = ["series of S.1", "seconds", "the host's", "share", "ceiling", "calls of torch", "launches"]
     print_table(header, (host_share(y) for _ in range(3)))
+    if folder:
+        cohort = pd.read_csv(folder / "acgh.csv").to_numpy().T.copy()
+        print_table(["series of ACGH", "operations", "launches of twins", "lanes of chains"], [calls_and_lanes(cohort)])
     print(f"\nThe torch engine issues {operations_per_sweep(y[:2]):,.0f} operations a sweep.")
 
 

@@ -16,11 +16,12 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import nose_torch
-from nose_torch._batched import host
+from nose_torch._batched import host, twins
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run.stages import fit_chunk
+from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import moved
 from nose_torch._sample.tensors import Plan
 
@@ -132,6 +133,22 @@ def replayed(panel, settings, monkeypatch):
     return fits
 
 
+@pytest.fixture
+def statistics(engine, monkeypatch):
+    """With the engine's twins in use. On the meta device they launch nothing."""
+    if engine == "fused":
+        from nose_kernels.twins.routine import Routine
+
+        def launch(routine, threads, *arguments, real=Routine.__call__):
+            (device,) = {argument.device for argument in arguments if torch.is_tensor(argument)}
+            if device != META:
+                real(routine, threads, *arguments)
+
+        monkeypatch.setattr(Routine, "__call__", launch)
+    with twins.using(engines.twins(engine)):
+        yield
+
+
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -144,7 +161,7 @@ def replayed(panel, settings, monkeypatch):
         ("regression", {}),
     ],
 )
-def test_the_stages_stay_on_their_device(model, options, random, monkeypatch):
+def test_the_stages_stay_on_their_device(model, options, statistics, random, monkeypatch):
     t = np.arange(60)
     y = [random.poisson(5 + 50 * (t >= 30)), np.r_[500, random.poisson(5, 40)], [1, 2]]
     if model == "mean" and len(options) == 1:
@@ -164,7 +181,7 @@ def deterministic():
     torch.use_deterministic_algorithms(False)
 
 
-def test_the_stages_run_under_deterministic_algorithms(deterministic, random, monkeypatch):
+def test_the_stages_run_under_deterministic_algorithms(deterministic, statistics, random, monkeypatch):
     t = np.arange(60)
     panel = gather([random.normal(9 * (t >= 30)), random.normal(t + 20 * (t % 6 == 0))], "mean")
     assert "waves" in replayed(panel, resolve(draws=16), monkeypatch)[1].status
