@@ -28,7 +28,7 @@ class Ragged:
     @classmethod
     def unpadded(cls, table: np.ndarray, real: np.ndarray) -> "Ragged":
         """From a table (series, item, ...) and the mask (series, item) of what is not padding."""
-        return cls(table[real], real.sum(axis=1))
+        return cls(table.reshape(real.size, *table.shape[2:]) if real.all() else table[real], real.sum(axis=1))
 
     @functools.cached_property
     def starts(self) -> np.ndarray:

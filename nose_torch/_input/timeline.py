@@ -103,6 +103,12 @@ class Timeline:
             return self.pools[self.pool[0]].labels[:0].to_flat_index()
         return parts[0].append(parts[1:])[pool.argsort(kind="stable").argsort()] if parts[1:] else parts[0]
 
+    def distinct(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One series for each distinct run of labels; and for every series, which of those has its own."""
+        runs = np.stack([self.pool, self.start, lengths], axis=1)
+        _, firsts, which = np.unique(runs, axis=0, return_index=True, return_inverse=True)
+        return firsts, which.ravel()
+
     def clocks(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every point's time as a number, series after series; and a mask of the series whose times are in days. Dates
         are, also those written as 20240131."""

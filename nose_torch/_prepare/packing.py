@@ -1,5 +1,6 @@
 """A chunk of series as padded tensors on the device. Each table gets there in one copy."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,19 @@ def _usable_clock(times: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
     return torch.where(usable, times, rows.indices(times).minimum(span - 1)), usable
 
 
+def _clocks(panel: Panel, width: int, device: torch.device) -> tuple[Tensor, Tensor, bool]:
+    """`Packed.clock`, `dated` and `repeats`. Most batches have few distinct times, and each is converted once."""
+    firsts, which = panel.times.distinct(panel.lengths)
+    lengths = panel.lengths[firsts]
+    times, dated = panel.times.take(firsts).clocks(lengths)
+    times = _padded(times, lengths, width)
+    repeats = bool((times[:, 1:] == times[:, :-1]).any())
+    on_device = functools.partial(torch.as_tensor, device=device)
+    clock, usable = _usable_clock(on_device(times), on_device(lengths[:, None]))
+    index = on_device(which)
+    return clock[index], (usable & on_device(dated[:, None]))[index], repeats
+
+
 def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
     """The series of a chunk have one number of replicates."""
     width, replicates = max(int(panel.lengths.max()), _NARROWEST), max(int(panel.replicates.max()), 1)
@@ -70,9 +84,7 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         return torch.as_tensor(padded, device=device).view(len(panel), width, replicates)
 
     span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
-    times, dated = panel.times.clocks(panel.lengths)
-    times, y = _padded(times, panel.lengths, width), table(panel.y.values)
-    clock, usable = _usable_clock(torch.as_tensor(times, device=device), span)
+    y, (clock, dated, repeats) = table(panel.y.values), _clocks(panel, width, device)
     prior = panel.place_prior
     exposure = None if panel.exposure is None else table(panel.exposure.values)
     return Packed(
@@ -81,7 +93,7 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         weights=None if weights is None else table(weights),
         exposure=torch.ones_like(y) if exposure is None and settings.model in COUNT_MODELS else exposure,
         clock=clock,
-        dated=usable & torch.as_tensor(dated[:, None], device=device),
+        dated=dated,
         span=span,
         row=torch.arange(len(panel), device=device)[:, None],
         low=y.new_zeros(span.shape),
@@ -89,5 +101,5 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         place_prior=None
         if prior is None
         else torch.as_tensor(_padded(prior.values, prior.sizes, width), device=device).double(),
-        repeats=bool((times[:, 1:] == times[:, :-1]).any()),
+        repeats=repeats,
     )
