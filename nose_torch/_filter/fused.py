@@ -1,5 +1,6 @@
 """The fused engine's filters: hands a batch to their Warp kernels."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,22 +8,22 @@ import torch
 from torch import Tensor
 
 from nose_kernels import launch, layout
-from nose_kernels.filters.bank import AGES, BANK_SIZE
-from nose_kernels.filters.delays import mass_items
-from nose_kernels.filters.layout import CELLS, STRIPS
-from nose_kernels.filters.vectors import WIDTH
+from nose_kernels.filters.sizes import AGES, BANK_ROWS, CELLS, FIXED_ITEMS, ITEMS_PER_SLOT, SPAN, threads_per_series
 from nose_kernels.launch import Launcher
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, one_by_one, rows_in_scratch
 from nose_torch._batched.records import NOWHERE
+from nose_torch._filter.grid import BLOCKS
 from nose_torch._filter.lines import Filtered, Moves
-from nose_torch._filter.tensors import BYTES_PER_POINT, Grid, Lanes, Walks, delay_of
+from nose_torch._filter.tensors import Grid, Lanes, Walks, delay_of
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._prepare.prepared import Family
 
 # A jump comes only from the cells with this share of the top one's mass, which stand in for the others. About three do.
 FAINTEST_SOURCE = 0.4
+# A lane's tables hold twice so many points, in 8 MiB. Any earlier points are filtered a second time for the walks.
+STRETCH = 4 * max(BLOCKS)
 _SLABS = {"cauchy": layout.CAUCHY, "laplace": layout.LAPLACE, "nonlocal": layout.NONLOCAL}
 _CPU_POINTS_PER_LAUNCH = 400_000  # about a tenth of a second
 
@@ -44,8 +45,9 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
     return problem_fields(batch) | {
         "lanes": lanes.log_rate.shape[1],
         "block": grid.block.contiguous(),
-        "levels": grid.levels.reshape(len(grid.block), -1, WIDTH).contiguous(),
-        "widths": grid.widths.float().reshape(len(grid.block), -1, WIDTH).contiguous(),
+        "stretch": STRETCH,
+        "levels": grid.levels.flatten(1).contiguous(),
+        "widths": grid.widths.float().flatten(1).contiguous(),
         "delay": delay_of(batch),
         "faintest_source": FAINTEST_SOURCE,
         "nuisance": lanes.nuisance.flatten(0, 1).contiguous(),
@@ -54,19 +56,28 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
     }
 
 
-def _tables(grid: Grid, width: int, delay: int, in_flight: int) -> dict[str, Tensor]:
-    items = dict.fromkeys(("long_ends", "short_ends", "long_odds", "short_odds"), width)
+def _scratch_rows(grid: Grid, width: int, delay: int, paths: int) -> dict[str, tuple[torch.dtype, tuple[int, ...]]]:
+    """The type and the shape of one lane's row, for each field of the kernel's `Tables`."""
+    times = min(width, 2 * STRETCH)
+    state = FIXED_ITEMS + ITEMS_PER_SLOT * delay
+    items = dict.fromkeys(("long_ends", "short_ends", "long_odds", "short_odds"), times)
     items |= {
-        "masses": mass_items(delay),
-        "lap": delay + 1,
-        "staying": 1,
-        "sources": 2,
+        "span_odds": math.ceil(times / SPAN),
+        "state": state,
+        "checkpoints": state * (width // STRETCH),
+        "levels": 1,
         "slabs": CELLS,
         "prices": CELLS,
+        "staying": 1,
+        "spare": 4,
     }
-    single = grid.widths[:0].float()
-    tables = {name: single.new_empty((in_flight, size * STRIPS, WIDTH)) for name, size in items.items()}
-    return tables | {"parents": grid.block.new_empty((in_flight, grid.levels.shape[1], CELLS))}
+    return {name: (torch.float32, (size * CELLS,)) for name, size in items.items()} | {
+        "parents": (torch.int32, (grid.levels.shape[1] * CELLS,)),
+        "terms": (torch.float64, (2 * CELLS,)),
+        "staying_logs": (torch.float64, (CELLS,)),
+        "walkers": (torch.int32, (paths, 3)),
+        "shares": (torch.float64, (paths,)),
+    }
 
 
 def _launching(check: Callable[[], None]) -> Callable[[Launcher, range], None]:
@@ -84,10 +95,17 @@ def filter_paths(
     problem = _problem(batch, grid, lanes)
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     number, width, delay = lanes.log_rate.numel(), batch.data.shape[1], widest(problem["delay"])
-    group = in_flight = rows_in_scratch(width * BYTES_PER_POINT, number, batch.device)
+    scratch = _scratch_rows(grid, width, delay, paths)
+    bytes_per_lane = sum(dtype.itemsize * math.prod(shape) for dtype, shape in scratch.values())
+    group = in_flight = rows_in_scratch(bytes_per_lane, number, batch.device)
     if not launch.is_gpu(batch.device):
         spread = spread if in_flight > 1 else one_by_one
         group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2])), 1
+
+    def tables() -> dict[str, Tensor]:
+        return {
+            name: batch.data.new_empty((in_flight, *shape), dtype=dtype) for name, (dtype, shape) in scratch.items()
+        }
 
     def with_slots(slots: int) -> dict[str, Tensor]:
         drawn = {
@@ -97,7 +115,7 @@ def filter_paths(
             "levels": batch.data.new_empty((number, paths, slots)),
         }
         in_groups(
-            lambda: Launcher(kernel, problem, _tables(grid, width, delay, in_flight), drawn),
+            lambda: Launcher(kernel, problem, tables(), drawn),
             _launching(check),
             number,
             group,
@@ -130,10 +148,11 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
         group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // moves.points.shape[1]), 1
 
     def launcher() -> Launcher:
-        sizes = {"banks": BANK_SIZE, "history": kept * AGES}
+        sizes = {"banks": BANK_ROWS, "history": kept * AGES}
         scratch = {name: problem["points"].new_empty((in_flight, size, lanes)) for name, size in sizes.items()}
         return Launcher("lines", problem | shared | {"length": moves.length}, scratch, found)
 
     launch.load("lines", moves.device, announce_compiling)
-    in_groups(launcher, _launching(check), series, group, spread)
+    threads = threads_per_series(launch.is_gpu(moves.device))
+    in_groups(launcher, _launching(check), series * threads, group * threads, spread)
     return Filtered(found["evidence"], found["jumps"] if moves.looks_back else None)

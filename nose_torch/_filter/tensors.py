@@ -10,7 +10,7 @@ from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._prepare.batch import StepBatch
 
-BYTES_PER_POINT = 512  # of a lane's tables: four, of 32 cells in float32
+BYTES_PER_POINT = 512  # of a lane's tables in the torch engine: four, of 32 cells in float32
 _LONGEST_DELAY = 64
 
 

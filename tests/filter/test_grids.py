@@ -55,6 +55,35 @@ def test_the_engines_agree_across_blocks(model, options, monkeypatch):
     assert gaps[gaps > 0].min() >= options.get("min_distance", 2)
 
 
+def assert_same_paths(first, second, atol):
+    first_paths, second_paths = (in_order(walks.starts, walks.levels) for walks in (first, second))
+    assert torch.equal(first_paths.places, second_paths.places)
+    assert torch.equal(first_paths.levels, second_paths.levels)
+    torch.testing.assert_close(first.log_mass, second.log_mass, rtol=0, atol=atol)
+
+
+@pytest.mark.parametrize("stretch", [32, 64, 128])
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [*((model, {}) for model in SETTINGS), *(("mean", {"min_distance": distance}) for distance in (1, 20, 70))],
+)
+def test_stretches_that_are_filtered_again_give_the_same_paths(model, options, stretch, monkeypatch):
+    pytest.importorskip("warp")
+    at_once = filtered("fused", model, 200, blocks=(32,), **options)
+    monkeypatch.setattr("nose_torch._filter.fused.STRETCH", stretch)
+    assert_same_paths(filtered("fused", model, 200, blocks=(32,), **options), at_once, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", SETTINGS)
+def test_the_kernels_and_layout_of_a_gpu_give_the_same_paths(model, monkeypatch):
+    """But for rounding: narrower vectors add in another order."""
+    pytest.importorskip("warp")
+    monkeypatch.setattr("nose_torch._filter.fused.STRETCH", 64)
+    usual = filtered("fused", model, 12, blocks=(32,))
+    monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
+    assert_same_paths(filtered("fused", model, 12, blocks=(32,)), usual, atol=1e-4)
+
+
 def test_a_disagreement_is_seen():
     assert disagree(filtered("auto", "mean", WALKS), filtered("auto", "mean", WALKS, slab_precision=0.3))
 

@@ -97,6 +97,21 @@ def test_the_engines_agree(random):
     torch.testing.assert_close(evidence("fused", y), evidence("torch", y), rtol=0, atol=0.02)
 
 
+def test_a_thread_for_each_lane_as_on_a_gpu_gives_the_same(random, monkeypatch):
+    pytest.importorskip("warp")
+    y = torch.tensor(np.array(kinds(random)))
+    points = Points.of(y, torch.ones_like(y), None, y.isfinite())
+
+    def found():
+        given = (points, points.positions.double(), y.new_zeros((len(y), 1)))
+        filter_lines = worker("fused").filter_lines
+        return log_evidence(*given, filter_lines), jump_probability(*given, Account.LINE, filter_lines)
+
+    usual = found()
+    monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
+    torch.testing.assert_close(found(), usual, rtol=0, atol=1e-3)
+
+
 def test_each_kind_has_the_most_evidence_for_its_own_account_in_any_units(engine, random):
     y = kinds(random)
     found = evidence(engine, y)

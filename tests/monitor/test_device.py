@@ -75,6 +75,26 @@ def test_alarms_that_come_late_are_the_same(monkeypatch, random):
     assert watch.flush() == []
 
 
+def test_the_kernel_of_a_gpu_gives_the_same_alarms(monkeypatch, random):
+    """But for rounding: it adds up the lanes in another order."""
+    pytest.importorskip("warp")
+    given = [values | {"positive": 30 + values["a"]} for values in updates(random)]
+
+    def alarms():
+        watch = Monitor(engine="fused")
+        return [alarm for values in given for alarm in watch.update(values)]
+
+    usual = alarms()
+    monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
+    theirs = alarms()
+    assert len(usual) == 4
+    for own, wanted in zip(theirs, usual, strict=True):
+        assert (own.series, own.index) == (wanted.series, wanted.index)
+        assert (own.probability, own.before, own.after) == pytest.approx(
+            (wanted.probability, wanted.before, wanted.after), abs=1e-4
+        )
+
+
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @pytest.mark.parametrize("name", ["fused", "torch"])
 def test_on_a_gpu(name, random):

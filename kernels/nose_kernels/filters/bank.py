@@ -1,15 +1,15 @@
-"""One step of the line filter, for all its lanes at once. Its torch twin, `_filter.reference.lines`, derives it."""
+"""One step of the line filter, for a strip of its lanes. Its torch twin, `_filter.reference.lines`, derives it."""
 
 import math
 from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.vectors import ONES, ZEROS, Vector, add, div, larger, logs, mul, roots, smaller, sub  # noqa: F401
+from nose_kernels.filters.sizes import HYPOTHESIS_ROWS, LANES, MOST_AGES
 
-AGES = 5  # hypotheses of when the last jump was, where only the evidence is wanted
-_FIELDS = 7  # of a Hypothesis
-BANK_SIZE = AGES * _FIELDS + 1  # after its hypotheses, a bank keeps one over the noise's scale
+from .vectors import ONES, WIDTH, ZEROS, Vector, add, column, div, larger, logs, mul, roots, smaller, sub  # noqa: F401
+
+STRIPS = LANES // WIDTH  # the vectors that a number for each lane takes
 _TINY = Vector(1e-36)
 _LARGEST_MOVE = 1e8  # noise scales
 _PI = math.pi
@@ -65,6 +65,16 @@ class Forecast:
 
 
 @wp.struct
+class Prediction:
+    """Of the part of a move that comes from the state."""
+
+    mean: Vector
+    variance: Vector
+    with_residual: Vector  # its covariance, as is the next
+    with_slope: Vector
+
+
+@wp.struct
 class Hypothesis:
     weight: Vector
     residual: Vector
@@ -73,6 +83,12 @@ class Hypothesis:
     covariance: Vector
     slope_variance: Vector
     jumps: Vector  # so far
+
+
+@wp.func(inline=True)
+def strip_of(table: wp.array2d[float], strip: int):  # type: ignore[no-untyped-def]
+    """Of a table that is (row, lane)."""
+    return column(table, LANES, strip)
 
 
 @wp.func(inline=True)
@@ -98,13 +114,13 @@ def dynamics_of(fields: wp.array[Vector]) -> Dynamics:
 
 @wp.func(inline=True)
 def _load(bank: wp.array[Vector], age: int) -> Hypothesis:
-    i = age * _FIELDS
+    i = age * HYPOTHESIS_ROWS
     return Hypothesis(bank[i], bank[i + 1], bank[i + 2], bank[i + 3], bank[i + 4], bank[i + 5], bank[i + 6])
 
 
 @wp.func(inline=True)
 def _store(bank: wp.array[Vector], age: int, own: Hypothesis) -> None:
-    i = age * _FIELDS
+    i = age * HYPOTHESIS_ROWS
     bank[i] = own.weight
     bank[i + 1] = own.residual
     bank[i + 2] = own.slope
@@ -112,6 +128,12 @@ def _store(bank: wp.array[Vector], age: int, own: Hypothesis) -> None:
     bank[i + 4] = own.covariance
     bank[i + 5] = own.slope_variance
     bank[i + 6] = own.jumps
+
+
+@wp.func(inline=True)
+def last_jump(bank: wp.array[Vector], age: int) -> Vector:
+    """In each lane, the probability that the last jump is of this age."""
+    return bank[age * HYPOTHESIS_ROWS]
 
 
 @wp.func(inline=True)
@@ -134,87 +156,132 @@ def _merged(first: Hypothesis, second: Hypothesis) -> Hypothesis:
 
 
 @wp.func(inline=True)
-def _student(noise: Noise, square: Vector) -> Vector:
-    power = noise.freedom / (noise.freedom + square)
+def _mixture(bank: wp.array[Vector], first_age: int, ages: int) -> Hypothesis:
+    """All those from `first_age` on, merged at once."""
+    weight = Vector()
+    age = int(first_age)
+    while age < ages:
+        weight = weight + last_jump(bank, age)
+        age += 1
+    inverse = ONES / (_TINY + weight)
+
+    mixture = Hypothesis()
+    mixture.weight = weight
+    age = int(first_age)
+    while age < ages:
+        own = _load(bank, age)
+        share = own.weight * inverse
+        mixture.residual = mixture.residual + share * own.residual
+        mixture.slope = mixture.slope + share * own.slope
+        mixture.jumps = mixture.jumps + share * own.jumps
+        age += 1
+
+    age = int(first_age)
+    while age < ages:
+        own = _load(bank, age)
+        share = own.weight * inverse
+        residual = own.residual - mixture.residual
+        slope = own.slope - mixture.slope
+        mixture.residual_variance = mixture.residual_variance + share * (own.residual_variance + residual * residual)
+        mixture.covariance = mixture.covariance + share * (own.covariance + residual * slope)
+        mixture.slope_variance = mixture.slope_variance + share * (own.slope_variance + slope * slope)
+        age += 1
+    return mixture
+
+
+@wp.func(inline=True)
+def _student(noise: Noise, base: Vector) -> Vector:
+    """The density but for its constant, from freedom / (freedom + the error's square)."""
+    power = base
     left = int(noise.squarings)
     while left > 0:
         power = power * power
         left -= 1
-    return noise.constant * power
+    return power
 
 
 @wp.func(inline=True)
-def _predicted(own: Hypothesis, lane: Dynamics, point: Point) -> tuple[Vector, Vector]:
-    """The mean of the move, and the part of its variance that comes from the state."""
+def _predicted(own: Hypothesis, lane: Dynamics, point: Point) -> Prediction:
     back = ONES - lane.rho
-    of_slope = point.elapsed * (point.elapsed * own.slope_variance - (back + back) * own.covariance)
-    return own.slope * point.elapsed - back * own.residual, larger(
-        back * back * own.residual_variance + of_slope, ZEROS
-    )
-
-
-@wp.func(inline=True)
-def _updated(own: Hypothesis, lane: Dynamics, point: Point, error: Vector, fresh: Vector, total: Vector) -> Hypothesis:
-    """Kalman's update. `fresh` is the variance of the noise's innovation, and `total` that of the error."""
-    back = ONES - lane.rho
-    with_residual = lane.rho * (point.elapsed * own.covariance - back * own.residual_variance) + fresh
+    mean = point.elapsed * own.slope - back * own.residual
+    with_residual = point.elapsed * own.covariance - back * own.residual_variance
     with_slope = point.elapsed * own.slope_variance - back * own.covariance
-    inverse = ONES / total
-    residual_gain = with_residual * inverse
-    slope_gain = with_slope * inverse
-    slope = own.slope + slope_gain * error
-    drift = lane.slope_drift + lane.slope_decay * slope * slope * Vector(1.0 / float(point.number + 3))
+    variance = larger(point.elapsed * with_slope - back * with_residual, ZEROS)
+    return Prediction(mean, variance, with_residual, with_slope)
+
+
+@wp.func(inline=True)
+def _updated(
+    own: Hypothesis, lane: Dynamics, point: Point, known: Prediction, error: Vector, fresh: Vector, inverse: Vector
+) -> Hypothesis:
+    """Kalman's update. `fresh` is the variance of the noise's innovation, and `inverse` one over the error's."""
     age = ONES + lane.fading * Vector(float(point.number))
     kept = age / (age + lane.fading * point.elapsed)
+    decay = point.elapsed * lane.slope_decay * Vector(1.0 / float(point.number + 3))
+
+    with_residual = lane.rho * known.with_residual + fresh
+    residual_gain = with_residual * inverse
+    slope_gain = known.with_slope * inverse
+    slope = own.slope + slope_gain * error
+    drift = point.elapsed * lane.slope_drift + decay * slope * slope
     return Hypothesis(
         own.weight,
         lane.rho * own.residual + residual_gain * error,
         kept * slope,
         larger(lane.rho * lane.rho * own.residual_variance + fresh - residual_gain * with_residual, ZEROS),
-        kept * (lane.rho * own.covariance - residual_gain * with_slope),
-        kept * kept * larger(own.slope_variance - slope_gain * with_slope, ZEROS) + point.elapsed * drift,
+        kept * (lane.rho * own.covariance - residual_gain * known.with_slope),
+        kept * kept * larger(own.slope_variance - slope_gain * known.with_slope, ZEROS) + drift,
         own.jumps,
     )
 
 
 @wp.func(inline=True)
-def _rate(own: Hypothesis, lane: Dynamics, point: Point, noise: Noise) -> Vector:
-    return (lane.learning * own.jumps + lane.first_jumps) * Vector(1.0 / (float(point.number) + noise.rate_points))
+def _rates(lane: Dynamics, point: Point, noise: Noise) -> tuple[Vector, Vector]:
+    """The chance of a jump where there has been none, and what each one so far adds to it."""
+    per_point = Vector(1.0 / (float(point.number) + noise.rate_points))
+    return lane.first_jumps * per_point, lane.learning * per_point
 
 
 @wp.func(inline=True)
 def _staying(own: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: Vector) -> tuple[Hypothesis, Vector]:
-    """With no jump; and the error's square, pulled in as the Student density does."""
-    mean, known = _predicted(own, lane, point)
-    error = move - mean
-    drift = lane.level_drift * point.elapsed
-    inverse = ONES / (point.variance + known + drift)
+    """With no jump; and the error's square, pulled in as the Student density does. Factors that all the hypotheses
+    share come first in each product, so that the compiler computes them once."""
+    known = _predicted(own, lane, point)
+    error = move - known.mean
+    unknown = point.variance + lane.level_drift * point.elapsed
+    inverse = ONES / (unknown + known.variance)
     square = error * error * inverse
-    widening = (noise.freedom + square) * (ONES / (noise.freedom + ONES))
-    fresh = larger(widening, ONES) * point.variance
-    after = _updated(own, lane, point, error, fresh, known + fresh + larger(widening, ONES) * drift)
-    after.weight = own.weight * (ONES - _rate(own, lane, point, noise)) * _student(noise, square) * roots(inverse)
-    return after, square / widening
+    base = noise.freedom / (noise.freedom + square)
+    widening = larger((ONES / (noise.freedom + ONES)) * (noise.freedom + square), ONES)
+    widened = known.variance + widening * unknown
+    after = _updated(own, lane, point, known, error, widening * point.variance, ONES / widened)
+
+    first_rate, further_rate = _rates(lane, point, noise)
+    prior = noise.constant * (ONES - first_rate) - noise.constant * further_rate * own.jumps
+    after.weight = own.weight * prior * roots(inverse) * _student(noise, base)
+    return after, (ONES + ONES / noise.freedom) * square * base
 
 
 @wp.func(inline=True)
 def _jumping(before: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: Vector) -> Hypothesis:
-    mean, known = _predicted(before, lane, point)
-    error = move - mean
-    variance = point.variance + known + lane.level_drift * point.elapsed + lane.jump
-    square = error * error / variance
+    known = _predicted(before, lane, point)
+    error = move - known.mean
+    inverse = ONES / (point.variance + lane.level_drift * point.elapsed + lane.jump + known.variance)
+    square = error * error * inverse
     wide = Vector(noise.wide_share * noise.wide_scale / _PI) / (Vector(noise.wide_scale * noise.wide_scale) + square)
-    density = _TINY + Vector(1.0 - noise.wide_share) * _student(noise, square) + wide
-    widened = variance * (ONES + square * square * wide / density)
+    narrow = Vector(1.0 - noise.wide_share) * noise.constant * _student(noise, noise.freedom / (noise.freedom + square))
+    density = _TINY + narrow + wide
+    narrowing = density / (density + square * square * wide)
 
-    after = _updated(before, lane, point, error, point.variance, widened)
-    after.weight = before.weight * _rate(before, lane, point, noise) * density / roots(variance)
+    after = _updated(before, lane, point, known, error, point.variance, inverse * narrowing)
+    first_rate, further_rate = _rates(lane, point, noise)
+    after.weight = before.weight * (first_rate + further_rate * before.jumps) * roots(inverse) * density
     after.slope_variance = after.slope_variance + lane.bend
     after.jumps = ONES + after.jumps
     return after
 
 
-@wp.func
+@wp.func(inline=True)
 def start(bank: wp.array[Vector], ages: int, lane: Dynamics, variance: Vector) -> None:
     """After the first point, which has this variance. Moves are in units of a first guess at white noise's SD."""
     for age in range(ages - 1):
@@ -224,7 +291,7 @@ def start(bank: wp.array[Vector], ages: int, lane: Dynamics, variance: Vector) -
     of_second_differences = (
         (Vector(3.0) - lane.rho) / (ONES + lane.rho) + lane.level_drift + Vector(0.5) * lane.slope_drift
     )
-    bank[ages * _FIELDS] = roots(of_second_differences / Vector(3.0))
+    bank[ages * HYPOTHESIS_ROWS] = roots(of_second_differences / Vector(3.0))
 
 
 @wp.func(inline=True)
@@ -235,11 +302,13 @@ def is_due(age: int, number: int) -> bool:
 
 @wp.func(inline=True)
 def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
-    age = ages - 2
-    while age >= 0:
-        if is_due(age, number):
-            _store(bank, age + 1, _merged(_load(bank, age + 1), _load(bank, age)))
-            bank[age * _FIELDS] = Vector()
+    """Only the oldest hypothesis that is due has to merge. Each younger one moves to a place that is then free."""
+    age = int(0)
+    while age < ages - 2 and is_due(age + 1, number):
+        age += 1
+    _store(bank, age + 1, _merged(_load(bank, age + 1), _load(bank, age)))
+    while age > 0:
+        _store(bank, age, _load(bank, age - 1))
         age -= 1
 
 
@@ -247,21 +316,18 @@ def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
 def step(bank: wp.array[Vector], ages: int, lane: Dynamics, point: Point, noise: Noise) -> Vector:
     """Take in one point, and return its log density in each lane."""
     _grow_older(bank, ages, point.number)
-    precision = bank[ages * _FIELDS]
+    precision = bank[ages * HYPOTHESIS_ROWS]
     move = smaller(larger(Vector(point.move) * precision, Vector(-_LARGEST_MOVE)), Vector(_LARGEST_MOVE))
 
-    mixture = Hypothesis()
+    mixture = _mixture(bank, 1, ages)
     total = Vector(_TINY)
     squares = Vector()
-    age = int(1)
-    while age < ages:
-        own = _load(bank, age)
-        mixture = _merged(mixture, own)
-        stayed, square = _staying(own, lane, point, noise, move)
-        _store(bank, age, stayed)
-        total = total + stayed.weight
-        squares = squares + stayed.weight * square
-        age += 1
+    for age in range(1, MOST_AGES):  # Warp unrolls a loop of a fixed length
+        if age < ages:
+            stayed, square = _staying(_load(bank, age), lane, point, noise, move)
+            _store(bank, age, stayed)
+            total = total + stayed.weight
+            squares = squares + stayed.weight * square
     jumped = _jumping(mixture, lane, point, noise, move)
     _store(bank, 0, jumped)
     total = total + jumped.weight
@@ -270,33 +336,23 @@ def step(bank: wp.array[Vector], ages: int, lane: Dynamics, point: Point, noise:
     inverse = ONES / total
     growth = ONES - Vector(noise.gain) * point.forgetting * (ONES - squares * inverse)
     shrink = smaller(ONES / roots(growth), point.most_precision / precision)
-    bank[ages * _FIELDS] = precision * shrink
+    bank[ages * HYPOTHESIS_ROWS] = precision * shrink
     each = int(0)
     while each < ages:
-        bank[each * _FIELDS] = bank[each * _FIELDS] * inverse
-        bank[each * _FIELDS + 1] = bank[each * _FIELDS + 1] * shrink
-        bank[each * _FIELDS + 2] = bank[each * _FIELDS + 2] * shrink
+        bank[each * HYPOTHESIS_ROWS] = bank[each * HYPOTHESIS_ROWS] * inverse
+        bank[each * HYPOTHESIS_ROWS + 1] = bank[each * HYPOTHESIS_ROWS + 1] * shrink
+        bank[each * HYPOTHESIS_ROWS + 2] = bank[each * HYPOTHESIS_ROWS + 2] * shrink
         each += 1
     return logs(total) + logs(precision)
 
 
 @wp.func(inline=True)
-def last_jump(bank: wp.array[Vector], age: int) -> Vector:
-    """In each lane, the probability that the last jump is of this age."""
-    return bank[age * _FIELDS]
-
-
-@wp.func(inline=True)
 def forecast(bank: wp.array[Vector], ages: int, lane: Dynamics, elapsed: Vector) -> Forecast:
     """Of a point so much later, if there is no jump."""
-    mixture = Hypothesis()
-    age = int(0)
-    while age < ages:
-        mixture = _merged(mixture, _load(bank, age))
-        age += 1
+    mixture = _mixture(bank, 0, ages)
     point = Point()
     point.elapsed = elapsed
-    mean, known = _predicted(mixture, lane, point)
-    deviation = roots(ONES + known + lane.level_drift * elapsed)
-    scale = ONES / bank[ages * _FIELDS]
-    return Forecast(mixture.residual * scale, mixture.slope * scale, mean * scale, deviation * scale)
+    known = _predicted(mixture, lane, point)
+    deviation = roots(ONES + known.variance + lane.level_drift * elapsed)
+    scale = ONES / bank[ages * HYPOTHESIS_ROWS]
+    return Forecast(mixture.residual * scale, mixture.slope * scale, known.mean * scale, deviation * scale)

@@ -1,74 +1,135 @@
-"""What the forward pass does where a block begins: it tabulates the jumps' prior, and moves to the block's grid."""
+"""What happens where a block begins: its grid is tabulated, and the forward pass' state moves to it."""
 
 import warp as wp
 
-from nose_kernels.filters.delays import mass_vectors
-from nose_kernels.filters.densities import crowding_factors, level_of, slab_densities
-from nose_kernels.filters.layout import CELLS, STRIPS, Lane, Tables
-from nose_kernels.filters.vectors import Vector, WideVector, mul, numbers  # noqa: F401
-from nose_kernels.layout import dense
+from nose_kernels.families import terms
+from nose_kernels.filters.sizes import CELLS
+from nose_kernels.layout import LINEAR
 
+from .delays import is_mass, state_items
+from .densities import crowding_factors, slab_densities
+from .lane import STRIPS, Lane, Rows, level_of
+from .vectors import (  # noqa: F401
+    Vector,
+    WideVector,
+    add,
+    div,
+    larger,
+    mul,
+    numbers,
+    smaller,
+    sub,
+    where_larger,
+    wide_numbers,
+)
+
+NO_BLOCK = -1
 _TINY = 1e-36
 _FAR = 1e30
+# The items of the spare row, while the grid changes.
+_LOWER_EDGES, _UPPER_EDGES, _PARENTS, _MASSES = range(4)
 
 
-@wp.func
-def tabulate_jumps(lane: Lane, tables: Tables, row: int, block: int) -> None:
-    for source in range(CELLS):
-        for strip in range(STRIPS):
-            heights = Vector(lane.levels[block * STRIPS + strip] - WideVector(level_of(lane, block, source)))
-            widths = lane.widths[block * STRIPS + strip]
-            tables.slabs[row, source * STRIPS + strip] = slab_densities(lane, heights) * widths
-            tables.prices[row, source * STRIPS + strip] = crowding_factors(lane, heights)
+@wp.func(inline=True)
+def _same_grid(lane: Lane, block: int, other: int) -> bool:
+    cell = int(0)
+    while cell < CELLS and level_of(lane, block, cell) == level_of(lane, other, cell):
+        cell += 1
+    return cell == CELLS
 
 
-@wp.func
-def _inherit(items: wp.array[float], number: int, parents: wp.array[int], spare: wp.array[float], scaled: bool) -> None:
-    """Each cell of so many items takes its parent's number, perhaps `scaled` by its factor. The factors are the first
-    item of `spare`, and the second is free."""
-    for item in range(number):
-        for cell in range(CELLS):
-            spare[CELLS + cell] = items[item * CELLS + parents[cell]] * wp.where(scaled, spare[cell], 1.0)
-        for cell in range(CELLS):
-            items[item * CELLS + cell] = spare[CELLS + cell]
-
-
-@wp.func
-def keep_grid(lane: Lane, tables: Tables, row: int, block: int) -> bool:
-    """Whether the block has the grid of the one before. If so, each cell continues itself."""
-    for cell in range(CELLS):
-        if level_of(lane, block, cell) != level_of(lane, block - 1, cell):
-            return False
-        tables.parents[row, block, cell] = cell
-    return True
-
-
-@wp.func
-def change_grid(lane: Lane, tables: Tables, row: int, block: int) -> None:
-    """Each new cell gets the mass of the old ones by their overlap, and continues the one that gives it most."""
-    masses = numbers(tables.masses[row])  # the long ones come first
-    widths = numbers(lane.widths)
-    spare = numbers(tables.sources[row])
-    parents = dense(tables.parents[row, block])
-    low = float(-_FAR)
-    for cell in range(CELLS):
-        high = float(_FAR)
-        if cell < CELLS - 1:
-            high = 0.5 * float(level_of(lane, block, cell) + level_of(lane, block, cell + 1))
-        mass = float(0.0)
-        most = float(0.0)
-        parent = int(0)
+@wp.func(inline=True)
+def tabulate(lane: Lane, rows: Rows, block: int, tabulated: int) -> None:
+    """Fill the tables that are of one block. They now hold those of `tabulated`, which may be NO_BLOCK."""
+    if tabulated != NO_BLOCK and _same_grid(lane, block, tabulated):
+        return
+    strip = int(0)
+    while strip < STRIPS:
+        levels = lane.levels[block * STRIPS + strip]
+        widths = lane.widths[block * STRIPS + strip]
+        rows.levels[strip] = Vector(levels)
         for source in range(CELLS):
-            level = float(level_of(lane, block - 1, source))
-            width = widths[(block - 1) * CELLS + source]
-            overlap = wp.clamp((high - level) / width, -0.5, 0.5) - wp.clamp((low - level) / width, -0.5, 0.5)
-            given = masses[source] * overlap
-            mass += given
-            parent = wp.where(given > most, source, parent)
-            most = wp.max(most, given)
-        parents[cell] = parent
-        spare[cell] = mass / (masses[parent] + _TINY)
-        low = high
+            heights = Vector(levels - WideVector(level_of(lane, block, source)))
+            rows.slabs[source * STRIPS + strip] = slab_densities(lane, heights) * widths
+            rows.prices[source * STRIPS + strip] = crowding_factors(lane, heights)
+        strip += 1
+    if lane.family != LINEAR:
+        own_terms = wide_numbers(rows.terms)
+        for cell in range(CELLS):
+            f, g = terms(lane.family, level_of(lane, block, cell))
+            own_terms[cell] = f
+            own_terms[CELLS + cell] = g
 
-    _inherit(masses, mass_vectors(lane) // STRIPS, parents, spare, True)
-    _inherit(numbers(tables.lap[row]), lane.delay, parents, spare, False)
+
+@wp.func(inline=True)
+def _write_edges(lane: Lane, rows: Rows, block: int) -> None:
+    spare = numbers(rows.spare)
+    spare[_LOWER_EDGES * CELLS] = -_FAR
+    for cell in range(CELLS - 1):
+        middle = 0.5 * float(level_of(lane, block, cell) + level_of(lane, block, cell + 1))
+        spare[_UPPER_EDGES * CELLS + cell] = middle
+        spare[_LOWER_EDGES * CELLS + cell + 1] = middle
+    spare[_UPPER_EDGES * CELLS + CELLS - 1] = _FAR
+
+
+@wp.func(inline=True)
+def _share_below(edges: Vector, level: Vector, width: Vector) -> Vector:
+    """Of a cell, less a half."""
+    return smaller(larger((edges - level) / width, Vector(-0.5)), Vector(0.5))
+
+
+@wp.func(inline=True)
+def _write_overlaps(lane: Lane, rows: Rows, block: int, strip: int) -> None:
+    """Each new cell gets the mass of the old ones by their overlap, and its parent is the one that gives it most."""
+    lower = rows.spare[_LOWER_EDGES * STRIPS + strip]
+    upper = rows.spare[_UPPER_EDGES * STRIPS + strip]
+    masses = Vector()
+    most = Vector()
+    parents = Vector()
+    for source in range(CELLS):
+        level = Vector(float(level_of(lane, block - 1, source)))
+        width = Vector(numbers(lane.widths)[(block - 1) * CELLS + source])
+        overlaps = _share_below(upper, level, width) - _share_below(lower, level, width)
+        given = Vector(numbers(rows.state)[source]) * overlaps  # the long masses come first
+        masses = masses + given
+        parents = where_larger(given, most, Vector(float(source)), parents)
+        most = larger(given, most)
+    rows.spare[_PARENTS * STRIPS + strip] = parents
+    rows.spare[_MASSES * STRIPS + strip] = masses
+
+
+@wp.func(inline=True)
+def _inherit(lane: Lane, rows: Rows, block: int) -> None:
+    """Each cell takes its parent's state, with the masses scaled to its own. Uses up the spare row."""
+    state = numbers(rows.state)
+    spare = numbers(rows.spare)
+    for cell in range(CELLS):
+        parent = int(spare[_PARENTS * CELLS + cell])
+        rows.parents[block * CELLS + cell] = parent
+        spare[_MASSES * CELLS + cell] = spare[_MASSES * CELLS + cell] / (state[parent] + _TINY)
+
+    for item in range(state_items(lane)):
+        for cell in range(CELLS):
+            spare[cell] = state[item * CELLS + rows.parents[block * CELLS + cell]]
+        strip = int(0)
+        while strip < STRIPS:
+            inherited = rows.spare[strip]
+            if is_mass(item):
+                inherited = inherited * rows.spare[_MASSES * STRIPS + strip]
+            rows.state[item * STRIPS + strip] = inherited
+            strip += 1
+
+
+@wp.func(inline=True)
+def change_grid(lane: Lane, rows: Rows, block: int) -> None:
+    """From that of the block before. Where they are the same, each cell continues itself."""
+    if _same_grid(lane, block, block - 1):
+        for cell in range(CELLS):
+            rows.parents[block * CELLS + cell] = cell
+        return
+    _write_edges(lane, rows, block)
+    strip = int(0)
+    while strip < STRIPS:
+        _write_overlaps(lane, rows, block, strip)
+        strip += 1
+    _inherit(lane, rows, block)

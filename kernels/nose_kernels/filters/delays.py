@@ -1,4 +1,5 @@
-"""The delay line of new segments, at a cost per point that does not grow with its length.
+"""The forward pass' state, most of which is the delay line of new segments. Its cost per point does not grow with its
+length.
 
 A waiting segment's mass is its first mass times the densities since. Multiplying them all at every point would be most
 of the forward pass, so time goes in laps instead. The segments of the last lap have their masses as of its end, and
@@ -9,32 +10,48 @@ Every segment spends its first point outside the line, as the newest: at a spaci
 
 import warp as wp
 
-from nose_kernels.filters.layout import DELAYED, STRIPS, Lane
-from nose_kernels.filters.vectors import ONES, ZEROS, Vector, add, mul, smaller  # noqa: F401
+from nose_kernels.filters.sizes import FIXED_ITEMS, ITEMS_PER_SLOT
 
-# The items of `Tables.masses` from DELAYED on. Then come a long and a short one for each slot. Slots before the current
-# one are of this lap, and the others of the last, where a short one includes all the later ones.
-_NEWEST_LONG = DELAYED
-_NEWEST_SHORT = DELAYED + STRIPS
-_LAP_SHORT = DELAYED + 2 * STRIPS  # the short segments that joined the line in this lap
-_SLOTS = DELAYED + 3 * STRIPS
-# `Tables.lap` has the last lap's factor, and then this lap's densities by slot.
-_LARGEST_FACTOR = Vector(1e30)
+from .lane import STRIPS, Lane
+from .vectors import ONES, ZEROS, Vector, add, mul, smaller  # noqa: F401
 
+# Where the items of the state begin. Given the points so far, the masses are of the segments that hold the latest one.
+LONG = 0 * STRIPS
+SHORT = 1 * STRIPS  # of any age, though only the young ones can end
+RIPE = 2 * STRIPS  # the long ones that have left the delay line
+_NEWEST_LONG = 3 * STRIPS
+_NEWEST_SHORT = 4 * STRIPS
+_LAP_SHORT = 5 * STRIPS  # the short segments that joined the line in this lap
+LAP_FACTOR = 6 * STRIPS  # of the last lap's segments
+# Each slot then has a long mass, a short mass and a density. Slots before the current one are of this lap, and the
+# others of the last, where a short mass includes all the later ones.
+_SLOTS = FIXED_ITEMS * STRIPS
 
-def mass_items(delay: int) -> int:
-    """How many items `Tables.masses` needs."""
-    return _SLOTS // STRIPS + 2 * delay
+_LARGEST_FACTOR = 1e30
 
 
 @wp.func(inline=True)
-def mass_vectors(lane: Lane) -> int:
-    return _SLOTS + 2 * STRIPS * lane.delay
+def state_items(lane: Lane) -> int:
+    return FIXED_ITEMS + ITEMS_PER_SLOT * lane.delay
+
+
+@wp.func(inline=True)
+def is_mass(item: int) -> bool:
+    """The other items are densities, or their product."""
+    if item < FIXED_ITEMS:
+        return item * STRIPS != LAP_FACTOR
+    return (item - FIXED_ITEMS) % ITEMS_PER_SLOT != 2
+
+
+@wp.func(inline=True)
+def slot_at(lane: Lane, t: int) -> int:
+    """The first lap begins at time 1."""
+    return (t - 1) % wp.max(lane.delay - 1, 1)
 
 
 @wp.func(inline=True)
 def _long(slot: int, strip: int) -> int:
-    return _SLOTS + 2 * STRIPS * slot + strip
+    return _SLOTS + ITEMS_PER_SLOT * STRIPS * slot + strip
 
 
 @wp.func(inline=True)
@@ -43,53 +60,63 @@ def _short(slot: int, strip: int) -> int:
 
 
 @wp.func(inline=True)
-def leaving(lane: Lane, masses: wp.array[Vector], lap: wp.array[Vector], slot: int, strip: int) -> Vector:
-    """The mass of the long segments that have just waited `delay` points."""
-    if lane.delay == 1:
-        return masses[_NEWEST_LONG + strip]
-    return masses[_long(slot, strip)] * lap[strip]
+def _density(slot: int, strip: int) -> int:
+    return _long(slot, strip) + 2 * STRIPS
 
 
 @wp.func(inline=True)
-def ending_short(lane: Lane, masses: wp.array[Vector], lap: wp.array[Vector], slot: int, strip: int) -> Vector:
+def leaving(lane: Lane, state: wp.array[Vector], slot: int, strip: int) -> Vector:
+    """The mass of the long segments that have just waited `delay` points."""
+    if lane.delay == 1:
+        return state[_NEWEST_LONG + strip]
+    return state[_long(slot, strip)] * state[LAP_FACTOR + strip]
+
+
+@wp.func(inline=True)
+def ending_short(lane: Lane, state: wp.array[Vector], slot: int, strip: int) -> Vector:
     if lane.reach <= lane.spacing:
         return ZEROS
-    ends = masses[_short(slot + 1, strip)] * lap[strip] + masses[_LAP_SHORT + strip]
+    ends = state[_short(slot + 1, strip)] * state[LAP_FACTOR + strip] + state[_LAP_SHORT + strip]
     if lane.spacing == 1:
-        return ends + masses[_NEWEST_SHORT + strip]
+        return ends + state[_NEWEST_SHORT + strip]
     return ends
 
 
 @wp.func(inline=True)
-def take_in(
-    masses: wp.array[Vector], lap: wp.array[Vector], slot: int, strip: int, stay: Vector, longs: Vector, shorts: Vector
-) -> None:
-    """One point: its densities of staying, and the segments that start at it."""
-    newest_short = masses[_NEWEST_SHORT + strip]
-    masses[_long(slot, strip)] = masses[_NEWEST_LONG + strip]
-    masses[_short(slot, strip)] = newest_short
-    masses[_LAP_SHORT + strip] = (masses[_LAP_SHORT + strip] + newest_short) * stay
-    masses[_NEWEST_LONG + strip] = longs
-    masses[_NEWEST_SHORT + strip] = shorts
-    lap[strip] = smaller(lap[strip] * stay, _LARGEST_FACTOR)
-    lap[(slot + 1) * STRIPS + strip] = stay
+def wait(state: wp.array[Vector], slot: int, strip: int, stay: Vector) -> None:
+    """Take the waiting segments through a point with these densities of staying. The newest ones join the line."""
+    newest_short = state[_NEWEST_SHORT + strip]
+    state[_long(slot, strip)] = state[_NEWEST_LONG + strip]
+    state[_short(slot, strip)] = newest_short
+    state[_density(slot, strip)] = stay
+    state[_LAP_SHORT + strip] = (state[_LAP_SHORT + strip] + newest_short) * stay
+    state[LAP_FACTOR + strip] = smaller(state[LAP_FACTOR + strip] * stay, Vector(_LARGEST_FACTOR))
 
 
 @wp.func(inline=True)
-def next_slot(lane: Lane, masses: wp.array[Vector], lap: wp.array[Vector], slot: int) -> int:
+def take_in(state: wp.array[Vector], strip: int, longs: Vector, shorts: Vector) -> None:
+    """The segments that start at the point, after `wait`."""
+    state[_NEWEST_LONG + strip] = longs
+    state[_NEWEST_SHORT + strip] = shorts
+
+
+@wp.func(inline=True)
+def next_slot(lane: Lane, state: wp.array[Vector], slot: int) -> int:
     """At the end of a lap, brings its segments' masses up to now."""
     if slot + 2 < lane.delay:
         return slot + 1
-    for strip in range(STRIPS):
+    strip = int(0)
+    while strip < STRIPS:
         since = Vector(ONES)
         later = Vector()
         own = int(lane.delay - 2)
         while own >= 0:
-            since = smaller(since * lap[(own + 1) * STRIPS + strip], _LARGEST_FACTOR)
-            later = later + masses[_short(own, strip)] * since
-            masses[_long(own, strip)] = masses[_long(own, strip)] * since
-            masses[_short(own, strip)] = later
+            since = smaller(since * state[_density(own, strip)], Vector(_LARGEST_FACTOR))
+            later = later + state[_short(own, strip)] * since
+            state[_long(own, strip)] = state[_long(own, strip)] * since
+            state[_short(own, strip)] = later
             own -= 1
-        lap[strip] = ONES
-        masses[_LAP_SHORT + strip] = ZEROS
+        state[LAP_FACTOR + strip] = ONES
+        state[_LAP_SHORT + strip] = ZEROS
+        strip += 1
     return 0

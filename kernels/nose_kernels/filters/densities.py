@@ -5,11 +5,11 @@ import math
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.families import terms
-from nose_kernels.filters.layout import STRIPS, Lane
-from nose_kernels.filters.vectors import (  # noqa: F401
+from nose_kernels.layout import CAUCHY, LAPLACE, LINEAR, SPREAD, ZERO
+
+from .lane import STRIPS, Lane, Rows
+from .vectors import (  # noqa: F401
     ONES,
-    WIDTH,
     Vector,
     WideVector,
     add,
@@ -20,43 +20,14 @@ from nose_kernels.filters.vectors import (  # noqa: F401
     mul,
     smaller,
     sub,
+    wide_largest,
 )
-from nose_kernels.layout import CAUCHY, LAPLACE, LINEAR, ONE, SPREAD, ZERO
 
 # Densities are kept between these logs, so that float32 holds their products with masses and no point is impossible.
 _LEAST, _MOST = -46.0, 40.0
 _LEAST_DENSITY = math.exp(_LEAST)
 _LEAST_SLAB = 1e-17
 _PI = math.pi
-
-
-@wp.struct
-class Strip:
-    """Of a block's grid."""
-
-    levels: Vector
-    f: WideVector  # see `families`
-    g: WideVector
-
-
-@wp.func(inline=True)
-def open_strip(lane: Lane, block: int, strip: int) -> Strip:
-    levels = lane.levels[block * STRIPS + strip]
-    found = Strip()
-    found.levels = Vector(levels)
-    if lane.family != LINEAR:
-        i = int(0)
-        while i < WIDTH:
-            f, g = terms(lane.family, levels[i])
-            found.f[i] = f
-            found.g[i] = g
-            i += 1
-    return found
-
-
-@wp.func(inline=True)
-def level_of(lane: Lane, block: int, cell: int) -> real:
-    return wp.array(ptr=lane.levels.ptr, shape=(0,), dtype=real)[block * STRIPS * WIDTH + cell]
 
 
 @wp.func(inline=True)
@@ -67,9 +38,7 @@ def innovation(lane: Lane, t: int, replicate: int) -> wp.vec3d:
     before = wp.vec3d()
     if t > 0 and now[2] > ZERO:
         before = lane.data[i - lane.replicates]
-    scale = lane.precision
-    if before[2] == ZERO:
-        scale *= wp.sqrt(ONE - lane.rho * lane.rho)
+    scale = wp.where(before[2] == ZERO, lane.stationary_precision, lane.precision)
     u = (now[0] - lane.intercept * now[2]) - lane.rho * (before[0] - lane.intercept * before[2])
     return scale * wp.vec3d(u, now[1], lane.rho * before[1])
 
@@ -105,7 +74,15 @@ def _student(lane: Lane, squares: Vector) -> Vector:
     return squared * squared * base + Vector(_LEAST_DENSITY)
 
 
-@wp.func
+@wp.func(inline=True)
+def _single_densities(lane: Lane, parts: wp.vec3d, before: Vector, now: Vector) -> Vector:
+    """Of a time with one observation."""
+    if lane.power == 0:
+        return _from_logs(Vector(-0.5) * _squares(parts, before, now))
+    return _student(lane, _squares(parts, before, now))
+
+
+@wp.func(inline=True)
 def _replicated_logs(lane: Lane, t: int, before: Vector, now: Vector) -> Vector:
     found = Vector()
     for replicate in range(lane.replicates):
@@ -118,38 +95,43 @@ def linear_densities(lane: Lane, t: int, parts: wp.vec3d, before: Vector, now: V
     """Over exp(unit), given the levels at t - 1 and at t. `parts` is the innovation of the first replicate."""
     if lane.replicates > 1:
         return _from_logs(_replicated_logs(lane, t, before, now) - Vector(float(unit)))
-    if lane.power == 0:
-        return _from_logs(Vector(-0.5) * _squares(parts, before, now))
-    return _student(lane, _squares(parts, before, now))
+    return _single_densities(lane, parts, before, now)
 
 
 @wp.func(inline=True)
-def _staying_logs(lane: Lane, t: int, parts: wp.vec3d, strip: Strip) -> WideVector:
+def _staying_logs(lane: Lane, rows: Rows, t: int, parts: wp.vec3d, strip: int) -> WideVector:
     """In float64, because the terms of large counts cancel."""
     if lane.family == LINEAR:
-        return WideVector(_replicated_logs(lane, t, strip.levels, strip.levels))
+        return WideVector(_replicated_logs(lane, t, rows.levels[strip], rows.levels[strip]))
+    f = rows.terms[strip]
+    g = rows.terms[STRIPS + strip]
     if lane.family == SPREAD:
         square = parts[0] * parts[0] + lane.floor
-        return strip.f + WideVector(_log_noise(lane, Vector(real(-2.0) * square * strip.g)))
+        return f + WideVector(_log_noise(lane, Vector(real(-2.0) * square * g)))
     point = lane.data[t]
-    return (point[2] * point[0]) * strip.f + (point[2] * point[1]) * strip.g
+    return (point[2] * point[0]) * f + (point[2] * point[1]) * g
 
 
 @wp.func(inline=True)
-def write_staying(lane: Lane, t: int, parts: wp.vec3d, low: Strip, high: Strip, staying: wp.array[Vector]) -> real:
+def write_staying(lane: Lane, rows: Rows, t: int, parts: wp.vec3d) -> real:
     """The densities where the level is the same at t - 1 and at t. Returns the log of the unit that they are in."""
     if lane.family == LINEAR and lane.replicates == 1:
-        staying[0] = linear_densities(lane, t, parts, low.levels, low.levels, ZERO)
-        staying[1] = linear_densities(lane, t, parts, high.levels, high.levels, ZERO)
+        strip = int(0)
+        while strip < STRIPS:
+            rows.staying[strip] = _single_densities(lane, parts, rows.levels[strip], rows.levels[strip])
+            strip += 1
         return ZERO
-    of_low = _staying_logs(lane, t, parts, low)
-    of_high = _staying_logs(lane, t, parts, high)
-    unit = of_low[0]
-    for i in range(WIDTH):
-        either = wp.where(of_low[i] > of_high[i], of_low[i], of_high[i])
-        unit = wp.where(either > unit, either, unit)
-    staying[0] = _from_logs(Vector(of_low - WideVector(unit)))
-    staying[1] = _from_logs(Vector(of_high - WideVector(unit)))
+    unit = real(-wp.inf)
+    strip = int(0)
+    while strip < STRIPS:
+        own = _staying_logs(lane, rows, t, parts, strip)
+        rows.staying_logs[strip] = own
+        unit = wp.max(unit, wide_largest(own))
+        strip += 1
+    strip = int(0)
+    while strip < STRIPS:
+        rows.staying[strip] = _from_logs(Vector(rows.staying_logs[strip] - WideVector(unit)))
+        strip += 1
     return unit
 
 

@@ -3,18 +3,27 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.blocks import change_grid, keep_grid, tabulate_jumps
-from nose_kernels.filters.delays import ending_short, leaving, mass_vectors, next_slot, take_in
-from nose_kernels.filters.densities import (
-    innovation,
-    level_of,
-    linear_densities,
-    open_strip,
-    remembers,
-    write_staying,
+from nose_kernels.filters.layout import Problem
+from nose_kernels.filters.sizes import CELLS, SPAN
+from nose_kernels.layout import ONE, ZERO
+
+from .blocks import change_grid
+from .delays import (
+    LAP_FACTOR,
+    LONG,
+    RIPE,
+    SHORT,
+    ending_short,
+    leaving,
+    next_slot,
+    slot_at,
+    state_items,
+    take_in,
+    wait,
 )
-from nose_kernels.filters.layout import CELLS, LONG, RIPE, SHORT, STRIPS, Lane, Problem, Tables
-from nose_kernels.filters.vectors import (  # noqa: F401
+from .densities import innovation, linear_densities, remembers, write_staying
+from .lane import STRIPS, Lane, Rows, item_at
+from .vectors import (  # noqa: F401
     ONES,
     WIDTH,
     ZEROS,
@@ -29,28 +38,14 @@ from nose_kernels.filters.vectors import (  # noqa: F401
     mul,
     numbers,
     plain_exp,
+    smaller,
     total,
 )
-from nose_kernels.layout import dense
-from nose_kernels.randomness import plain_log
 
 _TINY = 1e-36
-_SURE_ODDS = 1e-30  # one over the largest odds
-
-
-@wp.struct
-class Rows:
-    """One lane's of `Tables`."""
-
-    long_ends: wp.array[Vector]
-    short_ends: wp.array[Vector]
-    long_odds: wp.array[Vector]
-    short_odds: wp.array[Vector]
-    masses: wp.array[Vector]
-    lap: wp.array[Vector]
-    staying: wp.array[Vector]
-    slabs: wp.array[Vector]
-    prices: wp.array[Vector]
+_LARGEST_ODDS = 1e30
+# Between these, a float64 can take any float32 as a further factor.
+_LEAST_PRODUCT, _MOST_PRODUCT = real(1e-250), real(1e250)
 
 
 @wp.struct
@@ -58,52 +53,64 @@ class Step:
     """What is known of one time, before its strips are updated."""
 
     t: int
-    block: int
+    item: int  # of the tables
     slot: int  # in the delay line's lap
     parts: wp.vec3d  # see `innovation`
     unit: real  # the log of its densities' unit
     sources: wp.uint32  # the cells that jumps come from
-    rate: float  # of jumps, over the sources' share of all that may end
+    rate: float  # of jumps, times the mass of all that may end
     inverse_mass: float
 
 
 @wp.func(inline=True)
-def _open_rows(tables: Tables, row: int) -> Rows:
-    return Rows(
-        dense(tables.long_ends[row]),
-        dense(tables.short_ends[row]),
-        dense(tables.long_odds[row]),
-        dense(tables.short_odds[row]),
-        dense(tables.masses[row]),
-        dense(tables.lap[row]),
-        dense(tables.staying[row]),
-        dense(tables.slabs[row]),
-        dense(tables.prices[row]),
-    )
-
-
-@wp.func(inline=True)
-def _start(problem: Problem, lane: Lane, rows: Rows) -> None:
-    """From the first point's densities. The first segment may end at once."""
-    for i in range(mass_vectors(lane)):
-        rows.masses[i] = ZEROS
-    for strip in range(STRIPS):
-        levels = Vector(lane.levels[strip])
+def _start(problem: Problem, lane: Lane, rows: Rows) -> real:
+    """Take in the first point, and return the log of its densities' unit. The first segment may end at once."""
+    unit = write_staying(lane, rows, 0, innovation(lane, 0, 0))
+    i = int(0)
+    while i < state_items(lane) * STRIPS:
+        rows.state[i] = ZEROS
+        i += 1
+    strip = int(0)
+    while strip < STRIPS:
+        levels = rows.levels[strip]
         exponents = larger(Vector(-0.5 * float(problem.level_precision)) * levels * levels, Vector(-30.0))
         first = rows.staying[strip] * lane.widths[strip] * exponentials(exponents)
-        rows.masses[LONG + strip] = first
-        rows.masses[RIPE + strip] = first
-        rows.lap[strip] = ONES
+        rows.state[LONG + strip] = first
+        rows.state[RIPE + strip] = first
+        rows.state[LAP_FACTOR + strip] = ONES
+        rows.span_odds[strip] = ZEROS
+        strip += 1
+    return unit
 
 
 @wp.func(inline=True)
-def _write_ends(lane: Lane, rows: Rows, step: Step, strip: int) -> Vector:
-    """Returns those of both kinds together."""
-    longs = rows.masses[RIPE + strip] + leaving(lane, rows.masses, rows.lap, step.slot, strip)
-    shorts = ending_short(lane, rows.masses, rows.lap, step.slot, strip)
-    rows.long_ends[step.t * STRIPS + strip] = longs
-    rows.short_ends[step.t * STRIPS + strip] = shorts
-    return longs + shorts
+def _write_ends(problem: Problem, lane: Lane, rows: Rows, step: Step) -> tuple[wp.uint32, float]:
+    """Returns the cells that jumps come from, and the mass of all that may end."""
+    sums = Vector()
+    most = Vector()
+    strip = int(0)
+    while strip < STRIPS:
+        longs = rows.state[RIPE + strip] + leaving(lane, rows.state, step.slot, strip)
+        shorts = ending_short(lane, rows.state, step.slot, strip)
+        rows.long_ends[step.item * STRIPS + strip] = longs
+        rows.short_ends[step.item * STRIPS + strip] = shorts
+        both = longs + shorts
+        rows.spare[strip] = both
+        if strip == 0:
+            sums = both
+            most = both
+        else:
+            sums = sums + both
+            most = larger(most, both)
+        strip += 1
+
+    faintest = problem.faintest_source * largest(most)
+    sources = wp.uint32(0)
+    strip = int(0)
+    while strip < STRIPS:
+        sources |= above(rows.spare[strip], faintest) << wp.uint32(strip * WIDTH)
+        strip += 1
+    return sources, total(sums)
 
 
 @wp.func(inline=True)
@@ -116,89 +123,114 @@ def _rate_at(problem: Problem, lane: Lane, index: int, t: int) -> float:
 
 
 @wp.func(inline=True)
-def _odds(starting: Vector, staying: Vector) -> Vector:
-    return starting / (staying + Vector(_SURE_ODDS) * starting + Vector(_TINY))
-
-
-@wp.func(inline=True)
-def _update(lane: Lane, rows: Rows, step: Step, strip: int, levels: Vector) -> None:
-    long_starts = Vector()
-    short_starts = Vector()
+def _starts(lane: Lane, rows: Rows, step: Step, strip: int, stay: Vector) -> tuple[Vector, Vector]:
+    """The masses of the long and of the short segments that start at the point."""
+    levels = rows.levels[strip]
+    longs = Vector()
+    shorts = Vector()
     used = float(_TINY)
     sources = wp.uint32(step.sources)
     while sources != wp.uint32(0):
         source = first_of(sources)
         sources &= sources - wp.uint32(1)
-        from_long = numbers(rows.long_ends)[step.t * CELLS + source]
-        from_short = numbers(rows.short_ends)[step.t * CELLS + source]
+        from_long = numbers(rows.long_ends)[step.item * CELLS + source]
+        from_short = numbers(rows.short_ends)[step.item * CELLS + source]
         prices = rows.prices[source * STRIPS + strip]
         jumps = rows.slabs[source * STRIPS + strip] * (Vector(from_long) + Vector(from_short) * prices)
         if remembers(lane):
-            before = Vector(float(level_of(lane, step.block, source)))
+            before = Vector(numbers(rows.levels)[source])
             jumps = jumps * linear_densities(lane, step.t, step.parts, before, levels, step.unit)
-        long_starts = long_starts + jumps
-        short_starts = short_starts + jumps * prices
+        longs = longs + jumps
+        shorts = shorts + jumps * prices
         used += from_long + from_short
 
-    stay = rows.staying[strip] * Vector(step.inverse_mass)
     factors = Vector(step.rate / used) * stay
     if remembers(lane):
         factors = Vector(step.rate / used * step.inverse_mass)
-    long_starts = long_starts * factors
-    short_starts = short_starts * factors
+    return longs * factors, shorts * factors
 
-    now = step.t * STRIPS + strip
-    long_staying = rows.masses[LONG + strip] * stay
-    short_staying = rows.masses[SHORT + strip] * stay
-    rows.long_odds[now] = _odds(long_starts, long_staying)
+
+@wp.func(inline=True)
+def _odds(starting: Vector, staying: Vector) -> Vector:
+    return starting / (staying + Vector(_TINY) + Vector(1.0 / _LARGEST_ODDS) * starting)
+
+
+@wp.func(inline=True)
+def _add_to_span(rows: Rows, step: Step, strip: int, odds: Vector) -> None:
+    """One plus a span's odds is the product of one plus its points'. Without the ones, float32 keeps small odds."""
+    place = (step.item // SPAN) * STRIPS + strip
+    if step.item & (SPAN - 1) == 0:
+        rows.span_odds[place] = ZEROS
+    so_far = rows.span_odds[place]
+    rows.span_odds[place] = smaller(so_far + odds + so_far * odds, Vector(_LARGEST_ODDS))
+
+
+@wp.func(inline=True)
+def _update(lane: Lane, rows: Rows, step: Step, strip: int) -> None:
+    now = step.item * STRIPS + strip
+    stay = rows.staying[strip] * Vector(step.inverse_mass)
+    rows.state[RIPE + strip] = rows.long_ends[now] * stay
+    wait(rows.state, step.slot, strip, stay)
+
+    long_starts, short_starts = _starts(lane, rows, step, strip, stay)
+    long_staying = rows.state[LONG + strip] * stay
+    short_staying = rows.state[SHORT + strip] * stay
+    rows.state[LONG + strip] = long_staying + long_starts
+    rows.state[SHORT + strip] = short_staying + short_starts
+    take_in(rows.state, strip, long_starts, short_starts)
+
+    long_odds = _odds(long_starts, long_staying)
+    rows.long_odds[now] = long_odds
     rows.short_odds[now] = _odds(short_starts, short_staying)
-    rows.masses[LONG + strip] = long_staying + long_starts
-    rows.masses[SHORT + strip] = short_staying + short_starts
-    rows.masses[RIPE + strip] = rows.long_ends[now] * stay
-    take_in(rows.masses, rows.lap, step.slot, strip, stay, long_starts, short_starts)
+    _add_to_span(rows, step, strip, long_odds)
 
 
 @wp.func(inline=True)
-def _mass(rows: Rows) -> float:
-    return total(rows.masses[LONG] + rows.masses[LONG + 1]) + _TINY
+def total_mass(rows: Rows) -> float:
+    masses = rows.state[LONG]
+    strip = int(1)
+    while strip < STRIPS:
+        masses = masses + rows.state[LONG + strip]
+        strip += 1
+    return total(masses) + _TINY
 
 
 @wp.func(inline=True)
-def forward(problem: Problem, lane: Lane, index: int, tables: Tables, row: int) -> real:
-    """Fill the row's tables for the lane `index`, and return the log evidence."""
-    rows = _open_rows(tables, row)
-    low = open_strip(lane, 0, 0)
-    high = open_strip(lane, 0, 1)
-    tabulate_jumps(lane, tables, row, 0)
-    evidence = write_staying(lane, 0, innovation(lane, 0, 0), low, high, rows.staying)
-    _start(problem, lane, rows)
+def filter_block(problem: Problem, lane: Lane, rows: Rows, index: int, block: int) -> real:
+    """Take the state of the lane `index` through a block that is tabulated, and fill the tables of its times. Returns
+    the log of all that the masses were divided by."""
+    evidence = real(ZERO)
+    if block == 0:
+        evidence = _start(problem, lane, rows)
+    else:
+        change_grid(lane, rows, block)
 
+    t = wp.max(block * lane.block, 1)
+    end = wp.min((block + 1) * lane.block, lane.length)
+    product = real(ONE)  # of the masses that are not yet in the evidence
     step = Step()
-    t = int(1)
-    while t < lane.length:
+    step.slot = slot_at(lane, t)
+    while t < end:
         step.t = t
-        if t & (lane.block - 1) == 0:
-            step.block = t // lane.block
-            if not keep_grid(lane, tables, row, step.block):
-                change_grid(lane, tables, row, step.block)
-                tabulate_jumps(lane, tables, row, step.block)
-                low = open_strip(lane, step.block, 0)
-                high = open_strip(lane, step.block, 1)
+        step.item = item_at(lane, t)
+        sources, ending = _write_ends(problem, lane, rows, step)
+        step.sources = sources
+        step.rate = _rate_at(problem, lane, index, t) * ending
 
-        low_ends = _write_ends(lane, rows, step, 0)
-        high_ends = _write_ends(lane, rows, step, 1)
-        faintest = problem.faintest_source * largest(larger(low_ends, high_ends))
-        step.sources = above(low_ends, faintest) | (above(high_ends, faintest) << wp.uint32(WIDTH))
-        step.rate = _rate_at(problem, lane, index, t) * total(low_ends + high_ends)
-
-        mass = _mass(rows)
-        step.inverse_mass = 1.0 / mass
         step.parts = innovation(lane, t, 0)
-        step.unit = write_staying(lane, t, step.parts, low, high, rows.staying)
-        evidence += step.unit + real(plain_log(mass))
+        step.unit = write_staying(lane, rows, t, step.parts)
+        mass = total_mass(rows)
+        step.inverse_mass = 1.0 / mass
+        strip = int(0)
+        while strip < STRIPS:
+            _update(lane, rows, step, strip)
+            strip += 1
+        step.slot = next_slot(lane, rows.state, step.slot)
 
-        _update(lane, rows, step, 0, low.levels)
-        _update(lane, rows, step, 1, high.levels)
-        step.slot = next_slot(lane, rows.masses, rows.lap, step.slot)
+        evidence += step.unit
+        product *= real(mass)
+        if product < _LEAST_PRODUCT or product > _MOST_PRODUCT:
+            evidence += wp.log(product)
+            product = ONE
         t += 1
-    return evidence + real(plain_log(_mass(rows)))
+    return evidence + wp.log(product)

@@ -6,8 +6,10 @@ A history has, for each point, the probability of each age of the last jump. The
 
 import warp as wp
 
-from nose_kernels.filters.bank import AGES, is_due, last_jump
-from nose_kernels.filters.vectors import Vector, add, div, mul  # noqa: F401
+from nose_kernels.filters.sizes import AGES
+
+from .bank import is_due, last_jump
+from .vectors import Vector, add, div, mul  # noqa: F401
 
 _TINY = Vector(1e-36)
 
@@ -23,7 +25,7 @@ def _next_age(age: int, point: int) -> int:
     return wp.where(age < AGES - 1 and is_due(age, point), age + 1, age)
 
 
-@wp.func
+@wp.func(inline=True)
 def look_back(history: wp.array[Vector], last: int, jumps: wp.array[Vector]) -> None:
     """Overwrites the history with its probabilities in hindsight."""
     t = int(last)

@@ -1,19 +1,7 @@
-"""What the path filter sees. A lane is one series under one setting of the noise and one rate of jumps."""
+"""What the path filter is handed. A lane is one series under one setting of the noise and one rate of jumps."""
 
 import warp as wp
 from warp import float64 as real
-
-from nose_kernels.filters.vectors import WIDTH, Vector, WideVector
-
-# A number for each cell of the grid takes two vectors, its strips. Strip s of item i is at i * STRIPS + s.
-STRIPS = 2
-CELLS = STRIPS * WIDTH
-
-# The items of `Tables.masses`. Given the points so far, they are of the segments that hold the latest one.
-LONG = 0 * STRIPS
-SHORT = 1 * STRIPS  # of any age, though only the young ones can end
-RIPE = 2 * STRIPS  # the long ones that have left the delay line, whose own items follow
-DELAYED = 3 * STRIPS
 
 
 @wp.struct
@@ -36,8 +24,9 @@ class Problem:
     level_precision: real
     tails: wp.array[wp.vec3d]
     block: wp.array[int]  # (series,): the points that share a grid; a power of two
-    levels: wp.array2d[WideVector]  # (series, block), as is the next
-    widths: wp.array2d[Vector]
+    stretch: int  # the points that are filtered at a time, see `passes`; a power of two, and no less than any block
+    levels: wp.array2d[real]  # (series, block and cell), as is the next
+    widths: wp.array2d[float]
     delay: wp.array[int]  # (series,): the fewest points of a long segment
     faintest_source: float  # a cell with under this share of the top one's mass starts no jump
     nuisance: wp.array[wp.vec4d]  # (lane,), as are the next two
@@ -47,19 +36,33 @@ class Problem:
 
 @wp.struct
 class Tables:
-    """Scratch, with a row for each lane in flight. A segment is long or short from its start on."""
+    """Scratch, with a row for each lane in flight. A row of real numbers is a series of items, each with a number for
+    every cell. A segment is long or short from its start on."""
 
-    long_ends: wp.array2d[Vector]  # (row, time): the mass of the long segments that may end just before this time
-    short_ends: wp.array2d[Vector]
-    long_odds: wp.array2d[Vector]  # (row, time): the odds that a long segment which holds this time starts at it
-    short_odds: wp.array2d[Vector]
-    parents: wp.array3d[int]  # (row, block, cell): the cell that it continues in the block before
-    masses: wp.array2d[Vector]  # (row, item)
-    lap: wp.array2d[Vector]  # (row, item): see `delays`
-    staying: wp.array2d[Vector]  # (row, 1): the density of the latest point, where the level stays
-    sources: wp.array2d[Vector]  # (row, 2): a walk's weights of the long and the short segments before a jump
-    slabs: wp.array2d[Vector]  # (row, source): the prior of a jump from that cell, in this block
-    prices: wp.array2d[Vector]  # (row, source): its factor for each short segment beside it
+    # These five hold two stretches. The first four have an item for each time.
+    long_ends: wp.array2d[float]  # the mass of the long segments that may end just before this time
+    short_ends: wp.array2d[float]
+    long_odds: wp.array2d[float]  # the odds that a long segment which holds this time starts at it
+    short_odds: wp.array2d[float]
+    span_odds: wp.array2d[float]  # for each span, the odds that a long segment which holds its end starts within it
+
+    parents: wp.array2d[int]  # for each block, the cell that each continues in the block before
+    state: wp.array2d[float]  # of the forward pass, see `delays`
+    checkpoints: wp.array2d[float]  # the state after each stretch
+
+    # These are of one block.
+    levels: wp.array2d[float]  # one item
+    terms: wp.array2d[real]  # two items: f and g, see `families`
+    slabs: wp.array2d[float]  # for each source, the prior of a jump from that cell
+    prices: wp.array2d[float]  # for each source, that prior's factor for each short segment beside the jump
+
+    # These are of one point.
+    staying: wp.array2d[float]  # one item: its density, where the level stays
+    staying_logs: wp.array2d[real]
+    spare: wp.array2d[float]  # four items
+
+    walkers: wp.array2d[wp.vec3i]  # (row, path), as is the next. See `walks.Walker`.
+    shares: wp.array2d[real]
 
 
 @wp.struct
@@ -68,27 +71,3 @@ class Paths:
     count: wp.array2d[int]  # (lane, path), even where the slots are too few
     starts: wp.array3d[int]  # (lane, path, slot + 1): of the segments, from the last to the first
     levels: wp.array3d[real]
-
-
-@wp.struct
-class Lane:
-    family: int
-    slab: int
-    length: int
-    spacing: int
-    edge: int
-    reach: int
-    delay: int
-    block: int
-    replicates: int
-    slab_precision: float
-    crowding: wp.vec3
-    intercept: real
-    precision: real  # 1 / sigma
-    rho: real
-    floor: real
-    power: int  # (degrees of freedom + 1) / 2, or 0 for Gaussian noise
-    tail_rate: float  # a Student density is (1 + tail_rate z^2)^-power
-    data: wp.array[wp.vec3d]
-    levels: wp.array[WideVector]
-    widths: wp.array[Vector]

@@ -1,62 +1,37 @@
-"""The kernel: each thread takes one lane through the forward pass, and then draws its paths."""
+"""The path filter's kernel: each thread takes one lane through the forward pass, and then draws its paths."""
 
 from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.forward import forward
-from nose_kernels.filters.layout import Lane, Paths, Problem, Tables
-from nose_kernels.filters.vectors import FLUSH_TO_ZERO, set_underflow
-from nose_kernels.filters.walks import walk
-from nose_kernels.layout import LINEAR, ONE, ZERO, as_kernel, dense
-from nose_kernels.randomness import fold
+from nose_kernels.filters.layout import Paths, Problem, Tables
+from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
+from nose_kernels.filters.sizes import CELLS
+from nose_kernels.filters.widths import at_width
+from nose_kernels.layout import LINEAR, as_kernel
 
 STRUCTS = (Problem, Tables, Paths)
-
-
-@wp.func
-def _open_lane(problem: Problem, index: int) -> Lane:
-    series = index // problem.lanes
-    nuisance = problem.nuisance[index]
-    tail = problem.tails[int(nuisance[3])]
-    lane = Lane()
-    lane.family = problem.family
-    lane.slab = problem.slab
-    lane.length = problem.length[series]
-    lane.spacing = problem.spacing[series]
-    lane.edge = problem.edge[series]
-    lane.reach = problem.reach[series]
-    lane.delay = problem.delay[series]
-    lane.block = problem.block[series]
-    lane.replicates = problem.replicates
-    lane.slab_precision = float(problem.slab_precision[series])
-    lane.crowding = problem.crowding
-    lane.intercept = nuisance[0]
-    lane.precision = ONE / nuisance[1]
-    lane.rho = nuisance[2]
-    lane.floor = problem.variance_floor[series]
-    lane.power = wp.where(tail[0] > ZERO, (int(tail[0]) + 1) // 2, 0)
-    lane.tail_rate = float(ONE / tail[1])
-    lane.data = dense(problem.data[series])
-    lane.levels = dense(problem.levels[series])
-    lane.widths = dense(problem.widths[series])
-    return lane
+_GPU_WIDTH = 4
 
 
 def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
-    """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code."""
+    """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code. A CPU
+    takes all the cells at once, and a GPU's thread a few at a time."""
+    width = _GPU_WIDTH if for_gpu else CELLS
+    open_lane = at_width("filters.lane", width).open_lane
+    open_rows = at_width("filters.lane", width).open_rows
+    filter_and_walk = at_width("filters.passes", width).filter_and_walk
 
     def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:
         index = first_lane + wp.tid()
-        row = index % tables.long_ends.shape[0]
-        lane = _open_lane(problem, index)
+        rows = open_rows(tables, index % tables.state.shape[0])
+        lane = open_lane(problem, index)
         if wp.static(not general):
             lane.family = LINEAR
             lane.replicates = 1
+        align_stack()
         flags = set_underflow(FLUSH_TO_ZERO)
-        paths.evidence[index] = forward(problem, lane, index, tables, row)
-        for path in range(paths.count.shape[1]):
-            walk(lane, tables, row, fold(wp.uint64(problem.stream[index]), path), paths, index, path)
+        filter_and_walk(problem, lane, rows, paths, index)
         set_underflow(flags)
 
     return {"paths": as_kernel(filter_paths)}

@@ -1,4 +1,4 @@
-"""Sixteen numbers that a CPU holds in SIMD registers, with arithmetic that reads as that of one number.
+"""WIDTH numbers in registers, with arithmetic that reads as that of one number. `widths` says how WIDTH is set.
 
 Warp looks for functions named `add`, `sub`, `mul` and `div` in a module before it uses its own operators, so a module
 that computes with vectors imports them. Warp's own are loops, and over a long formula the compiler loses track of their
@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import warp as wp
 
+from nose_kernels.filters.widths import width_of
 from nose_kernels.randomness import plain_log
 
-WIDTH = 16
+WIDTH = width_of(__name__)
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
     Vector: TypeAlias = Any
     WideVector: TypeAlias = Any
@@ -23,68 +24,96 @@ else:
     WideVector = wp.types.vector(WIDTH, wp.float64)
 
 ZEROS, ONES = Vector(0.0), Vector(1.0)
-FLUSH_TO_ZERO = wp.uint32(0x8040)
-_BITS = Vector(*(2.0**bit for bit in range(WIDTH)))
 _LOG_TWO = math.log(2.0)
+_HALVINGS = WIDTH.bit_length() - 1
+
+# A CPU's widths are clang's vectors. A GPU's are plain loops, also where the tests run them on a CPU.
+_IS_SIMD = WIDTH >= 16
 _SIMD = f"typedef float simd __attribute__((ext_vector_type({WIDTH}), aligned(4), may_alias));"
 
 
-def _each(formula: str) -> str:
-    """The source that applies a formula of a and b to each pair of numbers. On the CPU they are clang's vectors."""
+def _each(formula: str, names: str = "ab") -> str:
+    """The source that applies a formula to the numbers at each place of the arguments, which have these names."""
+    if _IS_SIMD:
+        operands = ", ".join(f"{name} = *(const simd*)arguments[{place}]" for place, name in enumerate(names))
+        body = f"{_SIMD} const simd {operands}; *(simd*)&result = {formula};"
+    else:
+        operands = ", ".join(f"{name} = (*arguments[{place}])[i]" for place, name in enumerate(names))
+        body = f"for (int i = 0; i < {WIDTH}; ++i) {{ const float {operands}; result[i] = {formula}; }}"
+    addresses = ", ".join(f"&{name}" for name in names)
+    return f"auto result = a; const decltype(a)* arguments[] = {{{addresses}}}; {{ {body} }} return result;"
+
+
+def _folded(formula: str, number: str = "float") -> str:
+    """The source that folds the upper half of the numbers onto the lower by a formula of a and b, until one is left."""
+    if _IS_SIMD:
+        return f"""
+{_SIMD.replace("float", number)}
+const auto fold = [](auto whole) {{ const auto a = whole.lo, b = whole.hi; return {formula}; }};
+return {"fold(" * _HALVINGS}*(const simd*)&values{")" * _HALVINGS};
+"""
     return f"""
-auto result = left;
-#ifdef __CUDA_ARCH__
-for (int i = 0; i < {WIDTH}; ++i) {{ const float a = left[i], b = right[i]; result[i] = {formula}; }}
-#else
-{_SIMD}
-const simd a = *(const simd*)&left, b = *(const simd*)&right;
-*(simd*)&result = {formula};
-#endif
-return result;
+for (int half = {WIDTH // 2}; half > 0; half /= 2)
+    for (int i = 0; i < half; ++i) {{ const auto a = values[i], b = values[i + half]; values[i] = {formula}; }}
+return values[0];
 """
 
 
-def _folded(formula: str) -> str:
-    """The source that folds the upper half of the numbers onto the lower by a formula of a and b, until one is left."""
+def _running_sums() -> str:
+    if not _IS_SIMD:
+        return f"for (int i = 1; i < {WIDTH}; ++i) values[i] += values[i - 1]; return values;"
+    source = f"{_SIMD} const simd zeros = 0.0f; simd sums = *(const simd*)&values;"
+    for halving in range(_HALVINGS):
+        shifted = ", ".join(str(WIDTH + place - 2**halving) for place in range(WIDTH))
+        source += f"sums += __builtin_shufflevector(zeros, sums, {shifted});"
+    return source + "*(simd*)&values = sums; return values;"
+
+
+def _above() -> str:
+    if not _IS_SIMD:
+        return f"""
+unsigned int bits = 0;
+for (int i = 0; i < {WIDTH}; ++i) bits |= (unsigned int)(values[i] > bound) << i;
+return bits;
+"""
     return f"""
-#ifdef __CUDA_ARCH__
-for (int half = {WIDTH // 2}; half > 0; half /= 2)
-    for (int i = 0; i < half; ++i) {{ const float a = values[i], b = values[i + half]; values[i] = {formula}; }}
-return values[0];
-#else
 {_SIMD}
-const auto fold = [](auto whole) {{ const auto a = whole.lo, b = whole.hi; return {formula}; }};
-return fold(fold(fold(fold(*(const simd*)&values))));
-#endif
+typedef bool flags __attribute__((ext_vector_type({WIDTH})));
+return __builtin_bit_cast(wp::uint{WIDTH}, __builtin_convertvector(*(const simd*)&values > bound, flags));
 """
 
 
 @wp.func_native(_each("a + b"))
-def add(left: Vector, right: Vector) -> Vector: ...
+def add(a: Vector, b: Vector) -> Vector: ...
 
 
 @wp.func_native(_each("a - b"))
-def sub(left: Vector, right: Vector) -> Vector: ...
+def sub(a: Vector, b: Vector) -> Vector: ...
 
 
 @wp.func_native(_each("a * b"))
-def mul(left: Vector, right: Vector) -> Vector: ...
+def mul(a: Vector, b: Vector) -> Vector: ...
 
 
 @wp.func_native(_each("a / b"))
-def div(left: Vector, right: Vector) -> Vector: ...
+def div(a: Vector, b: Vector) -> Vector: ...
 
 
 @wp.func_native(_each("a > b ? a : b"))
-def larger(left: Vector, right: Vector) -> Vector: ...
+def larger(a: Vector, b: Vector) -> Vector: ...
 
 
 @wp.func_native(_each("a < b ? a : b"))
-def smaller(left: Vector, right: Vector) -> Vector: ...
+def smaller(a: Vector, b: Vector) -> Vector: ...
 
 
-@wp.func_native(_each("a > 0.0f ? b : 0.0f"))
-def _where_positive(left: Vector, right: Vector) -> Vector: ...
+@wp.func_native(_each("a > b ? c : d", "abcd"))
+def where_larger(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """c where a is larger than b, and d elsewhere."""
+
+
+@wp.func_native(_each("__builtin_elementwise_sqrt(a)" if _IS_SIMD else "wp::sqrt(a)", "a"))
+def roots(a: Vector) -> Vector: ...
 
 
 @wp.func_native(_folded("a + b"))
@@ -95,10 +124,17 @@ def total(values: Vector) -> float: ...
 def largest(values: Vector) -> float: ...
 
 
-@wp.func(inline=True)
+@wp.func_native(_folded("a > b ? a : b", "double"))
+def wide_largest(values: WideVector) -> wp.float64: ...
+
+
+@wp.func_native(_running_sums())
+def running_sums(values: Vector) -> Vector: ...
+
+
+@wp.func_native(_above())
 def above(values: Vector, bound: float) -> wp.uint32:
     """Which of them are, as a set with a bit for each."""
-    return wp.uint32(int(total(_where_positive(values - Vector(bound), _BITS))))
 
 
 @wp.func_native("""
@@ -113,18 +149,10 @@ def first_of(bits: wp.uint32) -> int:
 
 
 @wp.func(inline=True)
-def roots(values: Vector) -> Vector:
-    found = Vector()
-    for i in range(WIDTH):
-        found[i] = wp.sqrt(values[i])
-    return found
-
-
-@wp.func(inline=True)
 def logs(values: Vector) -> Vector:
     found = Vector()
     for i in range(WIDTH):
-        found[i] = plain_log(values[i])
+        found[wp.static(i)] = plain_log(values[i])  # `static` makes Warp unroll a loop of any length
     return found
 
 
@@ -141,25 +169,37 @@ def plain_exp(x: float) -> float:
 def exponentials(values: Vector) -> Vector:
     found = Vector()
     for i in range(WIDTH):
-        found[i] = plain_exp(values[i])
+        found[wp.static(i)] = plain_exp(values[i])
     return found
 
 
-@wp.func
+@wp.func(inline=True)
+def vectors(row: wp.array[float]):  # type: ignore[no-untyped-def]
+    """A contiguous row, as `layout.dense` gives it, with WIDTH numbers at each index."""
+    return wp.array(ptr=row.ptr, shape=(0,), dtype=Vector)
+
+
+@wp.func(inline=True)
+def wide_vectors(row: wp.array[wp.float64]):  # type: ignore[no-untyped-def]
+    return wp.array(ptr=row.ptr, shape=(0,), dtype=WideVector)
+
+
+@wp.func_native("row.data += strip; row.strides[0] = stride; return row;")
+def _strided(row: wp.array[Vector], strip: int, stride: int) -> wp.array[Vector]: ...
+
+
+@wp.func(inline=True)
+def column(table: wp.array2d[float], width: int, strip: int):  # type: ignore[no-untyped-def]
+    """One vector from each row of a contiguous table whose rows have `width` numbers."""
+    return _strided(wp.array(ptr=table.ptr, shape=(0,), dtype=Vector), strip, 4 * width)
+
+
+@wp.func(inline=True)
 def numbers(row: wp.array[Vector]):  # type: ignore[no-untyped-def]
     """The row's numbers end to end."""
     return wp.array(ptr=row.ptr, shape=(0,), dtype=wp.float32)
 
 
-@wp.func_native("""
-#if !defined(__CUDA_ARCH__) && defined(__x86_64__)
-unsigned int before = __builtin_ia32_stmxcsr();
-__builtin_ia32_ldmxcsr((before & ~0x8040u) | (flags & 0x8040u));
-return before;
-#else
-return flags;
-#endif
-""")
-def set_underflow(flags: wp.uint32) -> wp.uint32:
-    """Set this thread's two x86 flags that take denormal numbers for 0, and return what they were. A filter's masses
-    underflow all the time, and a denormal costs some processors a hundred cycles."""
+@wp.func(inline=True)
+def wide_numbers(row: wp.array[WideVector]):  # type: ignore[no-untyped-def]
+    return wp.array(ptr=row.ptr, shape=(0,), dtype=wp.float64)

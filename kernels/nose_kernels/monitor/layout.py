@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.vectors import Vector
+from nose_kernels.filters.sizes import MOST_AGES
 
-AGES = 7
+AGES = MOST_AGES
 WINDOW = 48
 WARM_UP = 12
 LASTING = 3
@@ -35,9 +35,9 @@ class Problem:
     least_jump: real
     least_share: real
 
-    dynamics: wp.array[Vector]  # (field of `bank.Dynamics`,)
-    memory: wp.array[Vector]  # (1,), as is the next
-    prior: wp.array[Vector]
+    dynamics: wp.array2d[float]  # (field of `bank.Dynamics`, lane)
+    memory: wp.array2d[float]  # (1, lane), as is the next
+    prior: wp.array2d[float]
     discount: float
     least_evidence: float
     least_noise: real
@@ -75,8 +75,8 @@ class State:
 
     time_unit: wp.array[real]
     units: wp.array2d[real]
-    banks: wp.array3d[Vector]
-    evidence: wp.array2d[Vector]
+    banks: wp.array4d[float]
+    evidence: wp.array3d[float]
     places: wp.array2d[ByLag]
 
 

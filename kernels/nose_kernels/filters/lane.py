@@ -1,0 +1,128 @@
+"""One lane of the path filter: its settings, and its rows of the scratch."""
+
+import warp as wp
+from warp import float64 as real
+
+from nose_kernels.filters.layout import Problem, Tables
+from nose_kernels.filters.sizes import CELLS
+from nose_kernels.layout import ONE, ZERO, dense
+
+from .vectors import WIDTH, Vector, WideVector, vectors, wide_numbers, wide_vectors
+
+# A number for each cell of the grid takes so many vectors, its strips. Strip s of item i is at i * STRIPS + s.
+# Loops over them use `while`: Warp would unroll a `range`, and a GPU's kernel would then take minutes to compile.
+STRIPS = CELLS // WIDTH
+
+
+@wp.struct
+class Lane:
+    family: int
+    slab: int
+    length: int
+    spacing: int
+    edge: int
+    reach: int
+    delay: int
+    block: int
+    stretch: int
+    replicates: int
+    slab_precision: float
+    crowding: wp.vec3
+    intercept: real
+    precision: real  # 1 / sigma
+    rho: real
+    stationary_precision: real  # of a point with none before it
+    floor: real
+    power: int  # (degrees of freedom + 1) / 2, or 0 for Gaussian noise
+    tail_rate: float  # a Student density is (1 + tail_rate z^2)^-power
+    data: wp.array[wp.vec3d]
+    levels: wp.array[WideVector]
+    widths: wp.array[Vector]
+
+
+@wp.struct
+class Rows:
+    """See `Tables`."""
+
+    long_ends: wp.array[Vector]
+    short_ends: wp.array[Vector]
+    long_odds: wp.array[Vector]
+    short_odds: wp.array[Vector]
+    span_odds: wp.array[Vector]
+    parents: wp.array[int]
+    state: wp.array[Vector]
+    checkpoints: wp.array[Vector]
+    levels: wp.array[Vector]
+    terms: wp.array[WideVector]
+    slabs: wp.array[Vector]
+    prices: wp.array[Vector]
+    staying: wp.array[Vector]
+    staying_logs: wp.array[WideVector]
+    spare: wp.array[Vector]
+    walkers: wp.array[wp.vec3i]
+    shares: wp.array[real]
+
+
+@wp.func(inline=True)
+def open_lane(problem: Problem, index: int) -> Lane:
+    series = index // problem.lanes
+    nuisance = problem.nuisance[index]
+    tail = problem.tails[int(nuisance[3])]
+    lane = Lane()
+    lane.family = problem.family
+    lane.slab = problem.slab
+    lane.length = problem.length[series]
+    lane.spacing = problem.spacing[series]
+    lane.edge = problem.edge[series]
+    lane.reach = problem.reach[series]
+    lane.delay = problem.delay[series]
+    lane.block = problem.block[series]
+    lane.stretch = problem.stretch
+    lane.replicates = problem.replicates
+    lane.slab_precision = float(problem.slab_precision[series])
+    lane.crowding = problem.crowding
+    lane.intercept = nuisance[0]
+    lane.precision = ONE / nuisance[1]
+    lane.rho = nuisance[2]
+    lane.stationary_precision = lane.precision * wp.sqrt(ONE - lane.rho * lane.rho)
+    lane.floor = problem.variance_floor[series]
+    lane.power = wp.where(tail[0] > ZERO, (int(tail[0]) + 1) // 2, 0)
+    lane.tail_rate = float(ONE / tail[1])
+    lane.data = dense(problem.data[series])
+    lane.levels = wide_vectors(problem.levels[series])
+    lane.widths = vectors(problem.widths[series])
+    return lane
+
+
+@wp.func(inline=True)
+def open_rows(tables: Tables, row: int) -> Rows:
+    rows = Rows()
+    rows.long_ends = vectors(tables.long_ends[row])
+    rows.short_ends = vectors(tables.short_ends[row])
+    rows.long_odds = vectors(tables.long_odds[row])
+    rows.short_odds = vectors(tables.short_odds[row])
+    rows.span_odds = vectors(tables.span_odds[row])
+    rows.parents = dense(tables.parents[row])
+    rows.state = vectors(tables.state[row])
+    rows.checkpoints = vectors(tables.checkpoints[row])
+    rows.levels = vectors(tables.levels[row])
+    rows.terms = wide_vectors(tables.terms[row])
+    rows.slabs = vectors(tables.slabs[row])
+    rows.prices = vectors(tables.prices[row])
+    rows.staying = vectors(tables.staying[row])
+    rows.staying_logs = wide_vectors(tables.staying_logs[row])
+    rows.spare = vectors(tables.spare[row])
+    rows.walkers = dense(tables.walkers[row])
+    rows.shares = dense(tables.shares[row])
+    return rows
+
+
+@wp.func(inline=True)
+def item_at(lane: Lane, t: int) -> int:
+    """Of this time, in the tables that hold two stretches."""
+    return t & (2 * lane.stretch - 1)
+
+
+@wp.func(inline=True)
+def level_of(lane: Lane, block: int, cell: int) -> real:
+    return wide_numbers(lane.levels)[block * CELLS + cell]
