@@ -1,5 +1,5 @@
 """Compile the kernels for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
-spills, and fail if the mean model has any.
+spills, and fail if a kernel of steps, a filter or the monitor has any on sm_80, or the mean model on either.
 
 python scripts/compile_cuda.py
 """
@@ -18,6 +18,7 @@ from _report import print_table
 from nose_kernels.launch import KERNELS, compile_for_cuda, kernels
 
 ARCHITECTURES = (80, 90)
+MAY_SPILL = ("curves",)
 FIGURES = {
     "registers": r"Used (\d+) registers",
     "stack bytes": r"(\d+) bytes stack frame",
@@ -41,6 +42,13 @@ def row(kernel: str, part: str, architecture: int, folder: Path) -> list[object]
     return [kernel, part, f"sm_{architecture}", f"{cubin.stat().st_size / 1024:.0f}", *figures]
 
 
+def fails(cells: list[object]) -> bool:
+    """Whether a row has spills where there must be none, or lacks its figures because ptxas failed."""
+    kernel, _, target, *_, spill_stores, _ = cells
+    is_judged = kernel == "linear" or (target == "sm_80" and kernel not in MAY_SPILL)
+    return is_judged and spill_stores not in ("0", "needs ptxas")
+
+
 def main() -> None:
     jobs = zip(
         *((name, part, target) for name in KERNELS for part in kernels(name, True)[0] for target in ARCHITECTURES),
@@ -50,8 +58,8 @@ def main() -> None:
         rows = pool.map(row, *jobs, itertools.repeat(Path(folder)))
         shown, judged = itertools.tee(rows)
         print_table(["kernel", "part", "target", "cubin KiB", *FIGURES], shown)
-    if any(cells[0] == "linear" and str(cells[-2]).isdigit() and cells[-2] != "0" for cells in judged):
-        raise SystemExit("The mean model's kernels spill: they no longer fit in 128 registers.")
+    if failed := [f"{cells[0]} ({cells[1]}, {cells[2]})" for cells in judged if fails(cells)]:
+        raise SystemExit(f"These kernels spill registers, or ptxas failed on them: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":
