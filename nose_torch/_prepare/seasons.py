@@ -15,7 +15,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch, widest
 from nose_torch._batched.records import PerSeries
-from nose_torch._batched.twins import twinned
+from nose_torch._prepare.cycles import PHASES, folded, moves_along, table_of, values_along
 from nose_torch._prepare.harmonics import FEWEST_CYCLES, fundamental, kept_harmonics
 from nose_torch._prepare.points import Points, point_before
 from nose_torch._prepare.robust import robust_sd
@@ -24,7 +24,6 @@ from nose_torch._prepare.spectrum import Moves, Spectrum
 from nose_torch._prepare.ticks import Ticks
 
 _MOST_FOUND = 4  # periods in a series
-PHASES = 2048  # of a shape's table; a quarter as many harmonics are used
 _PASSES = 4
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
@@ -45,34 +44,6 @@ class _Fitted(NamedTuple):
     tamed: Tensor  # of those
 
 
-def _wrapped(index: Tensor) -> Tensor:
-    """Modulo the table's size, which is a power of two. Torch's remainder takes several times as long."""
-    return index & (PHASES - 1)
-
-
-def _fold(values: Tensor, phases: Tensor) -> Tensor:
-    return rows.sums_by(values, _wrapped((phases * PHASES).round().long()), PHASES)
-
-
-@twinned
-def between_phases(table: Tensor, phases: Tensor) -> Tensor:
-    """Interpolated in a table of one cycle."""
-    position = phases * PHASES
-    below = position.floor()
-    index = below.long()
-    return torch.lerp(table.gather(1, _wrapped(index)), table.gather(1, _wrapped(index + 1)), position - below)
-
-
-def _shape_at(coefficients: Tensor, phases: Tensor) -> Tensor:
-    """The real part of the sum over harmonics h of coefficients[h] exp(2 pi i h phase)."""
-    return between_phases(torch.fft.irfft(coefficients / 2, PHASES, norm="forward"), phases)
-
-
-def _differences(values: Tensor, moves: Moves) -> Tensor:
-    """From values at the points' times, the first point's included."""
-    return torch.where(moves.real, values.diff(), 0)
-
-
 def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tensor, exact: bool) -> _Fitted:
     """One period's shape at these times. Each pass fits what the one before left, with the jumps that now stand out
     pulled in."""
@@ -81,28 +52,28 @@ def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tenso
     lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / PHASES)
     most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), PHASES // 4)
 
-    def without(coefficients: Tensor, frequency: Tensor) -> tuple[Moves, Tensor]:
-        left = moves.replace(values=moves.values - _differences(_shape_at(coefficients, at * frequency), moves))
+    def without(table: Tensor, frequency: Tensor) -> tuple[Moves, Tensor]:
+        left = moves.replace(values=moves.values - moves_along(table, at, frequency, moves.real))
         return left, left.tamed()
 
     of_moves = at.new_zeros((len(at), most_harmonics + 1), dtype=torch.complex128)
     for done in range(_PASSES):
-        transform = torch.fft.rfft(_fold(tamed, at[:, 1:] * frequency))[:, : most_harmonics + 1]
+        transform = torch.fft.rfft(folded(tamed, at, frequency))[:, : most_harmonics + 1]
         kept = kept_harmonics(of_moves, transform, Spectrum(moves, tamed, size, 1), frequency)
-        of_moves = kept.of_moves
-        left, tamed = without(kept.of_shape, frequency)
-        if exact or done == _PASSES - 1:
+        of_moves, table = kept.of_moves, table_of(kept.of_shape)
+        left, tamed = without(table, frequency)
+        if exact or done == _PASSES - 1 or not any_left(kept.noise):  # which is 0 without a sure harmonic
             continue
 
         # A Gauss-Newton step in the frequency.
-        lever = at[:, 1:] * _differences(_shape_at(kept.of_slope, at * frequency), moves)
+        lever = at[:, 1:] * moves_along(table_of(kept.of_slope), at, frequency, moves.real)
         pull, stiffness = rows.total(lever * tamed), rows.total(lever.square()) + 1e-300
         clear = pull.square() > _DRIFT**2 * stiffness * kept.noise
         if any_left(clear):
             step = (pull / stiffness).clamp(-_MOST_DRIFT / extent, _MOST_DRIFT / extent)
             frequency = frequency + torch.where(clear, step, 0)
-            left, tamed = without(kept.of_shape, frequency)
-    return _Fitted(Season(_shape_at(kept.of_shape, (times - middle) * frequency), kept.cost), left, tamed)
+            left, tamed = without(table, frequency)
+    return _Fitted(Season(values_along(table, times - middle, frequency), kept.cost), left, tamed)
 
 
 def is_too_short(periods: Tensor) -> Tensor:

@@ -4,7 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, ZERO
-from nose_kernels.twins.routine import bounded, greater
+from nose_kernels.twins.routine import bounded, greater, lesser
 
 
 @wp.func
@@ -25,12 +25,18 @@ def _partition(values: wp.array[real], start: int, end: int, pivot: real, with_e
 
 
 @wp.func
-def _pivot(values: wp.array[real], start: int, end: int) -> real:
-    """The median of three values. Their places are uneven, so that no season is in step with them."""
+def _pivot(values: wp.array[real], start: int, end: int, rank: int) -> real:
+    """Of three values, the one that is likeliest to be near the rank. Their places are uneven, so that no season is in
+    step with them."""
     span = float(end - start - 1)
     first = values[start + int(0.17 * span)]
-    last = values[start + int(0.87 * span + 0.5)]
-    return bounded(values[start + int(0.53 * span)], first, last)
+    second = values[start + int(0.53 * span)]
+    third = values[start + int(0.87 * span + 0.5)]
+    if 8 * (rank - start) < end - start:
+        return lesser(lesser(first, second), third)
+    if 8 * (end - 1 - rank) < end - start:
+        return greater(greater(first, second), third)
+    return bounded(second, first, third)
 
 
 @wp.func
@@ -39,7 +45,7 @@ def select(values: wp.array[real], size: int, rank: int) -> real:
     start = int(0)
     end = int(size)
     while end - start > 1:
-        pivot = _pivot(values, start, end)
+        pivot = _pivot(values, start, end, rank)
         below = _partition(values, start, end, pivot, False)
         if rank < below:
             end = below

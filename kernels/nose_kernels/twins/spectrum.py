@@ -10,8 +10,7 @@ from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
 from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, bounded, greater, own_row, scratch_for, twin_of
 from nose_torch._batched import rows
-from nose_torch._prepare import seasons, spectrum
-from nose_torch._prepare.seasons import PHASES
+from nose_torch._prepare import spectrum
 from nose_torch._prepare.spectrum import BLOCK, Moves, Spectrum
 
 
@@ -70,28 +69,6 @@ def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
     return found
 
 
-@Routine
-def _between_phases(tables: Reals, phases: Reals, found: Reals) -> None:
-    row = wp.tid()
-    table = dense(tables[row])
-    own = dense(phases[row])
-    values = dense(found[row])
-    t = int(0)
-    while t < phases.shape[1]:
-        position = own[t] * real(PHASES)
-        below = wp.floor(position)
-        index = int(wp.int64(below) & wp.int64(PHASES - 1))
-        values[t] = table[index] + (table[(index + 1) & (PHASES - 1)] - table[index]) * (position - below)
-        t += 1
-
-
-@twin_of(seasons.between_phases)
-def between_phases(table: Tensor, phases: Tensor) -> Tensor:
-    found = phases.new_empty(phases.shape)
-    _between_phases(len(phases), table, phases, found)
-    return found
-
-
 @wp.func
 def floor_at(floors: wp.array[real], blocks: int, position: real) -> real:
     """The position is in blocks, whose middles have the floors."""
@@ -131,6 +108,20 @@ def tallest_peak(own: Spectrum, lowest: Tensor) -> tuple[Tensor, Tensor]:
     return frequency, height
 
 
+@wp.func
+def _upper_median(values: wp.array[real]) -> real:
+    """Of a block: the largest value with no more than half of them below it. Counting takes no branch."""
+    found = ZERO
+    for i in range(BLOCK):
+        below = wp.int64(0)
+        k = int(0)
+        while k < BLOCK:
+            below += wp.int64(values[k] < values[i])
+            k += 1
+        found = greater(found, wp.where(below <= wp.int64(BLOCK // 2), values[i], ZERO))
+    return found
+
+
 @Routine
 def _power_and_floors(
     transforms: wp.array2d[wp.vec2d], extents: Reals, padding: int, scratch: Reals, powers: Reals, floors: Reals
@@ -149,7 +140,7 @@ def _power_and_floors(
     for block in range(floors.shape[1]):
         for k in range(BLOCK):
             spare[k] = power[1 + (block * BLOCK + k) * padding]
-        mean = selection.select(spare, BLOCK, BLOCK // 2) / wp.log(TWO)
+        mean = _upper_median(spare) / wp.log(TWO)
         floors[row, block] = greater(mean, real(spectrum.LOWEST_FLOOR) * largest) + real(1e-300)
 
 

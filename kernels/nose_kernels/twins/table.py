@@ -4,6 +4,7 @@ from typing import Any
 
 from nose_kernels.twins import (  # noqa: F401
     check,
+    cycles,
     diagnostics,
     draws,
     grid,
