@@ -10,6 +10,8 @@ from typing import Any
 import warp as wp
 from torch import Tensor
 
+_LARGEST_STRIDE = 2**31 - 1
+
 
 class ArrayType:
     """Of an argument of a kernel, or of a field of a struct."""
@@ -27,10 +29,13 @@ class ArrayType:
         fits = len(shape) == axes + len(self._item) and shape[axes:] == self._item
         if not fits or tensor.dtype is not self._scalar or (self._item and strides[-1] != 1):
             raise TypeError(f"a kernel wants {axes} axes of {self._scalar}{self._item}, not {tensor.dtype} {shape}")
+        in_bytes = [stride * self._bytes for stride in strides[:axes]]
+        if max(in_bytes) > _LARGEST_STRIDE:  # a chunk that runs out of memory is halved
+            raise MemoryError(f"a tensor of {shape} is too large for a kernel")
         descriptor.data = tensor.data_ptr()
         descriptor.ndim = axes
         descriptor.shape[:axes] = shape[:axes]
-        descriptor.strides[:axes] = [stride * self._bytes for stride in strides[:axes]]
+        descriptor.strides[:axes] = in_bytes
 
 
 def array_type(annotation: Any) -> ArrayType | None:

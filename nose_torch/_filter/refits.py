@@ -62,7 +62,8 @@ def within_the_limit(batch: Batch, paths: Paths, intercept: Tensor) -> Paths:
     sums, places = rows.prefix_sums(point_terms(batch, intercept)), paths.places
     while any_left((excess := rows.count(places < NOWHERE) - limit) > 0):
         clarity = torch.where(places < NOWHERE, fitted(sums, batch, places)[1], torch.inf)
-        weakest = (clarity <= rows.before(clarity, torch.inf)) & (clarity < rows.after(clarity, torch.inf))
+        # Of equals it is the first, as in `strongest`. Otherwise a round might remove none.
+        weakest = (clarity < rows.before(clarity, torch.inf)) & (clarity <= rows.after(clarity, torch.inf))
         places = rows.ordered(torch.where(weakest & strongest(-clarity, excess), NOWHERE, places))
     return in_order(pad(places, (1, 0)), torch.where(too_many, fitted(sums, batch, places)[0], paths.levels))
 

@@ -171,3 +171,11 @@ def test_another_seed_or_a_nudged_weight_gives_nearly_the_same():
             nose_torch.score([a], b, 400, window=5).f1 for a, b in zip(usual, other.change_points, strict=True)
         ]
         assert np.mean(agreement) > 0.97
+
+
+@pytest.mark.parametrize("length", [60, 130])
+def test_equally_weak_jumps_are_cut_down_to_the_limit(length):
+    """A straight line makes every point a jump, and all of one clarity."""
+    result = nose_torch.detect(np.arange(float(length)), preset="paper", draws=16)
+    assert len(result[0].change_points) <= 25
+    assert "max_changes reached" in result[0].status

@@ -117,3 +117,19 @@ def test_each_twin_agrees_with_its_reference(as_on_a_gpu, compared, random, monk
     for y, options in runs(random):
         nose_torch.detect(y, **options)
     assert min(compared.values()) > 0, compared
+
+
+@pytest.mark.parametrize(
+    ("tensor", "error"),
+    [
+        (torch.zeros(3, 4, dtype=torch.float32), TypeError),
+        (torch.zeros(3, dtype=torch.float64), TypeError),
+        (torch.empty((2, 2**28), dtype=torch.float64, device="meta"), MemoryError),
+    ],
+)
+def test_a_kernel_refuses_a_tensor_that_it_would_misread(tensor, error):
+    from nose_kernels.descriptors import ArrayType
+    from nose_kernels.twins.routine import Reals
+
+    with pytest.raises(error):
+        ArrayType(Reals).point(Reals.__ctype__(), tensor)
