@@ -69,9 +69,32 @@ def _write_replicate(chain: Chain, data: Data, noise: wp.ref[Noise], replicate: 
 
 
 @wp.func
-def write_residuals(chain: Chain, data: Data, noise: wp.ref[Noise]) -> None:
+def _write_by_segment(chain: Chain, data: Data, noise: wp.ref[Noise]) -> None:
+    """The same for the linear family with no replicates, in loops that a CPU runs in SIMD lanes."""
+    inverse = ONE / noise.sigma
+    for segment in range(chain.count + 1):
+        level = chain.levels[segment]
+        end = chain.places[segment + 1]
+        t = chain.places[segment]
+        while t < end:
+            now = data.points[t]
+            noise.residuals[t] = float((now[0] - data.intercept * now[2] - level * now[1]) * inverse)
+            t += 1
+    noise.previous[0] = UNLINKED
+    t = int(1)
+    while t < chain.length:
+        noise.previous[t] = noise.residuals[t - 1]
+        t += 1
+    noise.observed = chain.length
+    noise.starts = 1
+
+
+@wp.func
+def write_residuals(chain: Chain, data: Data, noise: wp.ref[Noise], on_gpu: bool) -> None:
     noise.size = chain.length * data.replicates
-    if data.replicates == 1:
+    if data.replicates == 1 and chain.family == LINEAR and not on_gpu:
+        _write_by_segment(chain, data, noise)
+    elif data.replicates == 1:
         _write_replicate(chain, data, noise, 0, True)
     else:
         for replicate in range(data.replicates):

@@ -83,7 +83,7 @@ def _passes(problem: Problem, state: State, lane: int, family: int, sweep: int, 
     noise.floors = scratch(state.floors, lane, interleaved)
     noise.has_floors = chain.family == SPREAD
     key = fold(fold(wp.uint64(state.stream[lane]), sweep), 0)
-    refresh(problem, chain, data, noise, key)
+    refresh(problem, chain, data, noise, key, interleaved)
     state.nuisance[lane] = wp.vec4d(data.intercept, noise.sigma, noise.rho, real(noise.tail))
 
 

@@ -108,12 +108,14 @@ def _tabulate_spread(chain: Chain, data: Data, noise: Noise) -> None:
 
 
 @wp.func
-def refresh(problem: Problem, chain: Chain, data: wp.ref[Data], noise: wp.ref[Noise], key: wp.uint64) -> None:
+def refresh(
+    problem: Problem, chain: Chain, data: wp.ref[Data], noise: wp.ref[Noise], key: wp.uint64, on_gpu: bool
+) -> None:
     """Update all that is not the step function, and rebuild the lane's table."""
     if chain.family == COUNT or chain.family == SHARE:
         _tabulate_count(chain, data)
         return
-    write_residuals(chain, data, noise)
+    write_residuals(chain, data, noise, on_gpu)
     for turn in range(_NOISE_TURNS):
         update_noise(noise, fold(key, -2 - turn), turn == 0, True, chain.family == LINEAR)
     if problem.intercept_precision > ZERO or noise.rho > _LOOSE_LEVELS:

@@ -23,7 +23,7 @@ _NOISE, _COST = range(2)
 def _height(power: wp.array[real], floors: wp.array[real], block: int, frequency: real) -> real:
     last = power.shape[0] - 1
     index = wp.clamp(int(wp.rint(frequency * real(2 * last))), 0, last)
-    return power[index] / floor_at(floors, floors.shape[0], real(index) / real(block))
+    return dense(power)[index] / floor_at(dense(floors), floors.shape[0], real(index) / real(block))
 
 
 @Routine

@@ -6,47 +6,76 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.noise import add_in_any_order
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
-from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, bounded, greater, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import (
+    Flags,
+    Longs,
+    Reals,
+    Routine,
+    bounded,
+    greater,
+    lesser,
+    own_row,
+    scratch_for,
+    twin_of,
+)
 from nose_torch._batched import rows
 from nose_torch._prepare import spectrum
 from nose_torch._prepare.spectrum import BLOCK, Moves, Spectrum
 
 
+@wp.func
+def _bounds(sizes: wp.array[real], size: int) -> wp.vec2d:
+    """To which a move is pulled in, and beyond which it is taken out."""
+    third = wp.max(size - 3, 0)
+    large = wp.max(size * spectrum.LARGE_PERCENTILE // 100 - 1, 0)
+    first = wp.min(third, large)
+    selection.select(sizes, size, first)
+    larger = wp.array(ptr=sizes.ptr + wp.uint64(8 * (first + 1)), shape=(0,), dtype=real)
+    if third != large:
+        selection.select(larger, size - first - 1, wp.abs(third - large) - 1)
+    pulled_in = lesser(sizes[third], real(spectrum.PULLED_IN) * sizes[large])
+    return wp.vec2d(pulled_in, real(spectrum.TAKEN_OUT) * sizes[third])
+
+
 @Routine
 def _tamed(values: Reals, mask: Flags, tapers: Reals, scratch: Reals, found: Reals) -> None:
+    """The real moves come first, and the others stay 0."""
     row = wp.tid()
     own = dense(values[row])
     taper = dense(tapers[row])
     tamed = dense(found[row])
     spare = own_row(scratch, row)
-    width = values.shape[1]
-    size = gather(own, dense(mask[row]), width, spare)
+    size = gather(own, dense(mask[row]), values.shape[1], spare)
     centre = selection.median(spare, size)
-    for i in range(size):
-        spare[i] = wp.abs(spare[i] - centre)
-    third = wp.max(size - 3, 0)
-    large = wp.max(size * spectrum.LARGE_PERCENTILE // 100 - 1, 0)
-    selection.select(spare, size, wp.max(third, large))
-    selection.select(spare, wp.max(third, large), wp.min(third, large))
-    bound = wp.min(spare[third], real(spectrum.PULLED_IN) * spare[large])
-    wild = real(spectrum.TAKEN_OUT) * spare[third]
+    t = int(0)
+    while t < size:
+        spare[t] = wp.abs(own[t] - centre)
+        t += 1
+    bounds = _bounds(spare, size)
 
     total = ZERO
     weight = ZERO
-    for t in range(width):
-        tamed[t] = wp.where(wp.abs(own[t] - centre) > wild, ZERO, bounded(own[t] - centre, -bound, bound))
-        total += taper[t] * tamed[t]
-        weight += taper[t]
-    for t in range(width):
-        tamed[t] = taper[t] * (tamed[t] - total / weight)
+    t = int(0)
+    while t < size:
+        move = wp.where(wp.abs(own[t] - centre) > bounds[1], ZERO, bounded(own[t] - centre, -bounds[0], bounds[0]))
+        tamed[t] = move
+        total = add_in_any_order(total, taper[t] * move)
+        weight = add_in_any_order(weight, taper[t])
+        t += 1
+    mean = total / weight
+    t = int(0)
+    while t < size:
+        tamed[t] = taper[t] * (tamed[t] - mean)
+        t += 1
 
 
 @twin_of(Moves.tamed)
 def tamed(moves: Moves) -> Tensor:
     series, width = moves.values.shape
-    found = moves.values.new_empty((series, width))
+    found = moves.values.new_zeros((series, width))
     _tamed(series, moves.values, moves.real, moves.taper, scratch_for(found, series, width), found)
     return found
 
@@ -55,16 +84,18 @@ def tamed(moves: Moves) -> Tensor:
 def _sums_by(values: Reals, bins: Longs, found: Reals) -> None:
     row = wp.tid()
     sums = dense(found[row])
-    for i in range(found.shape[1]):
-        sums[i] = ZERO
-    for i in range(values.shape[1]):
-        if bins[row, i] < wp.int64(found.shape[1]):
-            sums[int(bins[row, i])] = sums[int(bins[row, i])] + values[row, i]
+    own_values = dense(values[row])
+    own_bins = dense(bins[row])
+    i = int(0)
+    while i < values.shape[1]:
+        if own_bins[i] < wp.int64(found.shape[1]):
+            sums[int(own_bins[i])] = sums[int(own_bins[i])] + own_values[i]
+        i += 1
 
 
 @twin_of(rows.sums_by)
 def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
-    found = values.new_empty((len(values), width))
+    found = values.new_zeros((len(values), width))
     _sums_by(len(values), values, bins, found)
     return found
 
@@ -83,14 +114,18 @@ def _tallest_peak(powers: Reals, floors: Reals, size: int, block: int, lowest: R
     row = wp.tid()
     power = dense(powers[row])
     last = powers.shape[1] - 1
+    blocks_per_node = ONE / real(block)
     best = int(0)
     tallest = ZERO
-    for i in range(last + 1):
-        height = power[i] / floor_at(dense(floors[row]), floors.shape[1], real(i) / real(block))
-        beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
-        if height > tallest and power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
-            best = i
-            tallest = height
+    i = int(0)
+    while i <= last:
+        floor = floor_at(dense(floors[row]), floors.shape[1], real(i) * blocks_per_node)
+        if power[i] > tallest * floor:
+            beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
+            if power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
+                best = i
+                tallest = power[i] / floor
+        i += 1
     before = wp.log(power[wp.max(best - 1, 0)] + real(1e-300))
     peak = wp.log(power[best] + real(1e-300))
     after = wp.log(power[wp.min(best + 1, size - best - 1)] + real(1e-300))
