@@ -104,8 +104,8 @@ def is_loaded(name: str, device: torch.device) -> bool:
     return (name, is_gpu(device), device) in _LOADED
 
 
-def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> None:
-    """Make the kernels ready on the device. Calls `on_compile` first for each that is not in Warp's cache."""
+def load(name: str, device: torch.device, on_compile: Callable[[str], None]) -> None:
+    """Make them ready on the device. Tells `on_compile` the name first, for each that is not in Warp's cache."""
     if is_loaded(name, device):
         return
     with _LOCK, _quiet():
@@ -113,7 +113,7 @@ def load(name: str, device: torch.device, on_compile: Callable[[], None]) -> Non
         if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
         for kernel in kernels(name, is_gpu(device))[0].values():
-            _load_module(kernel.module, wp.device_from_torch(device), on_compile)
+            _load_module(kernel.module, wp.device_from_torch(device), functools.partial(on_compile, name))
         _LOADED.add((name, is_gpu(device), device))
 
 

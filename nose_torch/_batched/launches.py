@@ -40,5 +40,6 @@ def in_groups(
     spread([functools.partial(job, first) for first in range(0, lanes, size)])
 
 
-def announce_compiling() -> None:
-    print("nose-torch: compiling a kernel, once for this machine (under a minute)", file=sys.stderr, flush=True)
+def announce_compiling(name: str) -> None:
+    message = f"nose-torch: compiling a kernel ({name}), once for this machine; it takes under a minute"
+    print(message, file=sys.stderr, flush=True)

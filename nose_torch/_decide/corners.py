@@ -34,7 +34,7 @@ def within(steps: Draws, changes: Changes) -> tuple[Tensor, Tensor]:
         (high > low).flatten(1, 2),
     )
     share = present.to(sums.dtype).mean(dim=1)
-    return (sums * present).mean(dim=1) / share.clamp(min=1e-12), share
+    return rows.mean(sums.mT, present.mT)[..., 0], share
 
 
 def _neighbours(draws: CurveDraws, changes: Changes, length: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -188,12 +188,24 @@ def _lines_at_a_distance(
     return open_ & (scores.argmax(axis=1) == Account.LINE)
 
 
+def _without_season(raw: Raw, view: View) -> Raw:
+    """The view's members, on the scale that they came on."""
+    assert view.season is not None
+    raw = raw.where(view.members)
+    values, season = raw.points.values, rows.take(view.season.values, raw.points.positions)
+    return raw.replace(points=raw.points.replace(values=values / season.exp() if view.multiplies else values - season))
+
+
 def _against_seasons(
     raw: Raw, may_curve: np.ndarray, seasonal: list[View], rivals: list[View], settings: Settings, run: RunLines
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each series, the seasonal view that beats its rival without a season, or -1; and that view's account."""
     table = np.stack([_scores(raw, may_curve, view, settings, run) for view in seasonal + rivals])
     view, account = _best(table, settings)
+    for number, own in enumerate(seasonal):
+        members = np.flatnonzero(own.members)
+        chosen, scores = (may_curve & (view == number))[members], table[number, None][:, members]
+        account[members[_lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)]] = Account.LINE
     has_a_season = np.any([own.members for own in seasonal], axis=0)
     return np.where(has_a_season & (view < len(seasonal)), view, -1), account
 

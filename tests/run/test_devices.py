@@ -231,3 +231,25 @@ def test_the_device_check_fails_on_a_sabotaged_result(sabotage, verdict, check_d
     monkeypatch.setattr(nose_torch, "detect", on_a_bad_device)
     assert check_device.main(["cpu", "--series", "16", "--models", "poisson"]) == (verdict != "agrees")
     assert verdict in capsys.readouterr().out
+
+
+def test_an_interrupted_first_call_starts_no_further_compiler(launch, monkeypatch):
+    started, entered, released = [], threading.Event(), threading.Event()
+
+    def compiling(name, *rest):
+        started.append((name, threading.current_thread()))
+        entered.set()
+        released.wait(60)
+
+    def interrupt(future):
+        entered.wait(60)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(launch, "_LOADED", set())
+    monkeypatch.setattr(launch, "load", compiling)
+    monkeypatch.setattr("concurrent.futures.Future.result", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        engines.choose("fused", CPU)
+    released.set()
+    started[0][1].join(60)
+    assert [name for name, _ in started] == ["linear"]

@@ -97,3 +97,15 @@ def test_absent_dates_may_be_left_out_or_given_as_nan(model, given, random):
         left_out = detect({name: y.dropna() for name, y in whole.items()}, model, period=period).to_frame()
         assert len(as_nan) >= 3
         pd.testing.assert_frame_equal(as_nan[["series", "time"]], left_out[["series", "time"]])
+
+
+@pytest.mark.parametrize("multiplies", [False, True])
+def test_a_slow_trend_under_a_season_is_no_staircase(multiplies, random):
+    """The line is too gentle for any one piece of the line filter to show it."""
+    pytest.importorskip("warp")
+    t = np.arange(30_000)
+    level, wave = 20 + 3 * t / len(t) + 4 * (t >= 17_000), np.sin(2 * np.pi * t / 24)
+    y = level * (1 + wave / 5) if multiplies else level + 2 * wave
+    result = detect(random.normal(y, size=(3, len(t))))
+    assert [own.tolist() for own in result.change_points] == [[pytest.approx(17_000, abs=2)]] * 3
+    assert all("trend and waves" in status for status in result.summary()["status"])

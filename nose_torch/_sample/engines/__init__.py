@@ -109,10 +109,11 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
     names = [kernel, *_COMPANIONS.get(kernel, ["twins", "general paths"])]
     missing = [name for name in names if not launch.is_loaded(name, device)]
     loading = [pool.submit(launch.load, name, device, announce_compiling) for name in missing]
-    pool.shutdown(wait=False)
     try:
         for one in loading:
             one.result()
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     return None
