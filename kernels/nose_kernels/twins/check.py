@@ -6,6 +6,7 @@ from torch import Tensor
 
 from nose_kernels.layout import dense
 from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, own_row, scratch_for, twin_of
+from nose_kernels.twins.selection import first_from
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.rows import TIE_BREAKER
@@ -70,19 +71,6 @@ def _cut(counts: wp.array[wp.int64], width: int, draws: int, times: wp.array[int
 
 
 @wp.func
-def _first_from(times: wp.array[int], start: int, end: int, time: int) -> int:
-    """The first grain of these that is at this time or later; else the end."""
-    low = int(start)
-    high = int(end)
-    while low < high:
-        middle = (low + high) >> 1
-        earlier = times[middle] < time
-        low = wp.where(earlier, middle + 1, low)
-        high = wp.where(earlier, high, middle)
-    return low
-
-
-@wp.func
 def _evenly_about(times: wp.array[int], start: int, end: int, centre: int) -> int:
     """The first grain of these from which one change's worth lie evenly about the centre, or later; else the end."""
     low = int(start)
@@ -112,8 +100,8 @@ def _cluster(grains: Grains, ground: Ground, core: int, window: int) -> Cluster:
     found = Cluster()
     found.core = core
     found.width = times[core + CORE - 1] - times[core]
-    first = _first_from(times, ground.low, core, centre - window)
-    end = _first_from(times, core + CORE, ground.high, centre + window + 1)
+    first = first_from(times, ground.low, core, centre - window)
+    end = first_from(times, core + CORE, ground.high, centre + window + 1)
     found.first = _evenly_about(times, first, end - GRAINS, centre)
     found.end = wp.min(end, found.first + GRAINS)
     found.place = times[(found.first + found.end) >> 1]

@@ -33,7 +33,6 @@ def _pool(
     lengths: wp.array[int],
     spacings: wp.array[int],
     family: int,
-    narrowest: int,
     growth: int,
     scratch: Reals,
     found: Reals,
@@ -44,7 +43,7 @@ def _pool(
     pool = dense(found[row])
     points = own_row(scratch, 2 * row)
     slacks = own_row(scratch, 2 * row + 1)  # within which each point agrees with its window
-    window = int(narrowest)
+    window = int(grid.NARROWEST_WINDOW)
     for t in range(length):
         wide = level_between(family, prefix, row, wp.max(t - window // 2, 0), wp.min(t + window // 2, length))[0]
         own = best_level(family, terms[0, row, t], terms[1, row, t])
@@ -54,7 +53,7 @@ def _pool(
         slacks[t] = real(grid.AGREEMENT) * greater(error, unit)
         pool[t] = wide
         if t & 1 == 1:
-            window = wp.where((t // 2 + 1) % grid.WINDOWS == 0, narrowest, window * growth)
+            window = wp.where((t // 2 + 1) % grid.WINDOWS == 0, grid.NARROWEST_WINDOW, window * growth)
     for t in range(length):
         narrow = points[t]
         if spacings[row] > 1:
@@ -69,7 +68,7 @@ def pool(sums: grid.Sums, batch: Batch, growth: int) -> Tensor:
     _, series, width = sums.terms.shape
     found, scratch = sums.terms.new_empty((series, width)), scratch_for(sums.terms, series, 2 * width).view(-1, width)
     given = (sums.terms, sums.prefix, sums.unit, batch.length, batch.spacing, int(sums.family))
-    _pool(series, *given, grid.NARROWEST_WINDOW, growth, scratch, found)
+    _pool(series, *given, growth, scratch, found)
     return found
 
 

@@ -21,6 +21,7 @@ from nose_kernels.twins.routine import (
     scratch_for,
     twin_of,
 )
+from nose_kernels.twins.selection import first_from
 from nose_torch._batched.launches import rows_in_scratch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes
@@ -148,18 +149,6 @@ def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Sid
     return found
 
 
-@wp.func
-def _segment_at(places: wp.array[int], slots: int, time: int) -> int:
-    low = int(0)
-    high = int(slots)
-    while low < high:
-        middle = (low + high) >> 1
-        passed = places[middle] <= time
-        low = wp.where(passed, middle + 1, low)
-        high = wp.where(passed, high, middle)
-    return low
-
-
 @Routine
 def _marginals(
     all_places: wp.array3d[int],
@@ -188,7 +177,7 @@ def _marginals(
     numbers = wp.array(ptr=values.ptr, shape=(0,), dtype=real)
     segments = own_row(cursors, wp.tid())
     for draw in range(size):
-        segments[draw] = _segment_at(dense(all_places[series, draw]), slots, int(times[start]))
+        segments[draw] = first_from(dense(all_places[series, draw]), 0, slots, int(times[start]) + 1)
 
     while start < end:
         for draw in range(size):

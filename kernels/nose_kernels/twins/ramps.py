@@ -20,7 +20,6 @@ class Series:
     variances: wp.array[real]
     clock: wp.array[real]
     jumps: wp.array[wp.int64]
-    length: int
     width: int  # of the ramps
     typical: real  # rise over that
 
@@ -68,11 +67,10 @@ def _rises(
     found: Reals,
 ) -> None:
     row = wp.tid()
-    length = int(lengths[row, 0])
-    own = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), length, width, ZERO)
+    own = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), width, ZERO)
     spare = own_row(scratch, row)
     flank = wp.max(ramps.FLANK * width, ramps.SHORTEST_FLANK)
-    moves = length - width
+    moves = int(lengths[row, 0]) - width
     for start in range(moves):
         spare[start] = _rise(own, start)
     own.typical = selection.median(spare, moves)

@@ -1,10 +1,23 @@
-"""Order statistics by quickselect. Each function reorders the first `size` values of its row."""
+"""Search in a sorted row, and order statistics by quickselect, which reorder the first `size` values of their row."""
 
 import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, ZERO
 from nose_kernels.twins.routine import bounded, greater, lesser
+
+
+@wp.func
+def first_from(times: wp.array[int], start: int, end: int, time: int) -> int:
+    """Of times in order, the index of the first that is this time or later; else the end."""
+    low = int(start)
+    high = int(end)
+    while low < high:
+        middle = (low + high) >> 1
+        earlier = times[middle] < time
+        low = wp.where(earlier, middle + 1, low)
+        high = wp.where(earlier, high, middle)
+    return low
 
 
 @wp.func
