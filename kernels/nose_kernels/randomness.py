@@ -53,12 +53,6 @@ def normal(key: wp.uint64, index: int) -> real:
 
 
 @wp.func
-def normal_pair(key: wp.uint64) -> wp.vec2d:
-    angle = _TURN * uniform(key, 1)
-    return wp.sqrt(-TWO * wp.log(uniform(key, 0))) * wp.vec2d(wp.cos(angle), wp.sin(angle))
-
-
-@wp.func
 def plain_log(x: float) -> float:
     """log of a positive normal float32, to rounding, in arithmetic that a compiler can vectorise.
 
@@ -69,6 +63,28 @@ def plain_log(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0))))
+
+
+@wp.func
+def wide_log(x: real) -> real:
+    """The same for a positive float64, to a float32's precision."""
+    bits = wp.cast(x, wp.int64)
+    doublings = (bits >> wp.int64(52)) - wp.int64(1023)
+    mantissa = wp.cast(bits - (doublings << wp.int64(52)), real)
+    return real(float(doublings) * _LOG_TWO + plain_log(float(mantissa)))
+
+
+@wp.func
+def normal_pair(key: wp.uint64) -> wp.vec2d:
+    """By Marsaglia's polar method, in float32."""
+    point = wp.vec2(1.0)
+    attempt = int(0)
+    while wp.length_sq(point) >= 1.0:
+        bits = fold(key, attempt)
+        point = wp.vec2(2.0 * low_uniform(bits) - 1.0, 2.0 * low_uniform(bits >> wp.uint64(32)) - 1.0)
+        attempt += 1
+    square = wp.length_sq(point)
+    return wp.vec2d(point * wp.sqrt(-2.0 * plain_log(square) / square))
 
 
 @wp.func

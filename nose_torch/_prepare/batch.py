@@ -1,7 +1,8 @@
 """Prepared series with their priors: what the filter and the samplers are given."""
 
+import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -45,6 +46,10 @@ class Batch(PerSeries):
     variance_floor: Tensor
     log_prior: Tensor  # (series, most jumps + 1), see priors.place_table
     place_prior: Tensor  # (series, time): added to the log prior for a jump there; (series, 1) of 0 for none
+    fingerprint: Tensor  # (series, 1): bits of its data, which give it random numbers of its own
+
+    def with_streams(self, streams: Tensor) -> Self:
+        return self.replace(shared=dataclasses.replace(self.shared, streams=streams))
 
 
 @dataclass(frozen=True)

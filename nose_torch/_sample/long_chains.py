@@ -10,9 +10,8 @@ from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.setup import roomier
-from nose_torch._sample.tensors import CURVE_SCANS, Plan, State
+from nose_torch._sample.tensors import SCANS, Plan, State
 
-_THIN = 2
 _SETTLING_SWEEPS = 3  # bends start some way off, and rho would take up what they miss before they can move
 _FEWEST_WARMUP_SWEEPS = 8
 
@@ -22,17 +21,17 @@ class CurveRun(Run):
     @classmethod
     def warmed_up(cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker) -> Self:
         worker.check_memory(batch, settings)
-        warmup = max(_FEWEST_WARMUP_SWEEPS, _THIN * settings.draws // (2 * CURVE_SCANS))
-        plan = Plan(0, _SETTLING_SWEEPS, warmup - 1, 1, CURVE_SCANS, CURVE_SCANS)
+        warmup = max(_FEWEST_WARMUP_SWEEPS, settings.draws // (2 * SCANS))
+        plan = Plan(0, _SETTLING_SWEEPS, warmup - 1, 1, SCANS)
         return cls(prepared, batch, *worker.run(batch, state, plan, 0.0), plan, warmup, doublings=0)
 
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
         """The draws of one chain count as independent, so those that only repeat another are left out."""
-        repeats = min(CURVE_SCANS // self.plan.thin, traces.shape[-1] // 4) if once_a_sweep else 1
+        repeats = min(SCANS // self.plan.thin, traces.shape[-1] // 4) if once_a_sweep else 1
         return traces[..., None, :: max(repeats, 1)]
 
-    def drawn(self, draws: int, worker: Worker, weight: float = 0.0, thin: int = _THIN) -> Self:
-        plan = Plan(self.sweeps, 0, self.sweeps, draws, thin, CURVE_SCANS)
+    def drawn(self, draws: int, worker: Worker, weight: float = 0.0, thin: int = 1) -> Self:
+        plan = Plan(self.sweeps, 0, self.sweeps, draws, thin)
         state, new = worker.run(self.batch, self.state, plan, weight)
         return self.replace(state=state, draws=new.trimmed(), plan=plan, sweeps=plan.sweeps.stop)
 

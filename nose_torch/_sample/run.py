@@ -59,6 +59,7 @@ class Worker:
 
     def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
         """`weight` is the share of the chunk's work that the progress bar gives it. The draws are yet to be trimmed."""
+        batch = batch.with_streams(batch.shared.streams ^ batch.fingerprint)
         return self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
 
 

@@ -26,6 +26,7 @@ _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}  # the nonlocal slab's scale
 _LARGEST_SHARE_SLAB = 2.0
+_FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
 
 _Batch = TypeVar("_Batch", bound=Batch)
 
@@ -43,6 +44,18 @@ def _keys(seed: int, number: int) -> np.ndarray:
 def streams(seed: int, number: int, device: torch.device) -> Tensor:
     """(1, number): see `Shared.streams`. Asking for more only adds to them."""
     return torch.tensor(_keys(seed, number)[None], device=device)
+
+
+def _fingerprint(data: Tensor) -> Tensor:
+    """(series, 1): whether each of the first moves goes up, as the bits of a number. Units do not change it.
+
+    With the same random numbers for every series, a seed whose chains happen to lie far apart would send a whole
+    batch back for more, and all its errors would lean the same way.
+    """
+    first = data[:, :_FINGERPRINT, 0]
+    values = first[..., 0] / first[..., 2]
+    rises = values.diff() > _TIE * (values[:, 1:].abs() + 1)
+    return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
 
 
 def _room_for(jumps: Tensor, length: Tensor, limit: Tensor) -> Tensor:
@@ -81,6 +94,7 @@ def common_batch(prepared: Prepared, model: Model, settings: Settings, jumps: Te
         **{name: getattr(prepared, name)[:, 0] for name in ("variance_shape", "variance_scale", "variance_floor")},
         log_prior=priors.place_table(length, room, settings),
         place_prior=prepared.place_prior,
+        fingerprint=_fingerprint(prepared.data),
     )
 
 

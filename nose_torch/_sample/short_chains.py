@@ -17,7 +17,7 @@ from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.setup import roomier, step_batch, with_slots
 from nose_torch._sample.starts import WARM_UP_SWEEPS, Starter, guides_of
-from nose_torch._sample.tensors import STEP_SCANS, Draws, Plan, State
+from nose_torch._sample.tensors import SCANS, Draws, Plan, State
 
 SHORT_CHAINS = 8  # of a lane
 _DOUBLINGS_OF_LANES = 2  # later ones only make the short chains longer
@@ -35,7 +35,7 @@ def _by_chain(draws: Draws, chains: int) -> Draws:
 def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Settings) -> Plan:
     """Each of a chain's short chains makes its share of the draws, rounded up to an even number."""
     draws = 2 * math.ceil(settings.draws / (2 * short_chains))
-    return Plan(first_sweep, 0, first_sweep, draws, thin=max(2**doublings, STEP_SCANS // draws))
+    return Plan(first_sweep, 0, first_sweep, draws, thin=max(2**doublings, SCANS // draws))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ The filter draws paths given the noise, and a sweep of the sampler draws the noi
 is a Gibbs sampler that needs very few turns, because each path is drawn whole.
 """
 
-import dataclasses
 import math
 
 import torch
@@ -31,7 +30,6 @@ _WARM_UP_SCANS = 4  # in a sweep. These sweeps are for the noise's sake.
 WARM_UP_SWEEPS = 2 * _SWEEPS_PER_TURN
 _WALKS_PER_PATH = 1.5  # to resample from
 _GUIDES = 8
-_FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
 _LEAST_GUESS = 0.8  # of rho. The turns climb to a lower one by themselves, and a guess that is too high hides steps.
 _PILOT_SEED = 0  # the slab's scale is a part of the prior, so the user's seed must not move it
 _PILOT_SEGMENT = 200  # points: sets the first rate of jumps
@@ -42,18 +40,6 @@ def guides_of(state: State) -> Tensor:
     """The changes of a few of these chains. See `StepBatch.guides`."""
     places = rows.evenly(state.places, _GUIDES, dim=1)[..., 1:-1]
     return torch.where(rows.indices(places) < rows.evenly(state.count, _GUIDES, dim=1)[..., None], places, NOWHERE)
-
-
-def _fingerprints(batch: StepBatch) -> Tensor:
-    """(series, 1): whether each of the first moves goes up, as the bits of a number. Units do not change it.
-
-    With the same random numbers for every series, a seed whose chains happen to lie far apart would send a whole
-    batch back for more, and all its errors would lean the same way.
-    """
-    first = batch.data[:, :_FINGERPRINT, 0]
-    values = first[..., 0] / first[..., 2]
-    rises = values.diff() > _TIE * (values[:, 1:].abs() + 1)
-    return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
 
 
 def _first_correlation(batch: StepBatch) -> Tensor:
@@ -69,19 +55,16 @@ class Starter:
 
     def __init__(self, batch: StepBatch, settings: Settings, worker: Worker, grid: Grid | None = None) -> None:
         self.batch, self.settings, self._worker = batch, settings, worker
-        self._fingerprints = _fingerprints(batch)
         self.grid = grid or make_grid(batch, batch.data.new_zeros((len(batch.data), 1)))
 
-    def _streams(self, seed: int, chains: int) -> Tensor:
-        return streams(seed, chains, self.batch.device) ^ self._fingerprints
-
     def run(self, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
-        shared = dataclasses.replace(self.batch.shared, streams=self._streams(self.settings.seed, state.count.shape[1]))
-        return self._worker.run(self.batch.replace(shared=shared), state, plan, weight)
+        batch = self.batch.with_streams(streams(self.settings.seed, state.count.shape[1], self.batch.device))
+        return self._worker.run(batch, state, plan, weight)
 
     def _lanes(self, nuisance: Tensor, count: Tensor, seed: int, sweep: int) -> Lanes:
         """The sampler folds the number of each sweep into the same streams, so the filter folds in its negative."""
-        key = Key(self._streams(seed, count.shape[1]), nuisance.dtype).fold(-1 - sweep)
+        own = streams(seed, count.shape[1], self.batch.device) ^ self.batch.fingerprint
+        key = Key(own, nuisance.dtype).fold(-1 - sweep)
         return Lanes(nuisance, local_rate(self.batch, count), key.bits)
 
     def _paths(self, lanes: Lanes, number: int, is_pilot: bool = False) -> tuple[Paths, Tensor]:

@@ -16,7 +16,7 @@ from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._batched.twins import twinned
 from nose_torch._prepare.batch import Batch
 
-STEP_SCANS, CURVE_SCANS = 8, 16  # in a sweep
+SCANS = 8  # in a sweep
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ class Plan:
     recorded_from: int
     draws: int
     thin: int = 1  # scans per draw
-    scans: int = STEP_SCANS  # per sweep
+    scans: int = SCANS  # per sweep
 
     @property
     def sweeps(self) -> range:

@@ -18,7 +18,7 @@ from nose_torch._prepare.batch import RHO, SIGMA
 from nose_torch._sample.curve_setup import Account
 from nose_torch._sample.engines.reference import curves
 from nose_torch._sample.setup import with_slots
-from nose_torch._sample.tensors import CURVE_SCANS, KINDS, SLOPE, Plan
+from nose_torch._sample.tensors import KINDS, SLOPE, Plan
 
 CHAINS, MOST = 768, 2
 BOUND = stats.norm.isf(0.001 / 2 / 300)  # about 300 comparisons in all
@@ -109,9 +109,7 @@ def problem(case):
 
 
 def misses(engine, batch, state, exact):
-    draws = run(
-        engine, batch, state, Plan(0, 1, 10, draws=96 if engine == "torch" else 1024, thin=2, scans=CURVE_SCANS)
-    )[1].trimmed()
+    draws = run(engine, batch, state, Plan(0, 1, 10, draws=96 if engine == "torch" else 1024, thin=2))[1].trimmed()
     theta, kinds = draws.theta_at(torch.arange(len(Y))[None], batch)[0], draws.kinds[0]
     values = {f"count {count}": draws.count[0] == count for count in range(2 * MOST + 1)}
     values |= {"sigma": draws.nuisance[0, ..., SIGMA].log(), "rho": draws.nuisance[0, ..., RHO]}
@@ -216,7 +214,7 @@ def test_sweeps_keep_the_joint_distribution(engine, atom, random):
 
     before = statistics(state)
     for sweep in range(1, 4):
-        state, _ = run(engine, with_fresh_data(state), state, Plan(sweep, 0, sweep, 1, scans=CURVE_SCANS))
+        state, _ = run(engine, with_fresh_data(state), state, Plan(sweep, 0, sweep, 1))
     changes = statistics(state) - before
     assert (changes.std(axis=1) > 0.05).all()  # a sampler that stands still would pass the rest
     assert (np.abs(changes.mean(axis=1)) < BOUND * changes.std(axis=1) / math.sqrt(lanes)).all()

@@ -4,14 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import Curve, Quadratic
-from nose_kernels.curves.messages import (
-    from_the_right,
-    innovation,
-    look_back,
-    of_point,
-    opening,
-    variances_of,
-)
+from nose_kernels.curves.messages import from_the_right, innovation, of_point, opening, variances_of
 from nose_kernels.layout import ONE, ZERO
 from nose_kernels.randomness import fold, normal_pair
 
@@ -30,8 +23,8 @@ def _draw_pair(q: Quadratic, ridge: real, scales: wp.vec2d, key: wp.uint64) -> w
 @wp.func
 def draw_lines(curve: Curve, key: wp.uint64) -> None:
     """A Gibbs draw of all heights: each atom's given the line before it and the data after it."""
-    look_back(curve, 0)
-    line = _draw_pair(opening(curve).quadratic + from_the_right(curve, 0, curve.clock[0], 1), ZERO, wp.vec2d(ONE), key)
+    whole = opening(curve).quadratic + from_the_right(curve, 0, curve.clock[0], 1)
+    line = _draw_pair(whole, ZERO, wp.vec2d(ONE), fold(key, 0))
     curve.lines[0] = wp.vec3d(line[0], line[1], ZERO)
     k = int(1)
     while k < curve.count + 1:
@@ -42,7 +35,7 @@ def draw_lines(curve: Curve, key: wp.uint64) -> None:
         point = innovation(curve, place)
         q += of_point(point[3], ZERO, point[2] - point[0] * level - point[1] * line[1], curve.precisions[place])
         variances = variances_of(curve, curve.kinds[k])
-        heights = _draw_pair(q, ONE, wp.vec2d(wp.sqrt(variances[0]), wp.sqrt(variances[1])), fold(key, k + 1))
+        heights = _draw_pair(q, ONE, wp.vec2d(wp.sqrt(variances[0]), wp.sqrt(variances[1])), fold(key, k))
         line = wp.vec2d(level, line[1]) + heights
         curve.lines[k] = wp.vec3d(line[0], line[1], heights[0])
         k += 1

@@ -9,7 +9,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve, Problem
-from nose_kernels.curves.messages import Message, closed, innovation, past, tabulate
+from nose_kernels.curves.messages import Message, closed, innovation, look_back, past, tabulate
 from nose_kernels.curves.walk import (
     IMPOSSIBLE,
     Atoms,
@@ -71,6 +71,7 @@ def leap_moves(
     leaps = problem.leaps[series]
     if leaps[0] >= curve.length:
         return
+    look_back(curve)
     walk = begin(curve)
     crossed = int(0)
     for k in range(leaps.shape[0]):

@@ -175,20 +175,16 @@ def from_the_right(curve: Curve, start: int, origin: real, k: int) -> Quadratic:
 
 
 @wp.func
-def look_back(curve: Curve, shift: int) -> None:
-    """Fill in `later`, from the last atom to the first, and move each atom `shift` slots up."""
-    curve.places[curve.count + 1 + shift] = curve.length
-    curve.later[curve.count + 1 + shift] = Quadratic()
+def look_back(curve: Curve) -> None:
+    """Fill in `later`, from the last atom to the first. Walks and draws of the heights need it to be up to date."""
+    curve.later[curve.count + 1] = Quadratic()
     k = curve.count
     while k > 0:
         place = curve.places[k]
-        kind = curve.kinds[k]
-        message = Message(from_the_right(curve, place + 1, curve.clock[place], k + shift + 1), ZERO, 0, ZERO, ONE)
+        message = Message(from_the_right(curve, place + 1, curve.clock[place], k + 1), ZERO, 0, ZERO, ONE)
         point = innovation(curve, place)
-        variances = variances_of(curve, kind)
+        variances = variances_of(curve, curve.kinds[k])
         _through_bend(message, variances[1])
         _through_jump(message, point, curve.precisions[place], point[3], variances[0])
-        curve.places[k + shift] = place
-        curve.kinds[k + shift] = kind
-        curve.later[k + shift] = message.quadratic
+        curve.later[k] = message.quadratic
         k -= 1

@@ -4,10 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve
-from nose_kernels.curves.messages import (
-    closed,
-    past,
-)
+from nose_kernels.curves.messages import closed, past
 from nose_kernels.curves.walk import (
     IMPOSSIBLE,
     Atoms,
@@ -20,16 +17,21 @@ from nose_kernels.curves.walk import (
     put,
     walk_to,
 )
-from nose_kernels.layout import ONE
-from nose_kernels.randomness import fold, high_below, low_uniform, uniform
+from nose_kernels.layout import ONE, TWO, ZERO
+from nose_kernels.randomness import fold, high_below, low_uniform, plain_log, wide_log
 
 # The chances of proposing 0, 1 or 2 atoms (columns) for a window that holds 0, 1 or 2 (rows).
 _SIZES = wp.mat33d(0.0, 0.75, 0.25, 0.5, 0.25, 0.25, 0.25, 0.5, 0.25)
+_BIRTHS, _MOST_APART = 16, 96  # a scan tries so many empty windows; or one in so many points, if that is more
+_NEAR = 3  # points
+_SHIFT, _NEW_ROLE, _NEW_CLASS = range(3)  # an atom's role is to be a jump or a bend alone
+_ATTEMPTS = 5  # on each atom: those three moves, and the first two again
+_BEND_TO_JUMP = 0.3  # the chance that this is tried, since it seldom succeeds
 
 
 @wp.func
 def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> wp.vec2d:
-    """(exponent, determinant) of the likelihood over the chance of proposing these kinds."""
+    """(exponent, determinant) of the likelihood over the chance that `any_kind` gives their roles."""
     message = walk.message
     chance = ONE
     for j in range(2):
@@ -40,9 +42,9 @@ def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> wp.vec2d:
     return wp.vec2d(weight[0], weight[1] * chance * chance)
 
 
-@wp.func
-def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, proposal: real, u: real) -> None:
-    """The Metropolis-Hastings test for new atoms in place of the next `size`, given the places' proposal ratio."""
+@wp.func(inline=True)
+def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, proposal: real, u: float) -> None:
+    """The Metropolis-Hastings test for new atoms in place of the next `size`, given the rest of the proposal ratio."""
     old = next_atoms(curve, walk, size)
     prior = log_prior_ratio(curve, walk, old, new)
     if prior > IMPOSSIBLE:
@@ -51,77 +53,113 @@ def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, pr
             walk.weight = _weigh(curve, walk, old, walk.next + size)
             walk.weighed = size
         theirs = walk.weight
-        if u < wp.exp(ours[0] - theirs[0] + prior) * wp.sqrt(theirs[1] / ours[1]) * proposal:
+        bar = real(u * u) * ours[1] / (theirs[1] * proposal * proposal)  # both sides of the test are squared
+        if bar > ZERO and wide_log(bar) < TWO * (ours[0] - theirs[0] + prior):
             put(curve, walk, old, new)
             walk.weight = ours
             walk.weighed = new.size
 
 
 @wp.func
-def _any_width(widest: int, u: float) -> int:
-    """From 2 to `widest`, evenly in the log."""
-    return int(wp.pow(0.5 * float(widest + 1), u) * 2.0)
+def _any_width(length: int, stride: int, key: wp.uint64) -> int:
+    """From 2 on. Most are of a few strides at most, and the others reach across the gaps of a long series."""
+    widest = wp.where(low_uniform(fold(key, 0)) < 0.75, wp.min(4 * stride, length), length)
+    return int(2.0 * wp.pow(0.5 * float(widest + 1), wp.sqrt(low_uniform(fold(key, 1)))))
 
 
 @wp.func
-def _density(size: int, width: int) -> real:
-    """Of one set of places, each drawn evenly in the window."""
-    return wp.where(size == 0, ONE, wp.where(size == 1, ONE / real(width), real(2.0) / (real(width) * real(width))))
+def _chance(size: int, new_size: int, width: int, if_empty: real) -> real:
+    """That a window with `size` atoms is tried, and gets one set of `new_size` places."""
+    each = ONE / real(width)
+    places = wp.where(new_size == 0, ONE, wp.where(new_size == 1, each, TWO * each * each))
+    return wp.where(size == 0, if_empty, ONE) * _SIZES[size, new_size] * places
+
+
+@wp.func
+def _in_window(
+    curve: wp.ref[Curve], walk: wp.ref[Walk], start: int, width: int, if_empty: real, key: wp.uint64
+) -> None:
+    size = int(0)
+    while size < 3 and curve.places[walk.next + size] < wp.min(start + width, curve.length):
+        size += 1
+    if size < 3:
+        pick = real(low_uniform(key))
+        new_size = int(pick > _SIZES[size, 0]) + int(pick > _SIZES[size, 0] + _SIZES[size, 1])
+        further = fold(key, 0)
+        first = start + high_below(key, width)
+        second = wp.where(new_size == 2, start + high_below(further, width), first)
+        places = wp.vec2i(wp.min(first, second), wp.max(first, second))
+        share = curve.bend_share
+        kinds = wp.vec2i(any_kind(curve, share, fold(key, 1)), any_kind(curve, share, fold(key, 2)))
+        proposal = _chance(new_size, size, width, if_empty) / _chance(size, new_size, width, if_empty)
+        _replace(curve, walk, size, Atoms(new_size, places, kinds), proposal, low_uniform(further))
 
 
 @wp.func
 def window_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
-    """In each of a row of windows, propose up to two new atoms in place of up to two. That is a birth or a death, and
-    also a split, a merger, or a jump for a pair of bends."""
+    """Cut the series into windows, and propose up to two new atoms in place of the up to two of a window. That is a
+    birth or a death, and also a split, a merger, or a jump for a pair of bends.
+
+    Every window that holds an atom is tried. An empty one is tried by chance, about once in a stride.
+    """
     walk = begin(curve)
-    stride = wp.clamp(curve.length // 16, 2, 96)
-    # Most scans are of narrow windows, which are many. The others reach across the gaps of a long series.
-    widest = wp.where(uniform(key, 0) < real(0.75), wp.min(4 * stride, curve.length), curve.length)
-    width = _any_width(widest, float(uniform(key, 1)))
-    stride = wp.max(stride, width)
-    for start in range(-high_below(key, stride), curve.length, stride):
+    stride = wp.clamp(curve.length // _BIRTHS, 2, _MOST_APART)
+    width = _any_width(curve.length, stride, key)
+    if_empty = float(width) / float(wp.max(stride, width))
+    log_skip = wp.log(1.0 - if_empty)
+    start = -high_below(key, width)
+    while start < curve.length:
         walk_to(curve, walk, start)
-        size = int(0)
-        while size < 3 and curve.places[walk.next + size] < wp.min(start + width, curve.length):
-            size += 1
-        if size < 3:
-            bits = fold(key, stride + 2 + start)
-            pick = real(low_uniform(bits))
-            new_size = int(pick > _SIZES[size, 0]) + int(pick > _SIZES[size, 0] + _SIZES[size, 1])
-            first = start + high_below(bits, width)
-            second = wp.where(new_size == 2, start + high_below(fold(bits, 0), width), first)
-            places = wp.vec2i(wp.min(first, second), wp.max(first, second))
-            new = Atoms(
-                new_size,
-                places,
-                wp.vec2i(
-                    any_kind(curve, curve.bend_share, fold(bits, 1)), any_kind(curve, curve.bend_share, fold(bits, 2))
-                ),
-            )
-            back = _SIZES[new_size, size] * _density(size, width)
-            _replace(
-                curve, walk, size, new, back / (_SIZES[size, new_size] * _density(new_size, width)), uniform(bits, 3)
-            )
+        own = fold(key, 2 + width + start)
+        skipped = int(plain_log(low_uniform(fold(own, 3))) / log_skip)  # a geometric number of empty windows
+        if curve.places[walk.next] < curve.length:
+            skipped = wp.min(skipped, (curve.places[walk.next] - start) // width)
+        start += skipped * width
+        if start < curve.length:
+            _in_window(curve, walk, start, width, real(if_empty), own)
+        start += width
     finish(curve, walk)
 
 
 @wp.func
+def _step(move: int, far: bool, room: int, bits: wp.uint64) -> int:
+    """As likely as the step back. A far one is up to a quarter of the `room` between the atom's neighbours."""
+    reach = wp.max(wp.where(far, room >> 2, _NEAR) >> (int(bits) & 3), 1)
+    step = high_below(bits, 2 * reach) - reach
+    stays = move != _SHIFT and not far and (int(bits) & 4) == 0
+    return wp.where(stays, 0, wp.where(step < 0, step, step + 1))
+
+
+@wp.func
+def _at_atom(curve: wp.ref[Curve], walk: wp.ref[Walk], attempt: int, key: wp.uint64) -> None:
+    kind = curve.kinds[walk.next]
+    is_jump = kind >= KINDS
+    move = attempt % 3
+    # The first shift is far, and so is the second new role. A bend's place is vague, so its second shift is far too.
+    far = wp.where(move == _SHIFT, attempt < 3 or not is_jump, attempt > 3)
+    proposal = ONE
+    if move == _NEW_CLASS:
+        kind = any_kind(curve, wp.where(is_jump, ZERO, ONE), fold(key, 0))
+    elif move == _NEW_ROLE:
+        if curve.bend_share == ZERO or (not is_jump and low_uniform(fold(key, 1)) > _BEND_TO_JUMP):
+            return
+        kind = any_kind(curve, wp.where(is_jump, ONE, ZERO), fold(key, 0))
+        to_jump = (ONE - curve.bend_share) / (curve.bend_share * real(_BEND_TO_JUMP))
+        proposal = wp.where(is_jump, ONE / to_jump, to_jump)
+    following = curve.places[walk.next + 1]
+    place = curve.places[walk.next] + _step(move, far, following - curve.places[walk.done], key)
+    if place < following:
+        _replace(curve, walk, 1, Atoms(1, wp.vec2i(place), wp.vec2i(kind)), proposal, low_uniform(key))
+
+
+@wp.func
 def atom_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
-    """Shift each atom between its neighbours; then propose another kind for it, at or next to its place."""
+    """Propose other places and kinds for each atom, between its neighbours."""
     walk = begin(curve)
     for k in range(curve.count):
-        room = curve.places[walk.next + 1] - curve.places[walk.done]
-        for attempt in range(2):
-            bits = fold(key, 2 * k + attempt)
-            reach = _any_width(wp.max(room // 2, 2), low_uniform(bits)) - 1
-            step = high_below(bits, 2 * reach) - reach
-            step = wp.where(step < 0, step, step + 1)
-            kind = curve.kinds[walk.next]
-            if attempt == 1:
-                step = wp.where(low_uniform(bits) < 0.5, 0, high_below(bits, 7) - 3)
-                kind = any_kind(curve, curve.bend_share, fold(bits, 0))
-            place = curve.places[walk.next] + step
-            if place < curve.places[walk.next + 1]:
-                _replace(curve, walk, 1, Atoms(1, wp.vec2i(place), wp.vec2i(kind)), ONE, uniform(bits, 1))
+        attempt = int(0)
+        while attempt < _ATTEMPTS:
+            _at_atom(curve, walk, attempt, fold(key, _ATTEMPTS * k + attempt))
+            attempt += 1
         walk_to(curve, walk, curve.places[walk.next] + 1)
     finish(curve, walk)

@@ -8,7 +8,7 @@ from warp import float64 as real
 from nose_kernels.curves.heights import draw_lines
 from nose_kernels.curves.layout import KINDS, Curve, Draws, Problem, State
 from nose_kernels.curves.leaps import leap_moves
-from nose_kernels.curves.messages import tabulate
+from nose_kernels.curves.messages import look_back, tabulate
 from nose_kernels.curves.moves import atom_moves, window_moves
 from nose_kernels.curves.noise import to_precisions, write_residuals
 from nose_kernels.layout import ZERO, Plan, as_kernel, dense, draw_after, scratch
@@ -94,11 +94,13 @@ def _passes(problem: Problem, state: State, lane: int, plan: Plan, sweep: int, i
 def _moves(problem: Problem, state: State, draws: Draws, lane: int, plan: Plan, sweep: int, interleaved: bool) -> None:
     curve = _open_curve(problem, state, lane, interleaved)
     key = fold(wp.uint64(state.stream[lane]), sweep)
+    look_back(curve)
     for scan in range(problem.scans_per_sweep):
-        if scan % 4 == 3:
+        if scan % 2 == 1:
             atom_moves(curve, fold(key, 2 * scan + 1))
         else:
             window_moves(curve, fold(key, 2 * scan + 1))
+        look_back(curve)
         draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
         recorded = draw >= 0 and draw < draws.count.shape[1]
         if recorded or scan == problem.scans_per_sweep - 1:

@@ -8,12 +8,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve
-from nose_kernels.curves.messages import (
-    Message,
-    look_back,
-    opening,
-    past,
-)
+from nose_kernels.curves.messages import Message, opening, past
 from nose_kernels.layout import ONE, ZERO
 from nose_kernels.randomness import high_below, low_uniform
 
@@ -44,7 +39,12 @@ class Atoms:
 @wp.func
 def begin(curve: Curve) -> Walk:
     shift = curve.slots - curve.count
-    look_back(curve, shift)
+    k = curve.count + 1
+    while k > 0:
+        curve.places[k + shift] = curve.places[k]
+        curve.kinds[k + shift] = curve.kinds[k]
+        curve.later[k + shift] = curve.later[k]
+        k -= 1
     return Walk(opening(curve), 0, 1 + shift, -_FAR, _UNWEIGHED, wp.vec2d())
 
 

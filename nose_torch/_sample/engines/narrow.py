@@ -43,8 +43,7 @@ def fits_float32(batch: Batch) -> Tensor:
 def _selected(batch: StepBatch, rows: Tensor) -> StepBatch:
     """With their own streams, where each series has its own."""
     streams = batch.shared.streams
-    shared = dataclasses.replace(batch.shared, streams=streams[rows] if len(streams) > 1 else streams)
-    return batch.select(rows).replace(shared=shared)
+    return batch.select(rows).with_streams(streams[rows] if len(streams) > 1 else streams)
 
 
 def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:

@@ -17,7 +17,7 @@ from nose_torch._sample.tensors import KINDS, LEVEL, SLOPE, CurveBatch, CurveSta
 
 _CODES = KINDS * KINDS
 _NONE = NOWHERE * _CODES
-_FEWEST_MOVES, _POINTS_PER_MOVE = 3, 256
+_FEWEST_MOVES, _POINTS_PER_MOVE = 6, 128
 _LEAP_MOVES = 3
 _UNIFORMS = 10
 # The chances of proposing 0, 1 or 2 atoms (columns) for a window that holds 0, 1 or 2 (rows).

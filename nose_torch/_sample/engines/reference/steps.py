@@ -1,6 +1,5 @@
 """The torch engine's loop for steps. It reads nothing back from the device."""
 
-import dataclasses
 from collections.abc import Callable
 
 import torch
@@ -58,9 +57,9 @@ def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], N
     states, draws = [], []
     for first in range(0, chains, together):
         some = slice(first, first + together)
-        shared = dataclasses.replace(batch.shared, streams=batch.shared.streams[:, some])
+        own = batch.with_streams(batch.shared.streams[:, some])
         state_after, drawn = _sample_together(
-            batch.replace(shared=shared), state.along(some), plan, lambda share: tick(share * together / chains)
+            own, state.along(some), plan, lambda share: tick(share * together / chains)
         )
         states.append(state_after)
         draws.append(drawn)
