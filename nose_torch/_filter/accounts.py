@@ -136,8 +136,7 @@ def _may_have_a_season(raw: Raw, account: np.ndarray, settings: Settings) -> np.
 
 
 def _seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> Iterator[View]:
-    for multiplies in (False,) if settings.model == "binomial" else (False, True):
-        season = raw.where(searched).season(settings, multiplies)
+    for season, multiplies in zip(raw.where(searched).seasons(settings), (False, True), strict=True):
         has = searched.copy()
         has[searched] = fetch(season.cost[:, 0] > 0, Wait.GROUPS)
         if has.any():
@@ -205,7 +204,10 @@ def _against_seasons(
     for number, own in enumerate(seasonal):
         members = np.flatnonzero(own.members)
         chosen, scores = (may_curve & (view == number))[members], table[number, None][:, members]
-        account[members[_lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)]] = Account.LINE
+        if chosen.any() and raw.points.values.shape[1] > PIECE:
+            account[members[_lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)]] = (
+                Account.LINE
+            )
     has_a_season = np.any([own.members for own in seasonal], axis=0)
     return np.where(has_a_season & (view < len(seasonal)), view, -1), account
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
@@ -55,20 +55,21 @@ class Raw(PerSeries):
     def no_season(self) -> Season:
         return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
 
-    def season(self, settings: Settings, multiplies: bool) -> Season:
-        """One that multiplies is the log of a factor, and needs values above 0."""
-        points = self.points
-        values = points.values
-        if multiplies:
-            values = (values if points.exposure is None else values + 0.5 / points.exposure).log()
-            if not any_left(positive := values.isfinite().all(dim=1, keepdim=True)):
-                return self.no_season()
-            values = torch.where(positive, values, 0)
-        season = find_season(values, points, Ticks.of(self.packed, settings))
-        if not multiplies:
-            return season
-        mean_factor = rows.mean(rows.take(season.values, points.positions).exp(), points.real)
-        return season.replace(values=season.values - mean_factor.log())
+    def seasons(self, settings: Settings) -> tuple[Season, Season]:
+        """One that adds, and one that multiplies. That is the log of a factor, and needs values above 0. They are
+        found as one batch."""
+        points, ticks = self.points, Ticks.of(self.packed, settings)
+        logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
+        may_multiply = fetch(logs.isfinite().all(dim=1), Wait.GROUPS) & (settings.model != "binomial")
+        if not may_multiply.any():
+            return find_season(points, ticks), self.no_season()
+
+        in_logs = points.replace(values=logs).where(may_multiply)
+        both = find_season(Points.joined([points, in_logs]), Ticks.joined([ticks, ticks.where(may_multiply)]))
+        adding, multiplying = both.select(slice(len(logs))), both.select(slice(len(logs), None))
+        mean_factor = rows.mean(rows.take(multiplying.values, in_logs.positions).exp(), in_logs.real)
+        multiplying = multiplying.replace(values=multiplying.values - mean_factor.log())
+        return adding, self.no_season().overwritten(may_multiply, multiplying)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from nose_torch._prepare.ticks import Ticks
 _MOST_FOUND = 4  # periods in a series
 _PASSES = 4
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
-_CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
+_CHANCE = 2.2  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
 _PADDING = 4
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
 _MOST_DRIFT = 0.25  # cycles over the series, by which a pass may correct it
@@ -122,13 +122,13 @@ def _of_any_size(values: Tensor, at: Tensor, real: Tensor, times: Tensor, period
     return whole
 
 
-def find_season(values: Tensor, points: Points, ticks: Ticks) -> Season:
-    """The sum of the seasons of these values of the points.
+def find_season(points: Points, ticks: Ticks) -> Season:
+    """The sum of each series' seasons.
 
     A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are fitted
     in turn, with more breaks allowed each time, until they stay as they are.
     """
-    at, real = rows.take(ticks.at, points.positions), points.real
+    values, at, real = points.values, rows.take(ticks.at, points.positions), points.real
     times = (ticks.at - at[:, :1]).to(values.dtype)
     shape = _of_any_size(values, at, real, times, ticks.periods)
     breaks = Breaks(torch.zeros_like(values), torch.ones_like(values), torch.zeros_like(shape.cost))

@@ -16,7 +16,8 @@ from nose_torch._batched.twins import twinned
 
 BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
 LOWEST_FLOOR = 1e-9  # of the largest power, so that the rounding errors of a noiseless series are no lines
-_CHANCE = 12.0  # noise then has a line in under 1 series of 100
+_CHANCE = 7.3  # noise then has a line in under 1 series of 100
+_FLOOR_DRAWS = 22  # a floor is as uncertain as the mean of so many powers
 _SHORTEST = 64
 _TAPER = 24  # points, at most
 LARGE_PERCENTILE, PULLED_IN = 97, 3.0  # moves are pulled in to so many times that percentile of their sizes
@@ -110,6 +111,10 @@ class Spectrum:
         return (best + offset) / self.size, height
 
     def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
-        """The frequency of the tallest peak, and whether it tops the log of the length by `chance`."""
+        """The frequency of the tallest peak, and whether its surprise tops the log of the length by `chance`.
+
+        Over an estimated floor, the heights of noise have an F distribution. A long series reaches far into its tail.
+        """
         frequency, height = self.tallest_peak(lowest)
-        return frequency, height > self.extent.log() + chance
+        surprise = _FLOOR_DRAWS * (height / _FLOOR_DRAWS).log1p()
+        return frequency, surprise > self.extent.log() + chance
