@@ -52,8 +52,9 @@ class Harmonics(NamedTuple):
     # Of the shape's slope in the phase, from the sure ones alone. A faint harmonic may be noise, which fits whatever
     # frequency it was fitted at and would hold it there.
     of_slope: Tensor
-    noise: Tensor  # (series, 1), as is the next: the floor at the sure ones, weighted by their pull on the frequency
+    noise: Tensor  # (series, 1), as are the next two: the floor at the sure ones, weighted by their pull, or 0
     cost: Tensor  # see Season.cost
+    news: Tensor  # how far the coefficients are from the earlier ones, in log-likelihood
 
 
 @twinned
@@ -76,4 +77,5 @@ def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequ
     noise = rows.total(leverage * floor * spectrum.least_share(own)) / rows.total(leverage).clamp(min=1e-300)
     cost = rows.total(torch.where(together, FAINT_COST, needed + FURTHER_COST), kept)
     cost = cost + extent.log() * kept.any(dim=1, keepdim=True)
-    return Harmonics(of_moves * kept, of_shape, turn * of_shape * sure, noise, cost)
+    news = rows.total((of_moves * kept - earlier).abs().square() * extent / (2 * halves * floor), possible)
+    return Harmonics(of_moves * kept, of_shape, turn * of_shape * sure, noise, cost, news)

@@ -6,7 +6,6 @@ whole.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +15,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch, widest
 from nose_torch._batched.records import PerSeries
 from nose_torch._prepare.cycles import PHASES, folded, moves_along, table_of, values_along
-from nose_torch._prepare.harmonics import FEWEST_CYCLES, fundamental, kept_harmonics
+from nose_torch._prepare.harmonics import FEWEST_CYCLES, Harmonics, fundamental, kept_harmonics
 from nose_torch._prepare.points import Points, point_before
 from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.season_breaks import Breaks, find_breaks
@@ -24,7 +23,7 @@ from nose_torch._prepare.spectrum import Moves, Spectrum
 from nose_torch._prepare.ticks import Ticks
 
 _MOST_FOUND = 4  # periods in a series
-_PASSES = 4
+_PASSES, _LEAST_NEWS = 4, 1.0  # at most; and what one must bring for another to follow, see Harmonics.news
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 2.2  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
 _PADDING = 4
@@ -38,42 +37,61 @@ class Season(PerSeries):
     cost: Tensor  # (series, 1): the log-likelihood that its terms must gain to be believed; 0 for none
 
 
-class _Fitted(NamedTuple):
-    season: Season
-    left: Moves  # without it
+@dataclass(frozen=True)
+class _Shape(PerSeries):
+    """One period's, as far as it has been fitted."""
+
+    moves: Moves  # with it
+    at: Tensor  # (series, point): the times, from the middle one
+    frequency: Tensor  # (series, 1), as is the next
+    cost: Tensor  # see Season.cost
+    of_moves: Tensor  # see Harmonics
+    table: Tensor  # (series, phase)
+    left: Tensor  # (series, point - 1): the moves without it
     tamed: Tensor  # of those
 
+    def moves_of(self, table: Tensor) -> Tensor:
+        return moves_along(table, self.at, self.frequency, self.moves.real)
 
-def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, times: Tensor, exact: bool) -> _Fitted:
-    """One period's shape at these times. Each pass fits what the one before left, with the jumps that now stand out
-    pulled in."""
-    extent, middle = moves.extent.to(frequency.dtype), moves.extent // 2
-    at = (torch.nn.functional.pad(moves.times, (1, 0)) - middle).to(frequency.dtype)
+    def taken_out(self) -> "_Shape":
+        """With `left` and `tamed` up to date."""
+        left = self.moves.replace(values=self.moves.values - self.moves_of(self.table))
+        return self.replace(left=left.values, tamed=left.tamed())
+
+
+def _drift(shape: _Shape, kept: Harmonics) -> Tensor:
+    """(series, 1): a Gauss-Newton step in the frequency where that is clearly off, and else 0."""
+    lever = shape.at[:, 1:] * shape.moves_of(table_of(kept.of_slope))
+    pull, stiffness = rows.total(lever * shape.tamed), rows.total(lever.square()) + 1e-300
+    clear = pull.square() > _DRIFT**2 * stiffness * kept.noise
+    most = _MOST_DRIFT / shape.moves.extent.to(pull.dtype)
+    return torch.where(clear, (pull / stiffness).clamp(-most, most), 0)
+
+
+def _refined(shape: _Shape, size: int, exact: bool, passes: int) -> _Shape:
+    """Each pass fits what the one before left, with the jumps that now stand out pulled in. The series whose shapes
+    have settled go no further."""
+    transform = torch.fft.rfft(folded(shape.tamed, shape.at, shape.frequency))[:, : shape.of_moves.shape[1]]
+    kept = kept_harmonics(shape.of_moves, transform, Spectrum(shape.moves, shape.tamed, size, 1), shape.frequency)
+    shape = shape.replace(of_moves=kept.of_moves, table=table_of(kept.of_shape), cost=kept.cost).taken_out()
+    if passes == 1:
+        return shape
+
+    unsettled = kept.news > _LEAST_NEWS
+    if not exact and any_left(kept.noise) and any_left(drift := _drift(shape, kept)):
+        shape, unsettled = shape.replace(frequency=shape.frequency + drift).taken_out(), unsettled | (drift != 0)
+    going = fetch(unsettled[:, 0], Wait.GROUPS)
+    return shape.overwritten(going, _refined(shape.where(going), size, exact, passes - 1)) if going.any() else shape
+
+
+def _fit(moves: Moves, tamed: Tensor, size: int, frequency: Tensor, exact: bool) -> _Shape:
+    extent = moves.extent.to(frequency.dtype)
+    at = (torch.nn.functional.pad(moves.times, (1, 0)) - moves.extent // 2).to(frequency.dtype)
     lowest = (frequency - _PASSES * _MOST_DRIFT / extent).clamp(min=1 / PHASES)
     most_harmonics = min(widest(((0.5 + 1 / extent) / lowest).long()), PHASES // 4)
-
-    def without(table: Tensor, frequency: Tensor) -> tuple[Moves, Tensor]:
-        left = moves.replace(values=moves.values - moves_along(table, at, frequency, moves.real))
-        return left, left.tamed()
-
     of_moves = at.new_zeros((len(at), most_harmonics + 1), dtype=torch.complex128)
-    for done in range(_PASSES):
-        transform = torch.fft.rfft(folded(tamed, at, frequency))[:, : most_harmonics + 1]
-        kept = kept_harmonics(of_moves, transform, Spectrum(moves, tamed, size, 1), frequency)
-        of_moves, table = kept.of_moves, table_of(kept.of_shape)
-        left, tamed = without(table, frequency)
-        if exact or done == _PASSES - 1 or not any_left(kept.noise):  # which is 0 without a sure harmonic
-            continue
-
-        # A Gauss-Newton step in the frequency.
-        lever = at[:, 1:] * moves_along(table_of(kept.of_slope), at, frequency, moves.real)
-        pull, stiffness = rows.total(lever * tamed), rows.total(lever.square()) + 1e-300
-        clear = pull.square() > _DRIFT**2 * stiffness * kept.noise
-        if any_left(clear):
-            step = (pull / stiffness).clamp(-_MOST_DRIFT / extent, _MOST_DRIFT / extent)
-            frequency = frequency + torch.where(clear, step, 0)
-            left, tamed = without(table, frequency)
-    return _Fitted(Season(values_along(table, times - middle, frequency), kept.cost), left, tamed)
+    nothing = _Shape(moves, at, frequency, 0 * extent, of_moves, at[:, :0], moves.values, tamed)
+    return _refined(nothing, size, exact, _PASSES)
 
 
 def is_too_short(periods: Tensor) -> Tensor:
@@ -103,11 +121,12 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> 
         else:
             counts = ~(period.isnan() | is_too_short(period) | is_too_long(period, moves.extent))
             frequency = torch.where(counts, 1 / period, 0.5)
-        season, left, left_tamed = _fit(moves, tamed, size, frequency, times[index], exact=period is not None)
-        moves = moves.replace(values=torch.where(counts, left.values, moves.values))
-        tamed = torch.where(counts, left_tamed, tamed)
-        values[index] += torch.where(counts, season.values, 0)
-        cost[index] += torch.where(counts, season.cost, 0)
+        shape = _fit(moves, tamed, size, frequency, exact=period is not None)
+        moves = moves.replace(values=torch.where(counts, shape.left, moves.values))
+        tamed = torch.where(counts, shape.tamed, tamed)
+        own = values_along(shape.table, times[index] - moves.extent // 2, shape.frequency)
+        values[index] += torch.where(counts, own, 0)
+        cost[index] += torch.where(counts, shape.cost, 0)
     return Season(values, cost)
 
 

@@ -16,7 +16,7 @@ from nose_torch._prepare.spectrum import Spectrum
 
 _TURN = real(2 * math.pi)
 _OF_MOVES, _OF_SHAPE, _OF_SLOPE = range(3)
-_NOISE, _COST = range(2)
+_NOISE, _COST, _NEWS = range(3)
 
 
 @wp.func
@@ -98,8 +98,9 @@ def _kept_harmonics(
     frequency = frequencies[row, 0]
     floors = dense(all_floors[row])
     of_moves = dense(coefficients[_OF_MOVES, row])
-    gains = own_row(scratch, 2 * row)
-    sums = own_row(scratch, 2 * row + 1)  # of the gains so far, each pulled in
+    gains = own_row(scratch, 3 * row)
+    precisions = own_row(scratch, 3 * row + 1)  # the gain of a coefficient of size 1
+    sums = own_row(scratch, 3 * row + 2)  # of the gains so far, each pulled in
     sums[0] = ZERO
     last = int(0)  # that is possible
     clear = int(0)
@@ -109,7 +110,8 @@ def _kept_harmonics(
             halves = wp.where(wp.abs(own - HALF) * extent < real(harmonics.NEAR_NYQUIST), ONE, TWO)
             of_moves[harmonic] = earlier[row, harmonic] + halves / extent * transforms[row, harmonic]
             floor = floor_at(floors, all_floors.shape[1], own * blocks_per_cycle)
-            gains[harmonic] = wp.length_sq(of_moves[harmonic]) * extent / (TWO * halves * floor)
+            precisions[harmonic] = extent / (TWO * halves * floor)
+            gains[harmonic] = wp.length_sq(of_moves[harmonic]) * precisions[harmonic]
             sums[harmonic] = sums[harmonic - 1] + lesser(gains[harmonic], TWO * _needed(harmonic))
             clear += int(gains[harmonic] > _needed(harmonic) + ONE)
             last = harmonic
@@ -117,6 +119,7 @@ def _kept_harmonics(
     cost = ZERO
     noise = ZERO
     leverage = ZERO
+    news = ZERO
     for harmonic in range(1, last + 1):
         own = real(harmonic) * frequency
         needed = _needed(harmonic)
@@ -128,6 +131,7 @@ def _kept_harmonics(
             coefficients[_OF_SHAPE, row, harmonic] = _undifferenced(of_moves[harmonic], own)
         else:
             of_moves[harmonic] = wp.vec2d()
+        news += wp.length_sq(of_moves[harmonic] - earlier[row, harmonic]) * precisions[harmonic]
         if gains[harmonic] > real(harmonics.SURE) * needed:
             of_shape = coefficients[_OF_SHAPE, row, harmonic]
             coefficients[_OF_SLOPE, row, harmonic] = _TURN * real(harmonic) * wp.vec2d(-of_shape[1], of_shape[0])
@@ -137,14 +141,15 @@ def _kept_harmonics(
             leverage += pull
     totals[_NOISE, row, 0] = noise / wp.max(leverage, real(1e-300))
     totals[_COST, row, 0] = wp.where(cost > ZERO, cost + wp.log(extent), ZERO)
+    totals[_NEWS, row, 0] = news
 
 
 @twin_of(harmonics.kept_harmonics)
 def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequency: Tensor) -> Harmonics:
     series, number = earlier.shape
-    coefficients, totals = earlier.new_zeros((3, series, number)), frequency.new_empty((2, series, 1))
+    coefficients, totals = earlier.new_zeros((3, series, number)), frequency.new_empty((3, series, 1))
     given = (torch.view_as_real(earlier), torch.view_as_real(transform), spectrum.floors)
     scales = (spectrum.size / spectrum.block, spectrum.extent, frequency)
-    scratch = scratch_for(frequency, series, 2 * number).view(-1, number)
+    scratch = scratch_for(frequency, series, 3 * number).view(-1, number)
     _kept_harmonics(series, *given, *scales, scratch, torch.view_as_real(coefficients), totals)
     return Harmonics(*coefficients, *totals)
