@@ -12,8 +12,9 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels.elementary import plain_log
 from nose_kernels.layout import HALF, TWO, ZERO, scratch
-from nose_kernels.randomness import fold, gamma, low_uniform, plain_log, uniform, uniform_product
+from nose_kernels.randomness import fold, gamma, low_uniform, uniform, uniform_product
 
 UNLINKED = 3e38  # in place of a predecessor that is not there
 _NEGLIGIBLE = real(-18.0)

@@ -5,6 +5,7 @@ import math
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels.elementary import plain_log
 from nose_kernels.layout import HALF, ONE, TWO
 
 _STEP = wp.uint64(0x9E3779B97F4A7C15)
@@ -15,8 +16,6 @@ _SHORT_FIRST = wp.uint32(0x21F0AAAD)
 _SHORT_SECOND = wp.uint32(0x735A2D97)
 _GRAIN = real(2.0**-52)
 _TURN = real(2.0 * math.pi)
-_ROOT_HALF_BITS = 0x3F3504F3
-_LOG_TWO = math.log(2.0)
 
 
 @wp.func
@@ -50,28 +49,6 @@ def low_uniform(bits: wp.uint64) -> float:
 def normal(key: wp.uint64, index: int) -> real:
     pair = fold(key, index)
     return wp.sqrt(-TWO * wp.log(uniform(pair, 0))) * wp.cos(_TURN * uniform(pair, 1))
-
-
-@wp.func
-def plain_log(x: float) -> float:
-    """log of a positive normal float32, to rounding, in arithmetic that a compiler can vectorise.
-
-    x = m 2^e with m within a factor sqrt(2) of 1, and log m = 2 atanh((m - 1) / (m + 1)).
-    """
-    bits = wp.cast(x, wp.int32) - _ROOT_HALF_BITS
-    mantissa = wp.cast((bits & 0x7FFFFF) + _ROOT_HALF_BITS, wp.float32)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    q = s * s
-    return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0))))
-
-
-@wp.func
-def wide_log(x: real) -> real:
-    """The same for a positive float64, to a float32's precision."""
-    bits = wp.cast(x, wp.int64)
-    doublings = (bits >> wp.int64(52)) - wp.int64(1023)
-    mantissa = wp.cast(bits - (doublings << wp.int64(52)), real)
-    return real(float(doublings) * _LOG_TWO + plain_log(float(mantissa)))
 
 
 @wp.func

@@ -72,7 +72,8 @@ def without_bursts(points: Points, settings: Settings) -> Points:
     # Slow noise strays further than its moves show.
     scale = noise.noise_scale(points.steps(), points.steps_real)[0].maximum(robust_sd(residuals, points.real))
     far = residuals.abs() > _FAR * scale
-    may_have_them = rows.count(far & rows.after(far, False)) >= _FEWEST
+    goes_on = rows.after(far, False)
+    may_have_them = rows.count(far & goes_on).minimum(rows.count(far & ~goes_on)) >= _FEWEST  # pairs, and runs
     wanted = fetch(may_have_them[:, 0], Wait.GROUPS)
     if not wanted.any():
         return points

@@ -17,8 +17,9 @@ from nose_kernels.curves.walk import (
     put,
     walk_to,
 )
+from nose_kernels.elementary import plain_log, wide_log
 from nose_kernels.layout import ONE, TWO, ZERO
-from nose_kernels.randomness import fold, high_below, low_uniform, plain_log, wide_log
+from nose_kernels.randomness import fold, high_below, low_uniform
 
 # The chances of proposing 0, 1 or 2 atoms (columns) for a window that holds 0, 1 or 2 (rows).
 _SIZES = wp.mat33d(0.0, 0.75, 0.25, 0.5, 0.25, 0.25, 0.25, 0.5, 0.25)

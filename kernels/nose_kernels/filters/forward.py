@@ -3,6 +3,7 @@
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels.elementary import plain_exp
 from nose_kernels.filters.layout import Problem
 from nose_kernels.filters.sizes import CELLS, SPAN
 from nose_kernels.layout import ONE, ZERO
@@ -37,7 +38,6 @@ from .vectors import (  # noqa: F401
     largest,
     mul,
     numbers,
-    plain_exp,
     smaller,
     total,
 )

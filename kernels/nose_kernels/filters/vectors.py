@@ -7,13 +7,12 @@ SIMD lanes, which costs several times the time. For the same reason, a formula m
 
 # mypy: disable-error-code="empty-body"
 
-import math
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import warp as wp
 
+from nose_kernels.elementary import plain_exp, plain_log
 from nose_kernels.filters.widths import width_of
-from nose_kernels.randomness import plain_log
 
 WIDTH = width_of(__name__)
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
@@ -24,7 +23,6 @@ else:
     WideVector = wp.types.vector(WIDTH, wp.float64)
 
 ZEROS, ONES = Vector(0.0), Vector(1.0)
-_LOG_TWO = math.log(2.0)
 _HALVINGS = WIDTH.bit_length() - 1
 
 # A CPU's widths are clang's vectors. A GPU's are plain loops, also where the tests run them on a CPU.
@@ -154,15 +152,6 @@ def logs(values: Vector) -> Vector:
     for i in range(WIDTH):
         found[wp.static(i)] = plain_log(values[i])  # `static` makes Warp unroll a loop of any length
     return found
-
-
-@wp.func(inline=True)
-def plain_exp(x: float) -> float:
-    """exp of a number between -87 and 87, to a few parts in a million. x = k log 2 + r, with |r| <= log(2) / 2."""
-    k = int(x * (1.0 / _LOG_TWO) + 127.5)
-    r = x - float(k - 127) * _LOG_TWO
-    series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))))
-    return series * wp.cast(k << 23, wp.float32)
 
 
 @wp.func(inline=True)

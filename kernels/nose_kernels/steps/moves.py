@@ -3,9 +3,10 @@
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels.elementary import plain_log
 from nose_kernels.families import terms
 from nose_kernels.layout import HALF, LINEAR, ONE, ZERO
-from nose_kernels.randomness import fold, high_below, low_uniform, plain_log
+from nose_kernels.randomness import fold, high_below, low_uniform
 from nose_kernels.steps.layout import Chain
 from nose_kernels.steps.stretch import (
     DENSITY,

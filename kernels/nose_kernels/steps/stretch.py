@@ -9,9 +9,10 @@ import math
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels.elementary import plain_log
 from nose_kernels.families import approximate, terms
 from nose_kernels.layout import CAUCHY, HALF, LAPLACE, ONE, ZERO
-from nose_kernels.randomness import fold, low_uniform, plain_log
+from nose_kernels.randomness import fold, low_uniform
 from nose_kernels.steps.layout import Chain
 
 # What to weigh: the chain's levels, or new ones; or a stretch's given ones by their posterior density alone.

@@ -9,7 +9,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins.draws import tables_of, theta_in
+from nose_kernels.twins.draws import tables_of
 from nose_kernels.twins.routine import (
     Ints,
     Longs,
@@ -26,7 +26,7 @@ from nose_torch._batched.launches import rows_in_scratch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes
 from nose_torch._decide.modes import GRID
-from nose_torch._sample.tensors import Draws
+from nose_torch._sample.tensors import LEVEL, SLOPE, Draws
 
 _SIDE = 8
 _TIMES_PER_THREAD = 8 * _SIDE
@@ -149,6 +149,15 @@ def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Sid
     return found
 
 
+@wp.func
+def _along(places: wp.array[int], levels: wp.array[real], clock: wp.array[real], segment: int, times: _Side) -> _Side:
+    """A segment's theta at several times on the clock, with the tables of `tables_of`."""
+    if clock.shape[0] == 0:
+        return _Side(levels[segment])
+    start = wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)
+    return _Side(levels[3 * segment + LEVEL]) + levels[3 * segment + SLOPE] * (times - _Side(dense(clock)[start]))
+
+
 @Routine
 def _marginals(
     all_places: wp.array3d[int],
@@ -174,21 +183,29 @@ def _marginals(
     slots = all_places.shape[2]
     clock = clocks[series]
     values = own_row(scratch, 2 * wp.tid())
-    numbers = wp.array(ptr=values.ptr, shape=(0,), dtype=real)
     segments = own_row(cursors, wp.tid())
     for draw in range(size):
         segments[draw] = first_from(dense(all_places[series, draw]), 0, slots, int(times[start]) + 1)
 
     while start < end:
+        points = _Side()
+        on_the_clock = _Side()
+        for lane in range(_SIDE):
+            time = int(times[wp.min(start + lane, end - 1)])
+            points[lane] = real(time)
+            if clock.shape[0] > 0:
+                on_the_clock[lane] = clock[time]
         for draw in range(size):
             places = dense(all_places[series, draw])
             levels = dense(all_levels[series, draw])
             segment = segments[draw]
-            for lane in range(_SIDE):
-                time = int(times[wp.min(start + lane, end - 1)])
-                while segment < slots and places[segment] <= time:
-                    segment += 1
-                numbers[draw * _SIDE + lane] = theta_in(places, levels, clock, segment, time)
+            theta = _along(places, levels, clock, segment, on_the_clock)
+            while segment < slots and real(places[segment]) <= points[_SIDE - 1]:
+                later = _along(places, levels, clock, segment + 1, on_the_clock)
+                for lane in range(_SIDE):
+                    theta[lane] = wp.where(points[lane] < real(places[segment]), theta[lane], later[lane])
+                segment += 1
+            values[draw] = theta
             segments[draw] = segment
         _sort(values, size)
         centres = _quantile(values, size, HALF)

@@ -117,15 +117,20 @@ def _tallest_peak(powers: Reals, floors: Reals, size: int, block: int, lowest: R
     blocks_per_node = ONE / real(block)
     best = int(0)
     tallest = ZERO
-    i = int(0)
-    while i <= last:
-        floor = floor_at(dense(floors[row]), floors.shape[1], real(i) * blocks_per_node)
-        if power[i] > tallest * floor:
-            beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
-            if power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
-                best = i
-                tallest = power[i] / floor
-        i += 1
+    own_floors = dense(floors[row])
+    for first in range(0, last + 1, block >> 1):  # the floor is straight over half a block, and so least at an end
+        end = wp.min(first + (block >> 1), last + 1)
+        least = floor_at(own_floors, floors.shape[1], real(first) * blocks_per_node)
+        least = lesser(least, floor_at(own_floors, floors.shape[1], real(end) * blocks_per_node))
+        i = int(first)
+        while i < end:
+            if power[i] > tallest * least:
+                height = power[i] / floor_at(own_floors, floors.shape[1], real(i) * blocks_per_node)
+                beside = greater(power[wp.max(i - 1, 0)], power[wp.min(i + 1, last)])
+                if height > tallest and power[i] >= beside and real(i) / real(size) >= lowest[row, 0]:
+                    best = i
+                    tallest = height
+            i += 1
     before = wp.log(power[wp.max(best - 1, 0)] + real(1e-300))
     peak = wp.log(power[best] + real(1e-300))
     after = wp.log(power[wp.min(best + 1, size - best - 1)] + real(1e-300))

@@ -1,0 +1,41 @@
+"""log and exp in plain arithmetic. A call to a CPU's library stops a loop from being vectorised, and a GPU's float64
+versions are slow."""
+
+import math
+
+import warp as wp
+from warp import float64 as real
+
+_ROOT_HALF_BITS = 0x3F3504F3
+_LOG_TWO = math.log(2.0)
+
+
+@wp.func
+def plain_log(x: float) -> float:
+    """log of a positive normal float32, to rounding.
+
+    x = m 2^e with m within a factor sqrt(2) of 1, and log m = 2 atanh((m - 1) / (m + 1)).
+    """
+    bits = wp.cast(x, wp.int32) - _ROOT_HALF_BITS
+    mantissa = wp.cast((bits & 0x7FFFFF) + _ROOT_HALF_BITS, wp.float32)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    q = s * s
+    return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0))))
+
+
+@wp.func
+def wide_log(x: real) -> real:
+    """The same for a positive float64, to a float32's precision."""
+    bits = wp.cast(x, wp.int64)
+    doublings = (bits >> wp.int64(52)) - wp.int64(1023)
+    mantissa = wp.cast(bits - (doublings << wp.int64(52)), real)
+    return real(float(doublings) * _LOG_TWO + plain_log(float(mantissa)))
+
+
+@wp.func(inline=True)
+def plain_exp(x: float) -> float:
+    """exp of a number between -87 and 87, to a few parts in a million. x = k log 2 + r, with |r| <= log(2) / 2."""
+    k = int(x * (1.0 / _LOG_TWO) + 127.5)
+    r = x - float(k - 127) * _LOG_TWO
+    series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))))
+    return series * wp.cast(k << 23, wp.float32)
