@@ -13,7 +13,7 @@ from nose_torch._sample.setup import roomier
 from nose_torch._sample.tensors import SCANS, Plan, State
 
 _SETTLING_SWEEPS = 3  # bends start some way off, and rho would take up what they miss before they can move
-_FEWEST_WARMUP_SWEEPS = 8
+_FEWEST_WARMUP_SWEEPS = 6
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def _log_weight(
     u = innovation(curve, place)[2]
     likelihood = closed(curve, past(curve, walk.message, place, kind), following)
     own = curve.precisions[place] * (square - u * u) - (tail[0] + ONE) * wp.log(tail[1] + square / variance)
-    return likelihood[0] + HALF * (own - wp.log(likelihood[1]))
+    return likelihood + HALF * own
 
 
 @wp.func

@@ -10,6 +10,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve, Quadratic
+from nose_kernels.elementary import wide_log
 from nose_kernels.layout import HALF, ONE, TWO, ZERO
 
 
@@ -159,12 +160,13 @@ def past(curve: Curve, message: Message, place: int, kind: int) -> Message:
 
 
 @wp.func
-def closed(curve: Curve, message: Message, k: int) -> wp.vec2d:
-    """(exponent, determinant) of the marginal likelihood, where the atom after the message is the one in slot k."""
+def closed(curve: Curve, message: Message, k: int) -> real:
+    """The log marginal likelihood but for a constant, where the atom after the message is the one in slot k."""
     q = _up_to(curve, message, curve.places[k]) + curve.later[k]
     determinant = q[0] * q[2] - q[1] * q[1]
     fit = q[2] * q[3] * q[3] - TWO * q[1] * q[3] * q[4] + q[0] * q[4] * q[4]
-    return wp.vec2d(message.exponent + HALF * fit / determinant, message.determinant * determinant)
+    whole = message.determinant * determinant
+    return wp.where(whole > ZERO, message.exponent + HALF * (fit / determinant - wide_log(whole)), real(wp.nan))
 
 
 @wp.func

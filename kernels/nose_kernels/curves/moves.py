@@ -17,7 +17,7 @@ from nose_kernels.curves.walk import (
     put,
     walk_to,
 )
-from nose_kernels.elementary import plain_log, wide_log
+from nose_kernels.elementary import plain_log
 from nose_kernels.layout import ONE, TWO, ZERO
 from nose_kernels.randomness import fold, high_below, low_uniform
 
@@ -31,16 +31,16 @@ _BEND_TO_JUMP = 0.3  # the chance that this is tried, since it seldom succeeds
 
 
 @wp.func
-def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> wp.vec2d:
-    """(exponent, determinant) of the likelihood over the chance that `any_kind` gives their roles."""
+def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
+    """The log of the likelihood over the chance that `any_kind` gives their roles."""
     message = walk.message
     chance = ONE
     for j in range(2):
         if j < atoms.size:
             message = past(curve, message, atoms.places[j], atoms.kinds[j])
             chance *= wp.where(atoms.kinds[j] < KINDS, curve.bend_share, ONE - curve.bend_share)
-    weight = closed(curve, message, following)
-    return wp.vec2d(weight[0], weight[1] * chance * chance)
+    message.determinant *= chance * chance
+    return closed(curve, message, following)
 
 
 @wp.func(inline=True)
@@ -49,13 +49,12 @@ def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, pr
     old = next_atoms(curve, walk, size)
     prior = log_prior_ratio(curve, walk, old, new)
     if prior > IMPOSSIBLE:
-        ours = _weigh(curve, walk, new, walk.next + size)
         if walk.weighed != size:
             walk.weight = _weigh(curve, walk, old, walk.next + size)
             walk.weighed = size
-        theirs = walk.weight
-        bar = real(u * u) * ours[1] / (theirs[1] * proposal * proposal)  # both sides of the test are squared
-        if bar > ZERO and wide_log(bar) < TWO * (ours[0] - theirs[0] + prior):
+        needed = walk.weight - prior + real(plain_log(u / float(proposal)))
+        ours = _weigh(curve, walk, new, walk.next + size)
+        if ours > needed:
             put(curve, walk, old, new)
             walk.weight = ours
             walk.weighed = new.size

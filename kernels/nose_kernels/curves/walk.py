@@ -26,7 +26,7 @@ class Walk:
     next: int  # the slot of the first that is not
     last_jump: int
     weighed: int  # how many of the next atoms `weight` is that of; or _UNWEIGHED
-    weight: wp.vec2d  # see `moves._weigh`
+    weight: real  # see `moves._weigh`
 
 
 @wp.struct
@@ -45,7 +45,7 @@ def begin(curve: Curve) -> Walk:
         curve.kinds[k + shift] = curve.kinds[k]
         curve.later[k + shift] = curve.later[k]
         k -= 1
-    return Walk(opening(curve), 0, 1 + shift, -_FAR, _UNWEIGHED, wp.vec2d())
+    return Walk(opening(curve), 0, 1 + shift, -_FAR, _UNWEIGHED, ZERO)
 
 
 @wp.func
