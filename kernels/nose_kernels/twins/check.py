@@ -243,7 +243,7 @@ def check(
     slots = widest(counts.sum(dim=1)) * GRAINS // (draws * CORE) + 2  # no change has fewer grains than a core
     most = slots * CORE + GRAINS
     size = max(2 * most, _CLUSTER_SIZE * (most // STRIDE))
-    scratch = scratch_for(counts, number, 2 * size, torch.int32).view(-1, size)
+    scratch = scratch_for(counts, number, size, torch.int32, rows=2)
     places, windows = counts.new_empty((2, number, slots))
     sizes = torch.cat([length, distance, reach, rule.crowded_for(reach)], dim=1)
     _check(number, counts, draws, candidates, sizes, scratch, places, windows)

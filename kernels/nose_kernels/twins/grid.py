@@ -66,7 +66,7 @@ def _pool(
 @twin_of(grid.pool)
 def pool(sums: grid.Sums, batch: Batch, growth: int) -> Tensor:
     _, series, width = sums.terms.shape
-    found, scratch = sums.terms.new_empty((series, width)), scratch_for(sums.terms, series, 2 * width).view(-1, width)
+    found, scratch = sums.terms.new_empty((series, width)), scratch_for(sums.terms, series, width, rows=2)
     given = (sums.terms, sums.prefix, sums.unit, batch.length, batch.spacing, int(sums.family))
     _pool(series, *given, growth, scratch, found)
     return found
@@ -127,7 +127,7 @@ def _cells(all_values: Reals, units: Reals, scratch: Reals, levels: Reals, width
 def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
     series, blocks, size = values.shape
     found, covers = values.new_empty((2, series * blocks, cells)), values.new_empty((series, blocks), dtype=torch.bool)
-    scratch = scratch_for(values, series * blocks, 2 * (size + 2)).view(-1, size + 2)
+    scratch = scratch_for(values, series * blocks, size + 2, rows=2)
     _cells(series * blocks, values.flatten(0, 1), unit, scratch, *found, covers)
     levels, widths = found.view(2, series, blocks, cells)
     return levels, widths, covers

@@ -150,6 +150,6 @@ def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequ
     coefficients, totals = earlier.new_zeros((3, series, number)), frequency.new_empty((3, series, 1))
     given = (torch.view_as_real(earlier), torch.view_as_real(transform), spectrum.floors)
     scales = (spectrum.size / spectrum.block, spectrum.extent, frequency)
-    scratch = scratch_for(frequency, series, 3 * number).view(-1, number)
+    scratch = scratch_for(frequency, series, number, rows=3)
     _kept_harmonics(series, *given, *scales, scratch, torch.view_as_real(coefficients), totals)
     return Harmonics(*coefficients, *totals)

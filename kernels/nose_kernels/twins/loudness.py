@@ -91,6 +91,6 @@ def _weights_by_stretch(steps: Reals, mask: Flags, window: int, scratch: Reals, 
 @twin_of(noise.weights_by_stretch)
 def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
     series, width = steps.shape
-    found, spare = steps.new_empty((series, width + 1)), scratch_for(steps, series, 3 * (width + 1))
-    _weights_by_stretch(series, steps, real, window, spare.view(-1, width + 1), found)
+    found, spare = steps.new_empty((series, width + 1)), scratch_for(steps, series, width + 1, rows=3)
+    _weights_by_stretch(series, steps, real, window, spare, found)
     return found

@@ -68,9 +68,10 @@ def _shares_scratch(device: torch.device) -> bool:
     return device.type == "cpu"
 
 
-def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torch.float64) -> Tensor:
+def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torch.float64, rows: int = 1) -> Tensor:
+    """With so many rows for each thread. Its row k is `own_row(scratch, rows * thread + k)`."""
     device = like.device
-    return torch.empty((1 if _shares_scratch(device) else threads, size), dtype=dtype, device=device)
+    return torch.empty((rows if _shares_scratch(device) else rows * threads, size), dtype=dtype, device=device)
 
 
 @wp.func

@@ -115,6 +115,6 @@ def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Re
 @twin_of(robust.wide_running_median)
 def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
     found, threads = torch.empty_like(values, memory_format=torch.contiguous_format), len(values) * stride
-    windows = scratch_for(values, threads, 2 * _ROOM).view(-1, _ROOM)
+    windows = scratch_for(values, threads, _ROOM, rows=2)
     _wide_running_median(threads, values, length, stride, windows, found)
     return found
