@@ -143,6 +143,42 @@ def test_missing_proposal_ratio_is_caught(monkeypatch):
     assert misses("torch", *problem("no bends"))
 
 
+def test_atoms_of_no_height_follow_their_prior_along_a_long_series(engine, random):
+    """Only in a long series are empty windows tried by chance, and steps far. Jumps and bends are not proposed equally
+    often here."""
+    length, most = 400, 3
+    settings = resolve(rule="3sigma", noise="gaussian", max_changes=most, chains=CHAINS)
+    batch, state = curve_batch(settings, random.normal(size=length))
+    counts, one = torch.arange(most + 1, dtype=torch.float64)[None], torch.ones(1).int()
+    early = torch.arange(length)[None] <= length // 4
+    batch = batch.replace(
+        spacing=one,
+        gap=one,
+        edge=one,
+        reach=0 * one,
+        bend_share=0.3,
+        log_prior=counts * math.log(0.5 / length),
+        bend_prior=counts * math.log(1.5 / length),
+        place_prior=early.double() * math.log(4),
+        variances=1e-20 * batch.variances.sign(),
+    )
+    ends = (torch.arange(state.places.shape[2]) > 0).int() * length + 0 * state.places
+    state = with_slots(state.replace(count=0 * state.count, places=ends), batch)
+    draws = run(engine, batch, state, Plan(0, 1, 16, draws=64 if engine == "torch" else 512))[1].trimmed()
+
+    # The coefficient of jump^j bend^b in the product over places of (1 + its weight * jump + bend).
+    mass = np.zeros((most + 1, most + 1))
+    mass[0, 0] = 1
+    for weight in np.where(early[0, 1:], 4, 1):
+        earlier = mass.copy()
+        mass[1:] += 0.5 / length * weight * earlier[:-1]
+        mass[:, 1:] += 1.5 / length * earlier[:, :-1]
+    jumps, bends = draws.jump_count[0], draws.count[0] - draws.jump_count[0]
+    for (jump, bend), exact in np.ndenumerate(mass / mass.sum()):
+        shares = ((jumps == jump) & (bends == bend)).double().mean(dim=1)
+        assert abs(shares.mean() - exact) < BOUND * shares.std() / math.sqrt(CHAINS), (jump, bend)
+
+
 @pytest.mark.parametrize("atom", ["bend", "jump"])
 def test_sweeps_keep_the_joint_distribution(engine, atom, random):
     """Geweke's test, which takes in the Student tails and the trade of a jump for a heavy-tailed step."""

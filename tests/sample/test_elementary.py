@@ -1,0 +1,36 @@
+"""The kernels' own wide logarithm and normal numbers."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+wp = pytest.importorskip("warp")
+
+from nose_kernels.elementary import wide_log  # noqa: E402
+from nose_kernels.randomness import fold, normal_pair  # noqa: E402
+
+
+@wp.kernel(enable_backward=False)
+def evaluate(values: wp.array[wp.float64], logs: wp.array[wp.float64], pairs: wp.array[wp.vec2d]):
+    logs[wp.tid()] = wide_log(values[wp.tid()])
+    pairs[wp.tid()] = normal_pair(fold(wp.uint64(0), wp.tid()))
+
+
+@pytest.fixture(scope="module")
+def evaluated():
+    values = np.geomspace(1e-300, 1e300, 200_000)
+    logs, pairs = (wp.empty(len(values), dtype, device="cpu") for dtype in (wp.float64, wp.vec2d))
+    wp.launch(evaluate, len(values), [wp.array(values, device="cpu"), logs, pairs], device="cpu")
+    return values, logs.numpy(), pairs.numpy()
+
+
+def test_the_log_of_any_float64_has_single_precision(evaluated):
+    values, logs, _ = evaluated
+    assert logs == pytest.approx(np.log(values), rel=3e-7, abs=3e-7)
+
+
+def test_a_pair_is_two_independent_normals(evaluated):
+    first, second = evaluated[2].T
+    for own in (first, second, (first + second) / np.sqrt(2)):
+        assert stats.kstest(own, "norm").pvalue > 1e-4
+    assert stats.kstest(first**2 + second**2, "chi2", args=(2,)).pvalue > 1e-4
