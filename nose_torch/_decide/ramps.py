@@ -23,6 +23,7 @@ from nose_torch._prepare.robust import robust_sd
 FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 SHORTEST_FLANK = 8
 DWARFS, HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
+USUAL_LENGTH = 1000  # points. A longer series has more chances of such a move, so the bar rises with the length.
 MEASURED_SHARE = 0.75  # of the robust SD of those moves
 SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7  # a single move that makes so much of the rise is a jump
@@ -67,7 +68,8 @@ def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
     # Few wide moves fit in a series, so their spread is partly taken from the noise model.
     loudness = ((rows.take(ground.variances, start) + rows.take(ground.variances, end)) / 2).sqrt()
     spread = loudness * (MEASURED_SHARE * robust_sd(rise / loudness, inside)).maximum(least_spread)
-    is_ramp = rise.abs() > (DWARFS + HEAVY_TAILS / width**0.5) * spread
+    chances = (ground.length.to(rise.dtype) / USUAL_LENGTH).clamp(min=1)
+    is_ramp = rise.abs() > ((DWARFS + HEAVY_TAILS / width**0.5) ** 2 + 2 * chances.log()).sqrt() * spread
     is_ramp &= (start >= flank - 1) & (end + flank <= ground.length)
     if not any_left(is_ramp):
         return torch.zeros_like(rise)

@@ -16,8 +16,9 @@ from nose_torch._batched.twins import twinned
 
 BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
 LOWEST_FLOOR = 1e-9  # of the largest power, so that the rounding errors of a noiseless series are no lines
-_CHANCE = 7.3  # noise then has a line in under 1 series of 100
+_CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _FLOOR_DRAWS = 22  # a floor is as uncertain as the mean of so many powers
+_LEAST_SURPRISE = 2.2  # over the log of the length
 _SHORTEST = 64
 _TAPER = 24  # points, at most
 LARGE_PERCENTILE, PULLED_IN = 97, 3.0  # moves are pulled in to so many times that percentile of their sizes
@@ -111,10 +112,11 @@ class Spectrum:
         return (best + offset) / self.size, height
 
     def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
-        """The frequency of the tallest peak, and whether its surprise tops the log of the length by `chance`.
+        """The frequency of the tallest peak, and whether it tops the log of the length by `chance`.
 
-        Over an estimated floor, the heights of noise have an F distribution. A long series reaches far into its tail.
+        Over an estimated floor, the heights of noise have an F distribution, and a long series reaches far into its
+        tail. So the peak also has to be a surprise under that.
         """
-        frequency, height = self.tallest_peak(lowest)
+        (frequency, height), chances = self.tallest_peak(lowest), self.extent.log()
         surprise = _FLOOR_DRAWS * (height / _FLOOR_DRAWS).log1p()
-        return frequency, surprise > self.extent.log() + chance
+        return frequency, (height > chances + chance) & (surprise > chances + _LEAST_SURPRISE)

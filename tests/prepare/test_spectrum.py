@@ -15,7 +15,7 @@ def with_a_line(length, random):
     values = torch.tensor(random.normal(size=(SERIES, length)))
     moves = Moves.of(values, torch.arange(length).expand(SERIES, -1), torch.ones_like(values, dtype=torch.bool))
     own = Spectrum(moves, moves.tamed(), next(moves.by_size())[1], padding=1)
-    return int(own.strongest(FEWEST_CYCLES / own.extent, chance=1)[1].sum())
+    return int(own.strongest(FEWEST_CYCLES / own.extent, chance=0)[1].sum())
 
 
 def test_noise_has_a_line_no_more_often_in_a_long_series(random, monkeypatch):

@@ -106,6 +106,13 @@ def test_a_ramp_is_one_change_whose_interval_spans_it(random):
     assert (change["lower"], change["upper"], change["jump"]) == pytest.approx((290, 310, 40), abs=4)
 
 
+def test_a_long_random_walk_seldom_has_a_ramp(random):
+    """About 1 in 30 has one. With the bar of a short series, 1 in 3 would."""
+    pytest.importorskip("warp")
+    result = detect(random.normal(size=(60, 10_000)).cumsum(axis=1))
+    assert sum(len(own) > 0 for own in result.change_points) <= 8
+
+
 @pytest.mark.parametrize("model", ["mean", "trend"])
 def test_curves_do_not_depend_on_their_batch_or_units(model, random):
     walk, noise = random.normal(size=280).cumsum(), random.normal(size=300)

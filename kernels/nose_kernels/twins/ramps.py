@@ -75,8 +75,11 @@ def _rises(
         spare[start] = _rise(own, start)
     own.typical = selection.median(spare, moves)
 
+    usual = real(ramps.DWARFS) + real(ramps.HEAVY_TAILS) / wp.sqrt(real(width))
+    chances = greater(real(lengths[row, 0]) / real(ramps.USUAL_LENGTH), ONE)
+    dwarfs = wp.sqrt(usual * usual + TWO * wp.log(chances))
+
     # Most widths have no move that passes under the least spread, and then need not measure it.
-    dwarfs = real(ramps.DWARFS) + real(ramps.HEAVY_TAILS) / wp.sqrt(real(width))
     spread = least_spread[row, 0]
     measured = bool(False)
     for start in range(flank - 1, moves - flank + 1):
