@@ -205,9 +205,8 @@ def _against_seasons(
         members = np.flatnonzero(own.members)
         chosen, scores = (may_curve & (view == number))[members], table[number, None][:, members]
         if chosen.any() and raw.points.values.shape[1] > PIECE:
-            account[members[_lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)]] = (
-                Account.LINE
-            )
+            lines = _lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)
+            account[members[lines]] = Account.LINE
     has_a_season = np.any([own.members for own in seasonal], axis=0)
     return np.where(has_a_season & (view < len(seasonal)), view, -1), account
 
