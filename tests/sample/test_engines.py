@@ -1,4 +1,3 @@
-import dataclasses
 import sys
 
 import pytest
@@ -144,8 +143,8 @@ def test_gpu_agrees_with_cpu(engine, model, device):
     else:
         with torch.cuda.stream(torch.cuda.Stream(device)):
             theirs = chain_means(sample, *packed(model, 256, device=torch.device(device)))
-    streams = dataclasses.replace(batch.shared, streams=batch.shared.streams + 1)
-    assert_agree(theirs, chain_means(engines.sampler(engine), dataclasses.replace(batch, shared=streams), state))
+    reseeded = batch.with_streams(batch.shared.streams + 1)
+    assert_agree(theirs, chain_means(engines.sampler(engine), reseeded, state))
 
 
 @pytest.mark.skipif(not DEVICES, reason="there is no GPU")

@@ -6,7 +6,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import dense
+from nose_kernels.layout import ZERO, dense
 from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, twin_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
@@ -79,12 +79,21 @@ def segment_from(places: wp.array[int], slots: int, near: int, time: int) -> int
 
 
 @wp.func
-def theta_in(places: wp.array[int], levels: wp.array[real], clock: wp.array[real], segment: int, time: int) -> real:
-    """With the tables of `tables_of`."""
+def on_the_clock(clock: wp.array[real], time: int) -> real:
+    """0 for steps, which have no clock."""
     if clock.shape[0] == 0:
-        return levels[segment]
+        return ZERO
+    return dense(clock)[time]
+
+
+@wp.func
+def theta_in(places: wp.array[int], levels: wp.array[real], clock: wp.array[real], segment: int, at: Any) -> Any:
+    """At a time on the clock, or at a vector of them. With the tables of `tables_of`."""
+    if clock.shape[0] == 0:
+        return type(at)(levels[segment])
     start = wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)
-    return levels[3 * segment + LEVEL] + levels[3 * segment + SLOPE] * (clock[time] - clock[start])
+    elapsed = at - type(at)(dense(clock)[start])
+    return type(at)(levels[3 * segment + LEVEL]) + levels[3 * segment + SLOPE] * elapsed
 
 
 def tables_of(draws: Draws, clock: Tensor | None) -> tuple[Tensor, Tensor, Tensor]:
@@ -129,7 +138,8 @@ def _theta_at(
     while i < times.shape[1]:
         time = int(times[series, i])
         segment = segment_from(places, all_places.shape[2], segment, time)
-        found[series, draw, i] = theta_in(places, dense(all_levels[series, draw]), clocks[series], segment, time)
+        at = on_the_clock(clocks[series], time)
+        found[series, draw, i] = theta_in(places, dense(all_levels[series, draw]), clocks[series], segment, at)
         i += 1
 
 

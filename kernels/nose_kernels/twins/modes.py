@@ -9,7 +9,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins.draws import tables_of
+from nose_kernels.twins.draws import on_the_clock, tables_of, theta_in
 from nose_kernels.twins.routine import (
     Ints,
     Longs,
@@ -26,7 +26,7 @@ from nose_torch._batched.launches import rows_in_scratch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes
 from nose_torch._decide.modes import GRID
-from nose_torch._sample.tensors import LEVEL, SLOPE, Draws
+from nose_torch._sample.tensors import Draws
 
 _SIDE = 8
 _TIMES_PER_THREAD = 8 * _SIDE
@@ -149,15 +149,6 @@ def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Sid
     return found
 
 
-@wp.func
-def _along(places: wp.array[int], levels: wp.array[real], clock: wp.array[real], segment: int, times: _Side) -> _Side:
-    """A segment's theta at several times on the clock, with the tables of `tables_of`."""
-    if clock.shape[0] == 0:
-        return _Side(levels[segment])
-    start = wp.where(segment > 0, places[wp.max(segment - 1, 0)], 0)
-    return _Side(levels[3 * segment + LEVEL]) + levels[3 * segment + SLOPE] * (times - _Side(dense(clock)[start]))
-
-
 @Routine
 def _marginals(
     all_places: wp.array3d[int],
@@ -189,19 +180,18 @@ def _marginals(
 
     while start < end:
         points = _Side()
-        on_the_clock = _Side()
+        at = _Side()
         for lane in range(_SIDE):
             time = int(times[wp.min(start + lane, end - 1)])
             points[lane] = real(time)
-            if clock.shape[0] > 0:
-                on_the_clock[lane] = clock[time]
+            at[lane] = on_the_clock(clock, time)
         for draw in range(size):
             places = dense(all_places[series, draw])
             levels = dense(all_levels[series, draw])
             segment = segments[draw]
-            theta = _along(places, levels, clock, segment, on_the_clock)
+            theta = theta_in(places, levels, clock, segment, at)
             while segment < slots and real(places[segment]) <= points[_SIDE - 1]:
-                later = _along(places, levels, clock, segment + 1, on_the_clock)
+                later = theta_in(places, levels, clock, segment + 1, at)
                 for lane in range(_SIDE):
                     theta[lane] = wp.where(points[lane] < real(places[segment]), theta[lane], later[lane])
                 segment += 1
