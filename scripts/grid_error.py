@@ -44,7 +44,7 @@ def worker(engine: str) -> Worker:
 def expected_jumps(batch: StepBatch, lanes: Lanes, walks: Walks) -> Tensor:
     """(series, stretch)."""
     paths = in_order(walks.starts, walks.levels)
-    batch = with_room_for(batch, paths.count.flatten(1).amax(dim=1), resolve())
+    batch = with_room_for(batch, paths, resolve())
     weights = log_weights(batch, lanes, paths)[:, 0].softmax(dim=-1)
     jumps = rows.tally(paths.places[:, 0] // STRETCH, batch.data.shape[1] // STRETCH + 1)
     return (weights[..., None] * jumps).sum(dim=1)

@@ -6,6 +6,7 @@ import os
 import sys
 import tempfile
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
+_IDLE: dict[tuple[Any, torch.device], list[Any]] = defaultdict(list)  # recorded launches, by kernel
 _BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
@@ -132,13 +134,30 @@ def _warp_stream(stream: Any) -> Any:
 
 
 def record(kernel: Any, device: torch.device) -> Any:
-    """A launch of a loaded kernel, whose size and arguments are yet to be set."""
+    """A launch of a loaded kernel, whose size and arguments are yet to be set. Warp takes far longer to set up a launch
+    than to repeat one."""
     with _LOCK:
         return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_BLOCK_DIM)
 
 
+def borrow(kernel: Any, device: torch.device, threads: int) -> Any:
+    """A recorded launch of this size that no other thread has, until it is given back."""
+    try:
+        command = _IDLE[kernel, device].pop()
+    except IndexError:
+        command = record(kernel, device)
+    if command.bounds.size != threads:
+        command.set_dim(threads)
+    return command
+
+
+def give_back(command: Any, device: torch.device) -> None:
+    _IDLE[command.kernel, device].append(command)
+
+
 def repeat(command: Any, device: torch.device) -> None:
-    """Launch what was recorded, on the stream that is now current."""
+    """Launch what was recorded. On CUDA it goes to the current stream, and this returns at once. On the CPU it runs in
+    the calling thread, without the GIL."""
     if device.type != "cuda":
         command.launch()
         return
@@ -156,36 +175,20 @@ class Launcher:
         self._parts, structs = kernels(name, is_gpu(self._device))
         self._tensors = (problem, state, draws)  # the structs hold only their addresses
         self._structs = list(map(bind, structs, self._tensors))
-        # A launch on CUDA only queues work, so the lock costs nothing there.
-        self._turn: Any = _LOCK if self._device.type == "cuda" else contextlib.nullcontext()
-        self._stream = None
-        if self._device.type == "cuda":
-            with _LOCK:
-                self._stream = _warp_stream(torch.cuda.current_stream(self._device))
 
     def launch(self, lanes: range, *more: Any) -> None:
-        """Each part once. On CUDA this returns at once. On the CPU it runs in the calling thread, without the GIL."""
+        """Each part once."""
         for kernel in self._parts.values():
-            self._launch_part(kernel, len(lanes), [lanes.start, *more])
+            command = borrow(kernel, self._device, len(lanes))
+            command.set_params_from_ctypes([*self._structs, lanes.start, *more])
+            repeat(command, self._device)
+            give_back(command, self._device)
 
-    def _launch_part(self, kernel: Any, lanes: int, arguments: list[Any], only_record: bool = False) -> Any:
-        with self._turn:
-            return wp.launch(
-                kernel,
-                dim=lanes,
-                inputs=[*self._structs, *arguments],
-                device=wp.device_from_torch(self._device),
-                stream=self._stream,
-                record_tape=False,
-                record_cmd=only_record,
-                block_dim=_BLOCK_DIM,
-            )
-
-    def recorded(self, lanes: int, *first_numbers: float) -> Callable[..., None]:
-        """A function that launches a kernel of one part with other numbers for its last arguments, on the stream that
-        is then current. It saves most of the time that Warp takes to set up a launch."""
+    def recorded(self, lanes: int) -> Callable[..., None]:
+        """A function that launches a kernel of one part, and takes its last arguments, which are numbers."""
         (kernel,) = self._parts.values()
-        command = self._launch_part(kernel, lanes, list(first_numbers), only_record=True)
+        command = borrow(kernel, self._device, lanes)
+        command.set_params_from_ctypes(self._structs)
 
         def launch(*numbers: float) -> None:
             for place, number in enumerate(numbers, len(self._structs)):

@@ -33,7 +33,7 @@ def checking(check: Callable[[], None]) -> Iterator[None]:
 
 def _read(tensor: Tensor, why: Wait) -> np.ndarray:
     _CHECK.get()()
-    return tensor.cpu().numpy()
+    return tensor.numpy() if tensor.is_cpu else tensor.cpu().numpy()
 
 
 def fetch(tensor: Tensor, why: Wait) -> np.ndarray:

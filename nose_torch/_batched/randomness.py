@@ -9,8 +9,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from nose_torch._batched.twins import twinned
-
 _STEP, _FIRST, _SECOND = (value - 2**64 for value in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 
 
@@ -30,7 +28,6 @@ class Key:
     bits: Tensor  # (series or 1, chain, ...)
     dtype: torch.dtype
 
-    @twinned
     def fold(self, index: int) -> "Key":
         return Key(_mix(self.bits + (((index + 1) * _STEP + 2**63) % 2**64 - 2**63)), self.dtype)
 

@@ -13,7 +13,7 @@ from nose_torch._decide.check import SURE, check, crowded_for
 from nose_torch._decide.jumps import Jumps
 from nose_torch._decide.merging import without_weakest
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.prepared import distance_for, limit_for, usual_distance
+from nose_torch._prepare.limits import distance_for, usual_distance
 from nose_torch._sample.tensors import Draws
 
 PIECE_SHARE = 0.2
@@ -53,18 +53,20 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
         )
         return torch.where(gaps < distance_for(length, settings), changes.probability / 2, 1)
 
-    changes = without_weakest(changes, strength)
-    if settings.max_changes:
-        changes = changes.only(strongest(changes.probability * (changes.place < NOWHERE), limit_for(length, settings)))
-    return changes
+    return without_weakest(changes, strength)
 
 
-def pick(draws: Draws, zeta: Tensor, length: Tensor, settings: Settings, by_sign: bool = True) -> rules.Changes:
-    """`zeta` (series, time) is how far the MAP curve jumps."""
+def pick(
+    draws: Draws, zeta: Tensor, length: Tensor, limit: Tensor, settings: Settings, by_sign: bool = True
+) -> rules.Changes:
+    """`zeta` (series, time) is how far the MAP curve jumps, and `limit` (series, 1) is L."""
     reach, distance = usual_distance(length), distance_for(length, settings)
     candidates = rules.space_out(rules.three_sigma(zeta, length), distance if settings.min_distance else reach)
     if settings.rule == "3sigma":
         return Jumps(draws, zeta.shape[1], by_sign=False).describe(rows.marked(candidates), reach)
-    if by_sign:
-        return _rises_and_falls(draws, candidates, length, settings)
-    return _checked(Jumps(draws, zeta.shape[1], by_sign=False), candidates, length, settings)
+    if not by_sign:
+        return _checked(Jumps(draws, zeta.shape[1], by_sign=False), candidates, length, settings)
+    changes = _rises_and_falls(draws, candidates, length, settings)
+    if not settings.max_changes:
+        return changes
+    return changes.only(strongest(changes.probability * (changes.place < NOWHERE), limit))

@@ -11,11 +11,13 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.prepared import Prepared, distance_for, limit_for
+from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
 
@@ -74,17 +76,21 @@ class Noise:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Noise":
-        """The sampler's sigma is that of a Gaussian look-alike of the innovations."""
-        nuisance = posterior.draws.nuisance
-        freedom, rate = posterior.batch.shared.tails[nuisance[..., TAIL].long(), :2].unbind(-1)
-        rho, heavy = nuisance[..., RHO], freedom > 0
-        widening = (torch.where(heavy, rate / (freedom - 2).clamp(min=1), 1) / (1 - rho.square())).sqrt()
-        return cls(nuisance[..., SIGMA] * widening, rho, torch.where(heavy, 1 / freedom, 0))
+        return noise_of(posterior.draws.nuisance, posterior.batch.shared.tails)
+
+
+@twinned
+def noise_of(nuisance: Tensor, tails: Tensor) -> Noise:
+    """The sampler's sigma is that of a Gaussian look-alike of the innovations."""
+    freedom, rate = tails[nuisance[..., TAIL].long(), :2].unbind(-1)
+    rho, heavy = nuisance[..., RHO], freedom > 0
+    widening = (torch.where(heavy, rate / (freedom - 2).clamp(min=1), 1) / (1 - rho.square())).sqrt()
+    return Noise(nuisance[..., SIGMA] * widening, rho, torch.where(heavy, 1 / freedom, 0))
 
 
 def over_draws(values: Tensor) -> Tensor:
     """(series, 1): the mean."""
-    return values.flatten(1).to(torch.float64).mean(dim=1, keepdim=True)
+    return values.flatten(1).mean(dim=1, keepdim=True, dtype=torch.float64)
 
 
 def covered(changes: Changes, width: int) -> Tensor:
@@ -136,7 +142,7 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
         "rho": over_draws(noise.rho),
         "heavy_tails": over_draws(noise.inverse_df > 0),
         "min_distance": distance_for(length, settings),
-        "max_changes": limit_for(length, settings),
+        "max_changes": posterior.batch.limit.long()[:, None],
     }
     columns: Columns = {**{name: value[:, 0] for name, value in scalars.items()}, **found.figures()}
     columns |= {

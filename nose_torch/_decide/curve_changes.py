@@ -17,7 +17,7 @@ from nose_torch._decide.track import Track
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.curve_starts import large_move
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.prepared import LONGEST_DISTANCE, distance_for, limit_for
+from nose_torch._prepare.limits import LONGEST_DISTANCE, distance_for
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
 
@@ -39,6 +39,7 @@ class Found:
 class Curves:
     draws: CurveDraws
     prepared: PreparedCurve
+    limit: Tensor  # (series, 1): L
     along: Track
     noise: Noise
     logs: bool  # see Packed.logs
@@ -55,7 +56,7 @@ class Curves:
         if self.settings.rule == "3sigma":
             counts = rows.tally(steps.places.flatten(1), zeta.shape[1])
             zeta = changes.map_curve(steps, counts, length, self.settings, self.tick).differences(zeta.shape[1])
-        found = changes.pick(steps, zeta, length, self.settings, by_sign)
+        found = changes.pick(steps, zeta, length, self.limit, self.settings, by_sign)
         return found if self.settings.rule == "3sigma" else found.only(found.probability >= _LIKELY)
 
     def _large_enough(self, found: Changes, size: Tensor) -> Tensor:
@@ -89,7 +90,7 @@ class Curves:
         if self.settings.rule == "checked":
             found = smears.joined(found, prepared, noise)
         smeared = ramps.ramps(self.along, prepared, found, noise, distance)
-        every, smeared = ramps.with_ramps(found, smeared, distance, limit_for(prepared.length, self.settings))
+        every, smeared = ramps.with_ramps(found, smeared, distance, self.limit)
 
         # In the posterior too, a ramp stands for the jumps within it: as one, equally likely anywhere on it.
         first, end = (torch.where(smeared.place < NOWHERE, own, NOWHERE) for own in (smeared.first, smeared.last + 1))
@@ -122,9 +123,7 @@ class Curves:
         found = found.only(
             real & self._large_enough(found, jump.abs().maximum(bend.abs() * spans[:, 1:].minimum(spans[:, :-1])))
         )
-        found = found.only(
-            strongest(found.probability * (found.place < NOWHERE), limit_for(prepared.length, self.settings))
-        )
+        found = found.only(strongest(found.probability * (found.place < NOWHERE), self.limit))
 
         # The bends of a smooth curve are no changes in the posterior either.
         reported = rows.take(columns.covered(found, prepared.clock.shape[1]), draws.places.flatten(1).long())

@@ -74,7 +74,7 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
         packed.unit * prepared.shift,
     )
     prepared, along = prepared.replace(offset=offset, unit=unit, shift=shift), track(posterior, prepared, noise, tick)
-    curves = Curves(draws, prepared, along, noise, packed.logs, settings, tick)
+    curves = Curves(draws, prepared, posterior.batch.limit[:, None], along, noise, packed.logs, settings, tick)
     found = curves.jumps_and_corners() if settings.model == "trend" else curves.jumps_and_ramps()
 
     band = (along.theta[..., None] + along.band).unbind(-1)

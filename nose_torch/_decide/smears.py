@@ -12,7 +12,8 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.columns import Noise, over_draws
 from nose_torch._decide.rules import Changes
-from nose_torch._prepare.prepared import LONGEST_DISTANCE, Prepared
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+from nose_torch._prepare.prepared import Prepared
 
 _PLATEAU_ODDS = -1.0  # the log prior odds of two changes, against one
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._decide import changes, columns, merging, modes, smears
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.track import with_slow_part
@@ -19,7 +20,7 @@ from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
 
-_BEYOND_THE_DATA = 0.5  # noise SDs
+BEYOND_THE_DATA = 0.5  # noise SDs
 
 
 def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
@@ -36,7 +37,8 @@ def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
     return draws.replace(places=places.view_as(draws.places).to(draws.places.dtype))
 
 
-def _near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> modes.Curve:
+@twinned
+def near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> modes.Curve:
     """Where steps fit badly, sigma is huge and a level is vague. Its mode must still not leave its segment's values."""
     values, width = prepared.unweighted()[0], prepared.positions.shape[1]
     segment = rows.tally(places, width).cumsum(dim=1)
@@ -48,7 +50,8 @@ def _near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> mo
         empty.scatter_reduce(1, bins, values, how, include_self=False).gather(1, rows.take(segment, curve.starts))
         for how in ("amin", "amax")
     )
-    mode = curve.values[..., 0].clamp(low - _BEYOND_THE_DATA, high + _BEYOND_THE_DATA)
+    mode = curve.values[..., 0].clamp(low - BEYOND_THE_DATA, high + BEYOND_THE_DATA)
+    mode = torch.where(curve.starts < NOWHERE, mode, curve.values[..., 0])
     return modes.Curve(curve.starts, torch.cat([mode[..., None], curve.values[..., 1:]], dim=-1))
 
 
@@ -73,12 +76,12 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
         draws = _between_times(draws, prepared, packed)
     counts, noise = rows.tally(draws.places.flatten(1), prepared.positions.shape[1]), Noise.of(posterior)
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
-    found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, settings)
+    found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
     if settings.model == "mean" and settings.rule == "checked":
         found = smears.joined(found, prepared, noise)
     if settings.model == "mean":
         curve, slow = _following_the_data(curve, prepared, noise)
-        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
+        curve = near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
     offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 
     def theta(levels: Tensor) -> Tensor:

@@ -15,13 +15,14 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.lines import PIECE, Account, RunLines, log_evidence
+from nose_torch._input.ragged import distinct
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
+from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.models import MODELS, Group
 from nose_torch._prepare.models.counts import stabilised
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import LONGEST_DISTANCE
 from nose_torch._prepare.robust import running_mean
 from nose_torch._prepare.seasons import Season, plainest_period
 
@@ -108,7 +109,7 @@ def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[
             :, 0
         ].clamp(min=0)
     found = fetch(torch.cat([evidence, points.length.to(evidence.dtype)], dim=1), Wait.VERDICTS)
-    return np.nan_to_num(found[:, :-1], nan=-np.inf), found[:, -1]
+    return np.fmax(found[:, :-1], -np.inf), found[:, -1]
 
 
 def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
@@ -213,10 +214,11 @@ def _against_seasons(
 
 def _choices(views: list[View], best_view: np.ndarray, best_account: np.ndarray) -> list[Choice]:
     choices = []
-    for number, account in np.unique(np.stack([best_view, best_account], axis=1), axis=0).tolist():
-        view, members = views[number], (best_view == number) & (best_account == account)
+    firsts, which = distinct(best_view, best_account)
+    for number, first in enumerate(firsts):
+        view, members = views[best_view[first]], which == number
         season = view.season and view.season.where(members[view.members])
-        choices.append(Choice(Account(account), View(members, season, view.multiplies, view.logs)))
+        choices.append(Choice(Account(best_account[first]), View(members, season, view.multiplies, view.logs)))
     return choices
 
 

@@ -10,7 +10,6 @@ from torch import Tensor
 from nose_kernels import launch, layout
 from nose_kernels.filters.sizes import AGES, BANK_ROWS, CELLS, FIXED_ITEMS, ITEMS_PER_SLOT, SPAN, threads_per_series
 from nose_kernels.launch import Launcher
-from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, one_by_one, rows_in_scratch
 from nose_torch._batched.records import NOWHERE
@@ -50,9 +49,9 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
         "widths": grid.widths.float().flatten(1).contiguous(),
         "delay": delay_of(batch),
         "faintest_source": FAINTEST_SOURCE,
-        "nuisance": lanes.nuisance.flatten(0, 1).contiguous(),
-        "rate": lanes.log_rate.exp().float().flatten(),
-        "stream": lanes.streams.flatten().contiguous(),
+        "nuisance": lanes.nuisance.contiguous(),
+        "rate": lanes.log_rate.exp().float().contiguous(),
+        "stream": lanes.streams.contiguous(),
     }
 
 
@@ -94,25 +93,24 @@ def filter_paths(
 ) -> Walks:
     problem = _problem(batch, grid, lanes)
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
-    number, width, delay = lanes.log_rate.numel(), batch.data.shape[1], widest(problem["delay"])
+    shape = lanes.log_rate.shape
+    number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
     scratch = _scratch_rows(grid, width, delay, paths)
-    bytes_per_lane = sum(dtype.itemsize * math.prod(shape) for dtype, shape in scratch.values())
+    bytes_per_lane = sum(dtype.itemsize * math.prod(row) for dtype, row in scratch.values())
     group = in_flight = rows_in_scratch(bytes_per_lane, number, batch.device)
     if not launch.is_gpu(batch.device):
         spread = spread if in_flight > 1 else one_by_one
         group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2])), 1
 
     def tables() -> dict[str, Tensor]:
-        return {
-            name: batch.data.new_empty((in_flight, *shape), dtype=dtype) for name, (dtype, shape) in scratch.items()
-        }
+        return {name: batch.data.new_empty((in_flight, *row), dtype=dtype) for name, (dtype, row) in scratch.items()}
 
     def with_slots(slots: int) -> dict[str, Tensor]:
         drawn = {
-            "evidence": batch.data.new_empty(number),
-            "count": batch.length.new_empty((number, paths)),
-            "starts": batch.length.new_empty((number, paths, slots)),
-            "levels": batch.data.new_empty((number, paths, slots)),
+            "evidence": batch.data.new_empty(shape),
+            "count": batch.length.new_empty((*shape, paths)),
+            "starts": batch.length.new_full((*shape, paths, slots), NOWHERE),
+            "levels": batch.data.new_empty((*shape, paths, slots)),
         }
         in_groups(
             lambda: Launcher(kernel, problem, tables(), drawn),
@@ -125,13 +123,10 @@ def filter_paths(
 
     launch.load(kernel, batch.device, announce_compiling)
     drawn = with_slots(2 * batch.log_prior.shape[1])
-    segments = widest(drawn["count"] + 1)
-    if segments > drawn["starts"].shape[2]:  # the same random numbers give the same paths again
+    segments = widest(drawn["count"]) + 1
+    if segments > drawn["starts"].shape[-1]:  # the same random numbers give the same paths again
         drawn = with_slots(segments)
-
-    starts, levels = drawn["starts"][..., :segments], drawn["levels"][..., :segments]
-    starts = torch.where(rows.indices(starts) <= drawn["count"][..., None], starts, NOWHERE)
-    return Walks(*(values.unflatten(0, lanes.log_rate.shape) for values in (drawn["evidence"], starts, levels)))
+    return Walks(drawn["evidence"], drawn["starts"][..., :segments], drawn["levels"][..., :segments])
 
 
 def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:

@@ -20,7 +20,7 @@ from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Grid
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.robust import running_medians
-from nose_torch._prepare.segments import best_level, point_sd, point_terms
+from nose_torch._prepare.segments import Sums, best_level, sums_of
 
 CELLS = 32
 BLOCKS = (2048, 512, 128, 32)  # in points, as is the next
@@ -34,7 +34,6 @@ WIDEST_RANGE = 40.0  # that a block's cells can cover
 AGREEMENT = 2.5  # a window that is further from the point at its middle straddles a jump
 _SAME_LEVEL = 0.25  # the widest gap that counts among the means of a stretch's windows
 _FEW_LEVELS = 1.5  # the range that those may cover
-_LARGEST_UNIT = 1.5  # of that standard error, on the sampler's scale. Sparse counts have a far larger one.
 
 
 def _sorted_by_block(values: Tensor, block: int, margin: int) -> Tensor:
@@ -43,17 +42,6 @@ def _sorted_by_block(values: Tensor, block: int, margin: int) -> Tensor:
     times = torch.arange(0, width, block, device=values.device)[:, None]
     times = times + torch.arange(-margin, min(block, width), device=values.device)
     return rows.ordered(values[:, times.clamp(0, width - 1)])
-
-
-class Sums:
-    def __init__(self, batch: Batch, intercept: Tensor) -> None:
-        self.family, self.length = batch.shared.family, batch.length.long()[:, None]
-        self.terms = point_terms(batch, intercept)
-        self.prefix = rows.prefix_sums(self.terms)
-        self.unit = point_sd(self.prefix[..., -1:], batch).clamp(max=_LARGEST_UNIT)  # in which gaps are measured
-
-    def level(self, start: Tensor, end: Tensor) -> Tensor:
-        return best_level(rows.take(self.prefix, end) - rows.take(self.prefix, start), self.family)[0]
 
 
 @twinned
@@ -141,7 +129,7 @@ def _shared_along_stretches(grid: Grid, sums: Sums, pooled: Tensor) -> Grid:
 
 def make_grid(batch: Batch, intercept: Tensor, cells: int = CELLS, blocks: tuple[int, ...] = BLOCKS) -> Grid:
     """For an intercept (series, 1). Each series gets the longest of the `blocks` that its levels allow."""
-    sums = Sums(batch, intercept)
+    sums = sums_of(batch, intercept)
     grid = _in_blocks(pool(sums, batch, _GROWTH), sums.unit, cells, blocks)
     if batch.data.shape[1] <= _STRETCHES[0] // 2:
         return grid

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
@@ -17,6 +18,7 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import PerSeries
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import guessed_correlation
 
@@ -68,12 +70,12 @@ LANES = (
     (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1e5, jump=3000, bend=1e4, first_jumps=0.3)),
     (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
 )
-_ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))
-_DOUBT, _MOST_RHO = 2.0, 0.7  # the guess at rho is lowered by so many over the root of the length; and capped
+ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))
+DOUBT, MOST_RHO = 2.0, 0.7  # the guess at rho is lowered by so many over the root of the length; and capped
 PIECE = 4096  # moves. A longer series is filtered in pieces side by side.
-_FIRST_POINTS = 40  # that give the first guess at the noise's scale
-_MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # in size, of standard white noise
-_LEAST_SCALE = 1e-15  # of the first guess, which keeps squares within float32
+FIRST_POINTS = 40  # that give the first guess at the noise's scale
+MEDIAN_SECOND_DIFFERENCE = 0.6745 * math.sqrt(6)  # in size, of standard white noise
+LEAST_SCALE = 1e-15  # of the first guess, which keeps squares within float32
 
 
 @dataclass(frozen=True)
@@ -125,21 +127,31 @@ class LineFilter(Protocol):
 RunLines = Callable[[Moves], Filtered]
 
 
+def _tables() -> np.ndarray:
+    """(2, field of Dynamics, lane): the value, and the power of a piece's length that it is divided by."""
+    of_any = Dynamics(fading=1, learning=0)
+    of_a_line = of_any._replace(slope_drift=3, first_slope=2)
+    powers = [of_a_line if account is Account.LINE else of_any for account, _ in LANES]
+    return np.array([[dynamics for _, dynamics in LANES], powers], np.float64).transpose(0, 2, 1).copy()
+
+
+TABLES = _tables()
+_HAS_LANE = np.array([[own is account for own, _ in LANES] for account in Account])
+_LOG_LANES = np.log(_HAS_LANE.sum(axis=1))
+
+
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
-    table = length.new_tensor([dynamics for _, dynamics in LANES]).T.repeat(len(length), 1, 1)
-    is_line = length.new_tensor([account is Account.LINE for account, _ in LANES])
-    table[:, Dynamics._fields.index("slope_drift")] /= length ** (3 * is_line)
-    table[:, Dynamics._fields.index("first_slope")] /= length ** (2 * is_line)
-    table[:, Dynamics._fields.index("fading")] /= length
-    least_rho = (rho - _DOUBT * length.rsqrt()).clamp(max=_MOST_RHO)
-    table[:, Dynamics._fields.index("rho"), _ADAPTED_LANE, None].clamp_(min=least_rho)
+    values, powers = torch.as_tensor(TABLES, device=length.device)
+    table = values / length[..., None] ** powers
+    least_rho = (rho - DOUBT * length.rsqrt()).clamp(max=MOST_RHO)
+    table[:, Dynamics._fields.index("rho"), ADAPTED_LANE, None].clamp_(min=least_rho)
     return table
 
 
 def _first_scale(differences: Tensor, real: Tensor) -> Tensor:
     """From second differences, which a slope does not disturb."""
-    turns = differences[:, :_FIRST_POINTS].diff().abs()
-    return rows.median(turns, real[:, 1:_FIRST_POINTS]) / _MEDIAN_SECOND_DIFFERENCE
+    turns = differences[:, :FIRST_POINTS].diff().abs()
+    return rows.median(turns, real[:, 1:FIRST_POINTS]) / MEDIAN_SECOND_DIFFERENCE
 
 
 def _rounding(differences: Tensor, real: Tensor) -> Tensor:
@@ -160,7 +172,8 @@ def _in_pieces(values: Tensor, overlap: int = 0) -> Tensor:
     return pad(values, (0, -moves % size)).unfold(1, size + overlap, size).flatten(0, 1)
 
 
-def _moves(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves, Tensor]:
+@twinned
+def moves_of(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves, Tensor]:
     """Of the pieces; and their unit (series * piece, 1)."""
     real = points.steps_real
     differences = torch.where(real, points.values.diff(), 0)
@@ -176,7 +189,7 @@ def _moves(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves, T
     moves = Moves(
         torch.stack([pad(differences / scale, (1, 0)), pad(elapsed, (1, 0)), variances], dim=-1),
         length[:, 0].int(),
-        (scale / least_scale).clamp(max=1 / _LEAST_SCALE)[:, 0],
+        (scale / least_scale).clamp(max=1 / LEAST_SCALE)[:, 0],
         _dynamics(length.to(clock.dtype), guessed_correlation(differences, real)),
         LineNoise(),
     )
@@ -194,16 +207,17 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLin
     `clock` (series, point) has the times. The noise's SD is at least `least_scale` (series, 1), and at least that of
     its rounding.
     """
-    moves, scale = _moves(points, clock, least_scale)
+    moves, scale = moves_of(points, clock, least_scale)
     by_lane = run(moves).evidence - (moves.length[:, None] - 1) * scale.log()
-    by_account = [own.logsumexp(dim=1) - math.log(own.shape[1]) for own in _by_account(by_lane)]
-    by_piece = torch.stack(by_account, dim=1).view(len(clock), -1, len(Account))
+    has_lane, log_lanes = (torch.as_tensor(table, device=clock.device) for table in (_HAS_LANE, _LOG_LANES))
+    by_account = torch.where(has_lane, by_lane[:, None], -torch.inf).logsumexp(dim=2) - log_lanes
+    by_piece = by_account.view(len(clock), -1, len(Account))
     return rows.total(by_piece.mT, (moves.length > 1).view(len(clock), 1, -1))[..., 0]
 
 
 def jump_probability(points: Points, clock: Tensor, least_scale: Tensor, account: Account, run: RunLines) -> Tensor:
     """(series, point), under the account's lane with the most evidence in each piece."""
-    found = run(_moves(points, clock, least_scale)[0].replace(looks_back=True))
+    found = run(moves_of(points, clock, least_scale)[0].replace(looks_back=True))
     assert found.jumps is not None
     best = _by_account(found.evidence)[account].argmax(dim=1)
     by_piece = _by_account(found.jumps)[account][torch.arange(len(best), device=best.device), 1:, best]

@@ -46,6 +46,14 @@ def local_rate(batch: StepBatch, count: Tensor) -> Tensor:
     return batch.log_prior.gather(1, count + 1) - batch.log_prior.gather(1, count)
 
 
+@twinned
+def lanes_for(batch: StepBatch, nuisance: Tensor, count: Tensor, streams: Tensor, sweep: int) -> Lanes:
+    """With the rate of paths that have about `count` (series, lane) jumps. The sampler folds the number of each sweep
+    into the same `streams` (1, lane), so the filter folds in its negative."""
+    key = Key(streams ^ batch.fingerprint, nuisance.dtype).fold(-1 - sweep)
+    return Lanes(nuisance, local_rate(batch, count), key.bits)
+
+
 def log_weights(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:
     """(series, lane, path)."""
     allowed = paths.count.long().minimum(_most_jumps(batch)[..., None])
@@ -53,8 +61,7 @@ def log_weights(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:
     return prior - lanes.log_rate[..., None] * allowed - PAST_THE_LIMIT * (paths.count - allowed).to(prior.dtype)
 
 
-@twinned
-def chosen_paths(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Tensor:
+def _chosen(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Tensor:
     """(series, lane, number), by systematic resampling."""
     totals = rows.running_sums(log_weights(batch, lanes, paths).softmax(dim=-1))
     offset = Key(lanes.streams, totals.dtype).fold(-1).uniform()[..., None]
@@ -62,9 +69,10 @@ def chosen_paths(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> T
     return torch.searchsorted(totals, wanted).clamp(max=totals.shape[-1] - 1)
 
 
+@twinned
 def resampled(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Paths:
     """So many of each lane's."""
-    chosen = chosen_paths(batch, lanes, paths, number)
+    chosen = _chosen(batch, lanes, paths, number)
     return Paths(
         paths.count.gather(2, chosen),
         paths.places.take_along_dim(chosen[..., None], dim=2),

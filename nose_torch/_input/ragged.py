@@ -14,6 +14,17 @@ def spans(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return index
 
 
+def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each distinct combination, in their order; and for every row, which of those it has. This is
+    several times as quick as `np.unique` along an axis."""
+    order = np.lexsort(columns[::-1])
+    table = np.array(columns)[:, order]
+    opens = np.concatenate([[True], (table[:, 1:] != table[:, :-1]).any(axis=0)])
+    which = np.empty_like(order)
+    which[order] = opens.cumsum() - 1
+    return order[opens], which
+
+
 @dataclass(frozen=True)
 class Ragged:
     values: np.ndarray  # (item, ...): the series' arrays, end to end
@@ -26,9 +37,12 @@ class Ragged:
         return cls(np.concatenate(filled), np.array([len(array) * bool(array.size) for array in arrays], np.int64))
 
     @classmethod
-    def unpadded(cls, table: np.ndarray, real: np.ndarray) -> "Ragged":
-        """From a table (series, item, ...) and the mask (series, item) of what is not padding."""
-        return cls(table.reshape(real.size, *table.shape[2:]) if real.all() else table[real], real.sum(axis=1))
+    def unpadded(cls, table: np.ndarray, real: np.ndarray | None) -> "Ragged":
+        """From a table (series, item, ...) and the mask (series, item) of what is not padding, if anything is."""
+        series, items, *rest = table.shape
+        if real is None or np.count_nonzero(real) == real.size:
+            return cls(table.reshape(series * items, *rest), np.full(series, items))
+        return cls(table[real], real.sum(axis=1))
 
     @functools.cached_property
     def starts(self) -> np.ndarray:

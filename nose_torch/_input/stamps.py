@@ -95,8 +95,10 @@ def _without_new_years(clocks: Ragged) -> np.ndarray:
 def as_clocks(clocks: Ragged) -> tuple[np.ndarray, np.ndarray]:
     """The same times without their leaps: as days, in each series that has nothing but stamps. A mask of those series
     comes too."""
-    times, dated = _without_new_years(clocks).copy(), np.zeros(len(clocks.sizes), dtype=bool)
-    firsts = np.append(clocks.values, np.nan)[clocks.starts]
+    firsts, dated = np.append(clocks.values, np.nan)[clocks.starts], np.zeros(len(clocks.sizes), dtype=bool)
+    if not (firsts >= min(_FIRST_YEARS.values())).any():
+        return clocks.values, dated
+    times = _without_new_years(clocks).copy()
     for digits in _FIRST_YEARS:
         likely = _in_range(firsts, digits) & (clocks.sizes > 0)
         if not likely.any():

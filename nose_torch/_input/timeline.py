@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._input import stamps
-from nose_torch._input.ragged import Ragged, spans
+from nose_torch._input.ragged import Ragged, distinct, spans
 
 _DAY = pd.Timedelta(days=1)
 
@@ -105,9 +105,7 @@ class Timeline:
 
     def distinct(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One series for each distinct run of labels; and for every series, which of those has its own."""
-        runs = np.stack([self.pool, self.start, lengths], axis=1)
-        _, firsts, which = np.unique(runs, axis=0, return_index=True, return_inverse=True)
-        return firsts, which.ravel()
+        return distinct(self.pool, self.start, lengths)
 
     def clocks(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every point's time as a number, series after series; and a mask of the series whose times are in days. Dates
@@ -115,7 +113,7 @@ class Timeline:
         where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
         clocks = np.empty(len(where))
         dated = np.zeros(len(self.pools), dtype=bool)
-        for number in np.unique(self.pool):
+        for number in set(self.pool.tolist()):
             clocks[pool == number] = self.pools[number].clock[where[pool == number]]
             dated[number] = self.pools[number].parsed.dtype.kind in "mM"
         clocks, stamped = stamps.as_clocks(Ragged(clocks, lengths))

@@ -16,7 +16,7 @@ def _fused(rules: Rules, state: State, buffers: Buffers) -> Engine:
 
     noise = vars(NOISE) | {"freedom": NOISE.freedom, "constant": NOISE.constant}
     problem = noise | lane_tables(state.device) | vars(rules) | vars(buffers)
-    return Launcher("monitor", problem, vars(state), {"alarms": buffers.alarms}).recorded(len(state), 0, 0.0, 0.0)
+    return Launcher("monitor", problem, vars(state), {"alarms": buffers.alarms}).recorded(len(state))
 
 
 def bound(engine: str, rules: Rules, state: State, buffers: Buffers) -> Engine:

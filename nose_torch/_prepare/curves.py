@@ -12,11 +12,12 @@ from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
 from nose_torch._prepare.bursts import without_bursts
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.models.counts import variance_of
 from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.prepared import Prepared, orientation, stack
 from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
 from nose_torch._prepare.seasons import Season, find_season
 from nose_torch._prepare.spectrum import Moves

@@ -10,8 +10,8 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.twins import twinned
+from nose_torch._prepare.limits import BEND_GAP
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import BEND_GAP
 from nose_torch._prepare.robust import robust_sd, running_medians
 
 FLAT_RUN = 8
@@ -38,6 +38,7 @@ def floor_of_sums(points: Points) -> Tensor:
     return 1e-7 * points.length.to(points.values.dtype).sqrt() * level_range(points)
 
 
+@twinned
 def level_range(points: Points) -> Tensor:
     levels = running_medians(points.values, points.length)[0]
     return rows.largest(levels, points.real) - rows.smallest(levels, points.real)

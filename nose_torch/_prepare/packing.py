@@ -54,12 +54,13 @@ def _padded(values: np.ndarray, sizes: np.ndarray, width: int) -> np.ndarray:
     return table
 
 
-def _usable_clock(times: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
+def _usable_clock(times: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Labels that are no numbers, or that do not run forwards, count rows instead. Says too which are kept."""
-    times = rows.take(times, rows.indices(times).minimum(span - 1))
-    times = times - times[:, :1]
-    usable = (times.diff() >= 0).all(dim=1, keepdim=True) & (times[:, -1:] > 0) & times[:, -1:].isfinite()
-    return torch.where(usable, times, rows.indices(times).minimum(span - 1)), usable
+    index = np.minimum(np.arange(times.shape[1]), lengths[:, None] - 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        times = times[np.arange(len(times))[:, None], np.maximum(index, 0)] - times[:, :1]
+    usable = (times[:, 1:] >= times[:, :-1]).all(axis=1) & (times[:, -1] > 0) & np.isfinite(times[:, -1])
+    return np.where(usable[:, None], times, index), usable
 
 
 def _clocks(panel: Panel, width: int, device: torch.device) -> tuple[Tensor, Tensor, bool]:
@@ -69,10 +70,9 @@ def _clocks(panel: Panel, width: int, device: torch.device) -> tuple[Tensor, Ten
     times, dated = panel.times.take(firsts).clocks(lengths)
     times = _padded(times, lengths, width)
     repeats = bool((times[:, 1:] == times[:, :-1]).any())
+    clock, usable = _usable_clock(times, lengths)
     on_device = functools.partial(torch.as_tensor, device=device)
-    clock, usable = _usable_clock(on_device(times), on_device(lengths[:, None]))
-    index = on_device(which)
-    return clock[index], (usable & on_device(dated[:, None]))[index], repeats
+    return on_device(clock).index_select(0, on_device(which)), on_device((usable & dated)[which, None]), repeats
 
 
 def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:

@@ -8,6 +8,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import PerSeries
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.refusals import FEWEST_POINTS
 
 
@@ -40,10 +41,10 @@ class Points(PerSeries):
 
     def set_aside(self, distances: Tensor) -> "Points":
         """Without the points whose distance is not 0, unless too few would be left."""
-        wild = self.real & (distances != 0)
-        wild &= self.length - rows.count(wild) >= FEWEST_POINTS
+        wild = self.real & distances.bool()
         if not any_left(wild):
             return self
+        wild &= self.length - rows.count(wild) >= FEWEST_POINTS
         noted = self.wild.scatter_add(1, self.positions, torch.where(wild, distances, 0).float())
         return self.only(~wild).replace(wild=noted)
 
@@ -52,6 +53,7 @@ class Points(PerSeries):
         """The same as `real` for successive differences."""
         return self.real[:, 1:]
 
+    @twinned
     def steps(self) -> Tensor:
         """Successive differences, scaled to the SD of a point of weight 1."""
         variances = self.weights.reciprocal()

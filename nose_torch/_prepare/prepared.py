@@ -9,12 +9,10 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
-from nose_torch._input.settings import Settings
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points
 
-_LARGEST = 1e9
-LONGEST_DISTANCE = 15
-BEND_GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
+LARGEST = 1e9
 
 
 class Family(enum.IntEnum):
@@ -80,41 +78,6 @@ class Prepared(PerSeries):
         return torch.where(root > 0, response / root, 0), root
 
 
-def usual_distance(length: Tensor) -> Tensor:
-    return (length // 20).clamp(2, LONGEST_DISTANCE)
-
-
-def distance_for(length: Tensor, settings: Settings) -> Tensor:
-    """D, the fewest points between changes, for series of this many observed points."""
-    if settings.min_distance:
-        return length.clamp(1, settings.min_distance)
-    return usual_distance(length) if settings.rule == "3sigma" else torch.full_like(length, 2)
-
-
-def reach_for(length: Tensor, settings: Settings) -> Tensor:
-    """The gap under which two jumps need strong evidence. There is none where D is a hard limit."""
-    return (length // 4).clamp(max=LONGEST_DISTANCE) * (settings.rule == "checked" and not settings.min_distance)
-
-
-def expected_limit(length: Tensor, settings: Settings) -> Tensor:
-    """The L that sets the scale of the count's prior: as many changes as fit without crowding."""
-    distance = distance_for(length, settings) if settings.min_distance else usual_distance(length)
-    return (length - 1).clamp(min=1).clamp(max=settings.max_changes or length // distance + 1)
-
-
-def limit_for(length: Tensor, settings: Settings) -> Tensor:
-    """L. The default is at least as many changes as the spacing allows, so it never caps the count."""
-    if settings.max_changes or settings.min_distance or settings.rule == "3sigma":
-        return expected_limit(length, settings)
-    return (expected_limit(length, settings) * (LONGEST_DISTANCE // 2 + 1)).minimum(length - 1)
-
-
-def spacing_and_edge(length: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
-    """How far the prior keeps jumps from each other and from the ends. The paper's prior does neither."""
-    distance = torch.ones_like(length) if settings.rule == "3sigma" else distance_for(length, settings)
-    return distance, distance.clamp(max=2)
-
-
 def orientation(centred: Tensor, real: Tensor) -> Tensor:
     """A sign that flips with the series, so that y and -y reach the sampler as the same numbers."""
     return 1 - 2 * (centred.gather(1, rows.first((centred != 0) & real)) < 0).to(centred.dtype)
@@ -122,5 +85,12 @@ def orientation(centred: Tensor, real: Tensor) -> Tensor:
 
 def stack(response: Tensor, regressor: Tensor | float, weights: Tensor, real: Tensor) -> Tensor:
     root = torch.where(real, weights.sqrt(), 0)
-    data = torch.stack([response.clamp(-_LARGEST, _LARGEST) * root, regressor * root, root], dim=-1)
+    data = torch.stack([response.clamp(-LARGEST, LARGEST) * root, regressor * root, root], dim=-1)
     return data if data.ndim == 4 else data[:, :, None]
+
+
+@twinned
+def in_noise_units(points: Points, scale: Tensor) -> tuple[Tensor, Tensor]:
+    """`Prepared.data` and `unit` of a mean, from centred points and their noise SD."""
+    unit = scale * orientation(points.values, points.real)
+    return stack(points.values / unit, 1.0, points.weights, points.real), unit

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, fetch
+from nose_torch._input.ragged import distinct
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.limits import Limits
 from nose_torch._prepare.models import Model
-from nose_torch._prepare.prepared import Family, expected_limit, limit_for, spacing_and_edge
+from nose_torch._prepare.prepared import Family
 
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
@@ -32,14 +32,13 @@ _PLAIN_LOG_HEIGHT = 1.5
 
 
 def _log_factorial(values: np.ndarray) -> np.ndarray:
-    return torch.lgamma(torch.tensor(values + 1.0, dtype=torch.float64, device="cpu")).numpy()
+    return torch.from_numpy(values + 1.0).lgamma_().numpy()
 
 
 def _log_choose(total: np.ndarray | int, counts: np.ndarray) -> np.ndarray:
-    """-inf where there are too few to choose from."""
-    rest = np.asarray(total) - counts
-    spare = np.maximum(rest, 0)
-    return np.where(rest >= 0, _log_factorial(spare + counts) - _log_factorial(counts) - _log_factorial(spare), -np.inf)
+    """No count is above its total."""
+    rest = total - counts
+    return _log_factorial(rest + counts) - _log_factorial(counts) - _log_factorial(rest)
 
 
 @functools.lru_cache(maxsize=256)
@@ -76,27 +75,26 @@ def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray
     return table
 
 
-def per_set(log_counts: Tensor, choices: Tensor, room: Tensor) -> Tensor:
+def per_set(log_counts: np.ndarray, choices: np.ndarray, room: np.ndarray) -> np.ndarray:
     """From the log prior of each count (series, slot + 1): that of one particular set of so many places among
-    `choices`. It is -inf past the `room`, and where they do not fit."""
-    counts, choices = rows.indices(log_counts).to(log_counts.dtype), choices.to(log_counts.dtype)
-    ways = (choices + 1).lgamma() - (counts + 1).lgamma() - (choices - counts + 1).clamp(min=1).lgamma()
-    return torch.where(counts <= room.minimum(choices), log_counts - ways, -torch.inf)
+    `choices` (series,). It is -inf past the `room`, and where they do not fit."""
+    counts = np.arange(log_counts.shape[1])
+    ways = _log_choose(np.maximum(choices[:, None], counts), counts)
+    return np.where(counts <= np.minimum(room, choices)[:, None], log_counts - ways, -np.inf)
 
 
-def place_table(length: Tensor, room: Tensor, settings: Settings) -> Tensor:
+def place_table(limits: Limits, room: np.ndarray, settings: Settings, device: torch.device) -> Tensor:
     """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places
     that are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room."""
-    choices = length - 2 * spacing_and_edge(length, settings)[1] + 1
-    own = torch.cat([limit_for(length, settings), expected_limit(length, settings), room.long()], dim=1)
-    keys, kind = np.unique(fetch(own, Wait.GROUPS), axis=0, return_inverse=True)
-    tables = np.full((len(keys), keys[:, 2].max() + 1), -np.inf)
-    for table, (limit, scale, most) in zip(tables, keys.tolist(), strict=True):
-        table[: most + 1] = count_table(limit, settings.gamma_shape, settings.gamma_scale or float(scale), most)
+    firsts, kind = distinct(limits.limit, limits.expected, room)
+    tables = np.full((len(firsts), room.max() + 1), -np.inf)
+    for table, row in zip(tables, firsts, strict=True):
+        scale, most = settings.gamma_scale or float(limits.expected[row]), int(room[row])
+        table[: most + 1] = count_table(int(limits.limit[row]), settings.gamma_shape, scale, most)
     if settings.rule == "checked":
         some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
         tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
-    return per_set(torch.as_tensor(tables[kind.ravel()], device=room.device), choices, room)
+    return torch.as_tensor(per_set(tables[kind], limits.choices, room), device=device)
 
 
 def crowding(family: Family, settings: Settings) -> tuple[float, float, float]:
@@ -121,6 +119,7 @@ def log_slab(heights: Tensor, precision: Tensor, slab: str) -> Tensor:
     return (cauchy if slab == "cauchy" else cauchy * 2 * size.square() / tail).log()
 
 
+@functools.cache
 def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
     gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
@@ -136,6 +135,7 @@ def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
     return np.array(rows, dtype=np.float64)
 
 
+@functools.cache
 def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
     """(option, 3): rho, log(1 - rho^2) / 2, log prior.
 

@@ -1,4 +1,4 @@
-"""Which series cannot be sampled, and why. The checks run on the device, and the host reads them once."""
+"""Which series cannot be sampled, and why. The checks run on the device, and the host reads them together."""
 
 import numpy as np
 import torch
@@ -6,7 +6,6 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
-from nose_torch._prepare.packing import Packed
 
 FEWEST_POINTS = 4
 
@@ -14,23 +13,20 @@ FEWEST_POINTS = 4
 class Refusals:
     """A series keeps the first reason found. Its numbers go on through the preparation, and mean nothing."""
 
-    def __init__(self, packed: Packed) -> None:
-        self._messages = [""]
-        self._found = packed.y.new_zeros((len(packed.y), 3))  # the message's number, an index and a value
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+        self._failing: list[Tensor] = []
+        self._culprits: dict[int, tuple[Tensor, Tensor]] = {}  # by message: what `add_values` was given
 
-    def add(self, message: str, failing: Tensor, details: Tensor | None = None) -> None:
+    def add(self, message: str, failing: Tensor) -> None:
         """`failing` is (series, 1)."""
-        found = torch.nn.functional.pad(
-            self._found[:, 1:] if details is None else details, (1, 0), value=len(self._messages)
-        )
-        self._found = torch.where(failing & (self._found[:, :1] == 0), found, self._found)
         self._messages.append(message)
+        self._failing.append(failing)
 
     def add_values(self, message: str, bad: Tensor, values: Tensor) -> None:
         """Both are (series, time, replicate). The message may name the {index} and {value} of the first bad one."""
-        where = rows.first(bad.flatten(1))
-        details = torch.cat([(where // bad.shape[2]).to(values.dtype), values.flatten(1).gather(1, where)], dim=1)
-        self.add(message, bad.flatten(1).gather(1, where), details)
+        self._culprits[len(self._messages)] = bad, values
+        self.add(message, bad.flatten(1).any(dim=1, keepdim=True))
 
     def require_variation(self, values: Tensor, seen: Tensor, span: Tensor) -> None:
         size = rows.count(seen)
@@ -39,11 +35,19 @@ class Refusals:
         self.add("too short", size < FEWEST_POINTS)
         self.add("constant", rows.smallest(values, seen) == rows.largest(values, seen))
 
+    def _worded(self, reason: int, series: np.ndarray) -> list[str]:
+        bad, values = self._culprits[reason]
+        where = rows.first(bad.flatten(1))
+        indices = fetch(where, Wait.REFUSALS)[series, 0] // bad.shape[2]
+        culprits = fetch(values.flatten(1).gather(1, where), Wait.REFUSALS)[series, 0]
+        pairs = zip(indices.tolist(), culprits.tolist(), strict=True)
+        return [self._messages[reason].format(index=index, value=value) for index, value in pairs]
+
     def statuses(self) -> np.ndarray:
         """(series,), with "" for those that can be sampled."""
-        found = fetch(self._found, Wait.REFUSALS)
-        reasons = found[:, 0].astype(int)
-        statuses = np.array(self._messages, dtype=object)[reasons]
-        for row in np.flatnonzero(np.array(["{" in message for message in self._messages])[reasons]):
-            statuses[row] = statuses[row].format(index=int(found[row, 1]), value=float(found[row, 2]))
+        failing = fetch(torch.cat(self._failing, dim=1), Wait.REFUSALS)
+        reasons = np.where(failing.any(axis=1), failing.argmax(axis=1), -1)
+        statuses = np.array([*self._messages, ""], dtype=object)[reasons]
+        for reason in self._culprits.keys() & reasons.tolist():
+            statuses[reasons == reason] = self._worded(reason, reasons == reason)
         return statuses

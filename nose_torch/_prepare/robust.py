@@ -58,7 +58,6 @@ def lag_correlation(residuals: Tensor) -> Tensor:
     return (cross / rows.total(residuals.square()).clamp(min=1e-300)).clamp(0, 0.998)
 
 
-@twinned
 def guessed_correlation(moves: Tensor, real: Tensor) -> Tensor:
     """(series, 1): rho, were the noise AR(1). Successive moves then have the correlation (rho - 1) / 2."""
     moves = moves - rows.median(moves, real)

@@ -1,13 +1,18 @@
 """The levels that the data suggest for given segments, in any family."""
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Family
+
+LARGEST_UNIT = 1.5  # on the sampler's scale. The standard error of a sparse count's level is far larger.
 
 
 def point_terms(batch: Batch, intercept: Tensor) -> Tensor:
@@ -42,6 +47,26 @@ def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
 def point_sd(totals: Tensor, batch: Batch) -> Tensor:
     """(series, 1): the standard error of a level that a typical point gives, from the sums (2, series, 1) of all."""
     return (best_level(totals, batch.shared.family)[1] * batch.length[:, None]).sqrt()
+
+
+@dataclass(frozen=True)
+class Sums:
+    family: Family
+    length: Tensor  # (series, 1)
+    terms: Tensor  # see `point_terms`
+    prefix: Tensor  # (2, series, time + 1): their sums up to each time
+    unit: Tensor  # (series, 1): `point_sd`, in which gaps between levels are measured
+
+    def level(self, start: Tensor, end: Tensor) -> Tensor:
+        return best_level(rows.take(self.prefix, end) - rows.take(self.prefix, start), self.family)[0]
+
+
+@twinned
+def sums_of(batch: Batch, intercept: Tensor) -> Sums:
+    terms = point_terms(batch, intercept)
+    prefix = rows.prefix_sums(terms)
+    unit = point_sd(prefix[..., -1:], batch).clamp(max=LARGEST_UNIT)
+    return Sums(batch.shared.family, batch.length.long()[:, None], terms, prefix, unit)
 
 
 def bounds_of(places: Tensor, length: Tensor) -> Tensor:

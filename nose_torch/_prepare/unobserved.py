@@ -16,9 +16,10 @@ _REGULAR = 0.8  # of the runs, those that have the usual length
 
 def without_infinities(packed: Packed) -> Packed:
     """A series with too little else keeps them, and is refused."""
-    infinite = packed.y.isinf() & (rows.count(packed.y.flatten(1).isfinite()) >= FEWEST_POINTS)[..., None]
+    infinite = packed.y.isinf()
     if not any_left(infinite):
         return packed
+    infinite &= (rows.count(packed.y.flatten(1).isfinite()) >= FEWEST_POINTS)[..., None]
     return packed.replace(
         y=torch.where(infinite, torch.nan, packed.y), infinite=torch.where(infinite, packed.y, 0).flatten(1).float()
     )
@@ -43,8 +44,7 @@ def without_repeats(packed: Packed, settings: Settings) -> Packed:
         return packed
     values = packed.y[..., 0]
     repeats = values == rows.before(values, torch.nan)
-    if not any_left(
-        (rows.count(repeats) >= _FEWEST_EVALUATIONS) & (rows.count(values.isfinite() & ~repeats) > _FEWEST_EVALUATIONS)
-    ):
+    often = rows.count(repeats) >= _FEWEST_EVALUATIONS
+    if not (any_left(often) and any_left(often & (rows.count(values.isfinite() & ~repeats) > _FEWEST_EVALUATIONS))):
         return packed
     return packed.replace(y=torch.where(repeats & _is_held(values, repeats), torch.nan, values)[..., None])

@@ -1,5 +1,6 @@
 """A chunk's answers come back from the device here, a column at a time."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,11 @@ from torch import Tensor
 
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._decide.columns import Columns, Note, Padded
-from nose_torch._input.ragged import Ragged
+from nose_torch._input.ragged import Ragged, distinct
 from nose_torch._result.fit import LOGS_TAKEN, PERIOD_UNUSED, Fits
 
 
+@functools.cache
 def _status(notes: Note) -> str:
     background = " and ".join(word for note, word in ((Note.TREND, "trend"), (Note.WAVES, "waves")) if note in notes)
     said = {
@@ -29,22 +31,21 @@ def _status(notes: Note) -> str:
 
 
 def _statuses(notes: np.ndarray) -> np.ndarray:
-    distinct, which = np.unique(notes, return_inverse=True)
-    return np.array([_status(Note(own)) for own in distinct.tolist()], dtype=object)[which]
+    firsts, which = distinct(notes)
+    return np.array([_status(Note(own)) for own in notes[firsts].tolist()], dtype=object)[which]
 
 
 def _on_host(column: Tensor | Padded) -> np.ndarray | Ragged:
     if isinstance(column, Tensor):
         return fetch(column, Wait.COLUMNS)
-    table = fetch(column.values, Wait.COLUMNS)
-    return Ragged.unpadded(
-        table, np.ones(table.shape[:2], bool) if column.real is None else fetch(column.real, Wait.COLUMNS)
-    )
+    real = None if column.real is None else fetch(column.real, Wait.COLUMNS)
+    return Ragged.unpadded(fetch(column.values, Wait.COLUMNS), real)
 
 
 def collect(answers: Sequence[Columns], refusals: np.ndarray) -> Fits:
     """In the chunk's order. `refusals` holds the status of each series that was not sampled, and "" for the others."""
-    parts = [(np.flatnonzero(refusals != ""), Fits({"status": refusals[refusals != ""]}))]
+    refused = np.flatnonzero(refusals != "")
+    parts = [(refused, Fits({"status": refusals[refused]}))] if len(refused) else []
     for columns in answers:
         own = {name: _on_host(column) for name, column in columns.items()}
         rows, notes = np.asarray(own.pop("row")), np.asarray(own.pop("notes"))

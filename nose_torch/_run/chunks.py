@@ -5,7 +5,7 @@ import torch
 
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.prepared import limit_for
+from nose_torch._prepare.limits import Limits
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, free_bytes
 from nose_torch._sample.memory import bytes_needed
 from nose_torch._sample.setup import usual_room
@@ -38,11 +38,12 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
     budget by itself is a chunk by itself."""
     replicates = np.maximum(panel.replicates, 1)
     order = np.lexsort((-panel.lengths, -replicates))
+    limits = Limits.of(np.maximum(panel.lengths * replicates, 1), settings).limit
     chunks: list[list[int]] = []
     while len(order):
         width, own_replicates = int(panel.lengths[order[0]]), int(replicates[order[0]])
         observations = width * own_replicates
-        slots = min(int(limit_for(torch.tensor(observations, device="cpu"), settings)), usual_room(observations))
+        slots = min(int(limits[order[0]]), usual_room(observations))
         needed = bytes_needed(observations, slots, settings, engine, device)
         if needed > max(budget, _LARGEST_SERIES):
             raise ValueError(

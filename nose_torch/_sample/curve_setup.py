@@ -3,12 +3,13 @@
 import dataclasses
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import widest
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._filter.lines import Account, RunLines, jump_probability
@@ -16,12 +17,12 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare import curve_starts, priors
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.limits import BEND_GAP, Limits, usual_distance
 from nose_torch._prepare.models import MODELS
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import BEND_GAP, limit_for, spacing_and_edge, usual_distance
 from nose_torch._prepare.robust import robust_sd, running_medians
 from nose_torch._prepare.segments import bounds_of
-from nose_torch._sample.setup import common_batch, tilted, with_slots
+from nose_torch._sample.setup import common_batch, limits_of, tilted, with_slots
 from nose_torch._sample.tensors import KINDS, CurveBatch, CurveState
 
 # A height is Gaussian, with one of five SDs that are equally likely and evenly spaced in the log.
@@ -50,9 +51,10 @@ def _variances(prepared: PreparedCurve, settings: Settings) -> Tensor:
     return pad((smallest[:, None] * (largest / smallest)[:, None] ** shares).square(), (0, 0, 1, 0))
 
 
-def _bend_prior(choices: Tensor, room: Tensor, like: Tensor) -> Tensor:
-    counts = torch.arange(widest(room + 1), device=like.device, dtype=like.dtype)
-    return priors.per_set(counts[None] * math.log(_ONE_MORE_BEND), choices, room)
+def _bend_prior(limits: Limits, room: Tensor) -> Tensor:
+    on_host = fetch(room[:, 0], Wait.GROUPS)
+    log_counts = np.arange(on_host.max() + 1)[None] * math.log(_ONE_MORE_BEND)
+    return torch.as_tensor(priors.per_set(log_counts, limits.choices, on_host), device=room.device)
 
 
 def _start(
@@ -91,10 +93,11 @@ def set_up_curves(
         response, regressor, root = prepared.data.unbind(-1)
         response = response + (prepared.drift * prepared.clock)[..., None] * root
         prepared = prepared.replace(data=torch.stack([response, regressor, root], dim=-1), drift=0 * prepared.drift)
-    spacing, edge = spacing_and_edge(length, settings)
+    limits = limits_of(length, settings)
+    spacing, edge, limit = (length.new_tensor(own[:, None]) for own in (limits.spacing, limits.edge, limits.limit))
     gap = usual_distance(length).clamp(max=BEND_GAP)
     jumps, scores = curve_starts.jumps(_jump_probability(prepared, account, run), length, spacing, edge)
-    jumps = rows.ordered(torch.where(strongest(scores, limit_for(length, settings)), jumps, NOWHERE))
+    jumps = rows.ordered(torch.where(strongest(scores, limit), jumps, NOWHERE))
     bends = curve_starts.bends(prepared, jumps, gap, edge) if account is Account.LINE else jumps[:, :0]
     bend_room = (
         0 * length
@@ -109,7 +112,7 @@ def set_up_curves(
         prepared,
         dataclasses.replace(MODELS["mean"], has_tails=MODELS[settings.model].has_tails),
         settings,
-        rows.count(jumps < NOWHERE),
+        fetch((jumps < NOWHERE).sum(dim=1), Wait.GROUPS),
         wandering=not is_flat,
     )
     batch = CurveBatch(
@@ -117,7 +120,7 @@ def set_up_curves(
         clock=prepared.clock,
         gap=gap[:, 0].int(),
         slope_precision=(1e8 * length.double().square() if is_flat else 1e-8 + 0 * prepared.unit)[:, 0],
-        bend_prior=_bend_prior(length - 2 * edge + 1, bend_room, prepared.data),
+        bend_prior=_bend_prior(limits, bend_room),
         variances=_variances(prepared, settings),
         leaps=leaps.int(),
         leap_sizes=rows.take(moves, leaps).abs(),

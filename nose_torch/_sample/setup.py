@@ -9,13 +9,16 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
+from nose_torch._filter.tensors import Paths
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
 from nose_torch._prepare.batch import Batch, Shared, StepBatch
+from nose_torch._prepare.limits import Limits
 from nose_torch._prepare.models import MODELS, Model
-from nose_torch._prepare.prepared import Family, Prepared, limit_for, reach_for, spacing_and_edge
+from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.segments import point_sd, point_terms
 from nose_torch._sample.tensors import CurveBatch, State
 
@@ -26,7 +29,7 @@ _INTERCEPT_SD = 1e6
 _FURTHER_JUMP = 1.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}  # the nonlocal slab's scale
 _LARGEST_SHARE_SLAB = 2.0
-_FINGERPRINT, _TIE = 24, 1e-4  # points, and the rise that rounding cannot make
+FINGERPRINT, TIE = 24, 1e-4  # points, and the rise that rounding cannot make
 
 _Batch = TypeVar("_Batch", bound=Batch)
 
@@ -38,63 +41,68 @@ def usual_room(length: Any) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _keys(seed: int, number: int) -> np.ndarray:
-    return np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)
+    return np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)[None]
 
 
 def streams(seed: int, number: int, device: torch.device) -> Tensor:
     """(1, number): see `Shared.streams`. Asking for more only adds to them."""
-    return torch.tensor(_keys(seed, number)[None], device=device)
+    return torch.as_tensor(_keys(seed, number), device=device)
 
 
-def _fingerprint(data: Tensor) -> Tensor:
+@twinned
+def fingerprint(data: Tensor) -> Tensor:
     """(series, 1): whether each of the first moves goes up, as the bits of a number. Units do not change it.
 
     With the same random numbers for every series, a seed whose chains happen to lie far apart would send a whole
     batch back for more, and all its errors would lean the same way.
     """
-    first = data[:, :_FINGERPRINT, 0]
+    first = data[:, :FINGERPRINT, 0]
     values = first[..., 0] / first[..., 2]
-    rises = values.diff() > _TIE * (values[:, 1:].abs() + 1)
+    rises = values.diff() > TIE * (values[:, 1:].abs() + 1)
     return (rises.long() << rows.indices(rises)).sum(dim=1, keepdim=True)
 
 
-def _room_for(jumps: Tensor, length: Tensor, limit: Tensor) -> Tensor:
-    return (24 * ((jumps + 1) // 16 + 1)).clamp(usual_room(length), None).minimum(limit)
+def _slots_for(jumps: Any) -> Any:
+    return 24 * ((jumps + 1) // 16 + 1)
 
 
-def _shared(model: Model, settings: Settings, like: Tensor, wandering: bool) -> Shared:
+def _room_for(jumps: np.ndarray | int, limits: Limits) -> np.ndarray:
+    return np.minimum(np.maximum(_slots_for(jumps), usual_room(limits.length)), limits.limit)
+
+
+def limits_of(length: Tensor, settings: Settings) -> Limits:
+    """The length is (series,) or (series, 1)."""
+    return Limits.of(fetch(length, Wait.GROUPS).ravel().astype(np.int64), settings)
+
+
+def _shared(model: Model, settings: Settings, device: torch.device, wandering: bool) -> Shared:
     return Shared(
         model.family,
         slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
-        tails=like.new_tensor(priors.tail_table(model, settings.noise, wandering)),
-        correlations=like.new_tensor(priors.correlation_table(model, settings.noise, wandering)),
-        streams=streams(settings.seed, settings.chains, like.device),
+        tails=torch.as_tensor(priors.tail_table(model, settings.noise, wandering), device=device),
+        correlations=torch.as_tensor(priors.correlation_table(model, settings.noise, wandering), device=device),
+        streams=streams(settings.seed, settings.chains, device),
     )
 
 
-def common_batch(prepared: Prepared, model: Model, settings: Settings, jumps: Tensor, wandering: bool = False) -> Batch:
-    """With room for more than the `jumps` (series, 1) that the chains start from."""
-    length, limit = prepared.length, limit_for(prepared.length, settings)
-    spacing, edge = spacing_and_edge(length, settings)
-    room = _room_for(jumps, length, limit)
-    wholes = {
-        "length": length,
-        "spacing": spacing,
-        "edge": edge,
-        "reach": reach_for(length, settings),
-        "limit": limit,
-        "room": room,
-    }
+def common_batch(
+    prepared: Prepared, model: Model, settings: Settings, jumps: np.ndarray | int, wandering: bool = False
+) -> Batch:
+    """With room for more than the `jumps` (series,) that the chains start from."""
+    limits, device = limits_of(prepared.length, settings), prepared.data.device
+    room = _room_for(jumps, limits)
+    wholes = {name: getattr(limits, name) for name in ("length", "spacing", "edge", "reach", "limit")} | {"room": room}
+    table = torch.as_tensor(np.array(list(wholes.values()), np.int32), device=device)
     return Batch(
-        _shared(model, settings, prepared.data, wandering),
+        _shared(model, settings, device, wandering),
         prepared.data,
-        **{name: value[:, 0].int() for name, value in wholes.items()},
+        **dict(zip(wholes, table.unbind(), strict=True)),
         **{name: getattr(prepared, name)[:, 0] for name in ("variance_shape", "variance_scale", "variance_floor")},
-        log_prior=priors.place_table(length, room, settings),
+        log_prior=priors.place_table(limits, room, settings, device),
         place_prior=prepared.place_prior,
-        fingerprint=_fingerprint(prepared.data),
+        fingerprint=fingerprint(prepared.data),
     )
 
 
@@ -116,20 +124,24 @@ def tilted(log_prior: Tensor, batch: Batch) -> Tensor:
     )
 
 
-def _with_room(batch: _Batch, room: Tensor, settings: Settings) -> _Batch:
-    log_prior = priors.place_table(batch.length.long()[:, None], room[:, None], settings)
-    return batch.replace(room=room, log_prior=tilted(log_prior, batch))
+def _with_room(batch: _Batch, room: np.ndarray, limits: Limits, settings: Settings) -> _Batch:
+    log_prior = priors.place_table(limits, room, settings, batch.device)
+    return batch.replace(room=batch.room.new_tensor(room), log_prior=tilted(log_prior, batch))
 
 
-def with_room_for(batch: _Batch, jumps: Tensor, settings: Settings) -> _Batch:
-    """With room for more than so many jumps (series,), as far as L allows."""
-    room = _room_for(jumps, batch.length, batch.limit).maximum(batch.room).int()
-    return _with_room(batch, room, settings) if any_left(room > batch.room) else batch
+def with_room_for(batch: _Batch, paths: Paths, settings: Settings) -> _Batch:
+    """With room for more jumps than these have, as far as L allows."""
+    if _slots_for(paths.places.shape[-1]) <= usual_room(0):
+        return batch
+    limits, before = limits_of(batch.length, settings), fetch(batch.room, Wait.GROUPS)
+    room = np.maximum(_room_for(fetch(paths.count.amax(dim=(1, 2)), Wait.GROUPS), limits), before)
+    return _with_room(batch, room, limits, settings) if (room > before).any() else batch
 
 
 def roomier(batch: _Batch, state: State, settings: Settings) -> tuple[_Batch, State]:
     """The same chains, with four times the room for jumps."""
-    batch = _with_room(batch, (4 * batch.room).minimum(batch.limit), settings)
+    limits = limits_of(batch.length, settings)
+    batch = _with_room(batch, np.minimum(4 * fetch(batch.room, Wait.GROUPS), limits.limit), limits, settings)
     return batch, with_slots(state, batch)
 
 
@@ -138,14 +150,14 @@ def learns_its_slab(settings: Settings) -> bool:
     return is_linear and settings.slab == "nonlocal" and settings.slab_precision is None
 
 
-def _slab_precision(batch: Batch, real: Tensor, settings: Settings) -> Tensor:
+def _slab_precision(batch: Batch, prepared: Prepared, settings: Settings) -> Tensor:
     """(series,). It is 1 for now where it is learned from the paths."""
     family = batch.shared.family
-    one = torch.ones_like(batch.variance_scale)
     if settings.slab_precision is not None or settings.slab == "cauchy" or learns_its_slab(settings):
-        return (settings.slab_precision or 1.0) * one
+        return torch.full_like(batch.variance_scale, settings.slab_precision or 1.0)
+    one = torch.ones_like(batch.variance_scale)
     if settings.slab == "laplace":  # the paper's adaptive precision with delta = 1
-        return 1 / rows.total(batch.data[..., 0].sum(dim=2).diff().abs(), real[:, 1:])[:, 0].clamp(min=1e-6)
+        return 1 / rows.total(batch.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:])[:, 0].clamp(min=1e-6)
     if family is Family.SHARE:  # few trials are loud noise, in which only large jumps can be told apart
         sd = point_sd(rows.total(point_terms(batch, 0 * one[:, None])), batch)[:, 0]
         return 1 / (sd / 2).clamp(_LOG_SLAB[family], _LARGEST_SHARE_SLAB)
@@ -155,11 +167,11 @@ def _slab_precision(batch: Batch, real: Tensor, settings: Settings) -> Tensor:
 def step_batch(prepared: Prepared, settings: Settings) -> StepBatch:
     """With no guides yet."""
     model = MODELS[settings.model]
-    common = common_batch(prepared, model, settings, 0 * prepared.length)
+    common = common_batch(prepared, model, settings, 0)
     return StepBatch(
         **vars(common),
-        slab_precision=_slab_precision(common, prepared.real, settings),
+        slab_precision=_slab_precision(common, prepared, settings),
         crowding=priors.crowding(model.family, settings),
-        guides=torch.full_like(common.length, NOWHERE)[:, None, None],
+        guides=common.length.new_full((common.length.numel(), 1, 1), NOWHERE),
         over_the_limit=common.length < 0,
     )

@@ -10,17 +10,17 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._filter import refits
 from nose_torch._filter.grid import make_grid
-from nose_torch._filter.paths import in_order, local_rate, resampled
+from nose_torch._filter.paths import in_order, lanes_for, resampled
 from nose_torch._filter.tensors import Grid, Lanes, Paths
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, StepBatch
+from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, Batch, StepBatch
 from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.robust import guessed_correlation
-from nose_torch._prepare.segments import bounds_of
+from nose_torch._prepare.segments import bounds_of, sums_of
 from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import learns_its_slab, streams, with_room_for, with_slots
 from nose_torch._sample.tensors import Draws, Plan, State
@@ -50,6 +50,16 @@ def _first_correlation(batch: StepBatch) -> Tensor:
     return options[(options - torch.where(rho > _LEAST_GUESS, rho, 0)).abs().argmin(dim=1, keepdim=True)]
 
 
+@twinned
+def chains_from(batch: Batch, lanes: Lanes, paths: Paths, intercepts: Tensor) -> State:
+    """One for each path. The intercepts are (series, lane, path), or (series, 1, 1)."""
+    nuisance = lanes.nuisance[:, :, None].repeat(1, 1, paths.count.shape[2], 1)
+    nuisance[..., INTERCEPT] = intercepts
+    bounds = bounds_of(paths.places, batch.length[:, None, None, None])
+    state = State(*(values.flatten(1, 2) for values in (paths.count, bounds, paths.levels, nuisance)))
+    return with_slots(state, batch)
+
+
 class Starter:
     """Its batch gets more room as the paths need it, and its grid follows the intercept."""
 
@@ -62,32 +72,22 @@ class Starter:
         return self._worker.run(batch, state, plan, weight)
 
     def _lanes(self, nuisance: Tensor, count: Tensor, seed: int, sweep: int) -> Lanes:
-        """The sampler folds the number of each sweep into the same streams, so the filter folds in its negative."""
-        own = streams(seed, count.shape[1], self.batch.device) ^ self.batch.fingerprint
-        key = Key(own, nuisance.dtype).fold(-1 - sweep)
-        return Lanes(nuisance, local_rate(self.batch, count), key.bits)
+        return lanes_for(self.batch, nuisance, count, streams(seed, count.shape[1], count.device), sweep)
 
     def _paths(self, lanes: Lanes, number: int, is_pilot: bool = False) -> tuple[Paths, Tensor]:
         """So many for each lane, and their intercepts."""
         walks = self._worker.filter_paths(self.batch, self.grid, lanes, math.ceil(_WALKS_PER_PATH * number))
         paths = in_order(walks.starts, walks.levels)
-        self.batch = batch = with_room_for(self.batch, paths.count.flatten(1).amax(dim=1), self.settings)
+        self.batch = batch = with_room_for(self.batch, paths, self.settings)
         self._worker.check_memory(batch, self.settings)
         if is_pilot:  # its noise is that of the moves, which no lack of jumps has widened
-            self.batch = batch.replace(over_the_limit=paths.count.flatten(1).amin(dim=1) > batch.limit)
+            self.batch = batch.replace(over_the_limit=paths.count.amin(dim=(1, 2)) > batch.limit)
 
         intercept = lanes.nuisance[:, :1, INTERCEPT]
         paths = refits.within_the_limit(batch, resampled(batch, lanes, paths, number), intercept)
         if batch.shared.intercept_precision and batch.shared.family is Family.LINEAR:
             return refits.with_free_intercept(batch, lanes, paths, intercept)
-        return paths, intercept[..., None].expand_as(paths.count)
-
-    def _state(self, lanes: Lanes, paths: Paths, intercepts: Tensor) -> State:
-        nuisance = lanes.nuisance[:, :, None].repeat(1, 1, paths.count.shape[2], 1)
-        nuisance[..., INTERCEPT] = intercepts
-        bounds = bounds_of(paths.places, self.batch.length[:, None, None, None])
-        state = State(*(values.flatten(1, 2) for values in (paths.count, bounds, paths.levels, nuisance)))
-        return with_slots(state, self.batch)
+        return paths, intercept[..., None]
 
     def _pilot(self) -> State:
         """A first few paths, under a guess at the noise. They set the slab's scale, and are the guides."""
@@ -102,21 +102,23 @@ class Starter:
         lanes = self._lanes(nuisance, batch.length[:, None] // _PILOT_SEGMENT, _PILOT_SEED, 0)
         paths, intercepts = self._paths(lanes, _GUIDES, is_pilot=True)
 
-        state = self._state(lanes, paths, intercepts)
-        self.batch = self.batch.replace(guides=guides_of(state))
+        self.batch = self.batch.replace(guides=paths.places[:, 0])
         if learns_its_slab(self.settings):
-            self.batch = self.batch.replace(slab_precision=1 / refits.slab_scale(batch, paths, intercepts.mean(dim=2)))
-        return state
+            scale = refits.slab_scale(sums_of(batch, intercepts.mean(dim=2)), paths)
+            self.batch = self.batch.replace(slab_precision=scale.reciprocal())
+        return chains_from(self.batch, lanes, paths, intercepts)
 
     def offspring(self, parents: State, number: int, sweep: int) -> State:
         """So many new chains for each parent, from a pass of the filter under its noise. A series has one grid, so its
         passes share the intercept that the grid was made for."""
-        nuisance = parents.nuisance.clone()
+        nuisance = parents.nuisance
         if self.batch.shared.intercept_precision:
+            nuisance = nuisance.clone()
             nuisance[..., INTERCEPT] = nuisance[..., INTERCEPT].mean(dim=1, keepdim=True)
             self.grid = make_grid(self.batch, nuisance[:, :1, INTERCEPT])
         lanes = self._lanes(nuisance, parents.count, self.settings.seed, sweep)
-        return self._state(lanes, *self._paths(lanes, number))
+        paths, intercepts = self._paths(lanes, number)
+        return chains_from(self.batch, lanes, paths, intercepts)
 
     def warmed_up(self, lanes: int, short_chains: int) -> State:
         """The starts of so many short chains for each lane. The first turn serves all the lanes, and the second is

@@ -4,6 +4,7 @@ import torch
 from scipy import stats
 
 from nose_torch._input.settings import resolve
+from nose_torch._prepare.limits import Limits
 from nose_torch._prepare.priors import count_table, place_table
 
 
@@ -26,6 +27,5 @@ def test_the_first_entries_do_not_depend_on_how_many_are_asked_for():
 
 
 def test_counts_that_do_not_fit_are_impossible():
-    assert (
-        place_table(*torch.tensor([6, 5])[:, None, None], resolve())[0].isfinite().tolist() == [True] * 4 + [False] * 2
-    )
+    table = place_table(Limits.of(np.array([6]), resolve()), np.array([5]), resolve(), torch.device("cpu"))
+    assert table[0].isfinite().tolist() == [True] * 4 + [False] * 2

@@ -134,7 +134,7 @@ def test_a_series_that_does_not_converge_gets_more_sweeps_and_a_status(steps, mo
 def test_a_series_that_fills_its_slots_is_run_with_more(steps, monkeypatch):
     """Its paths are cut down to the few slots that it has, so the chains have to find the rest."""
     within = refits.within_the_limit
-    monkeypatch.setattr("nose_torch._sample.setup._room_for", lambda jumps, length, limit: 0 * length + 1)
+    monkeypatch.setattr("nose_torch._sample.setup._room_for", lambda jumps, limits: 0 * limits.length + 1)
     monkeypatch.setattr("nose_torch._sample.starts.with_room_for", lambda batch, *rest: batch)
     monkeypatch.setattr(
         "nose_torch._filter.refits.within_the_limit",

@@ -6,11 +6,24 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.families import approximate
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins.routine import Flags, Reals, Routine, bounded, greater, lesser, own_row, scratch_for, twin_of
+from nose_kernels.layout import HALF, LINEAR, ONE, SPREAD, TWO, ZERO, dense
+from nose_kernels.twins.routine import (
+    Flags,
+    Longs,
+    Reals,
+    Routine,
+    bounded,
+    greater,
+    lesser,
+    own_row,
+    scratch_for,
+    twin_of,
+)
 from nose_kernels.twins.running import median_of_3
 from nose_torch._filter import grid
+from nose_torch._prepare import segments
 from nose_torch._prepare.batch import Batch
+from nose_torch._prepare.segments import Sums
 
 
 @wp.func
@@ -23,6 +36,67 @@ def best_level(family: int, first_sum: real, second_sum: real) -> wp.vec2d:
 @wp.func
 def level_between(family: int, prefix: wp.array3d[real], row: int, start: int, end: int) -> wp.vec2d:
     return best_level(family, prefix[0, row, end] - prefix[0, row, start], prefix[1, row, end] - prefix[1, row, start])
+
+
+@wp.func
+def _terms_of(family: int, point: wp.vec3d, intercept: real, variance_floor: real) -> wp.vec2d:
+    regressor = point[1]
+    root = point[2]
+    response = point[0] - intercept * root
+    if family == LINEAR:
+        return wp.vec2d(response * regressor, regressor * regressor)
+    if family == SPREAD:
+        seen = wp.where(root > ZERO, ONE, ZERO)
+        return wp.vec2d(seen, response * response + variance_floor * seen)
+    return wp.vec2d(response * root, regressor * root)
+
+
+@Routine
+def _sums(
+    data: wp.array3d[wp.vec3d],
+    lengths: wp.array[int],
+    variance_floors: wp.array[real],
+    intercepts: Reals,
+    family: int,
+    long_lengths: Longs,
+    terms: wp.array3d[real],
+    prefix: wp.array3d[real],
+    units: Reals,
+) -> None:
+    row = wp.tid()
+    points = dense(data[row, 0])
+    replicates = data.shape[2]
+    intercept = intercepts[row, 0]
+    first_terms, second_terms = dense(terms[0, row]), dense(terms[1, row])
+    first_sums, second_sums = dense(prefix[0, row]), dense(prefix[1, row])
+    totals = wp.vec2d()
+    first_sums[0] = ZERO
+    second_sums[0] = ZERO
+    t = int(0)
+    while t < data.shape[1]:
+        own = wp.vec2d()
+        i = t * replicates
+        while i < (t + 1) * replicates:
+            own += _terms_of(family, points[i], intercept, variance_floors[row])
+            i += 1
+        totals += own
+        first_terms[t] = own[0]
+        second_terms[t] = own[1]
+        t += 1
+        first_sums[t] = totals[0]
+        second_sums[t] = totals[1]
+    variance = best_level(family, totals[0], totals[1])[1]
+    units[row, 0] = lesser(wp.sqrt(variance * real(lengths[row])), real(segments.LARGEST_UNIT))
+    long_lengths[row, 0] = wp.int64(lengths[row])
+
+
+@twin_of(segments.sums_of)
+def sums_of(batch: Batch, intercept: Tensor) -> Sums:
+    data, family, (series, width) = batch.data, batch.shared.family, batch.data.shape[:2]
+    length, unit = data.new_empty((series, 1), dtype=torch.int64), data.new_empty((series, 1))
+    terms, prefix = data.new_empty((2, series, width)), data.new_empty((2, series, width + 1))
+    _sums(series, data, batch.length, batch.variance_floor, intercept, int(family), length, terms, prefix, unit)
+    return Sums(family, length, terms, prefix, unit)
 
 
 @Routine
@@ -64,7 +138,7 @@ def _pool(
 
 
 @twin_of(grid.pool)
-def pool(sums: grid.Sums, batch: Batch, growth: int) -> Tensor:
+def pool(sums: Sums, batch: Batch, growth: int) -> Tensor:
     _, series, width = sums.terms.shape
     found, scratch = sums.terms.new_empty((series, width)), scratch_for(sums.terms, series, width, rows=2)
     given = (sums.terms, sums.prefix, sums.unit, batch.length, batch.spacing, int(sums.family))
@@ -126,8 +200,8 @@ def _cells(all_values: Reals, units: Reals, scratch: Reals, levels: Reals, width
 @twin_of(grid.cells_of)
 def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
     series, blocks, size = values.shape
-    found, covers = values.new_empty((2, series * blocks, cells)), values.new_empty((series, blocks), dtype=torch.bool)
+    levels, widths = values.new_empty((2, series, blocks, cells)).unbind()
+    covers = values.new_empty((series, blocks), dtype=torch.bool)
     scratch = scratch_for(values, series * blocks, size + 2, rows=2)
-    _cells(series * blocks, values.flatten(0, 1), unit, scratch, *found, covers)
-    levels, widths = found.view(2, series, blocks, cells)
+    _cells(series * blocks, values, unit, scratch, levels, widths, covers)
     return levels, widths, covers

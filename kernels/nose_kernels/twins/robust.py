@@ -45,8 +45,12 @@ def robust_sd_of(centred: wp.array[real], size: int) -> real:
 
 
 @wp.func
-def correlation_of(moves: wp.array[real], mask: wp.array[wp.bool], width: int, spare: wp.array[real]) -> real:
-    size = gather(moves, mask, width, spare)
+def correlation_of(moves: wp.array[real], size: int, spare: wp.array[real]) -> real:
+    """As `robust.guessed_correlation`, of so many moves."""
+    i = int(0)
+    while i < size:
+        spare[i] = moves[i]
+        i += 1
     centre = selection.median(spare, size)
     i = int(0)
     while i < size:
@@ -57,9 +61,9 @@ def correlation_of(moves: wp.array[real], mask: wp.array[wp.bool], width: int, s
     squares = ZERO
     previous = ZERO
     t = int(0)
-    while t < width:
+    while t < size:
         move = moves[t] - centre
-        move = wp.where(mask[t] and wp.abs(move) <= bound, move, ZERO)
+        move = wp.where(wp.abs(move) <= bound, move, ZERO)
         cross += move * previous
         squares += move * move
         previous = move
@@ -89,12 +93,6 @@ def _robust_sd(centred: Reals, mask: Flags, scratch: Reals, found: Reals) -> Non
     found[row, 0] = robust_sd_of(spare, gather(dense(centred[row]), dense(mask[row]), centred.shape[1], spare))
 
 
-@Routine
-def _guessed_correlation(moves: Reals, mask: Flags, scratch: Reals, found: Reals) -> None:
-    row = wp.tid()
-    found[row, 0] = correlation_of(dense(moves[row]), dense(mask[row]), moves.shape[1], own_row(scratch, row))
-
-
 def _of_each_row(routine: Routine, values: Tensor, mask: Tensor, *more: Tensor) -> Tensor:
     series, width = values.shape
     found = values.new_empty((series, 1))
@@ -116,8 +114,3 @@ def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
 @twin_of(robust.robust_sd)
 def robust_sd(centred: Tensor, real: Tensor) -> Tensor:
     return _of_each_row(_robust_sd, centred, real)
-
-
-@twin_of(robust.guessed_correlation)
-def guessed_correlation(moves: Tensor, real: Tensor) -> Tensor:
-    return _of_each_row(_guessed_correlation, moves, real)

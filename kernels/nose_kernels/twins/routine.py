@@ -1,6 +1,5 @@
 """What twins are written with: their types, their scratch, and small kernels that are called with tensors."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -41,26 +40,20 @@ class Routine:
     def __init__(self, function: Callable[..., None]) -> None:
         self.kernel = wp.kernel(function, enable_backward=False, module=__package__, grid_stride=False)
         self._types = [array_type(argument.type) for argument in self.kernel.adj.args]
-        self._idle: dict[torch.device, list[Any]] = defaultdict(list)  # recorded launches, which are quick to repeat
 
     def __call__(self, threads: int, *arguments: Any) -> None:
         if threads == 0:
             return
         device, alive = arguments[0].device, []
-        try:
-            command = self._idle[device].pop()
-        except IndexError:
-            command = launch.record(self.kernel, device)
-        if command.bounds.size != threads:
-            command.set_dim(threads)
-        for place, (value, array) in enumerate(zip(arguments, self._types, strict=True)):
+        command = launch.borrow(self.kernel, device, threads)
+        for value, array, parameter in zip(arguments, self._types, command.params[1:], strict=True):
             if array is None:
-                command.set_param_at_index_from_ctype(place, value)
+                parameter.value = value
             else:
-                alive.append(value.contiguous())
-                array.point(command.params[1 + place], alive[-1])
+                alive.append(tensor := value.contiguous())
+                array.point(parameter, tensor)
         launch.repeat(command, device)
-        self._idle[device].append(command)
+        launch.give_back(command, device)
 
 
 def _shares_scratch(device: torch.device) -> bool:

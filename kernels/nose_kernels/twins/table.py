@@ -3,6 +3,7 @@
 from typing import Any
 
 from nose_kernels.twins import (  # noqa: F401
+    answers,
     check,
     cycles,
     diagnostics,
@@ -10,6 +11,7 @@ from nose_kernels.twins import (  # noqa: F401
     grid,
     harmonics,
     jumps,
+    lines,
     loudness,
     modes,
     noise,
@@ -19,8 +21,10 @@ from nose_kernels.twins import (  # noqa: F401
     robust,
     rules,
     running,
+    scaling,
     season_breaks,
     spectrum,
+    starts,
 )
 from nose_kernels.twins.routine import TWINS
 

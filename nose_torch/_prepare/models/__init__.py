@@ -52,9 +52,7 @@ class Group:
             return Group(self.settings, self.packed, prepared)
         packed = self.packed.select(prepared.row[:, 0])
         packed = packed.replace(y=packed.y.log(), logs=True)
-        return Group(
-            self.settings, packed, mean.prepare(packed, self.settings, Refusals(packed)).placed(packed.place_prior)
-        )
+        return Group(self.settings, packed, mean.prepare(packed, self.settings, Refusals()).placed(packed.place_prior))
 
 
 def _passing(packed: Packed, *tests: Callable[[Packed], Tensor]) -> np.ndarray:
@@ -88,7 +86,7 @@ def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray
     """The series that can be sampled; and for every series, why not, or ""."""
     groups, statuses = [], np.empty(len(packed.y), dtype=object)
     for members, part, own in _by_model(without_repeats(without_infinities(packed), settings), settings):
-        refusals = Refusals(part)
+        refusals = Refusals()
         prepared = MODELS[own.model].prepare(part, own, refusals).placed(part.place_prior)
         statuses[members] = refusals.statuses()
         if (usable := statuses[members] == "").any():

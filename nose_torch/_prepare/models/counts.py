@@ -9,10 +9,11 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import wild
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import Prepared, distance_for, stack
+from nose_torch._prepare.prepared import Prepared, stack
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import lag_correlation, robust_sd
 

@@ -5,9 +5,10 @@ import torch
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import bursts, noise, wild
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.prepared import Prepared, in_noise_units
 from nose_torch._prepare.refusals import Refusals
 
 
@@ -35,7 +36,6 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
         points = points.replace(
             weights=points.weights * noise.weights_by_stretch(points.steps() / scale, points.steps_real)
         )
-    unit = scale * orientation(points.values, points.real)
-    data = stack(points.values / unit, 1.0, points.weights, points.real)
+    data, unit = in_noise_units(points, scale)
     prior = noise.variance_prior(flat, pinned=points.length * (widening > 1).to(flat.dtype))
     return Prepared.of(data, points, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import check_values, observed, weights_of
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.prepared import Prepared, orientation, stack
 from nose_torch._prepare.refusals import FEWEST_POINTS, Refusals
 from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.wild import far_from_neighbours, far_in_size

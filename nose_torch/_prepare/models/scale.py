@@ -6,11 +6,12 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.models import zeros
 from nose_torch._prepare.observed import check_values, observed
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.prepared import Prepared, distance_for, orientation, stack
+from nose_torch._prepare.prepared import Prepared, orientation, stack
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import robust_sd
 from nose_torch._prepare.wild import far_in_size

@@ -20,23 +20,19 @@ _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 20_000
 
 
-def _lanes(tensor: Tensor) -> Tensor:
-    return tensor.flatten(0, 1)
-
-
-def _scratch(like: Tensor, lanes: int, *shape: int) -> Tensor:
-    """(lane in flight, time, ...), laid out as `layout.scratch` reads it."""
-    return like.new_empty((shape[0], lanes, *shape[1:])).transpose(0, 1)
+def _scratch(like: Tensor, lanes: int, times: int, vector: int = 0) -> Tensor:
+    """(lane in flight, time), laid out as `layout.scratch` reads it: of float32, or of vectors of float64."""
+    if vector:
+        return like.new_empty_strided((lanes, times, vector), (vector, lanes * vector, 1))
+    return like.new_empty_strided((lanes, times), (1, lanes), dtype=torch.float32)
 
 
 def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dict[str, Any], ...]:
-    """The fields of the kernel's three structs, but for the scratch. The state and the draws are views, which the
-    kernel writes to."""
+    """The fields of the kernel's three structs, but for the scratch. The kernel writes to the state and the draws."""
     series, chains = state.count.shape
     problem = problem_fields(batch) | {"chains": chains, "scans_per_sweep": plan.scans}
-    lanes = {name: _lanes(tensor) for name, tensor in vars(state).items()}
-    lanes["stream"] = _lanes(batch.shared.streams.expand(series, chains)).contiguous()
-    drawn = {name: _lanes(tensor) for name, tensor in vars(draws).items()}
+    lanes = vars(state) | {"stream": batch.shared.streams.expand(series, chains).contiguous()}
+    drawn = vars(draws)
     if isinstance(batch, CurveBatch):
         return (
             problem | {"tile_bits": _TILE_BITS},
@@ -49,14 +45,13 @@ def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dic
 def scratch(batch: Batch, state: State, lanes: int) -> dict[str, Tensor]:
     """For so many lanes in flight. Each sweep fills it anew."""
     _, width, replicates, _ = batch.data.shape
-    single = batch.data[:0].float()
-    tables = {name: _scratch(single, lanes, width * replicates) for name in ("weights", "residuals", "previous")}
-    tables["floors"] = _scratch(single, lanes, width if batch.shared.family is Family.SPREAD else 1)
+    tables = {name: _scratch(batch.data, lanes, width * replicates) for name in ("weights", "residuals", "previous")}
+    tables["floors"] = _scratch(batch.data, lanes, width if batch.shared.family is Family.SPREAD else 1)
     if isinstance(batch, StepBatch):
         return tables | {"table": _scratch(batch.data, lanes, width + 1, 3)}
     sizes = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
     tables |= {name: _scratch(batch.data, lanes, size, 5) for name, size in sizes.items()}
-    return tables | {"precisions": _scratch(batch.data, lanes, width)}
+    return tables | {"precisions": batch.data.new_empty_strided((lanes, width), (1, lanes))}
 
 
 def sample(
