@@ -5,6 +5,7 @@
 
 import ctypes
 import functools
+import math
 from collections.abc import Mapping
 from struct import Struct
 from typing import Any
@@ -34,7 +35,7 @@ class ArrayType:
         self._axes = annotation.ndim
         self._scalar = wp.dtype_to_torch(getattr(dtype, "_wp_scalar_type_", dtype))
         self._item = tuple(getattr(dtype, "_shape_", ()))  # a vector's is the tensor's last axis
-        self._bytes = ctypes.sizeof(dtype._type_)
+        self.item_bytes = ctypes.sizeof(dtype._type_)
         self._descriptor = type(annotation.__ctype__())
         self._overwrite = Struct(f"{ctypes.sizeof(self._descriptor)}s").pack_into
         self._known_layout = functools.lru_cache(_LAYOUTS)(self._layout)
@@ -46,7 +47,7 @@ class ArrayType:
         fits = len(shape) == axes + len(self._item) and shape[axes:] == self._item
         if not fits or dtype is not self._scalar or (self._item and strides[-1] != 1):
             raise TypeError(f"a kernel wants {axes} axes of {self._scalar}{self._item}, not {dtype} {shape}")
-        in_bytes = [stride * self._bytes for stride in strides[:axes]]
+        in_bytes = [stride * self.item_bytes for stride in strides[:axes]]
         if max(in_bytes) > _LARGEST_STRIDE:  # a chunk that runs out of memory is halved
             raise MemoryError(f"a tensor of {shape} is too large for a kernel")
         descriptor = self._descriptor()
@@ -54,6 +55,12 @@ class ArrayType:
         descriptor.shape[:axes] = shape[:axes]
         descriptor.strides[:axes] = in_bytes
         return bytes(descriptor)
+
+    def point_at_memory(self, descriptor: Any, shape: tuple[int, ...], address: int) -> None:
+        """At contiguous items that no tensor describes."""
+        strides = tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape))) + (1,) * len(self._item)
+        self._overwrite(descriptor, 0, self._layout(self._scalar, shape + self._item, strides))
+        descriptor.data = address
 
     def point(self, descriptor: Any, tensor: Tensor) -> None:
         """The tensor must outlive the launch."""
@@ -67,14 +74,14 @@ def array_type(annotation: Any) -> ArrayType | None:
 
 
 @functools.cache
-def _fields(struct: Any) -> dict[str, ArrayType | None]:
+def fields_of(struct: Any) -> dict[str, ArrayType | None]:
     return {name: array_type(field.type) for name, field in struct.vars.items()}
 
 
 def bind(struct: Any, values: Mapping[str, Any]) -> ctypes.Structure:
     """A Warp struct as a kernel takes it, from a mapping that has its fields."""
     bound = struct.ctype()
-    for name, array in _fields(struct).items():
+    for name, array in fields_of(struct).items():
         if array is None:
             setattr(bound, name, values[name])
         else:

@@ -16,6 +16,7 @@ import warp as wp
 
 from nose_kernels import layout
 from nose_kernels.descriptors import bind
+from nose_kernels.scratch import Scratch
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
 KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "twins")
@@ -169,12 +170,13 @@ class Launcher:
     """A loaded kernel, bound to one batch. The mappings have the fields of the structs in its `layout`."""
 
     def __init__(
-        self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any], draws: Mapping[str, Any]
+        self, name: str, problem: Mapping[str, Any], state: Mapping[str, Any] | Scratch, draws: Mapping[str, Any]
     ) -> None:
         self._device = next(iter(draws.values())).device
         self._parts, structs = kernels(name, is_gpu(self._device))
-        self._tensors = (problem, state, draws)  # the structs hold only their addresses
-        self._structs = list(map(bind, structs, self._tensors))
+        own, memory = state.allocated(self._device) if isinstance(state, Scratch) else (bind(structs[1], state), state)
+        self._structs = [bind(structs[0], problem), own, bind(structs[2], draws)]
+        self._tensors = (problem, memory, draws)  # the structs hold only their addresses
 
     def launch(self, lanes: range, *more: Any) -> None:
         """Each part once."""

@@ -29,7 +29,12 @@ class PerSeries:
     PADDING: ClassVar[dict[str, float]] = {}  # of the fields that are not padded with 0
 
     def replace(self, **changes: Any) -> Self:
-        return type(self)(**vars(self) | changes)
+        """Without the constructor, which is slow in a frozen dataclass."""
+        if unknown := changes.keys() - vars(self).keys():
+            raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}")
+        new = object.__new__(type(self))
+        vars(new).update(vars(self), **changes)
+        return new
 
     def select(self, rows: Tensor | slice) -> Self:
         """The same for some of the series. A slice gives views."""
@@ -65,7 +70,7 @@ class PerSeries:
 
     @property
     def device(self) -> torch.device:
-        return next(value.device for value in vars(self).values() if isinstance(value, Tensor | PerSeries))
+        return next(value.device for value in vars(self).values() if isinstance(value, (Tensor, PerSeries)))
 
     @classmethod
     def joined(cls, parts: Sequence[Self], dim: int = 0) -> Self:

@@ -23,7 +23,9 @@ def indices(like: Tensor) -> Tensor:
 
 def take(values: Tensor, index: Tensor) -> Tensor:
     """Along the last axis. An index past either end reads that end."""
-    return values.gather(-1, index.clamp(0, values.shape[-1] - 1).expand(*values.shape[:-1], -1))
+    *others, width = values.shape
+    index = index.clamp(0, width - 1)
+    return values.gather(-1, index if list(index.shape[:-1]) == others else index.expand(*others, -1))
 
 
 def before(values: Tensor, fill: float = 0) -> Tensor:

@@ -28,9 +28,10 @@ def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
     if packed.infinite is not None:
         wild = wild + packed.infinite
         columns["notes"] = plain(columns, "notes") + Note.INFINITE.value * (packed.infinite != 0).any(dim=1)
-    outliers = rows.marked(wild != 0)
+    outliers = rows.marked(wild.bool())
+    real = outliers < NOWHERE
     return columns | {
         "row": packed.row[:, 0],
-        "outliers": Padded(outliers, outliers < NOWHERE),
-        "outlier_distance": Padded(rows.take(wild, outliers), outliers < NOWHERE),
+        "outliers": Padded(outliers, real),
+        "outlier_distance": Padded(rows.take(wild, outliers), real),
     }

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes, rules
@@ -28,7 +29,7 @@ def map_curve(
 
 
 def _checked(jumps: Jumps, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
-    candidates, length = (values[:, None].expand(-1, jumps.signs, -1).flatten(0, 1) for values in (candidates, length))
+    candidates, length = (torch.stack([values] * jumps.signs, dim=1).flatten(0, 1) for values in (candidates, length))
     reach = usual_distance(length)
     places, windows = check(jumps.counts(), jumps.draws, candidates, length, distance_for(length, settings), reach)
     changes = jumps.describe(places, windows)
@@ -40,8 +41,13 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
     """They are checked apart, or the two edges of a bump would be one cluster."""
     both = _checked(Jumps(draws, candidates.shape[1], by_sign=True), candidates, length, settings)
     changes = rules.Changes(*(values.view(len(length), -1) for values in vars(both).values())).in_order()
-    rises, gaps, reach = changes.after > changes.before, changes.place.diff(), usual_distance(length)
-    bumps = (gaps < crowded_for(reach)) & (rises[:, 1:] != rises[:, :-1]) & (changes.place[:, 1:] < NOWHERE)
+    gaps, reach, distance = changes.place.diff(), usual_distance(length), distance_for(length, settings)
+    has_a_next, crowded = changes.place[:, 1:] < NOWHERE, crowded_for(reach)
+    if not any_left(has_a_next & (gaps < crowded.maximum(distance))):
+        return changes
+
+    rises = changes.after > changes.before
+    bumps = has_a_next & (gaps < crowded) & (rises[:, 1:] != rises[:, :-1])
     needed = torch.nn.functional.pad(
         torch.where(gaps < reach, _SHORT_EVENT * bumps.double(), _BUMP * bumps.double()), (1, 1)
     )
@@ -51,7 +57,7 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
         gaps = (changes.place - rows.before(changes.place, -NOWHERE)).minimum(
             rows.after(changes.place, NOWHERE) - changes.place
         )
-        return torch.where(gaps < distance_for(length, settings), changes.probability / 2, 1)
+        return torch.where(gaps < distance, changes.probability / 2, 1)
 
     return without_weakest(changes, strength)
 
@@ -60,8 +66,9 @@ def pick(
     draws: Draws, zeta: Tensor, length: Tensor, limit: Tensor, settings: Settings, by_sign: bool = True
 ) -> rules.Changes:
     """`zeta` (series, time) is how far the MAP curve jumps, and `limit` (series, 1) is L."""
-    reach, distance = usual_distance(length), distance_for(length, settings)
-    candidates = rules.space_out(rules.three_sigma(zeta, length), distance if settings.min_distance else reach)
+    reach = usual_distance(length)
+    spacing = distance_for(length, settings) if settings.min_distance else reach
+    candidates = rules.space_out(rules.three_sigma(zeta, length), spacing)
     if settings.rule == "3sigma":
         return Jumps(draws, zeta.shape[1], by_sign=False).describe(rows.marked(candidates), reach)
     if not by_sign:

@@ -33,7 +33,7 @@ def _from_on(values: Tensor) -> Tensor:
 
 def crowded_for(reach: Tensor) -> Tensor:
     """The gap under which a change could be the shoulder of its neighbour."""
-    return -(-_CROWDED * reach // 10)
+    return (_CROWDED * reach + 9) // 10
 
 
 class _Grains:

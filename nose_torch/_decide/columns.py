@@ -111,13 +111,13 @@ def without_dropped(mass: Tensor, every: Changes, left: Changes) -> Tensor:
 
 
 def of_changes(changes: Changes, prepared: Prepared, packed: Packed, **sizes: Tensor) -> Columns:
-    index, previous, upper = (
-        rows.take(prepared.positions, own) for own in (changes.place, changes.lower - 1, changes.upper)
-    )
+    points = torch.stack([changes.place, changes.lower - 1, changes.upper])
+    index, previous, upper = rows.take(prepared.positions.expand(3, -1, -1), points).unbind()
     # A change may lie anywhere in a gap before its point.
     own = {"index": packed.first_rows(index), "lower": packed.next_rows(previous), "upper": packed.first_rows(upper)}
     own |= {"probability": changes.probability} | sizes
-    return {name: Padded(values, changes.place < NOWHERE) for name, values in own.items()}
+    real = changes.place < NOWHERE
+    return {name: Padded(values, real) for name, values in own.items()}
 
 
 def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, packed: Packed) -> Columns:
@@ -126,7 +126,7 @@ def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, packed: Packed) -> 
         1, packed.first_rows(prepared.positions), (mass * prepared.real).float()
     )
     most = count.flatten(1).amax(dim=1, keepdim=True)
-    shares = rows.tally(count.flatten(1), widest(most + 1)).to(mass.dtype) / count[0].numel()
+    shares = rows.tally(count.flatten(1), widest(most + 1)).to(mass.dtype) / count.shape[1:].numel()
     return {
         "point_probability": Padded(spread, rows.indices(spread) < packed.span),
         "count_probability": Padded(shares, rows.indices(shares) <= most),

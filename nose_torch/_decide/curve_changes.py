@@ -48,7 +48,7 @@ class Curves:
 
     def _mass(self, places: Tensor) -> Tensor:
         counts = rows.tally(places.flatten(1), self.prepared.clock.shape[1])
-        return counts.to(self.prepared.clock.dtype) / self.draws.count[0].numel()
+        return counts.to(self.prepared.clock.dtype) / self.draws.number
 
     def _picked(self, steps: Draws, by_sign: bool) -> Changes:
         """The check gives no favour to the 3-sigma rule's candidates: the curve could as well have bent at them."""

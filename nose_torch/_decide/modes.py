@@ -96,7 +96,7 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
 
     The times are in order and below `width`, and then NOWHERE, which gets zeros.
     """
-    cells = max(1, _CELLS.get(times.device.type, _GPU_CELLS) // draws.count[0].numel())
+    cells = max(1, _CELLS.get(times.device.type, _GPU_CELLS) // draws.number)
     values, series = draws.nuisance.new_empty((*times.shape, 3)), max(1, cells // times.shape[1])
     for row, column in itertools.product(range(0, len(times), series), range(0, times.shape[1], cells)):
         check()
@@ -112,7 +112,7 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
 
 def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check: Callable[[], None]) -> Curve:
     """A `share` of 0 gives the estimate at every time."""
-    starts = rows.marked(piece_openings(counts, draws.count[0].numel(), share))
+    starts = rows.marked(piece_openings(counts, draws.number, share))
     ends = rows.after(starts, NOWHERE).minimum(length)
     middles = torch.where(starts < NOWHERE, (starts + ends - 1) // 2, NOWHERE)
     return Curve(starts, marginals(draws, middles, counts.shape[1], None, check))

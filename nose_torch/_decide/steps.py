@@ -91,7 +91,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
 
     mode, *band = theta(curve.values).unbind(-1)
     curve = modes.Curve(curve.starts, torch.stack([mode, torch.minimum(*band), torch.maximum(*band)], dim=-1))
-    jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.count[0].numel()
+    jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.number
     if merging.merges(settings):
         every = found
         found, levels = merging.merged(every, curve.at_every_point(counts.shape[1]), prepared, packed.logs, settings)

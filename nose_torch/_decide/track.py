@@ -45,7 +45,7 @@ def _lines(posterior: Posterior, prepared: PreparedCurve, tick: Tick) -> Tensor:
     taken at both ends of each such piece."""
     draws, points = posterior.draws, rows.indices(prepared.clock)
     assert isinstance(draws, CurveDraws)
-    opens = modes.piece_openings(rows.tally(draws.places.flatten(1), len(points)), draws.count[0].numel(), PIECE_SHARE)
+    opens = modes.piece_openings(rows.tally(draws.places.flatten(1), len(points)), draws.number, PIECE_SHARE)
     is_knot = prepared.real & (opens | rows.after(opens) | (points % (prepared.length // _FEWEST_KNOTS + 1) == 0))
     is_knot |= points == prepared.length - 1
     knots, left = rows.marked(is_knot), is_knot.cumsum(dim=1) - 1

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from nose_kernels import launch, layout
+from nose_kernels.filters import line_layout
+from nose_kernels.filters.layout import Tables
 from nose_kernels.filters.sizes import AGES, BANK_ROWS, CELLS, FIXED_ITEMS, ITEMS_PER_SLOT, SPAN, threads_per_series
 from nose_kernels.launch import Launcher
+from nose_kernels.scratch import Scratch, scratch_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, one_by_one, rows_in_scratch
 from nose_torch._batched.records import NOWHERE
@@ -55,8 +57,8 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
     }
 
 
-def _scratch_rows(grid: Grid, width: int, delay: int, paths: int) -> dict[str, tuple[torch.dtype, tuple[int, ...]]]:
-    """The type and the shape of one lane's row, for each field of the kernel's `Tables`."""
+def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int) -> Scratch:
+    """For so many lanes in flight."""
     times = min(width, 2 * STRETCH)
     state = FIXED_ITEMS + ITEMS_PER_SLOT * delay
     items = dict.fromkeys(("long_ends", "short_ends", "long_odds", "short_odds"), times)
@@ -69,14 +71,12 @@ def _scratch_rows(grid: Grid, width: int, delay: int, paths: int) -> dict[str, t
         "prices": CELLS,
         "staying": 1,
         "spare": 4,
+        "parents": grid.levels.shape[1],
+        "terms": 2,
+        "staying_logs": 1,
     }
-    return {name: (torch.float32, (size * CELLS,)) for name, size in items.items()} | {
-        "parents": (torch.int32, (grid.levels.shape[1] * CELLS,)),
-        "terms": (torch.float64, (2 * CELLS,)),
-        "staying_logs": (torch.float64, (CELLS,)),
-        "walkers": (torch.int32, (paths, 3)),
-        "shares": (torch.float64, (paths,)),
-    }
+    sizes = {name: number * CELLS for name, number in items.items()} | {"walkers": paths, "shares": paths}
+    return scratch_of(Tables, tuple((name, (size,)) for name, size in sizes.items()), lanes)
 
 
 def _launching(check: Callable[[], None]) -> Callable[[Launcher, range], None]:
@@ -95,15 +95,13 @@ def filter_paths(
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     shape = lanes.log_rate.shape
     number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
-    scratch = _scratch_rows(grid, width, delay, paths)
-    bytes_per_lane = sum(dtype.itemsize * math.prod(row) for dtype, row in scratch.values())
-    group = in_flight = rows_in_scratch(bytes_per_lane, number, batch.device)
-    if not launch.is_gpu(batch.device):
-        spread = spread if in_flight > 1 else one_by_one
-        group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2])), 1
-
-    def tables() -> dict[str, Tensor]:
-        return {name: batch.data.new_empty((in_flight, *row), dtype=dtype) for name, (dtype, row) in scratch.items()}
+    tables = _tables(grid, width, delay, paths, 1)
+    group = rows_in_scratch(tables.bytes, number, batch.device)
+    if launch.is_gpu(batch.device):
+        tables = _tables(grid, width, delay, paths, group)
+    else:
+        spread = spread if group > 1 else one_by_one
+        group = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2]))
 
     def with_slots(slots: int) -> dict[str, Tensor]:
         drawn = {
@@ -112,13 +110,7 @@ def filter_paths(
             "starts": batch.length.new_full((*shape, paths, slots), NOWHERE),
             "levels": batch.data.new_empty((*shape, paths, slots)),
         }
-        in_groups(
-            lambda: Launcher(kernel, problem, tables(), drawn),
-            _launching(check),
-            number,
-            group,
-            spread,
-        )
+        in_groups(lambda: Launcher(kernel, problem, tables, drawn), _launching(check), number, group, spread)
         return drawn
 
     launch.load(kernel, batch.device, announce_compiling)
@@ -143,8 +135,8 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
         group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // moves.points.shape[1]), 1
 
     def launcher() -> Launcher:
-        sizes = {"banks": BANK_ROWS, "history": kept * AGES}
-        scratch = {name: problem["points"].new_empty((in_flight, size, lanes)) for name, size in sizes.items()}
+        shapes = (("banks", (BANK_ROWS, lanes)), ("history", (kept * AGES, lanes)))
+        scratch = scratch_of(line_layout.Scratch, shapes, in_flight)
         return Launcher("lines", problem | shared | {"length": moves.length}, scratch, found)
 
     launch.load("lines", moves.device, announce_compiling)

@@ -20,7 +20,7 @@ _CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _FLOOR_DRAWS = 22  # a floor is as uncertain as the mean of so many powers
 _LEAST_SURPRISE = 2.2  # over the log of the length
 _SHORTEST = 64
-_TAPER = 24  # points, at most
+TAPER_SHARE, LONGEST_TAPER = 12, 24  # one over its share of the extent; and in points
 LARGE_PERCENTILE, PULLED_IN = 97, 3.0  # moves are pulled in to so many times that percentile of their sizes
 TAKEN_OUT = 2.0  # times the third largest move
 
@@ -35,14 +35,15 @@ class Moves(PerSeries):
     taper: Tensor  # Differences cancel the noise of every point but the first and the last. This spreads those two out.
     extent: Tensor  # (series, 1): the last of the times
 
-    @classmethod
-    def of(cls, values: Tensor, positions: Tensor, real: Tensor) -> "Moves":
+    @staticmethod
+    @twinned
+    def of(values: Tensor, positions: Tensor, real: Tensor) -> "Moves":
         real = real[:, 1:]
         times = (positions[:, 1:] - positions[:, :1]) * real
         extent = times.amax(dim=1, keepdim=True)
         from_an_end = times.minimum(extent + 1 - times).to(values.dtype)
-        taper = (from_an_end / (extent // 12).clamp(1, _TAPER)).clamp(max=1)
-        return cls(torch.where(real, values.diff(), 0), times, real, taper, extent)
+        taper = (from_an_end / (extent // TAPER_SHARE).clamp(1, LONGEST_TAPER)).clamp(max=1)
+        return Moves(torch.where(real, values.diff(), 0), times, real, taper, extent)
 
     @twinned
     def tamed(self) -> Tensor:
@@ -60,7 +61,7 @@ class Moves(PerSeries):
     def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
         """Masks of the series that share a length of transform. It is set by a series' own extent, never its batch."""
         sizes = 2 ** np.ceil(np.log2(np.maximum(fetch(self.extent[:, 0], Wait.GROUPS) + 1, _SHORTEST))).astype(int)
-        for size in np.unique(sizes).tolist():
+        for size in sorted(set(sizes.tolist())):
             yield sizes == size, size
 
 

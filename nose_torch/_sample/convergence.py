@@ -3,6 +3,7 @@
 import enum
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -38,18 +39,20 @@ class Posterior(Outcome):
     batch: Batch
 
 
-def verdicts(run: Run, found: diagnostics.Diagnostics) -> Tensor:
-    batch = run.batch
-    out_of_slots = (run.draws.jump_count.flatten(1).amax(dim=1) >= batch.room) & (batch.room < batch.limit)
-    under_the_cap = run.doublings < torch.where(batch.length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
-    needs_sweeps = ~found.converged & under_the_cap
-    return torch.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
+def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
+    batch, most = run.batch, run.draws.jump_count.amax(dim=(1, 2))
+    figures = torch.stack([most, batch.room, batch.limit, batch.length, found.converged])
+    jumps, room, limit, length, converged = fetch(figures, Wait.VERDICTS)
+    out_of_slots = (jumps >= room) & (room < limit)
+    under_the_cap = run.doublings < np.where(length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+    needs_sweeps = (converged == 0) & under_the_cap
+    return np.where(out_of_slots, Verdict.MORE_SLOTS, needs_sweeps * Verdict.MORE_SWEEPS)
 
 
 def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
     """The series that have to go on do so apart, and their new draws take the place of the old."""
     found = diagnostics.diagnose(run, settings.draws)
-    said = fetch(verdicts(run, found), Wait.VERDICTS)
+    said = verdicts(run, found)
     sweeps = torch.full_like(run.batch.length, run.sweeps)
     outcome = Outcome(run.draws.thinned_to(settings.draws), found, sweeps)
     for verdict, go_on in ((Verdict.MORE_SWEEPS, type(run).doubled), (Verdict.MORE_SLOTS, type(run).with_more_slots)):

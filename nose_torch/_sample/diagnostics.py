@@ -8,12 +8,13 @@ from torch import Tensor
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.rows import evenly, ordered
 from nose_torch._batched.twins import twinned
-from nose_torch._prepare.batch import INTERCEPT, SIGMA
+from nose_torch._prepare.batch import INTERCEPT, SIGMA, Batch
 from nose_torch._sample.run import Run
+from nose_torch._sample.tensors import Draws
 
 RHAT_LIMIT = 1.1
 _FEWEST_EFFECTIVE = 50  # draws, or a fifth of them all
-_PROBES = (1, 3, 5, 7, 9)  # tenths of the length
+PROBES = (1, 3, 5, 7, 9)  # tenths of the length
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Diagnostics(PerSeries):
             "rhat": self.rhat,
             "count_rhat": self.count_rhat,
             "count_ess": ess[:, 0],
-            "ess": ordered(ess[:, 1:])[:, len(_PROBES) // 2],
+            "ess": ordered(ess[:, 1:])[:, len(PROBES) // 2],
         }
 
 
@@ -80,22 +81,27 @@ def effective_size(traces: Tensor) -> Tensor:
     return torch.where(total[..., 0] > 0, size / time.clamp(min=1), size)
 
 
+@twinned
+def traces_of(draws: Draws, batch: Batch, first_draws: int) -> tuple[Tensor, Tensor, Tensor]:
+    """`Diagnostics.traces`; the same of log sigma and the intercept; and (series,) whether theta moves within the
+    `first_draws` of any chain."""
+    probes = torch.stack([batch.length.long() * tenths // 10 for tenths in PROBES], dim=1)
+    theta = draws.theta_at(probes, batch).movedim(-1, 1)
+    nuisance = torch.stack([draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=1)
+    moves = (theta[..., 1:first_draws] != theta[..., :1]).flatten(1).any(dim=1)
+    return torch.cat([draws.jump_count[:, None], theta], dim=1), nuisance, moves
+
+
 def diagnose(run: Run, kept: int) -> Diagnostics:
     """Theta's figures are medians over five times. The effective sizes are those of the `kept` draws of each chain."""
-    batch, draws = run.batch, run.draws
-    probes = torch.stack([batch.length.long() * tenths // 10 for tenths in _PROBES], dim=1)
-    theta = draws.theta_at(probes, batch).movedim(-1, 1)
-    traces = torch.cat([draws.jump_count[:, None], theta], dim=1)
-    nuisance = torch.stack([draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=1)
-
-    of_count, of_theta = nested_rhat(run.by_replica(traces, once_a_sweep=False)).split([1, len(_PROBES)], dim=1)
+    traces, nuisance, moves = traces_of(run.draws, run.batch, run.plan.draws)
+    of_count, of_theta = nested_rhat(run.by_replica(traces, once_a_sweep=False)).tensor_split([1], dim=1)
     of_nuisance = nested_rhat(run.by_replica(nuisance, once_a_sweep=True))
-    worst = torch.cat([of_count, ordered(of_theta)[:, len(_PROBES) // 2, None], of_nuisance], dim=1).amax(dim=1)
+    worst = torch.cat([of_count, ordered(of_theta)[:, len(PROBES) // 2, None], of_nuisance], dim=1).amax(dim=1)
     # Levels are continuous, so chains whose theta stays put have not moved at all, however well their starts agree.
-    moves = (theta[..., 1 : run.plan.draws] != theta[..., :1]).flatten(1).any(dim=1)
     found = Diagnostics(worst, of_count[:, 0], evenly(traces, kept, dim=-1), (worst <= RHAT_LIMIT) & moves)
-    if not batch.shared.intercept_precision:
+    if not run.batch.shared.intercept_precision:
         return found
     # Against a regressor far from zero, theta only creeps along with the intercept, so it takes more starts.
-    enough = found.figures()["ess"] >= min(_FEWEST_EFFECTIVE, kept * theta.shape[2] / 5)
+    enough = found.figures()["ess"] >= min(_FEWEST_EFFECTIVE, kept * traces.shape[2] / 5)
     return found.replace(converged=found.converged & enough)

@@ -46,6 +46,11 @@ class Draws(PerSeries):
     levels: Tensor  # (series, chain, draw, most changes + 1)
     nuisance: Tensor  # (series, chain, draw, 4)
 
+    @property
+    def number(self) -> int:
+        """Of each series' draws."""
+        return self.count.shape[1:].numel()
+
     def record(self, draw: int, state: State) -> None:
         for name, value in vars(state).items():
             getattr(self, name)[:, :, draw] = value[..., 1:-1] if name in ("places", "kinds") else value

@@ -1,13 +1,66 @@
-"""R-hat and the effective sample size. A thread takes the trace of one quantity."""
+"""R-hat and the effective sample size. A thread takes the trace of one quantity, once the traces are written."""
 
+import torch
 import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import ONE, TWO, ZERO, dense
 from nose_kernels.noise import add_in_any_order
-from nose_kernels.twins.routine import Reals, Routine, own_row, scratch_for, twin_of
+from nose_kernels.twins.draws import on_the_clock, segment_from, tables_of, theta_in
+from nose_kernels.twins.routine import Flags, Reals, Routine, own_row, scratch_for, twin_of
+from nose_torch._prepare.batch import INTERCEPT, SIGMA, Batch
 from nose_torch._sample import diagnostics
+from nose_torch._sample.tensors import CurveBatch, Draws
+
+_PROBES = len(diagnostics.PROBES)
+
+
+@Routine
+def _traces(
+    all_places: wp.array3d[int],
+    all_levels: wp.array3d[real],
+    clocks: Reals,
+    jump_counts: wp.array3d[int],
+    nuisance: wp.array3d[wp.vec4d],
+    lengths: wp.array[int],
+    first_draws: int,
+    traces: wp.array4d[real],
+    of_nuisance: wp.array4d[real],
+    moves: Flags,
+) -> None:
+    chains = traces.shape[2]
+    draws = traces.shape[3]
+    series = wp.tid() // chains
+    chain = wp.tid() % chains
+    clock = clocks[series]
+    moved = bool(False)
+    for draw in range(draws):
+        traces[series, 0, chain, draw] = real(jump_counts[series, chain, draw])
+        of_nuisance[series, 0, chain, draw] = wp.log(nuisance[series, chain, draw][SIGMA])
+        of_nuisance[series, 1, chain, draw] = nuisance[series, chain, draw][INTERCEPT]
+        places = dense(all_places[series, chain * draws + draw])
+        levels = dense(all_levels[series, chain * draws + draw])
+        segment = int(0)
+        for probe in range(_PROBES):
+            time = lengths[series] * wp.static(diagnostics.PROBES[probe]) // 10
+            segment = segment_from(places, all_places.shape[2], segment, time)
+            theta = theta_in(places, levels, clock, segment, on_the_clock(clock, time))
+            traces[series, 1 + probe, chain, draw] = theta
+            if draw < first_draws and theta != traces[series, 1 + probe, chain, 0]:
+                moved = True
+    moves[series, chain] = moved
+
+
+@twin_of(diagnostics.traces_of)
+def traces_of(draws: Draws, batch: Batch, first_draws: int) -> tuple[Tensor, Tensor, Tensor]:
+    series, chains, number = draws.count.shape
+    traces, nuisance = (draws.levels.new_empty((series, size, chains, number)) for size in (1 + _PROBES, 2))
+    moves = traces.new_empty((series, chains), dtype=torch.bool)
+    tables = tables_of(draws, batch.clock if isinstance(batch, CurveBatch) else None)
+    given = (draws.jump_count.int(), draws.nuisance, batch.length, first_draws)
+    _traces(series * chains, *tables, *given, traces, nuisance, moves)
+    return traces, nuisance, moves.any(dim=1)
 
 
 @wp.func
@@ -66,10 +119,9 @@ def _nested_rhat(traces: Reals, chains: int, replicas: int, found: wp.array[real
 @twin_of(diagnostics.nested_rhat)
 def nested_rhat(traces: Tensor) -> Tensor:
     *others, chains, replicas, draws = traces.shape
-    traces = traces.reshape(-1, chains * replicas * draws)
-    found = traces.new_empty(len(traces))
-    _nested_rhat(len(traces), traces, chains, replicas, found)
-    return found.view(others)
+    found = traces.new_empty(others)
+    _nested_rhat(found.numel(), traces.flatten(-3), chains, replicas, found)
+    return found
 
 
 @wp.func
@@ -115,7 +167,7 @@ def _effective_size(traces: Reals, chains: int, scratch: Reals, found: wp.array[
 @twin_of(diagnostics.effective_size)
 def effective_size(traces: Tensor) -> Tensor:
     *others, chains, draws = traces.shape
-    traces = traces.reshape(-1, chains * draws)
-    found = traces.new_empty(len(traces))
-    _effective_size(len(traces), traces, chains, scratch_for(traces, len(traces), 2 * chains * draws), found)
-    return found.view(others)
+    found = traces.new_empty(others)
+    scratch = scratch_for(traces, found.numel(), 2 * chains * draws)
+    _effective_size(found.numel(), traces.flatten(-2), chains, scratch, found)
+    return found

@@ -49,14 +49,14 @@ def _trim_levels(counts: wp.array[int], slots: Reals, found: Reals) -> None:
 def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, fill: int) -> Tensor:
     found = table.new_full((*table.shape[:3], slots, *table.shape[4:]), fill)
     by_slot = table.movedim(3, 0)[:slots].flatten(1)
-    routine(-(-len(counts) // _DRAWS_PER_THREAD), counts, by_slot, found.view(len(counts), -1))
+    routine(-(-counts.numel() // _DRAWS_PER_THREAD), counts, by_slot, found.flatten(3))
     return found
 
 
 @twin_of(Draws.trimmed)
 @twin_of(CurveDraws.trimmed)
 def trimmed(draws: Draws) -> Draws:
-    counts = draws.count.flatten()
+    counts = draws.count
     most = min(widest(counts), draws.places.shape[3])
     tables = {
         "places": _trimmed(_trim_places, counts, draws.places, most, NOWHERE),

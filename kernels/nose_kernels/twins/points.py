@@ -32,10 +32,9 @@ def _marked(mask: Flags, found: Longs) -> None:
 
 @twin_of(rows.marked)
 def marked(mask: Tensor, width: int | None = None) -> Tensor:
-    *others, size = mask.shape
     width = widest(mask.sum(dim=-1, dtype=torch.int32)) if width is None else width
-    found = mask.new_empty((*others, width), dtype=torch.int64)
-    _marked(found.numel() // width, mask.reshape(-1, size), found.view(-1, width))
+    found = mask.new_empty((*mask.shape[:-1], width), dtype=torch.int64)
+    _marked(found.numel() // width, mask, found)
     return found
 
 

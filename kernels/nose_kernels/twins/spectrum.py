@@ -26,6 +26,42 @@ from nose_torch._prepare import spectrum
 from nose_torch._prepare.spectrum import BLOCK, Moves, Spectrum
 
 
+@Routine
+def _moves(
+    values: Reals, positions: Longs, mask: Flags, moves: Reals, all_times: Longs, tapers: Reals, extents: Longs
+) -> None:
+    row = wp.tid()
+    own = dense(values[row])
+    is_real = dense(mask[row])
+    at = dense(positions[row])
+    times = dense(all_times[row])
+    differences = dense(moves[row])
+    extent = int(0)
+    t = int(0)
+    while t < moves.shape[1]:
+        differences[t] = wp.where(is_real[t + 1], own[t + 1] - own[t], ZERO)
+        times[t] = wp.where(is_real[t + 1], at[t + 1] - at[0], wp.int64(0))
+        extent = wp.max(extent, int(times[t]))
+        t += 1
+    extents[row, 0] = wp.int64(extent)
+
+    span = real(wp.clamp(extent // spectrum.TAPER_SHARE, 1, spectrum.LONGEST_TAPER))
+    taper = dense(tapers[row])
+    t = int(0)
+    while t < moves.shape[1]:
+        taper[t] = lesser(real(wp.min(int(times[t]), extent + 1 - int(times[t]))) / span, ONE)
+        t += 1
+
+
+@twin_of(Moves.of)
+def moves_of(values: Tensor, positions: Tensor, real: Tensor) -> Moves:
+    series, width = values.shape
+    moves, taper = values.new_empty((series, width - 1)), values.new_empty((series, width - 1))
+    times, extent = positions.new_empty((series, width - 1)), positions.new_empty((series, 1))
+    _moves(series, values, positions, real, moves, times, taper, extent)
+    return Moves(moves, times, real[:, 1:], taper, extent)
+
+
 @wp.func
 def _bounds(sizes: wp.array[real], size: int) -> wp.vec2d:
     """To which a move is pulled in, and beyond which it is taken out."""

@@ -105,9 +105,11 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
         from nose_kernels import launch
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
-    pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
     names = [kernel, *_COMPANIONS.get(kernel, ["twins", "general paths"])]
     missing = [name for name in names if not launch.is_loaded(name, device)]
+    if not missing:
+        return None
+    pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
     loading = [pool.submit(launch.load, name, device, announce_compiling) for name in missing]
     try:
         for one in loading:
