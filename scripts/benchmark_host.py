@@ -25,6 +25,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import nose_torch
 from nose_kernels import launch
 from nose_kernels.launch import Launcher
+from nose_kernels.twins.routine import Routine
 from nose_torch._batched import rows
 from nose_torch._run import chunks, halving, job
 from nose_torch._sample.engines import fused, reference
@@ -57,14 +58,15 @@ class Clock(TorchFunctionMode):
         return timed
 
     def launching(self, launch: Callable[..., None]) -> Callable[..., None]:
-        """A GPU gets all lanes at once: in one launch for a filter, and in two for each sweep of a sampler."""
+        """A GPU gets all lanes at once: in one launch for a filter, and in two for each sweep of a sampler. That
+        stands in place of what `repeating` has noted meanwhile."""
 
         def timed(launcher: Launcher, lanes: range, *plan: Any) -> None:
-            start = time.perf_counter()
+            start, before = time.perf_counter(), (self.taken_over, self.launches)
             launches = (2 * (plan[0].end_sweep - plan[0].first_sweep) if plan else 1) * (lanes.start == 0)
             launch(launcher, lanes, *plan)
-            self.taken_over += time.perf_counter() - start - launches * LAUNCH
-            self.launches += launches
+            self.taken_over = before[0] + time.perf_counter() - start - launches * LAUNCH
+            self.launches = before[1] + launches
 
         return timed
 
@@ -139,7 +141,7 @@ def calls_and_lanes(y: Any) -> list[str]:
 
     with (
         mock.patch.object(halving, "fit_chunk", counted),
-        mock.patch.object(launch, "repeat", wraps=launch.repeat) as twins,
+        mock.patch.object(Routine, "__call__", autospec=True, side_effect=Routine.__call__) as twins,
         mock.patch.object(fused, "sample", wraps=fused.sample) as runs,
     ):
         nose_torch.detect(y, progress=False)

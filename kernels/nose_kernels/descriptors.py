@@ -1,12 +1,15 @@
-"""A kernel knows a tensor by its descriptor: an address, a shape and strides in bytes.
+"""A kernel knows a tensor by its descriptor: an address, and a layout of its shape and its strides in bytes.
 
-`wp.from_torch` makes a new one in several times the time that it takes to fill one in, and a call binds hundreds.
+A call binds hundreds of tensors, and `wp.from_torch` takes longer over each than a small kernel does to run. So the
+descriptors of a launch are written together, with no Python for each.
 """
 
 import ctypes
 import functools
+import itertools
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Mapping, Sequence
 from struct import Struct
 from typing import Any
 
@@ -14,8 +17,12 @@ import torch
 import warp as wp
 from torch import Tensor
 
+Descriptor: Any = type(wp.array[int].__ctype__())
+
 _LARGEST_STRIDE = 2**31 - 1
+_ADDRESS = Descriptor.data.size  # bytes, at the start of a descriptor
 _LAYOUTS = 16  # that are remembered for each argument
+_DTYPE, _SHAPE = operator.attrgetter("dtype"), operator.attrgetter("shape")
 
 
 def _merged(shape: tuple[int, ...], strides: tuple[int, ...], axes: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -35,55 +42,68 @@ class ArrayType:
         self._axes = annotation.ndim
         self._scalar = wp.dtype_to_torch(getattr(dtype, "_wp_scalar_type_", dtype))
         self._item = tuple(getattr(dtype, "_shape_", ()))  # a vector's is the tensor's last axis
-        self.item_bytes = ctypes.sizeof(dtype._type_)
-        self._descriptor = type(annotation.__ctype__())
-        self._overwrite = Struct(f"{ctypes.sizeof(self._descriptor)}s").pack_into
-        self._known_layout = functools.lru_cache(_LAYOUTS)(self._layout)
+        self.item_bytes = ctypes.sizeof(dtype._type_) * math.prod(self._item)
 
-    def _layout(self, dtype: torch.dtype, shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
-        """A descriptor, but for its address."""
+    def layout(self, dtype: torch.dtype, shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
+        """Of a tensor: all of its descriptor after the address."""
         axes = self._axes
         shape, strides = _merged(shape, strides, axes + len(self._item))
         fits = len(shape) == axes + len(self._item) and shape[axes:] == self._item
         if not fits or dtype is not self._scalar or (self._item and strides[-1] != 1):
             raise TypeError(f"a kernel wants {axes} axes of {self._scalar}{self._item}, not {dtype} {shape}")
-        in_bytes = [stride * self.item_bytes for stride in strides[:axes]]
+        in_bytes = [stride * dtype.itemsize for stride in strides[:axes]]
         if max(in_bytes) > _LARGEST_STRIDE:  # a chunk that runs out of memory is halved
             raise MemoryError(f"a tensor of {shape} is too large for a kernel")
-        descriptor = self._descriptor()
-        descriptor.ndim = axes
-        descriptor.shape[:axes] = shape[:axes]
-        descriptor.strides[:axes] = in_bytes
-        return bytes(descriptor)
+        return bytes(Descriptor(ndim=axes, shape=shape, strides=in_bytes))[_ADDRESS:]
 
-    def point_at_memory(self, descriptor: Any, shape: tuple[int, ...], address: int) -> None:
-        """At contiguous items that no tensor describes."""
-        strides = tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape))) + (1,) * len(self._item)
-        self._overwrite(descriptor, 0, self._layout(self._scalar, shape + self._item, strides))
-        descriptor.data = address
-
-    def point(self, descriptor: Any, tensor: Tensor) -> None:
-        """The tensor must outlive the launch."""
-        self._overwrite(descriptor, 0, self._known_layout(tensor.dtype, tensor.shape, tensor.stride()))
-        descriptor.data = tensor.data_ptr()
+    def contiguous_layout(self, shape: tuple[int, ...]) -> bytes:
+        """Of so many items."""
+        shape += self._item
+        return self.layout(self._scalar, shape, tuple(math.prod(shape[axis + 1 :]) for axis in range(len(shape))))
 
 
-def array_type(annotation: Any) -> ArrayType | None:
-    """None for a number or a vector."""
-    return ArrayType(annotation) if hasattr(annotation, "ndim") else None
+def is_array(annotation: Any) -> bool:
+    """And no number or vector."""
+    return hasattr(annotation, "ndim")
 
 
-@functools.cache
-def fields_of(struct: Any) -> dict[str, ArrayType | None]:
-    return {name: array_type(field.type) for name, field in struct.vars.items()}
+class Descriptors:
+    """Those in a block of memory, from the annotation at each offset. Writing them sets all between them to 0."""
+
+    def __init__(self, annotations: Mapping[int, Any]) -> None:
+        self.types = [ArrayType(annotation) for annotation in annotations.values()]
+        self._layouts = [functools.lru_cache(_LAYOUTS)(own.layout) for own in self.types]
+        size = ctypes.sizeof(Descriptor)
+        gaps = [start - before - size for before, start in itertools.pairwise([-size, *annotations])]
+        self._pack_into = Struct("".join(f"{gap}xQ{size - _ADDRESS}s" for gap in gaps)).pack_into
+
+    def write(self, block: Any, addresses: Any, layouts: Any) -> None:
+        self._pack_into(block, 0, *itertools.chain.from_iterable(zip(addresses, layouts, strict=True)))
+
+    def point(self, block: Any, tensors: Sequence[Tensor]) -> None:
+        """The tensors must outlive the launch."""
+        forms = map(_DTYPE, tensors), map(_SHAPE, tensors), map(Tensor.stride, tensors)
+        self.write(block, map(Tensor.data_ptr, tensors), map(operator.call, self._layouts, *forms))
+
+
+class Fields:
+    """Of a Warp struct."""
+
+    def __init__(self, struct: Any) -> None:
+        self.arrays = [name for name, field in struct.vars.items() if is_array(field.type)]
+        self.others = [name for name in struct.vars if name not in self.arrays]
+        self.descriptors = Descriptors(
+            {getattr(struct.ctype, name).offset: struct.vars[name].type for name in self.arrays}
+        )
+
+
+fields_of = functools.cache(Fields)
 
 
 def bind(struct: Any, values: Mapping[str, Any]) -> ctypes.Structure:
     """A Warp struct as a kernel takes it, from a mapping that has its fields."""
-    bound = struct.ctype()
-    for name, array in fields_of(struct).items():
-        if array is None:
-            setattr(bound, name, values[name])
-        else:
-            array.point(getattr(bound, name), values[name])
+    bound, fields = struct.ctype(), fields_of(struct)
+    fields.descriptors.point(bound, [values[name] for name in fields.arrays])
+    for name in fields.others:
+        setattr(bound, name, values[name])
     return bound

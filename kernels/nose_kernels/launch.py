@@ -23,7 +23,7 @@ KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
-_IDLE: dict[tuple[Any, torch.device], list[Any]] = defaultdict(list)  # recorded launches, by kernel
+_IDLE: dict[tuple[Any, torch.device], list[Any]] = defaultdict(list)  # recorded launches that no thread has
 _BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
@@ -141,25 +141,12 @@ def record(kernel: Any, device: torch.device) -> Any:
         return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_BLOCK_DIM)
 
 
-def borrow(kernel: Any, device: torch.device, threads: int) -> Any:
-    """A recorded launch of this size that no other thread has, until it is given back."""
-    try:
-        command = _IDLE[kernel, device].pop()
-    except IndexError:
-        command = record(kernel, device)
-    if command.bounds.size != threads:
-        command.set_dim(threads)
-    return command
-
-
-def give_back(command: Any, device: torch.device) -> None:
-    _IDLE[command.kernel, device].append(command)
-
-
-def repeat(command: Any, device: torch.device) -> None:
+def repeat(command: Any, threads: int, device: torch.device) -> None:
     """Launch what was recorded. On CUDA it goes to the current stream, and this returns at once. On the CPU it runs in
     the calling thread, without the GIL."""
-    if device.type != "cuda":
+    if command.bounds.size != threads:
+        command.set_dim(threads)
+    if not command.device.is_cuda:
         command.launch()
         return
     with _LOCK:
@@ -181,21 +168,25 @@ class Launcher:
     def launch(self, lanes: range, *more: Any) -> None:
         """Each part once."""
         for kernel in self._parts.values():
-            command = borrow(kernel, self._device, len(lanes))
+            idle = _IDLE[kernel, self._device]
+            try:
+                command = idle.pop()
+            except IndexError:
+                command = record(kernel, self._device)
             command.set_params_from_ctypes([*self._structs, lanes.start, *more])
-            repeat(command, self._device)
-            give_back(command, self._device)
+            repeat(command, len(lanes), self._device)
+            idle.append(command)
 
     def recorded(self, lanes: int) -> Callable[..., None]:
         """A function that launches a kernel of one part, and takes its last arguments, which are numbers."""
         (kernel,) = self._parts.values()
-        command = borrow(kernel, self._device, lanes)
+        command = record(kernel, self._device)
         command.set_params_from_ctypes(self._structs)
 
         def launch(*numbers: float) -> None:
             for place, number in enumerate(numbers, len(self._structs)):
                 command.set_param_at_index_from_ctype(place, number)
-            repeat(command, self._device)
+            repeat(command, lanes, self._device)
 
         return launch
 

@@ -1,4 +1,4 @@
-"""A struct whose arrays only its kernel uses. They are cut from one block of memory."""
+"""A struct of arrays that only its kernel uses. They are cut from one block of memory."""
 
 import ctypes
 import functools
@@ -18,20 +18,20 @@ _ALIGNMENT = 256  # bytes
 class Scratch:
     def __init__(self, struct: Any, shapes: Shapes, rows: int) -> None:
         """Each array has so many rows of its shape."""
-        self._template, self.bytes = struct.ctype(), 0
-        for name, shape in shapes:
-            array = fields_of(struct)[name]
-            assert array is not None
-            array.point_at_memory(getattr(self._template, name), (rows, *shape), self.bytes)
-            self.bytes += math.ceil(rows * math.prod(shape) * array.item_bytes / _ALIGNMENT) * _ALIGNMENT
-        self._names = [name for name, _ in shapes]
+        fields, by_name = fields_of(struct), dict(shapes)
+        self._struct, self._descriptors = struct, fields.descriptors
+        self._offsets, self._layouts, self.bytes = [], [], 0
+        for name, array in zip(fields.arrays, fields.descriptors.types, strict=True):
+            shape = (rows, *by_name[name])
+            self._offsets.append(self.bytes)
+            self._layouts.append(array.contiguous_layout(shape))
+            self.bytes += math.ceil(math.prod(shape) * array.item_bytes / _ALIGNMENT) * _ALIGNMENT
 
     def allocated(self, device: torch.device) -> tuple[ctypes.Structure, Tensor]:
         """The struct as a kernel takes it, and the memory, which must outlive the launch."""
         memory = torch.empty(self.bytes, dtype=torch.uint8, device=device)
-        bound, address = type(self._template).from_buffer_copy(self._template), memory.data_ptr()
-        for name in self._names:
-            getattr(bound, name).data += address
+        bound, start = self._struct.ctype(), memory.data_ptr()
+        self._descriptors.write(bound, [start + offset for offset in self._offsets], self._layouts)
         return bound, memory
 
 

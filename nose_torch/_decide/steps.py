@@ -11,6 +11,7 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
 from nose_torch._decide import changes, columns, merging, modes, smears
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
+from nose_torch._decide.jumps import Jumps
 from nose_torch._decide.track import with_slow_part
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
@@ -74,7 +75,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     family = batch.shared.family
     if packed.repeats and settings.model in ("scale", "ar1"):
         draws = _between_times(draws, prepared, packed)
-    counts, noise = rows.tally(draws.places.flatten(1), prepared.positions.shape[1]), Noise.of(posterior)
+    counts, noise = Jumps(draws, prepared.positions.shape[1], by_sign=False).counts(), Noise.of(posterior)
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
     if settings.model == "mean" and settings.rule == "checked":

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.twins import twinned
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.points import Points
@@ -20,35 +21,37 @@ from nose_torch._prepare.robust import MAD_TO_SD, robust_sd, wide_running_median
 from nose_torch._prepare.wild import runs
 
 _LEVEL_STRIDE, _SPREAD_STRIDE = 4, 9  # of the running medians. No burst is longer than the first one's reach.
-_FAR = 4.0  # noise SDs. An excursion goes so far, and lasts while it is over half as far.
-_FEWEST, _WIDEST_APART = 8, 1000  # bursts; and points, on average
-_LONGEST_USUAL = 12  # points: half of the bursts' time is spent in shorter ones
-_BURSTS_PER_STAY = 5
-_EDGE = 6  # points, over which the running median follows a jump
-_CROWDED_ODDS = 0.5  # in the log, against a stretch that has them twice as often as the series
+FAR = 4.0  # noise SDs. An excursion goes so far, and lasts while it is over half as far.
+FEWEST, WIDEST_APART = 8, 1000  # bursts; and points, on average
+LONGEST_USUAL = 12  # points: half of the bursts' time is spent in shorter ones
+BURSTS_PER_STAY = 5
+EDGE = 6  # points, over which the running median follows a jump
+CROWDED_ODDS = 0.5  # in the log, against a stretch that has them twice as often as the series
 _TALLEST = 30.0  # noise SDs
 
 
-def _upward_bursts(distances: Tensor, level_moves: Tensor, length: Tensor) -> Tensor:
+@twinned
+def upward_bursts(distances: Tensor, level_moves: Tensor, length: Tensor) -> Tensor:
     """(series, point): whether it is in one. The distances and the running median's moves are in noise SDs."""
-    far = distances > _FAR
-    start, end = runs(distances > _FAR / 2, length)
+    far = distances > FAR
+    start, end = runs(distances > FAR / 2, length)
     far_before = rows.prefix_sums(far)
     far_points = rows.take(far_before, end) - rows.take(far_before, start)
     firsts = (far_points > 1) & (rows.indices(far) == start)
     number, sizes = rows.count(firsts), (end - start).double()
 
-    often = (number >= _FEWEST) & (number * _WIDEST_APART >= length)
+    often = (number >= FEWEST) & (number * WIDEST_APART >= length)
     clustered = rows.count(far & rows.after(far, False)) * length > 2 * rows.count(far).square()
-    short = rows.median(sizes, far_points > 1) < _LONGEST_USUAL
-    stays = rows.count(level_moves > rows.median(distances, far) / 4) / (2 * _EDGE)
-    are_bursts = often & clustered & short & (number > _BURSTS_PER_STAY * stays)
+    short = rows.median(sizes, far_points > 1) < LONGEST_USUAL
+    stays = rows.count(level_moves > rows.median(distances, far) / 4) / (2 * EDGE)
+    are_bursts = often & clustered & short & (number > BURSTS_PER_STAY * stays)
     # Geometric sizes seldom pass this. A longer excursion is an event among the bursts.
     usual = sizes <= rows.mean(sizes, firsts) * (1 + number.double().log())
     return are_bursts & usual & (far_points > 0)
 
 
-def _crowded(far: Tensor, points: Points) -> Tensor:
+@twinned
+def crowded_stretch(far: Tensor, points: Points) -> Tensor:
     """(series, point): the stretch, if there is one, in which far points are clearly commoner than in the whole series.
     It is the peak of a CUSUM of Poisson log-likelihood ratios, discounted by the points that come together."""
     start, end = runs(far, points.length)
@@ -58,7 +61,7 @@ def _crowded(far: Tensor, points: Points) -> Tensor:
     lowest, where_lowest = sums.cummin(dim=1)
     evidence, last = (sums - lowest).max(dim=1, keepdim=True)
     index = rows.indices(far)
-    needed = _CROWDED_ODDS + (rows.count(far) / together).log()  # the more there are, the likelier a crowd by chance
+    needed = CROWDED_ODDS + (rows.count(far) / together).log()  # the more there are, the likelier a crowd by chance
     return (evidence > needed) & (index >= where_lowest.gather(1, last)) & (index < last)
 
 
@@ -71,9 +74,9 @@ def without_bursts(points: Points, settings: Settings) -> Points:
     residuals = torch.where(points.real, (points.values - levels) * points.weights.sqrt(), 0)
     # Slow noise strays further than its moves show.
     scale = noise.noise_scale(points.steps(), points.steps_real)[0].maximum(robust_sd(residuals, points.real))
-    far = residuals.abs() > _FAR * scale
+    far = residuals.abs() > FAR * scale
     goes_on = rows.after(far, False)
-    may_have_them = rows.count(far & goes_on).minimum(rows.count(far & ~goes_on)) >= _FEWEST  # pairs, and runs
+    may_have_them = rows.count(far & goes_on).minimum(rows.count(far & ~goes_on)) >= FEWEST  # pairs, and runs
     wanted = fetch(may_have_them[:, 0], Wait.GROUPS)
     if not wanted.any():
         return points
@@ -86,12 +89,12 @@ def without_bursts(points: Points, settings: Settings) -> Points:
 
 def _distances_of_bursts(points: Points, levels: Tensor, residuals: Tensor, scale: Tensor) -> Tensor:
     """(series, point): in noise SDs, and 0 outside them."""
-    crowded = _crowded(residuals.abs() > _FAR * scale, points)
+    crowded = crowded_stretch(residuals.abs() > FAR * scale, points)
     scale = scale.maximum(MAD_TO_SD * wide_running_median(residuals.abs(), points.length, _SPREAD_STRIDE))
     distances = residuals / scale
-    earlier = rows.take(levels, rows.indices(levels) - _EDGE)
+    earlier = rows.take(levels, rows.indices(levels) - EDGE)
     level_moves = (levels - earlier).abs() * points.weights.sqrt() / scale * points.real
-    upward, downward = (_upward_bursts(own, level_moves, points.length) for own in (distances, -distances))
+    upward, downward = (upward_bursts(own, level_moves, points.length) for own in (distances, -distances))
     return torch.where((upward | downward) & ~crowded, distances, 0)
 
 

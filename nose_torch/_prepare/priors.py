@@ -31,14 +31,12 @@ _PLAIN_HEIGHT = {Family.LINEAR: 2.5}  # halfway between faint and plain, in nois
 _PLAIN_LOG_HEIGHT = 1.5
 
 
-def _log_factorial(values: np.ndarray) -> np.ndarray:
-    return torch.from_numpy(values + 1.0).lgamma_().numpy()
-
-
-def _log_choose(total: np.ndarray | int, counts: np.ndarray) -> np.ndarray:
-    """No count is above its total."""
-    rest = total - counts
-    return _log_factorial(rest + counts) - _log_factorial(counts) - _log_factorial(rest)
+def _log_choose(totals: np.ndarray, most: int) -> np.ndarray:
+    """(total, count), for the counts from 0 to `most`. It means nothing where a count is above its total."""
+    counts = np.arange(1, most + 1)
+    table = np.zeros((len(totals), most + 1))
+    table[:, 1:] = np.log(np.maximum(totals[:, None] - counts + 1, 1) / counts).cumsum(axis=1)
+    return table
 
 
 @functools.lru_cache(maxsize=256)
@@ -69,7 +67,7 @@ def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray
         terms = base[nodes] + block[:, None] * log_odds[nodes]
         peak = terms.max(axis=1)
         table[block] = peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
-    table += _log_choose(limit, counts)
+    table += _log_choose(np.array([limit]), most)[0]
     # Past the grid the density is exp(-shape u) / Beta, and K is 0. For a tiny shape that is nearly all the mass.
     table[0] = np.logaddexp(table[0], -shape * (u[-1] + step / 2) - math.log(shape) - log_beta)
     return table
@@ -79,7 +77,7 @@ def per_set(log_counts: np.ndarray, choices: np.ndarray, room: np.ndarray) -> np
     """From the log prior of each count (series, slot + 1): that of one particular set of so many places among
     `choices` (series,). It is -inf past the `room`, and where they do not fit."""
     counts = np.arange(log_counts.shape[1])
-    ways = _log_choose(np.maximum(choices[:, None], counts), counts)
+    ways = _log_choose(choices, len(counts) - 1)
     return np.where(counts <= np.minimum(room, choices)[:, None], log_counts - ways, -np.inf)
 
 

@@ -48,7 +48,6 @@ def _stretches(edges: Tensor) -> Tensor:
     return torch.stack([start, end])
 
 
-@twinned
 def runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
     """(series, point): the start and the end of the run that each point is in."""
     start, end = _stretches(mask != rows.before(mask, False))

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 
 import numpy as np
@@ -20,6 +20,7 @@ from nose_torch._batched.launches import one_by_one
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._result.fit import Fits
+from nose_torch._run.cores import Cores
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, tie_this_thread
 from nose_torch._run.halving import fit_or_halve
 from nose_torch._sample import engines
@@ -43,16 +44,6 @@ def _limit_this_thread(threads: int, usual: int) -> None:
             restorer.join()
 
 
-def _spread_over(pool: ThreadPoolExecutor, jobs: Sequence[Callable[[], None]]) -> None:
-    if len(jobs) == 1:  # handing over a small job costs more than it does
-        jobs[0]()
-        return
-    futures = [pool.submit(job) for job in jobs]
-    wait(futures)  # all of them, because they write to tensors that an exception would free
-    for future in futures:
-        future.result()
-
-
 def _parts(series: Panel, threads: int) -> list[np.ndarray]:
     """Rows for each of so many threads, where each gets enough to be worth a call's fixed cost."""
     parts = max(1, min(threads, len(series), int(series.lengths.sum()) // _FEWEST_POINTS))
@@ -60,8 +51,8 @@ def _parts(series: Panel, threads: int) -> list[np.ndarray]:
 
 
 class _Team:
-    """The threads of one call. Chunks, or parts of them, run on the workers, and hand their chains to a second pool, so
-    that every core has work to the end, even for a single series."""
+    """The threads of one call. Chunks, or parts of them, run on the workers. Idle cores help with their chains and
+    filters, so that every core has work to the end, even for a single series."""
 
     def __init__(self, settings: Settings, engine: str, device: torch.device, budget: int) -> None:
         sample, usual = engines.sampler(engine), torch.get_num_threads()
@@ -75,11 +66,8 @@ class _Team:
             _limit_this_thread(usual // cores, usual)
             tie_this_thread(device, next(numbers))
 
-        self._pool, self._chain_pool = (
-            ThreadPoolExecutor(self.workers, initializer=start_thread),
-            ThreadPoolExecutor(cores),
-        )
-        spread = functools.partial(_spread_over, self._chain_pool) if cores > 1 else one_by_one
+        self._pool, self._cores = ThreadPoolExecutor(self.workers, initializer=start_thread), Cores(cores)
+        spread = self._cores.spread if cores > 1 else one_by_one
         self._worker = functools.partial(
             Worker,
             sample,
@@ -105,7 +93,7 @@ class _Team:
             done[0] = min(done[0] + share * size, size)
 
         def work() -> Fits:
-            with torch.inference_mode(), host.checking(self._check), twins.using(self._twins):
+            with self._cores.working(), torch.inference_mode(), host.checking(self._check), twins.using(self._twins):
                 return fit_or_halve(series, self._settings, self._worker(tick))
 
         future = self._pool.submit(work)
@@ -118,7 +106,7 @@ class _Team:
         self._pool.shutdown(wait=False, cancel_futures=True)
         ended = not wait([future for future in self.done if future.running()], _PATIENCE).not_done
         self._pool.shutdown(wait=ended)
-        self._chain_pool.shutdown(wait=ended)
+        self._cores.close(waits=ended)
 
 
 def run_chunks(

@@ -41,16 +41,30 @@ def test_two_chunks_share_a_gpu_and_each_thread_is_tied_to_it_once(steps, monkey
 def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(launch, monkeypatch):
     launched, stream = [], object()
 
-    def note(kernel, inputs, **options):
-        launched.append((kernel, inputs[-1]["first_sweep"], options["stream"], launch._LOCK._is_owned()))
+    class Recorded:
+        def __init__(self, kernel, device, block_dim):
+            self.kernel, self.device, self.bounds = kernel, device, SimpleNamespace(size=0)
 
-    monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, ()))
+        def set_dim(self, threads):
+            self.bounds.size = threads
+
+        def set_params_from_ctypes(self, values):
+            self.sweep = values[-1]["first_sweep"]
+
+        def launch(self, stream):
+            launched.append((self.kernel, self.bounds.size, self.sweep, stream, launch._LOCK._is_owned()))
+
+    monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, [None] * 3))
     monkeypatch.setattr(launch, "bind", lambda struct, values: values)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
-    warp = {"launch": note, "device_from_torch": str, "stream_from_torch": lambda own: (own, launch._LOCK._is_owned())}
-    monkeypatch.setattr(launch, "wp", SimpleNamespace(**warp))
+    warp = SimpleNamespace(
+        Launch=Recorded,
+        device_from_torch=lambda device: SimpleNamespace(is_cuda=True),
+        stream_from_torch=lambda own: (own, launch._LOCK._is_owned()),
+    )
+    monkeypatch.setattr(launch, "wp", warp)
     launch.Launcher("linear", {}, {}, {"count": SimpleNamespace(device=SECOND_GPU)}).run(range(8), range(3, 5))
-    assert launched == [(part, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
+    assert launched == [(part, 8, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
 
 
 def test_warps_own_reason_for_having_no_gpu_is_passed_on(launch, monkeypatch):

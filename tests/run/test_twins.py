@@ -124,12 +124,13 @@ def test_each_twin_agrees_with_its_reference(as_on_a_gpu, compared, random, monk
     [
         (torch.zeros(3, 4, dtype=torch.float32), TypeError),
         (torch.zeros(3, dtype=torch.float64), TypeError),
+        (torch.zeros(3, 5, 4, dtype=torch.float64)[:, :2], TypeError),  # whose first two axes cannot be one
         (torch.empty((2, 2**28), dtype=torch.float64, device="meta"), MemoryError),
     ],
 )
 def test_a_kernel_refuses_a_tensor_that_it_would_misread(tensor, error):
-    from nose_kernels.descriptors import ArrayType
+    from nose_kernels.descriptors import Descriptor, Descriptors
     from nose_kernels.twins.routine import Reals
 
     with pytest.raises(error):
-        ArrayType(Reals).point(Reals.__ctype__(), tensor)
+        Descriptors({0: Reals}).point(Descriptor(), [tensor])

@@ -118,7 +118,7 @@ def _nested_rhat(traces: Reals, chains: int, replicas: int, found: wp.array[real
 
 @twin_of(diagnostics.nested_rhat)
 def nested_rhat(traces: Tensor) -> Tensor:
-    *others, chains, replicas, draws = traces.shape
+    *others, chains, replicas, _ = traces.shape
     found = traces.new_empty(others)
     _nested_rhat(found.numel(), traces.flatten(-3), chains, replicas, found)
     return found

@@ -7,7 +7,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import ZERO, dense
-from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, twin_of
+from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, fill, twin_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._sample.tensors import LEVEL, SLOPE, CurveBatch, CurveDraws, Draws
@@ -16,40 +16,38 @@ _DRAWS_PER_THREAD = 16  # that are trimmed. A slot's numbers for them fill a lin
 
 
 @wp.func
-def _copy_used(counts: wp.array[int], thread: int, more: int, slots: wp.array2d[Any], found: wp.array2d[Any]) -> None:
+def _copy_used(
+    counts: wp.array[int], thread: int, more: int, slots: wp.array2d[Any], filler: Any, found: wp.array2d[Any]
+) -> None:
     """From (slot, draw and part) to (draw, slot and part). A draw uses as many slots as its count, and `more`."""
     first = thread * _DRAWS_PER_THREAD
     end = wp.min(first + _DRAWS_PER_THREAD, counts.shape[0])
     parts = slots.shape[1] // counts.shape[0]
-    most = int(0)
     for draw in range(first, end):
-        most = wp.max(most, counts[draw] + more)
-    own_counts = dense(counts)
-    kept = dense(found[first])
-    for slot in range(wp.min(most, slots.shape[0])):
-        written = dense(slots[slot])
+        kept = dense(found[draw])
+        used = wp.min(counts[draw] + more, slots.shape[0])
         for part in range(parts):
-            i = int(first)
-            while i < end:
-                if slot < own_counts[i] + more:
-                    kept[(i - first) * found.shape[1] + slot * parts + part] = written[i * parts + part]
-                i += 1
+            slot = int(0)
+            while slot < used:
+                kept[slot * parts + part] = dense(slots[slot])[draw * parts + part]
+                slot += 1
+        fill(kept, used * parts, found.shape[1], filler)
 
 
 @Routine
-def _trim_places(counts: wp.array[int], slots: Ints, found: Ints) -> None:
-    _copy_used(counts, wp.tid(), 0, slots, found)
+def _trim_places(counts: wp.array[int], slots: Ints, filler: int, found: Ints) -> None:
+    _copy_used(counts, wp.tid(), 0, slots, filler, found)
 
 
 @Routine
-def _trim_levels(counts: wp.array[int], slots: Reals, found: Reals) -> None:
-    _copy_used(counts, wp.tid(), 1, slots, found)
+def _trim_levels(counts: wp.array[int], slots: Reals, filler: real, found: Reals) -> None:
+    _copy_used(counts, wp.tid(), 1, slots, filler, found)
 
 
-def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, fill: int) -> Tensor:
-    found = table.new_full((*table.shape[:3], slots, *table.shape[4:]), fill)
+def _trimmed(routine: Routine, counts: Tensor, table: Tensor, slots: int, filler: int) -> Tensor:
+    found = table.new_empty((*table.shape[:3], slots, *table.shape[4:]))
     by_slot = table.movedim(3, 0)[:slots].flatten(1)
-    routine(-(-counts.numel() // _DRAWS_PER_THREAD), counts, by_slot, found.flatten(3))
+    routine(-(-counts.numel() // _DRAWS_PER_THREAD), counts, by_slot, filler, found.flatten(3))
     return found
 
 

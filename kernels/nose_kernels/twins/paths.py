@@ -6,7 +6,7 @@ from warp import float64 as real
 
 from nose_kernels.layout import ZERO, dense
 from nose_kernels.randomness import fold, uniform
-from nose_kernels.twins.routine import INFINITY, Ints, Longs, Reals, Routine, twin_of
+from nose_kernels.twins.routine import INFINITY, Ints, Longs, Reals, Routine, copy, fill, twin_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._filter import paths
@@ -82,10 +82,8 @@ def _resampled(
             path += 1
             reached += wp.exp(_log_weight(log_prior, most, log_rate, counts[path]) - top) / total
         kept_counts[lane, i] = counts[path]
-        for slot in range(places.shape[2]):
-            kept_places[lane, i, slot] = places[lane, path, slot]
-        for slot in range(levels.shape[2]):
-            kept_levels[lane, i, slot] = levels[lane, path, slot]
+        copy(dense(places[lane, path]), dense(kept_places[lane, i]), places.shape[2])
+        copy(dense(levels[lane, path]), dense(kept_levels[lane, i]), levels.shape[2])
 
 
 @twin_of(paths.resampled)
@@ -97,30 +95,33 @@ def resampled(batch: StepBatch, lanes: Lanes, own: Paths, number: int) -> Paths:
 
 
 @Routine
-def _in_order(starts: Ints, levels: Reals, counts: wp.array[int], places: Ints, ordered_levels: Reals) -> None:
+def _in_order(all_starts: Ints, all_levels: Reals, counts: wp.array[int], all_places: Ints, all_ordered: Reals) -> None:
     """By insertion, from the end at which the earlier start is. That is one pass for either order."""
     path = wp.tid()
-    slots = starts.shape[1]
-    backwards = slots > 1 and starts[path, wp.min(1, slots - 1)] < starts[path, 0]
+    starts, levels = dense(all_starts[path]), dense(all_levels[path])
+    places, ordered = dense(all_places[path]), dense(all_ordered[path])
+    slots = all_starts.shape[1]
+    backwards = starts[wp.min(1, slots - 1)] < starts[0]
     count = int(0)
-    for i in range(slots):
+    i = int(0)
+    while i < slots:
         slot = wp.where(backwards, slots - 1 - i, i)
-        start = starts[path, slot]
+        start = starts[slot]
         if start == 0:
-            ordered_levels[path, 0] = levels[path, slot]
+            ordered[0] = levels[slot]
         elif start < NOWHERE:
             j = int(count)
-            while j > 0 and places[path, j - 1] > start:
-                places[path, j] = places[path, j - 1]
-                ordered_levels[path, j + 1] = ordered_levels[path, j]
+            while j > 0 and places[j - 1] > start:
+                places[j] = places[j - 1]
+                ordered[j + 1] = ordered[j]
                 j -= 1
-            places[path, j] = start
-            ordered_levels[path, j + 1] = levels[path, slot]
+            places[j] = start
+            ordered[j + 1] = levels[slot]
             count += 1
+        i += 1
     counts[path] = count
-    for i in range(count, places.shape[1]):
-        places[path, i] = NOWHERE
-        ordered_levels[path, i + 1] = ZERO
+    fill(places, count, all_places.shape[1], NOWHERE)
+    fill(ordered, count + 1, all_ordered.shape[1], ZERO)
 
 
 @twin_of(paths.in_order)

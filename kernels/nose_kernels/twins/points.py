@@ -38,28 +38,6 @@ def marked(mask: Tensor, width: int | None = None) -> Tensor:
     return found
 
 
-@Routine
-def _runs(mask: Flags, lengths: Longs, starts: Longs, ends: Longs) -> None:
-    row = wp.tid()
-    marks = dense(mask[row])
-    last = mask.shape[1] - 1
-    start = int(0)
-    for t in range(last + 1):
-        start = wp.where(marks[t] != marks[wp.max(t - 1, 0)], t, start)
-        starts[row, t] = wp.int64(start)
-    end = int(NOWHERE)
-    for t in range(last, -1, -1):
-        end = wp.where(marks[t] != marks[wp.min(t + 1, last)], t + 1, end)
-        ends[row, t] = wp.min(wp.int64(end), lengths[row, 0])
-
-
-@twin_of(wild.runs)
-def runs(mask: Tensor, length: Tensor) -> tuple[Tensor, Tensor]:
-    start, end = length.new_empty((2, *mask.shape))
-    _runs(len(mask), mask, length, start, end)
-    return start, end
-
-
 @wp.func
 def _is_lone(values: wp.array[real], length: int, t: int, scale: real) -> bool:
     return wp.abs((values[t] - median_of_3(values, length, t, 1)) / scale) > real(wild.WILD)

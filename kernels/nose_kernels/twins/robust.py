@@ -7,7 +7,7 @@ from warp import float64 as real
 
 from nose_kernels.layout import ONE, TWO, ZERO, dense
 from nose_kernels.twins import selection
-from nose_kernels.twins.routine import Flags, Reals, Routine, lesser, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Reals, Routine, copy, lesser, own_row, scratch_for, twin_of
 from nose_torch._batched import rows
 from nose_torch._prepare import robust
 
@@ -47,10 +47,7 @@ def robust_sd_of(centred: wp.array[real], size: int) -> real:
 @wp.func
 def correlation_of(moves: wp.array[real], size: int, spare: wp.array[real]) -> real:
     """As `robust.guessed_correlation`, of so many moves."""
-    i = int(0)
-    while i < size:
-        spare[i] = moves[i]
-        i += 1
+    copy(moves, spare, size)
     centre = selection.median(spare, size)
     i = int(0)
     while i < size:

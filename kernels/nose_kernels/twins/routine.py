@@ -1,5 +1,8 @@
 """What twins are written with: their types, their scratch, and small kernels that are called with tensors."""
 
+import ctypes
+import itertools
+from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
@@ -9,7 +12,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels import launch
-from nose_kernels.descriptors import array_type
+from nose_kernels.descriptors import Descriptor, Descriptors, is_array
 from nose_kernels.layout import dense
 
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
@@ -39,21 +42,36 @@ class Routine:
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.kernel = wp.kernel(function, enable_backward=False, module=__package__, grid_stride=False)
-        self._types = [array_type(argument.type) for argument in self.kernel.adj.args]
+        annotations = [argument.type for argument in self.kernel.adj.args]
+        self._is_array = list(map(is_array, annotations))
+        self._number_places = [place for place, annotation in enumerate(annotations) if not is_array(annotation)]
+        offsets = itertools.count(0, ctypes.sizeof(Descriptor))
+        self._descriptors = Descriptors(dict(zip(offsets, filter(is_array, annotations), strict=False)))
+        self._idle: dict[torch.device, list[tuple[Any, Any]]] = defaultdict(list)
+
+    def _recorded(self, device: torch.device) -> tuple[Any, Any]:
+        """A launch, and the block that holds the descriptors of its arguments."""
+        command, block = launch.record(self.kernel, device), (Descriptor * sum(self._is_array))()
+        places = itertools.compress(itertools.count(), self._is_array)
+        for place, descriptor in zip(places, block, strict=True):
+            command.set_param_at_index_from_ctype(place, descriptor)
+        return command, block
 
     def __call__(self, threads: int, *arguments: Any) -> None:
         if threads == 0:
             return
-        device, alive = arguments[0].device, []
-        command = launch.borrow(self.kernel, device, threads)
-        for value, array, parameter in zip(arguments, self._types, command.params[1:], strict=True):
-            if array is None:
-                parameter.value = value
-            else:
-                alive.append(tensor := value.contiguous())
-                array.point(parameter, tensor)
-        launch.repeat(command, device)
-        launch.give_back(command, device)
+        device = arguments[0].device
+        idle = self._idle[device]
+        try:
+            command, block = idle.pop()
+        except IndexError:
+            command, block = self._recorded(device)
+        tensors = list(map(Tensor.contiguous, itertools.compress(arguments, self._is_array)))
+        self._descriptors.point(block, tensors)
+        for place in self._number_places:
+            command.set_param_at_index_from_ctype(place, arguments[place])
+        launch.repeat(command, threads, device)
+        idle.append((command, block))
 
 
 def _shares_scratch(device: torch.device) -> bool:
@@ -70,6 +88,23 @@ def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torc
 @wp.func
 def own_row(scratch: wp.array2d[Any], thread: int):  # type: ignore[no-untyped-def]
     return dense(scratch[thread % scratch.shape[0]])
+
+
+@wp.func
+def copy(source: wp.array[Any], target: wp.array[Any], size: int):  # type: ignore[no-untyped-def]
+    """Of contiguous rows."""
+    i = int(0)
+    while i < size:
+        target[i] = source[i]
+        i += 1
+
+
+@wp.func
+def fill(target: wp.array[Any], start: int, end: int, value: Any):  # type: ignore[no-untyped-def]
+    i = int(start)
+    while i < end:
+        target[i] = value
+        i += 1
 
 
 @wp.func

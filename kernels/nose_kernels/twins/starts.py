@@ -7,7 +7,7 @@ from warp import float64 as real
 
 from nose_kernels.layout import ONE, ZERO, dense
 from nose_kernels.twins.grid import level_between
-from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, twin_of
+from nose_kernels.twins.routine import Ints, Longs, Reals, Routine, copy, fill, twin_of
 from nose_torch._filter import refits
 from nose_torch._filter.tensors import Lanes, Paths
 from nose_torch._prepare.batch import INTERCEPT, Batch
@@ -95,12 +95,15 @@ def _chains(
     length = lengths[chain // (chains // lengths.shape[0])]
     jumps = places.shape[1]
     bounds = dense(all_bounds[chain])
-    for slot in range(all_bounds.shape[1]):
-        bounds[slot] = wp.where(slot == jumps + 1, length, 0)
-    for slot in range(wp.min(jumps, all_bounds.shape[1] - 1)):
-        bounds[slot + 1] = wp.min(places[chain, slot], length)
-    for slot in range(all_levels.shape[1]):
-        all_levels[chain, slot] = wp.where(slot <= jumps, levels[chain, wp.min(slot, jumps)], ZERO)
+    fill(bounds, 0, all_bounds.shape[1], 0)
+    slot = int(0)
+    while slot < wp.min(jumps + 1, all_bounds.shape[1] - 1):
+        bounds[slot + 1] = length
+        if slot < jumps:
+            bounds[slot + 1] = wp.min(dense(places[chain])[slot], length)
+        slot += 1
+    copy(dense(levels[chain]), dense(all_levels[chain]), wp.min(jumps + 1, all_levels.shape[1]))
+    fill(dense(all_levels[chain]), jumps + 1, all_levels.shape[1], ZERO)
 
 
 @twin_of(starts.chains_from)
