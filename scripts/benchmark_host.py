@@ -24,13 +24,16 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import nose_torch
 from nose_kernels import launch
+from nose_kernels.descriptors import Descriptors
 from nose_kernels.launch import Launcher
 from nose_kernels.twins.routine import Routine
 from nose_torch._batched import rows
 from nose_torch._run import chunks, halving, job
 from nose_torch._sample.engines import fused, reference
 
-OPERATION, RECORDED_LAUNCH, LAUNCH = 5e-6, 10e-6, 60e-6  # seconds that the host is charged for issuing one, at most
+# Seconds that the host is charged for issuing one, at most. A sampler's launch also has its sweep to set, which takes
+# about 10 µs.
+OPERATION, RECORDED_LAUNCH, LAUNCH = 5e-6, 10e-6, 25e-6
 CHUNK_GIB = 4  # what a GPU with 16 to 32 GiB free gives a chunk
 
 
@@ -56,6 +59,15 @@ class Clock(TorchFunctionMode):
                 return self.__torch_function__(ordered, (), given)
 
         return timed
+
+    def unwatched(self, point: Callable[..., None]) -> Callable[..., None]:
+        """Reading tensors' shapes and addresses is all the host's, and takes far less time than watching it would."""
+
+        def plain(*given: Any) -> None:
+            with torch._C.DisableTorchFunction():
+                point(*given)
+
+        return plain
 
     def launching(self, launch: Callable[..., None]) -> Callable[..., None]:
         """A GPU gets all lanes at once: in one launch for a filter, and in two for each sweep of a sampler. That
@@ -111,6 +123,7 @@ def host_share(y: Any) -> list[str]:
         mock.patch.object(job, "plan_chunks", as_for_a_gpu),
         mock.patch.object(halving, "fit_chunk", watched),
         mock.patch.object(rows, "ordered", clock.sorting(rows.ordered)),
+        mock.patch.object(Descriptors, "point", clock.unwatched(Descriptors.point)),
         mock.patch.object(Launcher, "launch", clock.launching(Launcher.launch)),
         mock.patch.object(launch, "repeat", clock.repeating(launch.repeat)),
     ):

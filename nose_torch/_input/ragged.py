@@ -57,7 +57,11 @@ class Ragged:
         return self.values[self.starts[row] : self.starts[row] + self.sizes[row]]
 
     def take(self, rows: np.ndarray) -> "Ragged":
-        return Ragged(self.values[spans(self.starts[rows], self.sizes[rows])], self.sizes[rows])
+        sizes, item = self.sizes[rows], self.values.shape[1:]
+        if len(sizes) and (self.sizes == sizes[0]).all():  # whole rows of a table are far quicker to copy
+            table = self.values.reshape(len(self.sizes), sizes[0], *item)
+            return Ragged(table[rows].reshape(len(sizes) * sizes[0], *item), sizes)
+        return Ragged(self.values[spans(self.starts[rows], sizes)], sizes)
 
     def totals(self) -> np.ndarray:
         """(series,): the sum of each array. Booleans are counted."""
