@@ -14,15 +14,14 @@ NOWHERE = 2**30  # the place of a change that is not there
 
 def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tensor]:
     """Each axis but one is padded to its largest size."""
-    sizes = [max(axis) for axis in zip(*(tensor.shape for tensor in tensors), strict=True)]
+    shapes = [tensor.shape for tensor in tensors]
+    sizes = [max(axis) for axis in zip(*shapes, strict=True)]
 
-    def padded(tensor: Tensor) -> Tensor:
-        lacking = [
-            0 if axis == dim else size - own for axis, (size, own) in enumerate(zip(sizes, tensor.shape, strict=True))
-        ]
+    def padded(tensor: Tensor, shape: torch.Size) -> Tensor:
+        lacking = [0 if axis == dim else size - own for axis, (size, own) in enumerate(zip(sizes, shape, strict=True))]
         return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
 
-    return [padded(tensor) for tensor in tensors]
+    return list(map(padded, tensors, shapes))
 
 
 class PerSeries:

@@ -178,6 +178,8 @@ def _lines_at_a_distance(
     """A mask of the long series whose pieces prefer steps, and whose block means are a line. The line may be too gentle
     for a piece to show it, or the noise may have a grain that tiny jumps imitate. The more the pieces prefer steps, the
     clearer the line has to be, up to a limit."""
+    if raw.points.values.shape[1] <= PIECE:
+        return np.zeros_like(may_curve)
     pieces = -(-fetch(raw.points.length[:, 0] - 1, Wait.GROUPS) // PIECE)
     steps, line = table.max(axis=0)[:, [Account.STEPS, Account.LINE]].T
     open_ = may_curve & (pieces > 1) & (steps > line)
@@ -205,7 +207,7 @@ def _against_seasons(
     for number, own in enumerate(seasonal):
         members = np.flatnonzero(own.members)
         chosen, scores = (may_curve & (view == number))[members], table[number, None][:, members]
-        if chosen.any() and raw.points.values.shape[1] > PIECE:
+        if chosen.any():
             lines = _lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)
             account[members[lines]] = Account.LINE
     has_a_season = np.any([own.members for own in seasonal], axis=0)

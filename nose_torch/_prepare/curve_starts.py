@@ -6,6 +6,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
+from nose_torch._batched.twins import twinned
 from nose_torch._prepare.curves import PreparedCurve
 
 _CLUSTER = 3  # points either side
@@ -13,8 +14,8 @@ _BREAK = 4.0  # robust SDs
 # Heavy tails explain the far moves that are common in a series, but could explain any. A move that is so many times
 # their 98th percentile is a jump: nobody would call it noise.
 _BEYOND_THE_TAIL = 2.5
-_BENT = 3.0  # z-score
-_NARROWEST_BEND = 3
+BENT = 3.0  # z-score
+NARROWEST_BEND = 3
 
 
 def moves_of(prepared: PreparedCurve) -> tuple[Tensor, Tensor]:
@@ -55,13 +56,14 @@ def jumps(probability: Tensor, length: Tensor, spacing: Tensor, edge: Tensor) ->
     return strongest_apart((probability * (likely & peaks & allowed))[..., None], spacing)[:2]
 
 
-def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tensor) -> Tensor:
-    """Places (series, change), coarse where the series curves gently and fine where it turns sharply: the middles of
-    those windows, of widths that double, whose mean is off the line through their neighbours'."""
+@twinned
+def bent_places(prepared: PreparedCurve, jumped: Tensor, gap: Tensor) -> Tensor:
+    """A mask (series, point), coarse where the series curves gently and fine where it turns sharply: the middles of
+    those windows, of widths that double, whose mean is off the line through their neighbours'. `jumped` is 1 at a jump,
+    and else 0."""
     values, width = prepared.unweighted()[0], prepared.clock.shape[1]
-    jumped = rows.tally(jump_places, width)
     values = values - rows.running_sums(jumped * (values - rows.before(values)))
-    found, window = torch.zeros_like(jumped), _NARROWEST_BEND
+    found, window = torch.zeros_like(jumped), NARROWEST_BEND
     while 2 * window < width:
         starts = torch.arange(window, width - window, window, device=values.device)
         value, time, weight = window_means(
@@ -74,9 +76,16 @@ def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tenso
         before = rows.prefix_sums(found)
         free = rows.take(before, (starts + 3 * window // 2)[None]) == rows.take(before, (starts - window // 2)[None])
         middles = (starts + window // 2) // gap * gap
-        found += rows.tally(torch.where(free & (off.square() > _BENT**2 * variance), middles, NOWHERE), width)
+        found += rows.tally(torch.where(free & (off.square() > BENT**2 * variance), middles, NOWHERE), width)
         window *= 2
-    places = rows.indices(found)
+    return found > 0
+
+
+def bends(prepared: PreparedCurve, jump_places: Tensor, gap: Tensor, edge: Tensor) -> Tensor:
+    """Places (series, change), clear of the jumps and of the ends."""
+    jumped = rows.tally(jump_places, prepared.clock.shape[1])
+    places = rows.indices(jumped)
     before = rows.prefix_sums(jumped)
     clear = rows.take(before, places + gap) == rows.take(before, places - gap + 1)
-    return rows.marked((found > 0) & clear & (places >= edge) & (places <= prepared.length - edge))
+    inside = (places >= edge) & (places <= prepared.length - edge)
+    return rows.marked(bent_places(prepared, jumped, gap) & clear & inside)

@@ -46,17 +46,17 @@ def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
     out_of_slots = (jumps >= room) & (room < limit)
     under_the_cap = run.doublings < np.where(length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
     needs_sweeps = (converged == 0) & under_the_cap
-    return np.where(out_of_slots, Verdict.MORE_SLOTS, needs_sweeps * Verdict.MORE_SWEEPS)
+    return np.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 
 
-def converge(run: Run, settings: Settings, worker: Worker) -> Posterior:
+def converge(run: Run, settings: Settings, worker: Worker) -> Outcome:
     """The series that have to go on do so apart, and their new draws take the place of the old."""
     found = diagnostics.diagnose(run, settings.draws)
     said = verdicts(run, found)
     sweeps = torch.full_like(run.batch.length, run.sweeps)
     outcome = Outcome(run.draws.thinned_to(settings.draws), found, sweeps)
     for verdict, go_on in ((Verdict.MORE_SWEEPS, type(run).doubled), (Verdict.MORE_SLOTS, type(run).with_more_slots)):
-        if (some := said == verdict).any():
+        if (some := said == verdict.value).any():
             later = converge(go_on(run.where(some), settings, worker), settings, worker)
-            outcome = outcome.overwritten(some, Outcome(later.draws, later.diagnostics, later.sweeps))
-    return Posterior(**vars(outcome), prepared=run.prepared, batch=run.batch)
+            outcome = outcome.overwritten(some, later)
+    return outcome

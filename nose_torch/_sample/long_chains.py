@@ -7,7 +7,6 @@ from torch import Tensor
 
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch
-from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.setup import roomier
 from nose_torch._sample.tensors import SCANS, Plan, State
@@ -19,11 +18,11 @@ _FEWEST_WARMUP_SWEEPS = 6
 @dataclass(frozen=True)
 class CurveRun(Run):
     @classmethod
-    def warmed_up(cls, prepared: Prepared, batch: Batch, state: State, settings: Settings, worker: Worker) -> Self:
+    def warmed_up(cls, batch: Batch, state: State, settings: Settings, worker: Worker) -> Self:
         worker.check_memory(batch, settings)
         warmup = max(_FEWEST_WARMUP_SWEEPS, settings.draws // (2 * SCANS))
         plan = Plan(0, _SETTLING_SWEEPS, warmup - 1, 1, SCANS)
-        return cls(prepared, batch, *worker.run(batch, state, plan, 0.0), plan, warmup, doublings=0)
+        return cls(batch, *worker.run(batch, state, plan, 0.0), plan, warmup, doublings=0)
 
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
         """The draws of one chain count as independent, so those that only repeat another are left out."""
@@ -42,5 +41,5 @@ class CurveRun(Run):
         return later.replace(draws=draws, doublings=self.doublings + 1)
 
     def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
-        again = self.warmed_up(self.prepared, *roomier(self.batch, self.state, settings), settings, worker)
+        again = self.warmed_up(*roomier(self.batch, self.state, settings), settings, worker)
         return again.drawn(settings.draws, worker)

@@ -16,7 +16,6 @@ from nose_torch._filter.lines import Filtered, LineFilter, Moves
 from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
-from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.engines import Sampler
 from nose_torch._sample.memory import OverBudgetError, bytes_needed
 from nose_torch._sample.setup import with_slots
@@ -67,7 +66,6 @@ class Worker:
 class Run(PerSeries, abc.ABC):
     """Of steps or of curves."""
 
-    prepared: Prepared
     batch: Batch
     state: State
     draws: Draws  # at least as many as the user asked for

@@ -53,7 +53,7 @@ class StepRun(Run):
         plan = _plan(WARM_UP_SWEEPS, lanes * SHORT_CHAINS, 0, settings)
         state, draws = starter.run(state, plan, weight)
         sweeps = WARM_UP_SWEEPS + lanes * SHORT_CHAINS * len(plan.sweeps)
-        return cls(prepared, starter.batch, state, _by_chain(draws, settings.chains), plan, sweeps, 0, starter.grid)
+        return cls(starter.batch, state, _by_chain(draws, settings.chains), plan, sweeps, 0, starter.grid)
 
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
         """The short chains of a lane share its noise. So the lanes are the replicas, where a chain has several."""
@@ -66,9 +66,7 @@ class StepRun(Run):
         plan = _plan(self.plan.sweeps.stop, short_chains, doublings, starter.settings)
         state, draws = starter.run(state, plan, 0.0)
         sweeps = self.sweeps + state.count.shape[1] // chains * len(plan.sweeps)
-        return type(self)(
-            self.prepared, starter.batch, state, _by_chain(draws, chains), plan, sweeps, doublings, starter.grid
-        )
+        return type(self)(starter.batch, state, _by_chain(draws, chains), plan, sweeps, doublings, starter.grid)
 
     def _joined_by(self, later: Self) -> Self:
         """With the short chains of a run on the same series, and as many draws of each as those have."""

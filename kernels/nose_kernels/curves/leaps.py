@@ -17,7 +17,8 @@ from nose_kernels.curves.walk import (
     any_kind,
     begin,
     finish,
-    log_prior_ratio,
+    log_count_ratio,
+    log_placing,
     next_atoms,
     put,
     walk_to,
@@ -45,10 +46,11 @@ def _cross(
     held = int(curve.places[walk.next] == place)
     old = next_atoms(curve, walk, held)
     new = Atoms(1 - held, wp.vec2i(place), wp.vec2i((1 - held) * any_kind(curve, ZERO, fold(key, 0))))
-    prior = log_prior_ratio(curve, walk, old, new)
+    prior = log_count_ratio(curve, old, new) + log_placing(curve, walk, new, walk.next + held)
     if prior <= IMPOSSIBLE or (held == 1 and old.kinds[0] < KINDS):
         return False
     before = _log_weight(curve, walk, place, held * old.kinds[0], walk.next + held, size, tail, variance)
+    before += log_placing(curve, walk, old, walk.next + held)
     precision = curve.precisions[place]
     rate = variance * tail[1] + real(held) * size * size
     curve.precisions[place] = TWO * gamma(fold(key, 1), HALF * (tail[0] + ONE)) / rate

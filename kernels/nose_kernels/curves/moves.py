@@ -12,7 +12,8 @@ from nose_kernels.curves.walk import (
     any_kind,
     begin,
     finish,
-    log_prior_ratio,
+    log_count_ratio,
+    log_placing,
     next_atoms,
     put,
     walk_to,
@@ -47,16 +48,18 @@ def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
 def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, proposal: real, u: float) -> None:
     """The Metropolis-Hastings test for new atoms in place of the next `size`, given the rest of the proposal ratio."""
     old = next_atoms(curve, walk, size)
-    prior = log_prior_ratio(curve, walk, old, new)
+    following = walk.next + size
+    placing = log_placing(curve, walk, new, following)
+    prior = log_count_ratio(curve, old, new) + placing
     if prior > IMPOSSIBLE:
         if walk.weighed != size:
-            walk.weight = _weigh(curve, walk, old, walk.next + size)
+            walk.weight = _weigh(curve, walk, old, following) + log_placing(curve, walk, old, following)
             walk.weighed = size
         needed = walk.weight - prior + real(plain_log(u / float(proposal)))
-        ours = _weigh(curve, walk, new, walk.next + size)
+        ours = _weigh(curve, walk, new, following)
         if ours > needed:
             put(curve, walk, old, new)
-            walk.weight = ours
+            walk.weight = ours + placing
             walk.weighed = new.size
 
 

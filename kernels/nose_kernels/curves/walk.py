@@ -26,7 +26,7 @@ class Walk:
     next: int  # the slot of the first that is not
     last_jump: int
     weighed: int  # how many of the next atoms `weight` is that of; or _UNWEIGHED
-    weight: real  # see `moves._weigh`
+    weight: real  # `moves._weigh`, plus `log_placing`
 
 
 @wp.struct
@@ -102,7 +102,7 @@ def _too_close(curve: Curve, place: int, kind: int, later_place: int, later_kind
 
 
 @wp.func
-def _placing(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
+def log_placing(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
     """The log prior's terms that depend on the atoms' places, between the walk and the one in slot `following`."""
     place = wp.where(walk.done == 0, -_FAR, curve.places[walk.done])
     kind = curve.kinds[walk.done]
@@ -140,18 +140,14 @@ def _jumps_among(atoms: Atoms) -> int:
 
 
 @wp.func
-def log_prior_ratio(curve: Curve, walk: Walk, old: Atoms, new: Atoms) -> real:
-    """Of the counts and places, with the new atoms in place of the next ones."""
+def log_count_ratio(curve: Curve, old: Atoms, new: Atoms) -> real:
+    """Of the counts' prior, with the new atoms in place of the old."""
     jumps = curve.jumps + _jumps_among(new) - _jumps_among(old)
     bends = curve.count + new.size - old.size - jumps
     if jumps > curve.most_jumps or bends > curve.most_bends:
         return IMPOSSIBLE
     counts = curve.log_prior[jumps] - curve.log_prior[curve.jumps]
-    counts += curve.bend_prior[bends] - curve.bend_prior[curve.count - curve.jumps]
-    placing = _placing(curve, walk, new, walk.next + old.size)
-    if placing <= IMPOSSIBLE:
-        return IMPOSSIBLE
-    return counts + placing - _placing(curve, walk, old, walk.next + old.size)
+    return counts + (curve.bend_prior[bends] - curve.bend_prior[curve.count - curve.jumps])
 
 
 @wp.func

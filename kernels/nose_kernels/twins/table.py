@@ -4,6 +4,7 @@ from typing import Any
 
 from nose_kernels.twins import (  # noqa: F401
     answers,
+    bends,
     bursts,
     check,
     cycles,
