@@ -12,7 +12,7 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.elementary import plain_log
+from nose_kernels.elementary import plain_exp, plain_log
 from nose_kernels.layout import HALF, TWO, ZERO, scratch
 from nose_kernels.randomness import fold, gamma, low_uniform, uniform, uniform_product
 
@@ -169,7 +169,7 @@ def _log_mass(noise: Noise, moments: wp.vec3d, i: int) -> real:
 @wp.func
 def _mass(relative: real) -> float:
     if relative > _NEGLIGIBLE:
-        return wp.exp(float(relative))
+        return plain_exp(float(relative))
     return 0.0
 
 

@@ -9,7 +9,7 @@ import math
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.elementary import plain_log
+from nose_kernels.elementary import plain_exp, plain_log
 from nose_kernels.families import approximate, terms
 from nose_kernels.layout import CAUCHY, HALF, LAPLACE, ONE, ZERO
 from nose_kernels.randomness import fold, low_uniform
@@ -134,7 +134,7 @@ def weigh(chain: Chain, stretch: wp.ref[Stretch], how: int, key: wp.uint64, weig
                 weight.factor *= real(scale / (u * (1.0 - u)))
             else:
                 distance = float(wp.abs(level - mean)) / scale
-                tail = 1.0 + wp.exp(-wp.min(distance, 30.0))
+                tail = 1.0 + plain_exp(-wp.min(distance, 30.0))
                 weight.exponent += real(distance)
                 weight.factor *= real(scale * tail * tail)
         start = chain.table[stretch.bounds[j]]
