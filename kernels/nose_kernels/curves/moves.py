@@ -5,6 +5,7 @@ from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve
 from nose_kernels.curves.messages import closed, past
+from nose_kernels.curves.prefetch import outgrows_the_cache, prefetch_atom
 from nose_kernels.curves.walk import (
     IMPOSSIBLE,
     Atoms,
@@ -99,6 +100,30 @@ def _in_window(
 
 
 @wp.func
+def _window_key(key: wp.uint64, start: int, width: int) -> wp.uint64:
+    return fold(key, 2 + width + start)
+
+
+@wp.func
+def _skipped(key: wp.uint64, log_skip: float) -> int:
+    """A geometric number of empty windows."""
+    return int(plain_log(low_uniform(fold(key, 3))) / log_skip)
+
+
+@wp.func
+def _prefetch_window(curve: Curve, walk: Walk, start: int, width: int, log_skip: float, key: wp.uint64) -> None:
+    """The first place that is proposed from `start` on; and, as the walk comes to an atom, one further on."""
+    own = _window_key(key, start, width)
+    ahead = start + _skipped(own, log_skip) * width
+    place = curve.places[walk.next]
+    if place >= start:
+        ahead = wp.min(ahead, place - (place - start) % width)
+    prefetch_atom(curve, ahead + high_below(own, width))
+    if place < ahead + width:
+        prefetch_atom(curve, curve.places[wp.min(walk.next + 2, curve.slots + 1)])
+
+
+@wp.func
 def window_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
     """Cut the series into windows, and propose up to two new atoms in place of the up to two of a window. That is a
     birth or a death, and also a split, a merger, or a jump for a pair of bends.
@@ -113,11 +138,13 @@ def window_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
     start = -high_below(key, width)
     while start < curve.length:
         walk_to(curve, walk, start)
-        own = fold(key, 2 + width + start)
-        skipped = int(plain_log(low_uniform(fold(own, 3))) / log_skip)  # a geometric number of empty windows
+        own = _window_key(key, start, width)
+        skipped = _skipped(own, log_skip)
         if curve.places[walk.next] < curve.length:
             skipped = wp.min(skipped, (curve.places[walk.next] - start) // width)
         start += skipped * width
+        if outgrows_the_cache(curve):
+            _prefetch_window(curve, walk, start + width, width, log_skip, key)
         if start < curve.length:
             _in_window(curve, walk, start, width, real(if_empty), own)
         start += width
@@ -134,12 +161,17 @@ def _step(move: int, far: bool, room: int, bits: wp.uint64) -> int:
 
 
 @wp.func
+def _is_far(attempt: int, is_jump: bool) -> bool:
+    """The first shift is, and so is the second new role. A bend's place is vague, so its second shift is far too."""
+    return wp.where(attempt % 3 == _SHIFT, attempt < 3 or not is_jump, attempt > 3)
+
+
+@wp.func
 def _at_atom(curve: wp.ref[Curve], walk: wp.ref[Walk], attempt: int, key: wp.uint64) -> None:
     kind = curve.kinds[walk.next]
     is_jump = kind >= KINDS
     move = attempt % 3
-    # The first shift is far, and so is the second new role. A bend's place is vague, so its second shift is far too.
-    far = wp.where(move == _SHIFT, attempt < 3 or not is_jump, attempt > 3)
+    far = _is_far(attempt, is_jump)
     proposal = ONE
     if move == _NEW_CLASS:
         kind = any_kind(curve, wp.where(is_jump, ZERO, ONE), fold(key, 0))
@@ -156,10 +188,24 @@ def _at_atom(curve: wp.ref[Curve], walk: wp.ref[Walk], attempt: int, key: wp.uin
 
 
 @wp.func
+def _prefetch_steps(curve: Curve, walk: Walk, k: int, key: wp.uint64) -> None:
+    """The far steps of atom k, which follows the walk's next; and an atom further on."""
+    slot = wp.min(walk.next + 1, curve.slots)
+    room = curve.places[slot + 1] - curve.places[slot - 1]
+    for attempt in range(_ATTEMPTS):
+        if _is_far(attempt, curve.kinds[slot] >= KINDS):
+            step = _step(attempt % 3, True, room, fold(key, _ATTEMPTS * k + attempt))
+            prefetch_atom(curve, curve.places[slot] + step)
+    prefetch_atom(curve, curve.places[wp.min(slot + 2, curve.slots + 1)])
+
+
+@wp.func
 def atom_moves(curve: wp.ref[Curve], key: wp.uint64) -> None:
     """Propose other places and kinds for each atom, between its neighbours."""
     walk = begin(curve)
     for k in range(curve.count):
+        if outgrows_the_cache(curve):
+            _prefetch_steps(curve, walk, k + 1, key)
         attempt = int(0)
         while attempt < _ATTEMPTS:
             _at_atom(curve, walk, attempt, fold(key, _ATTEMPTS * k + attempt))
