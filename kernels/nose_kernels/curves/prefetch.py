@@ -26,7 +26,7 @@ return false;
 return true;
 #endif
 """)
-def _has_a_cache() -> bool:
+def _has_a_cache() -> bool:  # type: ignore[empty-body]
     """Known to the compiler, so that a GPU's code has none of the guessing."""
 
 
