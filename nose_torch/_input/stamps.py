@@ -96,7 +96,7 @@ def as_clocks(clocks: Ragged) -> tuple[np.ndarray, np.ndarray]:
     """The same times without their leaps: as days, in each series that has nothing but stamps. A mask of those series
     comes too."""
     firsts, dated = np.append(clocks.values, np.nan)[clocks.starts], np.zeros(len(clocks.sizes), dtype=bool)
-    if not (firsts >= min(_FIRST_YEARS.values())).any():
+    if not (firsts >= min(_FIRST_YEARS.values())).any():  # every stamp begins with a year
         return clocks.values, dated
     times = _without_new_years(clocks).copy()
     for digits in _FIRST_YEARS:

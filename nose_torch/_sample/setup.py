@@ -131,7 +131,7 @@ def _with_room(batch: _Batch, room: np.ndarray, limits: Limits, settings: Settin
 
 def with_room_for(batch: _Batch, paths: Paths, settings: Settings) -> _Batch:
     """With room for more jumps than these have, as far as L allows."""
-    if _slots_for(paths.places.shape[-1]) <= usual_room(0):
+    if _slots_for(paths.places.shape[-1]) <= usual_room(0):  # which every series has, or else its L
         return batch
     limits, before = limits_of(batch.length, settings), fetch(batch.room, Wait.GROUPS)
     room = np.maximum(_room_for(fetch(paths.count.amax(dim=(1, 2)), Wait.GROUPS), limits), before)
