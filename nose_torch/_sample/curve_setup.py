@@ -110,6 +110,7 @@ def set_up_curves(
     plain = lasting & (moves.abs() > curve_starts.beyond_the_tail(moves, real))
     common = common_batch(
         prepared,
+        limits,
         dataclasses.replace(MODELS["mean"], has_tails=MODELS[settings.model].has_tails),
         settings,
         fetch((jumps < NOWHERE).sum(dim=1), Wait.GROUPS),

@@ -88,11 +88,15 @@ def _shared(model: Model, settings: Settings, device: torch.device, wandering: b
 
 
 def common_batch(
-    prepared: Prepared, model: Model, settings: Settings, jumps: np.ndarray | int, wandering: bool = False
+    prepared: Prepared,
+    limits: Limits,
+    model: Model,
+    settings: Settings,
+    jumps: np.ndarray | int,
+    wandering: bool = False,
 ) -> Batch:
     """With room for more than the `jumps` (series,) that the chains start from."""
-    limits, device = limits_of(prepared.length, settings), prepared.data.device
-    room = _room_for(jumps, limits)
+    room, device = _room_for(jumps, limits), prepared.data.device
     wholes = {name: getattr(limits, name) for name in ("length", "spacing", "edge", "reach", "limit")} | {"room": room}
     table = torch.as_tensor(np.array(list(wholes.values()), np.int32), device=device)
     return Batch(
@@ -167,7 +171,7 @@ def _slab_precision(batch: Batch, prepared: Prepared, settings: Settings) -> Ten
 def step_batch(prepared: Prepared, settings: Settings) -> StepBatch:
     """With no guides yet."""
     model = MODELS[settings.model]
-    common = common_batch(prepared, model, settings, 0)
+    common = common_batch(prepared, limits_of(prepared.length, settings), model, settings, 0)
     return StepBatch(
         **vars(common),
         slab_precision=_slab_precision(common, prepared, settings),

@@ -134,3 +134,11 @@ def test_a_kernel_refuses_a_tensor_that_it_would_misread(tensor, error):
 
     with pytest.raises(error):
         Descriptors({0: Reals}).point(Descriptor(), [tensor])
+
+
+@pytest.mark.parametrize("number", [2, 4])
+def test_a_kernel_refuses_the_wrong_number_of_arguments(number):
+    from nose_kernels.twins.scaling import _steps
+
+    with pytest.raises(TypeError, match="takes 3 arguments"):
+        _steps(1, *[torch.ones(1, 4, dtype=torch.float64)] * number)

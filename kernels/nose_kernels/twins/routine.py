@@ -60,6 +60,8 @@ class Routine:
     def __call__(self, threads: int, *arguments: Any) -> None:
         if threads == 0:
             return
+        if len(arguments) != len(self._is_array):
+            raise TypeError(f"{self.kernel.key} takes {len(self._is_array)} arguments, not {len(arguments)}")
         device = arguments[0].device
         idle = self._idle[device]
         try:

@@ -20,11 +20,11 @@ _TILE_BITS = 10  # a curve's sums have a new origin every 2^10 points
 _GPU_LANE_POINTS_PER_LAUNCH = 20_000
 
 
-def _scratch(like: Tensor, lanes: int, times: int, vector: int = 0) -> Tensor:
-    """(lane in flight, time), laid out as `layout.scratch` reads it: of float32, or of vectors of float64."""
+def _scratch(like: Tensor, lanes: int, times: int, vector: int = 0, dtype: torch.dtype = torch.float64) -> Tensor:
+    """(lane in flight, time) of numbers, or of vectors of so many, laid out as `layout.scratch` reads it."""
     if vector:
-        return like.new_empty_strided((lanes, times, vector), (vector, lanes * vector, 1))
-    return like.new_empty_strided((lanes, times), (1, lanes), dtype=torch.float32)
+        return like.new_empty_strided((lanes, times, vector), (vector, lanes * vector, 1), dtype=dtype)
+    return like.new_empty_strided((lanes, times), (1, lanes), dtype=dtype)
 
 
 def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dict[str, Any], ...]:
@@ -45,13 +45,14 @@ def arguments(batch: Batch, state: State, draws: Draws, plan: Plan) -> tuple[dic
 def scratch(batch: Batch, state: State, lanes: int) -> dict[str, Tensor]:
     """For so many lanes in flight. Each sweep fills it anew."""
     _, width, replicates, _ = batch.data.shape
-    tables = {name: _scratch(batch.data, lanes, width * replicates) for name in ("weights", "residuals", "previous")}
-    tables["floors"] = _scratch(batch.data, lanes, width if batch.shared.family is Family.SPREAD else 1)
+    of_noise = dict.fromkeys(("weights", "residuals", "previous"), width * replicates)
+    of_noise["floors"] = width if batch.shared.family is Family.SPREAD else 1
+    tables = {name: _scratch(batch.data, lanes, size, dtype=torch.float32) for name, size in of_noise.items()}
     if isinstance(batch, StepBatch):
         return tables | {"table": _scratch(batch.data, lanes, width + 1, 3)}
     sizes = {"table": width + 1, "tiles": 2 * (width >> _TILE_BITS) + 2, "later": state.places.shape[2]}
     tables |= {name: _scratch(batch.data, lanes, size, 5) for name, size in sizes.items()}
-    return tables | {"precisions": batch.data.new_empty_strided((lanes, width), (1, lanes))}
+    return tables | {"precisions": _scratch(batch.data, lanes, width)}
 
 
 def sample(
