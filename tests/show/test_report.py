@@ -84,7 +84,7 @@ def test_the_chart_hovers_and_zooms(opened, steps):
 
     mouse("#chart .subplot.xy2 .point").perform()
     page.wait("#chart .hovertext")
-    assert "probability 1.00" in page.one("#chart .hovertext").text
+    assert "probability 1.00" in page.texts("#chart .hovertext")[0]
     assert limits("yaxis")[1] < 500
     mouse().double_click().perform()
     page.until(lambda: limits("yaxis")[1] > 500)
@@ -92,14 +92,39 @@ def test_the_chart_hovers_and_zooms(opened, steps):
     page.until(lambda: np.ptp(limits("xaxis")) < 100)
 
 
+@pytest.fixture
+def counting_redraws(browser):
+    """From the moment that a page is ready, `redraws` counts how often a chart is drawn."""
+    source = """
+        window.redraws = 0;
+        new MutationObserver(() => {
+          document.querySelectorAll(".js-plotly-plot").forEach(chart => chart.on("plotly_afterplot", () => redraws++));
+        }).observe(document, { subtree: true, attributeFilter: ["data-ready"] });
+    """
+    added = browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": source})
+    yield
+    browser.execute_cdp_cmd("Page.removeScriptToEvaluateOnNewDocument", added)
+
+
+@pytest.mark.parametrize("series", [1, 40])
+def test_charts_are_drawn_again_only_for_another_width(series, opened, steps, counting_redraws):
+    page = opened(nose_torch.detect([steps(0, 9) for _ in range(series)]))
+    # Plotly follows a change of size after a tenth of a second.
+    page.browser.execute_async_script("requestAnimationFrame(() => setTimeout(arguments[0], 500))")
+    assert page.browser.execute_script("return redraws") == 0
+
+    page.browser.execute_script("document.body.style.width = '400px'")
+    page.until(lambda: page.browser.execute_script("return redraws") > 0)
+
+
 def test_names_stay_text(opened, steps):
     time = pd.Index([f"<b>{n}</b>" for n in range(200)], name=MARKUP[1])
     page = opened(nose_torch.detect({name: pd.Series(steps(0, 9), time) for name in MARKUP}))
     assert [row[:2] for row in page.rows("changes")] == [[name, "<b>100</b>"] for name in MARKUP]
     assert page.one("#detail-name").text == MARKUP[0]
-    assert page.one("#chart .xtitle").text == MARKUP[1]
-    assert page.one("#chart .xtick text").text == "<b>0</b>"
-    assert page.all("#heat .ytick text")[1].text.startswith('<a href="x">')
+    assert page.texts("#chart .xtitle") == [MARKUP[1]]
+    assert page.texts("#chart .xtick text")[0] == "<b>0</b>"
+    assert page.texts("#heat .ytick text")[1].startswith('<a href="x">')
     assert not page.all("img, svg a")
     assert page.browser.execute_script("return window.ran") is None
 

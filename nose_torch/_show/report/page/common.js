@@ -1,6 +1,7 @@
 // What the parts share: elements, numbers as text, and the look of the charts.
 
 const COLOURS = { data: "#8a8f98", theta: "#0b5fa5", jump: "#d1492e", bend: "#1a8a5a", outlier: "#8e44ad", rule: "#c9ccd1" };
+const CHART_LAYOUT = { font: { family: "system-ui, sans-serif", size: 11, color: "#4c5561" }, hovermode: "closest" };
 const CHART_OPTIONS = {
   responsive: true,
   displaylogo: false,
@@ -36,8 +37,10 @@ function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-function chartLayout(height) {
-  return { height, font: { family: "system-ui, sans-serif", size: 11, color: "#4c5561" }, hovermode: "closest" };
+// The element gets its height first. Plotly draws a chart all over again if its element grows under it.
+function drawChart(home, traces, layout) {
+  home.style.height = `${layout.height}px`;
+  return Plotly.newPlot(home, traces, { ...CHART_LAYOUT, ...layout }, CHART_OPTIONS);
 }
 
 // Rules between chromosomes, and the names that have room. `edges` has one item more than `names`.

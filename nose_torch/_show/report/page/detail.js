@@ -102,8 +102,8 @@ async function drawDetail(report, wanted) {
   const titled = (text, domain) => ({ title: { text, standoff: 6 }, domain, zeroline: false, automargin: true, gridcolor: "#f0f1f3" });
   const traces = [data, ...curves, wild, ...changeTraces(report, parts)].filter((trace) => trace.x.length);
   describeDetail(report, row, members);
-  await Plotly.newPlot(byId("chart"), traces, {
-    ...chartLayout(460),
+  await drawChart(byId("chart"), traces, {
+    height: 460,
     margin: { l: 50, r: 8, t: 28, b: 40 }, shapes,
     legend: { orientation: "h", x: 0, y: -0.15, yanchor: "top", traceorder: "normal" },
     xaxis: { ...axis, anchor: "free", position: 0, ticks: "outside", showgrid: false, zeroline: false },
@@ -111,7 +111,7 @@ async function drawDetail(report, wanted) {
     yaxis2: { ...titled("P(change)", [0, 0.15]), range: [0, 1.15], tickvals: [0, 1], fixedrange: true },
     yaxis3: titled(report.thetaName, [0.2, 0.5]),
     yaxis4: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
-  }, CHART_OPTIONS);
+  });
   byId("detail-hint").textContent = [
     "Drag to zoom, and double-click to zoom out.",
     hidden ? `A double-click also shows ${counted(hidden, "point")} off the scale.` : "",

@@ -58,8 +58,8 @@ async function drawHeat(report, openRow) {
   });
   for (const n of changing) for (const y of [0, heat.track[n], null]) put(x[n], y, whole(heat.track[n]));
   const most = Math.max(1, ...heat.track);
-  await Plotly.newPlot(home, [map, track], {
-    ...chartLayout(HEAT_MARGIN.t + TRACK_PIXELS + mapPixels + HEAT_MARGIN.b),
+  await drawChart(home, [map, track], {
+    height: HEAT_MARGIN.t + TRACK_PIXELS + mapPixels + HEAT_MARGIN.b,
     margin: HEAT_MARGIN, shapes, showlegend: false,
     xaxis: { ...axis, range: limits, ticks: chromosomes ? "" : "outside", showgrid: false, zeroline: false },
     yaxis: {
@@ -67,7 +67,7 @@ async function drawHeat(report, openRow) {
       ...labelled([height, 0]),
     },
     yaxis2: { domain: [mapShare + 0.2 * (1 - mapShare), 1], range: [0, most], tickvals: [0, most], fixedrange: true },
-  }, CHART_OPTIONS);
+  });
   byId("heat-hint").textContent = `Colour: ${heat.label}. Above it: how many ${who} have a change listed at each place. Click a row to open it.`;
 
   const rowsAt = (y) => [heat.firstRows[y], (heat.firstRows[y + 1] ?? rows.length) - 1];
