@@ -1,7 +1,6 @@
 """The centre and the band of theta's draws at given times. Eight times go side by side, in a CPU's SIMD lanes."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
 
 import torch
 import warp as wp
@@ -22,71 +21,32 @@ from nose_kernels.twins.routine import (
     twin_of,
 )
 from nose_kernels.twins.selection import first_from
+from nose_kernels.twins.sorting import SIDE, Side, room_to_sort, sort
 from nose_torch._batched.launches import rows_in_scratch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes
 from nose_torch._decide.modes import GRID
 from nose_torch._sample.tensors import Draws
 
-_SIDE = 8
-_TIMES_PER_THREAD = 8 * _SIDE
+_TIMES_PER_THREAD = 8 * SIDE
 _CPU_VALUES_PER_LAUNCH = 2**24  # about a tenth of a second
 _TAPS = 16  # nodes either side. Further ones weigh less than the rounding.
 _NODES = GRID + 2 * _TAPS
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    _Side: TypeAlias = Any
-else:
-    _Side = wp.types.vector(_SIDE, real)
 _Taps = wp.types.vector(_TAPS + 1, real)
 _WEIGHTS = _Taps(*(-(torch.arange(_TAPS + 1, dtype=torch.float64, device="cpu") / 2).square() / 2).exp().tolist())
 
 
 @wp.func
-def _exchange(values: wp.array[_Side], i: int, j: int) -> None:
-    first = values[i]
-    second = values[j]
-    low = _Side()
-    high = _Side()
-    for lane in range(_SIDE):
-        low[lane] = lesser(first[lane], second[lane])
-        high[lane] = greater(first[lane], second[lane])
-    values[i] = low
-    values[j] = high
-
-
-@wp.func
-def _sort(values: wp.array[_Side], size: int) -> None:
-    """Batcher's merge exchange, whose comparisons do not depend on the values."""
-    top = int(1)
-    while 2 * top < size:
-        top *= 2
-    bit = int(top)
-    while bit > 0:
-        span = int(top)
-        offset = int(0)
-        distance = int(bit)
-        while distance > 0:
-            i = int(offset)
-            while i < size - distance:
-                _exchange(values, i, i + distance)
-                i = (((i | bit) + 1) & ~bit) | offset  # the next whose bit is the offset's
-            distance = span - bit
-            span >>= 1
-            offset = bit
-        bit >>= 1
-
-
-@wp.func
-def _quantile(ordered: wp.array[_Side], size: int, share: real) -> _Side:
+def _quantile(ordered: wp.array[Side], size: int, share: real) -> Side:
     position = share * real(size - 1)
     below = wp.min(int(position), size - 2)
     return ordered[below] + (ordered[below + 1] - ordered[below]) * (position - real(below))
 
 
 @wp.func
-def _grid_steps(ordered: wp.array[_Side], size: int, middle: _Side, quartile_range: _Side) -> _Side:
-    sums = _Side()
-    squares = _Side()
+def _grid_steps(ordered: wp.array[Side], size: int, middle: Side, quartile_range: Side) -> Side:
+    sums = Side()
+    squares = Side()
     i = int(0)
     while i < size:
         offsets = ordered[i] - middle
@@ -94,8 +54,8 @@ def _grid_steps(ordered: wp.array[_Side], size: int, middle: _Side, quartile_ran
         squares += wp.cw_mul(offsets, offsets)
         i += 1
     shrink = real(modes.SILVERMAN) * wp.pow(real(size), real(-0.2))
-    steps = _Side()
-    for lane in range(_SIDE):
+    steps = Side()
+    for lane in range(SIDE):
         variance = greater((squares[lane] - sums[lane] * sums[lane] / real(size)) / real(size - 1), ZERO)
         bandwidth = shrink * lesser(wp.sqrt(variance), quartile_range[lane] / real(modes.GAUSSIAN_IQR))
         steps[lane] = greater(HALF * bandwidth, quartile_range[lane] / real(modes.NODES_IN_THE_IQR))
@@ -103,25 +63,25 @@ def _grid_steps(ordered: wp.array[_Side], size: int, middle: _Side, quartile_ran
 
 
 @wp.func
-def _count(ordered: wp.array[_Side], size: int, middle: _Side, steps: _Side, counts: wp.array[_Side]) -> None:
+def _count(ordered: wp.array[Side], size: int, middle: Side, steps: Side, counts: wp.array[Side]) -> None:
     """Node k is at k + _TAPS, and the counts beside the grid are 0."""
     numbers = wp.array(ptr=counts.ptr, shape=(0,), dtype=real)
     for node in range(_NODES):
-        counts[node] = _Side()
-    scales = wp.cw_div(_Side(ONE), wp.max(steps, _Side(real(1e-290))))
+        counts[node] = Side()
+    scales = wp.cw_div(Side(ONE), wp.max(steps, Side(real(1e-290))))
     i = int(0)
     while i < size:
-        positions = wp.cw_mul(ordered[i] - middle, scales) + _Side(real(GRID // 2) + real(1.5))
-        for lane in range(_SIDE):
-            cell = (int(lesser(greater(positions[lane], ZERO), real(GRID + 1))) + _TAPS - 1) * _SIDE + lane
+        positions = wp.cw_mul(ordered[i] - middle, scales) + Side(real(GRID // 2) + real(1.5))
+        for lane in range(SIDE):
+            cell = (int(lesser(greater(positions[lane], ZERO), real(GRID + 1))) + _TAPS - 1) * SIDE + lane
             numbers[cell] = numbers[cell] + ONE
         i += 1
-    counts[_TAPS - 1] = _Side()
-    counts[_TAPS + GRID] = _Side()
+    counts[_TAPS - 1] = Side()
+    counts[_TAPS + GRID] = Side()
 
 
 @wp.func
-def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Side:
+def _modes(ordered: wp.array[Side], size: int, counts: wp.array[Side]) -> Side:
     low = _quantile(ordered, size, real(0.25))
     high = _quantile(ordered, size, real(0.75))
     middle = HALF * (low + high)
@@ -133,16 +93,16 @@ def _modes(ordered: wp.array[_Side], size: int, counts: wp.array[_Side]) -> _Sid
             density += _WEIGHTS[tap] * (counts[node + _TAPS - tap] + counts[node + _TAPS + tap])
         counts[node] = density
 
-    found = _Side()
+    found = Side()
     numbers = wp.array(ptr=counts.ptr, shape=(0,), dtype=real)
-    for lane in range(_SIDE):
+    for lane in range(SIDE):
         best = int(1)
-        peak = numbers[_SIDE + lane]
+        peak = numbers[SIDE + lane]
         for node in range(2, GRID - 1):
-            best = wp.where(numbers[node * _SIDE + lane] > peak, node, best)
-            peak = greater(numbers[node * _SIDE + lane], peak)
-        before = numbers[(best - 1) * _SIDE + lane]
-        after = numbers[(best + 1) * _SIDE + lane]
+            best = wp.where(numbers[node * SIDE + lane] > peak, node, best)
+            peak = greater(numbers[node * SIDE + lane], peak)
+        before = numbers[(best - 1) * SIDE + lane]
+        after = numbers[(best + 1) * SIDE + lane]
         refinement = (after - before) / (TWO * (TWO * peak - before - after))
         refinement = wp.where(wp.isfinite(refinement), wp.clamp(refinement, -HALF, HALF), ZERO)
         found[lane] = middle[lane] + steps[lane] * (real(best - GRID // 2) + refinement)
@@ -156,7 +116,7 @@ def _marginals(
     clocks: Reals,
     all_times: Longs,
     first_thread: int,
-    scratch: wp.array2d[_Side],
+    scratch: wp.array2d[Side],
     cursors: Ints,
     found: wp.array2d[wp.vec3d],
 ) -> None:
@@ -179,9 +139,9 @@ def _marginals(
         segments[draw] = first_from(dense(all_places[series, draw]), 0, slots, int(times[start]) + 1)
 
     while start < end:
-        points = _Side()
-        at = _Side()
-        for lane in range(_SIDE):
+        points = Side()
+        at = Side()
+        for lane in range(SIDE):
             time = int(times[wp.min(start + lane, end - 1)])
             points[lane] = real(time)
             at[lane] = on_the_clock(clock, time)
@@ -190,23 +150,23 @@ def _marginals(
             levels = dense(all_levels[series, draw])
             segment = segments[draw]
             theta = theta_in(places, levels, clock, segment, at)
-            while segment < slots and real(places[segment]) <= points[_SIDE - 1]:
+            while segment < slots and real(places[segment]) <= points[SIDE - 1]:
                 later = theta_in(places, levels, clock, segment + 1, at)
-                for lane in range(_SIDE):
+                for lane in range(SIDE):
                     theta[lane] = wp.where(points[lane] < real(places[segment]), theta[lane], later[lane])
                 segment += 1
             values[draw] = theta
             segments[draw] = segment
-        _sort(values, size)
+        sort(values, size)
         centres = _quantile(values, size, HALF)
         if clock.shape[0] == 0:
             centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
         lows = _quantile(values, size, real(modes.BAND_SHARE))
         highs = _quantile(values, size, ONE - real(modes.BAND_SHARE))
-        for lane in range(_SIDE):
+        for lane in range(SIDE):
             if start + lane < end:
                 found[series, start + lane] = wp.vec3d(centres[lane], lows[lane], highs[lane])
-        start += _SIDE
+        start += SIDE
 
 
 @twin_of(modes.marginals)
@@ -214,11 +174,11 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
     places, levels, clock = tables_of(draws, clock)
     series, size, _ = places.shape
     found = levels.new_zeros((*times.shape, 3))
-    threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(size, _NODES)
-    group = rows_in_scratch(2 * rows * _SIDE * 8, threads, places.device)
+    threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(room_to_sort(size), _NODES)
+    group = rows_in_scratch(2 * rows * SIDE * 8, threads, places.device)
     if places.device.type == "cpu":
         group = max(1, _CPU_VALUES_PER_LAUNCH // (size * _TIMES_PER_THREAD))
-    scratch = scratch_for(levels, min(group, threads), 2 * rows * _SIDE).view(-1, rows, _SIDE)
+    scratch = scratch_for(levels, min(group, threads), 2 * rows * SIDE).view(-1, rows, SIDE)
     cursors = scratch_for(levels, min(group, threads), size, torch.int32)
     for first in range(0, threads, group):
         check()
