@@ -1,5 +1,7 @@
-"""log and exp in plain arithmetic. A call to a CPU's library stops a loop from being vectorised, and a GPU's float64
-versions are slow."""
+"""Logarithms, exponentials and sums that a compiler can vectorise. A call to a CPU's library would stop that, and a
+GPU's float64 log and exp are slow."""
+
+# mypy: disable-error-code="empty-body"
 
 import math
 
@@ -8,6 +10,13 @@ from warp import float64 as real
 
 _ROOT_HALF_BITS = 0x3F3504F3
 _LOG_TWO = math.log(2.0)
+_LOG_PER_BIT, _LOG_OF_BIAS = real(_LOG_TWO / 2**52), real(1023 * _LOG_TWO)
+_IN_ANY_ORDER = """
+#ifndef __CUDA_ARCH__
+#pragma clang fp reassociate(on)
+#endif
+return total + term;
+"""
 
 
 @wp.func
@@ -32,6 +41,13 @@ def wide_log(x: real) -> real:
     return real(float(doublings) * _LOG_TWO + plain_log(float(mantissa)))
 
 
+@wp.func
+def least_log(x: real) -> real:
+    """At most the log of a positive float64, and within 0.06 of it: the chord between the nearest powers of 2, which
+    its bits give as they are."""
+    return real(wp.cast(x, wp.int64)) * _LOG_PER_BIT - _LOG_OF_BIAS
+
+
 @wp.func(inline=True)
 def plain_exp(x: float) -> float:
     """exp of a number between -87 and 87, to a few parts in a million. x = k log 2 + r, with |r| <= log(2) / 2."""
@@ -39,3 +55,13 @@ def plain_exp(x: float) -> float:
     r = x - float(k - 127) * _LOG_TWO
     series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))))
     return series * wp.cast(k << 23, wp.float32)
+
+
+@wp.func_native(_IN_ANY_ORDER)
+def add_in_any_order(total: float, term: float) -> float:
+    """In any order, so that each SIMD lane may keep a sum of its own. The order depends only on the loop's length."""
+
+
+@wp.func_native(_IN_ANY_ORDER)
+def wide_add_in_any_order(total: real, term: real) -> real:
+    """The same in float64."""

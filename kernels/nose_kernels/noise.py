@@ -4,7 +4,8 @@ Residuals e follow e[t] = rho e[t - 1] + z[t], each replicate by itself. Given i
 precision w g / sigma^2, where g is 1, or exp(-2 theta) in the SPREAD family, whose sigma stays 1. w is 1 for Gaussian
 noise and Gamma for Student noise. A residual with no predecessor has the stationary variance.
 
-Each pass is a flat loop without branches, mostly in float32, which a CPU runs in SIMD lanes. Sums are float64.
+Each pass is a flat loop without branches, in float32, which a CPU runs in SIMD lanes. One float64 in a loop would halve
+the number of lanes. So the points are summed in blocks, and only the blocks' sums are added in float64.
 """
 
 from typing import Any
@@ -12,12 +13,13 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.elementary import plain_exp, plain_log
+from nose_kernels.elementary import add_in_any_order, plain_exp, plain_log
 from nose_kernels.layout import HALF, TWO, ZERO, scratch
 from nose_kernels.randomness import fold, gamma, low_uniform, uniform, uniform_product
 
 UNLINKED = 3e38  # in place of a predecessor that is not there
 _NEGLIGIBLE = real(-18.0)
+_BLOCK = 256  # terms
 
 
 @wp.struct
@@ -45,16 +47,6 @@ class Noise:
     correlations: wp.array[wp.vec3d]
 
 
-@wp.func_native("""
-#ifndef __CUDA_ARCH__
-#pragma clang fp reassociate(on)
-#endif
-return total + term;
-""")
-def add_in_any_order(total: real, term: real) -> real:
-    """In any order, so that each SIMD lane may keep a sum of its own. The order depends only on the loop's length."""
-
-
 @wp.func
 def _precision(noise: Noise) -> real:
     """1 / sigma^2, in the residuals' unit."""
@@ -73,8 +65,41 @@ def _square(noise: Noise, i: int) -> float:
 
 
 @wp.func
-def _log_product(rate: float, first: float, second: float) -> real:
-    return real(plain_log((1.0 + rate * first) * (1.0 + rate * second)))
+def _log_product(rate: float, first: float, second: float) -> float:
+    return plain_log((1.0 + rate * first) * (1.0 + rate * second))
+
+
+@wp.func
+def _tail_sums(noise: Noise, rates: wp.vec3, start: int, end: int) -> wp.vec4d:
+    """Of log(1 + rate * square) at the three rates, and of the squares. Each of these points shares its logarithms with
+    the one that is half the series later."""
+    first = float(0.0)
+    second = float(0.0)
+    third = float(0.0)
+    squares = float(0.0)
+    i = int(start)
+    while i < end:
+        early = _square(noise, i)
+        late = _square(noise, (noise.size >> 1) + i)
+        first = add_in_any_order(first, _log_product(rates[0], early, late))
+        second = add_in_any_order(second, _log_product(rates[1], early, late))
+        third = add_in_any_order(third, _log_product(rates[2], early, late))
+        squares = add_in_any_order(squares, early + late)
+        i += 1
+    return wp.vec4d(real(first), real(second), real(third), real(squares))
+
+
+@wp.func
+def _tail_totals(noise: Noise, rates: wp.vec3) -> wp.vec4d:
+    """The same of all the points."""
+    half = noise.size >> 1
+    odd = wp.where(2 * half < noise.size, _square(noise, noise.size - 1), 0.0)
+    sums = wp.vec4d(
+        wp.vec4(plain_log(1.0 + rates[0] * odd), plain_log(1.0 + rates[1] * odd), plain_log(1.0 + rates[2] * odd), odd)
+    )
+    for start in range(0, half, _BLOCK):
+        sums += _tail_sums(noise, rates, start, wp.min(start + _BLOCK, half))
+    return sums
 
 
 @wp.func
@@ -83,34 +108,14 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
     table, and there are at most three."""
     last = noise.tails.shape[0] - 1
     precision = _precision(noise)
-    first_rate = float(precision / noise.tails[0][1])
-    second_rate = float(precision / noise.tails[1][1])
-    third_rate = float(precision / noise.tails[wp.min(2, last)][1])
-    first = ZERO
-    second = ZERO
-    third = ZERO
-    squares = ZERO
-    half = noise.size >> 1
-    i = int(0)
-    while i < half:  # two points share each logarithm
-        early = _square(noise, i)
-        late = _square(noise, half + i)
-        first = add_in_any_order(first, _log_product(first_rate, early, late))
-        second = add_in_any_order(second, _log_product(second_rate, early, late))
-        third = add_in_any_order(third, _log_product(third_rate, early, late))
-        squares = add_in_any_order(squares, real(early + late))
-        i += 1
-    odd = wp.where(2 * half < noise.size, _square(noise, noise.size - 1), 0.0)
-    first += _log_product(first_rate, odd, 0.0)
-    second += _log_product(second_rate, odd, 0.0)
-    third += _log_product(third_rate, odd, 0.0)
-    squares += real(odd)
+    rates = wp.vec3(precision / wp.vec3d(noise.tails[0][1], noise.tails[1][1], noise.tails[wp.min(2, last)][1]))
+    sums = _tail_totals(noise, rates)
     choice = int(0)
     best = real(-1e300)
     for option in range(last + 1):
         tail = noise.tails[option]
-        logs = wp.where(option == 0, first, wp.where(option == 1, second, third))
-        misfit = wp.where(tail[0] > ZERO, (tail[0] + real(1.0)) * logs, precision * squares)
+        logs = wp.where(option == 0, sums[0], wp.where(option == 1, sums[1], sums[2]))
+        misfit = wp.where(tail[0] > ZERO, (tail[0] + real(1.0)) * logs, precision * sums[3])
         gumbel = -wp.log(-wp.log(uniform(key, option)))
         score = real(noise.observed) * noise.tail_constants[option] - HALF * misfit + tail[2] + gumbel
         if score > best:
@@ -141,23 +146,36 @@ def _draw_weights(noise: Noise, key: wp.uint64) -> None:
 
 
 @wp.func
-def _moments(noise: Noise) -> wp.vec3d:
-    """(a, b, c): the weighted sum of squared standard innovations is a - 2 b rho + c rho^2."""
-    squares = ZERO
-    cross = ZERO
-    lagged = ZERO
-    i = int(0)
-    while i < noise.size:
-        residual = real(noise.residuals[i])
+def _innovation_sums(noise: Noise, start: int, end: int) -> wp.vec4d:
+    """The weighted sums of z^2, z p and p^2, with p the previous residual; and of z^2 where there is none."""
+    squares = float(0.0)
+    cross = float(0.0)
+    lagged = float(0.0)
+    unlinked = float(0.0)
+    i = int(start)
+    while i < end:
         linked = noise.previous[i] < UNLINKED
-        previous = real(wp.where(linked, noise.previous[i], 0.0))
-        weighted = real(noise.weights[i]) * previous
-        square = real(noise.weights[i]) * residual * residual
-        squares = add_in_any_order(squares, square)
-        cross = add_in_any_order(cross, weighted * residual)
-        lagged = add_in_any_order(lagged, wp.where(linked, weighted * previous, -square))
+        previous = wp.where(linked, noise.previous[i], 0.0)
+        innovation = noise.residuals[i] - float(noise.rho) * previous
+        weighted = noise.weights[i] * innovation
+        squares = add_in_any_order(squares, weighted * innovation)
+        cross = add_in_any_order(cross, weighted * previous)
+        lagged = add_in_any_order(lagged, noise.weights[i] * previous * previous)
+        unlinked = add_in_any_order(unlinked, wp.where(linked, 0.0, weighted * innovation))
         i += 1
-    return wp.vec3d(squares, cross, lagged)
+    return wp.vec4d(real(squares), real(cross), real(lagged), real(unlinked))
+
+
+@wp.func
+def _moments(noise: Noise) -> wp.vec3d:
+    """(a, b, c): the weighted sum of squared standard innovations is a - 2 b rho + c rho^2. Those three terms all but
+    cancel on a walk, so they are worked out from the innovations at the present rho."""
+    sums = wp.vec4d()
+    for start in range(0, noise.size, _BLOCK):
+        sums += _innovation_sums(noise, start, wp.min(start + _BLOCK, noise.size))
+    rho = real(float(noise.rho))
+    cross = sums[1] + rho * sums[2]
+    return wp.vec3d(sums[0] + rho * (sums[1] + cross), cross, sums[2] - sums[3])
 
 
 @wp.func

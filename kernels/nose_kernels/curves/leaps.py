@@ -9,7 +9,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve, Problem
-from nose_kernels.curves.messages import Message, closed, innovation, look_back, past, tabulate
+from nose_kernels.curves.messages import Message, closed, innovation, log_of, look_back, past, tabulate
 from nose_kernels.curves.walk import (
     IMPOSSIBLE,
     Atoms,
@@ -34,7 +34,7 @@ def _log_weight(
     """With the point's precision as it stands. Kind 0 is no atom."""
     square = wp.where(kind == 0, size * size, ZERO)
     u = innovation(curve, place)[2]
-    likelihood = closed(curve, past(curve, walk.message, place, kind), following)
+    likelihood = log_of(closed(curve, past(curve, walk.message, place, kind), following))
     own = curve.precisions[place] * (square - u * u) - (tail[0] + ONE) * wp.log(tail[1] + square / variance)
     return likelihood + HALF * own
 

@@ -10,7 +10,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve, Quadratic
-from nose_kernels.elementary import wide_log
+from nose_kernels.elementary import least_log, wide_log
 from nose_kernels.layout import HALF, ONE, TWO, ZERO
 
 
@@ -21,6 +21,14 @@ class Message:
     quadratic: Quadratic
     origin: real
     start: int
+    exponent: real
+    determinant: real
+
+
+@wp.struct
+class Evidence:
+    """The marginal likelihood but for a constant: exp(exponent) / sqrt(determinant)."""
+
     exponent: real
     determinant: real
 
@@ -160,13 +168,24 @@ def past(curve: Curve, message: Message, place: int, kind: int) -> Message:
 
 
 @wp.func
-def closed(curve: Curve, message: Message, k: int) -> real:
-    """The log marginal likelihood but for a constant, where the atom after the message is the one in slot k."""
+def closed(curve: Curve, message: Message, k: int) -> Evidence:
+    """Where the atom after the message is the one in slot k."""
     q = _up_to(curve, message, curve.places[k]) + curve.later[k]
     determinant = q[0] * q[2] - q[1] * q[1]
     fit = q[2] * q[3] * q[3] - TWO * q[1] * q[3] * q[4] + q[0] * q[4] * q[4]
-    whole = message.determinant * determinant
-    return wp.where(whole > ZERO, message.exponent + HALF * (fit / determinant - wide_log(whole)), real(wp.nan))
+    return Evidence(message.exponent + HALF * fit / determinant, message.determinant * determinant)
+
+
+@wp.func
+def log_of(evidence: Evidence) -> real:
+    is_proper = evidence.determinant > ZERO
+    return wp.where(is_proper, evidence.exponent - HALF * wide_log(evidence.determinant), real(wp.nan))
+
+
+@wp.func
+def most_log_of(evidence: Evidence) -> real:
+    """At least `log_of`, and far quicker."""
+    return evidence.exponent - HALF * least_log(evidence.determinant)
 
 
 @wp.func

@@ -4,7 +4,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.curves.layout import KINDS, Curve
-from nose_kernels.curves.messages import closed, past
+from nose_kernels.curves.messages import Evidence, closed, log_of, most_log_of, past
 from nose_kernels.curves.prefetch import outgrows_the_cache, prefetch_atom
 from nose_kernels.curves.walk import (
     IMPOSSIBLE,
@@ -19,7 +19,7 @@ from nose_kernels.curves.walk import (
     put,
     walk_to,
 )
-from nose_kernels.elementary import plain_log
+from nose_kernels.elementary import least_log, plain_log
 from nose_kernels.layout import ONE, TWO, ZERO
 from nose_kernels.randomness import fold, high_below, low_uniform
 
@@ -33,8 +33,8 @@ _BEND_TO_JUMP = 0.3  # the chance that this is tried, since it seldom succeeds
 
 
 @wp.func
-def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> real:
-    """The log of the likelihood over the chance that `any_kind` gives their roles."""
+def _weigh(curve: Curve, walk: Walk, atoms: Atoms, following: int) -> Evidence:
+    """The likelihood over the chance that `any_kind` gives their roles."""
     message = walk.message
     chance = ONE
     for j in range(2):
@@ -54,11 +54,14 @@ def _replace(curve: wp.ref[Curve], walk: wp.ref[Walk], size: int, new: Atoms, pr
     prior = log_count_ratio(curve, old, new) + placing
     if prior > IMPOSSIBLE:
         if walk.weighed != size:
-            walk.weight = _weigh(curve, walk, old, following) + log_placing(curve, walk, old, following)
+            walk.weight = log_of(_weigh(curve, walk, old, following)) + log_placing(curve, walk, old, following)
             walk.weighed = size
-        needed = walk.weight - prior + real(plain_log(u / float(proposal)))
-        ours = _weigh(curve, walk, new, following)
-        if ours > needed:
+        evidence = _weigh(curve, walk, new, following)
+        bar = real(u) / proposal
+        if most_log_of(evidence) < walk.weight - prior + least_log(bar):
+            return  # most proposals fail by far, and need not wait for two logarithms
+        ours = log_of(evidence)
+        if ours > walk.weight - prior + real(plain_log(float(bar))):
             put(curve, walk, old, new)
             walk.weight = ours + placing
             walk.weighed = new.size

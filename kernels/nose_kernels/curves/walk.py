@@ -26,7 +26,7 @@ class Walk:
     next: int  # the slot of the first that is not
     last_jump: int
     weighed: int  # how many of the next atoms `weight` is that of; or _UNWEIGHED
-    weight: real  # `moves._weigh`, plus `log_placing`
+    weight: real  # the log of `moves._weigh`, plus `log_placing`
 
 
 @wp.struct

@@ -5,8 +5,8 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
+from nose_kernels.elementary import wide_add_in_any_order
 from nose_kernels.layout import ONE, TWO, ZERO, dense
-from nose_kernels.noise import add_in_any_order
 from nose_kernels.twins.draws import on_the_clock, segment_from, tables_of, theta_in
 from nose_kernels.twins.routine import Flags, Reals, Routine, own_row, scratch_for, twin_of
 from nose_torch._prepare.batch import INTERCEPT, SIGMA, Batch
@@ -130,7 +130,7 @@ def _covariance(centred: wp.array[real], halves: int, half: int, lag: int) -> re
     total = ZERO
     i = int(0)
     while i < 2 * halves * half - lag:
-        total = add_in_any_order(total, centred[i] * centred[i + lag])
+        total = wide_add_in_any_order(total, centred[i] * centred[i + lag])
         i += 1
     return total / real(halves * half)
 

@@ -5,8 +5,8 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
+from nose_kernels.elementary import wide_add_in_any_order
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.noise import add_in_any_order
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
 from nose_kernels.twins.routine import (
@@ -98,8 +98,8 @@ def _tamed(values: Reals, mask: Flags, tapers: Reals, scratch: Reals, found: Rea
     while t < size:
         move = wp.where(wp.abs(own[t] - centre) > bounds[1], ZERO, bounded(own[t] - centre, -bounds[0], bounds[0]))
         tamed[t] = move
-        total = add_in_any_order(total, taper[t] * move)
-        weight = add_in_any_order(weight, taper[t])
+        total = wide_add_in_any_order(total, taper[t] * move)
+        weight = wide_add_in_any_order(weight, taper[t])
         t += 1
     mean = total / weight
     t = int(0)
