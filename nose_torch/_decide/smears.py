@@ -55,6 +55,7 @@ def joined(changes: Changes, prepared: Prepared, noise: Noise) -> Changes:
 
     heights = (changes.after - changes.before).abs()
     middle = (sums(heights * changes.place) / sums(heights)).round().long()
+    middle = middle.clamp(changes.place, at_the_last(changes.place))  # even if the sums have lost their digits
     whole = Changes(
         place=torch.where(climbs, middle, changes.place),
         first=changes.first,

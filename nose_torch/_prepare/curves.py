@@ -25,6 +25,9 @@ from nose_torch._prepare.ticks import Ticks
 
 _WIGGLES = (4, 12)  # points, in the windows at which a line's noise is measured
 _FINEST_NOISE = 1e-4  # of the range
+# Times the median weight. The sampler subtracts prefix sums of weights times squared times, and with more, the lighter
+# points after a heavy one would have no digits left in them.
+_HEAVIEST = 1e6
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
 _COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
 
@@ -171,7 +174,8 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, is_line: bool, set
     scale = scale.maximum(floor)
     unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
     prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
-    data = stack(level.values / unit, 1.0, points.weights, points.real)
+    weights = points.weights.minimum(_HEAVIEST * rows.median(points.weights, points.real))
+    data = stack(level.values / unit, 1.0, weights, points.real)
     plain = Prepared.of(data, points, row=raw.row, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)
     return PreparedCurve(
         **vars(plain.placed(raw.packed.place_prior)),

@@ -42,6 +42,24 @@ def test_unobserved_points_keep_the_indices(how, steps):
     assert np.isfinite(one.theta).all()
 
 
+@pytest.mark.parametrize("weight", [1e8, 1e12, 1e30])
+def test_a_curve_that_is_pinned_by_huge_weights(weight, random):
+    time, weights = np.arange(2000), np.ones(2000)
+    weights[[300, 900, 1700]] = weight
+    theta = 0.02 * time + 6 * (time >= 1200)
+    result = detect(random.normal(theta, weights**-0.5, (10, 2000)), "trend", weights=weights)
+    for one in result:
+        assert np.any(abs(one.change_points - 1200) <= 2)
+        np.testing.assert_allclose(one.theta[weights > 1], theta[weights > 1], atol=0.05)
+
+
+@pytest.mark.parametrize("decades", [10, 20])
+def test_weights_that_say_nothing_true_still_give_numbers(decades, steps, random):
+    y = np.stack([steps(0, 3, each=200) for _ in range(20)])
+    for one in detect(y, weights=10 ** random.uniform(-decades, decades, y.shape)):
+        assert np.isfinite(one.theta).all()
+
+
 def test_bad_series_do_not_touch_the_rest(steps):
     good = [steps(0, 4, each=30) for _ in range(100)]
     bad = [np.ones(60), [], [1.0, 2.0], np.full(60, np.nan), np.r_[1, 2, np.full(58, np.inf)]]
