@@ -7,7 +7,8 @@ import sys
 import tempfile
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -107,25 +108,41 @@ def is_loaded(name: str, device: torch.device) -> bool:
     return (name, is_gpu(device), device) in _LOADED
 
 
-def load(name: str, device: torch.device, on_compile: Callable[[str], None]) -> None:
-    """Make them ready on the device. Tells `on_compile` the name first, for each that is not in Warp's cache."""
-    if is_loaded(name, device):
+def load(names: Sequence[str], device: torch.device, on_compile: Callable[[str], None]) -> None:
+    """Make these kernels ready on the device. They are compiled side by side, on as many threads as torch may use.
+
+    `on_compile` is told the name of each that is not in Warp's cache, before its compiler starts. It may raise to stop.
+    """
+    missing = [name for name in names if not is_loaded(name, device)]
+    if not missing:
         return
     with _LOCK, _quiet():
         said = _start_runtime()
         if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
-        for kernel in kernels(name, is_gpu(device))[0].values():
-            _load_module(kernel.module, wp.device_from_torch(device), functools.partial(on_compile, name))
-        _LOADED.add((name, is_gpu(device), device))
+        target = wp.device_from_torch(device)
+        modules = {kernel.module: name for name in missing for kernel in kernels(name, is_gpu(device))[0].values()}
+
+        def load_one(module: Any) -> None:
+            _load_module(module, target, functools.partial(on_compile, modules[module]))
+
+        with ThreadPoolExecutor(torch.get_num_threads()) as compilers:
+            list(compilers.map(load_one, modules))
+        _LOADED.update((name, is_gpu(device), device) for name in missing)
 
 
 def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, ptx: bool = False) -> Path:
-    """Compile one kernel for this compute capability. Needs no GPU."""
+    """Compile one kernel as `load` would, for this compute capability. Needs no GPU."""
     with _LOCK, _quiet():
         _start_runtime()
         module = kernels(name, True)[0][part].module
+        wp.set_module_options({"block_dim": _BLOCK_DIM}, module)
         return wp.compile_aot_module(module, arch=[architecture], module_dir=folder, use_ptx=ptx)[0]
+
+
+def _current(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    """Warp makes a GPU the thread's current one, and leaves it so. Inside this, torch puts the caller's back."""
+    return torch.cuda.device(device) if device.type == "cuda" else contextlib.nullcontext()
 
 
 @functools.cache
@@ -137,7 +154,7 @@ def _warp_stream(stream: Any) -> Any:
 def record(kernel: Any, device: torch.device) -> Any:
     """A launch of a loaded kernel, whose size and arguments are yet to be set. Warp takes far longer to set up a launch
     than to repeat one."""
-    with _LOCK:
+    with _LOCK, _current(device):
         return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_BLOCK_DIM)
 
 
@@ -149,7 +166,7 @@ def repeat(command: Any, threads: int, device: torch.device) -> None:
     if not command.device.is_cuda:
         command.launch()
         return
-    with _LOCK:
+    with _LOCK, _current(device):
         command.launch(_warp_stream(torch.cuda.current_stream(device)))
 
 

@@ -1,16 +1,17 @@
 """Cutting an engine's work into groups of lanes, which share threads and scratch memory."""
 
+import contextlib
 import functools
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import TypeVar
-
-import torch
 
 Spread = Callable[[Sequence[Callable[[], None]]], None]  # runs independent jobs, on several threads if it has them
 
-_CPU_SCRATCH, _GPU_SCRATCH = 2**29, 2**30  # bytes
+USUAL_SCRATCH = 2**29  # bytes
+_SCRATCH = ContextVar("scratch", default=USUAL_SCRATCH)
 _Tool = TypeVar("_Tool")
 
 
@@ -19,13 +20,19 @@ def one_by_one(jobs: Sequence[Callable[[], None]]) -> None:
         job()
 
 
-def scratch_limit(device: torch.device) -> int:
-    return _CPU_SCRATCH if device.type == "cpu" else _GPU_SCRATCH
+@contextlib.contextmanager
+def scratch_within(limit: int) -> Iterator[None]:
+    """In this thread, a launch may take so many bytes of scratch."""
+    token = _SCRATCH.set(limit)
+    try:
+        yield
+    finally:
+        _SCRATCH.reset(token)
 
 
-def rows_in_scratch(bytes_per_row: int, rows: int, device: torch.device) -> int:
+def rows_in_scratch(bytes_per_row: int, rows: int) -> int:
     """How many of so many rows of work may be in flight at once. One always may."""
-    return max(1, min(rows, scratch_limit(device) // bytes_per_row))
+    return max(1, min(rows, _SCRATCH.get() // bytes_per_row))
 
 
 def in_groups(
@@ -41,5 +48,6 @@ def in_groups(
 
 
 def announce_compiling(name: str) -> None:
-    message = f"nose-torch: compiling a kernel ({name}), once for this machine; it takes under a minute"
-    print(message, file=sys.stderr, flush=True)
+    """In one write, since several compilers start at once."""
+    message = f"nose-torch: compiling a kernel ({name}), once for this machine; it takes under a minute\n"
+    print(message, end="", file=sys.stderr, flush=True)

@@ -9,7 +9,16 @@ from torch import Tensor
 from nose_kernels import launch, layout
 from nose_kernels.filters import line_layout
 from nose_kernels.filters.layout import Tables
-from nose_kernels.filters.sizes import AGES, BANK_ROWS, CELLS, FIXED_ITEMS, ITEMS_PER_SLOT, SPAN, threads_per_series
+from nose_kernels.filters.sizes import (
+    AGES,
+    BANK_ROWS,
+    CELLS,
+    FIXED_ITEMS,
+    ITEMS_PER_SLOT,
+    SPAN,
+    lanes_per_row,
+    threads_per_series,
+)
 from nose_kernels.launch import Launcher
 from nose_kernels.scratch import Scratch, scratch_of
 from nose_torch._batched.host import widest
@@ -57,8 +66,8 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
     }
 
 
-def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int) -> Scratch:
-    """For so many lanes in flight."""
+def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int, rows: int) -> Scratch:
+    """So many rows, each of which so many lanes share."""
     times = min(width, 2 * STRETCH)
     state = FIXED_ITEMS + ITEMS_PER_SLOT * delay
     items = dict.fromkeys(("long_ends", "short_ends", "long_odds", "short_odds"), times)
@@ -76,14 +85,13 @@ def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int) -> Scrat
         "staying_logs": 1,
     }
     sizes = {name: number * CELLS for name, number in items.items()} | {"walkers": paths, "shares": paths}
-    return scratch_of(Tables, tuple((name, (size,)) for name, size in sizes.items()), lanes)
+    return scratch_of(Tables, tuple((name, (size * lanes,)) for name, size in sizes.items()), rows)
 
 
 def _launching(check: Callable[[], None]) -> Callable[[Launcher, range], None]:
     def work(launcher: Launcher, some: range) -> None:
         check()
         launcher.launch(some)
-        launcher.wait()
 
     return work
 
@@ -95,12 +103,14 @@ def filter_paths(
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     shape = lanes.log_rate.shape
     number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
-    tables = _tables(grid, width, delay, paths, 1)
-    group = rows_in_scratch(tables.bytes, number, batch.device)
+    sharing = lanes_per_row(launch.is_gpu(batch.device))
+    tables = _tables(grid, width, delay, paths, sharing, 1)
+    rows = rows_in_scratch(tables.bytes, math.ceil(number / sharing))
     if launch.is_gpu(batch.device):
-        tables = _tables(grid, width, delay, paths, group)
+        tables = _tables(grid, width, delay, paths, sharing, rows)
+        group = rows * sharing
     else:
-        spread = spread if group > 1 else one_by_one
+        spread = spread if rows > 1 else one_by_one
         group = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2]))
 
     def with_slots(slots: int) -> dict[str, Tensor]:
@@ -113,7 +123,7 @@ def filter_paths(
         in_groups(lambda: Launcher(kernel, problem, tables, drawn), _launching(check), number, group, spread)
         return drawn
 
-    launch.load(kernel, batch.device, announce_compiling)
+    launch.load([kernel], batch.device, announce_compiling)
     drawn = with_slots(2 * batch.log_prior.shape[1])
     segments = widest(drawn["count"]) + 1
     if segments > drawn["starts"].shape[-1]:  # the same random numbers give the same paths again
@@ -139,7 +149,7 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
         scratch = scratch_of(line_layout.Scratch, shapes, in_flight)
         return Launcher("lines", problem | shared | {"length": moves.length}, scratch, found)
 
-    launch.load("lines", moves.device, announce_compiling)
+    launch.load(["lines"], moves.device, announce_compiling)
     threads = threads_per_series(launch.is_gpu(moves.device))
     in_groups(launcher, _launching(check), series * threads, group * threads, spread)
     return Filtered(found["evidence"], found["jumps"] if moves.looks_back else None)

@@ -1,5 +1,7 @@
 """Cutting a batch into chunks of similar lengths that fit a memory budget."""
 
+import math
+
 import numpy as np
 import torch
 
@@ -7,12 +9,12 @@ from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import Limits
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, free_bytes
-from nose_torch._sample.memory import bytes_needed
+from nose_torch._sample.memory import bytes_needed, left_for_series
 from nose_torch._sample.setup import usual_room
 
 GIB = 2**30
 _CPU_BUDGET, _OTHER_BUDGET = GIB // 2, GIB
-_CUDA_BUDGETS = (GIB // 4, 16 * GIB)  # the least and the most
+_CUDA_BUDGETS = (GIB // 4, 32 * GIB)  # the least and the most
 _LARGEST_SERIES = 16 * GIB
 _PADDING = {"fused": 2, "torch": 4}  # a chunk of the torch engine costs seconds, however small
 # Larger chunks gain nothing on the CPU, and small ones lose less to a kill and share out better among ranks.
@@ -50,13 +52,13 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
                 f"series {panel.names[order[0]]!r} would need about {needed / GIB:.0f} GiB with {settings.chains} "
                 f"chains of {settings.draws} draws; use fewer, or raise memory_gib"
             )
-        room = budget // needed
+        room = max(left_for_series(budget, device) // needed, 1)
         if device.type == "cpu":
-            room = min(room, _CPU_POINTS[engine] // max(observations, 128))
-        chunk = order[: max(room, 1)]
-        alike = (replicates[chunk] == own_replicates) & (
-            np.maximum(panel.lengths[chunk], 32) * _PADDING[engine] >= width
-        )
-        chunks.append(chunk[alike].tolist())
+            room = min(room, max(_CPU_POINTS[engine] // max(observations, 128), 1))
+        candidates = order if device.type == "cuda" else order[:room]
+        fills_the_width = np.maximum(panel.lengths[candidates], 32) * _PADDING[engine] >= width
+        alike = candidates[fills_the_width & (replicates[candidates] == own_replicates)]
+        # A GPU takes about as long over a small last chunk as over a full one, so its chunks are even.
+        chunks.append(np.array_split(alike, math.ceil(len(alike) / room))[0].tolist())
         order = order[len(chunks[-1]) :]
     return chunks

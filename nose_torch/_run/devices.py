@@ -11,6 +11,7 @@ import torch
 # CPU's follows all the points. CUDA also takes seconds to start. Neither number is measured.
 _FEWEST_GPU_POINTS = 500_000
 _LEAST_BREADTH = 48  # all the points, over those of the longest series
+_LONG_SERIES = 100_000  # points
 CHUNKS_ON_A_GPU = 2  # at once. One keeps the lanes busy while the other is on the host or has few series left.
 
 
@@ -31,6 +32,11 @@ def usable(wanted: Any) -> torch.device:
 
 def gains_from_a_gpu(lengths: np.ndarray) -> bool:
     return bool(lengths.sum() >= max(_FEWEST_GPU_POINTS, _LEAST_BREADTH * lengths.max(initial=0)))
+
+
+def leaves_a_gpu_idle(device: torch.device, lengths: np.ndarray) -> bool:
+    """Whether a few threads would walk along long series while the rest of the card waits."""
+    return device.type == "cuda" and lengths.max(initial=0) >= _LONG_SERIES and not gains_from_a_gpu(lengths)
 
 
 def for_data_on(home: torch.device, lengths: np.ndarray, engine: str) -> torch.device:

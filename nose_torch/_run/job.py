@@ -20,7 +20,7 @@ from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.cautions import of_unsampled, of_unused_periods
 from nose_torch._run.chunks import budget_for, plan_chunks
-from nose_torch._run.devices import for_data_on, usable
+from nose_torch._run.devices import for_data_on, leaves_a_gpu_idle, usable
 from nose_torch._run.places import Places
 from nose_torch._run.sharing import AddUp, place_priors
 from nose_torch._run.threads import run_chunks
@@ -55,6 +55,12 @@ class Job:
         if device is None:
             device = for_data_on(device_of(y), series.lengths, engine)
         device = usable(device(series.lengths) if callable(device) else device)
+        if leaves_a_gpu_idle(device, series.lengths):
+            warnings.warn(
+                f"one thread of {device} walks all {series.lengths.max():,} points of the longest series, and the "
+                "others are too few to fill the card. The CPU is probably quicker: leave the device out.",
+                stacklevel=3,
+            )
         engine = engines.choose(
             engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
         )

@@ -16,7 +16,7 @@ import torch
 from tqdm import tqdm
 
 from nose_torch._batched import host, twins
-from nose_torch._batched.launches import one_by_one
+from nose_torch._batched.launches import one_by_one, scratch_within
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._result.fit import Fits
@@ -25,6 +25,7 @@ from nose_torch._run.devices import CHUNKS_ON_A_GPU, tie_this_thread
 from nose_torch._run.halving import fit_or_halve
 from nose_torch._sample import engines
 from nose_torch._sample.engines.narrow import on_narrow_device
+from nose_torch._sample.memory import scratch_limit
 from nose_torch._sample.run import Worker
 
 _MOST_WORKERS = 16
@@ -79,6 +80,7 @@ class _Team:
             budget=budget,
         )
         self._settings, self._twins, self._stopped = settings, engines.twins(engine), False
+        self._scratch = scratch_limit(budget, device)
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
 
     def _check(self) -> None:
@@ -93,7 +95,13 @@ class _Team:
             done[0] = min(done[0] + share * size, size)
 
         def work() -> Fits:
-            with self._cores.working(), torch.inference_mode(), host.checking(self._check), twins.using(self._twins):
+            with (
+                self._cores.working(),
+                torch.inference_mode(),
+                host.checking(self._check),
+                twins.using(self._twins),
+                scratch_within(self._scratch),
+            ):
                 return fit_or_halve(series, self._settings, self._worker(tick))
 
         future = self._pool.submit(work)

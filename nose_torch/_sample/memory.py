@@ -2,24 +2,34 @@
 
 import torch
 
-from nose_torch._batched.launches import scratch_limit
+from nose_torch._batched.launches import USUAL_SCRATCH
 from nose_torch._input.settings import Settings
 
-# For each of the user's chains, which is a lane of the filter and then eight short chains.
-_SCRATCH_BYTES_PER_POINT = {"fused": 512, "torch": 2080}
-_CPU_SCRATCH_BYTES_PER_POINT = 64  # the fused engine has one lane in flight there
+# For each of the user's chains, on a CPU. The fused engine has one lane in flight there.
+_SCRATCH_BYTES_PER_POINT = {"fused": 64, "torch": 2080}
 _BYTES_PER_POINT = 400  # the prepared series, and the summaries along it
 _BYTES_PER_JUMP = 40  # in the draws, and in the summaries' copies of them
+_GPU_SCRATCH_SHARE = 0.75  # of a chunk's budget. With the default chains, that has all its lanes in flight at once.
 
 
 class OverBudgetError(MemoryError):
     """The chunk needs more than was planned for, and should be halved."""
 
 
+def scratch_limit(budget: int, device: torch.device) -> int:
+    """Of one launch, in a chunk with this budget."""
+    return int(_GPU_SCRATCH_SHARE * budget) if device.type == "cuda" else USUAL_SCRATCH
+
+
+def left_for_series(budget: int, device: torch.device) -> int:
+    """Of a chunk's budget. On a GPU the scratch is set aside once, for all the series."""
+    return budget - scratch_limit(budget, device) if device.type == "cuda" else budget
+
+
 def bytes_needed(observations: int, slots: int, settings: Settings, engine: str, device: torch.device) -> int:
-    """For one series, whose chains have room for so many changes."""
-    one_in_flight = engine == "fused" and device.type == "cpu"
-    per_point = _CPU_SCRATCH_BYTES_PER_POINT if one_in_flight else _SCRATCH_BYTES_PER_POINT[engine]
-    scratch = min(observations * settings.chains * per_point, scratch_limit(device))
+    """Of what is `left_for_series`, for one whose chains have room for so many changes."""
     draws = settings.chains * settings.draws * (slots + 8) * _BYTES_PER_JUMP
-    return observations * _BYTES_PER_POINT + scratch + draws
+    kept = observations * _BYTES_PER_POINT + draws
+    if device.type == "cuda":
+        return kept
+    return kept + min(observations * settings.chains * _SCRATCH_BYTES_PER_POINT[engine], USUAL_SCRATCH)

@@ -1,7 +1,7 @@
 """Where a chunk runs, and its chains in progress."""
 
 import abc
-import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -17,7 +17,7 @@ from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._sample.engines import Sampler
-from nose_torch._sample.memory import OverBudgetError, bytes_needed
+from nose_torch._sample.memory import OverBudgetError, bytes_needed, left_for_series
 from nose_torch._sample.setup import with_slots
 from nose_torch._sample.tensors import Draws, Plan, State
 
@@ -36,7 +36,7 @@ class Worker:
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
     engine: str = "fused"
-    budget: float = math.inf  # bytes
+    budget: int = sys.maxsize  # bytes
 
     def check_memory(self, batch: Batch, settings: Settings) -> None:
         """Chunks are planned for the usual number of changes. How many there are shows only now."""
@@ -44,7 +44,7 @@ class Worker:
         needed = series * bytes_needed(
             width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine, self.device
         )
-        if series > 1 and needed > _LEEWAY * self.budget:
+        if series > 1 and needed > _LEEWAY * left_for_series(self.budget, self.device):
             raise OverBudgetError
 
     def check(self) -> None:

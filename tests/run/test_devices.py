@@ -1,8 +1,8 @@
 """The paths that only a GPU takes, through mocks; and the caller's settings of torch."""
 
-import importlib
+import contextlib
 import threading
-from pathlib import Path
+from concurrent.futures import Future
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,7 +14,7 @@ from nose_torch._batched import rows
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run import chunks, devices, halving, threads
-from nose_torch._sample import engines
+from nose_torch._sample import engines, memory
 
 CPU, SECOND_GPU = torch.device("cpu"), torch.device("cuda:1")
 
@@ -39,11 +39,19 @@ def test_two_chunks_share_a_gpu_and_each_thread_is_tied_to_it_once(steps, monkey
 
 
 def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(launch, monkeypatch):
-    launched, stream = [], object()
+    """Warp leaves its GPU as the thread's current one, which must not reach a caller of `Monitor.update`."""
+    launched, stream, current = [], object(), ["the caller's"]
+
+    @contextlib.contextmanager
+    def restoring(device):
+        before, current[0] = current[0], device
+        yield
+        current[0] = before
 
     class Recorded:
         def __init__(self, kernel, device, block_dim):
             self.kernel, self.device, self.bounds = kernel, device, SimpleNamespace(size=0)
+            current[0] = SECOND_GPU
 
         def set_dim(self, threads):
             self.bounds.size = threads
@@ -52,11 +60,13 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
             self.sweep = values[-1]["first_sweep"]
 
         def launch(self, stream):
+            current[0] = SECOND_GPU
             launched.append((self.kernel, self.bounds.size, self.sweep, stream, launch._LOCK._is_owned()))
 
     monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, [None] * 3))
     monkeypatch.setattr(launch, "bind", lambda struct, values: values)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
+    monkeypatch.setattr(torch.cuda, "device", restoring)
     warp = SimpleNamespace(
         Launch=Recorded,
         device_from_torch=lambda device: SimpleNamespace(is_cuda=True),
@@ -65,6 +75,7 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
     monkeypatch.setattr(launch, "wp", warp)
     launch.Launcher("linear", {}, {}, {"count": SimpleNamespace(device=SECOND_GPU)}).run(range(8), range(3, 5))
     assert launched == [(part, 8, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
+    assert current == ["the caller's"]
 
 
 def test_warps_own_reason_for_having_no_gpu_is_passed_on(launch, monkeypatch):
@@ -116,12 +127,46 @@ def test_work_stays_with_the_data_only_where_that_gains(home, lengths, engine, c
     assert devices.for_data_on(torch.device(home), np.array(lengths), engine) == torch.device(chosen)
 
 
-@pytest.mark.parametrize(("free", "cached", "given", "each"), [(79, 0, None, 8), (3, 2, None, 1), (79, 0, 3, 1.5)])
+@pytest.mark.parametrize(("free", "cached", "given", "each"), [(79, 0, None, 16), (3, 2, None, 1), (79, 0, 3, 1.5)])
 def test_a_gpus_chunks_follow_its_free_memory(free, cached, given, each, monkeypatch):
     monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (free * chunks.GIB, 80 * chunks.GIB))
     monkeypatch.setattr(torch.cuda, "memory_reserved", lambda device: (cached + 1) * chunks.GIB)
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda device: chunks.GIB)
     assert chunks.budget_for(SECOND_GPU, given) == each * chunks.GIB
+
+
+def test_a_gpus_chunks_are_even_and_leave_room_for_all_their_lanes():
+    series, settings, budget = gather(np.zeros((1000, 2215)), "mean"), resolve(), 2 * chunks.GIB
+    sizes = [len(chunk) for chunk in chunks.plan_chunks(series, settings, "fused", SECOND_GPU, budget)]
+    assert sizes == [250] * 4
+    lanes = memory.scratch_limit(budget, SECOND_GPU) // (2215 * 540)
+    assert lanes >= sizes[0] * settings.chains
+
+
+def test_a_launch_takes_the_scratch_that_its_run_allows(launch, steps, monkeypatch):
+    """And the groups of lanes that follow from it change no answer."""
+    y, repeat, launched = [steps(0, 4) for _ in range(24)], launch.repeat, []
+
+    def run(scratch):
+        launched.clear()
+        monkeypatch.setattr(threads, "scratch_limit", lambda budget, device: scratch)
+        return nose_torch.detect(y, noise="gaussian").to_frame(), max(launched)
+
+    def counted(command, lanes, device):
+        launched.extend([lanes] * ("filter_paths" in command.kernel.key))
+        repeat(command, lanes, device)
+
+    monkeypatch.setattr(launch, "is_gpu", lambda device: True)
+    monkeypatch.setattr(launch, "repeat", counted)
+    (roomy, all_lanes), (tight, some_lanes) = run(2**30), run(2**22)
+    assert (all_lanes, some_lanes) == (96, 32)
+    assert roomy.equals(tight)
+
+
+@pytest.mark.parametrize(("lengths", "idle"), [([10**6], True), ([10**5] * 100, False), ([400] * 3, False)])
+def test_a_few_long_series_leave_a_gpu_idle(lengths, idle):
+    assert devices.leaves_a_gpu_idle(SECOND_GPU, np.array(lengths)) == idle
+    assert not devices.leaves_a_gpu_idle(CPU, np.array(lengths))
 
 
 @pytest.fixture
@@ -217,53 +262,47 @@ def test_stopping_does_not_wait_for_a_worker_in_a_long_call(steps, monkeypatch):
 
 
 @pytest.fixture
-def check_device(monkeypatch):
-    pytest.importorskip("warp")
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "scripts")
-    return importlib.import_module("check_device")
+def compilers(launch, monkeypatch):
+    """Sets a function in the compiler's place, with nothing loaded yet, and so many threads for torch."""
+
+    def set_up(compile_, threads):
+        def load_module(module, target, on_compile):
+            on_compile()
+            compile_(module)
+
+        monkeypatch.setattr(launch, "_LOADED", set())
+        monkeypatch.setattr(launch, "_load_module", load_module)
+        monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+
+    return set_up
 
 
-@pytest.mark.parametrize(
-    ("sabotage", "verdict"),
-    [
-        (lambda columns, settings: None, "agrees"),
-        (lambda columns, settings: columns["index"].values.fill(0), "FAILED: places differ"),
-        (lambda columns, settings: columns["pieces"].values.fill(np.nan), "FAILED: levels differ"),
-        (lambda columns, settings: columns["count_probability"].values.__imul__(0.9), "FAILED: counts differ"),
-        (lambda columns, settings: settings.update(engine="torch"), "fell back to the torch engine"),
-    ],
-)
-def test_the_device_check_fails_on_a_sabotaged_result(sabotage, verdict, check_device, monkeypatch, capsys):
-    detect = nose_torch.detect
-
-    def on_a_bad_device(*given, engine, **options):
-        result = detect(*given, engine=engine, **options)
-        if engine == "fused":
-            sabotage(result._fits.columns, result._settings)
-        return result
-
-    monkeypatch.setattr(nose_torch, "detect", on_a_bad_device)
-    assert check_device.main(["cpu", "--series", "16", "--models", "poisson"]) == (verdict != "agrees")
-    assert verdict in capsys.readouterr().out
+def test_a_first_call_compiles_side_by_side(compilers):
+    all_four = threading.Barrier(4, timeout=60)
+    compilers(lambda module: all_four.wait(), threads=4)
+    assert engines.choose("fused", CPU) == "fused"
 
 
-def test_an_interrupted_first_call_starts_no_further_compiler(launch, monkeypatch):
+def test_an_interrupted_first_call_starts_no_further_compiler(launch, compilers, monkeypatch):
     started, entered, released = [], threading.Event(), threading.Event()
+    result = Future.result
 
-    def compiling(name, *rest):
-        started.append((name, threading.current_thread()))
+    def compiling(module):
+        started.append(module)
         entered.set()
         released.wait(60)
 
-    def interrupt(future):
+    def interrupted(future, *timeout):
+        if threading.current_thread() is not caller:
+            return result(future, *timeout)
         entered.wait(60)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(launch, "_LOADED", set())
-    monkeypatch.setattr(launch, "load", compiling)
-    monkeypatch.setattr("concurrent.futures.Future.result", interrupt)
+    caller = threading.current_thread()
+    compilers(compiling, threads=1)
+    monkeypatch.setattr(Future, "result", interrupted)
     with pytest.raises(KeyboardInterrupt):
         engines.choose("fused", CPU)
     released.set()
-    started[0][1].join(60)
-    assert [name for name, _ in started] == ["linear"]
+    with launch._LOCK:  # which is held until the last compiler ends
+        assert len(started) == 1

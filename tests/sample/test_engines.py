@@ -149,6 +149,11 @@ def test_gpu_agrees_with_cpu(engine, model, device):
 
 @pytest.mark.skipif(not DEVICES, reason="there is no GPU")
 @pytest.mark.parametrize("device", DEVICES or ["cuda"])
-def test_detect_follows_the_input_to_its_gpu(device, steps):
-    result = nose_torch.detect(torch.tensor(steps(0, 9), dtype=torch.float32, device=device))
-    assert (result.change_points[0].tolist(), result.settings["device"]) == ([100], device.split(":")[0])
+def test_detect_follows_a_large_input_to_its_gpu(device, steps):
+    """The torch engine is the only one that some GPUs have, and the CPU's kernels beat it."""
+    y = torch.tensor(steps(0, 9), dtype=torch.float32, device=device)
+    has_kernels = device != "mps" and not torch.version.hip
+    assert nose_torch.detect(y).settings["device"] == "cpu"
+    result = nose_torch.detect(y.expand(2500, -1))
+    assert result.change_points[0].tolist() == [100]
+    assert result.settings["device"] == ("cuda" if has_kernels else "cpu")

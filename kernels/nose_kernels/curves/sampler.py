@@ -110,21 +110,15 @@ def _moves(problem: Problem, state: State, draws: Draws, lane: int, plan: Plan, 
     state.count[lane] = curve.count
 
 
-def _kernel(part: str) -> Any:
+def kernels(for_gpu: bool) -> dict[str, Any]:
+    """A thread takes a lane through whole sweeps on a GPU too. The moves take all the registers that a thread may have,
+    so two parts would put no more lanes in flight, and a few curves that double their sweeps would take hundreds of
+    launches."""
+
     def curves(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
         lane = first_lane + wp.tid()
-        if wp.static(part == "sweeps"):
-            for sweep in range(plan.first_sweep, plan.end_sweep):
-                _passes(problem, state, lane, plan, sweep, False)
-                _moves(problem, state, draws, lane, plan, sweep, False)
-        elif wp.static(part == "passes"):
-            _passes(problem, state, lane, plan, plan.first_sweep, True)
-        else:
-            _moves(problem, state, draws, lane, plan, plan.first_sweep, True)
+        for sweep in range(plan.first_sweep, plan.end_sweep):
+            _passes(problem, state, lane, plan, sweep, for_gpu)
+            _moves(problem, state, draws, lane, plan, sweep, for_gpu)
 
-    return as_kernel(curves)
-
-
-def kernels(for_gpu: bool) -> dict[str, Any]:
-    """As those of steps."""
-    return {part: _kernel(part) for part in (("passes", "moves") if for_gpu else ("sweeps",))}
+    return {"sweeps": as_kernel(curves)}

@@ -8,7 +8,8 @@ from nose_kernels.layout import LINEAR
 
 from .delays import is_mass, state_items
 from .densities import crowding_factors, slab_densities
-from .lane import STRIPS, Lane, Rows, level_of
+from .lane import STRIPS, Lane, level_of
+from .rows import Rows, read, write, write_wide
 from .vectors import (  # noqa: F401
     Vector,
     WideVector,
@@ -20,7 +21,6 @@ from .vectors import (  # noqa: F401
     smaller,
     sub,
     where_larger,
-    wide_numbers,
 )
 
 NO_BLOCK = -1
@@ -54,22 +54,20 @@ def tabulate(lane: Lane, rows: Rows, block: int, tabulated: int) -> None:
             rows.prices[source * STRIPS + strip] = crowding_factors(lane, heights)
         strip += 1
     if lane.family != LINEAR:
-        own_terms = wide_numbers(rows.terms)
         for cell in range(CELLS):
             f, g = terms(lane.family, level_of(lane, block, cell))
-            own_terms[cell] = f
-            own_terms[CELLS + cell] = g
+            write_wide(rows.terms, 0, cell, f)
+            write_wide(rows.terms, 1, cell, g)
 
 
 @wp.func(inline=True)
 def _write_edges(lane: Lane, rows: Rows, block: int) -> None:
-    spare = numbers(rows.spare)
-    spare[_LOWER_EDGES * CELLS] = -_FAR
+    write(rows.spare, _LOWER_EDGES, 0, -_FAR)
     for cell in range(CELLS - 1):
         middle = 0.5 * float(level_of(lane, block, cell) + level_of(lane, block, cell + 1))
-        spare[_UPPER_EDGES * CELLS + cell] = middle
-        spare[_LOWER_EDGES * CELLS + cell + 1] = middle
-    spare[_UPPER_EDGES * CELLS + CELLS - 1] = _FAR
+        write(rows.spare, _UPPER_EDGES, cell, middle)
+        write(rows.spare, _LOWER_EDGES, cell + 1, middle)
+    write(rows.spare, _UPPER_EDGES, CELLS - 1, _FAR)
 
 
 @wp.func(inline=True)
@@ -90,7 +88,7 @@ def _write_overlaps(lane: Lane, rows: Rows, block: int, strip: int) -> None:
         level = Vector(float(level_of(lane, block - 1, source)))
         width = Vector(numbers(lane.widths)[(block - 1) * CELLS + source])
         overlaps = _share_below(upper, level, width) - _share_below(lower, level, width)
-        given = Vector(numbers(rows.state)[source]) * overlaps  # the long masses come first
+        given = Vector(read(rows.state, 0, source)) * overlaps  # the long masses come first
         masses = masses + given
         parents = where_larger(given, most, Vector(float(source)), parents)
         most = larger(given, most)
@@ -101,16 +99,15 @@ def _write_overlaps(lane: Lane, rows: Rows, block: int, strip: int) -> None:
 @wp.func(inline=True)
 def _inherit(lane: Lane, rows: Rows, block: int) -> None:
     """Each cell takes its parent's state, with the masses scaled to its own. Uses up the spare row."""
-    state = numbers(rows.state)
-    spare = numbers(rows.spare)
     for cell in range(CELLS):
-        parent = int(spare[_PARENTS * CELLS + cell])
+        parent = int(read(rows.spare, _PARENTS, cell))
         rows.parents[block * CELLS + cell] = parent
-        spare[_MASSES * CELLS + cell] = spare[_MASSES * CELLS + cell] / (state[parent] + _TINY)
+        factor = read(rows.spare, _MASSES, cell) / (read(rows.state, 0, parent) + _TINY)
+        write(rows.spare, _MASSES, cell, factor)
 
     for item in range(state_items(lane)):
         for cell in range(CELLS):
-            spare[cell] = state[item * CELLS + rows.parents[block * CELLS + cell]]
+            write(rows.spare, 0, cell, read(rows.state, item, rows.parents[block * CELLS + cell]))
         strip = int(0)
         while strip < STRIPS:
             inherited = rows.spare[strip]

@@ -7,7 +7,8 @@ from warp import float64 as real
 
 from nose_kernels.layout import CAUCHY, LAPLACE, LINEAR, SPREAD, ZERO
 
-from .lane import STRIPS, Lane, Rows
+from .lane import STRIPS, Lane
+from .rows import Rows
 from .vectors import (  # noqa: F401
     ONES,
     Vector,

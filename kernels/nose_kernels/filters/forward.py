@@ -5,7 +5,7 @@ from warp import float64 as real
 
 from nose_kernels.elementary import plain_exp
 from nose_kernels.filters.layout import Problem
-from nose_kernels.filters.sizes import CELLS, SPAN
+from nose_kernels.filters.sizes import SPAN
 from nose_kernels.layout import ONE, ZERO
 
 from .blocks import change_grid
@@ -23,7 +23,8 @@ from .delays import (
     wait,
 )
 from .densities import innovation, linear_densities, remembers, write_staying
-from .lane import STRIPS, Lane, Rows, item_at
+from .lane import STRIPS, Lane, item_at
+from .rows import Rows, read
 from .vectors import (  # noqa: F401
     ONES,
     WIDTH,
@@ -37,7 +38,6 @@ from .vectors import (  # noqa: F401
     larger,
     largest,
     mul,
-    numbers,
     smaller,
     total,
 )
@@ -133,12 +133,12 @@ def _starts(lane: Lane, rows: Rows, step: Step, strip: int, stay: Vector) -> tup
     while sources != wp.uint32(0):
         source = first_of(sources)
         sources &= sources - wp.uint32(1)
-        from_long = numbers(rows.long_ends)[step.item * CELLS + source]
-        from_short = numbers(rows.short_ends)[step.item * CELLS + source]
+        from_long = read(rows.long_ends, step.item, source)
+        from_short = read(rows.short_ends, step.item, source)
         prices = rows.prices[source * STRIPS + strip]
         jumps = rows.slabs[source * STRIPS + strip] * (Vector(from_long) + Vector(from_short) * prices)
         if remembers(lane):
-            before = Vector(numbers(rows.levels)[source])
+            before = Vector(read(rows.levels, 0, source))
             jumps = jumps * linear_densities(lane, step.t, step.parts, before, levels, step.unit)
         longs = longs + jumps
         shorts = shorts + jumps * prices

@@ -1,9 +1,9 @@
-"""One lane of the path filter: its settings, and its rows of the scratch."""
+"""One lane of the path filter: its settings and its grid."""
 
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.layout import Problem, Tables
+from nose_kernels.filters.layout import Problem
 from nose_kernels.filters.sizes import CELLS
 from nose_kernels.layout import ONE, ZERO, dense
 
@@ -40,29 +40,6 @@ class Lane:
     widths: wp.array[Vector]
 
 
-@wp.struct
-class Rows:
-    """See `Tables`."""
-
-    long_ends: wp.array[Vector]
-    short_ends: wp.array[Vector]
-    long_odds: wp.array[Vector]
-    short_odds: wp.array[Vector]
-    span_odds: wp.array[Vector]
-    parents: wp.array[int]
-    state: wp.array[Vector]
-    checkpoints: wp.array[Vector]
-    levels: wp.array[Vector]
-    terms: wp.array[WideVector]
-    slabs: wp.array[Vector]
-    prices: wp.array[Vector]
-    staying: wp.array[Vector]
-    staying_logs: wp.array[WideVector]
-    spare: wp.array[Vector]
-    walkers: wp.array[wp.vec3i]
-    shares: wp.array[real]
-
-
 @wp.func(inline=True)
 def open_lane(problem: Problem, index: int) -> Lane:
     series = index // problem.lanes
@@ -92,29 +69,6 @@ def open_lane(problem: Problem, index: int) -> Lane:
     lane.levels = wide_vectors(problem.levels[series])
     lane.widths = vectors(problem.widths[series])
     return lane
-
-
-@wp.func(inline=True)
-def open_rows(tables: Tables, row: int) -> Rows:
-    rows = Rows()
-    rows.long_ends = vectors(tables.long_ends[row])
-    rows.short_ends = vectors(tables.short_ends[row])
-    rows.long_odds = vectors(tables.long_odds[row])
-    rows.short_odds = vectors(tables.short_odds[row])
-    rows.span_odds = vectors(tables.span_odds[row])
-    rows.parents = dense(tables.parents[row])
-    rows.state = vectors(tables.state[row])
-    rows.checkpoints = vectors(tables.checkpoints[row])
-    rows.levels = vectors(tables.levels[row])
-    rows.terms = wide_vectors(tables.terms[row])
-    rows.slabs = vectors(tables.slabs[row])
-    rows.prices = vectors(tables.prices[row])
-    rows.staying = vectors(tables.staying[row])
-    rows.staying_logs = wide_vectors(tables.staying_logs[row])
-    rows.spare = vectors(tables.spare[row])
-    rows.walkers = dense(tables.walkers[row])
-    rows.shares = dense(tables.shares[row])
-    return rows
 
 
 @wp.func(inline=True)

@@ -36,8 +36,12 @@ class Problem:
 
 @wp.struct
 class Tables:
-    """Scratch, with a row for each lane in flight. A row of real numbers is a series of items, each with a number for
-    every cell. A segment is long or short from its start on."""
+    """Scratch. A lane's real numbers are a series of items, each with a number for every cell. A segment is long or
+    short from its start on.
+
+    On a CPU a lane has a row to itself. On a GPU the lanes of a warp share one, and take turns along it, a vector each.
+    So when they all read the same vector of their own, the warp reads one stretch of memory.
+    """
 
     # These five hold two stretches. The first four have an item for each time.
     long_ends: wp.array2d[float]  # the mass of the long segments that may end just before this time

@@ -14,7 +14,8 @@ from nose_kernels.layout import ZERO
 from .blocks import NO_BLOCK, tabulate
 from .delays import state_items
 from .forward import filter_block, total_mass
-from .lane import STRIPS, Lane, Rows
+from .lane import STRIPS, Lane
+from .rows import Rows
 from .walks import start_walks, walk_block
 
 

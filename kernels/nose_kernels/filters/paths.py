@@ -6,25 +6,24 @@ import warp as wp
 
 from nose_kernels.filters.layout import Paths, Problem, Tables
 from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
-from nose_kernels.filters.sizes import CELLS
+from nose_kernels.filters.sizes import CELLS, GPU_WIDTH
 from nose_kernels.filters.widths import at_width
 from nose_kernels.layout import LINEAR, as_kernel
 
 STRUCTS = (Problem, Tables, Paths)
-_GPU_WIDTH = 4
 
 
 def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
     """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code. A CPU
     takes all the cells at once, and a GPU's thread a few at a time."""
-    width = _GPU_WIDTH if for_gpu else CELLS
+    width = GPU_WIDTH if for_gpu else CELLS
     open_lane = at_width("filters.lane", width).open_lane
-    open_rows = at_width("filters.lane", width).open_rows
+    open_rows = at_width("filters.rows", width).open_rows
     filter_and_walk = at_width("filters.passes", width).filter_and_walk
 
     def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:
         index = first_lane + wp.tid()
-        rows = open_rows(tables, index % tables.state.shape[0])
+        rows = open_rows(tables, index)
         lane = open_lane(problem, index)
         if wp.static(not general):
             lane.family = LINEAR

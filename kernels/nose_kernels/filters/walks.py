@@ -12,8 +12,9 @@ from nose_kernels.layout import ONE, ZERO
 from nose_kernels.randomness import fold, low_uniform, uniform
 
 from .densities import innovation, linear_densities, remembers, write_staying
-from .lane import STRIPS, Lane, Rows, item_at, level_of
-from .vectors import WIDTH, Vector, above, add, div, first_of, mul, numbers, running_sums  # noqa: F401
+from .lane import STRIPS, Lane, item_at, level_of
+from .rows import Rows, read
+from .vectors import WIDTH, Vector, above, add, div, first_of, mul, running_sums  # noqa: F401
 
 _HEADROOM = 1e12  # lifts a source's weight, whose factors may all be tiny, clear of underflow
 _LARGEST_SHARE = 1.0 - 1e-6  # of a total, which the last running sum passes however they are both rounded
@@ -81,19 +82,17 @@ def _cell_at(lane: Lane, rows: Rows, earlier: int, t: int, cell: int) -> int:
 def _long_start(lane: Lane, rows: Rows, walker: Walker, first: int) -> tuple[int, real]:
     """Going back, the chance that the segment holds on falls by 1 + the odds at each time. Returns the start; or, if
     that is before `first`, the time before `first` and the share there."""
-    odds = numbers(rows.long_odds)
-    span_odds = numbers(rows.span_odds)
     t = int(walker.time)
     share = real(walker.share)
     while t >= first:
         span_first = wp.max(t & -SPAN, first)
         while t >= span_first:
-            share *= ONE + real(odds[item_at(lane, t) * CELLS + walker.cell])
+            share *= ONE + real(read(rows.long_odds, item_at(lane, t), walker.cell))
             if share > ONE:
                 return t, share
             t -= 1
         while t - SPAN >= first - 1:
-            passed = share * (ONE + real(span_odds[(item_at(lane, t) // SPAN) * CELLS + walker.cell]))
+            passed = share * (ONE + real(read(rows.span_odds, item_at(lane, t) // SPAN, walker.cell)))
             if passed > ONE:
                 break
             share = passed
@@ -104,14 +103,13 @@ def _long_start(lane: Lane, rows: Rows, walker: Walker, first: int) -> tuple[int
 @wp.func(inline=True)
 def _short_segment(lane: Lane, rows: Rows, end: int, last_cell: int, key: wp.uint64) -> Walker:
     """Draws its start. Each possible one replaces the choice so far by its share of their mass."""
-    odds = numbers(rows.short_odds)
     start = wp.max(end - lane.spacing, 0)
     holds_on = real(1.0)
     seen = real(0.0)
     t = int(start)
     cell = _cell_at(lane, rows, t, end - 1, last_cell)
     while t > wp.max(end - lane.reach, 0):
-        own_odds = real(odds[item_at(lane, t) * CELLS + cell])
+        own_odds = real(read(rows.short_odds, item_at(lane, t), cell))
         holds_on *= ONE / (ONE + own_odds)
         mass = holds_on * own_odds
         seen += mass
@@ -137,7 +135,7 @@ def _source(lane: Lane, rows: Rows, block: int, walker: Walker, bits: wp.uint64)
     if remembers(lane) and lane.replicates > 1:
         unit = write_staying(lane, rows, t, parts)
 
-    level = Vector(numbers(rows.levels)[walker.cell])
+    level = Vector(read(rows.levels, 0, walker.cell))
     strip = int(0)
     while strip < STRIPS:
         # A jump's prior is the same both ways, but for the width of the cell that it goes to.

@@ -175,7 +175,7 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
     series, size, _ = places.shape
     found = levels.new_zeros((*times.shape, 3))
     threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(room_to_sort(size), _NODES)
-    group = rows_in_scratch(2 * rows * SIDE * 8, threads, places.device)
+    group = rows_in_scratch(2 * rows * SIDE * 8, threads)
     if places.device.type == "cpu":
         group = max(1, _CPU_VALUES_PER_LAUNCH // (size * _TIMES_PER_THREAD))
     scratch = scratch_for(levels, min(group, threads), 2 * rows * SIDE).view(-1, rows, SIDE)

@@ -24,6 +24,6 @@ def filter_paths(
 ) -> Walks:
     """`spread` is unused: torch spreads each operation itself."""
     series, number = lanes.log_rate.shape
-    together = rows_in_scratch(series * batch.data.shape[1] * BYTES_PER_POINT, number, batch.device)
+    together = rows_in_scratch(series * batch.data.shape[1] * BYTES_PER_POINT, number)
     groups = [lanes.along(slice(first, first + together)) for first in range(0, number, together)]
     return Walks.joined([_filter_together(batch, grid, group, paths, check) for group in groups], dim=1)

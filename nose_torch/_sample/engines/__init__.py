@@ -1,9 +1,10 @@
 """Two engines with one signature, and the choice between them."""
 
 import functools
+import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import ParamSpec, Protocol, TypeVar
 
 import torch
@@ -17,7 +18,7 @@ from nose_torch._sample.tensors import Draws, Plan, State
 
 _Given = ParamSpec("_Given")
 _Found = TypeVar("_Found")
-# The kernels that usually run with each.
+# The kernels that usually run with each, the slowest to compile first.
 _COMPANIONS = {"linear": ["twins", "paths", "lines"], "curves": ["twins", "lines"], "monitor": []}
 
 
@@ -105,17 +106,22 @@ def _fused_obstacle(device: torch.device, kernel: str) -> str | None:
         from nose_kernels import launch
     except ImportError as error:
         return "warp-lang is not installed" if error.name == "warp" else f"warp-lang does not import ({error})"
-    names = [kernel, *_COMPANIONS.get(kernel, ["twins", "general paths"])]
-    missing = [name for name in names if not launch.is_loaded(name, device)]
-    if not missing:
+    names = [*_COMPANIONS.get(kernel, ["twins", "general paths"]), kernel]
+    if all(launch.is_loaded(name, device) for name in names):
         return None
-    pool = ThreadPoolExecutor(1)  # the compiler holds its thread for seconds, and this one should take a Ctrl-C
-    loading = [pool.submit(launch.load, name, device, announce_compiling) for name in missing]
+    abandoned = threading.Event()
+
+    def announce(name: str) -> None:
+        if abandoned.is_set():
+            raise CancelledError
+        announce_compiling(name)
+
+    pool = ThreadPoolExecutor(1)  # the compilers hold their threads for seconds, and this one should take a Ctrl-C
     try:
-        for one in loading:
-            one.result()
+        pool.submit(launch.load, names, device, announce).result()
     except Exception as error:  # Warp raises plain exceptions for an old driver or a cache that it cannot write
         return f"Warp could not load the kernels on {device} ({error})"
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        abandoned.set()
+        pool.shutdown(wait=False)
     return None

@@ -67,7 +67,7 @@ def sample(
     lanes, points = state.count.numel(), batch.data.shape[1] * batch.data.shape[2]
     if launch.is_gpu(batch.device):
         sweeps = max(1, _GPU_LANE_POINTS_PER_LAUNCH // points)
-        group = in_flight = rows_in_scratch(points * _BYTES_PER_POINT, lanes, batch.device)
+        group = in_flight = rows_in_scratch(points * _BYTES_PER_POINT, lanes)
     else:  # a lane goes as far as it can before the next starts, so that its table stays in the cache
         sweeps = max(1, _CPU_POINTS_PER_LAUNCH // points)
         group, in_flight = max(1, sweeps // len(plan.sweeps)), 1
@@ -80,7 +80,7 @@ def sample(
             launcher.wait()  # so that a Ctrl-C finds no long queue on a GPU
             tick(len(some) * len(part) / (lanes * len(plan.sweeps)))
 
-    launch.load(kernel, batch.device, announce_compiling)
+    launch.load([kernel], batch.device, announce_compiling)
     in_groups(
         lambda: Launcher(kernel, problem, own | scratch(batch, state, in_flight), drawn), advance, lanes, group, spread
     )

@@ -53,7 +53,7 @@ def _sample_together(batch: StepBatch, state: State, plan: Plan, tick: Callable[
 def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None]) -> tuple[State, Draws]:
     """As many chains of each series at once as the scratch allows."""
     chains = state.count.shape[1]
-    together = rows_in_scratch(batch.data[..., 0].numel() * _BYTES_PER_POINT, chains, batch.device)
+    together = rows_in_scratch(batch.data[..., 0].numel() * _BYTES_PER_POINT, chains)
     states, draws = [], []
     for first in range(0, chains, together):
         some = slice(first, first + together)
