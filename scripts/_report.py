@@ -12,3 +12,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 def share(value: float, digits: int = 2) -> str:
     return f"{value:.{digits}f}".removeprefix("0")
+
+
+def failure(error: BaseException) -> str:
+    """As one cell."""
+    return f"FAILED: {type(error).__name__}: {' '.join(str(error).split())}"

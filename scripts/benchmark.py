@@ -1,6 +1,6 @@
 """Time, memory and accuracy beside other packages. Needs the `benchmark` extra.
 
-    python scripts/benchmark.py DATA_FOLDER [peers] [stages] [threads] [scale] [tables] [commands]
+    python scripts/benchmark.py DATA_FOLDER [peers] [threads] [scale] [tables] [commands]
     python scripts/benchmark.py DATA_FOLDER release --against CHECKOUT
 
 Each method runs in a process of its own, warm, so that its peak memory is its own. Machines are noisy: the processes
@@ -8,11 +8,9 @@ take turns, and each figure is the median of the rounds.
 """
 
 import argparse
-import cProfile
 import functools
 import itertools
 import multiprocessing
-import pstats
 import resource
 import signal
 import statistics
@@ -30,20 +28,11 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from _batches import acgh, daily, long_series, losses, no_change, s1, trending, walks
 from _report import print_table, share
 from applications import ACGH_CHANGES
 
 import nose_torch
-
-STAGES = {
-    "prepare": ("__init__.py", "prepare"),
-    "choose": ("accounts.py", "choose"),
-    "paths": ("run.py", "filter_paths"),
-    "chains": ("fused.py", "sample"),
-    "diagnose": ("diagnostics.py", "diagnose"),
-    "decide": ("answers.py", "decide"),
-    "all": ("stages.py", "fit_chunk"),
-}
 
 
 @dataclass(frozen=True)
@@ -142,51 +131,6 @@ def race(entries: list[tuple[Any, ...]], rounds: int, checkout: Path | None = No
     ]
 
 
-def acgh(folder: Path, series: int = 43) -> np.ndarray:
-    """Past 43, the patients again, each with a little noise of its own."""
-    patients = pd.read_csv(folder / "acgh.csv").to_numpy().T
-    y, random = np.resize(patients, (series, patients.shape[1])), np.random.default_rng(0)
-    for row in y[len(patients) :]:
-        row += random.normal(0, 0.01, len(row))
-    return y
-
-
-def s1(series: int) -> np.ndarray:
-    return nose_torch.simulate("S.1", series).y
-
-
-def long_series(length: int) -> np.ndarray:
-    """A change of 2 SD, up or down, every 500 points."""
-    random = np.random.default_rng(0)
-    return (np.repeat(random.choice([-2, 2], length // 500).cumsum(), 500) + random.normal(size=length))[None]
-
-
-def trending(length: int) -> np.ndarray:
-    """The same, on a rise of one SD in 20 points."""
-    return long_series(length) + np.arange(length) / 20
-
-
-def no_change(series: int) -> np.ndarray:
-    return np.random.default_rng(0).normal(size=(series, 100))
-
-
-def walks(series: int) -> np.ndarray:
-    return np.random.default_rng(0).normal(size=(series, 300)).cumsum(axis=1)
-
-
-def losses(series: int) -> np.ndarray:
-    """A power law with a steep start, and a jump of 5 SD."""
-    step = np.arange(500)
-    return np.random.default_rng(0).normal(2 + 6 * (1 + step / 2.5) ** -0.6 + 0.15 * (step >= 300), 0.03, (series, 500))
-
-
-def daily(series: int) -> np.ndarray:
-    """Two years of a trend and a week, and a jump of 5 SD."""
-    day = np.arange(730)
-    mean = 100 + 0.03 * day + 10 * np.resize([0, 1, 1, 1, 1, 0, -3], 730) + 15 * (day >= 400)
-    return np.random.default_rng(0).normal(mean, 3, (series, 730))
-
-
 def _of_patient_48(found: list[np.ndarray]) -> str:
     hits = nose_torch.score(found[36:37], ACGH_CHANGES, 2215).recall * len(ACGH_CHANGES)
     return f"{hits:.0f} of 13, in {len(found[36])}"
@@ -235,40 +179,6 @@ def release(folder: Path, rounds: int, checkout: Path) -> None:
         ("S.1, one series", s1, 1),
     ]
     print_table(["data", "processor seconds, then", "now", "gain"], (row(*case) for case in cases))
-
-
-def stages(folder: Path, rounds: int) -> None:
-    """Runs the chunks in this thread, where the profiler can see them. It slows the Python stages a little."""
-    import torch
-
-    from nose_torch._batched import twins
-    from nose_torch._batched.launches import one_by_one
-    from nose_torch._input import settings
-    from nose_torch._run import stages
-    from nose_torch._run.job import Job
-    from nose_torch._sample import engines
-
-    def row(name: str, y: np.ndarray) -> list[str]:
-        job = Job.plan(y, settings.resolve(), "fused", "cpu", None)
-        worker = stages.Worker(
-            engines.sampler("fused"),
-            engines.path_filter("fused"),
-            engines.line_filter("fused"),
-            job.device,
-            one_by_one,
-            lambda share: None,
-        )
-        stages.fit_chunk(job.chunk(0), job.settings, worker)  # which loads the kernels
-        with twins.using(engines.twins("fused")), cProfile.Profile() as profile:
-            for number in [*range(len(job.chunks))] * rounds:
-                stages.fit_chunk(job.chunk(number), job.settings, worker)
-        calls = pstats.Stats(profile).stats.items()  # type: ignore[attr-defined]
-        seconds = {(Path(file).name, function): figures[3] for (file, _, function), figures in calls}
-        return [name, *(f"{seconds.get(place, 0) / seconds[STAGES['all']]:.0%}" for place in [*STAGES.values()][:-1])]
-
-    torch.set_num_threads(1)
-    batches = {"ACGH": acgh(folder), "S.1": s1(300), "loss curves": losses(100), "daily metrics": daily(40)}
-    print_table(["data", *[*STAGES][:-1]], itertools.starmap(row, batches.items()))
 
 
 def _side_by_side(folder: Path, rounds: int) -> float:
@@ -371,7 +281,7 @@ def main() -> None:
     parser.add_argument("--against", type=Path, help="a checkout of another version, for the part `release`")
     flags = parser.parse_args()
     parts: dict[str, Callable[[Path, int], None]] = {
-        part.__name__: part for part in (peers, stages, threads, scale, tables, commands)
+        part.__name__: part for part in (peers, threads, scale, tables, commands)
     }
     if flags.against:
         parts["release"] = functools.partial(release, checkout=flags.against.resolve())

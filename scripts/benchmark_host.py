@@ -34,7 +34,7 @@ from nose_torch._sample.engines import fused, reference
 # Seconds that the host is charged for issuing one, at most. A sampler's launch also has its sweep to set, which takes
 # about 10 µs.
 OPERATION, RECORDED_LAUNCH, LAUNCH = 5e-6, 10e-6, 25e-6
-CHUNK_GIB = 4  # what a GPU with 16 to 32 GiB free gives a chunk
+CHUNK_GIB = 8  # what a GPU with 32 to 64 GiB free gives a chunk
 
 
 class Clock(TorchFunctionMode):
@@ -70,8 +70,8 @@ class Clock(TorchFunctionMode):
         return plain
 
     def launching(self, launch: Callable[..., None]) -> Callable[..., None]:
-        """A GPU gets all lanes at once: in one launch for a filter, and in two for each sweep of a sampler. That
-        stands in place of what `repeating` has noted meanwhile."""
+        """A GPU gets all lanes at once: in one launch for a filter, and in at most two for each sweep of a sampler.
+        That stands in place of what `repeating` has noted meanwhile."""
 
         def timed(launcher: Launcher, lanes: range, *plan: Any) -> None:
             start, before = time.perf_counter(), (self.taken_over, self.launches)

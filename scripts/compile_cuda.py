@@ -1,5 +1,5 @@
-"""Compile the kernels for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report registers and
-spills, and fail if a kernel of steps, a filter or the monitor has any on sm_80, or the mean model on either.
+"""Compile the kernels as a GPU runs them, for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report
+registers and spills, and fail if any kernel but that of curves spills.
 
 python scripts/compile_cuda.py
 """
@@ -44,9 +44,8 @@ def row(kernel: str, part: str, architecture: int, folder: Path) -> list[object]
 
 def fails(cells: list[object]) -> bool:
     """Whether a row has spills where there must be none, or lacks its figures because ptxas failed."""
-    kernel, _, target, *_, spill_stores, _ = cells
-    is_judged = kernel == "linear" or (target == "sm_80" and kernel not in MAY_SPILL)
-    return is_judged and spill_stores not in ("0", "needs ptxas")
+    kernel, *_, spill_stores, _ = cells
+    return kernel not in MAY_SPILL and spill_stores not in ("0", "needs ptxas")
 
 
 def main() -> None:
