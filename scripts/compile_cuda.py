@@ -1,5 +1,5 @@
-"""Compile the kernels as a GPU runs them, for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path, report
-registers and spills, and fail if any kernel but that of curves spills.
+"""Compile the kernels as a GPU runs them, for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path,
+report registers and spills, and fail if any kernel but that of curves spills.
 
 python scripts/compile_cuda.py
 """
