@@ -37,8 +37,9 @@ CPU = torch.device("cpu")
 
 
 def worker(engine: str) -> Worker:
-    parts = engines.sampler(engine), engines.path_filter(engine), engines.line_filter(engine)
-    return Worker(*parts, CPU, one_by_one, lambda share: None, engine)
+    samplers = engines.sampler(engine), engines.curve_sampler(engine)
+    filters = engines.path_filter(engine), engines.line_filter(engine)
+    return Worker(*samplers, *filters, CPU, one_by_one, lambda share: None, engine)
 
 
 def expected_jumps(batch: StepBatch, lanes: Lanes, walks: Walks) -> Tensor:

@@ -9,7 +9,7 @@ from nose_torch._prepare import models
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.packing import pack
 from nose_torch._sample import engines
-from nose_torch._sample.curve_setup import set_up_curves
+from nose_torch._sample.curves.setup import set_up_curves
 from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import step_batch, with_slots
 from nose_torch._sample.starts import Starter
@@ -28,6 +28,7 @@ def worker(engine="auto", device=CPU):
     engine = engines.choose(engine, device)
     return Worker(
         engines.sampler(engine),
+        engines.curve_sampler(engine),
         engines.path_filter(engine),
         engines.line_filter(engine),
         device,
@@ -55,8 +56,12 @@ def from_no_change(batch):
 def curve_batch(settings, y, weights=None, account=Account.LINE):
     packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
-    curve = prepare_curve(raw, raw.no_season(), False, False, settings)
-    return set_up_curves(curve, account, settings, worker("torch").filter_lines)[1:]
+    curve = prepare_curve(raw, raw.no_season(), False, settings)
+    return set_up_curves(curve, account, settings, worker("torch").filter_lines)
+
+
+def run_curves(engine, batch, state, plan):
+    return engines.curve_sampler(engine)(batch, state, plan, lambda share: None, one_by_one)
 
 
 def run(sample, batch, state, plan):

@@ -10,7 +10,6 @@ from warp import float64 as real
 
 _ROOT_HALF_BITS = 0x3F3504F3
 _LOG_TWO = math.log(2.0)
-_LOG_PER_BIT, _LOG_OF_BIAS = real(_LOG_TWO / 2**52), real(1023 * _LOG_TWO)
 _IN_ANY_ORDER = """
 #ifndef __CUDA_ARCH__
 #pragma clang fp reassociate(on)
@@ -30,22 +29,6 @@ def plain_log(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     return float(bits >> 23) * _LOG_TWO + 2.0 * s * (1.0 + q * (1.0 / 3.0 + q * (0.2 + q * (1.0 / 7.0))))
-
-
-@wp.func
-def wide_log(x: real) -> real:
-    """The same for a positive float64, to a float32's precision."""
-    bits = wp.cast(x, wp.int64)
-    doublings = (bits >> wp.int64(52)) - wp.int64(1023)
-    mantissa = wp.cast(bits - (doublings << wp.int64(52)), real)
-    return real(float(doublings) * _LOG_TWO + plain_log(float(mantissa)))
-
-
-@wp.func
-def least_log(x: real) -> real:
-    """At most the log of a positive float64, and within 0.06 of it: the chord between the nearest powers of 2, which
-    its bits give as they are."""
-    return real(wp.cast(x, wp.int64)) * _LOG_PER_BIT - _LOG_OF_BIAS
 
 
 @wp.func(inline=True)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 _STEP, _FIRST, _SECOND = (value - 2**64 for value in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_GAMMA_TRIES = 8  # each fails under one time in twenty
 
 
 def _top(bits: Tensor, keep: int) -> Tensor:
@@ -43,6 +44,16 @@ class Key:
     def normal(self) -> Tensor:
         radius, turn = self.split(2).uniform().unbind(-1)
         return (-2 * radius.log()).sqrt() * (2 * math.pi * turn).cos()
+
+    def gamma(self, shape: Tensor) -> Tensor:
+        """Gamma(shape, 1) for shape >= 1: the first of some tries that Marsaglia and Tsang's method accepts."""
+        tries = self.split(_GAMMA_TRIES)
+        centre = shape[..., None] - 1 / 3
+        z = tries.fold(0).normal()
+        cube = (1 + z / (9 * centre).sqrt()) ** 3
+        accepted = tries.fold(1).uniform().log() < z.square() / 2 + centre * (1 - cube + cube.log())
+        first = accepted.view(torch.uint8).argmax(dim=-1, keepdim=True)
+        return (centre * torch.where(accepted, cube, 1)).gather(-1, first)[..., 0]
 
 
 def below(uniform: Tensor, limit: Tensor | int) -> Tensor:

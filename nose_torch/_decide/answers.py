@@ -3,20 +3,23 @@
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.columns import Columns, Note, Padded, Tick, plain
-from nose_torch._decide.curves import decide_curves
+from nose_torch._decide.curves import decide_curves, with_far_points
 from nose_torch._decide.logs import in_the_users_units
 from nose_torch._decide.periods import notes_on_periods
 from nose_torch._decide.steps import decide_steps
 from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models import Group
 from nose_torch._sample.convergence import Posterior
-from nose_torch._sample.tensors import CurveDraws
+from nose_torch._sample.curves.tensors import CurveDraws
 
 
 def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
     packed = group.packed.select(posterior.prepared.row[:, 0])
-    way = decide_curves if isinstance(posterior.draws, CurveDraws) else decide_steps
-    columns = way(posterior, packed, group.settings, tick)
+    if isinstance(posterior.draws, CurveDraws):
+        posterior = with_far_points(posterior, group.settings)
+        columns = decide_curves(posterior, packed, group.settings, tick)
+    else:
+        columns = decide_steps(posterior, packed, group.settings, tick)
     if packed.logs:
         columns = in_the_users_units(columns, posterior.prepared, packed)
 

@@ -168,12 +168,11 @@ def of_draws(draws: Draws, prepared: Prepared, packed: Packed, **lines: Tensor) 
     }
 
 
-def notes(posterior: Posterior, noise: Noise, settings: Settings, said: dict[Note, Tensor]) -> Tensor:
+def notes(posterior: Posterior, settings: Settings, said: dict[Note, Tensor]) -> Tensor:
     """(series,), with what has been `said` already, each (series, 1)."""
-    at_limit = over_draws(posterior.draws.jump_count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
+    at_limit = over_draws(posterior.draws.count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
     said = said | {
         Note.HIDES: posterior.prepared.hides,
-        Note.WANDERS: (over_draws(noise.rho) > WANDERING) & (settings.model != "trend"),
         Note.AT_LIMIT: at_limit | said.get(Note.AT_LIMIT, False),
         Note.NOT_CONVERGED: ~posterior.diagnostics.converged[:, None],
     }

@@ -1,6 +1,5 @@
-"""The changes of a curve: its jumps and ramps, or under the trend model its jumps and corners."""
+"""The changes of a curve: its jumps and ramps, or under the trend model its jumps and bends."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import torch
@@ -9,21 +8,19 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import changes, columns, corners, ramps, smears
-from nose_torch._decide.columns import Noise, Tick, over_draws
+from nose_torch._decide import changes, columns, ramps, smears
+from nose_torch._decide.columns import Noise, Tick
 from nose_torch._decide.merging import smallest_jump, unlogged
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._input.settings import Settings
-from nose_torch._prepare.curve_starts import large_move
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.limits import LONGEST_DISTANCE, distance_for
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.segments import bounds_of
-from nose_torch._sample.tensors import KINDS, SLOPE, CurveDraws, Draws
+from nose_torch._sample.curves.tensors import CurveDraws
+from nose_torch._sample.tensors import Draws
 
 _LIKELY = 0.5
-_PACE = 0.2  # of a jump
-_STANDS_OUT = 1.8  # times a large move
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Curves:
         return counts.to(self.prepared.clock.dtype) / self.draws.number
 
     def _picked(self, steps: Draws, by_sign: bool) -> Changes:
-        """The check gives no favour to the 3-sigma rule's candidates: the curve could as well have bent at them."""
+        """The check gives no favour to the 3-sigma rule's candidates: the curve could as well have drifted at them."""
         length, zeta = self.prepared.length, torch.zeros_like(self.prepared.clock)
         if self.settings.rule == "3sigma":
             counts = rows.tally(steps.places.flatten(1), zeta.shape[1])
@@ -64,24 +61,8 @@ class Curves:
         before, jump = unlogged(before, self.prepared.unit * size, self.logs)
         return jump.abs() >= smallest_jump(before, self.settings)
 
-    def _shows(self, jump: Tensor, found: Changes) -> Tensor:
-        """Where the noise carries the series, a jump has to stand out among its other moves. A glitch in a smooth curve
-        can be beyond doubt and still be smaller than they are."""
-        prepared = self.prepared
-        moves = (prepared.unweighted()[0] + prepared.drift * prepared.clock).diff()
-        carried = (over_draws(self.noise.rho) / columns.WANDERING).clamp(max=1).square()
-        at_changes = columns.covered(
-            dataclasses.replace(found, first=found.lower - 1, last=found.upper + 1), prepared.clock.shape[1]
-        )
-        stands_out = jump.abs() > _STANDS_OUT * carried * large_move(moves, (prepared.real & ~at_changes)[:, 1:])
-        # Bends keep their distance, so they cannot follow a steep start. A jump there that goes on at the pace since
-        # the first point is part of it.
-        pace = (rows.take(rows.prefix_sums(moves), found.lower - 1) * jump.sign()) / (found.lower - 1).clamp(min=1)
-        first_fall = (found.lower < LONGEST_DISTANCE) & (pace > _PACE * jump.abs())
-        return stands_out & ~first_fall
-
     def jumps_and_ramps(self) -> Found:
-        steps, prepared, noise = self.draws.jumps(), self.prepared, self.noise
+        steps, prepared, noise = self.draws, self.prepared, self.noise
         found, mass, distance = (
             self._picked(steps, by_sign=True),
             self._mass(steps.places),
@@ -89,7 +70,7 @@ class Curves:
         )
         if self.settings.rule == "checked":
             found = smears.joined(found, prepared, noise)
-        smeared = ramps.ramps(self.along, prepared, found, noise, distance)
+        smeared = ramps.ramps(self.along.theta, prepared, found, self.draws, distance)
         every, smeared = ramps.with_ramps(found, smeared, distance, self.limit)
 
         # In the posterior too, a ramp stands for the jumps within it: as one, equally likely anywhere on it.
@@ -100,34 +81,27 @@ class Curves:
         )
         replaced = (steps.segments_at(end - 1) - steps.segments_at(first - 1)).sum(dim=-1)
         count = steps.count + rows.count(first < NOWHERE)[..., None] - replaced
-        found = every.only(
-            self._large_enough(every, every.after - every.before) & self._shows(every.after - every.before, every)
-        )
+        found = every.only(self._large_enough(every, every.after - every.before))
         return Found(found, found.after - found.before, None, columns.without_dropped(mass, every, found), count)
 
-    def _sizes(self, found: Changes) -> tuple[Tensor, Tensor]:
-        """A change is a jump, a bend or both, by what most of its draws say."""
-        draws = self.draws
-        jump, jump_share = corners.within(draws.jumps(), found)
-        bend, bend_share = corners.within(draws.only(draws.kinds % KINDS > 0, draws.levels[..., SLOPE]), found)
-        jumps = (2 * jump_share > found.probability) & self._shows(jump, found)
-        return jump * jumps, bend * (~jumps | (2 * bend_share > found.probability))
+    def _height(self, sums: Tensor, found: Changes) -> Tensor:
+        """(series, change), from the running sums of the draws' jumps or bends: the mean of those in its window, if
+        most of the draws with this change have one. Else 0."""
+        low = self.draws.segments_at(found.first - 1)
+        high = self.draws.segments_at(found.last.clamp(max=NOWHERE - 1))
+        heights = (sums.gather(-1, high) - sums.gather(-1, low)).flatten(1, 2).mT
+        present = heights != 0
+        is_usual = 2 * rows.count(present) > self.draws.number * found.probability[..., None]
+        return (rows.mean(heights, present) * is_usual)[..., 0]
 
-    def jumps_and_corners(self) -> Found:
+    def jumps_and_bends(self) -> Found:
         draws, prepared = self.draws, self.prepared
-        found = self._picked(Draws(draws.count, draws.places, draws.levels[..., SLOPE], draws.nuisance), by_sign=False)
-        jump, bend = self._sizes(found)
-        real = (jump != 0) | corners.are_corners(draws, found, jump, bend, prepared, self.noise)
+        every = self._picked(Draws(draws.count, draws.places, draws.slopes, draws.nuisance), by_sign=False)
+        jump, bend = self._height(draws.levels, every), self._height(draws.slopes, every)
         # A bend is as large as the gap that it opens over the shorter of its two segments.
-        spans = rows.take(prepared.clock, bounds_of(found.place, prepared.length - 1)).diff()
-        found = found.only(
-            real & self._large_enough(found, jump.abs().maximum(bend.abs() * spans[:, 1:].minimum(spans[:, :-1])))
-        )
+        spans = rows.take(prepared.clock, bounds_of(every.place, prepared.length - 1)).diff()
+        size = jump.abs().maximum(bend.abs() * spans[:, 1:].minimum(spans[:, :-1]))
+        found = every.only(self._large_enough(every, size))
         found = found.only(strongest(found.probability * (found.place < NOWHERE), self.limit))
-
-        # The bends of a smooth curve are no changes in the posterior either.
-        reported = rows.take(columns.covered(found, prepared.clock.shape[1]), draws.places.flatten(1).long())
-        counted = ((draws.kinds >= KINDS) | reported.view_as(draws.places)) & (draws.places < NOWHERE)
-        return Found(
-            found, *self._sizes(found), self._mass(torch.where(counted, draws.places, NOWHERE)), counted.sum(dim=-1)
-        )
+        mass = columns.without_dropped(self._mass(draws.places), every, found)
+        return Found(found, self._height(draws.levels, found), self._height(draws.slopes, found), mass, draws.count)

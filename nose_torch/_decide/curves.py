@@ -10,35 +10,73 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import columns
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.curve_changes import Curves, Found
-from nose_torch._decide.track import Track, at_every_row, track
+from nose_torch._decide.track import Track, at_every_row
+from nose_torch._filter.lines import Account
 from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._prepare.batch import SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models.counts import variance_of
 from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.segments import bounds_of
+from nose_torch._prepare.wild import WILD
 from nose_torch._sample.convergence import Posterior
-from nose_torch._sample.tensors import SLOPE, CurveDraws
+from nose_torch._sample.curves.priors import FAR
+from nose_torch._sample.curves.tensors import (
+    MEMORY,
+    NOISE_SD,
+    OFFSET,
+    SLOW,
+    WHITE,
+    CurveBatch,
+    CurveDraws,
+    variances_of,
+)
+
+
+def _noise_of(draws: CurveDraws) -> Noise:
+    """The white and the slow noise together. Its tails are those of the Student density that has the kurtosis which so
+    many of the mildest wild points give."""
+    variances = variances_of(draws.parameters)
+    rho = variances[..., MEMORY]
+    slow = variances[..., SLOW] / (1 - rho.square())
+    whole = variances[..., WHITE] + slow
+    share, wild = draws.nuisance[..., TAIL], float(FAR[0]) ** 2
+    excess = 3 * share * (1 - share) * (wild / (1 + share * wild)).square()
+    return Noise(draws.sigma * whole.sqrt(), rho * slow / whole, excess / (4 * excess + 6))
+
+
+def with_far_points(posterior: Posterior, settings: Settings) -> Posterior:
+    """The chains give next to no weight to a point that is far from the level, so it is an outlier too."""
+    prepared, batch, draws = posterior.prepared, posterior.batch, posterior.draws
+    assert isinstance(batch, CurveBatch) and isinstance(draws, CurveDraws)
+    if settings.noise != "auto":
+        return posterior
+    sds = over_draws(draws.nuisance[..., SIGMA]) * batch.points[..., NOISE_SD]
+    distances = -draws.moments.values[..., OFFSET] / sds * prepared.unit.sign()
+    distances = torch.where(prepared.real & (distances.abs() > WILD), distances, 0)
+    wild = prepared.wild.scatter_add(1, prepared.positions, distances.float())
+    return posterior.replace(prepared=prepared.replace(wild=wild))
 
 
 def _background(
-    prepared: PreparedCurve, along: Track, found: Found, noise: Noise, settings: Settings
+    prepared: PreparedCurve, account: Account, along: Track, found: Found, noise: Noise, settings: Settings
 ) -> dict[Note, Tensor]:
     """Beside a season, a trend is worth a word if it rises by more than the noise."""
     seasonal = prepared.season_cost > 0
     if settings.model == "trend":
         return {Note.SEASON: seasonal & (settings.period is None)}
     jumps = torch.where(found.changes.place < NOWHERE, found.jump, 0)
-    steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.line.shape[1]).cumsum(dim=1))
-    rise = rows.largest(along.line - steps, prepared.real) - rows.smallest(along.line - steps, prepared.real)
-    steady = over_draws(noise.rho) <= columns.WANDERING
-    return {Note.WAVES: seasonal, Note.TREND: steady & (~seasonal | (rise > over_draws(noise.sigma)))}
+    steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.theta.shape[1]).cumsum(dim=1))
+    rise = rows.largest(along.theta - steps, prepared.real) - rows.smallest(along.theta - steps, prepared.real)
+    trends = (~seasonal | (rise > over_draws(noise.sigma))) & (account is Account.LINE)
+    return {Note.WAVES: seasonal, Note.TREND: trends, Note.WANDERS: torch.full_like(seasonal, account is Account.WALK)}
 
 
 def _slopes(prepared: PreparedCurve, along: Track, found: Found) -> Padded:
     bounds = bounds_of(found.changes.place, prepared.length)
     rise, elapsed = (
-        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (along.line, prepared.clock)
+        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (along.theta, prepared.clock)
     )
     return Padded(prepared.unit / prepared.clock_unit * rise / elapsed, bounds[:, :-1] < prepared.length)
 
@@ -57,29 +95,35 @@ def _dispersion(prepared: PreparedCurve, packed: Packed, theta: Tensor, noise: N
     return (rows.mean(sds.square(), prepared.real) / plain)[:, 0]
 
 
-def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, packed: Packed, slow: Tensor) -> Columns:
-    offset, unit, drift = (value[..., None, None] for value in (prepared.offset, prepared.unit, prepared.drift))
-    levels, slopes = offset + unit * draws.intercepts(prepared.clock), unit * (draws.levels[..., SLOPE] + drift)
-    along = {"clock": prepared.all_clock, "shift": prepared.shift + prepared.unit * slow, "factor": prepared.factor}
-    own: Columns = {f"draw_{name}": Padded(values, rows.indices(slow) < packed.span) for name, values in along.items()}
-    return own | columns.of_draws(draws, prepared, packed, draw_levels=levels, draw_slopes=slopes)
+def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, packed: Packed, breaks: Tensor) -> Columns:
+    """Each is a step function with a step at every row."""
+    paths = at_every_row(draws.paths.permute(1, 2, 0, 3), prepared, breaks)
+    levels = (prepared.offset + prepared.unit * paths).permute(2, 3, 0, 1)
+    index = rows.indices(prepared.shift)
+    real = index < packed.span
+    return {
+        "draw_places": Padded(index[1:, None, None].int().expand_as(levels[:, 1:]), real[:, 1:]),
+        "draw_levels": Padded(levels, real),
+        "draw_shift": Padded(prepared.shift, real),
+        "draw_factor": Padded(prepared.factor, real),
+    }
 
 
 def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
-    prepared, draws, noise = posterior.prepared, posterior.draws, Noise.of(posterior)
+    prepared, draws = posterior.prepared, posterior.draws
     assert isinstance(prepared, PreparedCurve) and isinstance(draws, CurveDraws)
     offset, unit, shift = (
         packed.low + packed.unit * prepared.offset,
         packed.unit * prepared.unit,
         packed.unit * prepared.shift,
     )
-    prepared, along = prepared.replace(offset=offset, unit=unit, shift=shift), track(posterior, prepared, noise, tick)
+    prepared = prepared.replace(offset=offset, unit=unit, shift=shift)
+    along, noise = Track.of(draws, prepared), _noise_of(draws)
     curves = Curves(draws, prepared, posterior.batch.limit[:, None], along, noise, packed.logs, settings, tick)
-    found = curves.jumps_and_corners() if settings.model == "trend" else curves.jumps_and_ramps()
+    found = curves.jumps_and_bends() if settings.model == "trend" else curves.jumps_and_ramps()
 
-    band = (along.theta[..., None] + along.band).unbind(-1)
-    rowwise = at_every_row(torch.stack([along.theta, *band, along.slow]), prepared, found.changes.place)
-    values, real = (offset + unit * rowwise[:3] + shift) * prepared.factor, rows.indices(shift) < packed.span
+    rowwise = at_every_row(along.with_band(), prepared, found.changes.place)
+    values, real = (offset + unit * rowwise + shift) * prepared.factor, rows.indices(shift) < packed.span
     own: Columns = {}
     if settings.model in COUNT_MODELS:
         shares = ((values - packed.low) / packed.unit).clamp(0, 1 if settings.model == "binomial" else None)
@@ -90,7 +134,9 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
     own |= {
         "piece_starts": Padded(rows.indices(real).expand_as(real), real),
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
-        "notes": columns.notes(posterior, noise, settings, _background(prepared, along, found, noise, settings)),
+        "notes": columns.notes(
+            posterior, settings, _background(prepared, posterior.account, along, found, noise, settings)
+        ),
     }
     own["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
     sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
@@ -100,10 +146,9 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
             _slopes(prepared, along, found),
         )
     if settings.keep_draws:
-        own |= _kept_draws(draws, prepared, packed, rowwise[3])
+        own |= _kept_draws(draws, prepared, packed, found.changes.place)
 
-    outer = torch.cat([0 * prepared.length, prepared.length - 1], dim=1)
-    ends = draws.theta_at(outer, posterior.batch) + (prepared.drift * prepared.clock.gather(1, outer))[:, None, None]
+    ends = draws.probes[..., -2:]
     sigma = noise.sigma * (torch.nan if settings.model in COUNT_MODELS else prepared.noise_unit[..., None])
     ends, noise = offset[..., None, None] + unit[..., None, None] * ends, dataclasses.replace(noise, sigma=sigma)
     return (

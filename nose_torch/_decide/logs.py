@@ -4,9 +4,11 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.columns import Columns, Note, Padded, padded, plain
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared
+from nose_torch._prepare.segments import bounds_of
 
 
 def _at_every_row(columns: Columns, width: int) -> Tensor:
@@ -19,14 +21,30 @@ def _at_every_row(columns: Columns, width: int) -> Tensor:
 
 def _smearing(theta: Tensor, prepared: Prepared, packed: Packed) -> Tensor:
     """(series, 1): the log of the mean ratio of the values to exp(theta). With it theta is a mean, as on the user's
-    scale, and not a geometric mean. This is Duan's smearing estimate, in which quiet points count most."""
+    scale, and not a geometric mean. This is Duan's smearing estimate, in which quiet points count most, and
+    outliers not at all."""
     ratios = rows.take(packed.y[..., 0] - theta, prepared.positions).exp()
-    weights = torch.where(prepared.real & ratios.isfinite(), prepared.data[:, :, 0, 2].square(), 0)
+    counts = prepared.real & ratios.isfinite() & (rows.take(prepared.wild, prepared.positions) == 0)
+    weights = torch.where(counts, prepared.data[:, :, 0, 2].square(), 0)
     return (rows.total(weights * ratios, weights > 0) / rows.total(weights)).log()
 
 
+def _slopes(columns: Columns, level: Tensor, packed: Packed) -> Columns:
+    """Under the trend model. A segment's is its mean one, and a change of the log's slope counts at the level there."""
+    index, bend = padded(columns, "index"), padded(columns, "slope_change")
+    assert index.real is not None
+    bounds = bounds_of(torch.where(index.real, index.values, NOWHERE), packed.span)
+    rise, elapsed = (
+        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (level, packed.clock)
+    )
+    return {
+        "slope": Padded(rise / elapsed, padded(columns, "slope").real),
+        "slope_change": Padded(bend.values * rows.take(level, index.values), bend.real),
+    }
+
+
 def in_the_users_units(columns: Columns, prepared: Prepared, packed: Packed) -> Columns:
-    """The kept draws stay logs, because a curve's are lines. `SeriesResult.draws` knows that from the status."""
+    """The kept draws stay logs, and `SeriesResult.draws` knows that from the status."""
     log_theta = _at_every_row(columns, packed.y.shape[1])
     smearing = _smearing(log_theta, prepared, packed)
     log_theta = log_theta + smearing
@@ -40,6 +58,8 @@ def in_the_users_units(columns: Columns, prepared: Prepared, packed: Packed) -> 
         own["season"] = Padded(log_theta.exp() - log_level.exp(), season.real)
     before = rows.take(log_level, padded(columns, "lower").values - 1).exp()
     own["jump"] = Padded(before * jump.values.expm1(), jump.real)
+    if "slope" in columns:
+        own |= _slopes(columns, log_level.exp(), packed)
 
     # The noise's SD is in proportion to the level, and is given at the median one.
     level = rows.median(rows.take(log_theta, prepared.positions), prepared.real).exp()

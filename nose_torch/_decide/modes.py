@@ -14,7 +14,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
-from nose_torch._sample.tensors import CurveDraws, Draws
+from nose_torch._sample.tensors import Draws
 
 _CELLS = {"cpu": 2**18}  # draws times pieces in memory at once
 _GPU_CELLS = 2**24
@@ -82,17 +82,9 @@ def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
     return passed > rows.before(passed, -1)
 
 
-def _theta_along(draws: Draws, times: Tensor, width: int, clock: Tensor | None) -> Tensor:
-    if clock is None:
-        return draws.levels_along(times, width)
-    assert isinstance(draws, CurveDraws)
-    return draws.theta_along(times, clock)
-
-
 @twinned
-def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, check: Callable[[], None]) -> Tensor:
-    """(series, time, 3): the centre of theta's draws at these times, and their 2.5% and 97.5% points. The centre of
-    steps is the mode. That of curves, which have a `clock`, is the median.
+def marginals(draws: Draws, times: Tensor, width: int, check: Callable[[], None]) -> Tensor:
+    """(series, time, 3): the mode of theta's draws at these times, and their 2.5% and 97.5% points.
 
     The times are in order and below `width`, and then NOWHERE, which gets zeros.
     """
@@ -101,11 +93,10 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
     for row, column in itertools.product(range(0, len(times), series), range(0, times.shape[1], cells)):
         check()
         some, when = slice(row, row + series), slice(column, column + cells)
-        theta = _theta_along(draws.select(some), times[some, when], width, None if clock is None else clock[some])
+        theta = draws.select(some).levels_along(times[some, when], width)
         ordered = rows.ordered(theta.flatten(1, 2).transpose(1, 2))
-        centre = density_mode(ordered) if clock is None else _quantile(ordered, 0.5)
         values[some, when] = torch.stack(
-            [centre, _quantile(ordered, BAND_SHARE), _quantile(ordered, 1 - BAND_SHARE)], -1
+            [density_mode(ordered), _quantile(ordered, BAND_SHARE), _quantile(ordered, 1 - BAND_SHARE)], -1
         )
     return torch.where(times[..., None] < NOWHERE, values, 0)
 
@@ -115,4 +106,4 @@ def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check:
     starts = rows.marked(piece_openings(counts, draws.number, share))
     ends = rows.after(starts, NOWHERE).minimum(length)
     middles = torch.where(starts < NOWHERE, (starts + ends - 1) // 2, NOWHERE)
-    return Curve(starts, marginals(draws, middles, counts.shape[1], None, check))
+    return Curve(starts, marginals(draws, middles, counts.shape[1], check))

@@ -1,6 +1,6 @@
 """A quick ramp between two levels is one change, whose interval spans it.
 
-The sampler tells such a move as two bends, or as a few heavy-tailed steps, and neither is a jump. So ramps are read off
+The sampler tells such a move as a turn of the slope, or as a few lurches, and neither is a jump. So ramps are read off
 theta: moves that dwarf the others of their length, and lie between two far gentler slopes.
 """
 
@@ -14,17 +14,17 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
-from nose_torch._decide.columns import WANDERING, Noise
 from nose_torch._decide.rules import Changes
-from nose_torch._decide.track import Track
 from nose_torch._prepare.curves import PreparedCurve
-from nose_torch._prepare.robust import robust_sd
+from nose_torch._prepare.robust import running_mean
+from nose_torch._sample.curves.tensors import LEVEL, MEMORY, SLOW, WHITE, CurveDraws, variances_of
 
 FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
 SHORTEST_FLANK = 8
 DWARFS, HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
-USUAL_LENGTH = 1000  # points. A longer series has more chances of such a move, so the bar rises with the length.
-MEASURED_SHARE = 0.75  # of the robust SD of those moves
+USUAL_LENGTH, PER_LOG_LENGTH = 1000, 0.8  # a longer series has more chances of such a move, so the bar rises with it
+MEASURED_SHARE = 0.8  # of those SDs, where they are measured on the data nearby
+_NEARBY = 3  # flanks
 SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7  # a single move that makes so much of the rise is a jump
 PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
@@ -42,35 +42,48 @@ class Ground:
     """What the search at each width reads."""
 
     theta: Tensor  # (series, point), as are the next three
-    moves: Tensor  # the size of the data's move to each point
+    values: Tensor
     variances: Tensor  # one over the weights
     clock: Tensor
     jumps: Tensor  # (series, point + 1): how many there are before each
     length: Tensor  # (series, 1)
 
 
-def _spreads_of_moves(noise: Noise, widths: list[int]) -> Tensor:
-    """(series, width), of the noise; per point where that is white."""
-    variances = (noise.sigma.square() * (1 + (noise.rho > WANDERING))).flatten(1)[:, None]
-    kept = (noise.rho.flatten(1).log()[:, None] * variances.new_tensor(widths)[:, None]).exp()
-    return (variances * (1 - kept)).mean(dim=-1).sqrt()
+def _spreads_of_moves(draws: CurveDraws, widths: list[int]) -> Tensor:
+    """(series, width): the SD that the model gives a move of theta. Most of the white noise is not in that."""
+    variances = (draws.sigma[..., None].square() * variances_of(draws.parameters)).flatten(1, 2)[:, None]
+    rho = draws.parameters[..., MEMORY].sigmoid().flatten(1)[:, None]
+    width = variances.new_tensor(widths)[:, None]
+    slow = 2 * variances[..., SLOW] * (1 - rho**width) / (1 - rho.square())
+    return (variances[..., WHITE] + slow + variances[..., LEVEL] * width).mean(dim=-1).sqrt()
+
+
+def _bar(length: Tensor, width: int) -> Tensor:
+    """(series, 1): the SDs that a ramp has to rise by."""
+    return DWARFS + HEAVY_TAILS / width**0.5 + PER_LOG_LENGTH * (length.double() / USUAL_LENGTH).clamp(min=1).log()
+
+
+def _flank(width: int) -> int:
+    return max(FLANK * width, SHORTEST_FLANK)
+
+
+def _ends(like: Tensor, width: int) -> tuple[Tensor, Tensor]:
+    """(1, point): of the move of this width that has its middle at each point."""
+    middle = rows.indices(like)[None]
+    return middle - (width + 1) // 2, middle + width // 2
 
 
 @twinned
-def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
-    """(series, point): the size of a move of this width that has its middle there, if it may be a ramp; else 0."""
-    theta, jumps, flank = ground.theta, ground.jumps, max(FLANK * width, SHORTEST_FLANK)
-    middle = rows.indices(theta)
-    start, end = (middle - (width + 1) // 2)[None], (middle + width // 2)[None]
-    inside, rise = (start >= 0) & (end < ground.length), rows.take(theta, end) - rows.take(theta, start)
-    typical = rows.median(rise, inside)
+def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
+    """(series, point): the size of a move of this width that has its middle there, if it has the shape of a ramp and
+    tops the `least` (series, 1) where the noise is usual; else 0."""
+    theta, jumps = ground.theta, ground.jumps
+    start, end = _ends(theta, width)
+    rise = rows.take(theta, end) - rows.take(theta, start)
+    typical = rows.median(rise, (start >= 0) & (end < ground.length))
     rise = rise - typical
-    # Few wide moves fit in a series, so their spread is partly taken from the noise model.
     loudness = ((rows.take(ground.variances, start) + rows.take(ground.variances, end)) / 2).sqrt()
-    spread = loudness * (MEASURED_SHARE * robust_sd(rise / loudness, inside)).maximum(least_spread)
-    chances = (ground.length.to(rise.dtype) / USUAL_LENGTH).clamp(min=1)
-    is_ramp = rise.abs() > ((DWARFS + HEAVY_TAILS / width**0.5) ** 2 + 2 * chances.log()).sqrt() * spread
-    is_ramp &= (start >= flank - 1) & (end + flank <= ground.length)
+    is_ramp = (rise.abs() > least * loudness) & (start >= flank - 1) & (end + flank <= ground.length)
     if not any_left(is_ramp):
         return torch.zeros_like(rise)
 
@@ -86,23 +99,36 @@ def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
     return torch.where(is_ramp, rise.abs(), 0)
 
 
-def _scores(ground: Ground, least_spread: Tensor, width: int) -> Tensor | None:
+def _spread_nearby(ground: Ground, candidates: Tensor, width: int) -> Tensor:
+    """(series, point): the RMS of the data's moves of this width around it, clear of the candidates and the jumps."""
+    start, end = _ends(ground.values, width)
+    is_clear = rows.window_sums(candidates | (ground.jumps.diff() > 0), width, width) == 0
+    counts = is_clear & (start >= 0) & (end < ground.length)
+    rise = rows.take(ground.values, end) - rows.take(ground.values, start)
+    squares = (rise - rows.median(rise, counts)).square()
+    nearby = running_mean(squares, counts, width + _NEARBY * _flank(width))
+    return nearby.maximum(rows.mean(squares, counts)).sqrt()
+
+
+def _scores(ground: Ground, spread: Tensor, width: int) -> Tensor | None:
     """(series, point): above 0 where a ramp of this width has its middle. None if no move may be one."""
-    sizes = rises(ground, least_spread, width)
+    bar = _bar(ground.length, width)
+    sizes = rises(ground, bar * spread, width, _flank(width))
     if not any_left(sizes):
         return None
-    is_gradual = rows.window_max(ground.moves, width // 2) < _MOST_OF_IT * sizes
-    scores = torch.where(is_gradual, sizes / width**0.5, 0).float()  # greatest at the ramp's own width
+    moves = (ground.values - rows.before(ground.values)).abs()
+    is_gradual = rows.window_max(moves, width // 2) < _MOST_OF_IT * sizes
+    stands_out = sizes > bar * MEASURED_SHARE * _spread_nearby(ground, sizes > 0, width)
+    scores = torch.where(is_gradual & stands_out, sizes / width**0.5, 0).float()  # greatest at the ramp's own width
     return scores * (scores == rows.window_max(scores, width))
 
 
-def ramps(track: Track, prepared: PreparedCurve, jumps: Changes, noise: Noise, distance: Tensor) -> Changes:
+def ramps(theta: Tensor, prepared: PreparedCurve, jumps: Changes, draws: CurveDraws, distance: Tensor) -> Changes:
     values, roots = prepared.unweighted()
     before = rows.prefix_sums(rows.tally(jumps.place, values.shape[1]))
-    moves = (values - rows.before(values)).abs()
-    ground = Ground(track.theta, moves, roots**-2, prepared.clock, before, prepared.length)
+    ground = Ground(theta, values, roots**-2, prepared.clock, before, prepared.length)
     widths = _widths(values.shape[1])
-    spreads = _spreads_of_moves(noise, widths).split(1, dim=1)
+    spreads = _spreads_of_moves(draws, widths).split(1, dim=1)
     every = {width: _scores(ground, spread, width) for spread, width in zip(spreads, widths, strict=True)}
     scores = {width: own for width, own in every.items() if own is not None}
     if not scores:

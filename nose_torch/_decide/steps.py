@@ -12,7 +12,7 @@ from nose_torch._batched.twins import twinned
 from nose_torch._decide import changes, columns, merging, modes, smears
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.jumps import Jumps
-from nose_torch._decide.track import with_slow_part
+from nose_torch._decide.track import BAND
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._prepare.packing import Packed
@@ -56,17 +56,35 @@ def near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> mod
     return modes.Curve(curve.starts, torch.cat([mode[..., None], curve.values[..., 1:]], dim=-1))
 
 
+def _with_slow_part(band: Tensor, prepared: Prepared, noise: Noise) -> tuple[Tensor, Tensor]:
+    """From theta and its band (3, series, point): the same with the noise's slow part; and that part. Where rho is near
+    1 the noise carries the series, and its slow part at a point is what the two neighbours predict."""
+    line, low, high = band
+    values, roots = prepared.unweighted()
+    rho = over_draws(noise.rho)
+    rho = rho * (rho > columns.WANDERING)
+    residuals = (values - line) * roots
+    inner = (rows.indices(line) > 0) & (rows.indices(line) < prepared.length - 1)
+    share = rho / (1 + inner * rho.square())
+    slow = torch.where(prepared.real, share * (rows.before(residuals) + rows.after(residuals)) / roots, 0)
+
+    innovation = over_draws(noise.sigma.square() * (1 - noise.rho.square())) * (rho > 0)
+    of_noise = BAND**2 * innovation / ((1 + inner * rho.square()) * roots.square())
+    below, above = ((((1 - (1 + inner) * share) * (end - line)).square() + of_noise).sqrt() for end in (low, high))
+    theta = line + slow
+    return torch.stack([theta, theta - below, theta + above]), slow
+
+
 def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) -> tuple[modes.Curve, Tensor | None]:
     """A series whose noise carries it gets a piece for each point, with that noise's slow part, which comes too."""
     wanders = over_draws(noise.rho) > columns.WANDERING
     if not any_left(wanders):
         return curve, None
-    line, low, high = curve.at_every_point(prepared.positions.shape[1])
-    along = with_slow_part(line, low, high, prepared, noise)
-    opens = (rows.tally(curve.starts, along.line.shape[1]) > 0) | (wanders & prepared.real)
-    starts, values = rows.marked(opens), torch.stack([along.theta, *(along.theta[..., None] + along.band).unbind(-1)])
-    values = torch.where(wanders, values, curve.at_every_point(opens.shape[1]))
-    return modes.Curve(starts, rows.take(values, starts).movedim(0, -1)), along.slow
+    width = prepared.positions.shape[1]
+    plain = curve.at_every_point(width)
+    following, slow = _with_slow_part(plain, prepared, noise)
+    starts = rows.marked((rows.tally(curve.starts, width) > 0) | (wanders & prepared.real))
+    return modes.Curve(starts, rows.take(torch.where(wanders, following, plain), starts).movedim(0, -1)), slow
 
 
 def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
@@ -104,10 +122,11 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     sigma = noise.sigma * (prepared.noise_unit[..., None] if family is Family.LINEAR else torch.nan)
     starts = packed.first_rows(rows.take(prepared.positions, curve.starts)) * (curve.starts > 0)
     pieces = (curve.starts < NOWHERE) & (starts > rows.before(starts, -1))
+    said = {Note.AT_LIMIT: batch.over_the_limit[:, None], Note.WANDERS: over_draws(noise.rho) > columns.WANDERING}
     own: Columns = {
         "piece_starts": Padded(starts, pieces),
         "pieces": Padded(curve.values, pieces),
-        "notes": columns.notes(posterior, noise, settings, {Note.AT_LIMIT: batch.over_the_limit[:, None]}),
+        "notes": columns.notes(posterior, settings, said),
     }
     if family in (Family.COUNT, Family.SHARE):
         own["dispersion"] = prepared.dispersion[:, 0]

@@ -1,52 +1,41 @@
-"""The choice of account: the line filter's evidence, times the prior odds. No random number enters.
+"""The choice of account: a table of candidates and their evidence, in which the best entry wins.
 
-Each series is filtered as it is given, and in the other views that it may have: with a season taken out, and on the
-log scale. A view's evidence includes its Jacobian, so all are densities of the same values.
+A candidate is an account under a view. Its score is the line filter's log evidence, plus its log prior odds. No random
+number enters.
+
+                          steps   line   walk
+    as given                .       .      .     the first round, without the wild points
+    logs                    .       .      .
+    that round's winner     .       .      .     the second round, for series that have a season. Wild points are
+    a season that adds      .       .      .     back in, since a season's peaks look like them
+    one that multiplies     .       .      .
+    the same, in logs       .       .      .
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.lines import PIECE, Account, RunLines, log_evidence
+from nose_torch._filter.views import Seen, View, may_have_a_season, seasonal_views, seen
 from nose_torch._input.ragged import distinct
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
-from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.models import MODELS, Group
-from nose_torch._prepare.models.counts import stabilised
-from nose_torch._prepare.points import Points
-from nose_torch._prepare.robust import running_mean
-from nose_torch._prepare.seasons import Season, plainest_period
 
-# Log prior odds against steps, and against the scale that the values came on.
-_ODDS = {Account.STEPS: 0.0, Account.LINE: 0.0, Account.WALK: -8.0}
-_SHORT_LINE_ODDS = -60.0  # over the length, besides: in a short series, one modest step looks much like a slope
+# Log prior odds, besides those of the filter's lanes.
+_SHORT_LINE_ODDS = -60.0  # over the length: in a short series, one modest step looks much like a slope
+_SHORT_WALK_POWER, _LONG_WALK = 1.5, 2000  # a few look like a walk, whose odds grow as this power up to this length
 _LOG_ODDS = -20.0
 _SEASON_ODDS = -10.0  # besides the cost of its terms
-_SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
+_FEWEST_POINTS = 12  # a shorter series is steps, as it is given
 _FLAT_LEAD = 5.0  # about the most by which steps lead a line on a flat piece
 _CLEAR_LINE = 10.0
-_FEWEST_POINTS = 12  # a shorter series is steps
-_LEAST_COUNT_NOISE = 0.7  # of that of plain counts
-_COUNT_REACH = 10  # points either side, whose mean stands for a count's rate
-
-
-@dataclass(frozen=True)
-class View:
-    """Some of a group's series, looked at in one way."""
-
-    members: np.ndarray  # a mask of the group's series
-    season: Season | None = None  # of the members
-    multiplies: bool = False  # whether the season is the log of a factor
-    logs: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,208 +44,118 @@ class Choice:
     view: View
 
 
-def _allowed(settings: Settings) -> list[Account]:
-    if settings.model == "trend":
-        return [Account.LINE, Account.WALK] if settings.noise in ("auto", "correlated") else [Account.LINE]
-    # A chromosome has no trend and no season.
-    free = MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
-    return list(Account) if free else [Account.STEPS]
+@dataclass(frozen=True)
+class _Judge:
+    """Fills in the table for a group's series."""
+
+    raw: Raw
+    may_curve: np.ndarray  # (series,)
+    settings: Settings
+    run: RunLines
+
+    def _evidence(self, raw: Raw, own: Seen) -> np.ndarray:
+        """(series, account), with the odds of each account."""
+        points = own.points
+        evidence = log_evidence(points, rows.take(raw.clock, points.positions), own.least_scale, self.run)
+        length = points.length[:, 0].clamp(min=1).to(evidence.dtype)
+        evidence[:, Account.LINE] += _SHORT_LINE_ODDS / length
+        evidence[:, Account.WALK] += _SHORT_WALK_POWER * (length / _LONG_WALK).clamp(max=1).log()
+        if raw.packed.place_prior is not None:  # the filter has no prior by place, so steps get the most that it gives
+            most = rows.largest(rows.take(raw.packed.place_prior, points.positions), points.real)
+            evidence[:, Account.STEPS] += most[:, 0].clamp(min=0)
+        return np.fmax(fetch(evidence + own.log_jacobian, Wait.VERDICTS), -np.inf)
+
+    def _with_gentle_lines(self, raw: Raw, own: Seen, evidence: np.ndarray, length: np.ndarray) -> np.ndarray:
+        """A line may be too gentle for any piece of a long series to show it. It gets the lead that it has in the means
+        of blocks. The more the pieces prefer steps, the more of that lead is taken off, up to a limit."""
+        pieces = np.ceil((length - 1) / PIECE)
+        steps, line, _ = evidence.T
+        in_doubt = (pieces > 1) & (steps > line)
+        if not in_doubt.any():
+            return evidence
+        blocks = Seen(own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian)
+        in_blocks = self._evidence(raw, blocks)
+        lead = in_blocks[:, Account.LINE] - in_blocks[:, [Account.STEPS, Account.WALK]].max(axis=1)
+        lead -= (steps - line - _FLAT_LEAD * pieces).clip(0, _CLEAR_LINE)
+        evidence[:, Account.LINE] = np.where(in_doubt & (lead > 0), steps + lead.clip(max=1), line)
+        return evidence
+
+    def scores(self, view: View) -> np.ndarray:
+        """(series, account): a row of the table. It is -inf for a candidate that a series does not have."""
+        row = np.full((len(view.members), len(Account)), -np.inf)
+        if not view.members.any():
+            return row
+        raw = self.raw.where(view.members)
+        own = seen(raw.points, view, self.settings)
+        length = fetch(own.points.length[:, 0], Wait.GROUPS)
+        scores = self._with_gentle_lines(raw, own, self._evidence(raw, own), length)
+
+        too_short = length < _FEWEST_POINTS
+        scores[too_short | ~self.may_curve[view.members], Account.LINE :] = -np.inf
+        if view.logs:
+            scores += np.where(too_short, -np.inf, _LOG_ODDS)[:, None]
+        if view.season:
+            scores += _SEASON_ODDS - fetch(view.season.cost, Wait.GROUPS)
+        row[view.members] = scores
+        return row
+
+    def winners(self, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' best candidate: the number of its view, and its account."""
+        table = np.hstack([self.scores(view) for view in views])
+        return np.divmod(table.argmax(axis=1), len(Account))
 
 
-def _in_flat_runs(points: Points) -> Tensor:
+def _has_curves(settings: Settings) -> bool:
+    """A chromosome has no trend and no season."""
+    by_choice = MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
+    return by_choice or settings.model == "trend"
+
+
+def _without_flat_runs(raw: Raw, wild: torch.Tensor | bool = False) -> Raw:
     """A flat run is as likely under every account, and would drive the noise's scale to 0."""
-    still = noise.flat_runs(points.values.diff(), points.steps_real)
-    return pad(still, (1, 0)) | pad(still, (0, 1))
+    still = noise.flat_runs(raw.points.values.diff(), raw.points.steps_real)
+    return raw.replace(points=raw.points.without(pad(still, (1, 0)) | pad(still, (0, 1)) | wild))
 
 
-def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Settings) -> Points:
-    """With an even variance, and without what the season adds on that scale."""
-    assert points.exposure is not None
-    exposure = points.exposure
-
-    def steady(rates: Tensor) -> Tensor:
-        return stabilised(rates.clamp(0, 1 if settings.model == "binomial" else None) * exposure, exposure, settings)
-
-    level = running_mean((points.values - shift) / factor, points.real, _COUNT_REACH)
-    values = steady(points.values) - (steady(level * factor + shift) - steady(level))
-    return points.replace(values=values, weights=points.weights * exposure)
-
-
-def _in_view(points: Points, view: View, settings: Settings) -> tuple[Points, Tensor, Tensor]:
-    """Also (series, 1): the least SD that their noise may have; and the view's log Jacobian, less its season's cost."""
-    zero = points.values.new_zeros(points.length.shape)
-    own, cost = (rows.take(view.season.values, points.positions), view.season.cost) if view.season else (zero, zero)
-    shift, factor = (zero, own.exp()) if view.multiplies else (own, zero + 1)
-    if settings.model in COUNT_MODELS:
-        points = _counts_in_view(points, shift, factor, settings)
-        least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
-        return points.normalised(points.weights), least_scale, -cost
-    if view.logs:
-        logs = points.values.log()
-        return points.replace(values=logs - own), zero, -rows.total(logs[:, 1:], points.steps_real) - cost
-    if view.multiplies:
-        return points.replace(values=points.values / factor), zero, -rows.total(own[:, 1:], points.steps_real) - cost
-    return points.replace(values=points.values - shift), zero, -cost
-
-
-def _evidence(raw: Raw, view: View, settings: Settings, run: RunLines) -> tuple[np.ndarray, np.ndarray]:
-    """(member, account): the log evidence, less the season's cost; and how many points it rests on."""
-    raw = raw.where(view.members)
-    points, least_scale, log_factor = _in_view(raw.points, view, settings)
-    evidence = log_evidence(points, rows.take(raw.clock, points.positions), least_scale, run) + log_factor
-    if raw.packed.place_prior is not None:  # the filter has no prior by place, so steps get the most that it could give
-        evidence[:, Account.STEPS] += rows.largest(rows.take(raw.packed.place_prior, points.positions), points.real)[
-            :, 0
-        ].clamp(min=0)
-    found = fetch(torch.cat([evidence, points.length.to(evidence.dtype)], dim=1), Wait.VERDICTS)
-    return np.fmax(found[:, :-1], -np.inf), found[:, -1]
-
-
-def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
-    """(series,): whether it climbs or falls by more in a whole cycle than it swings within one."""
-    index = rows.indices(points.values)
-
-    def moves_over(cycles: float) -> tuple[Tensor, Tensor]:
-        later = index + (cycles * period[:, None]).clamp(1, points.values.shape[1]).round().long()
-        return rows.take(points.values, later) - points.values, later < points.length
-
-    half, real = moves_over(0.5)
-    swing = rows.mean((half - rows.mean(half, real)).square(), real).sqrt()
-    return (rows.median(*moves_over(1)).abs() > swing)[:, 0]
-
-
-def _may_have_a_season(raw: Raw, account: np.ndarray, settings: Settings) -> np.ndarray:
-    """A line may hide a faint one. Steps and walks need it to stand out in the spectrum. Steps also need it to be
-    quick, and to come back: a slow cycle of steps, or an even staircase, is a season only to a user who says so."""
-    periods = plainest_period(raw.moves(settings))
-    period = fetch(periods, Wait.GROUPS)
-    of_steps = (account == Account.STEPS) & (period < _SHORTEST_STEP_CYCLE)
-    if of_steps.any():
-        of_steps &= ~fetch(_is_a_staircase(raw.points, periods), Wait.GROUPS)
-    return of_steps | (account == Account.LINE) | ((account == Account.WALK) & (period < np.inf))
-
-
-def _seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> Iterator[View]:
-    for season, multiplies in zip(raw.where(searched).seasons(settings), (False, True), strict=True):
-        has = searched.copy()
-        has[searched] = fetch(season.cost[:, 0] > 0, Wait.GROUPS)
-        if has.any():
-            yield View(has, season.where(has[searched]), multiplies)
-        if multiplies and (has & positive).any():
-            yield View(has & positive, season.where((has & positive)[searched]), multiplies, logs=True)
-
-
-def _scores(raw: Raw, may_curve: np.ndarray, view: View, settings: Settings, run: RunLines) -> np.ndarray:
-    """(series, account): the log posterior odds, but for a constant of each series. -inf outside the view."""
-    table, allowed = np.full((len(may_curve), len(Account)), -np.inf), _allowed(settings)
-    if not view.members.any():
-        return table
-    evidence, points = _evidence(raw, view, settings, run)
-    if Account.STEPS in allowed:
-        evidence[:, Account.LINE] += _SHORT_LINE_ODDS / points.clip(1)
-    else:  # a line may be flat
-        evidence[:, Account.LINE] = evidence[:, [Account.STEPS, Account.LINE]].max(axis=1)
-    scores = evidence + [_ODDS[account] if account in allowed else -np.inf for account in Account]
-
-    too_short = points < _FEWEST_POINTS
-    scores[too_short | ~may_curve[view.members], allowed[0] + 1 :] = -np.inf
-    if view.logs:
-        scores += np.where(too_short, -np.inf, _LOG_ODDS)[:, None]
-    table[view.members] = scores + _SEASON_ODDS * (view.season is not None)
-    return table
-
-
-def _best(table: np.ndarray, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    """From scores (view, series, account): each series' view and account."""
-    view, account = np.divmod(np.hstack(list(table)).argmax(axis=1), len(Account))
-    return view, account.clip(_allowed(settings)[0])
-
-
-def _lines_at_a_distance(
-    raw: Raw, may_curve: np.ndarray, table: np.ndarray, settings: Settings, run: RunLines
-) -> np.ndarray:
-    """A mask of the long series whose pieces prefer steps, and whose block means are a line. The line may be too gentle
-    for a piece to show it, or the noise may have a grain that tiny jumps imitate. The more the pieces prefer steps, the
-    clearer the line has to be, up to a limit."""
-    if raw.points.values.shape[1] <= PIECE:
-        return np.zeros_like(may_curve)
-    pieces = -(-fetch(raw.points.length[:, 0] - 1, Wait.GROUPS) // PIECE)
-    steps, line = table.max(axis=0)[:, [Account.STEPS, Account.LINE]].T
-    open_ = may_curve & (pieces > 1) & (steps > line)
-    if not open_.any():
-        return open_
-    scores = _scores(raw.replace(points=raw.points.in_blocks(PIECE // 4)), may_curve, View(open_), settings, run)
-    scores[open_, Account.LINE] -= (steps[open_] - line[open_] - _FLAT_LEAD * pieces[open_]).clip(0, _CLEAR_LINE)
-    return open_ & (scores.argmax(axis=1) == Account.LINE)
-
-
-def _without_season(raw: Raw, view: View) -> Raw:
-    """The view's members, on the scale that they came on."""
-    assert view.season is not None
-    raw = raw.where(view.members)
-    values, season = raw.points.values, rows.take(view.season.values, raw.points.positions)
-    return raw.replace(points=raw.points.replace(values=values / season.exp() if view.multiplies else values - season))
-
-
-def _against_seasons(
-    raw: Raw, may_curve: np.ndarray, seasonal: list[View], rivals: list[View], settings: Settings, run: RunLines
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each series, the seasonal view that beats its rival without a season, or -1; and that view's account."""
-    table = np.stack([_scores(raw, may_curve, view, settings, run) for view in seasonal + rivals])
-    view, account = _best(table, settings)
-    for number, own in enumerate(seasonal):
-        members = np.flatnonzero(own.members)
-        chosen, scores = (may_curve & (view == number))[members], table[number, None][:, members]
-        if chosen.any():
-            lines = _lines_at_a_distance(_without_season(raw, own), chosen, scores, settings, run)
-            account[members[lines]] = Account.LINE
-    has_a_season = np.any([own.members for own in seasonal], axis=0)
-    return np.where(has_a_season & (view < len(seasonal)), view, -1), account
-
-
-def _choices(views: list[View], best_view: np.ndarray, best_account: np.ndarray) -> list[Choice]:
-    choices = []
-    firsts, which = distinct(best_view, best_account)
-    for number, first in enumerate(firsts):
-        view, members = views[best_view[first]], which == number
-        season = view.season and view.season.where(members[view.members])
-        choices.append(Choice(Account(best_account[first]), View(members, season, view.multiplies, view.logs)))
-    return choices
+def _choices(views: list[View], view: np.ndarray, account: np.ndarray) -> list[Choice]:
+    firsts, which = distinct(view, account)
+    return [
+        Choice(Account(account[first]), views[view[first]].only(which == number)) for number, first in enumerate(firsts)
+    ]
 
 
 def choose(group: Group, run: RunLines) -> list[Choice]:
     """Each of the group's series is in one of the choices."""
-    settings, allowed = group.settings, _allowed(group.settings)
+    settings = group.settings
     everyone = np.ones(len(group.prepared.row), dtype=bool)
-    if allowed == [Account.STEPS] and not settings.period:
+    if not _has_curves(settings) and not settings.period:
         return [Choice(Account.STEPS, View(everyone))]
 
     raw = Raw.of(group.packed, group.prepared.row)
     # A curve takes counts as nearly Gaussian, which single trials are not.
-    may_curve = fetch((group.prepared.noise_unit[:, 0] > 1) | (settings.model != "binomial"), Wait.GROUPS)
+    single_trials = fetch(group.prepared.noise_unit[:, 0] <= 1, Wait.GROUPS) & (settings.model == "binomial")
+    may_curve = ~single_trials & _has_curves(settings)
     positive = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0] > 0, Wait.GROUPS)
-    positive &= settings.model == "mean" and len(allowed) > 1
+    positive &= may_curve & (settings.model in ("mean", "trend")) & (settings.noise == "auto")
 
-    flat = _in_flat_runs(raw.points)
     wild = rows.take(group.prepared.wild, raw.points.positions) != 0
-    tame = raw.replace(points=raw.points.without(flat | wild))
     plain = [View(everyone), View(positive, logs=True)]
-    table = np.stack([_scores(tame, may_curve, view, settings, run) for view in plain])
-    view, account = _best(table, settings)
-    account[_lines_at_a_distance(tame, may_curve, table, settings, run)] = Account.LINE
+    view, account = _Judge(_without_flat_runs(raw, wild), may_curve, settings, run).winners(plain)
 
     searched = everyone & bool(settings.period)
     if settings.period is None:
-        searched = may_curve & _may_have_a_season(raw, account, settings)
-    seasonal = list(_seasonal_views(raw, searched, positive, settings)) if searched.any() else []
+        searched = may_curve & may_have_a_season(
+            raw, (account == Account.STEPS) & (settings.model != "trend"), settings
+        )
+    seasonal = seasonal_views(raw, searched, positive, settings)
     if not seasonal:
         return _choices(plain, view, account)
 
-    # A given season has no rival, except in single trials, which a curve fits worse than steps do. Wild points stay in:
-    # a season's peaks may look like them.
-    doubted = np.any([own.members for own in seasonal], axis=0) & ((settings.period is None) | ~may_curve)
-    rivals = [View(doubted & (view == number), logs=own.logs) for number, own in enumerate(plain)]
-    whole = raw.replace(points=raw.points.without(flat))
-    season, its_account = _against_seasons(whole, may_curve, seasonal, rivals, settings, run)
-    view = np.where(season >= 0, len(plain) + season, view)
-    return _choices(plain + seasonal, view, np.where(season >= 0, its_account, account))
+    # A given season has no rival, except in single trials, which a curve fits worse than steps do.
+    has_a_season = np.any([own.members for own in seasonal], axis=0)
+    doubted = has_a_season & (single_trials | (settings.period is None))
+    rivals = [own.only(doubted & (view == number)) for number, own in enumerate(plain)]
+    final_view, final_account = _Judge(_without_flat_runs(raw), may_curve, settings, run).winners(seasonal + rivals)
+    is_seasonal = has_a_season & (final_view < len(seasonal))
+    view = np.where(is_seasonal, len(plain) + final_view, view)
+    return _choices(plain + seasonal, view, np.where(is_seasonal, final_account, account))

@@ -6,7 +6,7 @@ Student, and its scale is followed as it goes. So their evidence can be compared
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -46,31 +46,37 @@ class Dynamics(NamedTuple):
     fading: float = 0.0  # the slope falls as 1 / (1 + fading * time), so the level is a line in the log of time
 
 
-# A line seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
-_LINE = Dynamics(jump=16, first_jumps=0.3, learning=0)
-_DECAY = _LINE._replace(first_slope=1e6, slope_decay=1, jump=30, bend=0.01)
+class Lane(NamedTuple):
+    account: Account
+    dynamics: Dynamics
+    odds: float  # its log prior, but for a constant
+
+
+# A curve seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
+_CURVE = Dynamics(jump=16, first_jumps=0.3, learning=0)
+_DECAY = _CURVE._replace(rho=0.3, first_slope=1e6, slope_decay=1)
 # Its rho is raised to the series' own. Otherwise steps would win on a line's correlated noise, and not on its shape.
-_CORRELATED_LINE = _DECAY._replace(rho=0.3, slope_drift=100)
+_CORRELATED_LINE = _DECAY._replace(slope_drift=100, jump=30, bend=0.01)
 # In the lanes of a line, the slope's variances and fading are for a whole piece: its length is the step of time.
 LANES = (
-    (Account.STEPS, Dynamics(jump=2, first_jumps=1.5)),
-    (Account.STEPS, Dynamics(jump=16, first_jumps=0.3, learning=0)),
-    (Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1)),
-    (Account.STEPS, Dynamics(rho=0.45, jump=10, first_jumps=0.8)),
-    (Account.STEPS, Dynamics(rho=0.6, jump=30, first_jumps=0.3)),
-    (Account.LINE, _LINE._replace(first_slope=25)),
-    (Account.LINE, _LINE._replace(first_slope=400, slope_drift=300)),
-    (Account.LINE, _LINE._replace(first_slope=4e4, slope_drift=3e4)),
-    (Account.LINE, _LINE._replace(first_slope=1e5, slope_drift=3e6, jump=100)),
-    (Account.LINE, _LINE._replace(first_slope=1e4, fading=33, slope_decay=0.3, jump=30)),
-    (Account.LINE, _CORRELATED_LINE),
-    (Account.LINE, _DECAY._replace(rho=0.3, slope_drift=1e5, jump=100, bend=1)),
-    (Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3)),
-    (Account.WALK, Dynamics(rho=0.95, first_slope=0.01, jump=100, first_jumps=0.3)),
-    (Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1e5, jump=3000, bend=1e4, first_jumps=0.3)),
-    (Account.WALK, Dynamics(rho=0.5, level_drift=10, slope_drift=10, first_slope=10, jump=3000, first_jumps=0.3)),
+    Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -1.6),
+    Lane(Account.STEPS, _CURVE, -1.6),
+    Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -1.6),
+    Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -1.6),
+    Lane(Account.LINE, _CURVE._replace(first_slope=25), -2),
+    Lane(Account.LINE, _CURVE._replace(first_slope=400, slope_drift=300), -2),
+    Lane(Account.LINE, _CURVE._replace(first_slope=4e4, slope_drift=3e4), -2),
+    Lane(Account.LINE, _CURVE._replace(first_slope=1e4, fading=33, slope_decay=0.3, jump=30), -2),
+    Lane(Account.LINE, _CORRELATED_LINE, -2),
+    Lane(Account.LINE, _DECAY._replace(slope_drift=1e6, jump=100, bend=1), -2),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.003, jump=60), -4),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.01, jump=60), -5.5),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.04, jump=60), -9),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.3, jump=100), -4),
+    Lane(Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3), -4),
+    Lane(Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1e5, jump=3000, first_jumps=0.3), -4),
 )
-ADAPTED_LANE = LANES.index((Account.LINE, _CORRELATED_LINE))
+ADAPTED_LANE = [lane.dynamics for lane in LANES].index(_CORRELATED_LINE)
 DOUBT, MOST_RHO = 2.0, 0.7  # the guess at rho is lowered by so many over the root of the length; and capped
 PIECE = 4096  # moves. A longer series is filtered in pieces side by side.
 FIRST_POINTS = 40  # that give the first guess at the noise's scale
@@ -131,13 +137,12 @@ def _tables() -> np.ndarray:
     """(2, field of Dynamics, lane): the value, and the power of a piece's length that it is divided by."""
     of_any = Dynamics(fading=1, learning=0)
     of_a_line = of_any._replace(slope_drift=3, first_slope=2)
-    powers = [of_a_line if account is Account.LINE else of_any for account, _ in LANES]
-    return np.array([[dynamics for _, dynamics in LANES], powers], np.float64).transpose(0, 2, 1).copy()
+    powers = [of_a_line if lane.account is Account.LINE else of_any for lane in LANES]
+    return np.array([[lane.dynamics for lane in LANES], powers], np.float64).transpose(0, 2, 1).copy()
 
 
 TABLES = _tables()
-_HAS_LANE = np.array([[own is account for own, _ in LANES] for account in Account])
-_LOG_LANES = np.log(_HAS_LANE.sum(axis=1))
+_ODDS = np.array([[lane.odds if lane.account is account else -np.inf for lane in LANES] for account in Account])
 
 
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
@@ -196,29 +201,34 @@ def moves_of(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves,
     return moves, scale
 
 
-def _by_account(by_lane: Tensor) -> tuple[Tensor, ...]:
-    return by_lane.split([sum(own is account for own, _ in LANES) for account in Account], dim=-1)
-
-
 def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLines) -> Tensor:
-    """(series, account): the log density of each series' values after its first. In each piece of the series, it is the
-    mean over the account's lanes.
+    """(series, account): the log density of each series' values after its first, times the account's prior. In each
+    piece of the series, that is the sum over the account's lanes.
 
     `clock` (series, point) has the times. The noise's SD is at least `least_scale` (series, 1), and at least that of
     its rounding.
     """
     moves, scale = moves_of(points, clock, least_scale)
     by_lane = run(moves).evidence - (moves.length[:, None] - 1) * scale.log()
-    has_lane, log_lanes = (torch.as_tensor(table, device=clock.device) for table in (_HAS_LANE, _LOG_LANES))
-    by_account = torch.where(has_lane, by_lane[:, None], -torch.inf).logsumexp(dim=2) - log_lanes
+    by_account = (by_lane[:, None] + torch.as_tensor(_ODDS, device=clock.device)).logsumexp(dim=2)
     by_piece = by_account.view(len(clock), -1, len(Account))
     return rows.total(by_piece.mT, (moves.length > 1).view(len(clock), 1, -1))[..., 0]
 
 
-def jump_probability(points: Points, clock: Tensor, least_scale: Tensor, account: Account, run: RunLines) -> Tensor:
-    """(series, point), under the account's lane with the most evidence in each piece."""
-    found = run(moves_of(points, clock, least_scale)[0].replace(looks_back=True))
+def hindsight(
+    points: Points, clock: Tensor, least_scale: Tensor, accounts: Collection[Account], run: RunLines
+) -> tuple[Tensor, dict[str, Tensor]]:
+    """Under the lane of these accounts that has the most evidence: the probability (series, point) of a jump, and
+    that lane's `Dynamics` in the first piece, by name, each (series,)."""
+    moves = moves_of(points, clock, least_scale)[0]
+    found = run(moves.replace(looks_back=True))
     assert found.jumps is not None
-    best = _by_account(found.evidence)[account].argmax(dim=1)
-    by_piece = _by_account(found.jumps)[account][torch.arange(len(best), device=best.device), 1:, best]
-    return pad(by_piece.reshape(len(clock), -1), (1, 0))[:, : clock.shape[1]]
+    wanted = torch.as_tensor(np.isfinite(_ODDS[list(accounts)]).any(axis=0), device=clock.device)
+    by_piece = found.evidence.view(len(clock), -1, len(LANES))
+    best = torch.where(wanted, rows.total(by_piece.mT)[..., 0].nan_to_num(-1e300), -torch.inf).argmax(dim=1)
+
+    series = torch.arange(len(clock), device=clock.device)
+    jumps = found.jumps.unflatten(0, by_piece.shape[:2])[series, :, 1:, best]
+    dynamics = moves.dynamics.unflatten(0, by_piece.shape[:2])[series, 0, :, best]
+    by_name = dict(zip(Dynamics._fields, dynamics.unbind(1), strict=True))
+    return pad(jumps.flatten(1), (1, 0))[:, : clock.shape[1]], by_name

@@ -17,6 +17,7 @@ THETA_NAMES = {
     "ar1": "AR(1) coefficient",
     "regression": "slope",
 }
+FEWEST_DRAWS = 8
 COUNT_MODELS = ("poisson", "binomial")
 CHOICES = {
     "model": tuple(THETA_NAMES),
@@ -45,7 +46,7 @@ _WHOLE_RANGES = {
     "min_distance": (1, 10**9),
     "max_changes": (1, 10**9),
     "chains": (1, 4096),
-    "draws": (8, 10**6),
+    "draws": (FEWEST_DRAWS, 10**6),
     "seed": (0, 2**64 - 1),
 }
 _POSITIVE = ("slab_precision", "gamma_shape", "gamma_scale")

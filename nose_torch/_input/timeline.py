@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +51,13 @@ class Pool:
         if labels.dtype.kind in "mM":
             labels = (labels - labels[0]) / _DAY
         return labels.to_numpy(np.float64, na_value=np.nan)
+
+    @functools.cached_property
+    def offsets(self) -> np.ndarray:
+        """By how many days each label's local time is ahead of UTC. 0 without a time zone."""
+        if getattr(self.labels, "tz", None) is None:
+            return np.zeros(len(self.labels))
+        return ((self.labels.tz_localize(None) - self.labels.tz_convert(None)) / _DAY).to_numpy()
 
 
 def _step(index: pd.Index) -> int | str | None:
@@ -107,14 +114,22 @@ class Timeline:
         """One series for each distinct run of labels; and for every series, which of those has its own."""
         return distinct(self.pool, self.start, lengths)
 
+    def _of_every_point(self, lengths: np.ndarray, column: Callable[[Pool], np.ndarray]) -> np.ndarray:
+        where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
+        values = np.empty(len(where))
+        for number in set(self.pool.tolist()):
+            values[pool == number] = column(self.pools[number])[where[pool == number]]
+        return values
+
     def clocks(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every point's time as a number, series after series; and a mask of the series whose times are in days. Dates
         are, also those written as 20240131."""
-        where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
-        clocks = np.empty(len(where))
+        clocks, stamped = stamps.as_clocks(Ragged(self._of_every_point(lengths, lambda pool: pool.clock), lengths))
         dated = np.zeros(len(self.pools), dtype=bool)
         for number in set(self.pool.tolist()):
-            clocks[pool == number] = self.pools[number].clock[where[pool == number]]
             dated[number] = self.pools[number].parsed.dtype.kind in "mM"
-        clocks, stamped = stamps.as_clocks(Ragged(clocks, lengths))
         return clocks, dated[self.pool] | stamped
+
+    def offsets(self, lengths: np.ndarray) -> np.ndarray:
+        """`Pool.offsets` of every point, series after series."""
+        return self._of_every_point(lengths, lambda pool: pool.offsets)

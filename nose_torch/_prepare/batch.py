@@ -31,7 +31,7 @@ class Shared:
 class Batch(PerSeries):
     """What a sampler is given, be it of steps or of curves."""
 
-    PADDING: ClassVar = {"log_prior": -torch.inf, "bend_prior": -torch.inf, "guides": NOWHERE, "leaps": NOWHERE}
+    PADDING: ClassVar = {"log_prior": -torch.inf, "guides": NOWHERE}
 
     shared: Shared
     data: Tensor  # (series, time, replicate, 3), see Prepared.data; 0 where padded
@@ -45,6 +45,7 @@ class Batch(PerSeries):
     variance_scale: Tensor
     variance_floor: Tensor
     log_prior: Tensor  # (series, most jumps + 1), see priors.place_table
+    further_price: float  # that went into it
     place_prior: Tensor  # (series, time): added to the log prior for a jump there; (series, 1) of 0 for none
     fingerprint: Tensor  # (series, 1): bits of its data, which give it random numbers of its own
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
@@ -18,18 +18,29 @@ from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.prepared import Prepared, orientation, stack
-from nose_torch._prepare.robust import robust_sd, running_mean, running_medians
+from nose_torch._prepare.robust import robust_sd, running_mean
 from nose_torch._prepare.seasons import Season, find_season
 from nose_torch._prepare.spectrum import Moves
 from nose_torch._prepare.ticks import Ticks
 
-_WIGGLES = (4, 12)  # points, in the windows at which a line's noise is measured
+_STRAY_GAP = 100.0  # times all the other gaps together
 _FINEST_NOISE = 1e-4  # of the range
-# Times the median weight. The sampler subtracts prefix sums of weights times squared times, and with more, the lighter
-# points after a heavy one would have no digits left in them.
-_HEAVIEST = 1e6
+_HEAVIEST = 1e6  # times the median weight. With more, the filters' variances would lose their digits.
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
-_COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
+COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
+
+
+def _without_a_stray_gap(clock: Tensor) -> Tensor:
+    """A gap that dwarfs the rest of the series, as after a first row stamped 0, counts as a usual one. No slope can be
+    followed across it, and it would set the unit of time."""
+    gaps = clock.diff()
+    longest = gaps.amax(dim=1, keepdim=True)
+    rest = clock[:, -1:] - longest
+    is_stray = (gaps == longest) & (longest > _STRAY_GAP * rest) & (rest > 0)
+    if not any_left(is_stray):
+        return clock
+    mended = rows.prefix_sums(torch.where(is_stray, rows.median(gaps, (gaps > 0) & ~is_stray), gaps))
+    return torch.where(is_stray.any(dim=1, keepdim=True), mended, clock)
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Raw(PerSeries):
     @classmethod
     def of(cls, packed: Packed, row: Tensor) -> "Raw":
         packed = packed.select(row[:, 0])
+        packed = packed.replace(clock=_without_a_stray_gap(packed.clock))
         points = by_place(packed)
         return cls(
             points if points.exposure is None else points.replace(values=points.values / points.exposure), packed, row
@@ -78,15 +90,21 @@ class Raw(PerSeries):
 
 @dataclass(frozen=True)
 class PreparedCurve(Prepared):
-    """theta in the user's units is (offset + unit * (curve + drift * clock) + shift) * factor."""
+    """theta in the user's units is (offset + unit * level + shift) * factor."""
 
     clock: Tensor  # (series, point): from 0, and about 1 apart
     all_clock: Tensor  # (series, time): the same at each of the user's rows
     clock_unit: Tensor  # (series, 1): in the user's units of time
-    drift: Tensor  # (series, 1): the slope of a line that was taken out, so that sums keep their digits
     shift: Tensor  # (series, time): the season
     factor: Tensor
     season_cost: Tensor  # (series, 1), see Season.cost
+
+
+def finest_noise(points: Points, size: Tensor | float = 0.0) -> Tensor:
+    """(series, 1): the least SD that a curve's noise may have. Anything finer is taken for rounding, in the arithmetic
+    or in values of this size."""
+    finest = (_FINEST_NOISE * noise.level_range(points)).clamp(min=1e-12 * size)
+    return finest / points.length.clamp(min=1).double().sqrt()
 
 
 def _moves(points: Points, clock: Tensor) -> Tensor:
@@ -99,7 +117,7 @@ def _moves(points: Points, clock: Tensor) -> Tensor:
 def _with_count_weights(points: Points, counts: Tensor, factor: Tensor, settings: Settings) -> Points:
     """One over the variance of the rate nearby."""
     assert points.exposure is not None
-    events, exposure = (running_mean(terms, points.real, _COUNT_REACH) for terms in (counts, points.exposure * factor))
+    events, exposure = (running_mean(terms, points.real, COUNT_REACH) for terms in (counts, points.exposure * factor))
     made_up = _MADE_UP_EVENTS
     rates = (events + made_up) / (exposure + (2 * made_up if settings.model == "binomial" else 0))
     weights = torch.where(points.real, points.weights * points.exposure * factor / variance_of(rates, settings), 1)
@@ -139,14 +157,7 @@ def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> 
     return points, scale, flat, hides
 
 
-def _weighed_for_a_line(points: Points, scale: Tensor, settings: Settings) -> Points:
-    """What a line cannot follow counts as noise, or it would be told as jumps. A walk follows all of it."""
-    for window in _WIGGLES if settings.noise == "auto" else ():
-        points = points.replace(weights=points.weights * noise.weights_by_wiggles(points, window))
-    return points.replace(weights=1 / (1 / points.weights + (noise.between_bends(points, scale) / scale).square()))
-
-
-def prepare_curve(raw: Raw, season: Season, multiplies: bool, is_line: bool, settings: Settings) -> PreparedCurve:
+def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings) -> PreparedCurve:
     points, zero = raw.points, torch.zeros_like(season.values)
     shift, factor = (zero, season.values.exp()) if multiplies else (season.values, zero + 1)
     own_factor = rows.take(factor, points.positions)
@@ -156,33 +167,24 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, is_line: bool, set
     values = (points.values - rows.take(shift, points.positions)) / own_factor
     centre = rows.median(values, points.real)
     points = without_bursts(points.replace(values=values - centre), settings)
-    floor = (_FINEST_NOISE * noise.level_range(points)).maximum(
-        1e-12 * rows.largest(raw.points.values.abs(), points.real)
-    )
-    floor = floor / points.length.to(floor.dtype).sqrt()
+    floor = finest_noise(points, rows.largest(raw.points.values.abs(), points.real))
     points, scale, flat, hides = _tamed(points, raw.clock, floor, settings)
-    if is_line:
-        points = _weighed_for_a_line(points, scale, settings)
 
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last
     all_clock = (raw.clock - times[:, :1]) / clock_unit
-    clock, levels = rows.take(all_clock, points.positions), running_medians(points.values, points.length)[0]
-    drift = (levels.gather(1, last) - levels[:, :1]) / last
-    level = points.replace(values=points.values - drift * clock)
-    floor = noise.floor_of_sums(level).maximum(floor)
+    floor = noise.floor_of_sums(points).maximum(floor)
     scale = scale.maximum(floor)
     unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
     prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
     weights = points.weights.minimum(_HEAVIEST * rows.median(points.weights, points.real))
-    data = stack(level.values / unit, 1.0, weights, points.real)
+    data = stack(points.values / unit, 1.0, weights, points.real)
     plain = Prepared.of(data, points, row=raw.row, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)
     return PreparedCurve(
         **vars(plain.placed(raw.packed.place_prior)),
-        clock=clock,
+        clock=rows.take(all_clock, points.positions),
         all_clock=all_clock,
         clock_unit=clock_unit,
-        drift=drift / unit,
         shift=shift,
         factor=factor,
         season_cost=season.cost,

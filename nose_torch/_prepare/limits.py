@@ -9,7 +9,6 @@ from torch import Tensor
 from nose_torch._input.settings import Settings
 
 LONGEST_DISTANCE = 15
-BEND_GAP = 6  # between a bend and any other atom. Two bends any closer would imitate a jump.
 
 _Lengths = TypeVar("_Lengths", Tensor, np.ndarray)
 

@@ -1,7 +1,5 @@
 """The size of the noise around a mean, and weights for where it is louder or quieter."""
 
-import math
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -10,7 +8,6 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.twins import twinned
-from nose_torch._prepare.limits import BEND_GAP
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import robust_sd, running_medians
 
@@ -22,7 +19,6 @@ LARGEST_STEP, LARGEST_SQUARE = 4.0, 9.0  # to which jumps and outliers are pulle
 FOLLOWS_THE_LEVEL = 4.0  # z-score
 LEAST_VARIANCE = 0.03**2  # of the usual one
 FITTING_STEPS = 8
-_SHARP_TURN = 4.0  # noise SDs
 STRETCH = 15  # windows either side, over which loudness is measured
 CAP, CAPPINGS = 3.0, 3  # a step counts as at most so many times its neighbours' mean size, in so many rounds
 USUAL_SIZE, LEAST_SIZE = 0.8, 0.3  # the least that such a mean is taken to be: for the cap, and for the loudness
@@ -148,37 +144,3 @@ def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
     trust = (1 - UNEVEN_VARIANCE / variance.clamp(min=1e-12)).clamp(min=0)
     excess = pad((logs - rows.median(logs, real)).clamp(min=0) * (real | (window > 1)), (1, 1))
     return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()
-
-
-def weights_by_wiggles(points: Points, window: int) -> Tensor:
-    """The same for noise whose slow part is louder in places, which the moves from point to point do not show. It is
-    measured by third differences of the means of windows, to which a slope or an even curve adds nothing."""
-    sums, index = rows.prefix_sums(points.values), rows.indices(points.steps_real) + 1
-    bounds = [index + shift * window for shift in range(-2, 3)]
-    wiggles = torch.stack([rows.take(sums, bound) for bound in bounds]).diff(n=4, dim=0)[0]
-    wiggles = wiggles * points.weights[:, 1:].sqrt()
-    inside = (bounds[0] >= 0) & (bounds[-1] <= points.length)
-    return weights_by_stretch((wiggles / robust_sd(wiggles, inside)).nan_to_num(0, 0, 0), inside, window)
-
-
-def between_bends(points: Points, scale: Tensor) -> Tensor:
-    """(series, point): about how far the series strays from a line whose bends keep their distance, as a steep start
-    does. That is where it turns the same way three times running, by more than noise would. A jump or a spike turns
-    both ways, and a corner only once."""
-    half = BEND_GAP // 2
-
-    def around(values: Tensor, margin: int) -> list[Tensor]:
-        middle = rows.indices(values).clamp(min=margin).minimum(points.length - 1 - margin)
-        return [rows.take(values, middle + shift) for shift in (-half, 0, half)]
-
-    before, own, after = around(points.values, half)
-    turns, roots = before - 2 * own + after, points.weights.sqrt()
-    before, own, after = around(turns, 2 * half)
-    lasting = own.clamp(before.minimum(after), before.maximum(after))
-    spread = scale.maximum(robust_sd(turns * roots, points.real) / math.sqrt(2))
-    chance = _SHARP_TURN * spread / roots
-    turns_back = (torch.stack([before, own, after]) * lasting.sign()).amin(dim=0) < -chance
-    strays = torch.where(turns_back, 0, (lasting.abs() - chance).clamp(min=0) / 2)
-    # The first points have no turn before them, and a bend cannot help them. They need only turn as the next ones do.
-    opening = (rows.indices(turns) < BEND_GAP) & (turns * own > 0) & (own.abs() > chance / 2)
-    return torch.where(opening, strays.maximum(turns.abs()), strays)

@@ -1,7 +1,7 @@
 """A chunk of series as padded tensors on the device. Each table gets there in one copy."""
 
-import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -28,6 +28,8 @@ class Packed(PerSeries):
     low: Tensor  # (series, 1), as is the next: in the user's units, a proportion is low + unit * p
     unit: Tensor
     repeats: bool  # whether any series has two rows of one time
+    # (series, time): the days by which the local time has been put forward since the first row, if it has for any
+    daylight_saving: Tensor | None = None
     place_prior: Tensor | None = None  # (series, time), see Batch.place_prior
     infinite: Tensor | None = None  # as Points.wild: the infinite values that were set aside
     amounts: bool = False  # whether y stands for counts, and need not be whole
@@ -63,16 +65,25 @@ def _usable_clock(times: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, n
     return np.where(usable[:, None], times, index), usable
 
 
-def _clocks(panel: Panel, width: int, device: torch.device) -> tuple[Tensor, Tensor, bool]:
-    """`Packed.clock`, `dated` and `repeats`. Most batches have few distinct times, and each is converted once."""
+def _clocks(panel: Panel, width: int, device: torch.device) -> dict[str, Any]:
+    """The fields of `Packed` that come from the times. Each distinct row of times is converted once."""
     firsts, which = panel.times.distinct(panel.lengths)
-    lengths = panel.lengths[firsts]
-    times, dated = panel.times.take(firsts).clocks(lengths)
+    timeline, lengths = panel.times.take(firsts), panel.lengths[firsts]
+    times, dated = timeline.clocks(lengths)
     times = _padded(times, lengths, width)
-    repeats = bool((times[:, 1:] == times[:, :-1]).any())
     clock, usable = _usable_clock(times, lengths)
-    on_device = functools.partial(torch.as_tensor, device=device)
-    return on_device(clock).index_select(0, on_device(which)), on_device((usable & dated)[which, None]), repeats
+    offsets = _padded(timeline.offsets(lengths), lengths, width)
+    put_forward = np.nan_to_num(offsets - offsets[:, :1])
+
+    def of_each_series(table: np.ndarray) -> Tensor:
+        return torch.as_tensor(table, device=device).index_select(0, torch.as_tensor(which, device=device))
+
+    return {
+        "clock": of_each_series(clock),
+        "dated": of_each_series((usable & dated)[:, None]),
+        "repeats": bool((times[:, 1:] == times[:, :-1]).any()),
+        "daylight_saving": of_each_series(put_forward) if put_forward.any() else None,
+    }
 
 
 def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
@@ -84,7 +95,7 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         return torch.as_tensor(padded, device=device).view(len(panel), width, replicates)
 
     span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
-    y, (clock, dated, repeats) = table(panel.y.values), _clocks(panel, width, device)
+    y = table(panel.y.values)
     prior = panel.place_prior
     exposure = None if panel.exposure is None else table(panel.exposure.values)
     return Packed(
@@ -92,8 +103,6 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         x=None if panel.x is None else table(panel.x.values),
         weights=None if weights is None else table(weights),
         exposure=torch.ones_like(y) if exposure is None and settings.model in COUNT_MODELS else exposure,
-        clock=clock,
-        dated=dated,
         span=span,
         row=torch.arange(len(panel), device=device)[:, None],
         low=y.new_zeros(span.shape),
@@ -101,5 +110,5 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         place_prior=None
         if prior is None
         else torch.as_tensor(_padded(prior.values, prior.sizes, width), device=device).double(),
-        repeats=repeats,
+        **_clocks(panel, width, device),
     )

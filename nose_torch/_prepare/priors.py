@@ -16,7 +16,6 @@ from nose_torch._prepare.prepared import Family
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
 TAILS = ((3, 0.79), (5, 0.86), (9, 0.91), (0, 1.0))
-CURVE_TAILS = ((1, 0.61), (3, 0.79), (7, 0.89), (0, 1.0))  # a series may wander in fits and starts
 CORRELATIONS = np.tanh(np.r_[0.15:1:0.04, 1:4.05:0.1])  # 0.15 to 0.9993, besides 0
 _AUTO_GAUSSIAN = 0.8
 _AUTO_INDEPENDENT = 0.9
@@ -81,16 +80,23 @@ def per_set(log_counts: np.ndarray, choices: np.ndarray, room: np.ndarray) -> np
     return np.where(counts <= np.minimum(room, choices)[:, None], log_counts - ways, -np.inf)
 
 
-def place_table(limits: Limits, room: np.ndarray, settings: Settings, device: torch.device) -> Tensor:
+def place_table(
+    limits: Limits, room: np.ndarray, settings: Settings, further_price: float, device: torch.device
+) -> Tensor:
     """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places
-    that are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room."""
+    that are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room.
+
+    Given that there is a jump, each further one costs `further_price` more in the log."""
     firsts, kind = distinct(limits.limit, limits.expected, room)
     tables = np.full((len(firsts), room.max() + 1), -np.inf)
     for table, row in zip(tables, firsts, strict=True):
         scale, most = settings.gamma_scale or float(limits.expected[row]), int(room[row])
         table[: most + 1] = count_table(int(limits.limit[row]), settings.gamma_shape, scale, most)
+    some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
+    if further_price:
+        tables[:, 1:] -= further_price * np.arange(room.max())
+        tables[:, 1:] += (np.log(some) - np.logaddexp.reduce(tables[:, 1:], axis=1))[:, None]
     if settings.rule == "checked":
-        some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
         tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
     return torch.as_tensor(per_set(tables[kind], limits.choices, room), device=device)
 
@@ -118,11 +124,11 @@ def log_slab(heights: Tensor, precision: Tensor, slab: str) -> Tensor:
 
 
 @functools.cache
-def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
+def tail_table(model: Model, noise: str) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
     gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
     rows = []
-    for freedom, scale in CURVE_TAILS if wandering else TAILS:
+    for freedom, scale in TAILS:
         prior = (1 - gaussian) / (len(TAILS) - 1) if freedom else gaussian
         if prior > 0 and freedom:
             rate = freedom * scale**2
@@ -134,17 +140,17 @@ def tail_table(model: Model, noise: str, wandering: bool = False) -> np.ndarray:
 
 
 @functools.cache
-def correlation_table(model: Model, noise: str, wandering: bool) -> np.ndarray:
+def correlation_table(model: Model, noise: str) -> np.ndarray:
     """(option, 3): rho, log(1 - rho^2) / 2, log prior.
 
     A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply over
-    the doubtful values, which sides with the steps, unless the series has been found to be `wandering`.
+    the doubtful values, which sides with the steps.
     """
     if not model.has_correlation or noise not in ("auto", "correlated"):
         return np.zeros((1, 3))
     rho = np.concatenate([[0.0], CORRELATIONS])
     prior = np.ones(len(rho))
-    if noise == "auto" and not wandering:
+    if noise == "auto":
         prior = np.exp(-_AUTO_RHO_SLOPE * np.clip(rho, *_DOUBTFUL_RHO))
         prior[0] = prior[1:].sum() * _AUTO_INDEPENDENT / (1 - _AUTO_INDEPENDENT)
     return np.stack([rho, np.log1p(-(rho**2)) / 2, np.log(prior / prior.sum())], axis=1)

@@ -141,11 +141,9 @@ def _of_any_size(values: Tensor, at: Tensor, real: Tensor, times: Tensor, period
     return whole
 
 
-def find_season(points: Points, ticks: Ticks) -> Season:
-    """The sum of each series' seasons.
-
-    A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are fitted
-    in turn, with more breaks allowed each time, until they stay as they are.
+def _on_ticks(points: Points, ticks: Ticks) -> Season:
+    """A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are
+    fitted in turn, with more breaks allowed each time, until they stay as they are.
     """
     values, at, real = points.values, rows.take(ticks.at, points.positions), points.real
     times = (ticks.at - at[:, :1]).to(values.dtype)
@@ -175,6 +173,29 @@ def find_season(points: Points, ticks: Ticks) -> Season:
 
     sizes = rows.take(breaks.sizes, point_before(points.positions, real, times.shape[1]))
     return Season(sizes * shape.values, shape.cost + breaks.cost * (shape.cost > 0))
+
+
+def _misfit(points: Points, season: Season) -> Tensor:
+    """(series, 1): the mean size of the moves that it leaves."""
+    return rows.mean((points.values - rows.take(season.values, points.positions)).diff().abs(), points.steps_real)
+
+
+def find_season(points: Points, ticks: Ticks) -> Season:
+    """The sum of each series' seasons. Where the clocks change, people keep to the local time and the sun does not, so
+    both are tried."""
+    season = _on_ticks(points, ticks)
+    if ticks.put_forward is None:
+        return season
+    changes = fetch((ticks.put_forward != 0).any(dim=1), Wait.GROUPS)
+    if not changes.any():
+        return season
+    # The hour that comes twice must not go back to before the first point.
+    at = (ticks.at + ticks.put_forward).maximum(rows.take(ticks.at, points.positions[:, :1]))
+    points, steady = points.where(changes), season.where(changes)
+    local = _on_ticks(points, ticks.replace(at=at).where(changes))
+    is_local = _misfit(points, local) < _misfit(points, steady)
+    better = Season(torch.where(is_local, local.values, steady.values), torch.where(is_local, local.cost, steady.cost))
+    return season.overwritten(changes, better)
 
 
 def plainest_period(moves: Moves) -> Tensor:

@@ -26,15 +26,18 @@ _WEEK = 7
 class Ticks(PerSeries):
     at: Tensor  # (series, time): each row's tick, from 0
     periods: Tensor | None  # (series, period): in ticks, the shortest first; NaN for calendar time without dates
+    put_forward: Tensor | None  # as `at`: the ticks that daylight saving adds to the local time
 
     @classmethod
     def of(cls, packed: Packed, settings: Settings) -> "Ticks":
         at, step = _grid(packed, settings)
+        saving = packed.daylight_saving
+        put_forward = None if saving is None else (saving / step).nan_to_num(0, 0, 0).round().long()
         if settings.period is None:
-            return cls(at, None)
+            return cls(at, None, put_forward)
         day = torch.where(packed.dated, 1 / step, torch.nan)
         periods = [day * days_in(own) if isinstance(own, str) else torch.full_like(day, own) for own in settings.period]
-        return cls(at, torch.cat([day[:, :0], *periods], dim=1).sort(dim=1).values)
+        return cls(at, torch.cat([day[:, :0], *periods], dim=1).sort(dim=1).values, put_forward)
 
 
 def _snapped(clock: Tensor, later: Tensor, guess: Tensor) -> tuple[Tensor, Tensor]:

@@ -40,7 +40,7 @@ class Fit:
     count_probability: np.ndarray = field(default_factory=_EMPTY)  # (largest count + 1,)
     trace: np.ndarray = field(default_factory=_EMPTY)  # (chain, thinned draw, TRACED)
     # A draw of theta is (level + slope * clock + shift) * factor, or where logs were taken its exponential.
-    # The parts that a series lacks are empty.
+    # The parts that a series lacks are empty. Only results of earlier releases have slopes and a clock.
     draw_count: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (chain, draw)
     draw_places: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (chain, draw, place), then -1
     draw_levels: np.ndarray = field(default_factory=_EMPTY)  # (chain, draw, place + 1)

@@ -72,6 +72,7 @@ class _Team:
         self._worker = functools.partial(
             Worker,
             sample,
+            engines.curve_sampler(engine),
             engines.path_filter(engine),
             engines.line_filter(engine),
             device,

@@ -9,15 +9,13 @@ from torch import Tensor
 
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
+from nose_torch._filter.lines import Account
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample import diagnostics
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.tensors import Draws
-
-# A sweep costs in proportion to the length, so short series get a higher cap.
-_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
 
 
 class Verdict(enum.IntEnum):
@@ -37,14 +35,15 @@ class Outcome(PerSeries):
 class Posterior(Outcome):
     prepared: Prepared
     batch: Batch
+    account: Account
 
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
-    batch, most = run.batch, run.draws.jump_count.amax(dim=(1, 2))
+    batch, most = run.batch, run.draws.count.amax(dim=(1, 2))
     figures = torch.stack([most, batch.room, batch.limit, batch.length, found.converged])
     jumps, room, limit, length, converged = fetch(figures, Wait.VERDICTS)
     out_of_slots = (jumps >= room) & (room < limit)
-    under_the_cap = run.doublings < np.where(length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+    under_the_cap = run.doublings < run.most_doublings(length)
     needs_sweeps = (converged == 0) & under_the_cap
     return np.where(out_of_slots, Verdict.MORE_SLOTS.value, needs_sweeps * Verdict.MORE_SWEEPS.value)
 

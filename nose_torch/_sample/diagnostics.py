@@ -81,20 +81,24 @@ def effective_size(traces: Tensor) -> Tensor:
     return torch.where(total[..., 0] > 0, size / time.clamp(min=1), size)
 
 
+def probes_of(length: Tensor) -> Tensor:
+    """(series, probe): the points at which theta is traced."""
+    return torch.stack([length.long() * tenths // 10 for tenths in PROBES], dim=1)
+
+
 @twinned
 def traces_of(draws: Draws, batch: Batch, first_draws: int) -> tuple[Tensor, Tensor, Tensor]:
     """`Diagnostics.traces`; the same of log sigma and the intercept; and (series,) whether theta moves within the
     `first_draws` of any chain."""
-    probes = torch.stack([batch.length.long() * tenths // 10 for tenths in PROBES], dim=1)
-    theta = draws.theta_at(probes, batch).movedim(-1, 1)
+    theta = draws.levels_at(probes_of(batch.length)).movedim(-1, 1)
     nuisance = torch.stack([draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=1)
     moves = (theta[..., 1:first_draws] != theta[..., :1]).flatten(1).any(dim=1)
-    return torch.cat([draws.jump_count[:, None], theta], dim=1), nuisance, moves
+    return torch.cat([draws.count[:, None], theta], dim=1), nuisance, moves
 
 
 def diagnose(run: Run, kept: int) -> Diagnostics:
     """Theta's figures are medians over five times. The effective sizes are those of the `kept` draws of each chain."""
-    traces, nuisance, moves = traces_of(run.draws, run.batch, run.plan.draws)
+    traces, nuisance, moves = run.traces()
     of_count, of_theta = nested_rhat(run.by_replica(traces, once_a_sweep=False)).tensor_split([1], dim=1)
     of_nuisance = nested_rhat(run.by_replica(nuisance, once_a_sweep=True))
     worst = torch.cat([of_count, ordered(of_theta)[:, len(PROBES) // 2, None], of_nuisance], dim=1).amax(dim=1)

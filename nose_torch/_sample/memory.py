@@ -9,6 +9,7 @@ from nose_torch._input.settings import Settings
 _SCRATCH_BYTES_PER_POINT = {"fused": 64, "torch": 2080}
 _BYTES_PER_POINT = 400  # the prepared series, and the summaries along it
 _BYTES_PER_JUMP = 40  # in the draws, and in the summaries' copies of them
+BYTES_PER_DRAWN_POINT = 48  # of a curve whose draws are kept
 _GPU_SCRATCH_SHARE = 0.75  # of a chunk's budget. With the default chains, that has all its lanes in flight at once.
 
 

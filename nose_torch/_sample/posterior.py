@@ -10,8 +10,8 @@ from nose_torch._prepare.models.counts import rediscounted
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.convergence import Posterior, converge
-from nose_torch._sample.curve_setup import set_up_curves
-from nose_torch._sample.long_chains import CurveRun
+from nose_torch._sample.curves.chains import CurveRun
+from nose_torch._sample.curves.setup import set_up_curves
 from nose_torch._sample.run import Run, Worker, typical_places
 from nose_torch._sample.short_chains import StepRun
 
@@ -42,16 +42,18 @@ def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> tupl
     settings, view = group.settings, choice.view
     raw = Raw.of(group.packed, group.prepared.row)
     season, multiplies = view.season or raw.no_season(), view.multiplies and not view.logs
-    prepared = prepare_curve(raw, season, multiplies, choice.account is Account.LINE, settings)
-    prepared, batch, state = set_up_curves(prepared, choice.account, settings, worker.filter_lines)
-    return prepared, CurveRun.warmed_up(batch, state, settings, worker).drawn(settings.draws, worker, weight)
+    prepared = prepare_curve(raw, season, multiplies, settings)
+    batch, state = set_up_curves(prepared, choice.account, settings, worker.filter_lines)
+    return prepared, CurveRun.started(batch, state, settings, worker, weight)
 
 
 def sample(group: Group, choice: Choice, worker: Worker) -> Posterior:
     """The group holds just the series of this choice, on its scale."""
     weight = 0.5 * choice.view.members.mean()  # for the progress bar
-    if choice.account is Account.STEPS and choice.view.season is None:
+    if choice.account is Account.STEPS and choice.view.season is None and group.settings.model != "trend":
         prepared, run = _steps(group, worker, weight)
     else:
         prepared, run = _curves(group, choice, worker, weight)
-    return Posterior(**vars(converge(run, group.settings, worker)), prepared=prepared, batch=run.batch)
+    return Posterior(
+        **vars(converge(run, group.settings, worker)), prepared=prepared, batch=run.batch, account=choice.account
+    )

@@ -2,10 +2,11 @@
 
 import abc
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -16,9 +17,9 @@ from nose_torch._filter.lines import Filtered, LineFilter, Moves
 from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
-from nose_torch._sample.engines import Sampler
-from nose_torch._sample.memory import OverBudgetError, bytes_needed, left_for_series
-from nose_torch._sample.setup import with_slots
+from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
+from nose_torch._sample.engines import CurveSampler, Sampler
+from nose_torch._sample.memory import BYTES_PER_DRAWN_POINT, OverBudgetError, bytes_needed, left_for_series
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
@@ -30,6 +31,7 @@ class Worker:
     """Where and how a chunk runs."""
 
     sample: Sampler
+    sample_curves: CurveSampler
     path_filter: PathFilter
     line_filter: LineFilter
     device: torch.device
@@ -44,6 +46,8 @@ class Worker:
         needed = series * bytes_needed(
             width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine, self.device
         )
+        if isinstance(batch, CurveBatch) and batch.draws_paths:
+            needed += series * width * settings.chains * settings.draws * BYTES_PER_DRAWN_POINT
         if series > 1 and needed > _LEEWAY * left_for_series(self.budget, self.device):
             raise OverBudgetError
 
@@ -56,10 +60,16 @@ class Worker:
     def filter_lines(self, moves: Moves) -> Filtered:
         return self.line_filter(moves, self.check, self.spread)
 
-    def run(self, batch: Batch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
+    def run(self, batch: StepBatch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
         """`weight` is the share of the chunk's work that the progress bar gives it. The draws are yet to be trimmed."""
         batch = batch.with_streams(batch.shared.streams ^ batch.fingerprint)
         return self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
+
+    def run_curves(
+        self, batch: CurveBatch, state: CurveState, plan: Plan, weight: float
+    ) -> tuple[CurveState, CurveDraws]:
+        batch = batch.with_streams(batch.shared.streams ^ batch.fingerprint)
+        return self.sample_curves(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
 
 
 @dataclass(frozen=True)
@@ -67,11 +77,14 @@ class Run(PerSeries, abc.ABC):
     """Of steps or of curves."""
 
     batch: Batch
-    state: State
     draws: Draws  # at least as many as the user asked for
     plan: Plan  # the last one
     sweeps: int  # of each chain so far
     doublings: int
+
+    @abc.abstractmethod
+    def traces(self) -> tuple[Tensor, Tensor, Tensor]:
+        """As `diagnostics.traces_of` gives them."""
 
     @abc.abstractmethod
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
@@ -83,14 +96,12 @@ class Run(PerSeries, abc.ABC):
         """With new draws, from about twice the work."""
 
     @abc.abstractmethod
+    def most_doublings(self, length: np.ndarray) -> np.ndarray:
+        """For series of these lengths."""
+
+    @abc.abstractmethod
     def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
         """With new draws, from chains that have more room for jumps."""
-
-    @classmethod
-    def merged(cls, runs: Sequence[Self]) -> Self:
-        """The series of runs that have all gone equally far."""
-        run = cls.joined(runs)
-        return run.replace(state=with_slots(run.state, run.batch))
 
 
 def typical_places(draws: Draws, width: int) -> Tensor:

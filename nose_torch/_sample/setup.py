@@ -20,13 +20,12 @@ from nose_torch._prepare.limits import Limits
 from nose_torch._prepare.models import MODELS, Model
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.segments import point_sd, point_terms
-from nose_torch._sample.tensors import CurveBatch, State
+from nose_torch._sample.tensors import State
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
 # from zero needs both to range widely.
 _LEVEL_SD = {Family.LINEAR: 1e6, Family.COUNT: 10.0, Family.SHARE: 10.0, Family.SPREAD: 30.0}
 _INTERCEPT_SD = 1e6
-_FURTHER_JUMP = 1.5
 _LOG_SLAB = {Family.COUNT: 0.45, Family.SHARE: 0.45, Family.SPREAD: 0.35}  # the nonlocal slab's scale
 _LARGEST_SHARE_SLAB = 2.0
 FINGERPRINT, TIE = 24, 1e-4  # points, and the rise that rounding cannot make
@@ -75,14 +74,14 @@ def limits_of(length: Tensor, settings: Settings) -> Limits:
     return Limits.of(fetch(length, Wait.GROUPS).ravel().astype(np.int64), settings)
 
 
-def _shared(model: Model, settings: Settings, device: torch.device, wandering: bool) -> Shared:
+def _shared(model: Model, settings: Settings, device: torch.device) -> Shared:
     return Shared(
         model.family,
         slab=settings.slab,
         level_precision=_LEVEL_SD[model.family] ** -2,
         intercept_precision=_INTERCEPT_SD**-2 if model.has_intercept else 0.0,
-        tails=torch.as_tensor(priors.tail_table(model, settings.noise, wandering), device=device),
-        correlations=torch.as_tensor(priors.correlation_table(model, settings.noise, wandering), device=device),
+        tails=torch.as_tensor(priors.tail_table(model, settings.noise), device=device),
+        correlations=torch.as_tensor(priors.correlation_table(model, settings.noise), device=device),
         streams=streams(settings.seed, settings.chains, device),
     )
 
@@ -93,18 +92,19 @@ def common_batch(
     model: Model,
     settings: Settings,
     jumps: np.ndarray | int,
-    wandering: bool = False,
+    further_price: float = 0.0,
 ) -> Batch:
     """With room for more than the `jumps` (series,) that the chains start from."""
     room, device = _room_for(jumps, limits), prepared.data.device
     wholes = {name: getattr(limits, name) for name in ("length", "spacing", "edge", "reach", "limit")} | {"room": room}
     table = torch.as_tensor(np.array(list(wholes.values()), np.int32), device=device)
     return Batch(
-        _shared(model, settings, device, wandering),
+        _shared(model, settings, device),
         prepared.data,
         **dict(zip(wholes, table.unbind(), strict=True)),
         **{name: getattr(prepared, name)[:, 0] for name in ("variance_shape", "variance_scale", "variance_floor")},
-        log_prior=priors.place_table(limits, room, settings, device),
+        log_prior=priors.place_table(limits, room, settings, further_price, device),
+        further_price=further_price,
         place_prior=prepared.place_prior,
         fingerprint=fingerprint(prepared.data),
     )
@@ -112,25 +112,13 @@ def common_batch(
 
 def with_slots(state: State, batch: Batch) -> State:
     """With exactly as many slots as the batch's priors can fill."""
-    slots = batch.log_prior.shape[1] - 1 + (batch.bend_prior.shape[1] - 1 if isinstance(batch, CurveBatch) else 0)
-    more = slots + 2 - state.places.shape[2]
-    sized = {name: value for name, value in vars(state).items() if name not in ("count", "nuisance")}
-    return state.replace(**{name: pad(value, (0, 0) * (value.ndim - 3) + (0, more)) for name, value in sized.items()})
-
-
-def tilted(log_prior: Tensor, batch: Batch) -> Tensor:
-    """Where theta can bend, each jump after the first costs more: a curve's misfit would otherwise be told as jumps."""
-    bends = isinstance(batch, CurveBatch) and batch.bend_share > 0
-    return (
-        log_prior - _FURTHER_JUMP * (rows.indices(log_prior) - 1).clamp(min=0).to(log_prior.dtype)
-        if bends
-        else log_prior
-    )
+    more = batch.log_prior.shape[1] + 1 - state.places.shape[2]
+    return state.replace(places=pad(state.places, (0, more)), levels=pad(state.levels, (0, more)))
 
 
 def _with_room(batch: _Batch, room: np.ndarray, limits: Limits, settings: Settings) -> _Batch:
-    log_prior = priors.place_table(limits, room, settings, batch.device)
-    return batch.replace(room=batch.room.new_tensor(room), log_prior=tilted(log_prior, batch))
+    log_prior = priors.place_table(limits, room, settings, batch.further_price, batch.device)
+    return batch.replace(room=batch.room.new_tensor(room), log_prior=log_prior)
 
 
 def with_room_for(batch: _Batch, paths: Paths, settings: Settings) -> _Batch:
@@ -142,11 +130,10 @@ def with_room_for(batch: _Batch, paths: Paths, settings: Settings) -> _Batch:
     return _with_room(batch, room, limits, settings) if (room > before).any() else batch
 
 
-def roomier(batch: _Batch, state: State, settings: Settings) -> tuple[_Batch, State]:
-    """The same chains, with four times the room for jumps."""
+def roomier(batch: _Batch, settings: Settings) -> _Batch:
+    """With four times the room for jumps."""
     limits = limits_of(batch.length, settings)
-    batch = _with_room(batch, np.minimum(4 * fetch(batch.room, Wait.GROUPS), limits.limit), limits, settings)
-    return batch, with_slots(state, batch)
+    return _with_room(batch, np.minimum(4 * fetch(batch.room, Wait.GROUPS), limits.limit), limits, settings)
 
 
 def learns_its_slab(settings: Settings) -> bool:

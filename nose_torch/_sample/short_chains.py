@@ -5,15 +5,18 @@ are those of its short chains, one after the other. The state's second axis is (
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
 from torch import Tensor
 
 from nose_torch._filter.tensors import Grid
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._prepare.prepared import Prepared
+from nose_torch._sample.diagnostics import traces_of
 from nose_torch._sample.run import Run, Worker
 from nose_torch._sample.setup import roomier, step_batch, with_slots
 from nose_torch._sample.starts import WARM_UP_SWEEPS, Starter, guides_of
@@ -21,6 +24,8 @@ from nose_torch._sample.tensors import SCANS, Draws, Plan, State
 
 SHORT_CHAINS = 8  # of a lane
 _DOUBLINGS_OF_LANES = 2  # later ones only make the short chains longer
+# A sweep costs in proportion to the length, so short series get a higher cap.
+_SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS = 1000, 4, 2
 
 
 def _by_chain(draws: Draws, chains: int) -> Draws:
@@ -41,6 +46,7 @@ def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Setting
 @dataclass(frozen=True)
 class StepRun(Run):
     batch: StepBatch
+    state: State
     grid: Grid
 
     @classmethod
@@ -53,7 +59,16 @@ class StepRun(Run):
         plan = _plan(WARM_UP_SWEEPS, lanes * SHORT_CHAINS, 0, settings)
         state, draws = starter.run(state, plan, weight)
         sweeps = WARM_UP_SWEEPS + lanes * SHORT_CHAINS * len(plan.sweeps)
-        return cls(starter.batch, state, _by_chain(draws, settings.chains), plan, sweeps, 0, starter.grid)
+        return cls(starter.batch, _by_chain(draws, settings.chains), plan, sweeps, 0, state, starter.grid)
+
+    @classmethod
+    def merged(cls, runs: Sequence[Self]) -> Self:
+        """The series of runs that have all gone equally far."""
+        run = cls.joined(runs)
+        return run.replace(state=with_slots(run.state, run.batch))
+
+    def traces(self) -> tuple[Tensor, Tensor, Tensor]:
+        return traces_of(self.draws, self.batch, self.plan.draws)
 
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
         """The short chains of a lane share its noise. So the lanes are the replicas, where a chain has several."""
@@ -66,7 +81,7 @@ class StepRun(Run):
         plan = _plan(self.plan.sweeps.stop, short_chains, doublings, starter.settings)
         state, draws = starter.run(state, plan, 0.0)
         sweeps = self.sweeps + state.count.shape[1] // chains * len(plan.sweeps)
-        return type(self)(starter.batch, state, _by_chain(draws, chains), plan, sweeps, doublings, starter.grid)
+        return type(self)(starter.batch, _by_chain(draws, chains), plan, sweeps, doublings, state, starter.grid)
 
     def _joined_by(self, later: Self) -> Self:
         """With the short chains of a run on the same series, and as many draws of each as those have."""
@@ -85,8 +100,12 @@ class StepRun(Run):
         new = starter.offspring(parents, SHORT_CHAINS, self.plan.sweeps.stop)
         return self._joined_by(self._drawn(starter, new, 2 * short_chains, doublings))
 
+    def most_doublings(self, length: np.ndarray) -> np.ndarray:
+        return np.where(length < _SHORT, _SHORT_DOUBLINGS, _LONG_DOUBLINGS)
+
     def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
-        batch, state = roomier(self.batch, self.state, settings)
+        batch = roomier(self.batch, settings)
+        state = with_slots(self.state, batch)
         worker.check_memory(batch, settings)
         return self._drawn(
             Starter(batch, settings, worker, self.grid), state, state.count.shape[1] // settings.chains, self.doublings

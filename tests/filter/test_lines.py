@@ -10,7 +10,7 @@ from scipy import special, stats
 from stages import worker
 
 from nose_torch._filter import lines
-from nose_torch._filter.lines import LANES, Account, Dynamics, LineNoise, Moves, jump_probability, log_evidence
+from nose_torch._filter.lines import LANES, Account, Dynamics, LineNoise, Moves, hindsight, log_evidence
 from nose_torch._prepare.points import Points
 
 # As near a Gaussian as makes no difference, with its scale held. Float32 would not hold so high a power.
@@ -105,7 +105,7 @@ def test_a_thread_for_each_lane_as_on_a_gpu_gives_the_same(random, monkeypatch):
     def found():
         given = (points, points.positions.double(), y.new_zeros((len(y), 1)))
         filter_lines = worker("fused").filter_lines
-        return log_evidence(*given, filter_lines), jump_probability(*given, Account.LINE, filter_lines)
+        return log_evidence(*given, filter_lines), hindsight(*given, [Account.LINE], filter_lines)
 
     usual = found()
     monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
@@ -126,7 +126,6 @@ def test_each_engine_places_the_jumps_of_a_line_in_pieces_and_batches(engine, ra
     y = random.normal(t / 20 + 8 * (t >= 70) - 100 * (t >= 150), size=(2, 200))
     y[1, 120:] = np.nan
     points = Points.of(torch.tensor(y), torch.ones(2, 200).double(), None, torch.tensor(y).isfinite())
-    found = jump_probability(
-        points, points.positions.double(), torch.zeros(2, 1).double(), Account.LINE, worker(engine).filter_lines
-    )
+    given = (points, points.positions.double(), torch.zeros(2, 1).double())
+    found, _ = hindsight(*given, [Account.LINE], worker(engine).filter_lines)
     assert (found > 0.5).nonzero().tolist() == [[0, 70], [0, 150], [1, 70]]

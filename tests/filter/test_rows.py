@@ -8,7 +8,7 @@ wp = pytest.importorskip("warp")
 from nose_kernels import launch  # noqa: E402
 from nose_kernels.filters.layout import Tables  # noqa: E402
 from nose_kernels.filters.sizes import CELLS, GPU_WIDTH, WARP  # noqa: E402
-from nose_kernels.filters.widths import at_width  # noqa: E402
+from nose_kernels.widths import at_width  # noqa: E402
 
 ITEMS, LANES, STRIPS = 3, 2 * WARP, CELLS // GPU_WIDTH
 rows_of_a_gpu = at_width("filters.rows", GPU_WIDTH)

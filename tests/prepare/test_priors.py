@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import torch
@@ -27,5 +29,16 @@ def test_the_first_entries_do_not_depend_on_how_many_are_asked_for():
 
 
 def test_counts_that_do_not_fit_are_impossible():
-    table = place_table(Limits.of(np.array([6]), resolve()), np.array([5]), resolve(), torch.device("cpu"))
+    table = place_table(Limits.of(np.array([6]), resolve()), np.array([5]), resolve(), 0.0, torch.device("cpu"))
     assert table[0].isfinite().tolist() == [True] * 4 + [False] * 2
+
+
+def test_a_price_on_further_changes_leaves_the_chance_of_any_as_it_was():
+    limits = Limits.of(np.array([40]), resolve())
+    room = limits.limit  # so that the tables hold all of the prior
+    counts = range(room[0] + 1)
+    ways = torch.tensor([math.comb(int(limits.choices[0]), count) for count in counts], dtype=torch.float64).log()
+    plain, priced = (place_table(limits, room, resolve(), price, torch.device("cpu"))[0] + ways for price in (0.0, 2.0))
+    assert priced[0] == plain[0]
+    assert float(priced[1:].exp().sum()) == pytest.approx(float(plain[1:].exp().sum()), rel=1e-4)  # a quadrature
+    np.testing.assert_allclose((plain - priced)[1:].diff(), 2.0)

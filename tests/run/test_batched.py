@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from stages import curve_batch, from_paths, prepare, run, worker
+from stages import curve_batch, from_paths, prepare, run, run_curves, worker
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -116,19 +116,12 @@ def replayed(panel, settings, monkeypatch):
         return tape[-1].copy()
 
     monkeypatch.setattr(host, "_read", record_read)
-    taped = dataclasses.replace(
-        real, sample=taping(untaped(real.sample)), path_filter=taping(untaped(real.path_filter))
-    )
-    fits = fit_chunk(panel, settings, dataclasses.replace(taped, line_filter=taping(untaped(real.line_filter))))
+    parts = ("sample", "sample_curves", "path_filter", "line_filter")
+    taped = {name: taping(untaped(getattr(real, name))) for name in parts}
+    fits = fit_chunk(panel, settings, dataclasses.replace(real, **taped))
     monkeypatch.setattr(host, "_read", play_read)
     with OneDevice():
-        fit_chunk(
-            panel,
-            settings,
-            dataclasses.replace(
-                real, sample=play_engine, path_filter=play_engine, line_filter=play_engine, device=META
-            ),
-        )
+        fit_chunk(panel, settings, dataclasses.replace(real, **dict.fromkeys(parts, play_engine), device=META))
     assert not tape
     return fits
 
@@ -202,7 +195,7 @@ def test_the_torch_engine_sums_in_one_place(kind, steps):
     callers, settings, y = set(), resolve(chains=2), [steps(0, 5, each=20)]
     batch, state = from_paths(prepare(settings, y), settings) if kind == "steps" else curve_batch(settings, y)
     with Callers():
-        run("torch", batch, state, Plan(0, 0, 0, 1))
+        (run if kind == "steps" else run_curves)("torch", batch, state, Plan(0, 0, 0, 1))
     assert "running_sums" in callers <= {"running_sums", "total"}
 
 

@@ -408,6 +408,61 @@ def the_spread_in_a_drought(random):
     return {"y": rain(random, held((0.45, 150), (0, 120), (0.45, 130)), 6), "model": "scale"}
 
 
+def walk(random, sd, size):
+    return random.normal(0, sd, size).cumsum()
+
+
+@kind([])
+def a_sensor_that_wanders_under_white_noise(random):
+    return walk(random, 0.1, 2500) + random.normal(size=2500)
+
+
+@kind([1400], 3)
+def such_a_sensor_that_is_recalibrated(random):
+    return walk(random, 0.1, 2500) + random.normal(held((0, 1400), (7, 1100)))
+
+
+@kind([450, 640], 5)
+def a_survey_mark_with_a_loose_antenna(random):
+    days = np.arange(1100)
+    ground = 0.01 * days + 1.5 * np.sin(days / 58) + walk(random, 0.1, 1100)
+    return ground + random.normal(held((0, 450), (7, 190), (0, 460)))
+
+
+@kind([500], 3)
+def a_slip_that_goes_on_creeping(random):
+    since = (np.arange(900) - 500).clip(0)
+    return walk(random, 0.1, 900) + 40 * (since > 0) + 9 * np.log1p(since / 15) + random.normal(size=900)
+
+
+@kind([280, 650], 2)
+def a_gauge_that_creeps_and_is_zeroed(random):
+    creep = random.uniform(0, 0.04, 900).cumsum()
+    return creep - held((0, 280), (creep[280], 370), (creep[650], 250)) + random.normal(0, 0.03, 900)
+
+
+@kind([60, 125], 6)
+def an_outbreak_that_grows_fades_and_returns(random):
+    rate = 50 * np.exp(held((0.06, 60), (-0.04, 65), (0.04, 55)).cumsum())
+    return {"y": rate * random.lognormal(0, 0.1, 180), "model": "trend"}
+
+
+@kind([250], 10, least=12)
+def a_total_of_uneven_amounts_that_speeds_up(random):
+    return {"y": random.exponential(held((2, 250), (7, 250))).cumsum(), "model": "trend"}
+
+
+@kind([90], 1)
+def a_first_row_without_a_time(random):
+    y = T[:240] / 8 + random.normal(held((0, 90), (9, 150)))
+    return {"y": pd.Series(y, np.r_[0, 1.6e9 + T[1:240]]), "model": "trend"}
+
+
+@kind([700], least=20)
+def a_line_without_noise_far_from_zero(random):
+    return {"y": random.uniform(1e3, 1e4) + 0.3 * np.arange(1000) + held((0, 700), (4, 300)), "model": "trend"}
+
+
 def run(name, random, count=20, **options):
     made = [KINDS[name][0](random) for _ in range(count)]
     made = [one if isinstance(one, dict) else {"y": one} for one in made]

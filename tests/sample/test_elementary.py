@@ -1,4 +1,4 @@
-"""The kernels' own wide logarithms and normal numbers."""
+"""The kernels' own wide exponentials and normal numbers."""
 
 import numpy as np
 import pytest
@@ -6,34 +6,31 @@ from scipy import stats
 
 wp = pytest.importorskip("warp")
 
-from nose_kernels.elementary import least_log, wide_log  # noqa: E402
 from nose_kernels.randomness import fold, normal_pair  # noqa: E402
+from nose_kernels.widths import at_width  # noqa: E402
+
+vectors = at_width("curves.vectors", 4)
+exponentials = vectors.exponentials
 
 
 @wp.kernel(enable_backward=False)
-def evaluate(values: wp.array[wp.float64], logs: wp.array[wp.vec2d], pairs: wp.array[wp.vec2d]):
-    logs[wp.tid()] = wp.vec2d(wide_log(values[wp.tid()]), least_log(values[wp.tid()]))
+def evaluate(values: wp.array[vectors.Vector], powers: wp.array[vectors.Vector], pairs: wp.array[wp.vec2d]):
+    powers[wp.tid()] = exponentials(values[wp.tid()])
     pairs[wp.tid()] = normal_pair(fold(wp.uint64(0), wp.tid()))
 
 
 @pytest.fixture(scope="module")
 def evaluated():
-    values = np.geomspace(1e-300, 1e300, 200_000)
-    logs, pairs = (wp.empty(len(values), wp.vec2d, device="cpu") for _ in range(2))
-    wp.launch(evaluate, len(values), [wp.array(values, device="cpu"), logs, pairs], device="cpu")
-    return values, logs.numpy(), pairs.numpy()
+    values = np.linspace(-700, 700, 800_000).reshape(-1, 4)
+    given = wp.array(values, vectors.Vector, device="cpu")
+    powers, pairs = wp.empty_like(given), wp.empty(len(values), wp.vec2d, device="cpu")
+    wp.launch(evaluate, len(values), [given, powers, pairs], device="cpu")
+    return values, powers.numpy(), pairs.numpy()
 
 
-def test_the_log_of_any_float64_has_single_precision(evaluated):
-    values, logs, _ = evaluated
-    assert logs[:, 0] == pytest.approx(np.log(values), rel=3e-7, abs=3e-7)
-
-
-def test_the_least_log_is_a_close_lower_bound(evaluated):
-    values, logs, _ = evaluated
-    shortfall = np.log(values) - logs[:, 1]
-    assert shortfall.min() > -1e-12
-    assert shortfall.max() < 0.06
+def test_wide_exponentials_are_right_to_a_few_parts_in_a_million(evaluated):
+    values, powers, _ = evaluated
+    np.testing.assert_allclose(powers, np.exp(values), rtol=5e-6)
 
 
 def test_a_pair_is_two_independent_normals(evaluated):

@@ -3,7 +3,7 @@ import sys
 import pytest
 import torch
 from scipy import stats
-from stages import CPU, curve_batch, from_paths, prepare, run
+from stages import CPU, curve_batch, from_paths, prepare, run, run_curves
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -98,7 +98,7 @@ def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
 
     batch, state, meta = *packed("mean"), torch.device("meta")
     batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
-    structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 0, 4)), fused.scratch(batch, state, 2))
+    structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 0, 4)), fused.scratch(batch, 2))
     assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
     assert structs[-1]["table"].stride(0) == 3
 
@@ -110,9 +110,10 @@ def test_the_kernels_and_layout_of_a_gpu_give_the_same_draws(kind, steps, monkey
     from nose_kernels import launch
 
     batch, state = packed("mean") if kind == "steps" else curve_batch(resolve(), [steps(0, 4), steps(3, 0)])
-    usual = run("fused", batch, state, Plan(0, 1, 2, 24))[1].trimmed()
+    sample, plan = (run, Plan(0, 1, 2, 24)) if kind == "steps" else (run_curves, Plan(0, 1, 2, 24, scans=1))
+    usual = sample("fused", batch, state, plan)[1].trimmed()
     monkeypatch.setattr(launch, "is_gpu", lambda device: True)
-    theirs = run("fused", batch, state, Plan(0, 1, 2, 24))[1].trimmed()
+    theirs = sample("fused", batch, state, plan)[1].trimmed()
     assert torch.equal(theirs.places, usual.places)
     torch.testing.assert_close(theirs.levels, usual.levels, rtol=1e-4, atol=1e-4)
 

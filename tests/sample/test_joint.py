@@ -51,7 +51,7 @@ def template(model, random):
         level_precision=1.0,
         intercept_precision=2.0 * bool(batch.shared.intercept_precision),
         tails=tails,
-        correlations=torch.tensor(correlation_table(MODELS[model], "auto", wandering=True)),
+        correlations=torch.tensor(correlation_table(MODELS[model], "correlated")),
         streams=torch.tensor(random.integers(2**62, size=(LANES, 1))),
     )
     return dataclasses.replace(batch.select(torch.zeros(LANES, dtype=torch.long)), shared=shared)
@@ -171,6 +171,6 @@ def test_wrong_variance_update_is_caught(monkeypatch):
     monkeypatch.setattr(
         noise,
         "_draw_sigma",
-        lambda batch, sigma, squares, observed, key: right(batch, sigma, squares, observed - 2, key),
+        lambda batch, squares, observed, key: right(batch, squares, observed - 2, key),
     )
     assert "log sigma" in drifts("torch", "mean")

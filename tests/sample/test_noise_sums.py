@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 wp = pytest.importorskip("warp")
 
-from nose_kernels.noise import UNLINKED, Noise, _moments, _tail_totals  # noqa: E402
+from nose_kernels.steps.noise import UNLINKED, Noise, _moments, _tail_totals  # noqa: E402
 
 RATES = (0.9, 0.3, 0.1)
 

@@ -1,1 +1,1 @@
-"""The kernel for curves: a sum of jumps and bends, whose heights are integrated out while their places move."""
+"""The sampler of curves. Its torch twin, `_sample.engines.reference.curves`, derives it."""

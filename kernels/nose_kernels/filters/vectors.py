@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import warp as wp
 
 from nose_kernels.elementary import plain_exp, plain_log
-from nose_kernels.filters.widths import width_of
+from nose_kernels.widths import elementwise, simd_type, width_of
 
 WIDTH = width_of(__name__)
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
@@ -27,26 +27,18 @@ _HALVINGS = WIDTH.bit_length() - 1
 
 # A CPU's widths are clang's vectors. A GPU's are plain loops, also where the tests run them on a CPU.
 _IS_SIMD = WIDTH >= 16
-_SIMD = f"typedef float simd __attribute__((ext_vector_type({WIDTH}), aligned(4), may_alias));"
+_SIMD = simd_type("float", WIDTH)
 
 
 def _each(formula: str, names: str = "ab") -> str:
-    """The source that applies a formula to the numbers at each place of the arguments, which have these names."""
-    if _IS_SIMD:
-        operands = ", ".join(f"{name} = *(const simd*)arguments[{place}]" for place, name in enumerate(names))
-        body = f"{_SIMD} const simd {operands}; *(simd*)&result = {formula};"
-    else:
-        operands = ", ".join(f"{name} = (*arguments[{place}])[i]" for place, name in enumerate(names))
-        body = f"for (int i = 0; i < {WIDTH}; ++i) {{ const float {operands}; result[i] = {formula}; }}"
-    addresses = ", ".join(f"&{name}" for name in names)
-    return f"auto result = a; const decltype(a)* arguments[] = {{{addresses}}}; {{ {body} }} return result;"
+    return elementwise(formula, names, "float", WIDTH, _IS_SIMD)
 
 
 def _folded(formula: str, number: str = "float") -> str:
     """The source that folds the upper half of the numbers onto the lower by a formula of a and b, until one is left."""
     if _IS_SIMD:
         return f"""
-{_SIMD.replace("float", number)}
+{simd_type(number, WIDTH)}
 const auto fold = [](auto whole) {{ const auto a = whole.lo, b = whole.hi; return {formula}; }};
 return {"fold(" * _HALVINGS}*(const simd*)&values{")" * _HALVINGS};
 """

@@ -4,9 +4,9 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import LINEAR, ONE, ZERO
-from nose_kernels.noise import UNLINKED, Noise
 from nose_kernels.randomness import normal
 from nose_kernels.steps.layout import Chain, Problem
+from nose_kernels.steps.noise import UNLINKED, Noise
 
 
 @wp.struct

@@ -6,11 +6,11 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import LINEAR, SPREAD, Plan, as_kernel, dense, draw_after, scratch
-from nose_kernels.noise import open_noise
 from nose_kernels.randomness import fold
 from nose_kernels.steps.jumps import NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
 from nose_kernels.steps.layout import Chain, Draws, Problem, State
 from nose_kernels.steps.moves import level_moves, shift_moves
+from nose_kernels.steps.noise import open_noise
 from nose_kernels.steps.residuals import Data
 from nose_kernels.steps.tables import refresh
 

@@ -4,9 +4,9 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.layout import COUNT, LINEAR, ONE, SHARE, ZERO
-from nose_kernels.noise import Noise, update_noise
 from nose_kernels.randomness import fold
 from nose_kernels.steps.layout import Chain, Problem
+from nose_kernels.steps.noise import Noise, update_noise
 from nose_kernels.steps.residuals import Data, draw_offsets, write_residuals
 
 # The mixing weights hold rho and sigma near their last values, and a short chain has only a sweep to leave its lane's.
@@ -117,7 +117,7 @@ def refresh(
         return
     write_residuals(chain, data, noise, on_gpu)
     for turn in range(_NOISE_TURNS):
-        update_noise(noise, fold(key, -2 - turn), turn == 0, True, chain.family == LINEAR)
+        update_noise(noise, fold(key, -2 - turn), turn == 0, chain.family == LINEAR)
     if problem.intercept_precision > ZERO or noise.rho > _LOOSE_LEVELS:
         offsets = draw_offsets(problem, chain, data, noise, fold(key, 4))
         data.intercept += offsets[0]

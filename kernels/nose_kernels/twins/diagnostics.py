@@ -7,11 +7,11 @@ from warp import float64 as real
 
 from nose_kernels.elementary import wide_add_in_any_order
 from nose_kernels.layout import ONE, TWO, ZERO, dense
-from nose_kernels.twins.draws import on_the_clock, segment_from, tables_of, theta_in
+from nose_kernels.twins.draws import segment_from, tables_of
 from nose_kernels.twins.routine import Flags, Reals, Routine, own_row, scratch_for, twin_of
 from nose_torch._prepare.batch import INTERCEPT, SIGMA, Batch
 from nose_torch._sample import diagnostics
-from nose_torch._sample.tensors import CurveBatch, Draws
+from nose_torch._sample.tensors import Draws
 
 _PROBES = len(diagnostics.PROBES)
 
@@ -20,8 +20,7 @@ _PROBES = len(diagnostics.PROBES)
 def _traces(
     all_places: wp.array3d[int],
     all_levels: wp.array3d[real],
-    clocks: Reals,
-    jump_counts: wp.array3d[int],
+    counts: wp.array3d[int],
     nuisance: wp.array3d[wp.vec4d],
     lengths: wp.array[int],
     first_draws: int,
@@ -33,10 +32,9 @@ def _traces(
     draws = traces.shape[3]
     series = wp.tid() // chains
     chain = wp.tid() % chains
-    clock = clocks[series]
     moved = bool(False)
     for draw in range(draws):
-        traces[series, 0, chain, draw] = real(jump_counts[series, chain, draw])
+        traces[series, 0, chain, draw] = real(counts[series, chain, draw])
         of_nuisance[series, 0, chain, draw] = wp.log(nuisance[series, chain, draw][SIGMA])
         of_nuisance[series, 1, chain, draw] = nuisance[series, chain, draw][INTERCEPT]
         places = dense(all_places[series, chain * draws + draw])
@@ -45,7 +43,7 @@ def _traces(
         for probe in range(_PROBES):
             time = lengths[series] * wp.static(diagnostics.PROBES[probe]) // 10
             segment = segment_from(places, all_places.shape[2], segment, time)
-            theta = theta_in(places, levels, clock, segment, on_the_clock(clock, time))
+            theta = levels[segment]
             traces[series, 1 + probe, chain, draw] = theta
             if draw < first_draws and theta != traces[series, 1 + probe, chain, 0]:
                 moved = True
@@ -57,8 +55,8 @@ def traces_of(draws: Draws, batch: Batch, first_draws: int) -> tuple[Tensor, Ten
     series, chains, number = draws.count.shape
     traces, nuisance = (draws.levels.new_empty((series, size, chains, number)) for size in (1 + _PROBES, 2))
     moves = traces.new_empty((series, chains), dtype=torch.bool)
-    tables = tables_of(draws, batch.clock if isinstance(batch, CurveBatch) else None)
-    given = (draws.jump_count.int(), draws.nuisance, batch.length, first_draws)
+    tables = tables_of(draws)
+    given = (draws.count.int(), draws.nuisance, batch.length, first_draws)
     _traces(series * chains, *tables, *given, traces, nuisance, moves)
     return traces, nuisance, moves.any(dim=1)
 

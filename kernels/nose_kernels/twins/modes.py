@@ -8,11 +8,10 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins.draws import on_the_clock, tables_of, theta_in
+from nose_kernels.twins.draws import tables_of
 from nose_kernels.twins.routine import (
     Ints,
     Longs,
-    Reals,
     Routine,
     greater,
     lesser,
@@ -113,7 +112,6 @@ def _modes(ordered: wp.array[Side], size: int, counts: wp.array[Side]) -> Side:
 def _marginals(
     all_places: wp.array3d[int],
     all_levels: wp.array3d[real],
-    clocks: Reals,
     all_times: Longs,
     first_thread: int,
     scratch: wp.array2d[Side],
@@ -132,7 +130,6 @@ def _marginals(
 
     size = all_places.shape[1]
     slots = all_places.shape[2]
-    clock = clocks[series]
     values = own_row(scratch, 2 * wp.tid())
     segments = own_row(cursors, wp.tid())
     for draw in range(size):
@@ -140,27 +137,23 @@ def _marginals(
 
     while start < end:
         points = Side()
-        at = Side()
         for lane in range(SIDE):
             time = int(times[wp.min(start + lane, end - 1)])
             points[lane] = real(time)
-            at[lane] = on_the_clock(clock, time)
         for draw in range(size):
             places = dense(all_places[series, draw])
             levels = dense(all_levels[series, draw])
             segment = segments[draw]
-            theta = theta_in(places, levels, clock, segment, at)
+            theta = Side(levels[segment])
             while segment < slots and real(places[segment]) <= points[SIDE - 1]:
-                later = theta_in(places, levels, clock, segment + 1, at)
+                later = levels[segment + 1]
                 for lane in range(SIDE):
-                    theta[lane] = wp.where(points[lane] < real(places[segment]), theta[lane], later[lane])
+                    theta[lane] = wp.where(points[lane] < real(places[segment]), theta[lane], later)
                 segment += 1
             values[draw] = theta
             segments[draw] = segment
         sort(values, size)
-        centres = _quantile(values, size, HALF)
-        if clock.shape[0] == 0:
-            centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
+        centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
         lows = _quantile(values, size, real(modes.BAND_SHARE))
         highs = _quantile(values, size, ONE - real(modes.BAND_SHARE))
         for lane in range(SIDE):
@@ -170,8 +163,8 @@ def _marginals(
 
 
 @twin_of(modes.marginals)
-def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, check: Callable[[], None]) -> Tensor:
-    places, levels, clock = tables_of(draws, clock)
+def marginals(draws: Draws, times: Tensor, width: int, check: Callable[[], None]) -> Tensor:
+    places, levels = tables_of(draws)
     series, size, _ = places.shape
     found = levels.new_zeros((*times.shape, 3))
     threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(room_to_sort(size), _NODES)
@@ -182,5 +175,5 @@ def marginals(draws: Draws, times: Tensor, width: int, clock: Tensor | None, che
     cursors = scratch_for(levels, min(group, threads), size, torch.int32)
     for first in range(0, threads, group):
         check()
-        _marginals(min(group, threads - first), places, levels, clock, times, first, scratch, cursors, found)
+        _marginals(min(group, threads - first), places, levels, times, first, scratch, cursors, found)
     return found

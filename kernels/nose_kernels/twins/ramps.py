@@ -6,7 +6,6 @@ from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
 from nose_kernels.twins import selection
-from nose_kernels.twins.robust import robust_sd_of
 from nose_kernels.twins.routine import Longs, Reals, Routine, greater, own_row, scratch_for, twin_of
 from nose_torch._decide import ramps
 from nose_torch._decide.ramps import Ground
@@ -61,43 +60,30 @@ def _rises(
     clock: Reals,
     jumps: Longs,
     lengths: Longs,
-    least_spread: Reals,
+    least: Reals,
     width: int,
+    flank: int,
     scratch: Reals,
     found: Reals,
 ) -> None:
     row = wp.tid()
     own = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), width, ZERO)
     spare = own_row(scratch, row)
-    flank = wp.max(ramps.FLANK * width, ramps.SHORTEST_FLANK)
     moves = int(lengths[row, 0]) - width
     for start in range(moves):
         spare[start] = _rise(own, start)
     own.typical = selection.median(spare, moves)
 
-    usual = real(ramps.DWARFS) + real(ramps.HEAVY_TAILS) / wp.sqrt(real(width))
-    chances = greater(real(lengths[row, 0]) / real(ramps.USUAL_LENGTH), ONE)
-    dwarfs = wp.sqrt(usual * usual + TWO * wp.log(chances))
-
-    # Most widths have no move that passes under the least spread, and then need not measure it.
-    spread = least_spread[row, 0]
-    measured = bool(False)
     for start in range(flank - 1, moves - flank + 1):
-        size = wp.abs(_rise(own, start)) / _loudness(own, start)
-        if size > dwarfs * spread and _is_a_ramp(own, start, flank):
-            if not measured:
-                for i in range(moves):
-                    spare[i] = _rise(own, i) / _loudness(own, i)
-                spread = greater(spread, real(ramps.MEASURED_SHARE) * robust_sd_of(spare, moves))
-                measured = True
-            if size > dwarfs * spread:
-                found[row, start + (width + 1) // 2] = wp.abs(_rise(own, start))
+        size = wp.abs(_rise(own, start))
+        if size > least[row, 0] * _loudness(own, start) and _is_a_ramp(own, start, flank):
+            found[row, start + (width + 1) // 2] = size
 
 
 @twin_of(ramps.rises)
-def rises(ground: Ground, least_spread: Tensor, width: int) -> Tensor:
+def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
     series, points = ground.theta.shape
     found, scratch = ground.theta.new_zeros((series, points)), scratch_for(ground.theta, series, points)
-    given = (ground.theta, ground.variances, ground.clock, ground.jumps, ground.length, least_spread)
-    _rises(series, *given, width, scratch, found)
+    given = (ground.theta, ground.variances, ground.clock, ground.jumps, ground.length, least)
+    _rises(series, *given, width, flank, scratch, found)
     return found

@@ -4,7 +4,6 @@ from typing import Any
 
 from nose_kernels.twins import (  # noqa: F401
     answers,
-    bends,
     bursts,
     check,
     cycles,

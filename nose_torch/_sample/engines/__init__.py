@@ -13,7 +13,8 @@ from nose_torch._batched.launches import Spread, announce_compiling
 from nose_torch._batched.twins import NO_TWINS, Twins
 from nose_torch._filter.lines import LineFilter
 from nose_torch._filter.tensors import PathFilter
-from nose_torch._prepare.batch import Batch
+from nose_torch._prepare.batch import StepBatch
+from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _Given = ParamSpec("_Given")
@@ -24,9 +25,16 @@ _COMPANIONS = {"linear": ["twins", "paths", "lines"], "curves": ["twins", "lines
 
 class Sampler(Protocol):
     def __call__(
-        self, batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+        self, batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
         """Run the plan from the state. `tick` is called often with the share just done, and raises to stop the run."""
+
+
+class CurveSampler(Protocol):
+    def __call__(
+        self, batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[float], None], spread: Spread
+    ) -> tuple[CurveState, CurveDraws]:
+        """As a `Sampler`."""
 
 
 def _falling_back(fused: Callable[_Given, _Found], reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
@@ -51,6 +59,16 @@ def sampler(engine: str) -> Sampler:
     from nose_torch._sample.engines import fused
 
     return _falling_back(fused.sample, reference.sample)
+
+
+def curve_sampler(engine: str) -> CurveSampler:
+    from nose_torch._sample.engines.reference import curves
+
+    if engine == "torch":
+        return curves.sample
+    from nose_torch._sample.engines import fused_curves
+
+    return _falling_back(fused_curves.sample, curves.sample)
 
 
 def path_filter(engine: str) -> PathFilter:

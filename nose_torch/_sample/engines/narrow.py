@@ -50,10 +50,8 @@ def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
     """A sampler of float64 CPU batches that runs on the device in float32, but for the series that need more."""
 
     def split_sample(
-        batch: Batch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+        batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
-        if not isinstance(batch, StepBatch):  # a curve's sums of squared times always need float64
-            return sample(batch, state, plan, tick, spread)
         narrow, host = fits_float32(batch), batch.data.device
         results = (
             state.replace(**{name: tensor.clone() for name, tensor in vars(state).items()}),

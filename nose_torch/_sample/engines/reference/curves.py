@@ -1,205 +1,206 @@
-"""The torch engine's loop for curves. A chain's atoms are one sorted row of codes: place * _CODES + kind."""
+"""The torch engine's sampler of curves. It is batched over series and chains, and loops over time.
 
+A sweep goes back along the series, and stores what the later values say at each point. It then goes forward, tile by
+tile, and redraws a shock in each: between the belief that the earlier tiles leave and the stored message, the tile's
+smoother is exact (Gerlach, Carter and Kohn). Then the parameters move, with sigma integrated out, and sigma is drawn.
+"""
+
+import itertools
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import widest
-from nose_torch._batched.randomness import Key, below
-from nose_torch._batched.records import NOWHERE
-from nose_torch._prepare.batch import SIGMA, TAIL
-from nose_torch._sample.engines.reference.noise import draw_weights, update_spread
-from nose_torch._sample.engines.reference.regression import Regression, Table
-from nose_torch._sample.tensors import KINDS, LEVEL, SLOPE, CurveBatch, CurveState, Draws, Plan
+from nose_torch._batched.launches import Spread
+from nose_torch._batched.randomness import Key
+from nose_torch._sample.curves.tensors import (
+    DECAY,
+    LEVEL,
+    MOVES,
+    NOISE_SD,
+    SLOPE,
+    SLOW,
+    VALUE,
+    WILD_POINTS,
+    CurveBatch,
+    CurveDraws,
+    CurveState,
+    Moments,
+    variances_of,
+)
+from nose_torch._sample.engines.reference import kalman, shocks
+from nose_torch._sample.engines.reference.kalman import Belief, Filtered, Smoothed
+from nose_torch._sample.tensors import Plan
 
-_CODES = KINDS * KINDS
-_NONE = NOWHERE * _CODES
-_FEWEST_MOVES, _POINTS_PER_MOVE = 6, 128
-_LEAP_MOVES = 3
-_UNIFORMS = 10
-# The chances of proposing 0, 1 or 2 atoms (columns) for a window that holds 0, 1 or 2 (rows).
-_SIZES = ((0.0, 0.75, 0.25), (0.5, 0.25, 0.25), (0.25, 0.5, 0.25))
-
-
-def _regression(table: Table, atoms: Tensor) -> Regression:
-    atoms = atoms[..., : widest(rows.count(atoms < _NONE))]
-    return Regression(table, atoms // _CODES, atoms % _CODES)
-
-
-def _log_prior(batch: CurveBatch, atoms: Tensor) -> Tensor:
-    """Of the atoms, over the chance that `_any_kind` gives their kinds. -inf where they are not allowed."""
-    places, real = atoms // _CODES, atoms < _NONE
-    is_jump = atoms % _CODES >= KINDS
-    length, spacing, reach, gap, edge = (
-        value[:, None, None] for value in (batch.length, batch.spacing, batch.reach, batch.gap, batch.edge)
-    )
-    since_a_jump = places - rows.before(torch.where(is_jump, places, -NOWHERE).cummax(dim=-1).values, -NOWHERE)
-    crowded = places - rows.before(places, -NOWHERE) < torch.where(is_jump & rows.before(is_jump), spacing, gap)
-    crowded |= is_jump & (since_a_jump < spacing)
-    allowed = ~(real & (crowded | (places < edge) | (places > length - edge))).any(dim=-1)
-    own = rows.take(batch.place_prior, places.flatten(1)).view_as(places) * (atoms % _CODES >= batch.first_placed)
-    placing = own.sum(dim=-1) - batch.price * (is_jump & (since_a_jump < reach)).sum(dim=-1).to(own.dtype)
-    jumps, bends = is_jump.sum(dim=-1), (real & ~is_jump).sum(dim=-1)
-    shares = batch.data.new_tensor([1 - batch.bend_share, batch.bend_share or 1]).log()
-    prior = rows.take(pad(batch.log_prior, (0, 1), value=-torch.inf), jumps) - jumps * shares[0]
-    prior = prior + rows.take(pad(batch.bend_prior, (0, 1), value=-torch.inf), bends) - bends * shares[1]
-    return torch.where(allowed, prior + placing, -torch.inf)
+_TILES = (64, 16, 4)  # their sizes, sweep by sweep. Long ones move a shock further, and short ones allow more of them.
+_OF_PARAMETERS, _OF_PROBES, _OF_THE_PATH = -1, -2, -3  # what is folded into a sweep's key, besides each tile's number
 
 
-def _any_kind(batch: CurveBatch, role: Tensor, pick: Tensor) -> Tensor:
-    """A bend alone or a jump by `bend_share`, and the rest from the prior."""
-    classes = batch.variances.shape[1] - 1
-    both, is_jump = below(pick, classes * classes), role >= batch.bend_share
-    bends = ~is_jump | (1 - role < batch.both_share * (1 - batch.bend_share))
-    return KINDS * (1 + both // classes) * is_jump + (1 + both % classes) * bends
+def _tiles(sweep: int, width: int) -> list[slice]:
+    """No border stays put."""
+    turn, which = divmod(sweep, len(_TILES))
+    size = _TILES[which]
+    first_end = 1 + turn * (size * 5 // 8 + 1) % size
+    return list(itertools.starmap(slice, itertools.pairwise([0, *range(first_end, width, size), width])))
 
 
-def _any_width(largest: Tensor, uniform: Tensor) -> Tensor:
-    """From 2 to `largest`, evenly in the log."""
-    return (2 * ((largest.to(uniform.dtype) + 1) / 2) ** uniform).long()
+def _with_new_shocks(
+    batch: CurveBatch, state: CurveState, sweep: int, key: Key, check: Callable[[], None]
+) -> CurveState:
+    messages = kalman.messages(kalman.steps_of(batch, state.parameters, state.kinds))
+    belief = kalman.first_belief(batch, state.parameters)
+    kinds = state.kinds.clone()
+    state = state.replace(kinds=kinds)
+    for number, span in enumerate(_tiles(sweep, kinds.shape[2])):
+        check()
+        old = shocks.lifted(batch, kinds[..., span], key.fold(number).fold(-1))
+        kinds[..., span] -= old
+        steps = kalman.steps_of(batch, state.parameters, kinds[..., span], span.start)
+        smoothed = kalman.backward(kalman.forward(belief, steps), steps, messages[span.stop - 1])
+        kinds[..., span] += shocks.put_back(batch, state, smoothed, old, span, key.fold(number))
+
+        filtered = kalman.forward(belief, kalman.steps_of(batch, state.parameters, kinds[..., span], span.start))
+        belief = Belief(filtered.mean[-1], filtered.covariance[-1])
+    return state
 
 
-def _in_a_window(batch: CurveBatch, atoms: Tensor, uniforms: Tensor) -> tuple[Tensor, Tensor]:
-    """Up to two new atoms in place of the up to two that a window holds; and the log of the places' proposal ratio."""
-    length, places = batch.length[:, None, None], atoms // _CODES
-    width = _any_width(length, uniforms[..., :1])
-    start = below(uniforms[..., 1:2], length + width) - width
-    inside = (places >= start) & (places < start + width)
-    size, chances = rows.count(inside), uniforms.new_tensor(_SIZES)
-    old = size.clamp(max=2)
-    new = rows.count(uniforms[..., 2:3] > rows.running_sums(chances)[old[..., 0], :2])
-    born = (start + below(uniforms[..., 3:5], width)) * _CODES + _any_kind(
-        batch, uniforms[..., 5:7], uniforms[..., 7:9]
-    )
-    born = torch.where(rows.indices(born) < new, born, _NONE)
-    orders = ((old == 2).to(uniforms.dtype) + 1) / ((new == 2) + 1)
-    ratio = chances[new, old] / chances[old, new] * orders * width.to(uniforms.dtype) ** (new - old)
-    proposed = torch.cat([torch.where(inside, _NONE, atoms), born], dim=-1).sort(dim=-1).values[..., :-2]
-    lost = rows.count(atoms < _NONE) + new - old > atoms.shape[-1]
-    return proposed, torch.where((size > 2) | lost, 0, ratio).log()[..., 0]
+def _sums(batch: CurveBatch, filtered: Filtered) -> tuple[Tensor, Tensor]:
+    """(series, chain): of the forecasts' standardised squared errors, and of the logs of their precisions over those
+    of the noise alone."""
+    error, precision = (own[..., 0, 0].movedim(0, 2) for own in (filtered.error, filtered.precision))
+    logs = (precision * batch.points[:, None, :, NOISE_SD].square()).log()
+    real = rows.indices(error) < batch.length[:, None, None]
+    return rows.total(error.square() * precision, real)[..., 0], rows.total(logs, real)[..., 0]
 
 
-def _at_an_atom(batch: CurveBatch, atoms: Tensor, uniforms: Tensor) -> tuple[Tensor, Tensor]:
-    """Shift one atom, or give it another kind at or next to its place. Both are symmetric."""
-    count = rows.count(atoms < _NONE)
-    slot, rekinds = below(uniforms[..., :1], count), uniforms[..., 1:2] < 0.4
-    reach = torch.where(
-        rekinds, 2, _any_width((batch.length[:, None, None] // (count + 1)).clamp(min=2), uniforms[..., 2:3])
-    )
-    step = (below(uniforms[..., 3:4], 2 * reach - 1) - reach + 1) * (~rekinds | (uniforms[..., 4:5] < 0.5))
-    old = atoms.gather(-1, slot)
-    kind = torch.where(rekinds, _any_kind(batch, uniforms[..., 5:6], uniforms[..., 6:7]), old % _CODES)
-    proposed = atoms.scatter(-1, slot, torch.where(count > 0, (old // _CODES + step) * _CODES + kind, _NONE))
-    return proposed.sort(dim=-1).values, torch.zeros_like(uniforms[..., 0])
+def _log_posterior(batch: CurveBatch, parameters: Tensor, kinds: Tensor) -> tuple[Tensor, Tensor]:
+    """With sigma integrated out; and the scale of its square's inverse Gamma posterior."""
+    steps = kalman.steps_of(batch, parameters, kinds)
+    squares, log_precision = _sums(batch, kalman.forward(kalman.first_belief(batch, parameters), steps))
+    scale = batch.variance_scale[:, None] + squares / 2
+    log_likelihood = log_precision / 2 - _shape(batch) * scale.log()
+
+    logs = variances_of(parameters).log()
+    tilt = batch.kinds.level_tilt * logs[..., LEVEL] + batch.kinds.slope_tilt * (logs[..., SLOPE] + logs[..., DECAY])
+    return log_likelihood - tilt, scale
 
 
-def _log_posterior(table: Table, atoms: Tensor) -> Tensor:
-    return _regression(table, atoms).log_likelihood() + _log_prior(table.batch, atoms)
+def _shape(batch: CurveBatch) -> Tensor:
+    return (batch.variance_shape + batch.length.double() / 2)[:, None]
 
 
-def _scan(
-    table: Table, atoms: Tensor, current: Tensor, key: Key, tick: Callable[[float], None]
-) -> tuple[Tensor, Tensor]:
-    batch = table.batch
-    quota = _FEWEST_MOVES + batch.length[:, None] // _POINTS_PER_MOVE
-    most = _FEWEST_MOVES + batch.data.shape[1] // _POINTS_PER_MOVE
-    for move, uniforms in enumerate(key.split(most).split(_UNIFORMS).uniform().unbind(2)):
-        proposed, proposal = (_at_an_atom if move % 3 == 2 else _in_a_window)(batch, atoms, uniforms)
-        value = _log_posterior(table, proposed)
-        accepted = (move < quota) & (uniforms[..., -1].log() < value - current + proposal)
-        atoms, current = torch.where(accepted[..., None], proposed, atoms), torch.where(accepted, value, current)
-        tick(0.0)
-    return atoms, current
+def _proposed(batch: CurveBatch, parameters: Tensor, which: int, key: Key) -> Tensor:
+    """One parameter shifts, and is reflected at its bounds. Or the slow noise and the level's drift swap their places
+    within their bounds: each can pass for the other, and a mixture of the two may fit worse than either."""
+    low, high = batch.bounds[:, None].unbind(2)
+    places = ((parameters - low) / (high - low)).nan_to_num(0)
+    if which == parameters.shape[-1]:
+        places[..., [SLOW, LEVEL]] = places[..., [LEVEL, SLOW]]
+    else:
+        shortest, longest = batch.log_strides()[:, None].unbind(2)
+        size = torch.lerp(shortest, longest, key.fold(0).uniform()).exp()
+        shift = torch.where(key.fold(1).uniform() < 0.5, size, -size) / (high - low)[..., which]
+        places[..., which] = (1 - ((places[..., which] + shift) % 2 - 1).abs()).nan_to_num(0)
+    return torch.lerp(low, high, places)
 
 
-def _cross_a_leap(
-    batch: CurveBatch, nuisance: Tensor, atoms: Tensor, weights: Tensor, key: Key
-) -> tuple[Tensor, Tensor]:
-    """Where the data leap, trade a jump for a heavy-tailed innovation or the reverse, with the point's mixing weight.
+def _with_new_parameters(batch: CurveBatch, state: CurveState, sweep: int, key: Key) -> CurveState:
+    parameters = state.parameters
+    posterior, scale = _log_posterior(batch, parameters, state.kinds)
+    for move in range(MOVES):
+        which = (sweep * MOVES + move) % (parameters.shape[-1] + 1)
+        proposed = _proposed(batch, parameters, which, key.fold(2 * move))
+        new_posterior, new_scale = _log_posterior(batch, proposed, state.kinds)
 
-    The weight comes from its Gibbs conditional for an innovation of 0 with the jump, and of the leap's size without it.
-    Its prior over that proposal leaves exp(w size^2 / 2) / (rate + size^2)^shape.
-    """
-    uniforms, tail = key.fold(0).split(4).uniform(), batch.shared.tails[nuisance[..., TAIL].long()]
-    pick = below(uniforms[..., 0], rows.count(batch.leaps < NOWHERE))
-    place, size = (
-        rows.take(batch.leaps, pick).long()[..., None],
-        rows.take(batch.leap_sizes, pick) / nuisance[..., SIGMA],
-    )
-    held, at = atoms // _CODES == place, (rows.indices(batch.clock) == place)[..., None]
-    has_jump = (held & (atoms % _CODES >= KINDS)).any(dim=-1)
-    born = place * _CODES + _any_kind(
-        batch, batch.bend_share + (1 - batch.bend_share) * uniforms[..., 1:2], uniforms[..., 2:3]
-    )
-    proposed = torch.cat([torch.where(held, _NONE, atoms), torch.where(has_jump[..., None], _NONE, born)], dim=-1)
-    proposed = proposed.sort(dim=-1).values[..., :-1]
-    new_weights = torch.where(at, draw_weights(tail, (has_jump * size.square())[..., None, None], key.fold(1)), weights)
-
-    def log_weight(atoms: Tensor, weights: Tensor, jumps: Tensor) -> Tensor:
-        table, square = Table(batch, nuisance, weights), ~jumps * size.square()
-        own = (at * (weights * square[..., None, None] - table.squares)).sum(dim=(-2, -1))
-        kind = jumps * square.new_tensor(1 - batch.bend_share).log()  # here a jump is always proposed
-        return _log_posterior(table, atoms) + kind + (own - (tail[..., 0] + 1) * (tail[..., 1] + square).log()) / 2
-
-    ratio = log_weight(proposed, new_weights, ~has_jump) - log_weight(atoms, weights, has_jump)
-    possible = (
-        (tail[..., 0] > 0) & (place[..., 0] < NOWHERE) & (has_jump | (~held.any(dim=-1) & (atoms[..., -1] == _NONE)))
-    )
-    accepted = (possible & (uniforms[..., 3].log() < ratio))[..., None]
-    return torch.where(accepted, proposed, atoms), torch.where(accepted[..., None], new_weights, weights)
+        accepted = key.fold(2 * move + 1).uniform().log() < new_posterior - posterior
+        parameters = torch.where(accepted[..., None], proposed, parameters)
+        posterior = torch.where(accepted, new_posterior, posterior)
+        scale = torch.where(accepted, new_scale, scale)
+    return state.replace(parameters=parameters, sigma=(scale / key.fold(-1).gamma(_shape(batch))).sqrt())
 
 
-def _with_lines(table: Table, atoms: Tensor, state: CurveState, key: Key) -> CurveState:
-    """A Gibbs draw of all heights."""
-    regression = _regression(table, atoms)
-    lines = regression.draw(key.split(regression.scales.shape[-1]).normal())
-    places = pad(pad(atoms // _CODES, (1, 0)), (0, 1), value=NOWHERE).minimum(table.batch.length[:, None, None])
-    return state.replace(
-        count=(atoms < _NONE).sum(dim=-1).int(),
-        places=places.int(),
-        kinds=pad(atoms % _CODES, (1, 1)).int(),
-        levels=pad(lines, (0, 0, 0, atoms.shape[-1] + 1 - lines.shape[2])),
-    )
+def _path(batch: CurveBatch, state: CurveState, key: Key) -> Tensor:
+    """(series, chain, time): a draw of the level. Each state is given the one before it, and the later values."""
+    steps = kalman.steps_of(batch, state.parameters, state.kinds)
+    belief, levels = kalman.first_belief(batch, state.parameters), []
+    for t, message in enumerate(kalman.messages(steps)):
+        step = steps.at(t)
+        # The value comes first, in the form that keeps its digits.
+        filtered = kalman.forward(belief, steps.at(slice(t, t + 1)))
+        belief = Belief(filtered.mean[0], filtered.covariance[0])
+        mean, covariance = kalman.given_all(belief, kalman.score_of(message, belief))
+        belief = Belief(mean + state.sigma[..., None, None] * _scattered(covariance, key.fold(t)), 0 * step.fresh)
+        levels.append(belief.mean[..., 0, 0])
+    return torch.stack(levels, dim=-1)
 
 
-def _residuals(batch: CurveBatch, state: CurveState, places: Tensor) -> Tensor:
-    (response, _, root), clock = batch.data[:, None].unbind(-1), batch.clock[:, None].expand(-1, places.shape[1], -1)
-    segment = rows.tally(places, clock.shape[-1]).cumsum(dim=-1)
-    elapsed = clock - rows.take(clock, pad(places, (1, 0)).gather(-1, segment))
-    theta = state.levels[..., LEVEL].gather(-1, segment) + state.levels[..., SLOPE].gather(-1, segment) * elapsed
-    return response - theta[..., None] * root
+def _scattered(covariance: Tensor, key: Key) -> Tensor:
+    """A Gaussian draw about 0, one axis at a time. The covariance may be singular."""
+    drawn = torch.zeros_like(covariance[..., :1])
+    for axis in range(covariance.shape[-1]):
+        variance = covariance[..., axis, axis, None, None]
+        column = torch.where(variance > 0, covariance[..., axis, None] * variance.rsqrt(), 0)
+        drawn = drawn + column * key.fold(axis).normal()[..., None, None]
+        covariance = covariance - column * column.mT
+    return drawn
 
 
-def sample(batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[float], None]) -> tuple[CurveState, Draws]:
-    """Sweep 0 has no curve yet, so it takes the noise as it starts."""
-    root, draws = Key(batch.shared.streams, batch.data.dtype), state.empty_draws(plan.draws)
-    atoms = state.places[..., 1:-1].long() * _CODES + state.kinds[..., 1:-1]
-    atoms = torch.where(rows.indices(atoms) < state.count[..., None], atoms, _NONE)
+def _changes(batch: CurveBatch, state: CurveState, smoothed: Smoothed) -> dict[str, Tensor]:
+    points = batch.points.transpose(0, 1)[:, :, None]
+    added = kalman.added_variances(points, variances_of(state.parameters), kalman.shocks_of(batch, state.kinds))
+    heights = (torch.stack(added[:2], dim=-1) * smoothed.gradient[..., :2, 0]).permute(3, 1, 2, 0)
+    changes = shocks.is_a_change(batch, state.kinds)
+    places = rows.marked(changes, batch.log_prior.shape[1] - 1)
+    return {
+        "count": changes.sum(dim=-1).int(),
+        "places": places.int(),
+        "heights": rows.take(heights, places).movedim(0, -1),
+    }
+
+
+def _record(batch: CurveBatch, state: CurveState, key: Key) -> tuple[dict[str, Tensor], Tensor]:
+    """One draw, and its moments (series, time, moment)."""
+    steps = kalman.steps_of(batch, state.parameters, state.kinds)
+    filtered = kalman.forward(kalman.first_belief(batch, state.parameters), steps)
+    nothing = kalman.Quadratic(torch.zeros_like(filtered.mean[0]), torch.zeros_like(filtered.covariance[0]))
+    smoothed = kalman.backward(filtered, steps, nothing)
+    level, slope = smoothed.mean[..., :2, 0].movedim(0, 2).unbind(-1)
+    variance = state.sigma[..., None].square() * smoothed.covariance[..., 0, 0].movedim(0, 2).clamp(min=0)
+
+    probes = batch.probes[:, None].long()
+    scatter = rows.take(variance, probes).sqrt() * key.fold(_OF_PROBES).split(probes.shape[-1]).normal()
+    is_wild = batch.kinds.families[state.kinds.long()] == WILD_POINTS
+    length = batch.length[:, None].double()
+    draw = _changes(batch, state, smoothed) | {
+        "sigma": state.sigma,
+        "forecast_sd": state.sigma * (-_sums(batch, filtered)[1] / (2 * length)).exp(),
+        "wild_share": is_wild.sum(dim=-1) / length,
+        "parameters": state.parameters,
+        "probes": rows.take(level, probes) + scatter,
+        "paths": _path(batch, state, key.fold(_OF_THE_PATH)) if batch.draws_paths else level[..., :0],
+    }
+    offset = level - batch.points[:, None, :, VALUE]
+    surprise = (filtered.error * filtered.precision.sqrt())[..., 0, 0].movedim(0, 2)
+    moments = torch.stack([offset, offset.square() + variance, slope, surprise], dim=-1).mean(dim=1)
+    return draw, torch.where((rows.indices(level) < length)[..., None], moments, 0)
+
+
+def sample(
+    batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[float], None], spread: Spread
+) -> tuple[CurveState, CurveDraws]:
+    """`spread` is unused: torch spreads each operation itself."""
+    streams = Key(batch.shared.streams.expand_as(state.sigma), state.sigma.dtype)
+    draws, sums = [], torch.zeros((), dtype=state.sigma.dtype, device=batch.device)
     for sweep in plan.sweeps:
-        key, weights = root.fold(sweep), batch.data.new_ones(())
-        if sweep:
-            residuals, precision = (
-                _residuals(batch, state, atoms // _CODES),
-                state.nuisance[..., SIGMA, None, None] ** -2,
-            )
-            settled = sweep >= plan.settled_from
-            nuisance, weights = update_spread(
-                batch, state.nuisance, residuals, precision, key.fold(0), settled, settled
-            )
-            state = state.replace(nuisance=nuisance)
-            for attempt in range(_LEAP_MOVES * (len(batch.shared.tails) > 1)):
-                atoms, weights = _cross_a_leap(batch, nuisance, atoms, weights, key.fold(-2).fold(attempt))
-        table = Table(batch, state.nuisance, weights)
-        current = _log_posterior(table, atoms)
-        for scan in range(plan.scans):
-            atoms, current = _scan(table, atoms, current, key.fold(2 * scan + 1), tick)
-            draw = plan.draw_after(sweep, scan)
-            if draw is not None or scan == plan.scans - 1:
-                state = _with_lines(table, atoms, state, key.fold(2 * scan + 2))
-            if draw is not None:
-                draws.record(draw, state)
+        key = streams.fold(sweep)
+        state = _with_new_shocks(batch, state, sweep, key, lambda: tick(0.0))
+        if plan.draw_after(sweep, 0) is not None:
+            draw, moments = _record(batch, state, key)
+            draws.append(draw)
+            sums = sums + moments
+        if sweep >= plan.settled_from:
+            state = _with_new_parameters(batch, state, sweep, key.fold(_OF_PARAMETERS))
         tick(1 / len(plan.sweeps))
-    return state, draws
+    columns = {name: torch.stack([draw[name] for draw in draws], dim=2) for name in draws[0]}
+    return state, CurveDraws.of(**columns, moments=Moments(sums / len(draws)))

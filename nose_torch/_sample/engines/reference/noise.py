@@ -69,7 +69,7 @@ def _draw_tail(tails: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Te
     return _pick(prior + observed[..., None] * constant - misfit / 2, key)
 
 
-def draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
+def _draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
     """Gamma with a whole shape, as a sum of exponentials."""
     freedom, rate = _wide(tail[..., 0]), _wide(tail[..., 1])
     keys = key.split(squares.shape[2]).split(squares.shape[3])
@@ -87,13 +87,9 @@ def _draw_correlation(options: Tensor, lags: Lags, residuals: Tensor, precision:
     return rho[_pick(log_mass, key)]
 
 
-def _draw_sigma(batch: Batch, sigma: Tensor, squares: Tensor, observed: Tensor, key: Key) -> Tensor:
-    """One try of Marsaglia and Tsang's Gamma method. Whether it fails does not depend on sigma, so sigma may stay."""
-    centre = batch.variance_shape[:, None] + observed / 2 - 1 / 3
-    z = key.fold(0).normal()
-    cube = (1 + z / (9 * centre).sqrt()) ** 3
-    drawn = key.fold(1).uniform().log() < z.square() / 2 + centre * (1 - cube + cube.log())
-    return torch.where(drawn, ((batch.variance_scale[:, None] + squares / 2) / (centre * cube)).sqrt(), sigma)
+def _draw_sigma(batch: Batch, squares: Tensor, observed: Tensor, key: Key) -> Tensor:
+    precision = key.gamma(batch.variance_shape[:, None] + observed / 2)
+    return ((batch.variance_scale[:, None] + squares / 2) / precision).sqrt()
 
 
 def _draw_offsets(
@@ -144,12 +140,12 @@ def update_spread(
         squares = precision * lags.squares(residuals)
         if draws_tail:
             tail = _draw_tail(shared.tails, squares, observed, key.fold(0)).to(sigma.dtype)
-        weights = draw_weights(shared.tails[tail.long()], squares, key.fold(1))
+        weights = _draw_weights(shared.tails[tail.long()], squares, key.fold(1))
     if len(shared.correlations) > 1 and draws_rho:
         rho = _draw_correlation(shared.correlations, lags, residuals, weights * precision, key.fold(2))
         lags = Lags(batch, _wide(rho))
     if shared.family is Family.LINEAR:
-        sigma = _draw_sigma(batch, sigma, _total(weights * lags.squares(residuals)), observed, key.fold(3))
+        sigma = _draw_sigma(batch, _total(weights * lags.squares(residuals)), observed, key.fold(3))
     return torch.stack([intercept, sigma, rho, tail], dim=-1), weights
 
 

@@ -28,3 +28,20 @@ def width_of(module_name: str) -> int:
     if package.startswith(_PREFIX):
         return int(package.removeprefix(_PREFIX))
     return _USUAL_WIDTH
+
+
+def simd_type(number: str, width: int) -> str:
+    """The source that declares `simd` as clang's vector of so many numbers of this C type."""
+    return f"typedef {number} simd __attribute__((ext_vector_type({width}), aligned(4), may_alias));"
+
+
+def elementwise(formula: str, names: str, number: str, width: int, is_simd: bool) -> str:
+    """The source that applies a formula to the numbers at each place of the arguments, which have these names."""
+    if is_simd:
+        operands = ", ".join(f"{name} = *(const simd*)arguments[{place}]" for place, name in enumerate(names))
+        body = f"{simd_type(number, width)} const simd {operands}; *(simd*)&result = {formula};"
+    else:
+        operands = ", ".join(f"{name} = (*arguments[{place}])[i]" for place, name in enumerate(names))
+        body = f"for (int i = 0; i < {width}; ++i) {{ const {number} {operands}; result[i] = {formula}; }}"
+    addresses = ", ".join(f"&{name}" for name in names)
+    return f"auto result = a; const decltype(a)* arguments[] = {{{addresses}}}; {{ {body} }} return result;"

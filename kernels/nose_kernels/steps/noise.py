@@ -1,4 +1,4 @@
-"""The noise's parameters, given its residuals. Steps and curves share these updates.
+"""The noise's parameters, given its residuals.
 
 Residuals e follow e[t] = rho e[t - 1] + z[t], each replicate by itself. Given its mixing weight w, an innovation z has
 precision w g / sigma^2, where g is 1, or exp(-2 theta) in the SPREAD family, whose sigma stays 1. w is 1 for Gaussian
@@ -218,7 +218,7 @@ def _draw_correlation(noise: Noise, moments: wp.vec3d, key: wp.uint64) -> real:
 
 
 @wp.func
-def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, draws_rho: bool, has_sigma: bool) -> None:
+def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, has_sigma: bool) -> None:
     """Update the tail, the mixing weights, rho and sigma."""
     if noise.tails.shape[0] > 1 and draws_tail:
         noise.tail = _draw_tail(noise, fold(key, 0))
@@ -228,7 +228,7 @@ def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, draws_r
         noise.moments = _moments(noise)
         noise.has_plain_moments = noise.tails[noise.tail][0] == ZERO
     moments = _precision(noise) * noise.moments
-    if noise.correlations.shape[0] > 1 and draws_rho:
+    if noise.correlations.shape[0] > 1:
         noise.rho = _draw_correlation(noise, moments, fold(key, 2))
     if has_sigma:
         squares = wp.max(moments[0] + noise.rho * (noise.rho * moments[2] - TWO * moments[1]), ZERO)
@@ -238,7 +238,7 @@ def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, draws_r
 
 @wp.func
 def open_noise(problem: Any, state: Any, lane: int, interleaved: bool) -> Noise:
-    """From the structs of either layout. Whoever writes the residuals says how many there are."""
+    """Whoever writes the residuals says how many there are."""
     nuisance = state.nuisance[lane]
     noise = Noise()
     noise.sigma = nuisance[1]

@@ -1,0 +1,335 @@
+"""The move within a tile: lift at most one shock, and put at most one back, at any of its free points.
+
+Lifting shock x from the set S has the chance w(x) / (1 + w(S)), where w adds up the shocks' weights, and lifting none
+has 1 / (1 + w(S)). Given what is left, the draw is a Gibbs step among the sets that could have left it, each in
+proportion to its posterior times that chance. Only a few kinds are on offer: the lifted one, and others at random. The
+prior on the gaps between changes comes last, as a Metropolis test.
+"""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import warp as wp
+from warp import float64 as real
+
+from nose_kernels.curves.layout import (
+    BEND,
+    CHANCE,
+    CHANGES,
+    DRIFT,
+    FAMILIES,
+    JUMP,
+    LURCH,
+    NOISE_SD,
+    OFFERS,
+    WILD,
+    Problem,
+    State,
+)
+from nose_kernels.layout import ZERO
+from nose_kernels.randomness import fold, high_below, uniform
+
+from .chains import Chains, Dynamics, has_a_shock, item, kind_at, loudness_at, lurching, set_kind
+from .passes import Smoothed, smoothed_of
+from .vectors import (  # noqa: F401
+    HALVES,
+    ONES,
+    WIDTH,
+    ZEROS,
+    Vector,
+    add,
+    div,
+    exponentials,
+    larger,
+    mul,
+    roots,
+    sub,
+    where_positive,
+)
+
+_CHANGE_WEIGHT = 4  # against 1 for any other shock, so that changes are moved more often
+if TYPE_CHECKING:  # Warp checks the types of kernels itself
+    Wholes: TypeAlias = Any
+    Keys: TypeAlias = Any
+    Counts: TypeAlias = Any
+    Offers: TypeAlias = Any
+else:
+    Wholes = wp.types.vector(WIDTH, int)
+    Keys = wp.types.vector(WIDTH, wp.uint64)
+    Counts = wp.types.matrix((WIDTH, FAMILIES), int)  # of each family's shocks
+    Offers = wp.types.matrix((WIDTH, OFFERS), int)
+
+
+@wp.struct
+class Lifted:
+    place: Wholes
+    kind: Wholes  # 0 for none
+    weight_left: Wholes
+
+
+@wp.struct
+class Weight:
+    """Of a shock of one kind at one point: factor * exp(exponent). The factor then becomes the running sum of them."""
+
+    exponent: Vector
+    factor: Vector
+
+
+@wp.struct
+class Offer:
+    """A kind for each chain."""
+
+    jump: Vector
+    bend: Vector
+    wild: Vector
+    lurch: Vector
+    is_a_change: Vector
+    odds: Vector  # of putting it at a given point, against putting none
+
+
+@wp.func(inline=True)
+def _weights_of(state: State):  # type: ignore[no-untyped-def]
+    return wp.array(ptr=state.weights.ptr, shape=(0,), dtype=Weight)
+
+
+@wp.func(inline=True)
+def _lifting_weight(problem: Problem, kind: int) -> int:
+    return wp.where(problem.families[kind] == CHANGES, _CHANGE_WEIGHT, 1)
+
+
+@wp.func(inline=True)
+def count_shocks(problem: Problem, chains: Chains) -> Counts:
+    counts = Counts()
+    t = int(0)
+    while t < chains.length:
+        if has_a_shock(chains, t):
+            for chain in range(WIDTH):
+                kind = kind_at(chains, chain, t)
+                counts[chain, problem.families[kind]] += int(kind != 0)
+        t += 1
+    return counts
+
+
+@wp.func(inline=True)
+def lift(problem: Problem, chains: Chains, counts: wp.ref[Counts], start: int, end: int, keys: Keys) -> Lifted:
+    """Each shock in turn replaces the choice so far, by its share of the weight so far."""
+    lifted = Lifted()
+    t = int(start)
+    while t < end:
+        if has_a_shock(chains, t):
+            for chain in range(WIDTH):
+                kind = kind_at(chains, chain, t)
+                if kind != 0:
+                    weight = _lifting_weight(problem, kind)
+                    lifted.weight_left[chain] = lifted.weight_left[chain] + weight
+                    if high_below(fold(keys[chain], t), 1 + lifted.weight_left[chain]) < weight:
+                        lifted.place[chain] = t
+                        lifted.kind[chain] = kind
+        t += 1
+    for chain in range(WIDTH):
+        kind = lifted.kind[chain]
+        if kind != 0:
+            set_kind(chains, chain, lifted.place[chain], 0)
+            lifted.weight_left[chain] = lifted.weight_left[chain] - _lifting_weight(problem, kind)
+            counts[chain, problem.families[kind]] -= 1
+    return lifted
+
+
+@wp.func(inline=True)
+def draw_offers(problem: Problem, lifted: Lifted, keys: Keys) -> Offers:
+    offers = Offers()
+    for chain in range(WIDTH):
+        for offer in range(OFFERS):
+            offers[chain, offer] = problem.offers[high_below(fold(keys[chain], -1 - offer), problem.offers.shape[0])]
+        if lifted.kind[chain] != 0:
+            offers[chain, 0] = lifted.kind[chain]
+    return offers
+
+
+@wp.func(inline=True)
+def _odds_of_one_more(problem: Problem, chains: Chains, family: int, count: int) -> real:
+    """In the prior, anywhere along the series."""
+    rate = problem.rates[family]
+    return wp.where(
+        family == CHANGES,
+        problem.change_odds[chains.series, count * int(family == CHANGES)],
+        rate[0] + rate[1] * real(count),
+    )
+
+
+@wp.func(inline=True)
+def _offer(problem: Problem, chains: Chains, counts: Counts, lifted: Lifted, offers: Offers, number: int) -> Offer:
+    offer = Offer()
+    odds = Vector()
+    weight = Vector()
+    left = Vector()
+    places = Vector()
+    for chain in range(WIDTH):
+        kind = offers[chain, number]
+        family = problem.families[kind]
+        count = counts[chain, family]
+        shock = chains.shocks[kind]
+        offer.jump[chain] = shock[JUMP]
+        offer.bend[chain] = shock[BEND]
+        offer.wild[chain] = shock[WILD]
+        offer.lurch[chain] = shock[LURCH]
+        offer.is_a_change[chain] = real(family == CHANGES)
+        odds[chain] = _odds_of_one_more(problem, chains, family, count) * problem.offer_weights[kind]
+        places[chain] = real(chains.length - count)
+        weight[chain] = real(_lifting_weight(problem, kind))
+        left[chain] = real(1 + lifted.weight_left[chain])
+    offer.odds = odds * weight * left / (places * (left + weight))
+    return offer
+
+
+@wp.func(inline=True)
+def _bayes_factor(chains: Chains, dynamics: Dynamics, offer: Offer, own: Smoothed, t: int) -> Weight:
+    """With sigma = 1. A shock is Gaussian in at most two directions: the value or the level, and the slope."""
+    point = chains.points[t]
+    g = own.score.gradient
+    c = own.score.curvature
+    loudness = Vector(loudness_at(chains, t))
+    of_the_value = offer.wild * Vector(point[NOISE_SD] * point[NOISE_SD])
+    first = offer.jump * loudness + offer.lurch * lurching(dynamics) * Vector(point[DRIFT]) + of_the_value
+    second = offer.bend * loudness
+
+    first_gradient = where_positive(offer.wild, own.value_gradient, g.level)
+    first_widening = ONES + first * where_positive(offer.wild, own.value_curvature, c.level)
+    second_widening = ONES + second * c.slope
+    cross = c.level_slope
+
+    first_pull = first * first_gradient
+    second_pull = second * g.slope
+    inverse = ONES / larger(first_widening * second_widening - first * second * cross * cross, ONES)
+    apart = first_pull * first_gradient * second_widening + second_pull * g.slope * first_widening
+    return Weight((HALVES * apart - first_pull * second_pull * cross) * inverse, roots(inverse))
+
+
+@wp.func(inline=True)
+def _free(chains: Chains, t: int) -> Vector:
+    free = Vector(ONES)
+    if has_a_shock(chains, t):
+        for chain in range(WIDTH):
+            free[wp.static(chain)] = real(kind_at(chains, chain, t) == 0)
+    return free
+
+
+@wp.func(inline=True)
+def weigh(
+    problem: Problem,
+    state: State,
+    chains: Chains,
+    dynamics: Dynamics,
+    precision: Vector,
+    counts: Counts,
+    lifted: Lifted,
+    offers: Offers,
+    start: int,
+    end: int,
+) -> Vector:
+    """Leaves the running sums of the weights, offer by offer, which start from that of no shock. Returns that one."""
+    smoothed = smoothed_of(state)
+    weights = _weights_of(state)
+    top = Vector()
+    i = int(0)
+    number = int(0)
+    while number < OFFERS:
+        offer = _offer(problem, chains, counts, lifted, offers, number)
+        t = int(start)
+        while t < end:
+            own = _bayes_factor(chains, dynamics, offer, smoothed[item(chains, t - start)], t)
+            prior = offer.odds * where_positive(offer.is_a_change, Vector(chains.points[t][CHANCE]), ONES)
+            prior = prior * _free(chains, t)
+            exponent = where_positive(prior, own.exponent * precision, ZEROS)
+            weights[item(chains, i)] = Weight(exponent, own.factor * prior)
+            top = larger(exponent, top)
+            i += 1
+            t += 1
+        number += 1
+
+    none = exponentials(ZEROS - top)
+    total = none
+    k = int(0)
+    while k < i:
+        weight = weights[item(chains, k)]
+        total = total + weight.factor * exponentials(weight.exponent - top)
+        weights[item(chains, k)] = Weight(weight.exponent, total)
+        k += 1
+    return none
+
+
+@wp.func
+def _distance_to_a_change(problem: Problem, chains: Chains, chain: int, place: int, direction: int, most: int) -> int:
+    distance = int(1)
+    while distance < most:
+        t = place + direction * distance
+        if t < 0 or t >= chains.length:
+            return most
+        kind = kind_at(chains, chain, t)
+        if kind != 0 and problem.families[kind] == CHANGES:
+            return distance
+        distance += 1
+    return most
+
+
+@wp.func
+def _log_crowding(problem: Problem, chains: Chains, chain: int, place: int, kind: int) -> real:
+    """What the gaps between changes add to the log prior, if a shock is put at this place."""
+    if kind == 0 or problem.families[kind] != CHANGES:
+        return ZERO
+    spacing = problem.spacing[chains.series]
+    reach = problem.reach[chains.series]
+    before = _distance_to_a_change(problem, chains, chain, place, -1, wp.max(spacing, reach))
+    after = _distance_to_a_change(problem, chains, chain, place, 1, wp.max(spacing, reach))
+    if wp.min(before, after) < spacing:
+        return real(-wp.inf)
+    return -problem.price * real(int(before < reach) + int(after < reach) - int(before + after < reach))
+
+
+@wp.func(inline=True)
+def put_back(
+    problem: Problem,
+    state: State,
+    chains: Chains,
+    counts: wp.ref[Counts],
+    lifted: Lifted,
+    offers: Offers,
+    none: Vector,
+    start: int,
+    end: int,
+    keys: Keys,
+) -> bool:
+    """Returns whether any chain has a shock put in."""
+    weights = _weights_of(state)
+    size = end - start
+    total = weights[item(chains, OFFERS * size - 1)].factor
+    any_put = bool(False)
+    chain = int(0)
+    while chain < WIDTH:
+        place = int(0)
+        kind = int(0)
+        bound = uniform(keys[chain], -1 - OFFERS) * total[chain]
+        if bound > none[chain]:
+            low = int(0)
+            high = OFFERS * size - 1
+            while low < high:
+                middle = (low + high) >> 1
+                if weights[item(chains, middle)].factor[chain] < bound:
+                    low = middle + 1
+                else:
+                    high = middle
+            place = start + low % size
+            kind = offers[chain, low // size]
+
+        old_place = lifted.place[chain]
+        old_kind = lifted.kind[chain]
+        log_ratio = _log_crowding(problem, chains, chain, place, kind)
+        log_ratio -= _log_crowding(problem, chains, chain, old_place, old_kind)
+        if log_ratio < ZERO and uniform(keys[chain], -2 - OFFERS) > wp.exp(log_ratio):
+            place = old_place
+            kind = old_kind
+        if kind != 0:
+            set_kind(chains, chain, place, kind)
+            counts[chain, problem.families[kind]] += 1
+            any_put = True
+        chain += 1
+    return any_put

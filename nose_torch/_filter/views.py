@@ -1,0 +1,122 @@
+"""The ways to look at a series: as it is given, on the log scale, and with a season taken out.
+
+A view's evidence includes its Jacobian, so all are densities of the same values.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._prepare.curves import COUNT_REACH, Raw, finest_noise
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+from nose_torch._prepare.models.counts import stabilised
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import running_mean
+from nose_torch._prepare.seasons import Season, plainest_period
+
+_SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
+_LEAST_COUNT_NOISE = 0.7  # of that of plain counts
+
+
+@dataclass(frozen=True)
+class View:
+    """Some of a group's series, looked at in one way."""
+
+    members: np.ndarray  # a mask of the group's series
+    season: Season | None = None  # of the members
+    multiplies: bool = False  # whether the season is the log of a factor
+    logs: bool = False
+
+    def only(self, members: np.ndarray) -> "View":
+        """For some of its members."""
+        return View(members, self.season and self.season.where(members[self.members]), self.multiplies, self.logs)
+
+
+@dataclass(frozen=True)
+class Seen:
+    """A view's members, as the line filter takes them."""
+
+    points: Points
+    least_scale: Tensor  # (series, 1), as is the next: the least SD that the noise may have
+    log_jacobian: Tensor
+
+
+def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Settings) -> Points:
+    """With an even variance, and without what the season adds on that scale."""
+    assert points.exposure is not None
+    exposure = points.exposure
+
+    def steady(rates: Tensor) -> Tensor:
+        return stabilised(rates.clamp(0, 1 if settings.model == "binomial" else None) * exposure, exposure, settings)
+
+    level = running_mean((points.values - shift) / factor, points.real, COUNT_REACH)
+    values = steady(points.values) - (steady(level * factor + shift) - steady(level))
+    return points.replace(values=values, weights=points.weights * exposure)
+
+
+def seen(points: Points, view: View, settings: Settings) -> Seen:
+    """From the points of the view's members."""
+    zero = points.values.new_zeros(points.length.shape)
+    season = rows.take(view.season.values, points.positions) if view.season else zero
+    if settings.model in COUNT_MODELS:
+        shift, factor = (zero, season.exp()) if view.multiplies else (season, zero + 1)
+        points = _counts_in_view(points, shift, factor, settings)
+        least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
+        return Seen(points.normalised(points.weights), least_scale, zero)
+    if view.logs:
+        logs = points.values.log()
+        values, log_jacobian = logs - season, -rows.total(logs[:, 1:], points.steps_real)
+    elif view.multiplies:
+        values, log_jacobian = points.values / season.exp(), -rows.total(season[:, 1:], points.steps_real)
+    else:
+        values, log_jacobian = points.values - season, zero
+    points = points.replace(values=values)
+    return Seen(points, finest_noise(points), log_jacobian)
+
+
+def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
+    """(series,): whether it climbs or falls by more in a whole cycle than it swings within one."""
+    index = rows.indices(points.values)
+
+    def moves_over(cycles: float) -> tuple[Tensor, Tensor]:
+        later = index + (cycles * period[:, None]).clamp(1, points.values.shape[1]).round().long()
+        return rows.take(points.values, later) - points.values, later < points.length
+
+    half, real = moves_over(0.5)
+    swing = rows.mean((half - rows.mean(half, real)).square(), real).sqrt()
+    return (rows.median(*moves_over(1)).abs() > swing)[:, 0]
+
+
+def may_have_a_season(raw: Raw, is_steps: np.ndarray, settings: Settings) -> np.ndarray:
+    """A curve may hide a faint one. Steps need it to stand out in the spectrum, to be quick, and to come back: a slow
+    cycle of steps, or an even staircase, is a season only to a user who says so."""
+    may_have_one = ~is_steps
+    if is_steps.any():
+        steps = raw.where(is_steps)
+        periods = plainest_period(steps.moves(settings))
+        is_quick = fetch(periods < _SHORTEST_STEP_CYCLE, Wait.GROUPS)
+        if is_quick.any():
+            may_have_one[is_steps] = is_quick & ~fetch(_is_a_staircase(steps.points, periods), Wait.GROUPS)
+    return may_have_one
+
+
+def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> list[View]:
+    """Of the `searched` series in which a season is found. Only the `positive` ones have logs."""
+    if not searched.any():
+        return []
+    adding, multiplying = raw.where(searched).seasons(settings)
+    views = []
+    for view in (View(searched, adding), View(searched, multiplying, multiplies=True)):
+        assert view.season is not None
+        found = searched.copy()
+        found[searched] = fetch(view.season.cost[:, 0] > 0, Wait.GROUPS)
+        if found.any():
+            views.append(view.only(found))
+        if view.multiplies and (found & positive).any():
+            views.append(dataclasses.replace(view.only(found & positive), logs=True))
+    return views

@@ -1,0 +1,1 @@
+"""Curves: jumps and bends on a level that drifts."""

@@ -1,0 +1,86 @@
+"""Each of the user's chains is one long chain.
+
+A sweep is a whole pass over the series, and its draws are nearly independent where the answer is plain. So a run starts
+with fewer sweeps than the user's draws, each of which then stands for a few, and doubles them where R-hat asks for it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from nose_torch._input.settings import FEWEST_DRAWS, Settings
+from nose_torch._prepare.batch import INTERCEPT, SIGMA
+from nose_torch._sample.curves.profiles import refitted
+from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
+from nose_torch._sample.diagnostics import PROBES
+from nose_torch._sample.run import Run, Worker
+from nose_torch._sample.setup import roomier
+from nose_torch._sample.tensors import Plan
+
+_ROUND = 3  # sweeps, in which each size of tile has its turn
+_REFITS = 2  # of the profiles. Each takes two rounds.
+_DRAWS_PER_SWEEP = 3
+# A series may double its sweeps so often, and one of over so many points once less for each doubling of its length.
+_DOUBLINGS, _LONG = 6, 6000
+
+
+def _sweeps_to_record(settings: Settings) -> int:
+    return max(math.ceil(settings.draws / _DRAWS_PER_SWEEP), FEWEST_DRAWS)
+
+
+def _plan(first_sweep: int, unrecorded: int, draws: int, thin: int = 1, settled_from: int = 0) -> Plan:
+    return Plan(first_sweep, settled_from, first_sweep + unrecorded, draws, thin, scans=1)
+
+
+@dataclass(frozen=True)
+class CurveRun(Run):
+    batch: CurveBatch
+    draws: CurveDraws
+    state: CurveState
+
+    @classmethod
+    def _of(
+        cls, batch: CurveBatch, state: CurveState, plan: Plan, doublings: int, worker: Worker, weight: float
+    ) -> Self:
+        state, draws = worker.run_curves(batch, state, plan, weight)
+        return cls(batch, draws, plan, plan.sweeps.stop, doublings, state)
+
+    @classmethod
+    def started(cls, batch: CurveBatch, state: CurveState, settings: Settings, worker: Worker, weight: float) -> Self:
+        """`weight` is for the progress bar. Under the trend model the slope stays stiff for the first round."""
+        worker.check_memory(batch, settings)
+        stiff = _ROUND if settings.model == "trend" else 0
+        sweeps = 0
+        for _ in range(_REFITS):
+            plan = _plan(sweeps, 2 * _ROUND - 2, 2, settled_from=stiff)
+            state, draws = worker.run_curves(batch.replace(draws_paths=False), state, plan, 0.0)
+            batch = refitted(batch, draws.moments.values, settings)
+            sweeps = plan.sweeps.stop
+        return cls._of(batch, state, _plan(sweeps, _ROUND, _sweeps_to_record(settings)), 0, worker, weight)
+
+    def traces(self) -> tuple[Tensor, Tensor, Tensor]:
+        draws = self.draws
+        theta = draws.probes[..., : len(PROBES)].movedim(-1, 1)
+        nuisance = torch.stack([draws.nuisance[..., SIGMA].log(), draws.nuisance[..., INTERCEPT]], dim=1)
+        moves = (theta[..., 1:] != theta[..., :1]).flatten(1).any(dim=1)
+        return torch.cat([draws.count[:, None], theta], dim=1), nuisance, moves
+
+    def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
+        return traces[..., None, :]
+
+    def doubled(self, settings: Settings, worker: Worker) -> Self:
+        """With twice as many sweeps as the last time. The earlier draws are left behind as warm-up."""
+        plan = _plan(self.sweeps, 0, 2 * _sweeps_to_record(settings), thin=2**self.doublings)
+        return self._of(self.batch, self.state, plan, self.doublings + 1, worker, 0.0)
+
+    def most_doublings(self, length: np.ndarray) -> np.ndarray:
+        return (_DOUBLINGS - np.ceil(np.log2(length / _LONG))).clip(1, _DOUBLINGS)
+
+    def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
+        batch = roomier(self.batch, settings)
+        worker.check_memory(batch, settings)
+        return self._of(batch, self.state, _plan(self.sweeps, _ROUND, _sweeps_to_record(settings)), 0, worker, 0.0)

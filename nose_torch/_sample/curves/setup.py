@@ -1,0 +1,104 @@
+"""From prepared series to what the curve sampler takes. The chains start where the line filter's backward pass ends."""
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.picking import strongest, strongest_apart
+from nose_torch._batched.records import NOWHERE
+from nose_torch._filter.lines import Account, RunLines, hindsight
+from nose_torch._input.settings import Settings
+from nose_torch._prepare.batch import Batch
+from nose_torch._prepare.curves import PreparedCurve
+from nose_torch._prepare.limits import Limits
+from nose_torch._prepare.models import MODELS
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.robust import running_medians
+from nose_torch._sample.curves import priors
+from nose_torch._sample.curves.profiles import steepness
+from nose_torch._sample.curves.tensors import DECAY, SLOPE, CurveBatch, CurveState
+from nose_torch._sample.diagnostics import probes_of
+from nose_torch._sample.setup import common_batch, limits_of
+
+_LEAST_NOISE = 0.5  # that the filter may find, since the noise is known by now
+_CLUSTER = 3  # points either side
+_VAGUE = 100.0  # the SD of the first level and of the first slope, over what the first points show
+
+
+def _first_jumps(probability: Tensor, limits: Limits) -> Tensor:
+    """(series, change): the likeliest place of each cluster that more likely holds a jump than not."""
+    length, spacing, edge, limit = (
+        torch.as_tensor(own[:, None], device=probability.device)
+        for own in (limits.length, limits.spacing, limits.edge, limits.limit)
+    )
+    places = rows.indices(probability)
+    likely = rows.window_sums(probability, _CLUSTER, _CLUSTER) > 0.5
+    peaks = (probability == rows.window_max(probability, _CLUSTER)) | (probability > 0.5)
+    allowed = (places >= edge) & (places <= length - edge)
+    jumps, scores, _ = strongest_apart((probability * (likely & peaks & allowed))[..., None], spacing)
+    return torch.where(strongest(scores, limit), jumps, NOWHERE)
+
+
+def _first_parameters(lane: dict[str, Tensor], bounds: Tensor, settings: Settings) -> Tensor:
+    """A lane's noise is white or slow. Under the trend model the slope starts stiff, so that corners become bends
+    before its drift can round them off."""
+    rho = lane["rho"]
+    is_slow = (rho > 0).to(bounds.dtype)
+    variances = torch.stack([1 - is_slow * rho, is_slow, lane["level_drift"], lane["slope_drift"]], dim=1)
+    variances = variances / variances.amax(dim=1, keepdim=True)
+    logs = torch.cat([variances.log(), lane["slope_decay"].log()[:, None], rho.logit()[:, None]], dim=1)
+    if settings.model == "trend":
+        logs[:, [SLOPE, DECAY]] = -torch.inf
+    return logs.clamp(bounds[:, 0], bounds[:, 1])
+
+
+def _batch(prepared: PreparedCurve, common: Batch, account: Account, settings: Settings) -> CurveBatch:
+    real, length = prepared.real, prepared.length
+    values, roots = prepared.unweighted()
+    noise_sd = torch.where(real, 1 / roots, 1)
+    index = rows.indices(values)
+    elapsed = torch.where(real, prepared.clock - rows.before(prepared.clock), 0)
+    moves = torch.where(real & (index > 0), values - rows.before(values), 0)
+    slopes = running_medians(moves / elapsed.clamp(min=1), length)[1]
+    edge = common.edge[:, None]
+    chance = ((index >= edge) & (index <= length - edge)) * common.place_prior.exp()
+    columns = [values, elapsed, noise_sd, elapsed * noise_sd.square(), elapsed * steepness(slopes), chance]
+
+    first_level = noise_sd[:, :1] + values[:, :1].abs()
+    first_slope = (1 + moves[:, 1:2].abs()) * (account is not Account.STEPS or settings.model == "trend")
+    return CurveBatch(
+        **vars(common),
+        kinds=priors.kinds(account, settings, prepared.device),
+        points=torch.stack(columns, dim=-1),
+        shocks=priors.shocks(moves, slopes, real, settings),
+        first_variances=(_VAGUE * torch.cat([first_level, first_slope], dim=1)).square(),
+        bounds=priors.bounds(length, settings),
+        probes=torch.cat([probes_of(length[:, 0]), 0 * length, length - 1], dim=1).int(),
+        draws_paths=settings.keep_draws,
+    )
+
+
+def set_up_curves(
+    prepared: PreparedCurve, account: Account, settings: Settings, run: RunLines
+) -> tuple[CurveBatch, CurveState]:
+    """All accounts are one model, and differ in its priors and its starts. Steps are curves only beside a season."""
+    values, roots = prepared.unweighted()
+    points = Points.of(values, torch.where(prepared.real, roots.square(), 1), None, prepared.real)
+    accounts = [Account.STEPS] if account is Account.STEPS else [Account.LINE, Account.WALK]
+    probability, lane = hindsight(points, prepared.clock, torch.full_like(prepared.unit, _LEAST_NOISE), accounts, run)
+
+    limits = limits_of(prepared.length, settings)
+    jumps = _first_jumps(probability, limits)
+    counts = fetch((jumps < NOWHERE).sum(dim=1), Wait.GROUPS)
+    common = common_batch(prepared, limits, MODELS["mean"], settings, counts, priors.FURTHER_CHANGE)
+    batch = _batch(prepared, common, account, settings)
+
+    # The largest jump; on a line, with a bend.
+    kind = priors.CLASSES * (2 if account is Account.LINE else 1)
+    chain = {
+        "parameters": _first_parameters(lane, batch.bounds, settings),
+        "sigma": values.new_ones(len(values)),
+        "kinds": (kind * rows.tally(jumps, values.shape[1])).to(torch.uint8),
+    }
+    return batch, CurveState(**{name: torch.stack([value] * settings.chains, dim=1) for name, value in chain.items()})
