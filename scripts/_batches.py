@@ -7,10 +7,14 @@ import pandas as pd
 
 import nose_torch
 
+PATIENTS, PROBES = 43, 2215
 
-def acgh(folder: Path, series: int = 43) -> np.ndarray:
+
+def acgh(folder: Path, series: int = PATIENTS) -> np.ndarray:
     """Past 43, the patients again, each with a little noise of its own."""
-    patients = pd.read_csv(folder / "acgh.csv").to_numpy().T
+    patients = pd.read_csv(folder / "acgh.csv").to_numpy(float).T
+    if patients.shape != (PATIENTS, PROBES) or not np.isfinite(patients).all():
+        raise ValueError(f"it should have {PROBES:,} rows of {PATIENTS} numbers under its header, with none missing")
     y, random = np.resize(patients, (series, patients.shape[1])), np.random.default_rng(0)
     for row in y[len(patients) :]:
         row += random.normal(0, 0.01, len(row))
@@ -19,7 +23,7 @@ def acgh(folder: Path, series: int = 43) -> np.ndarray:
 
 def profiles(series: int) -> np.ndarray:
     """Stand-ins for those of ACGH, of the same length: a few dozen gains and losses, under heavy-tailed noise."""
-    random, shape = np.random.default_rng(0), (series, 2215)
+    random, shape = np.random.default_rng(0), (series, PROBES)
     segment = (random.random(shape) < 0.015).cumsum(axis=1)
     levels = random.normal(0, 0.25, shape) * (random.random(shape) < 0.6)
     return np.take_along_axis(levels, segment, axis=1) + 0.06 * random.standard_t(5, shape)

@@ -11,6 +11,7 @@ import functools
 import importlib.metadata
 import itertools
 import multiprocessing
+import os
 import platform
 import sys
 import time
@@ -167,7 +168,10 @@ def _describe(device: str, engine: str) -> None:
     installed = {package.name: package.version for package in importlib.metadata.distributions()}
     versions = ", ".join(f"{name} {installed.get(name, 'absent')}" for name in ("torch", "warp-lang", "numpy"))
     print(f"- nose-torch {nose_torch.__version__}, {versions}, Python {platform.python_version()}")
-    print(f"- {platform.platform()}, {torch.get_num_threads()} CPU threads")
+    print(f"- {platform.platform()}")
+    processor = platform.processor() or platform.machine()
+    vectors = torch.backends.cpu.get_cpu_capability()
+    print(f"- {processor} with {vectors}: {os.cpu_count()} cores, of which torch uses {torch.get_num_threads()}")
     for number in range(torch.cuda.device_count()):
         gpu = torch.cuda.get_device_properties(number)
         toolkit = torch.version.hip or torch.version.cuda
@@ -177,7 +181,9 @@ def _describe(device: str, engine: str) -> None:
 
 
 def _parse(arguments: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        usage="%(prog)s DEVICE [options]", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("device", metavar="DEVICE")
     parser.add_argument("--quick", action="store_true", help="a tenth of the series, and a smaller check")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds acgh.csv; default: simulated profiles")
@@ -185,8 +191,11 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--models", nargs="+", choices=SETTINGS, default=SETTINGS, help="to check; default: all")
     parser.add_argument("--engine", choices=["fused", "torch"], help="default: torch on Apple and AMD GPUs, else fused")
     flags = parser.parse_args(arguments)
-    if flags.data and not (flags.data / "acgh.csv").is_file():
-        parser.error(f"there is no acgh.csv in {flags.data}")
+    if flags.data:
+        try:
+            _batches.acgh(flags.data)
+        except (OSError, ValueError) as error:
+            parser.error(f"--data takes the folder that holds acgh.csv. Reading {flags.data / 'acgh.csv'}: {error}")
     try:
         device = usable(flags.device)
         has_no_kernels = device.type == "mps" or (device.type == "cuda" and torch.version.hip)

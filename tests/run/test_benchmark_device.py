@@ -48,6 +48,15 @@ def test_a_device_that_is_not_there_fails_with_the_reason(benchmark, capsys):
     assert "device 'cuda:99' cannot be used" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("text", [None, "", "a,b\n", "a,b\n1,2\n", "a,b\nx,y\n"])
+def test_a_wrong_data_file_is_refused_at_once(text, benchmark, tmp_path, capsys):
+    if text is not None:
+        (tmp_path / "acgh.csv").write_text(text)
+    with pytest.raises(SystemExit):
+        benchmark.main(["cpu", "--data", str(tmp_path)])
+    assert f"Reading {tmp_path / 'acgh.csv'}" in capsys.readouterr().err
+
+
 def test_the_race_and_the_profile_run_without_data(benchmark, monkeypatch, capsys):
     """Another spelling of the CPU stands in for a second device."""
     monkeypatch.setattr(benchmark, "_alone", lambda measure, device, engine: measure(device, engine))
