@@ -19,6 +19,7 @@ from nose_torch._cli.ranks import Ranks, joined
 from nose_torch._cli.resume import Checkpoints
 from nose_torch._cli.stale import warn_if_stale
 from nose_torch._cli.streams import print_result
+from nose_torch._cli.top import top_events
 from nose_torch._input.series import Dataset, Series
 from nose_torch._input.settings import resolve
 from nose_torch._read import read
@@ -36,7 +37,8 @@ _DEMOS = {
     "ar1": "S.5",
     "regression": "S.6",
 }
-_OUR_OUTLIERS = "outliers.nose-torch.csv"
+_TABLES = ("changepoints.csv", "segments.csv", "series.csv", "outliers.csv", "events.csv")
+_LATER_TABLES = ("outliers.csv", "events.csv")  # which not every release writes
 _UNUSABLE = ("refused", "too short", "all missing", "empty")  # for a constant series, "no changes" is an answer
 
 
@@ -59,7 +61,7 @@ def _demo(model: str) -> Dataset:
 
 
 def _file_names(flags: argparse.Namespace, genomic: bool, tables: bool = True) -> list[str]:
-    wanted = dict.fromkeys(("changepoints.csv", "segments.csv", "series.csv", "outliers.csv"), tables) | {
+    wanted = dict.fromkeys(_TABLES, tables) | {
         "segments.seg": tables and genomic,
         "result.json": flags.json,
         "result.npz": flags.save,
@@ -70,8 +72,8 @@ def _file_names(flags: argparse.Namespace, genomic: bool, tables: bool = True) -
 
 
 def _place(folder: Folder, name: str) -> str:
-    """Not every release writes outliers.csv, so a user's script may keep a file of that name among the results."""
-    return _OUR_OUTLIERS if name == "outliers.csv" and folder.obstacle(name) else name
+    """A user's script may keep a file of its own among the results, under a name that we took later."""
+    return name.replace(".", ".nose-torch.") if name in _LATER_TABLES and folder.obstacle(name) else name
 
 
 def _claimed(flags: argparse.Namespace, names: list[str], held: contextlib.ExitStack) -> Folder:
@@ -87,6 +89,7 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
         "segments.csv": lambda: formats.as_csv(result.segments()),
         "series.csv": lambda: formats.as_csv(result.summary()),
         "outliers.csv": lambda: formats.as_csv(result.outliers()),
+        "events.csv": lambda: formats.as_csv(result.events()),
         "segments.seg": lambda: formats.as_seg(result),
         "result.json": lambda: formats.as_json(result),
     }
@@ -96,8 +99,8 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
             folder.write_text(place, texts[name]())
             if place != name:
                 say(
-                    f"warning: {folder.path / name} is yours and was left as it is; this run's outliers are in "
-                    f"{place}. To have them under the usual name, move your file or give another --out folder"
+                    f"warning: {folder.path / name} is yours and was left as it is; this run's table is in "
+                    f"{place}. To have it under the usual name, move your file or give another --out folder"
                 )
     if flags.save:
         folder.write("result.npz", result.save)
@@ -128,7 +131,9 @@ def _conclude(result: Result, flags: argparse.Namespace) -> None:
         say(f'"{kind}" in {count:,} series: {meaning}')
     if sys.stdout is None:
         return
-    if flags.json:
+    if flags.top:
+        print_result(top_events(result, flags.top))
+    elif flags.json:
         print_result(formats.as_json(result))
     else:
         print_result(formats.aligned(changes) if sys.stdout.isatty() else formats.as_csv(changes))

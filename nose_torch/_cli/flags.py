@@ -51,12 +51,13 @@ def parser() -> argparse.ArgumentParser:
         nargs="*",
         metavar="FILE",
         help="text tables, JSON, training logs, monitoring exports, .npy, .npz, .xlsx, Parquet, Arrow, NetCDF or "
-        "copy-number files; - for standard input; or a result.npz, to draw it without sampling again",
+        "copy-number files; - for standard input; or a result.npz, to list or draw it without sampling again",
     )
     main.add_argument("--demo", action="store_true", help="run on simulated series whose changes are known")
     main.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
 
     add = main.add_argument_group("writing").add_argument
+    add("--top", type=int, metavar="N", help="print the N most severe events, in place of the table of changes")
     add("--out", metavar="DIR", help="write the tables here; a run that was stopped resumes from here")
     add("--report", action="store_true", help="with --out: write report.html, a page to browse the result")
     add("--json", action="store_true", help="print JSON; with --out, also write result.json")
@@ -97,7 +98,8 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--min-jump",
         metavar="SIZE",
-        help="the smallest jump to report: in the units of the level, or such as 5%% of the level before it",
+        help="the smallest jump to report: in the units of the level, such as 5%% of the level before it, or such "
+        "as 3sd of the series' noise",
     )
     add(
         "--min-distance",
@@ -200,6 +202,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     for flag, model in (("trials", "binomial"), ("exposure", "poisson")):
         if getattr(flags, flag) and flags.model != model:
             main.error(f"--{flag} is for --model {model}")
+    if flags.top is not None and flags.top < 1:
+        main.error("--top must be 1 or more")
+    if flags.top and flags.json and not flags.out:
+        main.error("--top and --json both want standard output; give one, or --out for result.json")
     if flags.max_plots < 0:
         main.error("--max-plots must be 0 or more")
     return flags

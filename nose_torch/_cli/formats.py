@@ -16,9 +16,9 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _DIGITS = {
     **dict.fromkeys(("level", "before", "after"), 12),
-    **dict.fromkeys(("probability", "probability_any", "rhat", "count_rhat", "ess", "count_ess"), 4),
+    **dict.fromkeys(("probability", "probability_any", "rhat", "count_rhat", "ess", "count_ess", "severity"), 4),
 }
-_TIMES = (*TIMES, "first_time", "last_time", "value")
+_TIMES = (*TIMES, "first_time", "last_time", "end_time", "value")
 
 
 def printable(text: str) -> str:
@@ -26,8 +26,21 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def _plain(value: Any) -> Any:
+    """As JSON can hold it."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if value is None or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat()
+    return value if isinstance(value, str | int | float) else str(value)
+
+
 def inert(value: Any) -> Any:
-    """Text that breaks no row, behind an apostrophe if a spreadsheet would run it."""
+    """Text that breaks no row, behind an apostrophe if a spreadsheet would run it. A list is written as JSON."""
+    if isinstance(value, list):
+        return json.dumps(_plain(value), ensure_ascii=False)
     if not isinstance(value, str):
         return value
     text = printable(value)
@@ -54,7 +67,8 @@ def aligned(frame: pd.DataFrame) -> str:
     if frame.empty:
         return "No changes.\n"
     shown = _with_text(readable(frame), lambda value: printable(str(value)))
-    return shown.to_string(index=False, formatters={"jump": "{:+.4g}".format, "probability": "{:.2f}".format}) + "\n"
+    formatters = {"jump": "{:+.4g}".format, "probability": "{:.2f}".format, "severity": "{:.1f}".format}
+    return shown.to_string(index=False, formatters=formatters) + "\n"
 
 
 def as_seg(result: Result) -> str:
@@ -76,18 +90,7 @@ def as_seg(result: Result) -> str:
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, float):
-            return value if math.isfinite(value) else None
-        return (
-            value.isoformat()
-            if isinstance(value, pd.Timestamp)
-            else value
-            if isinstance(value, str | int)
-            else str(value)
-        )
-
-    return [{name: plain(value) for name, value in row.items()} for row in _rounded(frame).to_dict("records")]
+    return [{name: _plain(value) for name, value in row.items()} for row in _rounded(frame).to_dict("records")]
 
 
 def as_json(result: Result) -> str:
@@ -96,6 +99,7 @@ def as_json(result: Result) -> str:
         "segments": result.segments(),
         "series": result.summary(),
         "outliers": result.outliers(),
+        "events": result.events(),
     }
     body = {"format_version": 1, "settings": result.settings} | {
         name: _records(table) for name, table in tables.items()

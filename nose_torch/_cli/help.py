@@ -3,6 +3,7 @@
 OPENING = """\
 examples:
   nose-torch sales.csv                               print where each column changes
+  nose-torch metrics.csv --top 10                    print the ten events that matter most
   nose-torch loss.jsonl --model trend                find changes of slope too
   nose-torch cohort/*.cnr --out results --report     write tables, and a page to browse
   nose-torch loss.jsonl --follow                     print an alarm as soon as a growing log jumps
@@ -15,4 +16,5 @@ Find where series change, and how sure that is. Standard output has a row per ch
   probability     that there is a change near this place
   lower, upper    the indices between which the place lies, with 95% probability
   before, after   the level on either side, without any season
-  lower_time, upper_time   the times of lower and upper"""
+  lower_time, upper_time   the times of lower and upper
+  severity        the jump, over what is a large move for its series; it compares across series"""

@@ -10,7 +10,7 @@ from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import changes, columns, ramps, smears
 from nose_torch._decide.columns import Noise, Tick
-from nose_torch._decide.merging import smallest_jump, unlogged
+from nose_torch._decide.merging import over_min_jump
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.track import Track
 from nose_torch._input.settings import Settings
@@ -58,8 +58,8 @@ class Curves:
 
     def _large_enough(self, found: Changes, size: Tensor) -> Tensor:
         before = self.prepared.offset + self.prepared.unit * rows.take(self.along.theta, found.place - 1)
-        before, jump = unlogged(before, self.prepared.unit * size, self.logs)
-        return jump.abs() >= smallest_jump(before, self.settings)
+        noise_sd = columns.over_draws(self.noise.sigma) * self.prepared.unit.abs()
+        return over_min_jump(before, self.prepared.unit * size, noise_sd, self.logs, self.settings) >= 1
 
     def jumps_and_ramps(self) -> Found:
         steps, prepared, noise = self.draws, self.prepared, self.noise

@@ -10,7 +10,7 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.rules import Changes
 from nose_torch._decide.yardstick import Yardstick
-from nose_torch._input.settings import Settings
+from nose_torch._input.settings import Settings, size_and_unit
 from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import bounds_of
 
@@ -20,16 +20,14 @@ _CLEAR_WAVES = 2.5  # nearly two standard errors
 _WIDEST_SHARE = 20  # no window is over this part of the series; tuned on the labelled arrays
 
 
-def smallest_jump(before: Tensor, settings: Settings) -> Tensor:
-    """The user's, after these levels."""
-    if isinstance(settings.min_jump, str):
-        return before.abs() * float(settings.min_jump[:-1]) / 100
-    return torch.full_like(before, settings.min_jump or 0.0)
-
-
-def unlogged(before: Tensor, jump: Tensor, logs: bool) -> tuple[Tensor, Tensor]:
-    """A level and the jump after it, which may be those of the logs."""
-    return (before.exp(), before.exp() * jump.expm1()) if logs else (before, jump)
+def over_min_jump(before: Tensor, jump: Tensor, noise_sd: Tensor, logs: bool, settings: Settings) -> Tensor:
+    """The size of each jump over the user's smallest. With `logs`, the three tensors are those of the logs."""
+    size, unit = size_and_unit(settings.min_jump or 0)
+    if logs and unit != "sd":
+        jump = before.exp() * jump.expm1()
+        before = before.exp()
+    smallest = size * {"%": before.abs() / 100, "sd": noise_sd, "": torch.ones_like(before)}[unit]
+    return torch.where(smallest > 0, jump.abs() / smallest, torch.inf)
 
 
 def without_weakest(changes: Changes, strength: Callable[[Changes], Tensor]) -> Changes:
@@ -59,7 +57,7 @@ def merges(settings: Settings) -> bool:
 
 
 def merged(
-    changes: Changes, theta: Tensor, prepared: Prepared, logs: bool, settings: Settings
+    changes: Changes, theta: Tensor, noise_sd: Tensor, prepared: Prepared, logs: bool, settings: Settings
 ) -> tuple[Changes, Tensor]:
     """From theta and its band (3, series, point) in the user's units: the changes that are left, and the three as means
     over their segments."""
@@ -78,13 +76,13 @@ def merged(
 
     def strength(changes: Changes) -> Tensor:
         levels, lengths = segments(changes)
-        before, jump = unlogged(levels[0, :, :-1], levels[0].diff(), logs)
-        needed = smallest_jump(before, settings)
-        if waves:
-            left, right = lengths[:, :-1], lengths[:, 1:]
-            spread = torch.where(has_waves, waves.between(left, right), (1 / left + 1 / right).sqrt())
-            needed = needed.maximum(chance * prepared.unit.abs() * spread)
-        return jump.abs() / needed
+        jump = levels[0].diff()
+        ratio = over_min_jump(levels[0, :, :-1], jump, noise_sd, logs, settings)
+        if not waves:
+            return ratio
+        left, right = lengths[:, :-1], lengths[:, 1:]
+        spread = torch.where(has_waves, waves.between(left, right), (1 / left + 1 / right).sqrt())
+        return ratio.minimum(jump.abs() / (chance * prepared.unit.abs() * spread))
 
     changes = without_weakest(changes, strength)
     return changes, segments(changes)[0]

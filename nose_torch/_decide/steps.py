@@ -87,6 +87,14 @@ def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) ->
     return modes.Curve(starts, rows.take(torch.where(wanders, following, plain), starts).movedim(0, -1)), slow
 
 
+def _noise_sd(theta: Tensor, noise: Noise, prepared: Prepared, packed: Packed) -> Tensor:
+    """(series, 1), in theta's units. That of counts is the scatter of their rates about theta (series, point)."""
+    if packed.exposure is None:
+        return over_draws(noise.sigma) * prepared.unit.abs()
+    rates = packed.low + packed.unit * rows.take((packed.y / packed.exposure)[..., 0], prepared.positions)
+    return rows.mean((rates - theta).square(), prepared.real & rates.isfinite()).sqrt()
+
+
 def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
     prepared, draws, batch = posterior.prepared, posterior.draws, posterior.batch
     assert isinstance(batch, StepBatch)
@@ -113,7 +121,9 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.number
     if merging.merges(settings):
         every = found
-        found, levels = merging.merged(every, curve.at_every_point(counts.shape[1]), prepared, packed.logs, settings)
+        with_band = curve.at_every_point(counts.shape[1])
+        noise_sd = _noise_sd(with_band[0], noise, prepared, packed)
+        found, levels = merging.merged(every, with_band, noise_sd, prepared, packed.logs, settings)
         starts = torch.nn.functional.pad(found.place, (1, 0))
         curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
         mass = columns.without_dropped(mass, every, found)

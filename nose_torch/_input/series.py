@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 MOST_OBSERVATIONS = 10_000_000  # in one series
+MOSTLY = 0.8  # the share of steps, or of values, that makes a rule of what a column does
 
 
 @dataclass(frozen=True)
@@ -78,14 +79,22 @@ def _sort_key(time: pd.Index) -> pd.Index | None:
     return None
 
 
+def _was_resumed(key: pd.Index) -> bool:
+    """Whether the times run forwards, but go back and come again. Sorting would shuffle two stretches together."""
+    forwards = np.count_nonzero(key[1:] > key[:-1])
+    backwards = np.count_nonzero(key[1:] < key[:-1])
+    return bool(key.has_duplicates and forwards >= MOSTLY * (forwards + backwards))
+
+
 def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
-    """Sorted by time, or by `key`. For regression, rows that share a time become its replicates."""
+    """Sorted by time, or by `key`, unless it was resumed. For regression, rows that share a time become its
+    replicates."""
     check_size(series.y.size, f"series {series.name!r}")
     key = _sort_key(series.time) if key is None else key
     if key is not None and key.hasnans:
         raise ValueError(f"series {series.name!r} has no time at position {key.isna().argmax()}")
     time, arrays = series.time, {"y": series.y, "x": series.x, "weights": series.weights, "exposure": series.exposure}
-    if key is not None and not key.is_monotonic_increasing:
+    if key is not None and not key.is_monotonic_increasing and (series.x is not None or not _was_resumed(key)):
         order = key.argsort(kind="stable")
         time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}
     if series.x is not None and series.y.ndim == 1 and time.has_duplicates:

@@ -70,7 +70,7 @@ class Settings:
     seed: int = 0
     keep_draws: bool = False
     preset: str | None = None
-    min_jump: float | str | None = None  # text is a percentage
+    min_jump: float | str | None = None  # text has a unit: see `size_and_unit`
     share: bool = False
     period: tuple[Period, ...] | None = None  # None finds the seasons
 
@@ -93,13 +93,21 @@ def _check_whole(name: str, value: Any) -> int:
     return int(value)
 
 
+def size_and_unit(min_jump: Any) -> tuple[float, str]:
+    """The unit is "%" of the level before a jump, "sd" of the noise, or "" for theta's own."""
+    text = min_jump.strip().lower() if isinstance(min_jump, str) else ""
+    unit = next((unit for unit in ("%", "sd") if text.endswith(unit)), "")
+    return float(text.removesuffix(unit) if unit else min_jump), unit
+
+
 def _check_min_jump(value: Any) -> float | str:
-    is_percentage = isinstance(value, str) and value.strip().endswith("%")
     with contextlib.suppress(TypeError, ValueError):
-        size = float(value.strip()[:-1] if is_percentage else value)
+        size, unit = size_and_unit(value)
         if 0 <= size < math.inf and not isinstance(value, bool):
-            return f"{size!r}%".replace(".0%", "%") if is_percentage else size
-    raise ValueError(f'min_jump must be a number, 0 or more, or a percentage such as "5%"; got {value!r}')
+            return repr(size).removesuffix(".0") + unit if unit else size
+    raise ValueError(
+        f'min_jump must be a number, 0 or more, a percentage such as "5%", or noise SDs such as "3sd"; got {value!r}'
+    )
 
 
 def resolve(preset: str | None = None, **given: Any) -> Settings:
@@ -123,6 +131,11 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
         raise ValueError(f"period is for the models mean, trend, poisson and binomial, not {settings.model!r}")
     if settings.model == "trend" and preset in ("paper", "copy-number"):
         raise ValueError(f"preset={preset!r} is for steps, and has no meaning for model='trend'")
+    if settings.model in ("scale", "ar1") and size_and_unit(settings.min_jump or 0)[1] == "sd":
+        raise ValueError(
+            f"min_jump in noise SDs has no meaning for model={settings.model!r}, whose theta describes the noise "
+            'itself; give a number, or a percentage such as "50%"'
+        )
     if settings.model == "ar1" and settings.noise == "correlated":
         raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
     return settings

@@ -53,6 +53,24 @@ class Pool:
         return labels.to_numpy(np.float64, na_value=np.nan)
 
     @functools.cached_property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The labels, if they are dates or spell them. Those with a zone are in UTC."""
+        labels = self.parsed
+        if labels.dtype.kind in "iuf":
+            stamped = stamps.as_dates(self.clock)
+            labels = labels if stamped is None else Pool(stamped).parsed
+        if labels.dtype.kind != "M" or labels.hasnans:
+            return None
+        return labels if labels.tz is None else labels.tz_convert(None)
+
+    @functools.cached_property
+    def instants(self) -> np.ndarray:
+        """As `clock`, but with an origin that all pools share."""
+        if self.dates is not None:
+            return ((self.dates - pd.Timestamp("1970-01-01")) / _DAY).to_numpy()
+        return (self.parsed / _DAY).to_numpy() if self.parsed.dtype.kind == "m" else self.clock
+
+    @functools.cached_property
     def offsets(self) -> np.ndarray:
         """By how many days each label's local time is ahead of UTC. 0 without a time zone."""
         if getattr(self.labels, "tz", None) is None:
@@ -114,12 +132,24 @@ class Timeline:
         """One series for each distinct run of labels; and for every series, which of those has its own."""
         return distinct(self.pool, self.start, lengths)
 
-    def _of_every_point(self, lengths: np.ndarray, column: Callable[[Pool], np.ndarray]) -> np.ndarray:
-        where, pool = spans(self.start, lengths), np.repeat(self.pool, lengths)
+    def _of_points(self, pool: np.ndarray, where: np.ndarray, column: Callable[[Pool], np.ndarray]) -> np.ndarray:
         values = np.empty(len(where))
         for number in set(self.pool.tolist()):
             values[pool == number] = column(self.pools[number])[where[pool == number]]
         return values
+
+    def _of_every_point(self, lengths: np.ndarray, column: Callable[[Pool], np.ndarray]) -> np.ndarray:
+        return self._of_points(np.repeat(self.pool, lengths), spans(self.start, lengths), column)
+
+    def instants(self, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The times of these points of these series, as numbers that compare across series. Where the labels are
+        neither numbers nor dates, they are the points' indices."""
+        values = self._of_points(self.pool[rows], self.start[rows] + points, lambda pool: pool.instants)
+        return np.where(np.isfinite(values), values, points)
+
+    def are_dates(self) -> np.ndarray:
+        """(series,)."""
+        return np.array([pool.dates is not None for pool in self.pools])[self.pool]
 
     def clocks(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every point's time as a number, series after series; and a mask of the series whose times are in days. Dates

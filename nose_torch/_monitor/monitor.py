@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from nose_torch._input.settings import check_choice, resolve
+from nose_torch._input.settings import check_choice, resolve, size_and_unit
 from nose_torch._monitor import stored
 from nose_torch._monitor.alarm import Alarm, Name
 from nose_torch._monitor.model import Rules
@@ -21,7 +21,10 @@ from nose_torch._sample import engines
 def _settings(probability: Any, min_jump: Any) -> tuple[float, float | str | None]:
     if not isinstance(probability, numbers.Real) or not 0 < float(probability) < 1:
         raise ValueError(f"probability must be a number above 0 and below 1; got {probability!r}")
-    return float(probability), resolve(min_jump=min_jump).min_jump
+    min_jump = resolve(min_jump=min_jump).min_jump
+    if size_and_unit(min_jump or 0)[1] == "sd":
+        raise ValueError(f'a monitor takes min_jump as a number, or a percentage such as "5%"; got {min_jump!r}')
+    return float(probability), min_jump
 
 
 def _rules(probability: float, min_jump: float | str | None) -> Rules:

@@ -10,7 +10,7 @@ from nose_torch._result.fit import Fits
 _CLOSE, _FOLLOWS = 0.1, 0.5
 
 
-def _level_at(panel: Panel, fits: Fits, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+def level_at(panel: Panel, fits: Fits, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
     """At each of these points of these series."""
     starts, season = fits.column("piece_starts"), fits.column("season")
     offsets = np.cumsum(panel.lengths) - panel.lengths
@@ -34,8 +34,8 @@ def around_changes(panel: Panel, fits: Fits, model: str) -> tuple[np.ndarray, np
     first = np.maximum(fits.column("lower").values - 1, previous)
     last = np.minimum(fits.column("upper").values, following - 1)
 
-    near = np.stack([_level_at(panel, fits, rows, points) for points in (index - 1, index)])
-    far = np.stack([_level_at(panel, fits, rows, points) for points in (first, last)])
+    near = np.stack([level_at(panel, fits, rows, points) for points in (index - 1, index)])
+    far = np.stack([level_at(panel, fits, rows, points) for points in (first, last)])
     jump = fits.column("jump").values
     near_miss, far_miss = (np.abs(pair[1] - pair[0] - jump) for pair in (near, far))
     straddling = far.mean(axis=0) + np.outer([-0.5, 0.5], jump)

@@ -15,8 +15,10 @@ from nose_torch._input.panel import Panel
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import store, tables
 from nose_torch._result.cohort import WINDOW, Cohort
+from nose_torch._result.events import Events
 from nose_torch._result.fit import Fits
 from nose_torch._result.series_result import SeriesResult
+from nose_torch._result.severity import Severities, severities
 from nose_torch._show import text
 
 if TYPE_CHECKING:
@@ -35,6 +37,14 @@ class Result:
     @functools.cached_property
     def _positions(self) -> dict[Hashable, int]:
         return dict(zip(self.names, range(len(self)), strict=True))
+
+    @functools.cached_property
+    def _severities(self) -> Severities:
+        return severities(self._series, self._fits, self._model)
+
+    @functools.cached_property
+    def _events(self) -> Events:
+        return Events.of(self._series, self._fits, self._model, self._severities)
 
     @property
     def names(self) -> list[Hashable]:
@@ -86,9 +96,18 @@ class Result:
         """A row per change: series, index, time, jump, probability, and lower and upper for its place (95%).
 
         Then come before and after, which are theta on either side with any season left out, and lower_time and
-        upper_time, the interval in the user's times. The trend model adds slope_change.
+        upper_time, the interval in the user's times. Last is severity: the jump over what is a large move for its
+        series, which compares across series and units. The trend model adds slope_change.
         """
-        return tables.changes(self._series, self._fits, self._model)
+        return tables.changes(self._series, self._fits, self._model, self._severities.changes)
+
+    def events(self) -> pd.DataFrame:
+        """A row per event, the most severe first: index, time, end_time, kind, series and severity.
+
+        What happens in several series at one time is one event, and `series` lists them, the most severe first. The
+        first one gives the time and the kind: a "shift", an "excursion" that returns at end_time, or a "spike".
+        """
+        return self._events.to_frame(self._series)
 
     def segments(self) -> pd.DataFrame:
         """A row per segment: series, start, end (exclusive), first_time, last_time, points (observed) and level.
@@ -159,7 +178,7 @@ class Result:
         if not total:
             return lines, None, []
         shown = np.flatnonzero(counts)[:_SHOWN_CHANGES]
-        table = tables.changes(self._series.take(shown), self._fits.take(shown), self._model).head(_SHOWN_CHANGES)
+        table = Result(self._series.take(shown), self._fits.take(shown), self._settings).to_frame().head(_SHOWN_CHANGES)
         return (
             lines,
             text.readable(table),

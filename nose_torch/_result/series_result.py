@@ -10,6 +10,7 @@ from nose_torch._input.panel import Panel
 from nose_torch._input.series import Series
 from nose_torch._result import tables
 from nose_torch._result.fit import LOGS_TAKEN, Fit, Fits
+from nose_torch._result.severity import severities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +70,9 @@ class SeriesResult:
 
     def to_frame(self) -> pd.DataFrame:
         """This series' rows of `Result.to_frame`."""
-        return tables.changes(Panel.of([self._series]), Fits.of([vars(self._fit)]), self._model)
+        panel = Panel.of([self._series])
+        fits = Fits.of([vars(self._fit)])
+        return tables.changes(panel, fits, self._model, severities(panel, fits, self._model).changes)
 
     def breakpoints(self) -> list[int]:
         """The change-points, then the length: the form that `ruptures.metrics` takes."""

@@ -60,7 +60,7 @@ def _table(panel: Panel, sizes: np.ndarray | int, columns: dict[str, Any]) -> pd
     return pd.DataFrame(table)
 
 
-def changes(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
+def changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> pd.DataFrame:
     index = fits.column("index")
 
     def times(name: str) -> pd.Index:
@@ -73,7 +73,7 @@ def changes(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     if panel.loci:
         table = table.assign(lower_position=lower, upper_position=upper)
     before, after = around_changes(panel, fits, model)
-    return table.assign(before=before, after=after, lower_time=lower, upper_time=upper)
+    return table.assign(before=before, after=after, lower_time=lower, upper_time=upper, severity=severity)
 
 
 def outliers(panel: Panel, fits: Fits) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def detect(
         period: Known seasons, in steps of time, such as 7 or (24, 168), or in calendar time, such as "1Y", "7D" or a
             Timedelta. False for none. Default: they are found.
         min_distance: D, a hard limit on the points between changes. Default: 2, and close changes need strong evidence.
-        min_jump: The smallest change worth reporting: a number in theta's units, or "5%" of the level before it.
+        min_jump: The smallest change worth reporting: a number in theta's units, "5%" of the level before it, or "3sd"
+            of the series' noise.
         max_changes: L, the most changes in a series. Default: as many as fit.
         rule: "checked" (default), or the paper's "3sigma".
         noise: "auto" (default), "gaussian", "student" or "correlated".

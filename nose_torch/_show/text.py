@@ -8,15 +8,18 @@ import pandas as pd
 TIMES = ("time", "lower_time", "upper_time")
 
 
-def readable(changes: pd.DataFrame) -> pd.DataFrame:
-    """Times keep all their digits, and levels as many as it takes to show the jump between them."""
+def level_texts(levels: np.ndarray, jumps: np.ndarray) -> list[str]:
+    """With as many digits as it takes to show the jump."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        spare = np.log10(changes["before"].abs() / changes["jump"].abs())
+        spare = np.log10(np.abs(levels / jumps))
     digits = 4 + np.nan_to_num(spare, posinf=0).clip(0, 11).astype(int)
-    levels = {
-        name: [f"{level:.{own}g}" for level, own in zip(changes[name], digits, strict=True)]
-        for name in ("before", "after")
-    }
+    return [f"{level:.{count}g}" for level, count in zip(levels, digits, strict=True)]
+
+
+def readable(changes: pd.DataFrame) -> pd.DataFrame:
+    """Times keep all their digits."""
+    jumps = changes["jump"].to_numpy()
+    levels = {name: level_texts(changes[name].to_numpy(), jumps) for name in ("before", "after")}
     return changes.astype(dict.fromkeys(TIMES, str)).assign(**levels)
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nose_torch._input.series import MOSTLY
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
 from nose_torch._read.time.dates import is_time_of_day
 from nose_torch._read.time.numbered import epoch_unit
-from nose_torch._read.time.order import MOSTLY
 
 _EPOCH_SECONDS = 1e9  # since 1970, reached in 2001; nothing that is timed takes so long
 _NEAR = 8  # columns from the first, among which the parts of a time stand

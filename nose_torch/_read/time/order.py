@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from nose_torch._input.series import MOSTLY
 from nose_torch._read.options import ReadError, Report, listing
 from nose_torch._read.time.clock import Clock, part_of
 from nose_torch._read.values import Rows, listed
-
-MOSTLY = 0.8  # the share of steps, or of values, that makes a rule of what a column does
 
 
 def runs_round(values: np.ndarray, period: float) -> int:

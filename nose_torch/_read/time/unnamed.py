@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.series import MOSTLY
 from nose_torch._read.options import Options, Report, listing
 from nose_torch._read.table import Table
 from nose_torch._read.time import dates, names, numbered
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
-from nose_torch._read.time.order import MOSTLY
 
 _LEADING = 8  # columns, among which a time is looked for
 _NEARLY_ALL = 0.95  # of the steps go one way. A long table goes back with each new series.

@@ -1,0 +1,83 @@
+"""Severity: the size of a change or an outlier, over a large move of its series in windows of the same width.
+
+It needs only the data and the answers, so it is worked out when it is asked for, and is never stored.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nose_torch._input.panel import Panel
+from nose_torch._input.ragged import Ragged
+from nose_torch._result import estimates
+from nose_torch._result.fit import Fits
+from nose_torch._result.large_moves import large_moves
+from nose_torch._result.levels import level_at
+
+HIGHEST = 1000.0  # as of a step in a series with no noise, or of an infinite value
+
+
+@dataclass(frozen=True)
+class Severities:
+    changes: np.ndarray  # (change,)
+    outliers: np.ndarray  # (outlier,)
+
+
+def _in_shorter_segment(amounts: Ragged, places: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(change,): the lesser total of the amounts in its two segments. `places` count within each series."""
+    bounds = np.sort(np.append(amounts.starts, amounts.starts[rows] + places))
+    totals = Ragged(amounts.values, np.diff(bounds, append=len(amounts.values))).totals()
+    before = np.arange(len(rows)) + rows
+    return np.minimum(totals[before], totals[before + 1])
+
+
+def _elapsed(panel: Panel) -> Ragged:
+    """The time since the point before, in the units of a slope. Times that do not run forwards count rows."""
+    elapsed = Ragged(np.diff(panel.times.clocks(panel.lengths)[0], prepend=0), panel.lengths)
+    elapsed.values[elapsed.starts] = 0
+    runs_forwards = (Ragged(elapsed.values < 0, elapsed.sizes).totals() == 0) & (elapsed.totals() > 0)
+    return Ragged(np.where(runs_forwards[elapsed.owners], elapsed.values, 1), elapsed.sizes)
+
+
+def _sizes_of_changes(panel: Panel, fits: Fits, model: str) -> np.ndarray:
+    """A bend is as large as the gap that it opens over the shorter of its two segments."""
+    sizes = np.abs(fits.column("jump").values)
+    if model != "trend":
+        return sizes
+    index = fits.column("index")
+    durations = _in_shorter_segment(_elapsed(panel), index.values, index.owners)
+    return np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations)
+
+
+def _sizes_of_outliers(panel: Panel, fits: Fits, values: Ragged) -> np.ndarray:
+    wild = fits.column("outliers")
+    cells = values.starts[wild.owners] + wild.values
+    levels = level_at(panel, fits, wild.owners, wild.values // np.maximum(panel.replicates, 1)[wild.owners])
+    return np.where(np.isinf(panel.y.values[cells]), np.inf, np.abs(values.values[cells] - levels))
+
+
+def _of_sampled_series(panel: Panel, fits: Fits, model: str) -> Severities:
+    """Windows hold only the values that are known. An outlier's is one value wide."""
+    values = estimates.pointwise(panel, fits, model)
+    known = Ragged(np.isfinite(values.values), values.sizes)
+    index = fits.column("index")
+    wild = fits.column("outliers")
+    first_cells = index.values * np.maximum(panel.replicates, 1)[index.owners]
+
+    rows = np.append(index.owners, wild.owners)
+    sizes = np.append(_sizes_of_changes(panel, fits, model), _sizes_of_outliers(panel, fits, values))
+    widths = np.append(_in_shorter_segment(known, first_cells, index.owners), np.ones(len(wild.values)))
+    ratios = sizes / large_moves(Ragged(values.values[known.values], known.totals()), rows, widths)
+    return Severities(*np.split(np.nan_to_num(ratios).clip(max=HIGHEST), [len(index.values)]))
+
+
+def severities(panel: Panel, fits: Fits, model: str) -> Severities:
+    wanted = np.flatnonzero(fits.column("index").sizes + fits.column("outliers").sizes)
+    if not len(wanted):
+        return Severities(np.zeros(0), np.zeros(0))
+    if len(wanted) < len(panel):
+        needed = ("status", "index", "jump", "slope_change", "outliers", "piece_starts", "pieces", "season")
+        panel = panel.take(wanted)
+        fits = Fits({name: fits.column(name) for name in needed}).take(wanted)
+    with np.errstate(all="ignore"):
+        return _of_sampled_series(panel, fits, model)
