@@ -92,6 +92,7 @@ class LineNoise:
     wide_share: float = 0.15  # of the jumps, those that are Cauchy
     wide_scale: float = 4.0  # times the lane's usual jump
     rate_points: float = 100.0
+    most_rate: float = 0.2  # of jumps. A level that jumps at most points is a walk, and must compete as one.
     first_points: float = 8.0  # the weight of the first guess at the scale
     memory: float = 100.0  # points, over which the scale is followed
     gain: float = 1.4  # one over the information on the log variance in a Student point, as a share of a Gaussian's

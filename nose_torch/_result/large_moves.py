@@ -61,9 +61,9 @@ def _at_each_width(values: Ragged) -> np.ndarray:
 
 
 def large_moves(values: Ragged, rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Of these series, in windows of these widths or as wide as they may be. The values are finite."""
+    """Of these series, in windows of these widths, which are at most the `widest_window`. The values are finite."""
     table = _at_each_width(values)
-    octaves = np.log2(widths.clip(_WIDTHS[0], widest_window(values.sizes[rows])))
+    octaves = np.log2(widths)
     narrower = table[rows, np.floor(octaves).astype(np.int64)]
     wider = table[rows, np.ceil(octaves).astype(np.int64)]
     return narrower + (wider - narrower) * (octaves % 1)

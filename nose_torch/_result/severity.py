@@ -11,10 +11,11 @@ from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result import estimates
 from nose_torch._result.fit import Fits
-from nose_torch._result.large_moves import large_moves
+from nose_torch._result.large_moves import large_moves, widest_window
 from nose_torch._result.levels import level_at
 
 HIGHEST = 1000.0  # as of a step in a series with no noise, or of an infinite value
+_NEEDED = ("status", "index", "lower", "upper", "jump", "slope_change", "outliers", "piece_starts", "pieces", "season")
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,30 @@ def _elapsed(panel: Panel) -> Ragged:
     return Ragged(np.where(runs_forwards[elapsed.owners], elapsed.values, 1), elapsed.sizes)
 
 
-def _sizes_of_changes(panel: Panel, fits: Fits, model: str) -> np.ndarray:
-    """A bend is as large as the gap that it opens over the shorter of its two segments."""
-    sizes = np.abs(fits.column("jump").values)
-    if model != "trend":
-        return sizes
+def _known_between(known: Ragged, rows: np.ndarray, first: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The number of known values in these stretches of these series."""
+    unknown = np.flatnonzero(~known.values)
+    starts = known.starts[rows]
+    return end - first - (unknown.searchsorted(starts + end) - unknown.searchsorted(starts + first))
+
+
+def _changes(panel: Panel, fits: Fits, model: str, known: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """Their sizes, and the widths of their windows.
+
+    A jump whose interval is wider than its window is gradual or vague, and only the window's share of it counts. A bend
+    is as large as the gap that it opens over the shorter of its two segments.
+    """
     index = fits.column("index")
-    durations = _in_shorter_segment(_elapsed(panel), index.values, index.owners)
-    return np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations)
+    rows = index.owners
+    replicates = np.maximum(panel.replicates, 1)[rows]
+    widths = _in_shorter_segment(known, index.values * replicates, rows).clip(1, widest_window(known.totals())[rows])
+    lower = fits.column("lower").values * replicates
+    upper = fits.column("upper").values * replicates
+    sizes = np.abs(fits.column("jump").values) * np.minimum(widths / _known_between(known, rows, lower, upper), 1)
+    if model == "trend":
+        durations = _in_shorter_segment(_elapsed(panel), index.values, rows)
+        sizes = np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations)
+    return sizes, widths
 
 
 def _sizes_of_outliers(panel: Panel, fits: Fits, values: Ragged) -> np.ndarray:
@@ -60,15 +77,14 @@ def _of_sampled_series(panel: Panel, fits: Fits, model: str) -> Severities:
     """Windows hold only the values that are known. An outlier's is one value wide."""
     values = estimates.pointwise(panel, fits, model)
     known = Ragged(np.isfinite(values.values), values.sizes)
-    index = fits.column("index")
+    sizes, widths = _changes(panel, fits, model, known)
     wild = fits.column("outliers")
-    first_cells = index.values * np.maximum(panel.replicates, 1)[index.owners]
 
-    rows = np.append(index.owners, wild.owners)
-    sizes = np.append(_sizes_of_changes(panel, fits, model), _sizes_of_outliers(panel, fits, values))
-    widths = np.append(_in_shorter_segment(known, first_cells, index.owners), np.ones(len(wild.values)))
+    rows = np.append(fits.column("index").owners, wild.owners)
+    sizes = np.append(sizes, _sizes_of_outliers(panel, fits, values))
+    widths = np.append(widths, np.ones(len(wild.values)))
     ratios = sizes / large_moves(Ragged(values.values[known.values], known.totals()), rows, widths)
-    return Severities(*np.split(np.nan_to_num(ratios).clip(max=HIGHEST), [len(index.values)]))
+    return Severities(*np.split(np.nan_to_num(ratios).clip(max=HIGHEST), [len(rows) - len(wild.values)]))
 
 
 def severities(panel: Panel, fits: Fits, model: str) -> Severities:
@@ -76,8 +92,7 @@ def severities(panel: Panel, fits: Fits, model: str) -> Severities:
     if not len(wanted):
         return Severities(np.zeros(0), np.zeros(0))
     if len(wanted) < len(panel):
-        needed = ("status", "index", "jump", "slope_change", "outliers", "piece_starts", "pieces", "season")
         panel = panel.take(wanted)
-        fits = Fits({name: fits.column(name) for name in needed}).take(wanted)
+        fits = Fits({name: fits.column(name) for name in _NEEDED}).take(wanted)
     with np.errstate(all="ignore"):
         return _of_sampled_series(panel, fits, model)

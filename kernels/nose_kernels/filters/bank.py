@@ -26,6 +26,7 @@ class Noise:
     wide_scale: float
     gain: float
     rate_points: float
+    most_rate: Vector
 
 
 @wp.struct
@@ -102,6 +103,7 @@ def noise_of(problem: Any) -> Noise:
         problem.wide_scale,
         problem.gain,
         problem.rate_points,
+        Vector(problem.most_rate),
     )
 
 
@@ -236,10 +238,10 @@ def _updated(
 
 
 @wp.func(inline=True)
-def _rates(lane: Dynamics, point: Point, noise: Noise) -> tuple[Vector, Vector]:
-    """The chance of a jump where there has been none, and what each one so far adds to it."""
+def _rate(jumps: Vector, lane: Dynamics, point: Point, noise: Noise) -> Vector:
+    """The chance of a jump, after so many."""
     per_point = Vector(1.0 / (float(point.number) + noise.rate_points))
-    return lane.first_jumps * per_point, lane.learning * per_point
+    return smaller(lane.first_jumps * per_point + lane.learning * per_point * jumps, noise.most_rate)
 
 
 @wp.func(inline=True)
@@ -256,8 +258,7 @@ def _staying(own: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: 
     widened = known.variance + widening * unknown
     after = _updated(own, lane, point, known, error, widening * point.variance, ONES / widened)
 
-    first_rate, further_rate = _rates(lane, point, noise)
-    prior = noise.constant * (ONES - first_rate) - noise.constant * further_rate * own.jumps
+    prior = noise.constant * (ONES - _rate(own.jumps, lane, point, noise))
     after.weight = own.weight * prior * roots(inverse) * _student(noise, base)
     return after, (ONES + ONES / noise.freedom) * square * base
 
@@ -274,8 +275,7 @@ def _jumping(before: Hypothesis, lane: Dynamics, point: Point, noise: Noise, mov
     narrowing = density / (density + square * square * wide)
 
     after = _updated(before, lane, point, known, error, point.variance, inverse * narrowing)
-    first_rate, further_rate = _rates(lane, point, noise)
-    after.weight = before.weight * (first_rate + further_rate * before.jumps) * roots(inverse) * density
+    after.weight = before.weight * _rate(before.jumps, lane, point, noise) * roots(inverse) * density
     after.slope_variance = after.slope_variance + lane.bend
     after.jumps = ONES + after.jumps
     return after

@@ -55,6 +55,7 @@ class Problem:
     wide_scale: float
     gain: float
     rate_points: float
+    most_rate: float
 
 
 @wp.struct

@@ -96,7 +96,8 @@ class _Update:
         self._with_slope = elapsed * own.slope_variance - back * own.covariance
         self._known = (elapsed * self._with_slope - back * self._with_residual).clamp(min=0)
         self._drift = lane.level_drift * elapsed
-        self._rate = (lane.learning * own.jumps + lane.first_jumps) / (point.number + noise.rate_points)
+        rate = (lane.learning * own.jumps + lane.first_jumps) / (point.number + noise.rate_points)
+        self._rate = rate.clamp(max=noise.most_rate)
 
     def _student(self, square: Tensor) -> Tensor:
         return self._noise.constant * (1 + square / self._noise.freedom) ** -(2**self._noise.squarings)
