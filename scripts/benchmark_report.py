@@ -44,6 +44,7 @@ def browser_seconds(page: Path) -> list[float]:
         browser.find_element("id", "search").send_keys("9")
         marks.append(time.perf_counter())
         first = browser.find_element("id", "chart").get_attribute("data-shown")
+        browser.find_element("css selector", "#show-series").click()
         browser.find_elements("css selector", "#series tbody tr")[-1].click()
         wait.until(lambda _: browser.find_element("id", "chart").get_attribute("data-shown") != first)
         return np.diff([*marks, time.perf_counter()]).tolist()

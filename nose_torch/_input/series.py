@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -10,6 +11,10 @@ import pandas as pd
 
 MOST_OBSERVATIONS = 10_000_000  # in one series
 MOSTLY = 0.8  # the share of steps, or of values, that makes a rule of what a column does
+_RESUMED = (
+    "the times go back and come again, as after a resume, so the rows keep their order. If rows of one time are "
+    "replicates, sort them by time first"
+)
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,10 @@ def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
     if key is not None and key.hasnans:
         raise ValueError(f"series {series.name!r} has no time at position {key.isna().argmax()}")
     time, arrays = series.time, {"y": series.y, "x": series.x, "weights": series.weights, "exposure": series.exposure}
-    if key is not None and not key.is_monotonic_increasing and (series.x is not None or not _was_resumed(key)):
+    goes_back = key is not None and not key.is_monotonic_increasing
+    if goes_back and series.x is None and _was_resumed(key):
+        warnings.warn(_RESUMED, stacklevel=1)
+    elif goes_back and key is not None:
         order = key.argsort(kind="stable")
         time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}
     if series.x is not None and series.y.ndim == 1 and time.has_duplicates:

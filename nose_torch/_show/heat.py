@@ -7,6 +7,7 @@ import numpy as np
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import Cohort
+from nose_torch._show.coverage import coverage
 from nose_torch._show.values import COEFFICIENT_MODELS, without_season
 
 _UNLIKE_UNITS = 30  # the ratio of noise SDs beyond which series cannot share a colour scale
@@ -15,10 +16,11 @@ _PALEST = 4  # a value that is so many times below the colour limit is still pla
 
 @dataclass(frozen=True)
 class Heat:
-    values: np.ndarray  # (row, column): theta without its season, against each row's median
+    values: np.ndarray  # (row, column): theta without its season, against each row's median. NaN for no data
     first_rows: np.ndarray  # (row,): the first of the cohort's rows that each averages
     probes: np.ndarray  # (column,): the cohort's column that each shows
     changing: np.ndarray  # (column,): how many of the cohort's rows have a change listed in the stretch that each shows
+    holes: np.ndarray  # (column - 1,): whether no row has data halfway to the next column
     label: str
     limit: float  # of the colour scale
 
@@ -65,6 +67,8 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     probes = ((np.arange(columns) + 0.5) * cohort.width / max(columns, 1)).astype(int)
     units = np.where(sigma > 0, sigma, np.nan) if standardise else np.ones(len(sigma))
     curves, label, ratio = _curves(cohort, model, probes, units), THETA_NAMES[model], model in ("poisson", "scale")
+    covered, holes = coverage(cohort, probes)
+    curves[~covered] = np.nan
     if ratio:
         curves = np.log2(np.maximum(curves, 1e-300))
     if model not in COEFFICIENT_MODELS:
@@ -77,4 +81,4 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     with np.errstate(invalid="ignore"):
         values = np.add.reduceat(np.nan_to_num(curves), starts) / np.add.reduceat(1.0 * ~np.isnan(curves), starts)
     changing = cohort.changing(np.arange(columns) * cohort.width // columns)
-    return Heat(values, starts, probes, changing, label, _colour_limit(cohort, curves, values))
+    return Heat(values, starts, probes, changing, holes, label, _colour_limit(cohort, curves, values))

@@ -48,16 +48,17 @@ def test_an_untouched_folder_of_a_release_is_not_stale(release, capsys):
     assert main(["out/result.npz"]) == 0
     out, err = capsys.readouterr()
     assert "stale" not in err
-    assert out.splitlines()[0].endswith("before,after,lower_time,upper_time")
+    assert out.splitlines()[0].endswith("before,after,lower_time,upper_time,severity")
 
 
-def test_a_users_own_outliers_are_kept_beside_ours(capsys):
+@pytest.mark.parametrize(("name", "start"), [("outliers", "series,index,"), ("events", "index,time,end_time,")])
+def test_a_users_own_table_is_kept_beside_ours(name, start, capsys):
     Path("out").mkdir()
-    Path("out/outliers.csv").write_text("my list")
+    Path(f"out/{name}.csv").write_text("my list")
     assert main(["in.csv", "--out", "out"]) == 0
     assert "move your file or give another --out" in capsys.readouterr().err
-    assert Path("out/outliers.csv").read_text() == "my list"
-    assert Path("out/outliers.nose-torch.csv").read_text().startswith("series,index,")
+    assert Path(f"out/{name}.csv").read_text() == "my list"
+    assert Path(f"out/{name}.nose-torch.csv").read_text().startswith(start)
 
 
 def test_a_period_is_advised_only_to_a_run_without_one(random, capsys):

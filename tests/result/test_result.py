@@ -15,8 +15,11 @@ def result(steps):
 
 def test_tables(result):
     changes, segments, summary = result.to_frame(), result.segments(), result.summary()
-    assert " ".join(changes) == "series index time jump probability lower upper before after lower_time upper_time"
-    assert changes.drop(columns=["jump", "before", "after"]).to_numpy().tolist() == [
+    assert (
+        " ".join(changes)
+        == "series index time jump probability lower upper before after lower_time upper_time severity"
+    )
+    assert changes.drop(columns=["jump", "before", "after", "severity"]).to_numpy().tolist() == [
         [name, 100, 1900, 1, 100, 100, 1900, 1900] for name in ("up", "down")
     ]
     assert changes[["before", "after"]].to_numpy().tolist() == [

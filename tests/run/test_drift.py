@@ -80,6 +80,6 @@ def test_a_daily_season_across_a_change_of_the_clocks(follows, start, random):
 
 def test_a_walk_with_momentum_and_a_quiet_start_is_no_staircase(random):
     """As a network's weights are. Steps could imitate it by jumping at every point."""
-    pushes = random.normal(size=(2000, 10)) * np.minimum(np.arange(1, 2001) / 100, 1)[:, None] ** 2
-    result = detect(pd.DataFrame(pushes).ewm(alpha=0.15).mean().cumsum())
+    pushes = random.normal(size=(3000, 10)) * np.minimum(np.arange(1, 3001) / 100, 1)[:, None] ** 2
+    result = detect(pd.DataFrame(pushes).ewm(alpha=0.3).mean().cumsum(), draws=8)
     assert max(map(len, result.change_points)) <= 5

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import nose_torch
-from nose_torch import detect
+from nose_torch import Monitor, detect, read
 
 
 def test_a_spacing_that_hides_an_event_says_so(random):
@@ -74,7 +74,46 @@ def test_min_jump_on_a_curve(random):
         assert [detect(y, model, min_jump=size).change_points[0].tolist() for size in (0, 15)] == [[100, 250], [250]]
 
 
-@pytest.mark.parametrize("value", [-1, "five", "%", np.nan, True])
+@pytest.mark.parametrize("unit", [1e-6, 1e4])
+def test_min_jump_in_noise_sds(unit, steps, random):
+    t = np.arange(300)
+    jumps = 5 * (t >= 100) + 15 * (t >= 200)
+    noise = steps(0, 0, 0)
+    series = [jumps + noise, t / 5 + jumps + noise, np.exp((jumps + noise) / 6)]
+    found = [detect(unit * np.array(series), min_jump=size).change_points for size in ("3sd", "8 SD", "20sd")]
+    assert [[len(places) for places in own] for own in found] == [[2] * 3, [1] * 3, [0] * 3]
+
+
+def test_min_jump_in_the_noise_sds_of_counts(random):
+    y = random.poisson(np.repeat([400, 440, 640], 200))
+    assert [len(detect(y, "poisson", min_jump=size).change_points[0]) for size in ("1sd", "3sd")] == [2, 1]
+
+
+def test_noise_sds_are_refused_where_they_mean_nothing():
+    with pytest.raises(ValueError, match="whose theta describes the noise"):
+        detect(np.arange(9), "scale", min_jump="3sd")
+    with pytest.raises(ValueError, match="a monitor takes min_jump as"):
+        Monitor(min_jump="3sd")
+
+
+def test_a_resumed_run_is_read_as_its_file_is(random, tmp_path):
+    steps = pd.Index(np.r_[0:200, 150:300], name="step")
+    loss = pd.Series(random.normal(np.repeat([0, 5], [200, 150]), 0.1), steps, name="loss")
+    loss.to_csv(tmp_path / "log.csv")
+    with pytest.warns(UserWarning, match="comes again"):
+        from_the_file = detect(read(tmp_path / "log.csv")).to_frame()
+    assert from_the_file[["index", "time"]].to_numpy().tolist() == [[200, 150]]
+    for given in (loss, loss.to_frame(), {"loss": loss}):
+        with pytest.warns(UserWarning, match="the rows keep their order"):
+            pd.testing.assert_frame_equal(detect(given).to_frame(), from_the_file)
+
+
+def test_shuffled_replicates_are_still_sorted(steps):
+    y = pd.Series(steps(0, 9), np.arange(200) // 2)
+    assert detect(y.sample(frac=1, random_state=0)).to_frame()["time"].tolist() == [50]
+
+
+@pytest.mark.parametrize("value", [-1, "five", "%", "sd", np.nan, True])
 def test_a_bad_min_jump(value):
     with pytest.raises(ValueError, match="min_jump must be"):
         detect(np.arange(9), min_jump=value)

@@ -38,6 +38,11 @@ class Page:
 
         WebDriverWait(self.browser, 30, 0.02).until(lambda _: holds())
 
+    def turned_to_series(self):
+        self.one("#show-series").click()
+        self.wait("#chart[data-shown]:not([data-shown^=event])")
+        return self
+
     def rows(self, table):
         code = "return [...arguments[0].rows].map(row => [...row.cells].map(cell => cell.textContent))"
         return self.browser.execute_script(code, self.one(f"#{table} tbody"))

@@ -70,7 +70,7 @@ def test_the_track_counts_a_series_once_in_a_stretch_of_places(steps):
 
 
 def test_the_page_takes_a_season_out_and_finds_a_log_axis(curves, opened):
-    page = opened(curves)
+    page = opened(curves).turned_to_series()
     page.one("#search").send_keys("weekly")
     page.one("#series tbody tr").click()
     page.wait("#chart[data-shown='0']")

@@ -28,7 +28,7 @@ def result(steps):
 
 
 def test_tables_search_sort_and_filter(result, opened):
-    page = opened(result)
+    page = opened(result).turned_to_series()
 
     def names(table="series"):
         return [row[0] for row in page.rows(table)]
@@ -74,7 +74,7 @@ def test_the_chart_hovers_and_zooms(opened, steps):
 
     y = steps(0, 9)
     y[30] = 500
-    page = opened(nose_torch.detect(y))
+    page = opened(nose_torch.detect(y)).turned_to_series()
 
     def limits(axis):
         return page.browser.execute_script(f"return arguments[0].layout.{axis}.range", page.one("#chart"))
@@ -119,7 +119,7 @@ def test_charts_are_drawn_again_only_for_another_width(series, opened, steps, co
 
 def test_names_stay_text(opened, steps):
     time = pd.Index([f"<b>{n}</b>" for n in range(200)], name=MARKUP[1])
-    page = opened(nose_torch.detect({name: pd.Series(steps(0, 9), time) for name in MARKUP}))
+    page = opened(nose_torch.detect({name: pd.Series(steps(0, 9), time) for name in MARKUP})).turned_to_series()
     assert [row[:2] for row in page.rows("changes")] == [[name, "<b>100</b>"] for name in MARKUP]
     assert page.one("#detail-name").text == MARKUP[0]
     assert page.texts("#chart .xtitle") == [MARKUP[1]]
@@ -134,7 +134,7 @@ def test_a_genome_goes_by_sample_and_chromosome(opened, steps, tmp_path):
     samples = {"a": steps(0, 0, 0, 9, each=50), "b": steps(0, 0)}
     pd.DataFrame(bins | samples).to_csv(tmp_path / "bins.csv", index=False)
     result = nose_torch.detect(nose_torch.read(tmp_path / "bins.csv"))
-    page = opened(result)
+    page = opened(result).turned_to_series()
     assert page.rows("changes")[0][:3] == ["a", "chr2", "51000"]
     assert page.traces()["jump"]["x"] == [50]
     assert page.chart("heat", "data[1].x") == [50] * 3
@@ -149,7 +149,7 @@ def test_a_genome_goes_by_sample_and_chromosome(opened, steps, tmp_path):
 def test_a_trend_shows_bends_on_its_dates(opened, random):
     days = pd.date_range("2024-01-01", periods=200, tz="Asia/Tokyo")
     result = nose_torch.detect(pd.Series(random.normal(np.maximum(np.arange(200) - 100, 0)), days), "trend")
-    page = opened(result)
+    page = opened(result).turned_to_series()
     assert float(page.records("changes")[0]["Slope change, per day"]) == pytest.approx(1, abs=0.05)
     traces = page.traces()
     assert traces["bend"]["x"] == result.to_frame()["time"].dt.strftime("%Y-%m-%d").tolist()
@@ -160,7 +160,7 @@ def test_a_trend_shows_bends_on_its_dates(opened, random):
 def test_models_whose_theta_is_not_a_level(setting, opened):
     made = nose_torch.simulate(setting, 1)
     result = nose_torch.detect(made.y, made.model, x=made.x)
-    traces = opened(result).traces()
+    traces = opened(result).turned_to_series().traces()
     assert traces["jump"]["x"] == result.change_points[0].tolist()
     assert len(traces["data"]["x"]) + len(result.outliers()) == made.y.size
 
@@ -171,7 +171,7 @@ def test_a_page_without_room_thins_and_says_so(opened, steps, monkeypatch):
     monkeypatch.setattr(details, "_SHARD_VALUES", 1000)
     monkeypatch.setattr(overview, "MOST_CHANGES", 1)
     y = np.stack([steps(0, 0, 0, each=1001), steps(0, 9, 0, each=1001)])
-    page = opened(nose_torch.detect(y))
+    page = opened(nose_torch.detect(y)).turned_to_series()
     notes, traces = page.one("#notes").text, page.traces()
     assert all(words in notes for words in ("rounded", "thinned", "1 most probable of 2", "2,400 of the 3,003"))
     assert len(traces["data"]["y"]) < y.shape[1]
@@ -181,7 +181,7 @@ def test_a_page_without_room_thins_and_says_so(opened, steps, monkeypatch):
 
 def test_a_result_of_format_1(opened):
     result = nose_torch.load(Path(__file__).parents[1] / "data" / "version-1.npz")
-    page = opened(result)
+    page = opened(result).turned_to_series()
     assert len(page.rows("series")) == len(result)
     assert page.traces()["theta"]["x"]
     assert float(page.records("changes")[0]["After"]) == pytest.approx(result.to_frame()["after"][0], rel=0.01)

@@ -5,6 +5,7 @@ span, or else founds an event. So events do not chain: each incident is near the
 """
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._input.panel import Panel
 from nose_torch._result.events.incidents import Incidents
@@ -13,16 +14,27 @@ from nose_torch._result.large_moves import widest_window
 _LEAST_REACH = 2  # points
 
 
+def _reaches(panel: Panel, incidents: Incidents) -> np.ndarray:
+    """(incident,), in points: the widest window for the mean stretch between its series' incidents.
+    So a restless series has to come nearer, and is no likelier than a calm one to meet an event by chance. Incidents in
+    one window count once."""
+    lengths = panel.lengths[incidents.row]
+    windows = incidents.index // widest_window(lengths).astype(np.int64)
+    busy = pd.unique(windows * len(panel) + incidents.row) % len(panel)
+    between = lengths / np.bincount(busy)[incidents.row]
+    return np.maximum(widest_window(between).astype(np.int64), _LEAST_REACH)
+
+
 def _spans(panel: Panel, incidents: Incidents) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each incident's time, and the two ends of its span. That is its interval, and as far on either side as the widest
-    window of severity. This reach is measured on the side that has no gap."""
+    """Each incident's time, and the two ends of its span: its interval, and its reach on either side. The time that the
+    reach takes is measured on the side that has no gap."""
     lengths = panel.lengths[incidents.row]
 
     def time_at(points: np.ndarray) -> np.ndarray:
         return panel.times.instants(incidents.row, points.clip(0, lengths - 1))
 
     time = time_at(incidents.index)
-    points = np.maximum(widest_window(lengths).astype(np.int64), _LEAST_REACH)
+    points = _reaches(panel, incidents)
     backwards = np.where(incidents.index >= points, time - time_at(incidents.index - points), np.inf)
     forwards = np.where(incidents.index + points < lengths, time_at(incidents.index + points) - time, np.inf)
     reach = np.minimum(np.abs(backwards), np.abs(forwards))

@@ -9,12 +9,13 @@ from typing import Any
 
 from nose_torch._input.panel import Panel
 from nose_torch._result.fit import Fits
+from nose_torch._result.severity import Severities
 from nose_torch._result.store.atomic import replacing
 from nose_torch._show.report import details, overview
 from nose_torch._show.report.packing import Packet
 
 _MARK = b'<meta name="generator" content="nose-torch">'
-_SCRIPTS = ("unpack", "common", "table", "browse", "heat", "traces", "detail", "main")
+_SCRIPTS = ("unpack", "common", "table", "browse", "heat", "traces", "detail", "together", "main")
 _PAGE_BYTES = 48_000_000
 _LEAST_FOR_DETAILS = 10_000_000
 
@@ -41,11 +42,11 @@ def _check_replaceable(path: Path) -> None:
         raise FileExistsError(f"{path} exists and is not a nose-torch report; choose another name")
 
 
-def write(path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> None:
+def write(path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities) -> None:
     """The title is escaped, and the user's other text is inside packets, which are base64. None can become markup."""
     _check_replaceable(path)
     plotly, packet, model = plotly_script(), Packet(), settings["model"]
-    body = overview.describe(packet, panel, fits, settings)
+    body = overview.describe(packet, panel, fits, settings, severities)
     room = max(_PAGE_BYTES - len(plotly) - len(packet.sealed(body)), _LEAST_FOR_DETAILS)
     shards = details.shards(panel, fits, model, room)
     body |= {"shardStarts": shards.starts, "notes": body["notes"] + shards.notes}

@@ -10,17 +10,17 @@ from nose_torch._input.ragged import Ragged
 from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import Cohort
+from nose_torch._result.events import KINDS, Events
 from nose_torch._result.fit import Fits
 from nose_torch._result.levels import around_changes
+from nose_torch._result.severity import Severities
 from nose_torch._show import statuses, values
 from nose_torch._show.calendar import time_name, unit_of_slope
-from nose_torch._show.heat import heat
 from nose_torch._show.report import times
+from nose_torch._show.report.heat_map import heat_map
 from nose_torch._show.report.packing import Packet
 
-MOST_CHANGES = 600_000
-_MOST_ROWS, _MOST_COLUMNS = 250, 2400
-_MOST_CELLS = 300_000  # about as many as the map has pixels; drawing them is the slowest part of opening the page
+MOST_CHANGES, MOST_EVENTS = 600_000, 100_000
 
 
 def _percentages(panel: Panel, fits: Fits, model: str, before: np.ndarray) -> np.ndarray:
@@ -34,34 +34,29 @@ def _percentages(panel: Panel, fits: Fits, model: str, before: np.ndarray) -> np
     return np.divide(100 * jump, before, out=np.full(len(jump), np.nan), where=has_zero & (before > 0) & (jump != 0))
 
 
-def _heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> dict[str, Any]:
-    most_rows = min(len(cohort.rows), _MOST_ROWS)
-    drawn = heat(cohort, model, most_rows, min(_MOST_COLUMNS, _MOST_CELLS // most_rows))
-    rows, columns = drawn.values.shape
-    if rows < len(cohort.rows):
-        notes.append(f"The heat map averages {len(cohort.rows):,} rows, in their order, down to {rows}.")
-    if columns < cohort.width:
-        notes.append(
-            f"The heat map shows {columns:,} of the {cohort.width:,} places, evenly spaced. "
-            "The track above it counts the changes at all of them."
-        )
-    labels = []
-    for block in cohort.blocks:
-        own = drawn.probes[(drawn.probes >= block.start) & (drawn.probes < block.start + len(block.times))]
-        labels += times.texts(block.times[own - block.start])
+def _events(packet: Packet, panel: Panel, events: Events, notes: list[str]) -> dict[str, Any]:
+    count = min(len(events.sizes), MOST_EVENTS)
+    if count < len(events.sizes):
+        notes.append(f"The page holds the {count:,} most severe of {len(events.sizes):,} events.")
+    sizes = events.sizes[:count]
+    members = events.members.take(np.arange(sizes.sum()))
+    first = members.take(events.starts[:count])
+    columns = {"series": members.row, "index": members.index, "end": members.end}
     return {
-        "values": packet.scaled(drawn.values.clip(-drawn.limit, drawn.limit), rounded=True),
-        "firstRows": drawn.first_rows.tolist(),
-        "track": packet.exact(drawn.changing, "i4"),
-        "axis": None if cohort.panel.loci else times.rising_axis(packet, cohort.blocks[0].times[drawn.probes]),
-        "times": labels,
-        "blockStarts": drawn.probes.searchsorted([block.start for block in cohort.blocks]).tolist(),
-        "label": drawn.label,
-        "limit": drawn.limit,
+        "kinds": KINDS,
+        "kind": packet.exact(first.kind, "u1"),
+        "severity": packet.exact(events.severity[:count], "f4"),
+        "starts": packet.exact(events.starts[:count], "i4"),
+        "sizes": packet.exact(sizes, "i4"),
+        "members": {name: packet.exact(column, "i4") for name, column in columns.items()},
+        # The times of all events, and then those of their ends.
+        "times": times.coded(packet, panel.times.labels(np.tile(first.row, 2), np.append(first.index, first.end))),
     }
 
 
-def _changes(packet: Packet, panel: Panel, fits: Fits, model: str, notes: list[str]) -> dict[str, Any]:
+def _changes(
+    packet: Packet, panel: Panel, fits: Fits, model: str, severity: np.ndarray, notes: list[str]
+) -> dict[str, Any]:
     owners, probability = fits.column("index").owners, fits.column("probability").values
     kept = np.sort(np.argsort(-probability, kind="stable")[:MOST_CHANGES])
     if len(kept) < len(owners):
@@ -74,6 +69,7 @@ def _changes(packet: Packet, panel: Panel, fits: Fits, model: str, notes: list[s
     return {
         **{name: packet.exact(fits.column(name).values[kept], kind) for name, kind in kinds.items()},
         **{name: packet.exact(column[kept], "f8") for name, column in levels.items()},
+        "severity": packet.exact(severity[kept], "f4"),
         "series": packet.exact(owners[kept], "i4"),
         # The times of all changes, then those of their intervals' lower ends, then those of the upper ones.
         "times": times.coded(packet, panel.times.labels(np.tile(owners[kept], 3), points)),
@@ -95,7 +91,9 @@ def _series(packet: Packet, cohort: Cohort, settings: Mapping[str, Any]) -> dict
     }
 
 
-def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> dict[str, Any]:
+def describe(
+    packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities
+) -> dict[str, Any]:
     cohort, model = Cohort(panel, fits), settings["model"]
     notes: list[str] = []
     return {
@@ -110,7 +108,8 @@ def describe(packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, An
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
         "statuses": statuses.explained(fits.column("status"), settings),
         "series": _series(packet, cohort, settings),
-        "changes": _changes(packet, panel, fits, model, notes),
-        "heat": _heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,
+        "events": _events(packet, panel, Events.of(panel, fits, model, severities), notes),
+        "changes": _changes(packet, panel, fits, model, severities.changes, notes),
+        "heat": heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,
         "notes": notes,
     }

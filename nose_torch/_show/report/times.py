@@ -27,9 +27,9 @@ def axis(packet: Packet, time: pd.Index) -> dict[str, Any]:
     return {"kind": clock[0], "times": packet.exact(clock[1], "f8")}
 
 
-def rising_axis(packet: Packet, time: pd.Index) -> dict[str, Any] | None:
-    """For the columns of a heat map, each of which needs a width: those of one time share the way to the next.
-    None if the times cannot be drawn to scale."""
+def rising_axis(time: pd.Index) -> tuple[str, np.ndarray] | None:
+    """Their kind, and places for the columns of a heat map, each of which needs a width: those of one time share the
+    way to the next. None if the times cannot be drawn to scale."""
     if (clock := _clock(time)) is None or not time.is_monotonic_increasing:
         return None
     kind, numbers = clock
@@ -37,8 +37,7 @@ def rising_axis(packet: Packet, time: pd.Index) -> dict[str, Any] | None:
     if len(distinct) < 2:
         return None
     edges = np.append(distinct, 2 * distinct[-1] - distinct[-2])
-    spread = np.interp(np.arange(len(time)), np.append(firsts, len(time)), edges)
-    return {"kind": kind, "times": packet.exact(spread, "f8")}
+    return kind, np.interp(np.arange(len(time)), np.append(firsts, len(time)), edges)
 
 
 def coded(packet: Packet, time: pd.Index) -> dict[str, Any]:

@@ -1,4 +1,6 @@
-// The table of series and the table of changes, and the filters that they share.
+// The tables of events, series and changes, and the filters that they share.
+
+const NAMED_SERIES = 3; // of an event, in its row
 
 function ranksOf(texts) {
   const { compare } = new Intl.Collator(undefined, { numeric: true });
@@ -36,6 +38,25 @@ function seriesColumns(report, matches) {
   ];
 }
 
+function eventColumns(report) {
+  const { events, series, chromosomes } = report;
+  const first = (n) => events.members.series[events.starts[n]];
+  const names = (n) => {
+    const listed = range(Math.min(events.sizes[n], NAMED_SERIES)).map((k) => seriesName(report, events.members.series[events.starts[n] + k]));
+    const rest = events.sizes[n] - listed.length;
+    return listed.map((name) => shortened(name, 60)).join(", ") + (rest ? ` and ${whole(rest)} more` : "");
+  };
+  const block = (n) => series.block[first(n)];
+  return [
+    numberColumn("Severity", events.severity, severe),
+    ...(chromosomes ? [{ title: "Chromosome", isText: true, key: block, text: (n) => chromosomes[block(n)] }] : []),
+    { title: chromosomes ? "Position" : "Time", isText: true, key: (n) => events.times.codes[n], text: (n) => eventTime(events, n) },
+    { title: "Until", isText: true, key: (n) => (eventEnd(events, n) ? events.times.codes[events.kind.length + n] : NaN), text: (n) => eventEnd(events, n) },
+    textColumn("Kind", events.kinds, (n) => events.kind[n]),
+    { title: "Series", isText: true, isProse: true, key: (n) => -events.sizes[n], text: names },
+  ];
+}
+
 function changeColumns(report) {
   const { changes } = report;
   const timeColumn = (title, third) => {
@@ -52,6 +73,7 @@ function changeColumns(report) {
     sizeColumn("Jump", changes.jump),
     ...(changes.percent.every(Number.isNaN) ? [] : [percent]),
     ...(changes.slope_change ? [sizeColumn(`Slope change, per ${report.slopeUnit}`, changes.slope_change)] : []),
+    numberColumn("Severity", changes.severity, severe),
     numberColumn("Probability", changes.probability, chance),
     timeColumn("Earliest", 1),
     timeColumn("Latest", 2),
@@ -59,8 +81,8 @@ function changeColumns(report) {
   ];
 }
 
-// The series and the changes that pass the filters. `matches` gets each series' number of such changes.
-function filtered({ series, changes }, names, matches) {
+// The events, series and changes that pass the filters. `matches` gets each series' number of such changes.
+function filtered({ events, series, changes }, names, matches) {
   const words = byId("search").value.toLowerCase().split(/\s+/);
   const [status, block] = [byId("status").value, byId("chromosome").value];
   const [probability, size] = [Math.fround(byId("probability").value), Number(byId("size").value)];
@@ -76,41 +98,48 @@ function filtered({ series, changes }, names, matches) {
     matches[owner]++;
   });
   const needsChange = probability > 0 || size > 0;
-  return { changes: kept, series: range(names.length).filter((n) => passes[n] && (matches[n] || !needsChange)) };
+  return {
+    events: range(events.kind.length).filter((n) => membersOfEvent(events, n).some((member) => passes[events.members.series[member]])),
+    series: range(names.length).filter((n) => passes[n] && (matches[n] || !needsChange)),
+    changes: kept,
+  };
 }
 
 function startBrowsing(report, open) {
-  const { series, changes, rows, chromosomes } = report;
-  const names = Array.from(series.row, (row, n) => (rows[row] + (chromosomes ? `:${chromosomes[series.block[n]]}` : "")).toLowerCase());
+  const { events, series, changes, chromosomes } = report;
+  const names = Array.from(series.row, (_, n) => seriesName(report, n).toLowerCase());
   const matches = new Int32Array(names.length);
   const tables = {
+    events: new Table(byId("events"), eventColumns(report), (n) => open({ event: n })),
     series: new Table(byId("series"), seriesColumns(report, matches), (n) => open({ series: n })),
     changes: new Table(byId("changes"), changeColumns(report), (n) => open({ series: changes.series[n], change: n })),
   };
   const refresh = () => {
     const kept = filtered(report, names, matches);
-    tables.series.show(kept.series);
-    tables.changes.show(kept.changes);
-    byId("show-series").textContent = `Series (${whole(kept.series.length)})`;
-    byId("show-changes").textContent = `Changes (${whole(kept.changes.length)})`;
+    for (const name in tables) {
+      tables[name].show(kept[name]);
+      byId(`show-${name}`).textContent = `${name[0].toUpperCase()}${name.slice(1)} (${whole(kept[name].length)})`;
+    }
   };
   for (const kind of new Set(series.statusKinds.flat())) add(byId("status"), "option", { value: kind, textContent: kind });
   chromosomes?.forEach((name, n) => add(byId("chromosome"), "option", { value: n, textContent: name }));
   for (const control of byId("filters").querySelectorAll("input, select")) {
     control[control.tagName === "SELECT" ? "onchange" : "oninput"] = refresh;
   }
-  for (const name in tables) {
-    byId(`show-${name}`).onclick = () => {
-      for (const other in tables) {
-        byId(other).hidden = other !== name;
-        byId(`show-${other}`).setAttribute("aria-pressed", other === name);
-      }
-    };
-  }
-  const onShow = () => tables[byId("series").hidden ? "changes" : "series"];
+  const turnTo = (name) => {
+    byId("browse").dataset.tab = name;
+    for (const other in tables) {
+      byId(other).hidden = other !== name;
+      byId(`show-${other}`).setAttribute("aria-pressed", other === name);
+    }
+  };
+  for (const name in tables) byId(`show-${name}`).onclick = () => turnTo(name);
+  turnTo(events.kind.length ? "events" : "series");
+  const onShow = () => tables[byId("browse").dataset.tab];
   byId("previous-series").onclick = () => onShow().step(-1);
   byId("next-series").onclick = () => onShow().step(1);
   refresh();
   tables.series.sortBy(tables.series.columns.find((column) => column.title === "Changes"));
+  tables.events.sortBy(tables.events.columns[0]);
   return tables;
 }

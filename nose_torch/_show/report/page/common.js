@@ -15,10 +15,22 @@ const whole = (number) => number.toLocaleString("en-US");
 const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 const signed = (number) => (number > 0 ? "+" : "") + Number(number.toPrecision(3));
 const chance = (number) => (Number.isNaN(number) ? "" : number.toFixed(2));
+const severe = (number) => number.toFixed(number < 100 ? 1 : 0);
 const percentage = (number) => (Number.isNaN(number) ? "" : `${signed(number)}%`);
 // Plotly reads some tags in its labels, so the user's text is escaped on its way there.
 const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const isBend = (changes, n) => changes.jump[n] === 0 && Boolean(changes.slope_change?.[n]);
+
+const seriesName = ({ series, rows, chromosomes }, n) => rows[series.row[n]] + (chromosomes ? `:${chromosomes[series.block[n]]}` : "");
+const membersOfEvent = ({ starts, sizes }, event) => range(sizes[event]).map((n) => starts[event] + n);
+const eventTime = ({ times }, event) => times.texts[times.codes[event]];
+const eventEnd = ({ times, kinds, kind }, event) => (kinds[kind[event]] === "excursion" ? times.texts[times.codes[kind.length + event]] : "");
+
+// A golden mark behind a chart, which is at least so many pixels wide.
+function pickedOut(x0, x1, pixels) {
+  const gold = "#f2b705";
+  return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", opacity: 0.3, fillcolor: gold, line: { color: gold, width: pixels } };
+}
 
 // Before or after a change, with enough digits to show the jump.
 function level(changes, side, n) {

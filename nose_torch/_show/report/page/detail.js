@@ -93,8 +93,7 @@ async function drawDetail(report, wanted) {
   const { axis, shapes } = detailAxis(report, parts, edges);
   if (change !== undefined) {
     const [x0, x1] = [report.changes.lower[change], report.changes.upper[change]].map(parts[0].x);
-    const gold = "#f2b705";
-    shapes.push({ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, layer: "below", opacity: 0.4, fillcolor: gold, line: { color: gold, width: 8 } });
+    shapes.push(pickedOut(x0, x1, 8));
   }
   const values = [...data.y, ...wild.y].filter((value) => value !== null);
   const limits = isLog || report.ownPanel || report.model === "scale" ? null : usualRange(values, curves[1].y);
@@ -102,6 +101,7 @@ async function drawDetail(report, wanted) {
   const titled = (text, domain) => ({ title: { text, standoff: 6 }, domain, zeroline: false, automargin: true, gridcolor: "#f0f1f3" });
   const traces = [data, ...curves, wild, ...changeTraces(report, parts)].filter((trace) => trace.x.length);
   describeDetail(report, row, members);
+  byId("detail").classList.remove("of-event");
   await drawChart(byId("chart"), traces, {
     height: 460,
     margin: { l: 50, r: 8, t: 28, b: 40 }, shapes,

@@ -1,6 +1,7 @@
 // The cohort's heat map, under a track of how many series change at each place.
 
 const HEAT_COLOURS = [[0, "#08407f"], [0.25, "#6bacd1"], [0.5, "#f9f9f9"], [0.75, "#e58267"], [1, "#8a0b25"]];
+const NO_DATA = "#d1d1d1";
 const ROW_PIXELS = 14; // that a row's label needs
 const TALLEST_MAP = 60 * ROW_PIXELS;
 const TRACK_PIXELS = 70;
@@ -57,10 +58,11 @@ async function drawHeat(report, openRow) {
     yaxis: "y2", mode: "lines", line: { width: 2, color: "#4c5561" }, hovertemplate: `${who} that change here: %{text}<extra></extra>`,
   });
   for (const n of changing) for (const y of [0, heat.track[n], null]) put(x[n], y, whole(heat.track[n]));
+  const ground = { type: "rect", xref: "paper", yref: "y domain", x0: 0, x1: 1, y0: 0, y1: 1, layer: "below", fillcolor: NO_DATA, line: { width: 0 } };
   const most = Math.max(1, ...heat.track);
   await drawChart(home, [map, track], {
     height: HEAT_MARGIN.t + TRACK_PIXELS + mapPixels + HEAT_MARGIN.b,
-    margin: HEAT_MARGIN, shapes, showlegend: false,
+    margin: HEAT_MARGIN, shapes: [...shapes, ground], showlegend: false,
     xaxis: { ...axis, range: limits, ticks: chromosomes ? "" : "outside", showgrid: false, zeroline: false },
     yaxis: {
       domain: [0, mapShare], autorange: "reversed", automargin: true, showgrid: false, zeroline: false,
@@ -68,7 +70,7 @@ async function drawHeat(report, openRow) {
     },
     yaxis2: { domain: [mapShare + 0.2 * (1 - mapShare), 1], range: [0, most], tickvals: [0, most], fixedrange: true },
   });
-  byId("heat-hint").textContent = `Colour: ${heat.label}. Above it: how many ${who} have a change listed at each place. Click a row to open it.`;
+  byId("heat-hint").textContent = `Colour: ${heat.label}; grey is no data. Above it: how many ${who} have a change listed at each place. Click a row to open it.`;
 
   const rowsAt = (y) => [heat.firstRows[y], (heat.firstRows[y + 1] ?? rows.length) - 1];
   home.on("plotly_hover", ({ points: [{ curveNumber, pointIndex, y }] }) => {

@@ -16,8 +16,9 @@ function describe({ series, rows, chromosomes, thetaName, statuses, notes, setti
 async function start() {
   const report = await unpack("overview");
   describe(report);
+  const draw = (what) => (what.event === undefined ? drawDetail(report, what) : drawEvent(report, what.event, (series) => draw({ series })));
   const open = async (what) => {
-    await drawDetail(report, what);
+    await draw(what);
     byId("detail").scrollIntoView({ block: "nearest" });
   };
   const tables = startBrowsing(report, open);
@@ -31,7 +32,12 @@ async function start() {
   }
   const row = report.series.row[tables.series.items[0]];
   markRow(row);
-  await drawDetail(report, { row });
+  tables.events.mark(0);
+  // The chart follows the reader from the events to the series, and back.
+  const showsEvent = () => byId("detail").classList.contains("of-event");
+  byId("show-series").addEventListener("click", () => showsEvent() && draw(tables.series.chosen === null ? { row } : { series: tables.series.chosen }));
+  byId("show-events").addEventListener("click", () => !showsEvent() && report.events.kind.length && draw({ event: tables.events.chosen }));
+  await draw(report.events.kind.length ? { event: 0 } : { row });
   document.body.dataset.ready = "";
 }
 
