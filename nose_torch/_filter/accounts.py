@@ -56,7 +56,7 @@ class _Judge:
     def _evidence(self, raw: Raw, own: Seen) -> np.ndarray:
         """(series, account), with the odds of each account."""
         points = own.points
-        evidence = log_evidence(points, rows.take(raw.clock, points.positions), own.least_scale, self.run)
+        evidence = log_evidence(points, rows.take(raw.clock, points.positions), own.least_scale, self.run, own.seasonal)
         length = points.length[:, 0].clamp(min=1).to(evidence.dtype)
         evidence[:, Account.LINE] += _SHORT_LINE_ODDS / length
         evidence[:, Account.WALK] += _SHORT_WALK_POWER * (length / _LONG_WALK).clamp(max=1).log()
@@ -73,7 +73,7 @@ class _Judge:
         in_doubt = (pieces > 1) & (steps > line)
         if not in_doubt.any():
             return evidence
-        blocks = Seen(own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian)
+        blocks = Seen(own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian, own.seasonal)
         in_blocks = self._evidence(raw, blocks)
         lead = in_blocks[:, Account.LINE] - in_blocks[:, [Account.STEPS, Account.WALK]].max(axis=1)
         lead -= (steps - line - _FLAT_LEAD * pieces).clip(0, _CLEAR_LINE)

@@ -59,10 +59,10 @@ _DECAY = _CURVE._replace(rho=0.3, first_slope=1e6, slope_decay=1)
 _CORRELATED_LINE = _DECAY._replace(slope_drift=100, jump=30, bend=0.01)
 # In the lanes of a line, the slope's variances and fading are for a whole piece: its length is the step of time.
 LANES = (
-    Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -1.6),
-    Lane(Account.STEPS, _CURVE, -1.6),
-    Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -1.6),
-    Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -1.6),
+    Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -0.4),
+    Lane(Account.STEPS, _CURVE, -0.4),
+    Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -0.4),
+    Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -0.4),
     Lane(Account.LINE, _CURVE._replace(first_slope=25), -2),
     Lane(Account.LINE, _CURVE._replace(first_slope=400, slope_drift=300), -2),
     Lane(Account.LINE, _CURVE._replace(first_slope=4e4, slope_drift=3e4), -2),
@@ -144,6 +144,9 @@ def _tables() -> np.ndarray:
 
 TABLES = _tables()
 _ODDS = np.array([[lane.odds if lane.account is account else -np.inf for lane in LANES] for account in Account])
+# Steps beside a season are sampled as a curve that cannot drift. Under correlated noise, that is a walk's sampler's job.
+_HAS_SLOW_NOISE = np.array([lane.account is Account.STEPS and lane.dynamics.rho > 0 for lane in LANES])
+_SEASONAL_ODDS = np.where(_HAS_SLOW_NOISE, _ODDS[::-1], _ODDS)
 
 
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
@@ -202,7 +205,7 @@ def moves_of(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves,
     return moves, scale
 
 
-def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLines) -> Tensor:
+def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLines, seasonal: bool = False) -> Tensor:
     """(series, account): the log density of each series' values after its first, times the account's prior. In each
     piece of the series, that is the sum over the account's lanes.
 
@@ -211,7 +214,7 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLin
     """
     moves, scale = moves_of(points, clock, least_scale)
     by_lane = run(moves).evidence - (moves.length[:, None] - 1) * scale.log()
-    by_account = (by_lane[:, None] + torch.as_tensor(_ODDS, device=clock.device)).logsumexp(dim=2)
+    by_account = (by_lane[:, None] + torch.as_tensor(_SEASONAL_ODDS if seasonal else _ODDS, device=clock.device)).logsumexp(dim=2)
     by_piece = by_account.view(len(clock), -1, len(Account))
     return rows.total(by_piece.mT, (moves.length > 1).view(len(clock), 1, -1))[..., 0]
 

@@ -44,6 +44,7 @@ class Seen:
     points: Points
     least_scale: Tensor  # (series, 1), as is the next: the least SD that the noise may have
     log_jacobian: Tensor
+    seasonal: bool
 
 
 def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Settings) -> Points:
@@ -67,7 +68,7 @@ def seen(points: Points, view: View, settings: Settings) -> Seen:
         shift, factor = (zero, season.exp()) if view.multiplies else (season, zero + 1)
         points = _counts_in_view(points, shift, factor, settings)
         least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
-        return Seen(points.normalised(points.weights), least_scale, zero)
+        return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
     if view.logs:
         logs = points.values.log()
         values, log_jacobian = logs - season, -rows.total(logs[:, 1:], points.steps_real)
@@ -76,7 +77,7 @@ def seen(points: Points, view: View, settings: Settings) -> Seen:
     else:
         values, log_jacobian = points.values - season, zero
     points = points.replace(values=values)
-    return Seen(points, finest_noise(points), log_jacobian)
+    return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
 
 
 def _is_a_staircase(points: Points, period: Tensor) -> Tensor:

@@ -12,13 +12,13 @@ from nose_torch._filter.lines import Account
 from nose_torch._input.settings import Settings
 from nose_torch._sample.curves.tensors import CHANGES, LARGE_LURCHES, SMALL_LURCHES, WILD_POINTS, Kinds
 
-FURTHER_CHANGE = 2.0  # its price after the first, in log prior. A curve's misfit would otherwise be told as jumps.
+_FURTHER_CHANGE = 2.0  # its price after the first, in log prior. A curve's misfit would otherwise be told as jumps.
 _SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
 
 # A change is a jump, a jump with a bend, or under the trend model a bend alone. Its SD is one of a few classes that
 # are equally likely, and evenly spaced in the log up to the largest move or the steepest slope of the series.
 CLASSES = 4
-_SMALLEST_JUMP = 3.0
+_SMALLEST_JUMP, _SMALLEST_STEP = 3.0, 1.5
 _SMALLEST_BEND = 8.0  # over the whole series
 _BOTH = 0.3  # the probability that a jump is a bend as well
 _RECOVERY = 30.0  # such a bend would undo the jump in about so many points
@@ -34,8 +34,17 @@ _LEAST_SHARE = 1e-3  # of a variance that counts for nothing
 _MEMORY = (0.25, 0.85)  # the range of rho. Slower noise is the level's drift.
 # The prior of a drift falls as this power of it, where the account is of steps. So it does under the trend model, or
 # any corner would be a tight curve.
-_TILT = 0.6
+_TILT = 1.0
 _ABSENT = 1e-40  # a variance that the noise option rules out
+
+
+def _are_steps(account: Account, settings: Settings) -> bool:
+    """Beside a season. With no drift to take them for, their jumps may be as faint and as many as any steps'."""
+    return account is Account.STEPS and settings.model != "trend"
+
+
+def further_price(account: Account, settings: Settings) -> float:
+    return 0.0 if _are_steps(account, settings) else _FURTHER_CHANGE
 
 
 def kinds(account: Account, settings: Settings, device: torch.device) -> Kinds:
@@ -56,7 +65,7 @@ def kinds(account: Account, settings: Settings, device: torch.device) -> Kinds:
         shares=torch.as_tensor(np.concatenate([[0], *shares.values()]), device=device),
         rates=torch.as_tensor(np.stack([firsts, np.full(len(firsts), _FURTHER_SHOCK)], axis=1), device=device),
         level_tilt=_TILT * (account is Account.STEPS),
-        slope_tilt=_TILT * is_trend,
+        slope_tilt=_TILT * (account is Account.STEPS or is_trend),
         price=_SHORT_SEGMENT,
     )
 
@@ -68,9 +77,11 @@ def _classes(smallest: Tensor, largest: Tensor) -> Tensor:
     return (smallest * ratio**steps).square()
 
 
-def shocks(moves: Tensor, slopes: Tensor, real: Tensor, settings: Settings) -> Tensor:
+def shocks(moves: Tensor, slopes: Tensor, real: Tensor, account: Account, settings: Settings) -> Tensor:
     """`CurveBatch.shocks`, in the order of `kinds`. A jump is larger than the usual move, too."""
-    smallest_jump = 1 / settings.slab_precision if settings.slab_precision else _SMALLEST_JUMP
+    smallest_jump = _SMALLEST_STEP if _are_steps(account, settings) else _SMALLEST_JUMP
+    if settings.slab_precision:
+        smallest_jump = 1 / settings.slab_precision
     usual_move = rows.median(moves.abs(), real).clamp(min=1)
     jumps = _classes(smallest_jump * usual_move, rows.largest(moves.abs(), real))
     bends = _classes(_SMALLEST_BEND / rows.count(real).to(moves.dtype), rows.largest(slopes.abs(), real))

@@ -71,7 +71,7 @@ def _batch(prepared: PreparedCurve, common: Batch, account: Account, settings: S
         **vars(common),
         kinds=priors.kinds(account, settings, prepared.device),
         points=torch.stack(columns, dim=-1),
-        shocks=priors.shocks(moves, slopes, real, settings),
+        shocks=priors.shocks(moves, slopes, real, account, settings),
         first_variances=(_VAGUE * torch.cat([first_level, first_slope], dim=1)).square(),
         bounds=priors.bounds(length, settings),
         probes=torch.cat([probes_of(length[:, 0]), 0 * length, length - 1], dim=1).int(),
@@ -91,7 +91,7 @@ def set_up_curves(
     limits = limits_of(prepared.length, settings)
     jumps = _first_jumps(probability, limits)
     counts = fetch((jumps < NOWHERE).sum(dim=1), Wait.GROUPS)
-    common = common_batch(prepared, limits, MODELS["mean"], settings, counts, priors.FURTHER_CHANGE)
+    common = common_batch(prepared, limits, MODELS["mean"], settings, counts, priors.further_price(account, settings))
     batch = _batch(prepared, common, account, settings)
 
     # The largest jump; on a line, with a bend.
