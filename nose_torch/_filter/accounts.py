@@ -73,7 +73,9 @@ class _Judge:
         in_doubt = (pieces > 1) & (steps > line)
         if not in_doubt.any():
             return evidence
-        blocks = Seen(own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian, own.seasonal)
+        blocks = Seen(
+            own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian, own.seasonal
+        )
         in_blocks = self._evidence(raw, blocks)
         lead = in_blocks[:, Account.LINE] - in_blocks[:, [Account.STEPS, Account.WALK]].max(axis=1)
         lead -= (steps - line - _FLAT_LEAD * pieces).clip(0, _CLEAR_LINE)

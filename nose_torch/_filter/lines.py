@@ -144,9 +144,9 @@ def _tables() -> np.ndarray:
 
 TABLES = _tables()
 _ODDS = np.array([[lane.odds if lane.account is account else -np.inf for lane in LANES] for account in Account])
-# Steps beside a season are sampled as a curve that cannot drift. Under correlated noise, that is a walk's sampler's job.
+# Beside a season, steps under correlated noise count as a walk: the prior of steps would tell its swings as jumps.
 _HAS_SLOW_NOISE = np.array([lane.account is Account.STEPS and lane.dynamics.rho > 0 for lane in LANES])
-_SEASONAL_ODDS = np.where(_HAS_SLOW_NOISE, _ODDS[::-1], _ODDS)
+_SEASONAL_ODDS = np.where(_HAS_SLOW_NOISE, _ODDS[[Account.WALK, Account.LINE, Account.STEPS]], _ODDS)
 
 
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
@@ -214,7 +214,9 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLin
     """
     moves, scale = moves_of(points, clock, least_scale)
     by_lane = run(moves).evidence - (moves.length[:, None] - 1) * scale.log()
-    by_account = (by_lane[:, None] + torch.as_tensor(_SEASONAL_ODDS if seasonal else _ODDS, device=clock.device)).logsumexp(dim=2)
+    by_account = (
+        by_lane[:, None] + torch.as_tensor(_SEASONAL_ODDS if seasonal else _ODDS, device=clock.device)
+    ).logsumexp(dim=2)
     by_piece = by_account.view(len(clock), -1, len(Account))
     return rows.total(by_piece.mT, (moves.length > 1).view(len(clock), 1, -1))[..., 0]
 

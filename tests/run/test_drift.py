@@ -83,3 +83,10 @@ def test_a_walk_with_momentum_and_a_quiet_start_is_no_staircase(random):
     pushes = random.normal(size=(3000, 10)) * np.minimum(np.arange(1, 3001) / 100, 1)[:, None] ** 2
     result = detect(pd.DataFrame(pushes).ewm(alpha=0.3).mean().cumsum(), draws=8)
     assert max(map(len, result.change_points)) <= 5
+
+
+def test_faint_steps_beside_a_season_are_not_taken_for_drift(random):
+    t = np.arange(600)
+    levels = np.repeat([0, 1.2, 0, 1.2], 150) + 5 * (t % 7 == 0)
+    found = detect(random.normal(levels, size=(20, 600))).change_points
+    assert sum(len(places) == 3 for places in found) >= 15
