@@ -59,10 +59,10 @@ _DECAY = _CURVE._replace(rho=0.3, first_slope=1e6, slope_decay=1)
 _CORRELATED_LINE = _DECAY._replace(slope_drift=100, jump=30, bend=0.01)
 # In the lanes of a line, the slope's variances and fading are for a whole piece: its length is the step of time.
 LANES = (
-    Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -0.4),
-    Lane(Account.STEPS, _CURVE, -0.4),
-    Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -0.4),
-    Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -0.4),
+    Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -1.1),
+    Lane(Account.STEPS, _CURVE, -1.1),
+    Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -1.1),
+    Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -1.1),
     Lane(Account.LINE, _CURVE._replace(first_slope=25), -2),
     Lane(Account.LINE, _CURVE._replace(first_slope=400, slope_drift=300), -2),
     Lane(Account.LINE, _CURVE._replace(first_slope=4e4, slope_drift=3e4), -2),
