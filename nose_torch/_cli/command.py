@@ -36,6 +36,8 @@ _DEMOS = {
     "scale": "S.4",
     "ar1": "S.5",
     "regression": "S.6",
+    "regime": "S.4",
+    "linear": "MS.1",
 }
 _TABLES = ("changepoints.csv", "segments.csv", "series.csv", "outliers.csv", "events.csv")
 _LATER_TABLES = ("outliers.csv", "events.csv")  # which not every release writes
@@ -116,7 +118,7 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
         ):
             folder.write(name, make)
         loci = result._series.loci
-        if (loci.sample.nunique() if loci else len(result)) > flags.max_plots:
+        if (loci.sample.nunique() if loci else len(result._series.recording_rows()[0])) > flags.max_plots:
             say(f"drew only the {flags.max_plots} with the most changes; --max-plots raises that")
     if (older := folder.close()) and tables:
         more = f" and {len(older) - 1} more" * (len(older) > 1)
@@ -125,8 +127,12 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
 
 def _conclude(result: Result, flags: argparse.Namespace) -> None:
     changes = result.to_frame()
-    total, changed = len(changes), changes["series"].nunique()
-    say(f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series")
+    total, changed = len(changes), np.count_nonzero(result._fits.column("index").sizes)
+    if result._series.recordings is None:
+        say(f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series")
+    else:
+        total = len(changes.drop_duplicates(["recording", "index"]))
+        say(f"{total:,} joint change{'s' * (total != 1)}, with a row for each channel")
     for kind, count, meaning in statuses.explained(result.status, result.settings):
         say(f'"{kind}" in {count:,} series: {meaning}')
     if sys.stdout is None:

@@ -15,6 +15,7 @@ READING = (
 SETTINGS = (
     *("model", "preset", "min_distance", "max_changes", "rule", "noise", "slab", "slab_precision"),
     *("gamma_shape", "gamma_scale", "chains", "draws", "seed", "keep_draws", "period", "min_jump", "share"),
+    "joint",
 )
 _PERIODS = "in steps of time, such as 7 or 24,168, or in calendar time, such as 1Y, 1M, 7D, 12h or 30min"
 _FOR_FOLLOWING = (
@@ -81,13 +82,15 @@ def parser() -> argparse.ArgumentParser:
         choices=CHOICES["model"],
         default="mean",
         help="what changes: the mean (mean, the default), the mean and its slope (trend), a rate (poisson), "
-        "a proportion (binomial), the SD (scale), the AR(1) coefficient (ar1), or the slope on --x (regression)",
+        "a proportion (binomial), the SD (scale), the AR(1) coefficient (ar1), the slope on --x (regression), anything "
+        "(regime), or an intercept and the slopes on --x (linear)",
     )
     add(
         "--preset",
         choices=CHOICES["preset"],
         help="copy-number is the default for genomic files; other flags win over it",
     )
+    add("--joint", action="store_true", help="a file's columns are the channels of one recording, and change together")
     add("--share", action="store_true", help="let the series learn from each other where changes are likely")
     add(
         "--period",
@@ -112,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
     add("--columns", nargs="+", metavar="COL", help="the columns of values; 1, 2, ... if there is no header")
     add("--time", metavar="COL", help="the column of times, several as year,week, or none for the order of the rows")
     add("--series", nargs="+", metavar="COL", help="the columns that name the series of a long table")
-    add("--x", metavar="COL", help="the regressor; rows with one time are replicates")
+    add("--x", metavar="COL", help="the regressor; rows with one time are replicates. For linear, several as a,b")
     add("--weights", metavar="COL", help="the column of weights")
     add("--trials", metavar="COL", help="for --model binomial: the column of trials")
     add("--exposure", metavar="COL", help="for --model poisson: the column of exposure, such as hours or visits")
@@ -197,8 +200,10 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     for flag, needed in (("plot", "out"), ("report", "out"), ("save", "out"), ("keep_draws", "save")):
         if getattr(flags, flag) and not getattr(flags, needed):
             main.error(f"--{flag.replace('_', '-')} needs --{needed}")
-    if not flags.demo and bool(flags.x) != (flags.model == "regression"):
-        main.error("--model regression and --x COL go together")
+    if flags.model == "linear":
+        flags.x = flags.x and flags.x.split(",")
+    elif not flags.demo and bool(flags.x) != (flags.model == "regression"):
+        main.error("--model regression and --x COL go together; --model linear may have --x too")
     for flag, model in (("trials", "binomial"), ("exposure", "poisson")):
         if getattr(flags, flag) and flags.model != model:
             main.error(f"--{flag} is for --model {model}")

@@ -5,6 +5,7 @@ examples:
   nose-torch sales.csv                               print where each column changes
   nose-torch metrics.csv --top 10                    print the ten events that matter most
   nose-torch loss.jsonl --model trend                find changes of slope too
+  nose-torch pump.csv --model regime --joint         find where a machine's sensors change together
   nose-torch cohort/*.cnr --out results --report     write tables, and a page to browse
   nose-torch loss.jsonl --follow                     print an alarm as soon as a growing log jumps
 

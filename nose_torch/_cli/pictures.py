@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nose_torch._result.result import Result
-from nose_torch._show import cohort, diagnostics, series
+from nose_torch._show import channels, cohort, diagnostics, series
 
 _DPI = 150
 
@@ -39,14 +39,21 @@ def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], 
     every, fits = layout.panel, layout.fits
     yield "cohort.png", _writer(cohort.size(layout), functools.partial(cohort.draw, layout, model))
     members: dict[int, list[int]] = {}
-    for position, row in enumerate(layout.row_of):
+    row_of, labels = layout.row_of, list(layout.rows)
+    if every.recordings is not None:
+        numbers, names = every.recordings.factorize(use_na_sentinel=False)
+        row_of, labels = numbers.tolist(), names.tolist()
+    for position, row in enumerate(row_of):
         members.setdefault(row, []).append(position)
-    evidence = np.bincount(layout.row_of, fits.column("probability").totals())
-    labels = list(layout.rows)
+    evidence = np.bincount(row_of, fits.column("probability").totals())
     for row in sorted(sorted(members, key=lambda row: -evidence[row])[:most]):
         own_series, own_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
         draw = functools.partial(series.draw, own_series, own_fits, model)
-        yield f"{_file_name(row, labels[row])}.png", _writer(series.size(model, own_fits), draw)
+        size = series.size(model, own_fits)
+        if every.recordings is not None:
+            draw = functools.partial(channels.draw, own_series, own_fits, model, str(labels[row]))
+            size = channels.size(len(own_series))
+        yield f"{_file_name(row, labels[row])}.png", _writer(size, draw)
     for position in [position for position, status in enumerate(result.status) if "not converged" in status][:most]:
         trace = functools.partial(diagnostics.draw, every[position], fits[position], model)
         yield f"{_file_name(position, every[position].name)}.trace.png", _writer(diagnostics.SIZE, trace, whole=True)

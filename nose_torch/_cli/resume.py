@@ -28,6 +28,8 @@ class Checkpoints:
             chunk.replicates,
             *values,
             chunk.all_weights(),
+            chunk.recording_rows()[1],
+            None if chunk.regressors is None else chunk.regressors.values.values,
             *chunk.times.clocks(chunk.lengths),
         ):
             digest.update(

@@ -26,7 +26,7 @@ def device_of(y: Any) -> torch.device:
     return y.device if isinstance(y, torch.Tensor) else torch.device("cpu")
 
 
-def _numbers(values: Any, what: str, time_axis: int = 0) -> np.ndarray:
+def as_numbers(values: Any, what: str, time_axis: int = 0) -> np.ndarray:
     """A float64 copy, with NaN for whatever is missing."""
     if hasattr(values, "shape") and len(values.shape):
         check_size(values.shape[time_axis], what)
@@ -35,7 +35,7 @@ def _numbers(values: Any, what: str, time_axis: int = 0) -> np.ndarray:
             raise ValueError(f"{what} must hold real numbers, not a {values.dtype} tensor on {values.device}")
         return values.detach().cpu().to_dense().to(torch.float64, copy=True).contiguous().numpy()
     if isinstance(values, list | tuple) and any(isinstance(value, torch.Tensor) for value in values):
-        values = [_numbers(value, what) if isinstance(value, torch.Tensor) else value for value in values]
+        values = [as_numbers(value, what) if isinstance(value, torch.Tensor) else value for value in values]
     try:
         array = np.asanyarray(values)
         if array.dtype.kind == "O":
@@ -53,7 +53,7 @@ def _is_scalar(value: Any) -> bool:
     return value is None or value is pd.NA or isinstance(value, numbers.Number | str) or getattr(value, "ndim", 1) == 0
 
 
-def _split(data: Any, what: str) -> _Named:
+def split(data: Any, what: str) -> _Named:
     """The series in the user's object, with their names."""
     if isinstance(data, pd.DataFrame):
         if data.columns.has_duplicates:
@@ -86,7 +86,7 @@ def _split(data: Any, what: str) -> _Named:
             f"{what} must have one to three axes, (series, time, replicate); got shape {tuple(data.shape)}"
         )
     if data.ndim == 1:
-        return [(0, data)] if getattr(data, "dtype", None) != np.dtype(object) else _split(list(data), what)
+        return [(0, data)] if getattr(data, "dtype", None) != np.dtype(object) else split(list(data), what)
     check_size(data.shape[1], what)
     return list(enumerate(data.detach().cpu() if isinstance(data, torch.Tensor) and not data.is_meta else data))
 
@@ -98,7 +98,7 @@ def _partners(data: Any, named: _Named, what: str) -> list[Any]:
     shape = np.shape(named[0][1])
     if len(shape) == 2 and tuple(getattr(data, "shape", ())) == tuple(shape):
         return [data] * len(named)  # one (time, replicate) table
-    theirs = _split(data, what)
+    theirs = split(data, what)
     if len(theirs) == 1:
         return [theirs[0][1]] * len(named)
     by_name = dict(theirs)
@@ -123,7 +123,7 @@ def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarr
         if values.index.has_duplicates or not y.index.isin(values.index).all():
             raise ValueError(f"the index of {what} does not match that of y; pass plain arrays to match by position")
         values = values.reindex(y.index)
-    array = _numbers(values, what)
+    array = as_numbers(values, what)
     if array.shape not in (shape, shape[:1], ()):
         raise ValueError(f"{what} has shape {array.shape}, and y has shape {shape}")
     return np.broadcast_to(array.T, shape[::-1]).T
@@ -155,7 +155,7 @@ def _as_block(y: Any, given: dict[str, Any]) -> Panel | None:
     check_size(length * max(replicates, default=1), "each series of y")
 
     def column(data: Any, what: str) -> Ragged:
-        values = _numbers(data, what, time_axis=-1)
+        values = as_numbers(data, what, time_axis=-1)
         if values.shape != shape:
             values = np.broadcast_to(values[:, None] if replicates and values.ndim == 1 else values, shape).copy()
         return Ragged(values.ravel(), np.full(series, values.size // series))
@@ -179,14 +179,14 @@ def _check_roles(given: Collection[str], model: str) -> None:
 
 
 def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
-    named = _split(y, "y")
+    named = split(y, "y")
     if not named:
         raise ValueError("y holds no series")
     series, plain = [], dict[int, pd.Index]()
     partners = {what: _partners(data, named, what) for what, data in given.items()}
     for position, (name, one) in enumerate(named):
         whose = f"series {name!r}"
-        values = _numbers(one, whose)
+        values = as_numbers(one, whose)
         if not 1 <= values.ndim <= 1 + ("x" in given):
             raise ValueError(
                 f"{whose} has shape {values.shape}; a series has one axis, or two with regression's replicates"
@@ -209,6 +209,8 @@ def gather(y: Any, model: str, **given: Any) -> Panel:
             raise ValueError(
                 "a Dataset brings its own x and weights, trials and exposure; name their columns in nose_torch.read"
             )
+        if y._series[0].regressors is not None:
+            raise ValueError(f"the regressors that were read are for model='linear', not {model!r}")
         _check_roles({y._counted_per or "", "" if y._series[0].x is None else "x"}, model)
         return Panel.of(y._series, y._source)
     _check_roles(given, model)

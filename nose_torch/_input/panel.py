@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.ragged import Ragged
+from nose_torch._input.ragged import Ragged, spans
 from nose_torch._input.series import Locus, Series
 from nose_torch._input.timeline import Timeline
 
@@ -30,6 +30,17 @@ class Loci:
 
 
 @dataclass(frozen=True)
+class Regressors:
+    """Of a linear model. There may be none."""
+
+    names: pd.Index
+    values: Ragged  # (time, regressor) of each series
+
+    def take(self, rows: np.ndarray) -> "Regressors":
+        return Regressors(self.names, self.values.take(rows))
+
+
+@dataclass(frozen=True)
 class Panel:
     names: pd.Index
     lengths: np.ndarray  # (series,)
@@ -42,6 +53,8 @@ class Panel:
     exposure: Ragged | None = None  # as y: the exposure or the trials of counts
     place_prior: Ragged | None = None  # (time,) of each: what the cohort says, in log odds of a change
     source: str | None = None  # the names of the files that they were read from
+    recordings: pd.Index | None = None  # (series,): of joint changes. Successive series of one name are its channels.
+    regressors: Regressors | None = None
 
     @classmethod
     def of(cls, series: Sequence[Series], source: str | None = None) -> "Panel":
@@ -71,12 +84,34 @@ class Panel:
             source=source,
         )
 
+    @classmethod
+    def of_a_view(cls, one: Series) -> "Panel":
+        """Of one series that a panel gave, with its recording and its regressors."""
+        panel = replace(cls.of([one]), recordings=None if one.recording is None else as_names([one.recording]))
+        if one.regressors is None:
+            return panel
+        values = Ragged(one.regressors.to_numpy(float), panel.lengths)
+        return replace(panel, regressors=Regressors(one.regressors.columns, values))
+
     def __len__(self) -> int:
         return len(self.lengths)
 
     def take(self, rows: np.ndarray) -> "Panel":
         columns = {name: column for name, column in vars(self).items() if name != "source" and column is not None}
         return replace(self, **{name: column.take(rows) for name, column in columns.items()})
+
+    def recording_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first series of each recording, and its number of channels. A series by itself is a recording too."""
+        numbers = (
+            np.arange(len(self)) if self.recordings is None else self.recordings.factorize(use_na_sentinel=False)[0]
+        )
+        firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        return firsts, np.diff(firsts, append=len(self))
+
+    def shared_out(self, parts: int) -> list[np.ndarray]:
+        """The rows of at most so many parts, which take the recordings in turn."""
+        firsts, channels = self.recording_rows()
+        return [spans(firsts[part::parts], channels[part::parts]) for part in range(min(parts, len(firsts)))]
 
     def __getitem__(self, row: int) -> Series:
         """One series, made on demand, on views of the columns."""
@@ -95,6 +130,10 @@ class Panel:
             weights,
             locus,
             exposure,
+            None
+            if self.regressors is None
+            else pd.DataFrame(self.regressors.values[row], columns=self.regressors.names),
+            None if self.recordings is None else self.recordings[row],
         )
 
     def __iter__(self) -> Iterator[Series]:
@@ -115,4 +154,6 @@ class Panel:
             found &= np.isfinite(self.x.values)
         if self.exposure is not None:
             found &= self.exposure.values > 0
+        if self.regressors is not None:
+            found &= np.isfinite(self.regressors.values.values).all(axis=1)
         return Ragged(found if weights is None else found & (weights > 0), self.y.sizes)

@@ -36,6 +36,8 @@ class Series:
     weights: np.ndarray | None = None  # shaped as y
     locus: Locus | None = None
     exposure: np.ndarray | None = None  # shaped as y: the exposure or the trials of counts
+    regressors: pd.DataFrame | None = None  # (time, regressor), of a linear model
+    recording: Hashable = None  # that it is a channel of, if the series are taken jointly
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Dataset:
     description: str
     _counted_per: str | None = None  # "trials" or "exposure", if the series have one
     _source: str | None = None  # the names of the files, for a title
+    _files: tuple[str, ...] = ()  # a short name for the file of each series
 
     @property
     def names(self) -> list[Hashable]:

@@ -16,9 +16,13 @@ THETA_NAMES = {
     "scale": "SD",
     "ar1": "AR(1) coefficient",
     "regression": "slope",
+    "regime": "regime",
+    "linear": "regression",
 }
 FEWEST_DRAWS = 8
 COUNT_MODELS = ("poisson", "binomial")
+_REGIME_MODELS = ("regime", "linear")
+_NOT_FOR_REGIMES = ("share", "period", "min_jump", "rule", "noise", "slab", "slab_precision")
 CHOICES = {
     "model": tuple(THETA_NAMES),
     "rule": ("checked", "3sigma"),
@@ -73,6 +77,12 @@ class Settings:
     min_jump: float | str | None = None  # text has a unit: see `size_and_unit`
     share: bool = False
     period: tuple[Period, ...] | None = None  # None finds the seasons
+    joint: bool = False
+
+    @property
+    def has_regimes(self) -> bool:
+        """Whether the segments' parameters are integrated out, in place of the sampling of steps and curves."""
+        return self.joint or self.model in _REGIME_MODELS
 
 
 def check_choice(name: str, value: object) -> None:
@@ -110,6 +120,17 @@ def _check_min_jump(value: Any) -> float | str:
     )
 
 
+def _check_regimes(settings: Settings) -> None:
+    if settings.model not in ("mean", *_REGIME_MODELS):
+        raise ValueError(f"joint=True is for the models mean, regime and linear, not {settings.model!r}")
+    unwanted = ["preset"] * (settings.preset not in (None, "default"))
+    unwanted += [name for name in _NOT_FOR_REGIMES if (getattr(settings, name) or 0) != (getattr(Settings, name) or 0)]
+    if unwanted:
+        raise ValueError(
+            f"{unwanted[0]} has no meaning for {'joint=True' if settings.joint else f'model={settings.model!r}'}"
+        )
+
+
 def resolve(preset: str | None = None, **given: Any) -> Settings:
     """Settings from keywords, where None means the preset's value or the default."""
     if preset is not None:
@@ -127,6 +148,8 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
         elif name == "period":
             values[name] = check_periods(value)
     settings = Settings(**values, preset=preset)
+    if settings.has_regimes:
+        _check_regimes(settings)
     if settings.period and settings.model not in ("mean", "trend", *COUNT_MODELS):
         raise ValueError(f"period is for the models mean, trend, poisson and binomial, not {settings.model!r}")
     if settings.model == "trend" and preset in ("paper", "copy-number"):

@@ -44,6 +44,8 @@ def checked_options(**given: Any) -> Options:
     """From all the keywords of `read`."""
     delimiter = _DELIMITER_NAMES.get(given["delimiter"] or "", given["delimiter"])
     lists: dict[str, Any] = {name: _several(given[name]) for name in ("columns", "series", "na_values")}
+    if not isinstance(given["x"], str | int | None):
+        lists |= {"x": None, "regressors": _several(given["x"])}
     options = dataclasses.replace(Options(**given | lists), delimiter=delimiter)
     if options.trials and options.exposure:
         raise ValueError("give trials or exposure, not both")
@@ -61,7 +63,7 @@ def read(
     columns: str | Sequence[str] | None = None,
     time: str | None = None,
     series: str | Sequence[str] | None = None,
-    x: str | None = None,
+    x: str | Sequence[str] | None = None,
     weights: str | None = None,
     trials: str | None = None,
     exposure: str | None = None,
@@ -83,7 +85,8 @@ def read(
         columns: The columns of values. In a file with no header they are "1", "2", ...
         time: The column of times, several such as "year,week", or "none" for the order of the rows.
         series: The column or columns that name the series of a long table.
-        x: The regressor's column. Rows with the same time are then replicates.
+        x: The regressor's column. Rows with the same time are then replicates. A list of columns is for the
+            linear model.
         weights: The column of weights.
         trials: The column of trials, for the binomial model.
         exposure: The column of exposure, for the poisson model.
@@ -126,6 +129,8 @@ def read(
         report, shown = Report(), "standard input" if source == "-" else source
         try:
             files.append(read_file(source, options, stem, report))
+            if options.regressors and any(one.regressors is None for one in files[-1]):
+                raise ReadError("several regressors need a plain table, with a column for each")
         except ReadError as error:
             raise ValueError(f"{shown}: {error}") from None
         notes |= dict.fromkeys(report.notes)
@@ -140,4 +145,5 @@ def read(
     counts = f"{len(found):,} series" + (f" of {samples:,} sample{'s' * (samples > 1)}" if samples else "")
     points = f"{counts}, {sum(one.y.size for one in found):,} points"
     description = "; ".join([points, *list(notes)[:8]])
-    return Dataset(tuple(found), description, "trials" if trials else exposure and "exposure", _title(sources))
+    homes = tuple(stem for own, stem in zip(files, stems, strict=True) for _ in own)
+    return Dataset(tuple(found), description, "trials" if trials else exposure and "exposure", _title(sources), homes)

@@ -24,6 +24,7 @@ class Options:
     na_values: tuple[str, ...] = ()
     trials: str | None = None
     exposure: str | None = None
+    regressors: tuple[str, ...] = ()  # x, where it is a list
 
     @property
     def counted_per(self) -> tuple[str | None, str]:
@@ -34,9 +35,8 @@ class Options:
     def named(self) -> list[str]:
         """Every column that the user has named."""
         times = (self.time, *self.time.split(",")) if self.time else ()
-        return [
-            name for name in (*self.columns, *self.series, *times, self.x, self.weights, self.counted_per[0]) if name
-        ]
+        roles = (self.x, *self.regressors, self.weights, self.counted_per[0])
+        return [name for name in (*self.columns, *self.series, *times, *roles) if name]
 
     def mention(self, columns: Iterable[str]) -> bool:
         """Whether the user has named any of these."""

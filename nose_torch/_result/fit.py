@@ -10,6 +10,8 @@ import numpy as np
 
 from nose_torch._input.ragged import Ragged
 
+ASPECTS = ("mean", "spread", "memory", "correlation")  # of a regime
+MEAN_MOVED = 1  # the first of their bits
 TRACED = ("count", "first level", "last level", "sigma", "rho")
 # A series has its own number of changes, so in these columns that axis comes first, and in a view last.
 BY_CHANGE = ("draw_places", "draw_levels", "draw_slopes")
@@ -31,11 +33,17 @@ class Fit:
     upper: np.ndarray = field(default_factory=_EMPTY_INDEX)
     slope_change: np.ndarray = field(default_factory=_EMPTY)  # (change,) under the trend model, else empty
     slope: np.ndarray = field(default_factory=_EMPTY)  # (segment,), likewise
+    regimes: bool = False  # whether the next five are filled in
+    moved: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (change,): a bit for each of ASPECTS, and for each slope
+    distance: np.ndarray = field(default_factory=_EMPTY)  # (change,): how far all of those take a value
+    coefficients: np.ndarray = field(default_factory=_EMPTY)  # (segment, 1 + regressor)
+    spread: np.ndarray = field(default_factory=_EMPTY)  # (segment,), as is the next
+    memory: np.ndarray = field(default_factory=_EMPTY)
     outliers: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (outlier,): into y, flattened
     outlier_distance: np.ndarray = field(default_factory=_EMPTY)
     piece_starts: np.ndarray = field(default_factory=_EMPTY_INDEX)  # (piece,): the steps of theta
     pieces: np.ndarray = field(default_factory=_EMPTY)  # (piece, 3): theta, and the lower and upper end of its band
-    season: np.ndarray = field(default_factory=_EMPTY)  # (time,): what a season adds to theta; empty without one
+    season: np.ndarray = field(default_factory=_EMPTY)  # (time,): what a season or regressors add to theta; or empty
     point_probability: np.ndarray = field(default_factory=_EMPTY)  # (time,) or empty
     count_probability: np.ndarray = field(default_factory=_EMPTY)  # (largest count + 1,)
     trace: np.ndarray = field(default_factory=_EMPTY)  # (chain, thinned draw, TRACED)
@@ -90,6 +98,10 @@ class Fits:
 
     def __len__(self) -> int:
         return len(self.columns["status"])
+
+    @property
+    def has_regimes(self) -> bool:
+        return bool(self.column("regimes").any())
 
     def column(self, name: str) -> Any:
         if name in self.columns:

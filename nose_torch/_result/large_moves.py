@@ -2,7 +2,7 @@
 
 A change touches twice as many moves as the windows are wide. The moves of a few changes are passed over, or a lone
 change would be its own measure, however large. So a series that often moves so far has large moves, and one that has
-done so once or twice has not.
+done so once or twice has not. Values are taken as rounded to their smallest move, so a series with no noise has some.
 """
 
 from collections.abc import Iterator
@@ -50,11 +50,14 @@ def _at_each_width(values: Ragged) -> np.ndarray:
     table = np.empty((len(values.sizes), len(_WIDTHS)))
     for rows, means in _blocks(values):
         rare = _RARE + values.sizes[rows] / _POINTS_PER_RARE
+        steps = np.abs(np.diff(means, axis=1))
+        rounding = np.min(steps, axis=1, where=steps > 0, initial=np.inf) / np.sqrt(12)
         for column, width in enumerate(_WIDTHS):
             lag = min(width, _OVERLAP)
             earlier = means[:, :-lag]
             later = means[:, lag:]
-            table[rows, column] = _large_move(later - earlier, (2 * lag * rare).astype(np.int64))
+            large = _large_move(later - earlier, (2 * lag * rare).astype(np.int64))
+            table[rows, column] = np.maximum(large, rounding * np.sqrt(2 / width))
             stride = 2 if lag == _OVERLAP else 1
             means = (earlier[:, ::stride] + later[:, ::stride]) / 2
     return table

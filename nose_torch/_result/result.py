@@ -97,7 +97,8 @@ class Result:
 
         Then come before and after, which are theta on either side with any season left out, and lower_time and
         upper_time, the interval in the user's times. Last is severity: the jump over what is a large move for its
-        series, which compares across series and units. The trend model adds slope_change.
+        series, which compares across series and units. The trend model adds slope_change, and regimes add
+        changed, which says what moved.
         """
         return tables.changes(self._series, self._fits, self._model, self._severities.changes)
 
@@ -112,7 +113,7 @@ class Result:
     def segments(self) -> pd.DataFrame:
         """A row per segment: series, start, end (exclusive), first_time, last_time, points (observed) and level.
 
-        The trend model adds slope.
+        The trend model adds slope. Regimes add spread and memory, and the linear model its intercept and slopes.
         """
         return tables.segments(self._series, self._fits, self._model)
 
@@ -135,22 +136,36 @@ class Result:
         return self._cohort().recurrent(window, min_series)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a heat map of theta by series and position, under a track of how many series change there."""
+        """Draw a heat map of theta by series and position, under a track of how many series change there.
+
+        One joint recording is drawn as its channels, one above the other.
+        """
         from nose_torch._show import canvas, cohort
 
+        recordings = self._series.recordings
+        if recordings is not None and len(recordings.unique()) == 1:
+            return self._plot_recording(np.arange(len(self)), self._series.source or "", ax)
         layout = self._cohort()
         return cohort.draw(layout, self._model, canvas.axes(ax, cohort.size(layout)))
 
-    def plot_sample(self, sample: str, ax: "Axes | None" = None) -> "Axes":
-        """Draw one sample of genomic input, chromosome by chromosome."""
+    def _plot_recording(self, rows: np.ndarray, title: str, ax: "Axes | None") -> "Axes":
+        from nose_torch._show import canvas, channels
+
+        parts = [self._series[row] for row in rows.tolist()], [self._fits[row] for row in rows.tolist()]
+        return channels.draw(*parts, self._model, title, canvas.axes(ax, channels.size(len(rows))))
+
+    def plot_sample(self, sample: Hashable, ax: "Axes | None" = None) -> "Axes":
+        """Draw one sample of genomic input, chromosome by chromosome; or one joint recording, channel by channel."""
         from nose_torch._show import canvas, series
 
-        samples = self._series.loci.sample if self._series.loci else pd.Index([])
-        own = np.flatnonzero(samples == sample).tolist()
-        if not own:
-            known = samples.unique()[:5].tolist() or "none: the input is not genomic"
+        samples = self._series.loci.sample if self._series.loci else self._series.recordings
+        own = np.flatnonzero([] if samples is None else [name == sample for name in samples])
+        if not len(own):
+            known = "none: the input is not genomic, nor joint" if samples is None else samples.unique()[:5].tolist()
             raise KeyError(f"no sample is named {sample!r}; there are {known}")
-        parts = [self._series[row] for row in own], [self._fits[row] for row in own]
+        if not self._series.loci:
+            return self._plot_recording(own, str(sample), ax)
+        parts = [self._series[row] for row in own.tolist()], [self._fits[row] for row in own.tolist()]
         return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model, parts[1])))
 
     def report(self, path: str | os.PathLike[str]) -> None:

@@ -70,7 +70,7 @@ class SeriesResult:
 
     def to_frame(self) -> pd.DataFrame:
         """This series' rows of `Result.to_frame`."""
-        panel = Panel.of([self._series])
+        panel = Panel.of_a_view(self._series)
         fits = Fits.of([vars(self._fit)])
         return tables.changes(panel, fits, self._model, severities(panel, fits, self._model).changes)
 

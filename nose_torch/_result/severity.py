@@ -10,12 +10,25 @@ import numpy as np
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result import estimates
-from nose_torch._result.fit import Fits
+from nose_torch._result.fit import LOGS_TAKEN, Fits
 from nose_torch._result.large_moves import large_moves, widest_window
 from nose_torch._result.levels import level_at
 
-HIGHEST = 1000.0  # as of a step in a series with no noise, or of an infinite value
-_NEEDED = ("status", "index", "lower", "upper", "jump", "slope_change", "outliers", "piece_starts", "pieces", "season")
+HIGHEST = 1000.0  # as of an infinite value
+_NEEDED = (
+    "status",
+    "index",
+    "lower",
+    "upper",
+    "jump",
+    "slope_change",
+    "outliers",
+    "piece_starts",
+    "pieces",
+    "season",
+    "regimes",
+    "distance",
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +64,7 @@ def _changes(panel: Panel, fits: Fits, model: str, known: Ragged) -> tuple[np.nd
     """Their sizes, and the widths of their windows.
 
     A jump whose interval is wider than its window is gradual or vague, and only the window's share of it counts. A bend
-    is as large as the gap that it opens over the shorter of its two segments.
+    is as large as the mean gap that it opens over the shorter of its two segments.
     """
     index = fits.column("index")
     rows = index.owners
@@ -59,10 +72,11 @@ def _changes(panel: Panel, fits: Fits, model: str, known: Ragged) -> tuple[np.nd
     widths = _in_shorter_segment(known, index.values * replicates, rows).clip(1, widest_window(known.totals())[rows])
     lower = fits.column("lower").values * replicates
     upper = fits.column("upper").values * replicates
-    sizes = np.abs(fits.column("jump").values) * np.minimum(widths / _known_between(known, rows, lower, upper), 1)
+    sizes = np.abs(fits.column("distance" if fits.has_regimes else "jump").values)
+    sizes = sizes * np.minimum(widths / _known_between(known, rows, lower, upper), 1)
     if model == "trend":
         durations = _in_shorter_segment(_elapsed(panel), index.values, rows)
-        sizes = np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations)
+        sizes = np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations / 2)
     return sizes, widths
 
 
@@ -76,6 +90,9 @@ def _sizes_of_outliers(panel: Panel, fits: Fits, values: Ragged) -> np.ndarray:
 def _of_sampled_series(panel: Panel, fits: Fits, model: str) -> Severities:
     """Windows hold only the values that are known. An outlier's is one value wide."""
     values = estimates.pointwise(panel, fits, model)
+    in_logs = np.char.find(fits.column("status").astype(str), LOGS_TAKEN) >= 0
+    if in_logs.any():
+        fits, values = estimates.in_logs(panel, fits, model, values, in_logs)
     known = Ragged(np.isfinite(values.values), values.sizes)
     sizes, widths = _changes(panel, fits, model, known)
     wild = fits.column("outliers")

@@ -9,7 +9,7 @@ import pandas as pd
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Series
-from nose_torch._result import unlisted
+from nose_torch._result import regimes, unlisted
 from nose_torch._result.fit import Fit, Fits
 from nose_torch._result.levels import around_changes
 
@@ -18,7 +18,8 @@ _SUMMARY = (
     *("sigma", "rho", "heavy_tails", "dispersion", "min_distance", "max_changes"),
 )
 # A series too short or too constant to sample still has a mean or a rate; all else about it is NaN.
-_MODELS_OF_A_MEAN, _UNSAMPLED_WITH_A_MEAN = ("mean", "poisson", "binomial", "trend"), ("constant", "too short")
+_MODELS_OF_A_MEAN = ("mean", "poisson", "binomial", "trend", "regime", "linear")
+_UNSAMPLED_WITH_A_MEAN = ("constant", "too short")
 
 
 def seen(series: Series) -> np.ndarray:
@@ -49,7 +50,8 @@ def curve(series: Series, fit: Fit, model: str, column: int) -> np.ndarray:
 
 
 def _table(panel: Panel, sizes: np.ndarray | int, columns: dict[str, Any]) -> pd.DataFrame:
-    """The columns after the series' names; for genomic input, the sample and chromosome follow."""
+    """The columns after the series' names; for genomic input, the sample and chromosome follow, and for joint
+    changes the recording."""
 
     def repeated(names: pd.Index) -> pd.Index:
         return pd.Index(names.tolist(), tupleize_cols=False).repeat(sizes)
@@ -57,6 +59,8 @@ def _table(panel: Panel, sizes: np.ndarray | int, columns: dict[str, Any]) -> pd
     table = {"series": repeated(panel.names)} | columns
     if panel.loci:
         table |= {"sample": repeated(panel.loci.sample), "chromosome": repeated(panel.loci.chromosome)}
+    if panel.recordings is not None:
+        table["recording"] = repeated(panel.recordings)
     return pd.DataFrame(table)
 
 
@@ -73,7 +77,14 @@ def changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> pd.Da
     if panel.loci:
         table = table.assign(lower_position=lower, upper_position=upper)
     before, after = around_changes(panel, fits, model)
-    return table.assign(before=before, after=after, lower_time=lower, upper_time=upper, severity=severity)
+    return table.assign(
+        before=before,
+        after=after,
+        lower_time=lower,
+        upper_time=upper,
+        severity=severity,
+        **regimes.of_changes(panel, fits),
+    )
 
 
 def outliers(panel: Panel, fits: Fits) -> pd.DataFrame:
@@ -126,7 +137,7 @@ def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     if model == "trend":
         columns["slope"] = np.where(fits.column("status") == "constant", 0, np.nan)[starts.owners]
         columns["slope"][fits.column("sweeps")[starts.owners] > 0] = fits.column("slope").values
-    return _table(panel, starts.sizes, columns)
+    return _table(panel, starts.sizes, columns | regimes.of_segments(panel, fits, starts))
 
 
 def summary(panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> pd.DataFrame:

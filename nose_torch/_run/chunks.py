@@ -8,6 +8,7 @@ import torch
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import Limits
+from nose_torch._regimes.chunks import plan_recordings
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, free_bytes
 from nose_torch._sample.memory import bytes_needed, left_for_series
 from nose_torch._sample.setup import usual_room
@@ -38,6 +39,8 @@ def budget_for(device: torch.device, memory_gib: float | None) -> int:
 def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.device, budget: int) -> list[list[int]]:
     """Positions in the panel, longest first. The plan does not depend on threads or ranks. A series that is over the
     budget by itself is a chunk by itself."""
+    if settings.has_regimes:
+        return plan_recordings(panel, settings, budget)
     replicates = np.maximum(panel.replicates, 1)
     order = np.lexsort((-panel.lengths, -replicates))
     limits = Limits.of(np.maximum(panel.lengths * replicates, 1), settings).limit

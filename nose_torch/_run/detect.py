@@ -19,6 +19,7 @@ def detect(
     weights: Any = None,
     trials: Any = None,
     exposure: Any = None,
+    joint: bool = False,
     share: bool = False,
     period: float | str | timedelta | Sequence[float | str | timedelta] | None = None,
     min_distance: int | None = None,
@@ -49,11 +50,15 @@ def detect(
         y: One series (1-D array, tensor, list or Series); a 2-D array or tensor (series, time); a list or dict of
             series of any lengths; a DataFrame with a column per series; or what `read` returns.
         model: What changes: "mean", "trend" (level and slope), "poisson" (a rate), "binomial" (a proportion),
-            "scale", "ar1" or "regression" (a slope).
+            "scale", "ar1", "regression" (a slope), "regime" (the mean, the spread, the memory, or how channels move
+            together) or "linear" (an intercept and several slopes).
         x: The regressor, shaped as y or as one series. Replicates are a last axis, or a repeated time in the index.
+            For "linear", the regressors as (time, regressor), or a list or dict of those.
         weights: Relative precisions, shaped as y or as one series. 0 or NaN leaves a point out.
         trials: For "binomial": how many trials y counts the successes of; as weights, or one number. Default 1.
         exposure: For "poisson": what y is counted over, such as time or visits; as trials. theta is the rate per unit.
+        joint: y is one recording, as (time, channel) or a DataFrame, whose channels have the same changes. A list, dict
+            or 3-D array is a batch of them. For "mean", "regime" and "linear".
         share: Let the series learn from each other where changes are likely. They are matched by their times.
         period: Known seasons, in steps of time, such as 7 or (24, 168), or in calendar time, such as "1Y", "7D" or a
             Timedelta. False for none. Default: they are found.
@@ -84,6 +89,7 @@ def detect(
     settings = resolve(
         preset,
         model=model,
+        joint=bool(joint),
         share=bool(share),
         period=period,
         min_distance=min_distance,

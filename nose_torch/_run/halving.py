@@ -1,7 +1,5 @@
 """Smaller chunks when memory runs out."""
 
-import numpy as np
-
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._result.fit import Fits
@@ -22,8 +20,7 @@ def fit_or_halve(series: Panel, settings: Settings, worker: Worker) -> Fits:
     except (MemoryError, RuntimeError) as error:
         if not _out_of_memory(error):
             raise
-        if len(series) == 1:
+        if len(halves := series.shared_out(2)) == 1:
             raise MemoryError(f"series {series.names[0]!r} does not fit in memory on {worker.device}") from error
     # Outside the handler, so that the traceback no longer holds the tensors.
-    halves = np.array_split(np.arange(len(series)), 2)
     return Fits.gathered([(rows, fit_or_halve(series.take(rows), settings, worker)) for rows in halves])

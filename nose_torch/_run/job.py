@@ -14,6 +14,7 @@ from nose_torch import __version__
 from nose_torch._input.objects import device_of, gather
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
+from nose_torch._input.recordings import gather_recordings
 from nose_torch._input.settings import Settings, check_choice, check_positive
 from nose_torch._prepare.models import MODELS
 from nose_torch._result.fit import Fits
@@ -27,6 +28,18 @@ from nose_torch._run.threads import run_chunks
 from nose_torch._sample import engines
 
 Finished = Generator[tuple[int, Fits], None, None]  # each chunk's number and fits. Closing it stops the work.
+
+
+def _engine_for(series: Panel, settings: Settings, engine: str, device: torch.device) -> str:
+    if leaves_a_gpu_idle(device, series.lengths):
+        warnings.warn(
+            f"one thread of {device} walks all {series.lengths.max():,} points of the longest series, and the "
+            "others are too few to fill the card. The CPU is probably quicker: leave the device out.",
+            stacklevel=4,
+        )
+    return engines.choose(
+        engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
+    )
 
 
 @dataclass(frozen=True)
@@ -47,7 +60,10 @@ class Job:
         check_choice("engine", engine)
         if memory_gib is not None:
             check_positive("memory_gib", memory_gib)
-        series = gather(y, settings.model, **given)
+        if settings.has_regimes:
+            series, engine = gather_recordings(y, settings, **given), "torch"
+        else:
+            series = gather(y, settings.model, **given)
         if settings.share:
             Places(series)  # which refuses times that cannot be matched, before any work is done
         if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
@@ -55,15 +71,8 @@ class Job:
         if device is None:
             device = for_data_on(device_of(y), series.lengths, engine)
         device = usable(device(series.lengths) if callable(device) else device)
-        if leaves_a_gpu_idle(device, series.lengths):
-            warnings.warn(
-                f"one thread of {device} walks all {series.lengths.max():,} points of the longest series, and the "
-                "others are too few to fill the card. The CPU is probably quicker: leave the device out.",
-                stacklevel=3,
-            )
-        engine = engines.choose(
-            engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
-        )
+        if not settings.has_regimes:
+            engine = _engine_for(series, settings, engine, device)
         budget = budget_for(device, memory_gib)
         return cls(series, settings, engine, device, plan_chunks(series, settings, engine, device, budget), budget)
 

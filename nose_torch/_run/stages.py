@@ -6,6 +6,7 @@ from nose_torch._input.panel import Panel
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import prepare
 from nose_torch._prepare.packing import pack
+from nose_torch._regimes import fit_recordings
 from nose_torch._result.collect import collect
 from nose_torch._result.fit import Fits
 from nose_torch._sample.posterior import sample
@@ -13,6 +14,8 @@ from nose_torch._sample.run import Worker
 
 
 def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
+    if settings.has_regimes:
+        return fit_recordings(panel, settings, worker)
     packed = pack(panel, settings, worker.device)
     groups, refusals = prepare(packed, settings)
     answers = []

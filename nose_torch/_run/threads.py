@@ -47,8 +47,7 @@ def _limit_this_thread(threads: int, usual: int) -> None:
 
 def _parts(series: Panel, threads: int) -> list[np.ndarray]:
     """Rows for each of so many threads, where each gets enough to be worth a call's fixed cost."""
-    parts = max(1, min(threads, len(series), int(series.lengths.sum()) // _FEWEST_POINTS))
-    return [np.arange(first, len(series), parts) for first in range(parts)]
+    return series.shared_out(max(1, min(threads, int(series.lengths.sum()) // _FEWEST_POINTS)))
 
 
 class _Team:

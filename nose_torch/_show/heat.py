@@ -59,7 +59,7 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     sigma = cohort.fits.column("sigma")
     known = sigma[sigma > 0]
     standardise = bool(
-        model in ("mean", "trend")
+        (model in ("mean", "trend") or cohort.fits.has_regimes)
         and not cohort.panel.loci
         and known.size
         and known.max() > _UNLIKE_UNITS * known.min()
@@ -69,6 +69,7 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     curves, label, ratio = _curves(cohort, model, probes, units), THETA_NAMES[model], model in ("poisson", "scale")
     covered, holes = coverage(cohort, probes)
     curves[~covered] = np.nan
+    label = "level" if cohort.fits.has_regimes else label
     if ratio:
         curves = np.log2(np.maximum(curves, 1e-300))
     if model not in COEFFICIENT_MODELS:
@@ -76,7 +77,7 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
         curves[filled] -= np.nanmedian(curves[filled], axis=1, keepdims=True)
         label = f"log2 of {label} over its median" if ratio else f"{label} less its median"
         label += ", in noise SDs" * standardise
-    label += ", without seasons" * bool(cohort.fits.column("season").sizes.any())
+    label += ", without seasons" * bool(cohort.fits.column("season").sizes.any() and not cohort.fits.has_regimes)
     starts = np.linspace(0, len(curves), rows, endpoint=False).astype(int)
     with np.errstate(invalid="ignore"):
         values = np.add.reduceat(np.nan_to_num(curves), starts) / np.add.reduceat(1.0 * ~np.isnan(curves), starts)

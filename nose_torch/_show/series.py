@@ -91,7 +91,7 @@ def _draw_theta(ax: Axes, x: np.ndarray, series: Series, fit: Fit, model: str) -
         ax.plot(x[kept], line[kept], drawstyle=style, color=canvas.THETA, linewidth=1.5, marker=marker, zorder=3)
 
 
-def _draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> None:
+def draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> None:
     track = panels[-1]
     if fit.sweeps:
         places, _, mass = canvas.envelope(x, fit.point_probability, fit.point_probability)
@@ -145,7 +145,7 @@ def _scale(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str) -> None:
         _clip_wild_points(ax, parts, model)
 
 
-def _draw_values(
+def draw_values(
     ax: Axes, theta_ax: Axes, parts: Sequence[tuple[Series, Fit]], places: list[np.ndarray], model: str
 ) -> None:
     total = sum(one.y.size for one, _ in parts)
@@ -188,13 +188,13 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         canvas.tidy(panel)
         panel.margins(x=0.005)
         panel.tick_params(labelbottom=panel is panels[-1])
-    _draw_values(ax, panels[1] if model in COEFFICIENT_MODELS else ax, parts, places, model)
+    draw_values(ax, panels[1] if model in COEFFICIENT_MODELS else ax, parts, places, model)
     if seasonal:
-        _draw_values(panels[1], panels[1], [_without_season(*part) for part in parts], places, model)
-        panels[1].set_ylabel("without its season")
+        draw_values(panels[1], panels[1], [_without_season(*part) for part in parts], places, model)
+        panels[1].set_ylabel("without its season" if series[0].regressors is None else "at the mean of x")
     for (_, fit), x in zip(parts, places, strict=True):
         if len(x):
-            _draw_changes(panels, x, fit, changes <= _MOST_MARKED_CHANGES)
+            draw_changes(panels, x, fit, changes <= _MOST_MARKED_CHANGES)
     _add_legend(panels, model)
     ax.set_ylabel("y (light: high x)" if model == "regression" else values.label(model, series[0].exposure is not None))
     if model in COEFFICIENT_MODELS:

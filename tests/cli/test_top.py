@@ -22,7 +22,7 @@ def test_the_top_events_of_data_and_of_a_saved_result(capsys):
     printed = capsys.readouterr().out
     heading, first, second, rest = printed.splitlines()
     assert heading.startswith("1. 2024-04-10 to 2024-07-19: excursion in 2 series, severity ")
-    assert re.fullmatch(r" +=1\+1 +from \S+ to (89|90)\S* and back", first)
+    assert re.fullmatch(r" +=1\+1 +from \S+ to (89|90)\S*, and back to \S+", first)
     assert second.strip().startswith('a, "b"\\n\\x1b')
     assert rest == "... and 1 milder event"
     assert main(["out/result.npz", "--top", "1"]) == 0

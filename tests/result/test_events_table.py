@@ -113,7 +113,7 @@ def test_the_rounds_give_what_going_down_the_list_would(random):
     index = random.integers(60, 1940, 400)
     lower, upper = index - random.integers(50, size=400), index + random.integers(50, size=400)
     blank = np.zeros(400)
-    incidents = Incidents(random.integers(5, size=400), blank, blank, index, lower, upper, index, blank, blank, blank)
+    incidents = Incidents(random.integers(5, size=400), blank, blank, index, lower, upper, index, *[blank] * 5)
     reach = matching._reaches(panel, incidents)
     founders = []
     for number in range(400):

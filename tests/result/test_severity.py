@@ -72,8 +72,17 @@ def test_a_season_a_trend_gaps_and_a_sentinel_do_not_count_as_large_moves(random
     assert others == pytest.approx([plain] * 4, rel=0.25)
 
 
-def test_a_step_without_noise_has_the_highest():
-    assert severity(1.0 * (T >= 500)).tolist() == [1000]
+def test_values_without_noise_count_as_rounded():
+    step, blip = (detect(1.0 * y).events()["severity"][0] for y in (T >= 500, T == 500))
+    assert 1 < blip < 3 < step < 20
+
+
+@pytest.mark.parametrize("model", ["mean", "trend"])
+def test_a_falling_loss_is_judged_in_its_logs(model, random):
+    loss = np.exp(-T / 130 + random.normal(0, 0.02, 1000)) * (1 + 4 * (T >= 800)) * (1 + 9 * (T == 900))
+    events = detect(loss, model).events()
+    assert events["index"].tolist() == [800, 900]
+    assert (events["severity"] > 10).all()
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("data/release-*/*.npz")), ids=str)

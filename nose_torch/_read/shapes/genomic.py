@@ -145,7 +145,7 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     values = {name: column(table, name, options, report) for name in chosen}
     ratio = table.named(*_RATIO)
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
-        report.notes.append(f"{uncovered} bins have no coverage (log2 of -20 or less) and are kept")
+        report.notes.append(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
     extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
 
     by_sample: dict[str, list[Series]] = {}

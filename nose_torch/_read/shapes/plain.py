@@ -59,7 +59,8 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         name and table.find(name, flag)
         for name, flag in ((options.x, "--x"), (options.weights, "--weights"), options.counted_per)
     )
-    taken = [*keys, *filter(None, (x, weights, per))]
+    regressors = [table.find(name, "--x") for name in options.regressors]
+    taken = [*keys, *regressors, *filter(None, (x, weights, per))]
     spoken_for = {*taken, *(table.find(name, "--columns") for name in options.columns)}
     free = [name for name in table.names if name not in spoken_for and name not in table.keys]
     timed = time_columns(table, free, any_values=bool(options.columns))
@@ -85,6 +86,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
 
     columns = [column(table, name, options, report) for name in chosen]
     extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
+    design = pd.DataFrame({name: column(table, name, options, report) for name in regressors}) if regressors else None
     names = chosen if table.has_header or len(table.names) > 1 else [stem]
     series: list[Series] = []
     shared = None  # the last times that were in order and needed nothing done: most series have the same
@@ -94,7 +96,7 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
             time = shared  # so that they are checked, kept and saved once
         elif clock:
             given = rows
-            if not x and not weights and not per and clock.repeats:
+            if not (x or weights or per or regressors) and clock.repeats:
                 rows, columns = _merge_sparse(clock, rows, columns, report)
             rows = in_order(clock, rows, bool(x), report)
             time = time if rows is given else clock.at(rows)
@@ -110,7 +112,14 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
             parts = labels if keys and len(chosen) == 1 else [*labels, name]
             parts = [part or "none" for part in parts]  # a series may lack a label that others have
             one = Series(
-                ":".join(parts), np.ascontiguousarray(values[rows]), time, own_x, own_weights, exposure=own_per
+                ":".join(parts),
+                np.ascontiguousarray(values[rows]),
+                time,
+                own_x,
+                own_weights,
+                exposure=own_per,
+                regressors=None if design is None else design.iloc[rows],
+                recording=":".join(parts[:-1]) if keys and len(chosen) > 1 else None,
             )
             check_size(len(time), f"series {one.name!r}")
             series.append(in_time_order(one, pd.RangeIndex(len(time))) if x else one)  # which gathers replicates

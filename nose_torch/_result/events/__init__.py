@@ -64,4 +64,6 @@ class Events:
         }
         if panel.loci:
             columns["chromosome"] = panel.loci.chromosome[first.row]
+        if panel.recordings is not None:
+            columns["recording"] = panel.recordings[first.row].tolist()
         return pd.DataFrame(columns)

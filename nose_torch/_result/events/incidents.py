@@ -7,7 +7,7 @@ import numpy as np
 
 from nose_torch._input.panel import Panel
 from nose_torch._result.events.excursions import excursions
-from nose_torch._result.fit import Fits
+from nose_torch._result.fit import MEAN_MOVED, Fits
 from nose_torch._result.levels import around_changes, level_at
 from nose_torch._result.severity import Severities
 
@@ -33,6 +33,8 @@ class Incidents:
     end: np.ndarray  # the index of an excursion's return; else the same as `index`
     before: np.ndarray  # the level
     after: np.ndarray  # the new level; the furthest that an excursion goes; or a spike's value
+    final: np.ndarray  # the level to which an excursion returns
+    moved: np.ndarray  # see Fit.moved
     bend: np.ndarray  # the change of slope, where the level does not jump; else 0
 
     def take(self, which: np.ndarray) -> "Incidents":
@@ -43,6 +45,7 @@ def _of_changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> I
     """An excursion stands for its changes, and is as severe as the worst of them."""
     index = fits.column("index")
     jump = fits.column("jump").values
+    moved = fits.column("moved").values if fits.has_regimes else np.full(len(jump), MEAN_MOVED)
     before, after = around_changes(panel, fits, model)
     changes = Incidents(
         row=index.owners,
@@ -54,17 +57,20 @@ def _of_changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> I
         end=index.values.copy(),
         before=before,
         after=after.copy(),
+        final=after.copy(),
+        moved=moved,
         bend=fits.column("slope_change").values * (jump == 0) if model == "trend" else np.zeros(len(jump)),
     )
 
-    members = excursions(index, jump, before, after, panel.lengths)
+    members = excursions(index, jump * (moved & MEAN_MOVED), before, after, panel.lengths)
     first = members[:, 0]
     furthest = np.abs(after[members] - before[first, None]).argmax(axis=1)
     changes.kind[first] = Kind.EXCURSION
     changes.severity[first] = severity[members].max(axis=1)
     changes.end[first] = index.values[members[:, -1]]
     changes.after[first] = after[members[np.arange(len(first)), furthest]]
-    stands = np.ones(len(jump), dtype=bool)
+    changes.final[first] = after[members[:, -1]]
+    stands = moved != 0  # a channel may sit out a joint change
     stands[members[:, 1:]] = False
     return changes.take(stands)
 
@@ -85,6 +91,8 @@ def _of_outliers(panel: Panel, fits: Fits, severity: np.ndarray) -> Incidents:
         end=index,
         before=level_at(panel, fits, row, index),
         after=panel.y.values[cells] / (1 if panel.exposure is None else panel.exposure.values[cells]),
+        final=np.zeros(len(row)),
+        moved=np.zeros(len(row), np.int64),
         bend=np.zeros(len(row)),
     )
 

@@ -44,8 +44,10 @@ def _spans(panel: Panel, incidents: Incidents) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _axes(panel: Panel) -> np.ndarray:
-    """(series,): only series with the same number can meet. Chromosomes do not, nor do dates and plain numbers."""
-    return panel.loci.chromosome.factorize()[0] if panel.loci else panel.times.are_dates().astype(np.int64)
+    """(series,): only series with the same number can meet. Chromosomes do not, nor recordings, nor dates and plain
+    numbers."""
+    apart = panel.loci.chromosome if panel.loci else panel.recordings
+    return panel.times.are_dates().astype(np.int64) if apart is None else apart.factorize(use_na_sentinel=False)[0]
 
 
 def _range_minima(values: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

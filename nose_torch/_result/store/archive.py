@@ -15,7 +15,7 @@ import numpy as np
 
 from nose_torch._result.store.atomic import replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LARGEST = 64 * 2**30
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 

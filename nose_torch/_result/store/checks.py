@@ -22,9 +22,14 @@ def _check_column(name: str, column: Ragged | np.ndarray, series: int) -> None:
 def check_panel(panel: Panel) -> None:
     times, loci = panel.times, vars(panel.loci) if panel.loci else {}
     for name, column in (vars(panel) | loci | {"pool": times.pool, "start": times.start}).items():
-        if name not in ("times", "loci", "source") and column is not None:
+        if name not in ("times", "loci", "source", "regressors") and column is not None:
             _check_column(name, column, len(panel))
     _require(panel.y.sizes == panel.lengths * np.maximum(panel.replicates, 1), "lengths")
+    if panel.regressors is not None:
+        _check_column("regressor", panel.regressors.values, len(panel))
+        _require(
+            panel.regressors.values.values.shape == (panel.lengths.sum(), len(panel.regressors.names)), "regressors"
+        )
     room = np.array([len(pool.labels) for pool in times.pools])[times.pool]
     _require((times.start >= 0) & (times.start + panel.lengths <= room), "times")
 
@@ -49,5 +54,10 @@ def check_fits(fits: Fits, panel: Panel, model: str) -> None:
     _require((fits.column("pieces").sizes == starts.sizes) & ((starts.sizes > 0) == sampled), "pieces of theta")
     _require(starts.values[starts.starts[sampled]] == 0, "pieces of theta")
     _require(fits.column("point_probability").sizes == lengths * sampled, "probabilities")
+    if fits.has_regimes:
+        for name in ("moved", "distance"):
+            _require(fits.column(name).sizes == index.sizes, f"{name} values")
+        for name in ("coefficients", "spread", "memory"):
+            _require(fits.column(name).sizes == (index.sizes + 1) * sampled, f"{name} values")
     seasons = fits.column("season").sizes
     _require((seasons == 0) | (seasons == lengths * sampled), "seasons")

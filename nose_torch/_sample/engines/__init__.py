@@ -114,7 +114,7 @@ def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:
 
 @functools.cache
 def _say_once(message: str) -> None:
-    warnings.warn(message, stacklevel=5)
+    warnings.warn(message, stacklevel=6)
 
 
 def _fused_obstacle(device: torch.device, kernel: str) -> str | None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
@@ -13,6 +14,7 @@ from nose_torch._result.cohort import Cohort
 from nose_torch._result.events import KINDS, Events
 from nose_torch._result.fit import Fits
 from nose_torch._result.levels import around_changes
+from nose_torch._result.regimes import what_changed
 from nose_torch._result.severity import Severities
 from nose_torch._show import statuses, values
 from nose_torch._show.calendar import time_name, unit_of_slope
@@ -70,6 +72,9 @@ def _changes(
         **{name: packet.exact(fits.column(name).values[kept], kind) for name, kind in kinds.items()},
         **{name: packet.exact(column[kept], "f8") for name, column in levels.items()},
         "severity": packet.exact(severity[kept], "f4"),
+        "changed": times.coded(packet, pd.Index(what_changed(panel, fits.column("moved").values[kept])))
+        if fits.has_regimes
+        else None,
         "series": packet.exact(owners[kept], "i4"),
         # The times of all changes, then those of their intervals' lower ends, then those of the upper ones.
         "times": times.coded(packet, panel.times.labels(np.tile(owners[kept], 3), points)),
@@ -101,6 +106,7 @@ def describe(
         "settings": [f"{name} {value}" for name, value in settings.items() if value is not None and value is not False],
         "thetaName": THETA_NAMES[model],
         "valueName": values.label(model, panel.exposure is not None),
+        "takenOut": "the season" if panel.regressors is None else "the regressors' part",
         "ownPanel": model in values.COEFFICIENT_MODELS,
         "timeName": "position" if panel.loci else time_name(cohort.blocks[0].times),
         "slopeUnit": unit_of_slope(panel.times) if model == "trend" else None,

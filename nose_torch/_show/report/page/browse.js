@@ -68,6 +68,7 @@ function changeColumns(report) {
   return [
     ...nameColumns(report, (n) => changes.series[n]),
     timeColumn(report.chromosomes ? "Position" : "Time", 0),
+    ...(changes.changed ? [textColumn("What changed", changes.changed.texts, (n) => changes.changed.codes[n])] : []),
     levelColumn("Before", "before"),
     levelColumn("After", "after"),
     sizeColumn("Jump", changes.jump),

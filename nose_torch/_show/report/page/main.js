@@ -1,6 +1,6 @@
 // Fills the page as it opens.
 
-function describe({ series, rows, chromosomes, thetaName, statuses, notes, settings }) {
+function describe({ series, rows, chromosomes, thetaName, statuses, notes, settings, takenOut }) {
   const total = series.count.reduce((sum, count) => sum + count, 0);
   const changed = series.count.filter(Boolean).length;
   const genome = chromosomes ? ` (${counted(rows.length, "sample")}, ${counted(chromosomes.length, "chromosome")})` : "";
@@ -10,6 +10,7 @@ function describe({ series, rows, chromosomes, thetaName, statuses, notes, setti
   const meanings = statuses.map(([kind, count, meaning]) => `Status \u201c${kind}\u201d, in ${whole(count)} series: ${meaning}.`);
   for (const note of [...meanings, ...notes]) add(byId("notes"), "li", { textContent: note });
   byId("settings").textContent = `Made by nose-torch with ${settings.join(", ")}.`;
+  byId("taken-out").textContent = takenOut;
   document.body.classList.toggle("is-genomic", Boolean(chromosomes));
 }
 

@@ -24,7 +24,8 @@ function rangeInView(traces, [from, to]) {
 function describeEvent(report, event, shown) {
   const { events } = report;
   const end = eventEnd(events, event);
-  byId("detail-name").textContent = `${eventTime(events, event)}${end && ` to ${end}`}: ${events.kinds[events.kind[event]]}`;
+  const chromosome = report.chromosomes ? `${report.chromosomes[report.series.block[events.members.series[events.starts[event]]]]}:` : "";
+  byId("detail-name").textContent = `${chromosome}${eventTime(events, event)}${end && ` to ${end}`}: ${events.kinds[events.kind[event]]}`;
   byId("detail-status").textContent =
     `Severity ${severe(events.severity[event])}, in ${whole(events.sizes[event])} series.` +
     (events.sizes[event] > shown ? ` The ${shown} most severe are drawn.` : "");
