@@ -72,14 +72,14 @@ def labelled_arrays(folder: Path) -> Iterator[list[object]]:
         yield [name, len(labels), *(label_error(signals, labels, preset) for preset in ("copy-number", None))]
 
 
-def turing_f1(found: Iterable[int], people: list[set[int]]) -> float:
+def turing_f1(found: Iterable[int], people: list[set[int]], margin: int = 5) -> float:
     """Everyone has a change at 0. Precision is against all the marks, and recall is the mean over the people."""
     changes, people = {0, *found}, [{0, *marks} for marks in people]
 
     def hits(marks: set[int]) -> int:
         free = set(changes)
         for mark in sorted(marks):
-            near = [(abs(change - mark), change) for change in free if abs(change - mark) <= 5]
+            near = [(abs(change - mark), change) for change in free if abs(change - mark) <= margin]
             free -= {min(near)[1]} if near else set()
         return len(changes) - len(free)
 

@@ -1,5 +1,5 @@
 """Compile the kernels as a GPU runs them, for sm_80 and sm_90, which needs no GPU. With CUDA's ptxas on the path,
-report registers and spills, and fail if any kernel but that of curves spills.
+report registers and spills, and fail if any kernel spills.
 
 python scripts/compile_cuda.py
 """
@@ -18,7 +18,6 @@ from _report import print_table
 from nose_kernels.launch import KERNELS, compile_for_cuda, kernels
 
 ARCHITECTURES = (80, 90)
-MAY_SPILL = ("curves",)
 FIGURES = {
     "registers": r"Used (\d+) registers",
     "stack bytes": r"(\d+) bytes stack frame",
@@ -43,9 +42,9 @@ def row(kernel: str, part: str, architecture: int, folder: Path) -> list[object]
 
 
 def fails(cells: list[object]) -> bool:
-    """Whether a row has spills where there must be none, or lacks its figures because ptxas failed."""
-    kernel, *_, spill_stores, _ = cells
-    return kernel not in MAY_SPILL and spill_stores not in ("0", "needs ptxas")
+    """Whether a row has spills, or lacks its figures because ptxas failed."""
+    *_, spill_stores, _ = cells
+    return spill_stores not in ("0", "needs ptxas")
 
 
 def main() -> None:

@@ -21,6 +21,8 @@ from nose_torch._regimes.evidence import Evidence
 FEWEST_CELLS, CELLS_PER_ROOT = 128, 4  # the table of segments grows as the length does
 _NEARBY = 16  # points either side at least
 _NEGLIGIBLE, _PATIENCE = 15.0, 3  # the recursion ends after so many counts that are so far behind the best, in the log
+_BLOCK = 64  # nodes
+_UNDERFLOW = -600.0  # below which an exponential is slow
 
 _Lengths = TypeVar("_Lengths", Tensor, np.ndarray)
 
@@ -76,6 +78,18 @@ def choose(log_weights: Tensor, uniform: Tensor) -> Tensor:
     return (totals < uniform[..., None] * totals[..., -1:]).sum(dim=-1, keepdim=True)
 
 
+def _one_change_on(reached: Tensor, between: Tensor) -> Tensor:
+    """A log-sum-exp over the earlier nodes. Blocks of ends stay in the cache, and leave out the later nodes."""
+    sums = []
+    for first in range(0, between.shape[1], _BLOCK):
+        end = first + _BLOCK
+        terms = between[:, first:end, :end] + reached[:, None, :end]
+        peak = terms.amax(dim=2)
+        terms -= peak.nan_to_num(neginf=0)[..., None]
+        sums.append(peak + terms.clamp_(min=_UNDERFLOW).exp_().sum(dim=2).log())
+    return torch.cat(sums, dim=1)
+
+
 def _recursion(between: Tensor, to_the_end: Tensor, prior: Prior) -> tuple[list[Tensor], Tensor]:
     """For each count k, (recording, node): the log evidence of all ways in which the k-th change lies there. And
     (recording, count): the log posterior of the count, but for a constant."""
@@ -84,7 +98,7 @@ def _recursion(between: Tensor, to_the_end: Tensor, prior: Prior) -> tuple[list[
     best = by_count[0]
     behind = torch.zeros_like(best, dtype=torch.int64)
     while len(by_count) < prior.by_count.shape[1] and any_left(behind < _PATIENCE):
-        reached.append((between + reached[-1][:, None]).logsumexp(dim=2))
+        reached.append(_one_change_on(reached[-1], between))
         posterior = (reached[-1] + to_the_end).logsumexp(dim=1) + prior.by_count[:, len(by_count)]
         by_count.append(torch.where(behind < _PATIENCE, posterior, -torch.inf))
         best = best.maximum(by_count[-1])
