@@ -52,8 +52,8 @@ def of_regimes(recordings: Recordings) -> Design:
     """A channel is regressed on its own last value, which keeps a sluggish one quiet, and on the innovations of its
     neighbours. So its mean, spread and memory may change, and how it moves with them.
 
-    A value that opens a segment is regressed on the next one instead, as time reversed allows. Otherwise a leap would be
-    a wild innovation, and would need a short segment of its own.
+    A value that opens a segment is regressed on the next one instead, as time reversed allows. Otherwise a leap would
+    be a wild innovation, and would need a short segment of its own.
     """
     values, seen = recordings.values, recordings.seen
     forwards = [*recordings.columns(), _last_values(values, seen)]

@@ -41,4 +41,4 @@ def test_a_price_on_further_changes_leaves_the_chance_of_any_as_it_was():
     plain, priced = (place_table(limits, room, resolve(), price, torch.device("cpu"))[0] + ways for price in (0.0, 2.0))
     assert priced[0] == plain[0]
     assert float(priced[1:].exp().sum()) == pytest.approx(float(plain[1:].exp().sum()), rel=1e-4)  # a quadrature
-    np.testing.assert_allclose((plain - priced)[1:].diff(), 2.0)
+    np.testing.assert_allclose((plain - priced)[plain.isfinite()][1:].diff(), 2.0)

@@ -56,8 +56,8 @@ def test_damaged_and_newer_files_are_named(saved):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match="damaged"):
             nose_torch.load(path)
-    np.savez(path, **members | {"format_version": 4})
-    with pytest.raises(ValueError, match="version 4"):
+    np.savez(path, **members | {"format_version": 5})
+    with pytest.raises(ValueError, match="version 5"):
         nose_torch.load(path)
     np.savez(path, **members | {"float64": np.array([{}])})
     with pytest.raises(ValueError, match="allow_pickle"):
