@@ -22,8 +22,8 @@ from nose_torch._sample.setup import roomier
 from nose_torch._sample.tensors import Plan
 
 _ROUND = 3  # sweeps, in which each size of tile has its turn
-_REFITS = 2  # of the profiles. Each takes two rounds.
-_DRAWS_PER_SWEEP = 3
+_REFITS = 2  # of the profiles. Each takes a round, and two sweeps that are recorded.
+_DRAWS_PER_SWEEP = 4
 # A series may double its sweeps so often, and one of over so many points once less for each doubling of its length.
 _DOUBLINGS, _LONG = 6, 6000
 
@@ -56,11 +56,11 @@ class CurveRun(Run):
         stiff = _ROUND if settings.model == "trend" else 0
         sweeps = 0
         for _ in range(_REFITS):
-            plan = _plan(sweeps, 2 * _ROUND - 2, 2, settled_from=stiff)
+            plan = _plan(sweeps, _ROUND, 2, settled_from=stiff)
             state, draws = worker.run_curves(batch.replace(draws_paths=False), state, plan, 0.0)
             batch = refitted(batch, draws.moments.values, settings)
             sweeps = plan.sweeps.stop
-        return cls._of(batch, state, _plan(sweeps, _ROUND, _sweeps_to_record(settings)), 0, worker, weight)
+        return cls._of(batch, state, _plan(sweeps, 1, _sweeps_to_record(settings)), 0, worker, weight)
 
     def traces(self) -> tuple[Tensor, Tensor, Tensor]:
         draws = self.draws
