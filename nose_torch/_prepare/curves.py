@@ -27,6 +27,7 @@ _STRAY_GAP = 100.0  # times all the other gaps together
 _FINEST_NOISE = 1e-4  # of the range
 _HEAVIEST = 1e6  # times the median weight. With more, the filters' variances would lose their digits.
 _MADE_UP_EVENTS = 0.5  # a point. They keep the weights of sparse counts from following the counts themselves.
+QUIET = 0.25  # the share of a curve whose noise counts as the usual. The rest is weighed down where it is louder.
 COUNT_REACH = 10  # points either side, whose mean stands for a count's variance
 
 
@@ -139,21 +140,22 @@ def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> 
         own = _moves(points, rows.take(clock, points.positions))
         return own * (own.abs() > 1e-6 * floor)
 
-    def turns(points: Points) -> Tensor:
-        """Like steps in noise SDs, but blind to a slope."""
-        own = moves(points)
-        own = rows.before(rows.after(own) - own)
-        return own / robust_sd(own, points.steps_real).clamp(min=scale / 2)
+    def weighed(points: Points) -> Tensor:
+        """From the turns, which are blind to a slope."""
+        steps = moves(points)
+        turns = rows.before(rows.after(steps) - steps)
+        turns = turns / robust_sd(turns, points.steps_real).clamp(min=scale / 2)
+        return points.weights * noise.weights_by_stretch(turns, points.steps_real, quiet=QUIET)
 
     scale, flat = noise.noise_scale(moves(points), points.steps_real)
     scale = scale.nan_to_num(0, 0, 0).maximum(floor)
     if settings.noise == "auto":
-        points = points.replace(weights=points.weights * noise.weights_by_level(points, turns(points)))
+        points = points.replace(weights=weighed(points))
     short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
     points = points.set_aside(short)
     if settings.noise == "auto":
         points = points.set_aside(_far_from_the_curve(points, scale / points.weights.sqrt(), settings))
-        points = points.replace(weights=points.weights * noise.weights_by_stretch(turns(points), points.steps_real))
+        points = points.replace(weights=weighed(points))
     return points, scale, flat, hides
 
 

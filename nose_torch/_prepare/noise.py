@@ -128,9 +128,9 @@ def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> T
 
 
 @twinned
-def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
+def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1, quiet: float = 0.5) -> Tensor:
     """From steps in noise SDs, between the means of windows: weights of the points that are below 1 where the noise is
-    louder than usual. All are 1 unless it varies by clearly more than chance.
+    louder than in the `quiet` share of the series. All are 1 unless it varies by clearly more than chance.
 
     Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
     """
@@ -142,5 +142,5 @@ def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
     logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=LEAST_SIZE).log()
     variance = rows.mean((logs - rows.mean(logs, real)).square(), real)
     trust = (1 - UNEVEN_VARIANCE / variance.clamp(min=1e-12)).clamp(min=0)
-    excess = pad((logs - rows.median(logs, real)).clamp(min=0) * (real | (window > 1)), (1, 1))
+    excess = pad((logs - rows.quantile(logs, real, quiet)).clamp(min=0) * (real | (window > 1)), (1, 1))
     return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()

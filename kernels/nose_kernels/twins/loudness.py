@@ -41,7 +41,7 @@ def _trust(logs: wp.array[real], size: int) -> real:
 
 
 @Routine
-def _weights_by_stretch(steps: Reals, mask: Flags, window: int, scratch: Reals, found: Reals) -> None:
+def _weights_by_stretch(steps: Reals, mask: Flags, window: int, quiet: real, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
     width = steps.shape[1]
     reach = noise.STRETCH * window
@@ -81,16 +81,16 @@ def _weights_by_stretch(steps: Reals, mask: Flags, window: int, scratch: Reals, 
     for t in range(width + 1):
         weights[t] = ONE
     if power < ZERO:
-        middle = selection.median(sums, size)
+        usual = selection.quantile(sums, size, quiet)
         for t in range(width):
-            if logs[t] > middle and (is_real[t] or window > 1):
-                weights[t + 1] = wp.exp(power * (logs[t] - middle))
+            if logs[t] > usual and (is_real[t] or window > 1):
+                weights[t + 1] = wp.exp(power * (logs[t] - usual))
                 weights[t] = lesser(weights[t], weights[t + 1])
 
 
 @twin_of(noise.weights_by_stretch)
-def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1) -> Tensor:
+def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1, quiet: float = 0.5) -> Tensor:
     series, width = steps.shape
     found, spare = steps.new_empty((series, width + 1)), scratch_for(steps, series, width + 1, rows=3)
-    _weights_by_stretch(series, steps, real, window, spare, found)
+    _weights_by_stretch(series, steps, real, window, quiet, spare, found)
     return found

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.curves import QUIET
 from nose_torch._prepare.noise import weights_by_stretch
 from nose_torch._prepare.robust import robust_sd, running_mean
 from nose_torch._sample.curves.tensors import DRIFT, ELAPSED, MEAN_SLOPE, NOISE_SD, STEEPNESS, SURPRISE, CurveBatch
@@ -31,7 +32,7 @@ def _weights(errors: Tensor, real: Tensor, least_sigma: Tensor) -> Tensor:
     """From the forecasts' errors. They are added up, so that noise which is slower in places counts as louder."""
     sums = rows.window_sums(errors, _WINDOW // 2, _WINDOW // 2)[:, 1:]
     usual = robust_sd(sums, real[:, 1:]).nan_to_num().maximum(least_sigma)
-    return weights_by_stretch(sums / usual, real[:, 1:], _WINDOW)
+    return weights_by_stretch(sums / usual, real[:, 1:], _WINDOW, QUIET)
 
 
 def refitted(batch: CurveBatch, moments: Tensor, settings: Settings) -> CurveBatch:
