@@ -25,7 +25,7 @@ _ROUND = 3  # sweeps, in which each size of tile has its turn
 _REFITS = 2  # of the profiles. Each takes a round, and two sweeps that are recorded.
 _DRAWS_PER_SWEEP = 4
 # A series may double its sweeps so often, and one of over so many points once less for each doubling of its length.
-_DOUBLINGS, _LONG = 6, 6000
+_DOUBLINGS, _LONG = 7, 3000
 
 
 def _sweeps_to_record(settings: Settings) -> int:
