@@ -7,7 +7,6 @@ import numpy as np
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result.fit import Fits
-from nose_torch._result.levels import around_changes, level_at
 
 _SD_OVER_MEAN_DEVIATION = math.sqrt(math.pi / 2)  # of a Gaussian
 
@@ -68,27 +67,3 @@ def pointwise(panel: Panel, fits: Fits, model: str) -> Ragged:
         estimates[np.repeat(season.sizes > 0, seen.sizes)] -= season.values
     estimates[~seen.values] = np.nan
     return Ragged(estimates, seen.sizes)
-
-
-def in_logs(panel: Panel, fits: Fits, model: str, values: Ragged, chosen: np.ndarray) -> tuple[Fits, Ragged]:
-    """The jumps, bends, levels and values of the chosen series as logs, which is how they were sampled."""
-    theta = _theta(panel, fits)
-    levels = theta - (panel.y.values - values.values)  # without the season, which multiplies
-    logs = np.log(panel.y.values * levels / theta)
-
-    def replaced(name: str, new: np.ndarray) -> Ragged:
-        old = fits.column(name)
-        return Ragged(np.where(chosen[old.owners].reshape(-1, *[1] * (new.ndim - 1)), new, old.values), old.sizes)
-
-    before, after = around_changes(panel, fits, model)
-    starts = fits.column("piece_starts")
-    at_pieces = level_at(panel, fits, starts.owners, starts.values)
-    season = fits.column("season")
-    columns = {
-        "jump": replaced("jump", np.log(after / before) * (fits.column("jump").values != 0)),
-        "pieces": replaced("pieces", np.log(at_pieces)[:, None]),
-        "season": Ragged(season.values * ~chosen[season.owners], season.sizes),
-    }
-    if model == "trend":
-        columns["slope_change"] = replaced("slope_change", fits.column("slope_change").values / after)
-    return Fits(fits.columns | columns), Ragged(np.where(chosen[values.owners], logs, values.values), values.sizes)

@@ -10,13 +10,12 @@ import numpy as np
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result import estimates
-from nose_torch._result.fit import LOGS_TAKEN, Fits
+from nose_torch._result.fit import Fits
 from nose_torch._result.large_moves import large_moves, widest_window
 from nose_torch._result.levels import level_at
 
 HIGHEST = 1000.0  # as of an infinite value
 _NEEDED = (
-    "status",
     "index",
     "lower",
     "upper",
@@ -90,17 +89,17 @@ def _sizes_of_outliers(panel: Panel, fits: Fits, values: Ragged) -> np.ndarray:
 def _of_sampled_series(panel: Panel, fits: Fits, model: str) -> Severities:
     """Windows hold only the values that are known. An outlier's is one value wide."""
     values = estimates.pointwise(panel, fits, model)
-    in_logs = np.char.find(fits.column("status").astype(str), LOGS_TAKEN) >= 0
-    if in_logs.any():
-        fits, values = estimates.in_logs(panel, fits, model, values, in_logs)
     known = Ragged(np.isfinite(values.values), values.sizes)
     sizes, widths = _changes(panel, fits, model, known)
     wild = fits.column("outliers")
 
-    rows = np.append(fits.column("index").owners, wild.owners)
+    index = fits.column("index")
+    rows = np.append(index.owners, wild.owners)
+    cells = np.append(index.values * np.maximum(panel.replicates, 1)[index.owners], wild.values)
+    places = _known_between(known, rows, 0 * cells, cells)
     sizes = np.append(sizes, _sizes_of_outliers(panel, fits, values))
     widths = np.append(widths, np.ones(len(wild.values)))
-    ratios = sizes / large_moves(Ragged(values.values[known.values], known.totals()), rows, widths)
+    ratios = sizes / large_moves(Ragged(values.values[known.values], known.totals()), rows, places, widths)
     return Severities(*np.split(np.nan_to_num(ratios).clip(max=HIGHEST), [len(rows) - len(wild.values)]))
 
 

@@ -25,7 +25,7 @@ def test_a_large_move_is_that_of_its_definition(width, stride, random):
         moves = (means[width:] - means[:-width])[::stride]
         return np.sort(np.abs(moves - np.median(moves)))[::-1][int(2 * width // stride * (3 + len(y) / 1000))]
 
-    found = large_moves(Ragged.of(series), np.arange(4), np.full(4, width))
+    found = large_moves(Ragged.of(series), np.arange(4), np.full(4, 700), np.full(4, width))
     np.testing.assert_allclose(found, [plain(y) for y in series])
 
 
@@ -78,11 +78,20 @@ def test_values_without_noise_count_as_rounded():
 
 
 @pytest.mark.parametrize("model", ["mean", "trend"])
-def test_a_falling_loss_is_judged_in_its_logs(model, random):
+def test_a_falling_loss_is_judged_by_the_moves_of_its_time(model, random):
     loss = np.exp(-T / 130 + random.normal(0, 0.02, 1000)) * (1 + 4 * (T >= 800)) * (1 + 9 * (T == 900))
     events = detect(loss, model).events()
-    assert events["index"].tolist() == [800, 900]
+    assert sorted(events["index"]) == [800, 900]
     assert (events["severity"] > 10).all()
+
+
+def test_an_offset_that_rules_out_logs_leaves_the_severity(random):
+    loss = np.exp(-T / 300 + random.normal(0, 0.02, 1000)) * (1 + (T >= 800))
+    in_logs, as_given = detect(loss), detect(loss - 5)
+    assert "logs" in in_logs.status[0] and "logs" not in as_given.status[0]
+    # The two fits give slightly different jumps.
+    per_unit = [table["severity"] / table["jump"] for table in (in_logs.to_frame(), as_given.to_frame())]
+    assert per_unit[0].tolist() == pytest.approx(per_unit[1].tolist(), rel=1e-6)
 
 
 @pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("data/release-*/*.npz")), ids=str)
