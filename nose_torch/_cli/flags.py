@@ -115,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
     add("--columns", nargs="+", metavar="COL", help="the columns of values; 1, 2, ... if there is no header")
     add("--time", metavar="COL", help="the column of times, several as year,week, or none for the order of the rows")
     add("--series", nargs="+", metavar="COL", help="the columns that name the series of a long table")
-    add("--x", metavar="COL", help="the regressor; rows with one time are replicates. For linear, several as a,b")
+    add("--x", metavar="COL", action="append", help="the regressor; rows with one time are replicates. For linear: a,b")
     add("--weights", metavar="COL", help="the column of weights")
     add("--trials", metavar="COL", help="for --model binomial: the column of trials")
     add("--exposure", metavar="COL", help="for --model poisson: the column of exposure, such as hours or visits")
@@ -200,9 +200,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     for flag, needed in (("plot", "out"), ("report", "out"), ("save", "out"), ("keep_draws", "save")):
         if getattr(flags, flag) and not getattr(flags, needed):
             main.error(f"--{flag.replace('_', '-')} needs --{needed}")
-    if flags.model == "linear":
-        flags.x = flags.x and flags.x.split(",")
-    elif not flags.demo and bool(flags.x) != (flags.model == "regression"):
+    if flags.x:
+        flags.x = ",".join(flags.x).split(",") if flags.model == "linear" else flags.x[-1]
+    if flags.model != "linear" and not flags.demo and bool(flags.x) != (flags.model == "regression"):
         main.error("--model regression and --x COL go together; --model linear may have --x too")
     for flag, model in (("trials", "binomial"), ("exposure", "poisson")):
         if getattr(flags, flag) and flags.model != model:

@@ -22,7 +22,8 @@ from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
 
 WANDERING = 0.8  # the rho beyond which the noise carries the series, and the status says so
-_TRACE_DRAWS = 64
+TRACE_DRAWS = 64
+LIKELY = 0.5  # the least probability of a listed change, where no MAP curve can favour its place
 _AT_LIMIT = 0.05
 
 
@@ -147,7 +148,7 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
     columns: Columns = {**{name: value[:, 0] for name, value in scalars.items()}, **found.figures()}
     columns |= {
         "sweeps": posterior.sweeps.long(),
-        "trace": Padded(trace[:, :, :: -(-count.shape[2] // _TRACE_DRAWS)].float()),
+        "trace": Padded(trace[:, :, :: -(-count.shape[2] // TRACE_DRAWS)].float()),
     }
     if settings.keep_draws:
         columns |= {
@@ -168,12 +169,16 @@ def of_draws(draws: Draws, prepared: Prepared, packed: Packed, **lines: Tensor) 
     }
 
 
+def is_at_limit(draws: Draws, settings: Settings) -> Tensor:
+    """(series, 1)."""
+    return over_draws(draws.count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
+
+
 def notes(posterior: Posterior, settings: Settings, said: dict[Note, Tensor]) -> Tensor:
     """(series,), with what has been `said` already, each (series, 1)."""
-    at_limit = over_draws(posterior.draws.count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
     said = said | {
         Note.HIDES: posterior.prepared.hides,
-        Note.AT_LIMIT: at_limit | said.get(Note.AT_LIMIT, False),
+        Note.AT_LIMIT: is_at_limit(posterior.draws, settings) | said.get(Note.AT_LIMIT, False),
         Note.NOT_CONVERGED: ~posterior.diagnostics.converged[:, None],
     }
     return torch.cat([holds * note.value for note, holds in said.items()], dim=1).sum(dim=1)

@@ -20,8 +20,6 @@ from nose_torch._prepare.segments import bounds_of
 from nose_torch._sample.curves.tensors import CurveDraws
 from nose_torch._sample.tensors import Draws
 
-_LIKELY = 0.5
-
 
 @dataclass(frozen=True)
 class Found:
@@ -54,7 +52,7 @@ class Curves:
             counts = rows.tally(steps.places.flatten(1), zeta.shape[1])
             zeta = changes.map_curve(steps, counts, length, self.settings, self.tick).differences(zeta.shape[1])
         found = changes.pick(steps, zeta, length, self.limit, self.settings, by_sign)
-        return found if self.settings.rule == "3sigma" else found.only(found.probability >= _LIKELY)
+        return found if self.settings.rule == "3sigma" else found.only(found.probability >= columns.LIKELY)
 
     def _large_enough(self, found: Changes, size: Tensor) -> Tensor:
         before = self.prepared.offset + self.prepared.unit * rows.take(self.along.theta, found.place - 1)

@@ -109,8 +109,21 @@ def _partners(data: Any, named: _Named, what: str) -> list[Any]:
         if len(missing) < len(named) or isinstance(data, Mapping):
             raise ValueError(f"{what} has nothing for series {missing[0]!r}")
     if len(theirs) != len(named):
-        raise ValueError(f"{what} has {len(theirs)} series and y has {len(named)}; give one for each, or one for all")
+        hint = ". Several regressors need model='linear'" * (what == "x")
+        raise ValueError(
+            f"{what} has {len(theirs)} series and y has {len(named)}; give one for each, or one for all{hint}"
+        )
     return [values for _, values in theirs]
+
+
+def on_the_index_of(y: Any, values: Any, what: str) -> Any:
+    """Where both have labels, the values are matched by them."""
+    labelled = pd.Series | pd.DataFrame
+    if not isinstance(values, labelled) or not isinstance(y, labelled) or values.index.equals(y.index):
+        return values
+    if values.index.has_duplicates or not y.index.isin(values.index).all():
+        raise ValueError(f"the index of {what} does not match that of y; pass plain arrays to match by position")
+    return values.reindex(y.index)
 
 
 def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarray | None:
@@ -118,12 +131,7 @@ def _aligned(values: Any, y: Any, shape: tuple[int, ...], what: str) -> np.ndarr
         if not what.startswith("weights"):
             raise ValueError(f"{what} is None")
         return None
-    labelled = pd.Series | pd.DataFrame
-    if isinstance(values, labelled) and isinstance(y, labelled) and not values.index.equals(y.index):
-        if values.index.has_duplicates or not y.index.isin(values.index).all():
-            raise ValueError(f"the index of {what} does not match that of y; pass plain arrays to match by position")
-        values = values.reindex(y.index)
-    array = as_numbers(values, what)
+    array = as_numbers(on_the_index_of(y, values, what), what)
     if array.shape not in (shape, shape[:1], ()):
         raise ValueError(f"{what} has shape {array.shape}, and y has shape {shape}")
     return np.broadcast_to(array.T, shape[::-1]).T

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._input.foreign import as_pandas
-from nose_torch._input.objects import as_numbers, gather, split
+from nose_torch._input.objects import as_numbers, gather, on_the_index_of, split
 from nose_torch._input.panel import Panel, Regressors, as_names
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Dataset, Series, in_time_order
@@ -40,6 +40,8 @@ def _table(data: Any, what: str) -> pd.DataFrame:
         data = pd.concat(columns.values(), axis=1, sort=True).set_axis(as_names(list(columns)), axis=1)
     if isinstance(data, pd.Series):
         data = data.to_frame()
+    if isinstance(data, pd.DataFrame) and len(dates := data.select_dtypes(["datetime", "datetimetz"]).columns):
+        raise ValueError(f"{what} has dates in its column {dates[0]!r}; make them its index, with set_index")
     values = as_numbers(data, what)
     if not 1 <= values.ndim <= 2:
         raise ValueError(f"{what} must be a table with a row for each time; got shape {values.shape}")
@@ -79,12 +81,7 @@ def _regressors_of_each(x: Any, names: list[Hashable]) -> list[Any]:
 
 
 def _aligned(x: Any, y: Any, channels: pd.DataFrame, whose: str) -> pd.DataFrame:
-    table = _table(x, f"x of {whose}")
-    labelled = pd.Series | pd.DataFrame
-    if isinstance(x, labelled) and isinstance(y, labelled) and not table.index.equals(channels.index):
-        if table.index.has_duplicates or not channels.index.isin(table.index).all():
-            raise ValueError(f"the index of x does not match that of {whose}; pass plain arrays to match by position")
-        table = table.reindex(channels.index)
+    table = _table(on_the_index_of(y, x, f"x of {whose}"), f"x of {whose}")
     if len(table) != len(channels):
         raise ValueError(f"x has {len(table):,} rows, and {whose} has {len(channels):,} points; x is (time, regressor)")
     return table
@@ -138,9 +135,14 @@ def _regressors(recordings: list[_Recording]) -> Regressors:
         raise ValueError(f"x has {len(names):,} regressors, and the limit is {MOST_REGRESSORS}; x is (time, regressor)")
     for one, table in zip(recordings, tables, strict=True):
         if set(table.columns) != set(names):
-            raise ValueError(f"the regressors of {one.name!r} are not those of {recordings[0].name!r}")
+            raise ValueError(
+                f"the regressors of {one.name!r} are {table.columns.tolist()}, and those of {recordings[0].name!r} "
+                f"are {names.tolist()}; they must be the same"
+            )
         if np.isinf(table.to_numpy(float)).any():
             raise ValueError(f"x of {one.name!r} has an infinite value; make it NaN to leave that point out")
+        if len(table) and len(empty := table.columns[table.isna().all()].tolist()):
+            raise ValueError(f"the regressor {empty[0]!r} of {one.name!r} has no values; leave it out")
     values = [table[names].to_numpy(float) for one, table in zip(recordings, tables, strict=True) for _ in one.channels]
     return Regressors(as_names(names.tolist()), Ragged(np.concatenate(values), np.array([len(one) for one in values])))
 

@@ -9,7 +9,7 @@ from nose_torch._batched.host import widest
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide.changes import pick
-from nose_torch._decide.columns import Columns, Note, Padded, over_draws
+from nose_torch._decide.columns import LIKELY, TRACE_DRAWS, Columns, Note, Padded, is_at_limit
 from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
 from nose_torch._regimes.curves import kept_draws, theta_and_band
@@ -17,18 +17,16 @@ from nose_torch._regimes.designs import memory_of
 from nose_torch._regimes.posterior import RECORDED, SCANS, Posterior
 from nose_torch._regimes.recordings import Recordings
 from nose_torch._regimes.segments import Segments, what_moved
+from nose_torch._result.fit import TRACED
 from nose_torch._sample.diagnostics import RHAT_LIMIT, effective_size, nested_rhat
 from nose_torch._sample.tensors import Draws
-
-_LIKELY, _AT_LIMIT = 0.5, 0.05
-_TRACE_DRAWS, _TRACED = 64, 5
 
 
 def _listed(draws: Draws, recordings: Recordings, limit: Tensor, settings: Settings) -> Changes:
     """By the checked rule. No one curve of modes could favour a place."""
     no_modes = torch.zeros_like(recordings.values[:, 0])
     changes = pick(draws, no_modes, recordings.length, limit, settings, by_sign=False)
-    changes = changes.only(changes.probability >= _LIKELY)
+    changes = changes.only(changes.probability >= LIKELY)
     return changes.only(strongest(changes.probability * (changes.place < NOWHERE), limit))
 
 
@@ -56,15 +54,15 @@ def _of_chains(posterior: Posterior, draws: Draws, limit: Tensor, settings: Sett
     traces = torch.stack([is_there.sum(dim=-1), (posterior.places * is_there).sum(dim=-1)], dim=1).double()
     rhat = nested_rhat(traces)
     ess = effective_size(traces.flatten(-2))
-    at_limit = over_draws(draws.count >= (settings.max_changes or NOWHERE))[:, 0] > _AT_LIMIT
-    count = draws.count[:, :, :: -(-settings.draws // _TRACE_DRAWS), None]
+    at_limit = is_at_limit(draws, settings)[:, 0]
+    count = draws.count[:, :, :: -(-settings.draws // TRACE_DRAWS), None]
     return {
         "rhat": rhat.amax(dim=1),
         "count_rhat": rhat[:, 0],
         "ess": ess[:, 1],
         "count_ess": ess[:, 0],
         "sweeps": torch.full_like(limit[:, 0], SCANS * -(-settings.draws // RECORDED)),
-        "trace": Padded(pad(count.float(), (0, _TRACED - 1))),
+        "trace": Padded(pad(count.float(), (0, len(TRACED) - 1))),
         "min_distance": torch.full_like(limit[:, 0], posterior.prior.shortest),
         "max_changes": limit[:, 0],
         "notes": Note.NOT_CONVERGED.value * (rhat.amax(dim=1) > RHAT_LIMIT) + Note.AT_LIMIT.value * at_limit,

@@ -26,6 +26,12 @@ def _last_values(values: Tensor, seen: Tensor) -> Tensor:
     return values.gather(-1, _last_seen(seen))
 
 
+def _rounding(values: Tensor, seen: Tensor) -> Tensor:
+    """(recording, channel, 1): the variance of rounding to the smallest move."""
+    moves = (values - _last_values(values, seen)).abs()
+    return rows.smallest(moves, seen & (moves > 0)).nan_to_num(posinf=0).square() / 12
+
+
 def earlier_channels(values: Tensor) -> list[Tensor]:
     """For each distance up to NEIGHBOURS: the channel so far before each, or 0."""
     distances = range(1, min(NEIGHBOURS + 1, values.shape[1]))
@@ -46,6 +52,15 @@ def _beside_gaps(recordings: Recordings, memory: Tensor, on_neighbours: Tensor, 
         unknown += is_missing * coefficient[..., None].square()
     usual = rows.median(response.square(), seen) + _FLOOR**2
     return (after_a_gap + unknown / usual) ** -2
+
+
+def _floors(response: int, rounding: Tensor, memory: Tensor) -> dict[tuple[int, int], Tensor | float]:
+    """`Design.floors`, with this number for the response. That has the last value's rounding in it too."""
+    return {(column, column): _FLOOR**2 for column in range(2, response)} | {
+        (1, 1): _FLOOR**2 + rounding,
+        (1, response): -memory * rounding,
+        (response, response): _FLOOR**2 + (1 + memory.square()) * rounding,
+    }
 
 
 def of_regimes(recordings: Recordings) -> Design:
@@ -70,7 +85,8 @@ def of_regimes(recordings: Recordings) -> Design:
         columns=forwards,
         response=response,
         weights=(seen & recordings.varies) * _beside_gaps(recordings, fit[..., 1:2], fit[..., 2:], response),
-        floors=[0, *[_FLOOR] * (2 + neighbours)],
+        floors=_floors(len(forwards), _rounding(values, seen), fit[..., 1:2]),
+        may_sit_out=values.shape[1] > 1,
         freedom=_FREE,
         precisions=lambda noise: [noise, noise, *[torch.ones_like(noise)] * neighbours],
         openings=[*backwards, residuals(backwards, values, seen, fit)],
@@ -115,7 +131,7 @@ def of_regressions(recordings: Recordings, memory: Tensor, errors: Tensor, sprea
         columns=columns,
         response=response,
         weights=counts * (1 - memory) / (1 + memory) / _redundancy(errors * counts, counts),
-        floors=[0] * (len(columns) + 1),
+        floors={},
         freedom=_FREE if spread_changes else _KNOWN,
         precisions=lambda noise: [noise / scatter.maximum(noise)] * len(columns),  # a change is as large as the scatter
         noise=rows.mean(errors.square(), counts),

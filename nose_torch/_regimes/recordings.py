@@ -73,8 +73,10 @@ def _wild(values: Tensor, seen: Tensor) -> Tensor:
 
 def _wild_in_blocks(values: Tensor, seen: Tensor) -> Tensor:
     size = max(_BLOCK // values.shape[-1], 1)
-    blocks = zip(values.flatten(0, 1).split(size), seen.flatten(0, 1).split(size), strict=True)
-    return torch.cat([_wild(*block) for block in blocks]).view_as(values)
+    wild = torch.empty_like(values, dtype=torch.float32, memory_format=torch.contiguous_format)
+    for block, *given in zip(*(table.flatten(0, 1).split(size) for table in (wild, values, seen)), strict=True):
+        block.copy_(_wild(*given))
+    return wild
 
 
 def _regressors(panel: Panel, firsts: np.ndarray, width: int) -> np.ndarray:

@@ -175,7 +175,7 @@ class Result:
         """
         from nose_torch._show import report
 
-        report.write(Path(path), self._series, self._fits, self._settings, self._severities)
+        report.write(Path(path), self._series, self._fits, self._settings, self._severities, self._events)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file for `load`. It replaces an earlier saved result, and no other file."""

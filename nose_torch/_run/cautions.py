@@ -17,7 +17,8 @@ def of_unsampled(series: Panel, fits: Fits) -> Iterator[str]:
     kinds = np.char.partition(statuses.astype(str), ":")[:, 0]
     counts, example = collections.Counter(kinds.tolist()), (kinds == "refused").argmax()
     reasons = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-    hint = " A 2-D array is read as (series, time)." if counts["too short"] == len(fits) > 3 else ""
+    may_be_transposed = counts["too short"] == len(fits) > 3 and series.recordings is None
+    hint = " A 2-D array is read as (series, time)." * may_be_transposed
     yield (
         f"{len(skipped)} of {len(fits)} series were not sampled ({reasons}), such as "
         f"{series[skipped[example]].name!r}: {statuses[example]}. See the status of each.{hint}"

@@ -62,7 +62,7 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
         (model in ("mean", "trend") or cohort.fits.has_regimes)
         and not cohort.panel.loci
         and known.size
-        and known.max() > _UNLIKE_UNITS * known.min()
+        and (cohort.panel.recordings is not None or known.max() > _UNLIKE_UNITS * known.min())
     )
     probes = ((np.arange(columns) + 0.5) * cohort.width / max(columns, 1)).astype(int)
     units = np.where(sigma > 0, sigma, np.nan) if standardise else np.ones(len(sigma))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,18 +13,21 @@ from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.recordings import gather_recordings
 from nose_torch._input.settings import resolve
-from nose_torch._regimes import designs, grid, moves, posterior
+from nose_torch._regimes import designs, evidence, grid, moves, posterior
 from nose_torch._regimes.evidence import Evidence
 from nose_torch._regimes.recordings import prepare
 
 LENGTH, SHORTEST, DRAWS = 18, 3, 4000
-MODELS = ["regime", "mean", "linear"]
+MODELS = ["regime", "sitting out", "mean", "linear"]
 
 
 class Case:
     """Three channels with a faint change, and a gap in one."""
 
     def __init__(self, model):
+        # The usual price would give a channel that sits out no share in so short a recording.
+        self.price = 0.1 if model == "sitting out" else evidence._SITTING_OUT
+        model = model.replace("sitting out", "regime")
         random = np.random.default_rng(0)
         y = random.normal(1.2 * (np.arange(LENGTH) >= 8)[:, None], size=(LENGTH, 3))
         y[5, 1] = np.nan
@@ -33,28 +37,44 @@ class Case:
         seen = recordings.seen
         if model == "regime":
             design = designs.of_regimes(recordings)
-            self.design = type(design)(**vars(design) | {"floors": [0] * len(design.floors), "weights": seen.double()})
+            self.design = type(design)(**vars(design) | {"floors": {}, "weights": seen.double()})
         else:
             errors = torch.as_tensor(np.linalg.qr(random.normal(size=(LENGTH, 3)))[0].T[None] * 3) * seen
             design = designs.of_regressions(recordings, 0 * recordings.unit, errors, model == "linear")
             self.design = type(design)(**vars(design) | {"weights": seen.double()})
-        self.evidence = Evidence(self.design, recordings.length, lambda: None)
+        with mock.patch.object(evidence, "_SITTING_OUT", self.price):
+            self.evidence = Evidence(self.design, recordings.length, lambda: None)
         # NOSE's prior, tilted so that several counts have a share.
         by_count = posterior.prior_of(recordings, settings).by_count
         self.prior = grid.Prior(by_count + 3 * torch.arange(by_count.shape[1]), SHORTEST)
 
     @functools.cache  # noqa: B019
+    def of_a_channel(self, channel, start, end):
+        """The response, and its log density under parameters of its own."""
+        design = self.design
+        table = np.array([own.expand(1, 3, -1)[0, channel] for own in (*design.columns, design.response)])
+        if design.openings:
+            table[:, start] = [own.expand(1, 3, -1)[0, channel, start] for own in design.openings]
+        *x, response = table[:, start + np.flatnonzero(design.weights[0, channel, start:end])]
+        shape = np.eye(len(response)) + (np.transpose(x) / self.evidence._precisions[:, 0, channel].numpy()) @ x
+        noise = float(self.evidence._noise[0, channel])
+        return response, stats.multivariate_t(shape=noise * shape, df=design.freedom).logpdf(response)
+
+    def sitting_out(self, channel, start, end):
+        whole, of_the_whole = self.of_a_channel(channel, 0, LENGTH)
+        response, _ = self.of_a_channel(channel, start, end)
+        kept = stats.norm(scale=np.sqrt(np.mean(whole**2)))
+        return kept.logpdf(response).sum() + (of_the_whole - kept.logpdf(whole).sum()) * len(response) / len(whole)
+
+    @functools.cache  # noqa: B019
     def dense(self, start, end):
-        design, total = self.design, 0
-        for channel in range(3):
-            table = np.array([own.expand(1, 3, -1)[0, channel] for own in (*design.columns, design.response)])
-            if design.openings:
-                table[:, start] = [own.expand(1, 3, -1)[0, channel, start] for own in design.openings]
-            *x, response = table[:, start + np.flatnonzero(design.weights[0, channel, start:end])]
-            shape = np.eye(len(response)) + (np.transpose(x) / self.evidence._precisions[:, 0, channel].numpy()) @ x
-            noise = float(self.evidence._noise[0, channel])
-            total += stats.multivariate_t(shape=noise * shape, df=design.freedom).logpdf(response)
-        return total
+        own = np.array([self.of_a_channel(channel, start, end)[1] for channel in range(3)])
+        if not self.design.may_sit_out:
+            return own.sum()
+        kept = np.array([self.sitting_out(channel, start, end) for channel in range(3)])
+        subsets = itertools.product([False, True], repeat=3)
+        of_some = [np.where(subset, own + np.log(1 / 3), kept + np.log(2 / 3)).sum() for subset in subsets]
+        return np.logaddexp(own.sum(), special.logsumexp(of_some) - self.price * np.sqrt(3))
 
     @functools.cached_property
     def exact(self):

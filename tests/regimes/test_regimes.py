@@ -66,6 +66,27 @@ def test_the_edges_of_a_gap_are_no_changes(random):
         assert len(detect(y, "regime", joint=True).to_frame()) <= 2 * 3
 
 
+def joint_places(y):
+    return detect(y, "regime", joint=True).change_points[0].tolist()
+
+
+@pytest.mark.parametrize("channels", [10, 40])
+def test_a_step_in_one_of_many_channels(channels, random):
+    y = random.normal(size=(1000, channels))
+    assert joint_places(y) == []
+    y[400:, 3] += 6
+    assert joint_places(y) == [400]
+
+
+def test_flags_and_rounded_channels_change_only_when_they_switch(random):
+    y = random.normal(size=(1000, 4))
+    y[:, 0] = random.random(1000) < 0.02
+    y[:, 1] = np.round(y[:, 1] / 4)
+    assert joint_places(y) == []
+    y[:, 2] = np.arange(1000) >= 400
+    assert joint_places(y) == [400]
+
+
 def test_channels_that_start_to_agree(random):
     y = random.normal(size=(400, 2))
     y[200:, 1] = 0.9 * y[200:, 0] + 0.44 * y[200:, 1]
@@ -216,6 +237,9 @@ def test_forms_of_input(machine):
         ({"model": "linear", "x": np.ones((3, 50))}, r"x is \(time, regressor\)"),
         ({"model": "linear", "x": np.ones((50, 51))}, "the limit is 50"),
         ({"model": "linear", "x": np.full(50, np.inf)}, "infinite value"),
+        ({"model": "linear", "x": np.c_[np.ones(50), np.full(50, np.nan)]}, "the regressor 1 of 0 has no values"),
+        ({"model": "linear", "x": pd.DataFrame({"day": pd.date_range("2024", periods=50)})}, "in its column 'day'"),
+        ({"model": "regression", "x": np.ones((50, 2))}, "Several regressors need model='linear'"),
     ],
 )
 def test_bad_input(options, cause):

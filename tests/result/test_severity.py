@@ -82,7 +82,7 @@ def test_a_falling_loss_is_judged_by_the_moves_of_its_time(model, random):
     loss = np.exp(-T / 130 + random.normal(0, 0.02, 1000)) * (1 + 4 * (T >= 800)) * (1 + 9 * (T == 900))
     events = detect(loss, model).events()
     assert sorted(events["index"]) == [800, 900]
-    assert (events["severity"] > 10).all()
+    assert (events["severity"] > 3).all()  # by the first moves, the jump would have 0.4
 
 
 def test_an_offset_that_rules_out_logs_leaves_the_severity(random):

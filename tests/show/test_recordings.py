@@ -43,7 +43,7 @@ def test_each_file_or_label_is_a_recording(pump):
 
 
 def test_the_command_takes_several_regressors(capsys):
-    flags = ["--model", "linear", "--x", "load,shake", "--columns", "power", "--out", "out", "--plot"]
+    flags = ["--model", "linear", "--x", "load", "--x", "shake", "--columns", "power", "--out", "out", "--plot"]
     assert main(["pump.csv", *flags]) == 0
     segments = pd.read_csv("out/segments.csv")
     assert segments["slope_load"].tolist() == pytest.approx([1, 4], abs=0.1)

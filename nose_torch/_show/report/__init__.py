@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nose_torch._input.panel import Panel
+from nose_torch._result.events import Events
 from nose_torch._result.fit import Fits
 from nose_torch._result.severity import Severities
 from nose_torch._result.store.atomic import replacing
@@ -42,11 +43,13 @@ def _check_replaceable(path: Path) -> None:
         raise FileExistsError(f"{path} exists and is not a nose-torch report; choose another name")
 
 
-def write(path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities) -> None:
+def write(
+    path: Path, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities, events: Events
+) -> None:
     """The title is escaped, and the user's other text is inside packets, which are base64. None can become markup."""
     _check_replaceable(path)
     plotly, packet, model = plotly_script(), Packet(), settings["model"]
-    body = overview.describe(packet, panel, fits, settings, severities)
+    body = overview.describe(packet, panel, fits, settings, severities, events)
     room = max(_PAGE_BYTES - len(plotly) - len(packet.sealed(body)), _LEAST_FOR_DETAILS)
     shards = details.shards(panel, fits, model, room)
     body |= {"shardStarts": shards.starts, "notes": body["notes"] + shards.notes}

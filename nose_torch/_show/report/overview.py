@@ -97,7 +97,7 @@ def _series(packet: Packet, cohort: Cohort, settings: Mapping[str, Any]) -> dict
 
 
 def describe(
-    packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities
+    packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities, events: Events
 ) -> dict[str, Any]:
     cohort, model = Cohort(panel, fits), settings["model"]
     notes: list[str] = []
@@ -114,7 +114,7 @@ def describe(
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
         "statuses": statuses.explained(fits.column("status"), settings),
         "series": _series(packet, cohort, settings),
-        "events": _events(packet, panel, Events.of(panel, fits, model, severities), notes),
+        "events": _events(packet, panel, events, notes),
         "changes": _changes(packet, panel, fits, model, severities.changes, notes),
         "heat": heat_map(packet, cohort, model, notes) if cohort.width and len(panel) > 1 else None,
         "notes": notes,
