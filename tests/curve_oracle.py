@@ -45,7 +45,7 @@ def families_of(batch, kinds):
 def log_crowding(batch, kinds):
     """Of one set."""
     gaps = np.diff(np.flatnonzero(families_of(batch, kinds) == t.CHANGES))
-    return -np.inf if (gaps < int(batch.spacing[0])).any() else -batch.kinds.price * (gaps < int(batch.reach[0])).sum()
+    return -np.inf if (gaps < int(batch.spacing[0])).any() else 0
 
 
 def log_prior_of_counts(batch, family):

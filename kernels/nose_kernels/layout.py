@@ -54,12 +54,10 @@ def scratch(rows: wp.array2d[Any], lane: int, interleaved: bool):  # type: ignor
 
 @wp.struct
 class Plan:
-    """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on.
-    Before `settled_from`, a curve's variances stay."""
+    """Run sweeps first_sweep <= sweep < end_sweep, and record every `thin`-th scan from sweep `recorded_from` on."""
 
     first_sweep: int
     end_sweep: int
-    settled_from: int
     recorded_from: int
     thin: int
 

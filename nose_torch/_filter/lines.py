@@ -222,11 +222,11 @@ def log_evidence(points: Points, clock: Tensor, least_scale: Tensor, run: RunLin
 
 
 def hindsight(
-    points: Points, clock: Tensor, least_scale: Tensor, accounts: Collection[Account], run: RunLines
+    points: Points, clock: Tensor, accounts: Collection[Account], run: RunLines
 ) -> tuple[Tensor, dict[str, Tensor]]:
     """Under the lane of these accounts that has the most evidence: the probability (series, point) of a jump, and
     that lane's `Dynamics` in the first piece, by name, each (series,)."""
-    moves = moves_of(points, clock, least_scale)[0]
+    moves = moves_of(points, clock, torch.zeros_like(clock[:, :1]))[0]
     found = run(moves.replace(looks_back=True))
     assert found.jumps is not None
     wanted = torch.as_tensor(np.isfinite(_ODDS[list(accounts)]).any(axis=0), device=clock.device)

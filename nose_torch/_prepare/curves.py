@@ -136,18 +136,20 @@ def _far_from_the_curve(points: Points, scale: Tensor, settings: Settings) -> Te
 def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> tuple[Points, Tensor, Tensor, Tensor]:
     """With uneven noise weighed and wild points set aside; the noise SD; the number of flat points; and `hides`."""
 
-    def moves(points: Points) -> Tensor:
-        own = _moves(points, rows.take(clock, points.positions))
-        return own * (own.abs() > 1e-6 * floor)
+    def moves_and_turns(points: Points) -> tuple[Tensor, Tensor]:
+        """Without the rounding of the arithmetic. Turns are blind to a slope."""
+        moves = _moves(points, rows.take(clock, points.positions))
+        turns = rows.before(rows.after(moves) - moves)
+        return moves * (moves.abs() > 1e-6 * floor), turns * (turns.abs() > 1e-6 * floor)
 
     def weighed(points: Points) -> Tensor:
-        """From the turns, which are blind to a slope."""
-        steps = moves(points)
-        turns = rows.before(rows.after(steps) - steps)
+        turns = moves_and_turns(points)[1]
         turns = turns / robust_sd(turns, points.steps_real).clamp(min=scale / 2)
         return points.weights * noise.weights_by_stretch(turns, points.steps_real, quiet=QUIET)
 
-    scale, flat = noise.noise_scale(moves(points), points.steps_real)
+    moves, turns = moves_and_turns(points)
+    is_lines = noise.is_noiseless(turns, points.steps_real)  # whose moves are slopes, and would pass for noise
+    scale, flat = noise.noise_scale(torch.where(is_lines, turns, moves), points.steps_real)
     scale = scale.nan_to_num(0, 0, 0).maximum(floor)
     if settings.noise == "auto":
         points = points.replace(weights=weighed(points))

@@ -40,7 +40,7 @@ def _by_chain(draws: Draws, chains: int) -> Draws:
 def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Settings) -> Plan:
     """Each of a chain's short chains makes its share of the draws, rounded up to an even number."""
     draws = 2 * math.ceil(settings.draws / (2 * short_chains))
-    return Plan(first_sweep, 0, first_sweep, draws, thin=max(2**doublings, SCANS // draws))
+    return Plan(first_sweep, first_sweep, draws, thin=max(2**doublings, SCANS // draws))
 
 
 @dataclass(frozen=True)

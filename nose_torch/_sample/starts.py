@@ -126,6 +126,6 @@ class Starter:
         state = self._pilot().along(slice(1))
         for turn, number in enumerate((lanes, short_chains)):
             first, end = turn * _SWEEPS_PER_TURN, (turn + 1) * _SWEEPS_PER_TURN
-            state = self.run(state, Plan(first, 0, end - 1, 1, scans=_WARM_UP_SCANS), 0.0)[0]
+            state = self.run(state, Plan(first, end - 1, 1, scans=_WARM_UP_SCANS), 0.0)[0]
             state = self.offspring(state, number, end)
         return state

@@ -96,7 +96,6 @@ class Plan:
     """One run of an engine. A sweep is one nuisance update and a few scans of the changes."""
 
     first_sweep: int
-    settled_from: int  # before this sweep, a curve's variances keep their starting values
     recorded_from: int
     draws: int
     thin: int = 1  # scans per draw

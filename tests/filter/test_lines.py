@@ -103,9 +103,10 @@ def test_a_thread_for_each_lane_as_on_a_gpu_gives_the_same(random, monkeypatch):
     points = Points.of(y, torch.ones_like(y), None, y.isfinite())
 
     def found():
-        given = (points, points.positions.double(), y.new_zeros((len(y), 1)))
+        given = (points, points.positions.double())
         filter_lines = worker("fused").filter_lines
-        return log_evidence(*given, filter_lines), hindsight(*given, [Account.LINE], filter_lines)
+        evidence = log_evidence(*given, y.new_zeros((len(y), 1)), filter_lines)
+        return evidence, hindsight(*given, [Account.LINE], filter_lines)
 
     usual = found()
     monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
@@ -126,6 +127,5 @@ def test_each_engine_places_the_jumps_of_a_line_in_pieces_and_batches(engine, ra
     y = random.normal(t / 20 + 8 * (t >= 70) - 100 * (t >= 150), size=(2, 200))
     y[1, 120:] = np.nan
     points = Points.of(torch.tensor(y), torch.ones(2, 200).double(), None, torch.tensor(y).isfinite())
-    given = (points, points.positions.double(), torch.zeros(2, 1).double())
-    found, _ = hindsight(*given, [Account.LINE], worker(engine).filter_lines)
+    found, _ = hindsight(points, points.positions.double(), [Account.LINE], worker(engine).filter_lines)
     assert (found > 0.5).nonzero().tolist() == [[0, 70], [0, 150], [1, 70]]

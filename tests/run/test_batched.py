@@ -195,7 +195,7 @@ def test_the_torch_engine_sums_in_one_place(kind, steps):
     callers, settings, y = set(), resolve(chains=2), [steps(0, 5, each=20)]
     batch, state = from_paths(prepare(settings, y), settings) if kind == "steps" else curve_batch(settings, y)
     with Callers():
-        (run if kind == "steps" else run_curves)("torch", batch, state, Plan(0, 0, 0, 1))
+        (run if kind == "steps" else run_curves)("torch", batch, state, Plan(0, 0, 1))
     assert "running_sums" in callers <= {"running_sums", "total"}
 
 

@@ -160,9 +160,10 @@ def test_trend_finds_no_corner_in_a_power_law(random):
     assert sum(len(found) > 0 for found in detect(y, "trend").change_points) <= 4
 
 
-def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase(seed):
     y = 1e-3 * T.clip(90, 190)
-    assert detect(y, "trend").change_points[0].tolist() == [90, 190]
+    assert detect(y, "trend", seed=seed).change_points[0].tolist() == [90, 190]
     assert len(detect(y).change_points[0]) <= 1
 
 

@@ -28,7 +28,7 @@ def packed(model, chains=2, length=130, device=CPU):
 
 def chain_means(sample, batch, state):
     """(chain, statistic): the count, sigma, and theta at five times."""
-    draws = run(sample, batch, state, Plan(0, 1, 16, 64, 3))[1].trimmed()
+    draws = run(sample, batch, state, Plan(0, 16, 64, 3))[1].trimmed()
     theta = draws.levels_at(torch.tensor([[10, 48, 75, 101, 125]], device=draws.count.device))
     return torch.cat([draws.count[..., None], draws.nuisance[..., 1:2], theta], dim=-1)[0].mean(dim=1).cpu()
 
@@ -62,7 +62,7 @@ def test_only_safe_series_go_to_a_device_without_float64(steps):
         seen.append((batch.data.dtype, batch.shared.tails.dtype, float(batch.data.abs().max()) > 1000))
         return reference.sample(batch, *rest)
 
-    _, draws = run(narrow.on_narrow_device(spy, CPU), batch, state, Plan(0, 1, 1, 4))
+    _, draws = run(narrow.on_narrow_device(spy, CPU), batch, state, Plan(0, 1, 4))
     assert seen == [(torch.float32, torch.float32, False), (torch.float64, torch.float64, True)]
     assert (draws.trimmed().places[1] == 100).any(dim=-1).all()
 
@@ -73,7 +73,7 @@ def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model):
     batch, state = packed(model)
     with FakeTensorMode(allow_non_fake_inputs=True):
         batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
-        state, draws = run(reference.sample, batch, state, Plan(0, 0, 0, 1, scans=4))
+        state, draws = run(reference.sample, batch, state, Plan(0, 0, 1, scans=4))
     assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
 
 
@@ -88,7 +88,7 @@ def test_the_torch_engine_issues_few_operations_however_long_the_series(steps):
         batch, state = from_paths(prepare(settings, [steps(0, 3, 0, each=each)]), settings)
         counts.append(0)
         with Counter():
-            run("torch", batch, state, Plan(0, 0, 0, 16))
+            run("torch", batch, state, Plan(0, 0, 16))
     assert max(counts) < 2 * 8_000  # two sweeps
 
 
@@ -98,7 +98,7 @@ def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
 
     batch, state, meta = *packed("mean"), torch.device("meta")
     batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
-    structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 0, 4)), fused.scratch(batch, 2))
+    structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 4)), fused.scratch(batch, 2))
     assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
     assert structs[-1]["table"].stride(0) == 3
 
@@ -110,7 +110,7 @@ def test_the_kernels_and_layout_of_a_gpu_give_the_same_draws(kind, steps, monkey
     from nose_kernels import launch
 
     batch, state = packed("mean") if kind == "steps" else curve_batch(resolve(), [steps(0, 4), steps(3, 0)])
-    sample, plan = (run, Plan(0, 1, 2, 24)) if kind == "steps" else (run_curves, Plan(0, 1, 2, 24, scans=1))
+    sample, plan = (run, Plan(0, 2, 24)) if kind == "steps" else (run_curves, Plan(0, 2, 24, scans=1))
     usual = sample("fused", batch, state, plan)[1].trimmed()
     monkeypatch.setattr(launch, "is_gpu", lambda device: True)
     theirs = sample("fused", batch, state, plan)[1].trimmed()

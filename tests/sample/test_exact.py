@@ -41,7 +41,7 @@ def sampled_statistics(batch, draws):
 
 def misses(engine, batch, state, exact):
     """The statistics that are further from the exact answer than Monte Carlo error allows."""
-    plan = Plan(0, 0, 24, draws=192 if engine == "torch" else 1024)
+    plan = Plan(0, 24, draws=192 if engine == "torch" else 1024)
     _, draws = run(engine, batch, state, plan)
     found = {}
     for name, values in sampled_statistics(batch, draws.trimmed()).items():

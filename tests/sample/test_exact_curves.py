@@ -55,14 +55,13 @@ def problem(case):
     bounds = torch.tensor(PARAMETERS).repeat(1, 2, 1)
     bounds[0][:, free] += torch.tensor([[-2.5, -4], [1.5, 1]]).double()[:, : len(free)]
     batch = batch.replace(
-        kinds=t.Kinds(families, shares, rates, level_tilt=0.3, slope_tilt=0.5, price=0.7),
+        kinds=t.Kinds(families, shares, rates, level_tilt=0.3, slope_tilt=0.5),
         points=points,
         shocks=torch.tensor([[(0, 0, 0, 0), *(SHOCKS[name][0] for name in names)]]).double(),
         first_variances=torch.tensor([[30, 2]]).double(),
         bounds=bounds,
         log_prior=torch.tensor([[0, -1.5, -2.4, -3.5]]).double(),
         spacing=0 * batch.spacing + spacing,
-        reach=0 * batch.reach + 3,
         draws_paths=True,
     )
     start = torch.tensor(PARAMETERS).repeat(1, CHAINS, 1)
@@ -118,7 +117,7 @@ def exact(case):
 
 def sampled(engine, batch, state):
     """Each chain's means, as (chain, ...); and the moments of all."""
-    draws = run_curves(engine, batch, state, Plan(0, 0, 60, 30, thin=2, scans=1))[1]
+    draws = run_curves(engine, batch, state, Plan(0, 60, 30, thin=2, scans=1))[1]
     found = {
         "changes": (draws.places[..., None] == torch.arange(len(Y))).any(dim=-2).double(),
         "wild share": draws.nuisance[..., 3:],
@@ -156,7 +155,7 @@ def test_the_chains_match_the_oracle(engine, case):
 @pytest.mark.parametrize(
     ("case", "wrong"),
     [
-        ("every shock", {"price": 0.4}),
+        ("every shock", {"rates": torch.tensor([[0, 0], [0.5, 0.6], [0.5, 0.8], [1, 1]]).double()}),
         ("slow noise or drift", {"level_tilt": 0.15}),
         ("the slope's drift", {"slope_tilt": 0.4}),
     ],
@@ -169,8 +168,8 @@ def test_a_wrong_prior_is_caught(engine, case, wrong):
 def test_a_move_that_forgets_how_it_lifts_is_caught(monkeypatch):
     from nose_torch._sample.engines.reference import shocks
 
-    def evenly(batch, tile, key):
-        return tile * shocks._drawn((tile > 0).double().log(), key)
+    def always(tile, key):
+        return tile * shocks._drawn((tile > 0).double().log() + 20, key)
 
-    monkeypatch.setattr(shocks, "lifted", evenly)
+    monkeypatch.setattr(shocks, "lifted", always)
     assert "changes" in misses("torch", "every shock")

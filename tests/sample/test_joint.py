@@ -141,7 +141,7 @@ def drifts(engine, model, design=lambda batch: batch):
     before = statistics(batch, state)
     for sweep in range(ROUNDS):
         batch = with_fresh_data(batch, state, random) if sweep else batch
-        state, _ = run(engine, batch, state, Plan(sweep, 0, sweep, 1))
+        state, _ = run(engine, batch, state, Plan(sweep, sweep, 1))
     changes = {name: after - before[name] for name, after in statistics(batch, state).items()}
     assert changes["middle level"].std() > 0.05  # a sampler that stands still would pass the rest
     return [name for name, change in changes.items() if abs(change.mean()) > BOUND * change.std() / math.sqrt(LANES)]

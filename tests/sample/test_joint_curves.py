@@ -32,7 +32,7 @@ def template():
     rates = torch.tensor([[0, 0], [1.2, 0.3], [0.6, 0.3], [0.8, 0.3]]).double()
     bounds = batch.bounds.clamp(min=-5)
     return batch.replace(
-        kinds=dataclasses.replace(batch.kinds, rates=rates, level_tilt=0.2, slope_tilt=0.2, price=0.5),
+        kinds=dataclasses.replace(batch.kinds, rates=rates, level_tilt=0.2, slope_tilt=0.2),
         log_prior=-2.3 * torch.arange(7).double()[None],
         first_variances=torch.tensor([[20, 1]]).double(),
         variance_shape=0 * batch.variance_shape + 3,
@@ -96,7 +96,7 @@ def drifts(engine, **wrong):
     state = start
     for turn in range(TURNS):
         told = with_fresh_data(batch, state, random).replace(kinds=dataclasses.replace(batch.kinds, **wrong))
-        state = run_curves(engine, told, state, Plan(2 * turn, 0, 2 * turn + 1, 1, scans=1))[0]
+        state = run_curves(engine, told, state, Plan(2 * turn, 2 * turn + 1, 1, scans=1))[0]
     moves = statistics(batch, state) - statistics(batch, start)
     assert (moves.std(axis=0) > 0).all()
     return (np.abs(moves.mean(axis=0)) > BOUND * moves.std(axis=0) / np.sqrt(SERIES)).any()
@@ -106,7 +106,9 @@ def test_sweeps_keep_the_joint_distribution(engine):
     assert not drifts(engine)
 
 
-@pytest.mark.parametrize("wrong", [{"price": 0.0}, {"slope_tilt": 0.0}], ids=str)
+@pytest.mark.parametrize(
+    "wrong", [{"rates": torch.full((4, 2), 0.3).double()}, {"slope_tilt": 0.0}], ids=["rates", "tilt"]
+)
 def test_a_sampler_with_another_prior_is_caught(wrong):
     from nose_torch._sample.engines import choose
 

@@ -31,13 +31,11 @@ OFFERS = 3  # kinds of shock that are weighed in each visit to a tile
 class Problem:
     chains: int  # a multiple of the width
     points: wp.array2d[Point]  # (series, time)
-    length: wp.array[int]  # (series,), as are the next five
+    length: wp.array[int]  # (series,), as are the next four
     spacing: wp.array[int]
-    reach: wp.array[int]
     variance_shape: wp.array[real]
     variance_scale: wp.array[real]
     first_variances: wp.array[wp.vec2d]
-    price: real
     bounds: wp.array2d[Parameters]  # (series, 2)
     level_tilt: real
     slope_tilt: real

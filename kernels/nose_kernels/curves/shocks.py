@@ -1,9 +1,8 @@
 """The move within a tile: lift at most one shock, and put at most one back, at any of its free points.
 
-Lifting shock x from the set S has the chance w(x) / (1 + w(S)), where w adds up the shocks' weights, and lifting none
-has 1 / (1 + w(S)). Given what is left, the draw is a Gibbs step among the sets that could have left it, each in
-proportion to its posterior times that chance. Only a few kinds are on offer: the lifted one, and others at random. The
-prior on the gaps between changes comes last, as a Metropolis test.
+Of a tile's k shocks, each is lifted with the chance 1 / (k + 1), and so is none. Given what is left, the draw is a
+Gibbs step among the sets that could have left it, each in proportion to its posterior times that chance. Only a few
+kinds are on offer: the lifted one, and others at random. A change that would come too near another is refused.
 """
 
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -25,7 +24,6 @@ from nose_kernels.curves.layout import (
     Problem,
     State,
 )
-from nose_kernels.layout import ZERO
 from nose_kernels.randomness import fold, high_below, uniform
 
 from .chains import Chains, Dynamics, has_a_shock, item, kind_at, loudness_at, lurching, set_kind
@@ -46,7 +44,6 @@ from .vectors import (  # noqa: F401
     where_positive,
 )
 
-_CHANGE_WEIGHT = 4  # against 1 for any other shock, so that changes are moved more often
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
     Wholes: TypeAlias = Any
     Keys: TypeAlias = Any
@@ -63,7 +60,7 @@ else:
 class Lifted:
     place: Wholes
     kind: Wholes  # 0 for none
-    weight_left: Wholes
+    left: Wholes  # how many shocks the tile still has
 
 
 @wp.struct
@@ -92,11 +89,6 @@ def _weights_of(state: State):  # type: ignore[no-untyped-def]
 
 
 @wp.func(inline=True)
-def _lifting_weight(problem: Problem, kind: int) -> int:
-    return wp.where(problem.families[kind] == CHANGES, _CHANGE_WEIGHT, 1)
-
-
-@wp.func(inline=True)
 def count_shocks(problem: Problem, chains: Chains) -> Counts:
     counts = Counts()
     t = int(0)
@@ -111,7 +103,7 @@ def count_shocks(problem: Problem, chains: Chains) -> Counts:
 
 @wp.func(inline=True)
 def lift(problem: Problem, chains: Chains, counts: wp.ref[Counts], start: int, end: int, keys: Keys) -> Lifted:
-    """Each shock in turn replaces the choice so far, by its share of the weight so far."""
+    """Each shock in turn replaces the choice so far, by its share of the choices so far."""
     lifted = Lifted()
     t = int(start)
     while t < end:
@@ -119,9 +111,8 @@ def lift(problem: Problem, chains: Chains, counts: wp.ref[Counts], start: int, e
             for chain in range(WIDTH):
                 kind = kind_at(chains, chain, t)
                 if kind != 0:
-                    weight = _lifting_weight(problem, kind)
-                    lifted.weight_left[chain] = lifted.weight_left[chain] + weight
-                    if high_below(fold(keys[chain], t), 1 + lifted.weight_left[chain]) < weight:
+                    lifted.left[chain] = lifted.left[chain] + 1
+                    if high_below(fold(keys[chain], t), 1 + lifted.left[chain]) == 0:
                         lifted.place[chain] = t
                         lifted.kind[chain] = kind
         t += 1
@@ -129,7 +120,7 @@ def lift(problem: Problem, chains: Chains, counts: wp.ref[Counts], start: int, e
         kind = lifted.kind[chain]
         if kind != 0:
             set_kind(chains, chain, lifted.place[chain], 0)
-            lifted.weight_left[chain] = lifted.weight_left[chain] - _lifting_weight(problem, kind)
+            lifted.left[chain] = lifted.left[chain] - 1
             counts[chain, problem.families[kind]] -= 1
     return lifted
 
@@ -160,8 +151,7 @@ def _odds_of_one_more(problem: Problem, chains: Chains, family: int, count: int)
 def _offer(problem: Problem, chains: Chains, counts: Counts, lifted: Lifted, offers: Offers, number: int) -> Offer:
     offer = Offer()
     odds = Vector()
-    weight = Vector()
-    left = Vector()
+    choices = Vector()  # of what to lift, with none put back
     places = Vector()
     for chain in range(WIDTH):
         kind = offers[chain, number]
@@ -175,9 +165,8 @@ def _offer(problem: Problem, chains: Chains, counts: Counts, lifted: Lifted, off
         offer.is_a_change[chain] = real(family == CHANGES)
         odds[chain] = _odds_of_one_more(problem, chains, family, count) * problem.offer_weights[kind]
         places[chain] = real(chains.length - count)
-        weight[chain] = real(_lifting_weight(problem, kind))
-        left[chain] = real(1 + lifted.weight_left[chain])
-    offer.odds = odds * weight * left / (places * (left + weight))
+        choices[chain] = real(1 + lifted.left[chain])
+    offer.odds = odds * choices / (places * (choices + ONES))
     return offer
 
 
@@ -258,31 +247,17 @@ def weigh(
 
 
 @wp.func
-def _distance_to_a_change(problem: Problem, chains: Chains, chain: int, place: int, direction: int, most: int) -> int:
-    distance = int(1)
-    while distance < most:
-        t = place + direction * distance
-        if t < 0 or t >= chains.length:
-            return most
-        kind = kind_at(chains, chain, t)
-        if kind != 0 and problem.families[kind] == CHANGES:
-            return distance
-        distance += 1
-    return most
+def _is_a_change(problem: Problem, kind: int) -> bool:
+    return kind != 0 and problem.families[kind] == CHANGES
 
 
 @wp.func
-def _log_crowding(problem: Problem, chains: Chains, chain: int, place: int, kind: int) -> real:
-    """What the gaps between changes add to the log prior, if a shock is put at this place."""
-    if kind == 0 or problem.families[kind] != CHANGES:
-        return ZERO
+def _is_near_a_change(problem: Problem, chains: Chains, chain: int, place: int) -> bool:
     spacing = problem.spacing[chains.series]
-    reach = problem.reach[chains.series]
-    before = _distance_to_a_change(problem, chains, chain, place, -1, wp.max(spacing, reach))
-    after = _distance_to_a_change(problem, chains, chain, place, 1, wp.max(spacing, reach))
-    if wp.min(before, after) < spacing:
-        return real(-wp.inf)
-    return -problem.price * real(int(before < reach) + int(after < reach) - int(before + after < reach))
+    for t in range(wp.max(place - spacing + 1, 0), wp.min(place + spacing, chains.length)):
+        if _is_a_change(problem, kind_at(chains, chain, t)):
+            return True
+    return False
 
 
 @wp.func(inline=True)
@@ -320,13 +295,9 @@ def put_back(
             place = start + low % size
             kind = offers[chain, low // size]
 
-        old_place = lifted.place[chain]
-        old_kind = lifted.kind[chain]
-        log_ratio = _log_crowding(problem, chains, chain, place, kind)
-        log_ratio -= _log_crowding(problem, chains, chain, old_place, old_kind)
-        if log_ratio < ZERO and uniform(keys[chain], -2 - OFFERS) > wp.exp(log_ratio):
-            place = old_place
-            kind = old_kind
+        if _is_a_change(problem, kind) and _is_near_a_change(problem, chains, chain, place):
+            place = lifted.place[chain]
+            kind = lifted.kind[chain]
         if kind != 0:
             set_kind(chains, chain, place, kind)
             counts[chain, problem.families[kind]] += 1

@@ -96,5 +96,4 @@ def run_sweeps(problem: Problem, state: State, draws: Draws, thread: int, plan: 
         fit = _redraw_shocks(problem, state, draws, chains, dynamics, sigma, counts, sweep, draw, keys)
         if draw >= 0 and draws.paths.shape[2] > 0:
             record_path(problem, state, draws, chains, dynamics, sigma, draw, _folded(keys, _OF_THE_PATH))
-        if sweep >= plan.settled_from:
-            move_variances(problem, state, chains, dynamics, fit, sweep, _folded(keys, _OF_VARIANCES))
+        move_variances(problem, state, chains, dynamics, fit, sweep, _folded(keys, _OF_VARIANCES))

@@ -32,8 +32,8 @@ def _sweeps_to_record(settings: Settings) -> int:
     return max(math.ceil(settings.draws / _DRAWS_PER_SWEEP), FEWEST_DRAWS)
 
 
-def _plan(first_sweep: int, unrecorded: int, draws: int, thin: int = 1, settled_from: int = 0) -> Plan:
-    return Plan(first_sweep, settled_from, first_sweep + unrecorded, draws, thin, scans=1)
+def _plan(first_sweep: int, unrecorded: int, draws: int, thin: int = 1) -> Plan:
+    return Plan(first_sweep, first_sweep + unrecorded, draws, thin, scans=1)
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,11 @@ class CurveRun(Run):
 
     @classmethod
     def started(cls, batch: CurveBatch, state: CurveState, settings: Settings, worker: Worker, weight: float) -> Self:
-        """`weight` is for the progress bar. Under the trend model the slope stays stiff for the first round."""
+        """`weight` is for the progress bar."""
         worker.check_memory(batch, settings)
-        stiff = _ROUND if settings.model == "trend" else 0
         sweeps = 0
         for _ in range(_REFITS):
-            plan = _plan(sweeps, _ROUND, 2, settled_from=stiff)
+            plan = _plan(sweeps, _ROUND, 2)
             state, draws = worker.run_curves(batch.replace(draws_paths=False), state, plan, 0.0)
             batch = refitted(batch, draws.moments.values, settings)
             sweeps = plan.sweeps.stop

@@ -13,7 +13,6 @@ from nose_torch._input.settings import Settings
 from nose_torch._sample.curves.tensors import CHANGES, LARGE_LURCHES, SMALL_LURCHES, WILD_POINTS, Kinds
 
 _FURTHER_CHANGE = 2.0  # its price after the first, in log prior. A curve's misfit would otherwise be told as jumps.
-_SHORT_SEGMENT = 4.0  # its price. The heights are integrated out, so it cannot depend on them.
 
 # A change is a jump, a jump with a bend, or under the trend model a bend alone. Its SD is one of a few classes that
 # are equally likely, and evenly spaced in the log up to the largest move or the steepest slope of the series.
@@ -66,7 +65,6 @@ def kinds(account: Account, settings: Settings, device: torch.device) -> Kinds:
         rates=torch.as_tensor(np.stack([firsts, np.full(len(firsts), _FURTHER_SHOCK)], axis=1), device=device),
         level_tilt=_TILT * (account is Account.STEPS),
         slope_tilt=_TILT * (account is Account.STEPS or is_trend),
-        price=_SHORT_SEGMENT,
     )
 
 

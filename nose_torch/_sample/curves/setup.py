@@ -21,22 +21,18 @@ from nose_torch._sample.curves.tensors import DECAY, SLOPE, CurveBatch, CurveSta
 from nose_torch._sample.diagnostics import probes_of
 from nose_torch._sample.setup import common_batch, limits_of
 
-_LEAST_NOISE = 0.5  # that the filter may find, since the noise is known by now
-_CLUSTER = 3  # points either side
 _VAGUE = 100.0  # the SD of the first level and of the first slope, over what the first points show
 
 
 def _first_jumps(probability: Tensor, limits: Limits) -> Tensor:
-    """(series, change): the likeliest place of each cluster that more likely holds a jump than not."""
+    """(series, change): the places that more likely hold a jump than not."""
     length, spacing, edge, limit = (
         torch.as_tensor(own[:, None], device=probability.device)
         for own in (limits.length, limits.spacing, limits.edge, limits.limit)
     )
     places = rows.indices(probability)
-    likely = rows.window_sums(probability, _CLUSTER, _CLUSTER) > 0.5
-    peaks = (probability == rows.window_max(probability, _CLUSTER)) | (probability > 0.5)
     allowed = (places >= edge) & (places <= length - edge)
-    jumps, scores, _ = strongest_apart((probability * (likely & peaks & allowed))[..., None], spacing)
+    jumps, scores, _ = strongest_apart((probability * (allowed & (probability > 0.5)))[..., None], spacing)
     return torch.where(strongest(scores, limit), jumps, NOWHERE)
 
 
@@ -86,7 +82,7 @@ def set_up_curves(
     values, roots = prepared.unweighted()
     points = Points.of(values, torch.where(prepared.real, roots.square(), 1), None, prepared.real)
     accounts = [Account.STEPS] if account is Account.STEPS else [Account.LINE, Account.WALK]
-    probability, lane = hindsight(points, prepared.clock, torch.full_like(prepared.unit, _LEAST_NOISE), accounts, run)
+    probability, lane = hindsight(points, prepared.clock, accounts, run)
 
     limits = limits_of(prepared.length, settings)
     jumps = _first_jumps(probability, limits)

@@ -50,7 +50,6 @@ class Kinds:
     rates: Tensor
     level_tilt: float  # the prior of the parameters falls as this power of the level's drift,
     slope_tilt: float  # and as this one of SLOPE and of DECAY
-    price: float  # of a short segment between two changes, in log prior
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def run_sweeps(
         for start in range(0, len(plan.sweeps), sweeps):
             part = plan.sweeps[start : start + sweeps]
             tick(0.0)
-            bound.run(some, part, settled_from=plan.settled_from, recorded_from=plan.recorded_from, thin=plan.thin)
+            bound.run(some, part, recorded_from=plan.recorded_from, thin=plan.thin)
             bound.wait()  # so that a Ctrl-C finds no long queue on a GPU
             tick(len(some) * len(part) / (work.threads * len(plan.sweeps)))
 

@@ -54,7 +54,7 @@ def _with_new_shocks(
     state = state.replace(kinds=kinds)
     for number, span in enumerate(_tiles(sweep, kinds.shape[2])):
         check()
-        old = shocks.lifted(batch, kinds[..., span], key.fold(number).fold(-1))
+        old = shocks.lifted(kinds[..., span], key.fold(number).fold(-1))
         kinds[..., span] -= old
         steps = kalman.steps_of(batch, state.parameters, kinds[..., span], span.start)
         smoothed = kalman.backward(kalman.forward(belief, steps), steps, messages[span.stop - 1])
@@ -199,8 +199,7 @@ def sample(
             draw, moments = _record(batch, state, key)
             draws.append(draw)
             sums = sums + moments
-        if sweep >= plan.settled_from:
-            state = _with_new_parameters(batch, state, sweep, key.fold(_OF_PARAMETERS))
+        state = _with_new_parameters(batch, state, sweep, key.fold(_OF_PARAMETERS))
         tick(1 / len(plan.sweeps))
     columns = {name: torch.stack([draw[name] for draw in draws], dim=2) for name in draws[0]}
     return state, CurveDraws.of(**columns, moments=Moments(sums / len(draws)))

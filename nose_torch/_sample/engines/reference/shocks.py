@@ -2,9 +2,9 @@
 
 The smoother's score at a point gives the exact Bayes factor of any shock there, with the whole curve integrated out.
 
-Each shock has a weight w. From the set S of a tile's shocks, x is lifted with the chance w(x) / (1 + w(S)), and none
-with 1 / (1 + w(S)). Given what is left, the draw is a Gibbs step among the sets that could have left it, each in
-proportion to its posterior times that chance. The prior on the gaps between changes comes last, as a Metropolis test.
+Of a tile's k shocks, each is lifted with the chance 1 / (k + 1), and so is none. Given what is left, the draw is a
+Gibbs step among the sets that could have left it, each in proportion to its posterior times that chance. A change that
+would come too near another is refused.
 Kinds are (series, chain, time), and a shock in hand is a mask over the tile, times its kind.
 """
 
@@ -14,19 +14,12 @@ from torch.nn.functional import one_hot, pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.randomness import Key
-from nose_torch._batched.records import NOWHERE
 from nose_torch._sample.curves.tensors import CHANCE, CHANGES, CurveBatch, CurveState, variances_of
 from nose_torch._sample.engines.reference.kalman import Smoothed, added_variances
-
-_CHANGE_WEIGHT = 4  # against 1 for any other shock, so that changes are moved more often
 
 
 def is_a_change(batch: CurveBatch, kinds: Tensor) -> Tensor:
     return (kinds > 0) & (batch.kinds.families[kinds.long()] == CHANGES)
-
-
-def _weights(batch: CurveBatch, kinds: Tensor) -> Tensor:
-    return torch.where(is_a_change(batch, kinds), _CHANGE_WEIGHT, 1) * (kinds > 0)
 
 
 def _drawn(log_weights: Tensor, key: Key) -> Tensor:
@@ -36,8 +29,8 @@ def _drawn(log_weights: Tensor, key: Key) -> Tensor:
     return rows.indices(log_weights) + 1 == chosen
 
 
-def lifted(batch: CurveBatch, tile: Tensor, key: Key) -> Tensor:
-    return tile * _drawn(_weights(batch, tile).to(key.dtype).log(), key)
+def lifted(tile: Tensor, key: Key) -> Tensor:
+    return tile * _drawn((tile > 0).to(key.dtype).log(), key)
 
 
 def _log_bayes_factors(batch: CurveBatch, state: CurveState, smoothed: Smoothed, span: slice) -> Tensor:
@@ -74,28 +67,15 @@ def _prior_odds(batch: CurveBatch, kinds: Tensor, span: slice) -> Tensor:
     return torch.where(is_free[..., None], by_kind[:, :, None] * by_place, 0)
 
 
-def _log_crowding(batch: CurveBatch, kinds: Tensor, shock: Tensor, span: slice) -> Tensor:
-    """(series, chain): what the gaps between changes add to the log prior, if this shock is put in."""
-    is_one = is_a_change(batch, shock)
-    offsets = rows.indices(kinds) - (span.start + rows.first(is_one))
-    changes = is_a_change(batch, kinds)
-    before = torch.where(changes & (offsets < 0), -offsets, NOWHERE).amin(dim=-1)
-    after = torch.where(changes & (offsets > 0), offsets, NOWHERE).amin(dim=-1)
-
-    reach = batch.reach[:, None]
-    short = (before < reach).double() + (after < reach).double() - (before + after < reach).double()
-    allowed = before.minimum(after) >= batch.spacing[:, None]
-    return torch.where(is_one.any(dim=-1), torch.where(allowed, -batch.kinds.price * short, -torch.inf), 0)
-
-
 def put_back(batch: CurveBatch, state: CurveState, smoothed: Smoothed, old: Tensor, span: slice, key: Key) -> Tensor:
     """The shock to put in. The state and its smoother are without the `old` one."""
     every_kind = rows.indices(batch.kinds.shares)
-    weight = _weights(batch, every_kind).to(key.dtype)
-    left = 1 + _weights(batch, state.kinds[..., span]).sum(dim=-1)[..., None, None]
-    odds = _prior_odds(batch, state.kinds, span) * weight * left / (left + weight)
+    choices = 1 + rows.count(state.kinds[..., span] > 0)[..., None]  # of what to lift, with none put back
+    odds = _prior_odds(batch, state.kinds, span) * choices / (choices + 1)
     log_weights = torch.where(odds > 0, odds.log() + _log_bayes_factors(batch, state, smoothed, span), -torch.inf)
     new = (_drawn(log_weights.flatten(2), key.fold(0)).view_as(odds) * every_kind).sum(dim=-1).to(old.dtype)
 
-    log_ratio = _log_crowding(batch, state.kinds, new, span) - _log_crowding(batch, state.kinds, old, span)
-    return torch.where((key.fold(1).uniform().log() < log_ratio)[..., None], new, old)
+    is_new_change = is_a_change(batch, new)
+    distances = (rows.indices(state.kinds) - span.start - rows.first(is_new_change)).abs()
+    too_near = is_a_change(batch, state.kinds) & (distances < batch.spacing[:, None, None])
+    return torch.where((is_new_change.any(dim=-1) & too_near.any(dim=-1))[..., None], old, new)
