@@ -44,16 +44,20 @@ def evenly(values: Tensor, number: int, dim: int) -> Tensor:
     return values.index_select(dim, torch.arange(number, device=values.device) * size // number)
 
 
+def _has_cumsum(values: Tensor) -> bool:
+    """On a GPU torch refuses it for real numbers, once the caller asks for deterministic algorithms."""
+    is_strict = torch.are_deterministic_algorithms_enabled()
+    return values.device.type == "cpu" or not values.is_floating_point() or not is_strict
+
+
 def running_sums(values: Tensor, dim: int = -1) -> Tensor:
-    """`cumsum`. On a GPU torch refuses that for real numbers once the caller asks for deterministic algorithms, and
-    then the sums double their reach in steps."""
-    if (
-        values.device.type == "cpu"
-        or not values.is_floating_point()
-        or not torch.are_deterministic_algorithms_enabled()
-    ):
-        return values.cumsum(dim=dim)
-    return _doubling_sums(values.movedim(dim, -1)).movedim(-1, dim)
+    """`cumsum`; or where that is refused, sums that double their reach in steps."""
+    return values.cumsum(dim=dim) if _has_cumsum(values) else _doubling_sums(values.movedim(dim, -1)).movedim(-1, dim)
+
+
+def accumulate(values: Tensor, dim: int = -1) -> Tensor:
+    """The same in place. Fresh memory for a large table costs more than the sums do."""
+    return values.cumsum_(dim=dim) if _has_cumsum(values) else values.copy_(running_sums(values, dim))
 
 
 def _doubling_sums(values: Tensor) -> Tensor:

@@ -53,9 +53,10 @@ def _product_sums(design: Design) -> Tensor:
     pairs = list(itertools.combinations_with_replacement(range(len(every)), 2))
     recordings, channels, points = design.response.shape
     sums = design.response.new_zeros((len(pairs), recordings, points + 1, channels))
+    products = torch.empty_like(design.response)
     for table, (first, second) in zip(sums, pairs, strict=True):
-        products = every[first] * every[second] + design.floors.get((first, second), 0)
-        table[:, 1:] = rows.running_sums(products * design.weights).mT
+        products.copy_(every[first]).mul_(every[second]).add_(design.floors.get((first, second), 0))
+        table[:, 1:] = rows.accumulate(products.mul_(design.weights)).mT
     return sums
 
 
@@ -116,9 +117,8 @@ class Evidence:
         self._freedom = design.freedom
         self._openings = None  # (column + 1, recording * point, channel)
         if design.openings is not None:
-            self._openings = torch.stack([(column * design.weights.sqrt()).mT for column in design.openings]).flatten(
-                1, 2
-            )
+            openings = torch.stack([column.expand_as(design.response).mT for column in design.openings])
+            self._openings = openings.mul_(design.weights.sqrt().mT).flatten(1, 2)
         self._sums = _product_sums(design)
         noise = self._median_tile(len(design.columns)) if design.noise is None else design.noise
         noise = noise.clamp(min=_LEAST_NOISE)

@@ -28,17 +28,21 @@ def whole_fit(columns: Sequence[Tensor], response: Tensor, seen: Tensor) -> Tens
     """(recording, channel, column): the coefficients over the whole recording."""
     every = [*columns, response]
     gram = response.new_empty((*response.shape[:2], len(every), len(every)))
+    weights = seen.to(response.dtype)
+    products = torch.empty_like(weights)
     for first, second in itertools.combinations_with_replacement(range(len(every)), 2):
-        gram[..., first, second] = gram[..., second, first] = rows.total(every[first] * every[second] * seen)[..., 0]
+        torch.mul(every[first], weights, out=products).mul_(every[second])
+        gram[..., first, second] = gram[..., second, first] = rows.accumulate(products)[..., -1]
     return _solved(gram)[0]
 
 
 def residuals(columns: Sequence[Tensor], response: Tensor, seen: Tensor, fit: Tensor | None = None) -> Tensor:
     """Of this fit, or else of their own. 0 where not seen."""
     fit = whole_fit(columns, response, seen) if fit is None else fit
+    left = response.clone()
     for column, coefficient in zip(columns, fit.split(1, dim=-1), strict=True):
-        response = response - coefficient * column
-    return response * seen
+        left.addcmul_(coefficient, column, value=-1)
+    return left.masked_fill_(~seen, 0)
 
 
 @dataclass(frozen=True)

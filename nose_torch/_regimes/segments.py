@@ -24,11 +24,14 @@ def at_points(by_segment: Tensor, segment: Tensor) -> Tensor:
 
 def _correlation(first: Tensor, second: Tensor, bounds: Tensor) -> Tensor:
     """(recording, channel, segment), of errors that are 0 where they are not seen."""
-    both = (first != 0) & (second != 0)
-    products, of_first, of_second = (
-        rows.take(rows.prefix_sums(terms * both), bounds[:, None]).diff()
-        for terms in (first * second, first.square(), second.square())
-    )
+    either_missing = (first == 0) | (second == 0)
+    terms = first.new_zeros((*first.shape[:2], first.shape[2] + 1))
+
+    def sums(one: Tensor, other: Tensor) -> Tensor:
+        terms[..., 1:].copy_(one).mul_(other).masked_fill_(either_missing, 0)
+        return rows.take(rows.accumulate(terms), bounds[:, None]).diff()
+
+    products, of_first, of_second = sums(first, second), sums(first, first), sums(second, second)
     return (products / (of_first * of_second).sqrt()).nan_to_num(0, 0, 0).clamp(-_MOST_CORRELATION, _MOST_CORRELATION)
 
 
