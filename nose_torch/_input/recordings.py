@@ -58,9 +58,15 @@ def _is_a_batch_of_tables(data: Any) -> bool:
     return not _is_one_series(data) if isinstance(data, list | tuple) else getattr(data, "ndim", 0) == 3
 
 
+def _is_a_list_of_rows(data: Any) -> bool:
+    return isinstance(data, list | tuple) and all(isinstance(row, list | tuple) and _is_one_series(row) for row in data)
+
+
 def _named_tables(y: Any, joint: bool) -> list[tuple[Hashable, Any]]:
     if not joint:
         return split(y, "y")
+    if _is_a_list_of_rows(y) and y:
+        return [(0, y)]
     return split(y, "y") if _is_a_batch_of_tables(y) or not hasattr(y, "__len__") or isinstance(y, str) else [(0, y)]
 
 
@@ -128,7 +134,7 @@ def _from_a_dataset(data: Dataset, joint: bool) -> list[_Recording]:
     return list(itertools.starmap(_from_series, groups.items()))
 
 
-def _regressors(recordings: list[_Recording]) -> Regressors:
+def _regressors(recordings: list[_Recording], kind: str) -> Regressors:
     tables = [pd.DataFrame(index=one.channels.index) if one.x is None else one.x for one in recordings]
     names = tables[0].columns
     if len(names) > MOST_REGRESSORS:
@@ -140,9 +146,9 @@ def _regressors(recordings: list[_Recording]) -> Regressors:
                 f"are {names.tolist()}; they must be the same"
             )
         if np.isinf(table.to_numpy(float)).any():
-            raise ValueError(f"x of {one.name!r} has an infinite value; make it NaN to leave that point out")
+            raise ValueError(f"x of {kind} {one.name!r} has an infinite value; make it NaN to leave that point out")
         if len(table) and len(empty := table.columns[table.isna().all()].tolist()):
-            raise ValueError(f"the regressor {empty[0]!r} of {one.name!r} has no values; leave it out")
+            raise ValueError(f"x of {kind} {one.name!r} has no values in its column {empty[0]!r}; leave that out")
     values = [table[names].to_numpy(float) for one, table in zip(recordings, tables, strict=True) for _ in one.channels]
     return Regressors(as_names(names.tolist()), Ragged(np.concatenate(values), np.array([len(one) for one in values])))
 
@@ -160,6 +166,7 @@ def _panel(recordings: list[_Recording], settings: Settings, source: str | None)
         names = recordings[0].channels.columns.tolist()
     elif settings.joint:
         names = [f"{one.name}:{channel}" for one in recordings for channel in one.channels]
+    kind = "recording" if settings.joint else "series"
     owners = np.repeat(np.arange(len(recordings)), channels)
     return Panel(
         as_names(names),
@@ -168,7 +175,7 @@ def _panel(recordings: list[_Recording], settings: Settings, source: str | None)
         Timeline.of([one.channels.index for one in recordings]).take(owners),
         Ragged(np.concatenate([one.channels.to_numpy().T.ravel() for one in recordings]), lengths[owners]),
         recordings=as_names([one.name for one in recordings])[owners] if settings.joint else None,
-        regressors=_regressors(recordings) if settings.model == "linear" else None,
+        regressors=_regressors(recordings, kind) if settings.model == "linear" else None,
         source=source,
     )
 

@@ -26,6 +26,7 @@ _MOST_FOUND = 4  # periods in a series
 _PASSES, _LEAST_NEWS = 4, 1.0  # at most; and what one must bring for another to follow, see Harmonics.news
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
 _CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
+_ROUGHER = 1.25  # times the turns that the series had, beyond which its season is false
 _PADDING = 4
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
 _MOST_DRIFT = 0.25  # cycles over the series, by which a pass may correct it
@@ -172,7 +173,16 @@ def _on_ticks(points: Points, ticks: Ticks) -> Season:
         going &= shape.cost[:, 0] > 0
 
     sizes = rows.take(breaks.sizes, point_before(points.positions, real, times.shape[1]))
-    return Season(sizes * shape.values, shape.cost + breaks.cost * (shape.cost > 0))
+    whole = Season(sizes * shape.values, shape.cost + breaks.cost * (shape.cost > 0))
+    return whole if ticks.periods is not None else _unless_rougher(whole, points)
+
+
+def _unless_rougher(season: Season, points: Points) -> Season:
+    """A few corners, with little noise, leave lines in the spectrum too. Taking out such a season adds turns."""
+    both = torch.stack([points.values, points.values - rows.take(season.values, points.positions)])
+    before, after = rows.total(both.diff(n=2).abs(), points.real[:, 2:])
+    is_real = after <= _ROUGHER * before
+    return Season(season.values * is_real, season.cost * is_real)
 
 
 def _misfit(points: Points, season: Season) -> Tensor:

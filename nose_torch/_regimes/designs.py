@@ -27,9 +27,10 @@ def _last_values(values: Tensor, seen: Tensor) -> Tensor:
 
 
 def _rounding(values: Tensor, seen: Tensor) -> Tensor:
-    """(recording, channel, 1): the variance of rounding to the smallest move."""
+    """(recording, channel, 1): the variance of rounding to the smallest move, as far as the channel stands still."""
     moves = (values - _last_values(values, seen)).abs()
-    return rows.smallest(moves, seen & (moves > 0)).nan_to_num(posinf=0).square() / 12
+    step = rows.smallest(moves, seen & (moves > 0)).nan_to_num(posinf=0)
+    return step.square() / 12 * rows.count(seen & (moves == 0)) / rows.count(seen).clamp(min=1)
 
 
 def earlier_channels(values: Tensor) -> list[Tensor]:
@@ -126,13 +127,15 @@ def of_regressions(recordings: Recordings, memory: Tensor, errors: Tensor, sprea
     counts = recordings.seen & recordings.varies
     response = residuals(columns, recordings.values, counts)
     scatter = rows.mean(response.square(), counts)
-    memory = memory.clamp(0, _MOST_MEMORY)
+    rounding = _rounding(recordings.values, counts)
+    variance = rows.mean(errors.square(), counts)
+    memory = (memory * variance / (variance + rounding)).nan_to_num().clamp(0, _MOST_MEMORY)  # rounding has none
     return Design(
         columns=columns,
         response=response,
         weights=counts * (1 - memory) / (1 + memory) / _redundancy(errors * counts, counts),
-        floors={},
+        floors={(len(columns), len(columns)): rounding},
         freedom=_FREE if spread_changes else _KNOWN,
         precisions=lambda noise: [noise / scatter.maximum(noise)] * len(columns),  # a change is as large as the scatter
-        noise=rows.mean(errors.square(), counts),
+        noise=variance + rounding,
     )

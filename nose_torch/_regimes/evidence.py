@@ -29,7 +29,7 @@ from nose_torch._batched.records import PerSeries
 _CPU_BLOCK, _OTHER_BLOCK = 2**15, 2**21  # segments times channels at once. The CPU's stay in its cache.
 _TILES = 20  # the noise's prior is centred on their median
 _LEAST_NOISE = 1e-12
-_SITTING_OUT = 10.0  # the price in log prior, over the root of the number of channels. Some of many always fit badly.
+_SITTING_OUT = 1 / 3  # the price in log prior, over the root of the number of values. In many, some always fit badly.
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,13 @@ class _SittingOut(PerSeries):
     @classmethod
     def of(cls, count: Tensor, squares: Tensor, evidence: Tensor) -> "_SittingOut":
         """From those of the whole recording."""
-        channels = rows.count(count > 0).to(count.dtype)
-        takes_part = (count > 0) / channels
+        takes_part = (count > 0).to(count.dtype) / rows.count(count > 0)
         return cls(
             per_value=(evidence / count + 0.5).nan_to_num(0, 0, 0),
             per_square=(-count / (2 * squares)).nan_to_num(0, 0, 0),
             log_chance=(-takes_part).log1p(),
             log_chance_not=takes_part.log(),
-            price=_SITTING_OUT * channels[:, 0].sqrt(),
+            price=_SITTING_OUT * count.sum(dim=1).sqrt(),
         )
 
     def evidence(self, count: Tensor, squares: Tensor, of_their_own: Tensor) -> Tensor:

@@ -25,8 +25,8 @@ class Case:
     """Three channels with a faint change, and a gap in one."""
 
     def __init__(self, model):
-        # The usual price would give a channel that sits out no share in so short a recording.
-        self.price = 0.1 if model == "sitting out" else evidence._SITTING_OUT
+        # The usual price would give a channel that sits out little share in so short a recording.
+        self.price = 0.02 if model == "sitting out" else evidence._SITTING_OUT
         model = model.replace("sitting out", "regime")
         random = np.random.default_rng(0)
         y = random.normal(1.2 * (np.arange(LENGTH) >= 8)[:, None], size=(LENGTH, 3))
@@ -41,7 +41,7 @@ class Case:
         else:
             errors = torch.as_tensor(np.linalg.qr(random.normal(size=(LENGTH, 3)))[0].T[None] * 3) * seen
             design = designs.of_regressions(recordings, 0 * recordings.unit, errors, model == "linear")
-            self.design = type(design)(**vars(design) | {"weights": seen.double()})
+            self.design = type(design)(**vars(design) | {"floors": {}, "weights": seen.double()})
         with mock.patch.object(evidence, "_SITTING_OUT", self.price):
             self.evidence = Evidence(self.design, recordings.length, lambda: None)
         # NOSE's prior, tilted so that several counts have a share.
@@ -74,7 +74,7 @@ class Case:
         kept = np.array([self.sitting_out(channel, start, end) for channel in range(3)])
         subsets = itertools.product([False, True], repeat=3)
         of_some = [np.where(subset, own + np.log(1 / 3), kept + np.log(2 / 3)).sum() for subset in subsets]
-        return np.logaddexp(own.sum(), special.logsumexp(of_some) - self.price * np.sqrt(3))
+        return np.logaddexp(own.sum(), special.logsumexp(of_some) - self.price * np.sqrt(3 * LENGTH - 1))
 
     @functools.cached_property
     def exact(self):

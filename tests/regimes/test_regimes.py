@@ -66,8 +66,8 @@ def test_the_edges_of_a_gap_are_no_changes(random):
         assert len(detect(y, "regime", joint=True).to_frame()) <= 2 * 3
 
 
-def joint_places(y):
-    return detect(y, "regime", joint=True).change_points[0].tolist()
+def joint_places(y, model="regime"):
+    return detect(y, model, joint=True).change_points[0].tolist()
 
 
 @pytest.mark.parametrize("channels", [10, 40])
@@ -78,13 +78,14 @@ def test_a_step_in_one_of_many_channels(channels, random):
     assert joint_places(y) == [400]
 
 
-def test_flags_and_rounded_channels_change_only_when_they_switch(random):
+@pytest.mark.parametrize("model", ["regime", "mean", "linear"])
+def test_flags_and_rounded_channels_change_only_when_they_switch(model, random):
     y = random.normal(size=(1000, 4))
     y[:, 0] = random.random(1000) < 0.02
     y[:, 1] = np.round(y[:, 1] / 4)
-    assert joint_places(y) == []
+    assert joint_places(y, model) == []
     y[:, 2] = np.arange(1000) >= 400
-    assert joint_places(y) == [400]
+    assert joint_places(y, model) == [400]
 
 
 def test_channels_that_start_to_agree(random):
@@ -223,6 +224,7 @@ def test_forms_of_input(machine):
     ]
     for y in forms:
         assert detect(y, "regime", joint=True).to_frame()["jump"].tolist() == expected
+    assert detect(machine.to_numpy().tolist(), joint=True).names == list(range(machine.shape[1]))
     assert detect({"a": machine, "b": machine[["level"]]}, joint=True).names[-2:] == ["a:stuck", "b:level"]
 
 
@@ -237,7 +239,10 @@ def test_forms_of_input(machine):
         ({"model": "linear", "x": np.ones((3, 50))}, r"x is \(time, regressor\)"),
         ({"model": "linear", "x": np.ones((50, 51))}, "the limit is 50"),
         ({"model": "linear", "x": np.full(50, np.inf)}, "infinite value"),
-        ({"model": "linear", "x": np.c_[np.ones(50), np.full(50, np.nan)]}, "the regressor 1 of 0 has no values"),
+        (
+            {"model": "linear", "x": np.c_[np.ones(50), np.full(50, np.nan)]},
+            "x of series 0 has no values in its column 1",
+        ),
         ({"model": "linear", "x": pd.DataFrame({"day": pd.date_range("2024", periods=50)})}, "in its column 'day'"),
         ({"model": "regression", "x": np.ones((50, 2))}, "Several regressors need model='linear'"),
     ],

@@ -167,6 +167,13 @@ def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase(seed):
     assert len(detect(y).change_points[0]) <= 1
 
 
+@pytest.mark.parametrize("sd", [0, 1e-3])
+def test_a_few_clean_corners_are_no_season(sd, random):
+    y = np.interp(np.arange(500), [0, 150, 300, 499], [-10, 140, -10, 189]) + random.normal(0, sd, 500)
+    one = detect(y, "trend")[0]
+    assert (one.status, one.change_points.tolist()) == ("ok", [150, 300])
+
+
 def test_trend_says_when_it_takes_corners_for_a_season(random):
     y = np.abs(T % 50 - 25) + random.normal(0, 0.3, (10, 300))
     found = detect(y, "trend")

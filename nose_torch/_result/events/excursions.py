@@ -23,7 +23,7 @@ def _returns(index: Ragged, jump: np.ndarray, before: np.ndarray, after: np.ndar
         is_brief = index.values[last] - index.values <= _LONGEST * lengths[rows]
         net += jump[last]
         remaining = np.minimum(np.abs(net), np.abs(after[last] - before))
-        is_back = (remaining < _BACK * furthest) & (jump[last] * jump < 0)
+        is_back = (remaining < _BACK * furthest) & (np.sign(jump[last]) * jump < 0)
         returns = np.where((returns < 0) & follows & is_brief & is_back, last, returns)
         furthest = np.maximum(furthest, np.abs(net))
     return returns
