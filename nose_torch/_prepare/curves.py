@@ -177,8 +177,6 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last
     all_clock = (raw.clock - times[:, :1]) / clock_unit
-    floor = noise.floor_of_sums(points).maximum(floor)
-    scale = scale.maximum(floor)
     unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
     prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
     weights = points.weights.minimum(_HEAVIEST * rows.median(points.weights, points.real))

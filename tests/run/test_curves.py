@@ -167,6 +167,12 @@ def test_a_ramp_without_noise_has_two_corners_and_is_no_staircase(seed):
     assert len(detect(y).change_points[0]) <= 1
 
 
+def test_a_long_steep_trend_does_not_hide_its_steps(random):
+    t = np.arange(20_000)
+    found = detect(10 * t + random.normal(4 * (t // 5000 % 2))).change_points[0]
+    assert found.tolist() == pytest.approx([5000, 10_000, 15_000], abs=2)
+
+
 @pytest.mark.parametrize("sd", [0, 1e-3])
 def test_a_few_clean_corners_are_no_season(sd, random):
     y = np.interp(np.arange(500), [0, 150, 300, 499], [-10, 140, -10, 189]) + random.normal(0, sd, 500)
