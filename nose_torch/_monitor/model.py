@@ -66,6 +66,7 @@ class Rules:
     discount: float = 0.999  # of a lane's log evidence at each point, since a series may change its ways
     least_evidence: float = -15.0  # behind the best lane, so that any lane can catch up
     least_noise: float = 0.6  # of the smallest recent move, or a curve with no noise would jump at every corner
+    least_precision: float = 1e-20  # one over the noise in a bank's units. Far below, float32 loses the series.
     gate: float = 6.0  # SDs from the forecast, beyond which a point waits to see whether it is a spike
     settled_age: int = 3  # a jump that follows a younger one is part of the same change
     settled_points: int = 4  # after the warm-up, in which a jump only says that the banks started badly

@@ -67,8 +67,8 @@ class Monitor:
         Values on a GPU are not read back at each call, so their alarms come some calls later, or from `flush`.
 
         Args:
-            values: A number; a 1-D array or tensor, whose series are named 0, 1, ...; or a dict of numbers, whose keys
-                may come and go. NaN is an absent point, and a long run of it is an alarm.
+            values: A number; a 1-D array or tensor, whose series are named 0, 1, ...; or a dict or a labelled pandas
+                Series of numbers, whose keys may come and go. NaN is an absent point, and a long run of it is an alarm.
             time: A number, such as the step, or a date. By default it is the number of calls so far. A series whose
                 time goes back starts anew.
 
@@ -76,7 +76,7 @@ class Monitor:
             ValueError: The values or the time cannot be used. The monitor is then as it was.
         """
         with torch.inference_mode(False):  # or tensors made inside the caller's could not be updated outside it
-            given = checked(values)
+            given = checked(values, may_be_named=self._names is not None or not len(self._state))
             now = moment(time, self._updates, self._last)
             self._check_form(given)
             if len(given.vector):

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
 
@@ -86,7 +87,15 @@ def _name(key: Any) -> Name:
     raise ValueError(f"a series' name must be text or a whole number; got {key!r:.60}")
 
 
-def checked(given: Any) -> Values:
+def _has_names(row: pd.Series) -> bool:
+    labels = row.index
+    return labels.is_unique and labels.inferred_type in ("string", "integer") and not isinstance(labels, pd.RangeIndex)
+
+
+def checked(given: Any, may_be_named: bool) -> Values:
+    """Where series may not be named, or its labels are no names, a pandas Series counts as an array."""
+    if may_be_named and isinstance(given, pd.Series) and _has_names(given):
+        given = {label: np.nan if value is pd.NA else value for label, value in given.items()}
     if isinstance(given, Mapping):
         present = {_name(key): value for key, value in given.items() if value is not None}
         return Values(list(present), _joined([_number(value, f"series {key!r}") for key, value in present.items()]))

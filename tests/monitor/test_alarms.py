@@ -133,6 +133,25 @@ def test_units_and_other_series_do_not_matter(random):
         assert [(alarm.index, alarm.seen_index) for alarm in alarms(unit * y[7:8])] == together
 
 
+@pytest.mark.parametrize("engine", ["fused", "torch"])
+def test_it_is_quiet_again_after_any_finite_values(engine, random):
+    series = 300
+    y = random.normal(2.3, 0.03, (series, 400))
+    for row in y:
+        start, length = random.integers(60), random.integers(1, 60)
+        powers = random.uniform(-307, 307, random.choice([1, length]))
+        row[start : start + length] *= 10**powers * random.choice([-1, 1], random.choice([1, length]))
+    found = alarms(y, engine=engine)
+    assert sum(alarm.seen_index < 120 for alarm in found) > series / 2
+    assert not any(math.isnan(alarm.before) or math.isnan(alarm.after) for alarm in found)
+    assert sum(alarm.seen_index >= 320 for alarm in found) <= 5  # as many as 24,000 ordinary points may get by chance
+
+
+def test_a_blow_up_and_its_end_are_two_alarms(random):
+    y = random.normal(2.3, 0.03, (1, 300)) * np.where((TIME >= 100) & (TIME < 150), 1e45, 1)
+    assert [alarm.index for alarm in alarms(y)] == [100, 150]
+
+
 def test_the_engines_agree(random):
     y = np.concatenate([make(random)[:2] + np.array([[4], [20]]) * (TIME >= 200) for make in KINDS.values()])
     y[0, 260:] = np.nan

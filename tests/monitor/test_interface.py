@@ -7,6 +7,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -172,3 +173,16 @@ def test_a_damaged_state_is_refused(damage, cause, y):
     with pytest.raises(ValueError, match=cause):
         watch.load_state_dict(state)
     assert same_states(watch.state_dict(), before)
+
+
+def test_a_pandas_row_keeps_its_labels(y):
+    rows = [pd.Series({"a": value, "b": 100 + value % 1}) for value in y]
+    swapped = [row.iloc[:: (-1) ** number] for number, row in enumerate(rows)]
+    assert [(alarm.series, alarm.index) for alarm in fed(Monitor(), swapped)] == [("a", 30)]
+
+
+def test_a_pandas_row_is_an_array_without_names_or_after_arrays(y):
+    alike = [pd.Series([value, value], ["a", "a"]) for value in y]
+    after_an_array = [y[:1].repeat(2), *(row.set_axis(["a", "b"]) for row in alike[1:])]
+    for rows in (alike, after_an_array):
+        assert [alarm.series for alarm in fed(Monitor(), rows)] == [0, 1]

@@ -132,6 +132,16 @@ def step(problem: Problem, state: State, series: int) -> None:
 
 
 @wp.func
+def is_lost(problem: Problem, state: State, series: int) -> bool:
+    """See the torch engine's."""
+    precisions = state.banks[series, LINEAR, state.banks.shape[2] - 1]
+    kept = int(0)
+    for lane in range(precisions.shape[0]):
+        kept += int(precisions[lane] > problem.least_precision)
+    return kept < precisions.shape[0]
+
+
+@wp.func
 def last_jump(problem: Problem, state: State, series: int) -> ByAge:
     """Over all lanes, the probability that the last jump is of each age."""
     whole = float(0.0)

@@ -40,6 +40,7 @@ class Problem:
     prior: wp.array2d[float]
     discount: float
     least_evidence: float
+    least_precision: float
     least_noise: real
     gate: real
     settled_age: int

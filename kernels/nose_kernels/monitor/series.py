@@ -90,4 +90,7 @@ def update(problem: Problem, state: State, series: int, index: real, time: real)
     if not _enqueue(problem, state, series, point):
         return Alarm()
     _take_queue(problem, state, series)
+    if lanes.is_lost(problem, state, series):
+        state.number[series] = 0
+        return Alarm()
     return _alarm(problem, state, series)

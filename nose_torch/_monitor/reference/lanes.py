@@ -88,6 +88,10 @@ class Lanes:
         evidence = evidence - evidence.amax(dim=(1, 2), keepdim=True)
         assign(state.evidence, wanted, evidence.clamp(min=self._rules.least_evidence))
 
+    def is_lost(self) -> Tensor:
+        """(series,): whether the noise has outgrown the units of the warm-up. The series must then start anew."""
+        return ~(self._state.banks[:, 0, -1] > self._rules.least_precision).all(dim=1)
+
     def last_jump(self) -> Tensor:
         """(series, age): over all lanes, the probability that the last jump is of each age."""
         return (self._weights() * lines.last_jump(self._bank())).sum(dim=(2, 3)).permute(1, 0)

@@ -38,6 +38,9 @@ class Reference:
         self._warm_up(is_point & warming, point)
         released = self._enqueue(is_point & ~warming, point)
         self._take_queue(released)
+        lost = released & self._lanes.is_lost()
+        state.number.masked_fill_(lost, 0)
+        released &= ~lost
         assign(alarms, released, self._alarms(released))
         self._buffers.alarms[slot].copy_(alarms)
 
