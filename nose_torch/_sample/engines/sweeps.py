@@ -11,7 +11,7 @@ from nose_torch._batched.launches import Spread, in_groups, rows_in_scratch
 from nose_torch._sample.tensors import Plan
 
 _CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
-_GPU_POINTS_PER_LAUNCH = 20_000  # the same, of each thread
+_GPU_POINTS_PER_LAUNCH = 100_000  # the same, of each thread
 
 
 class Work(NamedTuple):
