@@ -100,7 +100,8 @@ def _at_each_width(values: Ragged, loudness: Ragged) -> np.ndarray:
 
 def large_moves(values: Ragged, rows: np.ndarray, places: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """At these places of these series, in windows of these widths, which are at most the `widest_window`. The values
-    are finite."""
+    are finite. A series that has none counts as a single 0."""
+    values = Ragged(np.insert(values.values, values.starts[values.sizes == 0], 0), values.sizes.clip(1))
     loudness = _loudness(values)
     table = _at_each_width(values, loudness)
     octaves = np.log2(widths)

@@ -94,6 +94,14 @@ def test_an_offset_that_rules_out_logs_leaves_the_severity(random):
     assert per_unit[0].tolist() == pytest.approx(per_unit[1].tolist(), rel=1e-6)
 
 
+def test_a_series_whose_squares_overflow_leaves_the_others_alone(random):
+    y = random.normal(8 * (T >= 500))
+    together = severity([y, 1e300 * y], "ar1")
+    alone = severity(y, "ar1")
+    assert len(together) > len(alone) and np.isfinite(together).all()
+    assert list(together[: len(alone)]) == list(alone)
+
+
 @pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("data/release-*/*.npz")), ids=str)
 def test_results_of_earlier_releases_get_it(path):
     result = nose_torch.load(path)
