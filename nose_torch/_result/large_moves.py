@@ -11,6 +11,7 @@ late ones.
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nose_torch._input.ragged import Ragged, spans
 
@@ -38,17 +39,23 @@ def _loudness(values: Ragged) -> Ragged:
     length = values.sizes.clip(max=_STRETCH)[rows]
     firsts = values.starts[rows] + stretches.values * (values.sizes[rows] - length) // (counts[rows] - 1).clip(1)
 
-    table = steps.values[firsts[:, None] + np.arange(_STRETCH) * length[:, None] // _STRETCH]
-    medians = np.sort(table, axis=1)[:, _STRETCH // 2]
+    table = sliding_window_view(np.append(steps.values, np.zeros(_STRETCH)), _STRETCH)[firsts]
+    table[np.arange(_STRETCH) >= length[:, None]] = np.inf
+    table.sort(axis=1)
+    medians = table[np.arange(len(table)), length // 2]
     logs = np.log(np.where(medians > 0, medians, (steps.totals() / values.sizes)[rows]).clip(1e-300, 1e300))
     logs -= (Ragged(logs, counts).totals() / counts)[rows]
     logs -= logs.clip(-np.log(_ALIKE), np.log(_ALIKE))
 
+    uneven = np.flatnonzero(Ragged(logs != 0, counts).totals())  # few series are
+    sizes = values.sizes[uneven]
     middles = firsts + length / 2
-    earliest = np.repeat(middles[stretches.starts], values.sizes)
-    latest = np.repeat(middles[stretches.starts + counts - 1], values.sizes)
-    places = np.arange(len(values.values)).clip(earliest, latest)
-    return Ragged(np.exp(np.interp(places, middles, logs)), values.sizes)
+    earliest = np.repeat(middles[stretches.starts[uneven]], sizes)
+    latest = np.repeat(middles[(stretches.starts + counts - 1)[uneven]], sizes)
+    places = spans(values.starts[uneven], sizes)
+    loudness = np.ones(len(values.values))
+    loudness[places] = np.exp(np.interp(places.clip(earliest, latest), middles, logs))
+    return Ragged(loudness, values.sizes)
 
 
 def _blocks(lengths: np.ndarray) -> Iterator[np.ndarray]:
