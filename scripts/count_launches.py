@@ -2,8 +2,9 @@
 
     python scripts/count_launches.py [DATA_FOLDER]
 
-Each batch is planned for a card with 78 GiB free. Its first chunk then runs on the CPU, with the GPU's kernels, layout
-and scratch. Without acgh.csv in DATA_FOLDER, the profiles are simulated.
+Each batch is planned for a card with 78 GiB free. Its first chunk then runs on the CPU, with the GPU's samplers and
+scratch. The path filter is the CPU's own, since a CPU is slow to stand in for a warp. Without acgh.csv in
+DATA_FOLDER, the profiles are simulated.
 """
 
 import argparse
@@ -19,6 +20,7 @@ import torch
 from _report import print_table
 
 from nose_kernels import launch
+from nose_torch._filter import fused
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run import chunks, threads
@@ -32,8 +34,12 @@ CARD, CPU = torch.device("cuda"), torch.device("cpu")
 
 def launches(job: Job) -> dict[str, list[int]]:
     """The threads of each launch of the first chunk, by kernel."""
-    names = {kernel.module: name for name in launch.KERNELS for kernel in launch.kernels(name, True)[0].values()}
-    found, repeat = defaultdict(list), launch.repeat
+    found, repeat, usual = defaultdict(list), launch.repeat, launch.kernels
+
+    def kernels(name: str, for_gpu: bool) -> Any:
+        return usual(name, not name.endswith("paths"))
+
+    names = {kernel.module: name for name in launch.KERNELS for kernel in kernels(name, True)[0].values()}
 
     def counted(command: Any, size: int, device: torch.device) -> None:
         found[names[command.kernel.module]].append(size)
@@ -41,6 +47,8 @@ def launches(job: Job) -> dict[str, list[int]]:
 
     with (
         mock.patch.object(launch, "is_gpu", lambda device: True),
+        mock.patch.object(launch, "kernels", kernels),
+        mock.patch.object(fused, "threads_per_lane", lambda for_gpu: 1),
         mock.patch.object(launch, "repeat", counted),
         mock.patch.object(threads, "scratch_limit", lambda budget, device: scratch_limit(budget, CARD)),
     ):

@@ -25,7 +25,6 @@ KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
 _IDLE: dict[tuple[Any, torch.device], list[Any]] = defaultdict(list)  # recorded launches that no thread has
-_BLOCK_DIM = 32  # a lane is long serial work, so small blocks spread few lanes over more multiprocessors
 
 
 @functools.cache
@@ -93,8 +92,12 @@ class LoadError(RuntimeError):
     """A kernel could not be compiled or loaded."""
 
 
-def _load_module(module: Any, target: Any, on_compile: Callable[[], None]) -> None:
-    block_dim = _BLOCK_DIM if target.is_cuda else 1
+def _block_dim(kernel: Any, device: torch.device) -> int:
+    """A lane is long serial work, so small blocks spread few lanes over more multiprocessors."""
+    return layout.WARP if device.type == "cuda" or layout.works_in_warps(kernel) else 1
+
+
+def _load_module(module: Any, target: Any, block_dim: int, on_compile: Callable[[], None]) -> None:
     folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
     if not (cached := folder.exists()):
         on_compile()
@@ -121,13 +124,14 @@ def load(names: Sequence[str], device: torch.device, on_compile: Callable[[str],
         if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
         target = wp.device_from_torch(device)
-        modules = {kernel.module: name for name in missing for kernel in kernels(name, is_gpu(device))[0].values()}
+        parts = {kernel: name for name in missing for kernel in kernels(name, is_gpu(device))[0].values()}
 
-        def load_one(module: Any) -> None:
-            _load_module(module, target, functools.partial(on_compile, modules[module]))
+        def load_one(kernel: Any) -> None:
+            announce = functools.partial(on_compile, parts[kernel])
+            _load_module(kernel.module, target, _block_dim(kernel, device), announce)
 
         with ThreadPoolExecutor(torch.get_num_threads()) as compilers:
-            list(compilers.map(load_one, modules))
+            list(compilers.map(load_one, parts))
         _LOADED.update((name, is_gpu(device), device) for name in missing)
 
 
@@ -136,7 +140,7 @@ def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, p
     with _LOCK, _quiet():
         _start_runtime()
         module = kernels(name, True)[0][part].module
-        wp.set_module_options({"block_dim": _BLOCK_DIM}, module)
+        wp.set_module_options({"block_dim": layout.WARP}, module)
         return wp.compile_aot_module(module, arch=[architecture], module_dir=folder, use_ptx=ptx)[0]
 
 
@@ -155,7 +159,7 @@ def record(kernel: Any, device: torch.device) -> Any:
     """A launch of a loaded kernel, whose size and arguments are yet to be set. Warp takes far longer to set up a launch
     than to repeat one."""
     with _LOCK, _current(device):
-        return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_BLOCK_DIM)
+        return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_block_dim(kernel, device))
 
 
 def repeat(command: Any, threads: int, device: torch.device) -> None:

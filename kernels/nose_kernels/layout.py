@@ -21,18 +21,26 @@ CAUCHY = 0
 LAPLACE = 1
 NONLOCAL = 2
 
+WARP = 32  # threads that a GPU runs in step
 
-def as_kernel(function: Callable[..., None], registers: int | None = None) -> Any:
-    """With a module of its own, so that it is compiled only when it is first needed."""
+
+def as_kernel(function: Callable[..., None], registers: int | None = None, *, in_warps: bool = False) -> Any:
+    """With a module of its own, so that it is compiled only when it is first needed. The threads of a kernel `in_warps`
+    work together, so each block is one whole warp."""
     flags = "-march=native" if wp.config.cpu_compiler_flags is None else wp.config.cpu_compiler_flags
     return wp.kernel(
         function,
         enable_backward=False,
         module="unique",
-        module_options={"cpu_compiler_flags": f"{flags} -ffp-contract=fast"},
+        module_options={"cpu_compiler_flags": f"{flags} -ffp-contract=fast", "fast_math": in_warps},
         grid_stride=False,
         cuda_max_registers=registers,
+        launch_bounds=WARP if in_warps else None,
     )
+
+
+def works_in_warps(kernel: Any) -> bool:
+    return "launch_bounds" in kernel.options
 
 
 @wp.func

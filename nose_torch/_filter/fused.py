@@ -1,5 +1,6 @@
 """The fused engine's filters: hands a batch to their Warp kernels."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +17,7 @@ from nose_kernels.filters.sizes import (
     FIXED_ITEMS,
     ITEMS_PER_SLOT,
     SPAN,
-    lanes_per_row,
+    threads_per_lane,
     threads_per_series,
 )
 from nose_kernels.launch import Launcher
@@ -66,8 +67,8 @@ def _problem(batch: StepBatch, grid: Grid, lanes: Lanes) -> dict[str, Any]:
     }
 
 
-def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int, rows: int) -> Scratch:
-    """So many rows, each of which so many lanes share."""
+def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int) -> Scratch:
+    """For so many lanes in flight."""
     times = min(width, 2 * STRETCH)
     state = FIXED_ITEMS + ITEMS_PER_SLOT * delay
     items = dict.fromkeys(("long_ends", "short_ends", "long_odds", "short_odds"), times)
@@ -78,14 +79,11 @@ def _tables(grid: Grid, width: int, delay: int, paths: int, lanes: int, rows: in
         "levels": 1,
         "slabs": CELLS,
         "prices": CELLS,
-        "staying": 1,
-        "spare": 4,
         "parents": grid.levels.shape[1],
         "terms": 2,
-        "staying_logs": 1,
     }
     sizes = {name: number * CELLS for name, number in items.items()} | {"walkers": paths, "shares": paths}
-    return scratch_of(Tables, tuple((name, (size * lanes,)) for name, size in sizes.items()), rows)
+    return scratch_of(Tables, tuple((name, (size,)) for name, size in sizes.items()), lanes)
 
 
 def _launching(check: Callable[[], None]) -> Callable[[Launcher, range], None]:
@@ -103,12 +101,11 @@ def filter_paths(
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     shape = lanes.log_rate.shape
     number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
-    sharing = lanes_per_row(launch.is_gpu(batch.device))
-    tables = _tables(grid, width, delay, paths, sharing, 1)
-    rows = rows_in_scratch(tables.bytes, math.ceil(number / sharing))
+    threads = threads_per_lane(launch.is_gpu(batch.device))
+    tables = _tables(grid, width, delay, paths, 1)
+    rows = rows_in_scratch(tables.bytes, number)
     if launch.is_gpu(batch.device):
-        tables = _tables(grid, width, delay, paths, sharing, rows)
-        group = rows * sharing
+        tables, group = _tables(grid, width, delay, paths, rows), rows
     else:
         spread = spread if rows > 1 else one_by_one
         group = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2]))
@@ -120,7 +117,8 @@ def filter_paths(
             "starts": batch.length.new_full((*shape, paths, slots), NOWHERE),
             "levels": batch.data.new_empty((*shape, paths, slots)),
         }
-        in_groups(lambda: Launcher(kernel, problem, tables, drawn), _launching(check), number, group, spread)
+        launcher = functools.partial(Launcher, kernel, problem, tables, drawn)
+        in_groups(launcher, _launching(check), number * threads, group * threads, spread)
         return drawn
 
     launch.load([kernel], batch.device, announce_compiling)

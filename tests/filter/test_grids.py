@@ -76,11 +76,12 @@ def test_stretches_that_are_filtered_again_give_the_same_paths(model, options, s
 
 @pytest.mark.parametrize("model", SETTINGS)
 def test_the_kernels_and_layout_of_a_gpu_give_the_same_paths(model, monkeypatch):
-    """But for rounding: narrower vectors add in another order."""
+    """But for rounding. Fibres stand in for the threads of a warp."""
     pytest.importorskip("warp")
     monkeypatch.setattr("nose_torch._filter.fused.STRETCH", 64)
     usual = filtered("fused", model, 12, blocks=(32,))
     monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
+    monkeypatch.setattr("warp.config.enable_cpu_blocks", True)
     assert_same_paths(filtered("fused", model, 12, blocks=(32,)), usual, atol=1e-4)
 
 

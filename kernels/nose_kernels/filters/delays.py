@@ -12,20 +12,19 @@ import warp as wp
 
 from nose_kernels.filters.sizes import FIXED_ITEMS, ITEMS_PER_SLOT
 
-from .lane import STRIPS, Lane
+from .lane import Lane
 from .vectors import ONES, ZEROS, Vector, add, mul, smaller  # noqa: F401
 
-# Where the items of the state begin. Given the points so far, the masses are of the segments that hold the latest one.
-LONG = 0 * STRIPS
-SHORT = 1 * STRIPS  # of any age, though only the young ones can end
-RIPE = 2 * STRIPS  # the long ones that have left the delay line
-_NEWEST_LONG = 3 * STRIPS
-_NEWEST_SHORT = 4 * STRIPS
-_LAP_SHORT = 5 * STRIPS  # the short segments that joined the line in this lap
-LAP_FACTOR = 6 * STRIPS  # of the last lap's segments
+# The items of the state. Given the points so far, the masses are of the segments that hold the latest one.
+LONG = 0
+SHORT = 1  # of any age, though only the young ones can end
+RIPE = 2  # the long ones that have left the delay line
+_NEWEST_LONG = 3
+_NEWEST_SHORT = 4
+_LAP_SHORT = 5  # the short segments that joined the line in this lap
+LAP_FACTOR = 6  # of the last lap's segments
 # Each slot then has a long mass, a short mass and a density. Slots before the current one are of this lap, and the
 # others of the last, where a short mass includes all the later ones.
-_SLOTS = FIXED_ITEMS * STRIPS
 
 _LARGEST_FACTOR = 1e30
 
@@ -39,7 +38,7 @@ def state_items(lane: Lane) -> int:
 def is_mass(item: int) -> bool:
     """The other items are densities, or their product."""
     if item < FIXED_ITEMS:
-        return item * STRIPS != LAP_FACTOR
+        return item != LAP_FACTOR
     return (item - FIXED_ITEMS) % ITEMS_PER_SLOT != 2
 
 
@@ -50,54 +49,54 @@ def slot_at(lane: Lane, t: int) -> int:
 
 
 @wp.func(inline=True)
-def _long(slot: int, strip: int) -> int:
-    return _SLOTS + ITEMS_PER_SLOT * STRIPS * slot + strip
+def _long(slot: int) -> int:
+    return FIXED_ITEMS + ITEMS_PER_SLOT * slot
 
 
 @wp.func(inline=True)
-def _short(slot: int, strip: int) -> int:
-    return _long(slot, strip) + STRIPS
+def _short(slot: int) -> int:
+    return _long(slot) + 1
 
 
 @wp.func(inline=True)
-def _density(slot: int, strip: int) -> int:
-    return _long(slot, strip) + 2 * STRIPS
+def _density(slot: int) -> int:
+    return _long(slot) + 2
 
 
 @wp.func(inline=True)
-def leaving(lane: Lane, state: wp.array[Vector], slot: int, strip: int) -> Vector:
+def leaving(lane: Lane, state: wp.array[Vector], slot: int) -> Vector:
     """The mass of the long segments that have just waited `delay` points."""
     if lane.delay == 1:
-        return state[_NEWEST_LONG + strip]
-    return state[_long(slot, strip)] * state[LAP_FACTOR + strip]
+        return state[_NEWEST_LONG]
+    return state[_long(slot)] * state[LAP_FACTOR]
 
 
 @wp.func(inline=True)
-def ending_short(lane: Lane, state: wp.array[Vector], slot: int, strip: int) -> Vector:
+def ending_short(lane: Lane, state: wp.array[Vector], slot: int) -> Vector:
     if lane.reach <= lane.spacing:
         return ZEROS
-    ends = state[_short(slot + 1, strip)] * state[LAP_FACTOR + strip] + state[_LAP_SHORT + strip]
+    ends = state[_short(slot + 1)] * state[LAP_FACTOR] + state[_LAP_SHORT]
     if lane.spacing == 1:
-        return ends + state[_NEWEST_SHORT + strip]
+        return ends + state[_NEWEST_SHORT]
     return ends
 
 
 @wp.func(inline=True)
-def wait(state: wp.array[Vector], slot: int, strip: int, stay: Vector) -> None:
+def wait(state: wp.array[Vector], slot: int, stay: Vector) -> None:
     """Take the waiting segments through a point with these densities of staying. The newest ones join the line."""
-    newest_short = state[_NEWEST_SHORT + strip]
-    state[_long(slot, strip)] = state[_NEWEST_LONG + strip]
-    state[_short(slot, strip)] = newest_short
-    state[_density(slot, strip)] = stay
-    state[_LAP_SHORT + strip] = (state[_LAP_SHORT + strip] + newest_short) * stay
-    state[LAP_FACTOR + strip] = smaller(state[LAP_FACTOR + strip] * stay, Vector(_LARGEST_FACTOR))
+    newest_short = state[_NEWEST_SHORT]
+    state[_long(slot)] = state[_NEWEST_LONG]
+    state[_short(slot)] = newest_short
+    state[_density(slot)] = stay
+    state[_LAP_SHORT] = (state[_LAP_SHORT] + newest_short) * stay
+    state[LAP_FACTOR] = smaller(state[LAP_FACTOR] * stay, Vector(_LARGEST_FACTOR))
 
 
 @wp.func(inline=True)
-def take_in(state: wp.array[Vector], strip: int, longs: Vector, shorts: Vector) -> None:
+def take_in(state: wp.array[Vector], longs: Vector, shorts: Vector) -> None:
     """The segments that start at the point, after `wait`."""
-    state[_NEWEST_LONG + strip] = longs
-    state[_NEWEST_SHORT + strip] = shorts
+    state[_NEWEST_LONG] = longs
+    state[_NEWEST_SHORT] = shorts
 
 
 @wp.func(inline=True)
@@ -105,18 +104,15 @@ def next_slot(lane: Lane, state: wp.array[Vector], slot: int) -> int:
     """At the end of a lap, brings its segments' masses up to now."""
     if slot + 2 < lane.delay:
         return slot + 1
-    strip = int(0)
-    while strip < STRIPS:
-        since = Vector(ONES)
-        later = Vector()
-        own = int(lane.delay - 2)
-        while own >= 0:
-            since = smaller(since * state[_density(own, strip)], Vector(_LARGEST_FACTOR))
-            later = later + state[_short(own, strip)] * since
-            state[_long(own, strip)] = state[_long(own, strip)] * since
-            state[_short(own, strip)] = later
-            own -= 1
-        state[LAP_FACTOR + strip] = ONES
-        state[_LAP_SHORT + strip] = ZEROS
-        strip += 1
+    since = Vector(ONES)
+    later = Vector()
+    own = int(lane.delay - 2)
+    while own >= 0:
+        since = smaller(since * state[_density(own)], Vector(_LARGEST_FACTOR))
+        later = later + state[_short(own)] * since
+        state[_long(own)] = state[_long(own)] * since
+        state[_short(own)] = later
+        own -= 1
+    state[LAP_FACTOR] = ONES
+    state[_LAP_SHORT] = ZEROS
     return 0

@@ -7,7 +7,8 @@ from warp import float64 as real
 
 from nose_kernels.layout import CAUCHY, LAPLACE, LINEAR, SPREAD, ZERO
 
-from .lane import STRIPS, Lane
+from .cells import wide_top_of_cells
+from .lane import Lane
 from .rows import Rows
 from .vectors import (  # noqa: F401
     ONES,
@@ -21,7 +22,6 @@ from .vectors import (  # noqa: F401
     mul,
     smaller,
     sub,
-    wide_largest,
 )
 
 # Densities are kept between these logs, so that float32 holds their products with masses and no point is impossible.
@@ -100,12 +100,12 @@ def linear_densities(lane: Lane, t: int, parts: wp.vec3d, before: Vector, now: V
 
 
 @wp.func(inline=True)
-def _staying_logs(lane: Lane, rows: Rows, t: int, parts: wp.vec3d, strip: int) -> WideVector:
+def _staying_logs(lane: Lane, rows: Rows, t: int, parts: wp.vec3d, levels: Vector) -> WideVector:
     """In float64, because the terms of large counts cancel."""
     if lane.family == LINEAR:
-        return WideVector(_replicated_logs(lane, t, rows.levels[strip], rows.levels[strip]))
-    f = rows.terms[strip]
-    g = rows.terms[STRIPS + strip]
+        return WideVector(_replicated_logs(lane, t, levels, levels))
+    f = rows.terms[0]
+    g = rows.terms[1]
     if lane.family == SPREAD:
         square = parts[0] * parts[0] + lane.floor
         return f + WideVector(_log_noise(lane, Vector(real(-2.0) * square * g)))
@@ -114,26 +114,14 @@ def _staying_logs(lane: Lane, rows: Rows, t: int, parts: wp.vec3d, strip: int) -
 
 
 @wp.func(inline=True)
-def write_staying(lane: Lane, rows: Rows, t: int, parts: wp.vec3d) -> real:
-    """The densities where the level is the same at t - 1 and at t. Returns the log of the unit that they are in."""
+def staying_densities(lane: Lane, rows: Rows, t: int, parts: wp.vec3d) -> tuple[Vector, real]:
+    """Where the level is the same at t - 1 and at t; and the log of the unit that they are in."""
+    levels = rows.levels[0]
     if lane.family == LINEAR and lane.replicates == 1:
-        strip = int(0)
-        while strip < STRIPS:
-            rows.staying[strip] = _single_densities(lane, parts, rows.levels[strip], rows.levels[strip])
-            strip += 1
-        return ZERO
-    unit = real(-wp.inf)
-    strip = int(0)
-    while strip < STRIPS:
-        own = _staying_logs(lane, rows, t, parts, strip)
-        rows.staying_logs[strip] = own
-        unit = wp.max(unit, wide_largest(own))
-        strip += 1
-    strip = int(0)
-    while strip < STRIPS:
-        rows.staying[strip] = _from_logs(Vector(rows.staying_logs[strip] - WideVector(unit)))
-        strip += 1
-    return unit
+        return _single_densities(lane, parts, levels, levels), ZERO
+    own = _staying_logs(lane, rows, t, parts, levels)
+    unit = wide_top_of_cells(own)
+    return _from_logs(Vector(own - WideVector(unit))), unit
 
 
 @wp.func(inline=True)

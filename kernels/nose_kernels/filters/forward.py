@@ -9,6 +9,7 @@ from nose_kernels.filters.sizes import SPAN
 from nose_kernels.layout import ONE, ZERO
 
 from .blocks import change_grid
+from .cells import cells_above, first_of, read_together, sum_of_cells, top_of_cells
 from .delays import (
     LAP_FACTOR,
     LONG,
@@ -22,25 +23,10 @@ from .delays import (
     take_in,
     wait,
 )
-from .densities import innovation, linear_densities, remembers, write_staying
-from .lane import STRIPS, Lane, item_at
-from .rows import Rows, read
-from .vectors import (  # noqa: F401
-    ONES,
-    WIDTH,
-    ZEROS,
-    Vector,
-    above,
-    add,
-    div,
-    exponentials,
-    first_of,
-    larger,
-    largest,
-    mul,
-    smaller,
-    total,
-)
+from .densities import innovation, linear_densities, remembers, staying_densities
+from .lane import Lane, item_at
+from .rows import Rows
+from .vectors import ONES, ZEROS, Vector, add, div, exponentials, larger, mul, smaller  # noqa: F401
 
 _TINY = 1e-36
 _LARGEST_ODDS = 1e30
@@ -50,7 +36,7 @@ _LEAST_PRODUCT, _MOST_PRODUCT = real(1e-250), real(1e250)
 
 @wp.struct
 class Step:
-    """What is known of one time, before its strips are updated."""
+    """What is known of one time, before the state is updated."""
 
     t: int
     item: int  # of the tables
@@ -65,52 +51,28 @@ class Step:
 @wp.func(inline=True)
 def _start(problem: Problem, lane: Lane, rows: Rows) -> real:
     """Take in the first point, and return the log of its densities' unit. The first segment may end at once."""
-    unit = write_staying(lane, rows, 0, innovation(lane, 0, 0))
-    i = int(0)
-    while i < state_items(lane) * STRIPS:
-        rows.state[i] = ZEROS
-        i += 1
-    strip = int(0)
-    while strip < STRIPS:
-        levels = rows.levels[strip]
-        exponents = larger(Vector(-0.5 * float(problem.level_precision)) * levels * levels, Vector(-30.0))
-        first = rows.staying[strip] * lane.widths[strip] * exponentials(exponents)
-        rows.state[LONG + strip] = first
-        rows.state[RIPE + strip] = first
-        rows.state[LAP_FACTOR + strip] = ONES
-        rows.span_odds[strip] = ZEROS
-        strip += 1
+    staying, unit = staying_densities(lane, rows, 0, innovation(lane, 0, 0))
+    for item in range(state_items(lane)):
+        rows.state[item] = ZEROS
+    levels = rows.levels[0]
+    exponents = larger(Vector(-0.5 * float(problem.level_precision)) * levels * levels, Vector(-30.0))
+    first = staying * lane.widths[0] * exponentials(exponents)
+    rows.state[LONG] = first
+    rows.state[RIPE] = first
+    rows.state[LAP_FACTOR] = ONES
+    rows.span_odds[0] = ZEROS
     return unit
 
 
 @wp.func(inline=True)
 def _write_ends(problem: Problem, lane: Lane, rows: Rows, step: Step) -> tuple[wp.uint32, float]:
     """Returns the cells that jumps come from, and the mass of all that may end."""
-    sums = Vector()
-    most = Vector()
-    strip = int(0)
-    while strip < STRIPS:
-        longs = rows.state[RIPE + strip] + leaving(lane, rows.state, step.slot, strip)
-        shorts = ending_short(lane, rows.state, step.slot, strip)
-        rows.long_ends[step.item * STRIPS + strip] = longs
-        rows.short_ends[step.item * STRIPS + strip] = shorts
-        both = longs + shorts
-        rows.spare[strip] = both
-        if strip == 0:
-            sums = both
-            most = both
-        else:
-            sums = sums + both
-            most = larger(most, both)
-        strip += 1
-
-    faintest = problem.faintest_source * largest(most)
-    sources = wp.uint32(0)
-    strip = int(0)
-    while strip < STRIPS:
-        sources |= above(rows.spare[strip], faintest) << wp.uint32(strip * WIDTH)
-        strip += 1
-    return sources, total(sums)
+    longs = rows.state[RIPE] + leaving(lane, rows.state, step.slot)
+    shorts = ending_short(lane, rows.state, step.slot)
+    rows.long_ends[step.item] = longs
+    rows.short_ends[step.item] = shorts
+    both = longs + shorts
+    return cells_above(both, problem.faintest_source * top_of_cells(both)), sum_of_cells(both)
 
 
 @wp.func(inline=True)
@@ -123,9 +85,9 @@ def _rate_at(problem: Problem, lane: Lane, index: int, t: int) -> float:
 
 
 @wp.func(inline=True)
-def _starts(lane: Lane, rows: Rows, step: Step, strip: int, stay: Vector) -> tuple[Vector, Vector]:
+def _starts(lane: Lane, rows: Rows, step: Step, stay: Vector) -> tuple[Vector, Vector]:
     """The masses of the long and of the short segments that start at the point."""
-    levels = rows.levels[strip]
+    levels = rows.levels[0]
     longs = Vector()
     shorts = Vector()
     used = float(_TINY)
@@ -133,12 +95,12 @@ def _starts(lane: Lane, rows: Rows, step: Step, strip: int, stay: Vector) -> tup
     while sources != wp.uint32(0):
         source = first_of(sources)
         sources &= sources - wp.uint32(1)
-        from_long = read(rows.long_ends, step.item, source)
-        from_short = read(rows.short_ends, step.item, source)
-        prices = rows.prices[source * STRIPS + strip]
-        jumps = rows.slabs[source * STRIPS + strip] * (Vector(from_long) + Vector(from_short) * prices)
+        from_long = read_together(rows.long_ends, step.item, source)
+        from_short = read_together(rows.short_ends, step.item, source)
+        prices = rows.prices[source]
+        jumps = rows.slabs[source] * (Vector(from_long) + Vector(from_short) * prices)
         if remembers(lane):
-            before = Vector(read(rows.levels, 0, source))
+            before = Vector(read_together(rows.levels, 0, source))
             jumps = jumps * linear_densities(lane, step.t, step.parts, before, levels, step.unit)
         longs = longs + jumps
         shorts = shorts + jumps * prices
@@ -156,9 +118,9 @@ def _odds(starting: Vector, staying: Vector) -> Vector:
 
 
 @wp.func(inline=True)
-def _add_to_span(rows: Rows, step: Step, strip: int, odds: Vector) -> None:
+def _add_to_span(rows: Rows, step: Step, odds: Vector) -> None:
     """One plus a span's odds is the product of one plus its points'. Without the ones, float32 keeps small odds."""
-    place = (step.item // SPAN) * STRIPS + strip
+    place = step.item // SPAN
     if step.item & (SPAN - 1) == 0:
         rows.span_odds[place] = ZEROS
     so_far = rows.span_odds[place]
@@ -166,33 +128,26 @@ def _add_to_span(rows: Rows, step: Step, strip: int, odds: Vector) -> None:
 
 
 @wp.func(inline=True)
-def _update(lane: Lane, rows: Rows, step: Step, strip: int) -> None:
-    now = step.item * STRIPS + strip
-    stay = rows.staying[strip] * Vector(step.inverse_mass)
-    rows.state[RIPE + strip] = rows.long_ends[now] * stay
-    wait(rows.state, step.slot, strip, stay)
+def _update(lane: Lane, rows: Rows, step: Step, stay: Vector) -> None:
+    rows.state[RIPE] = rows.long_ends[step.item] * stay
+    wait(rows.state, step.slot, stay)
 
-    long_starts, short_starts = _starts(lane, rows, step, strip, stay)
-    long_staying = rows.state[LONG + strip] * stay
-    short_staying = rows.state[SHORT + strip] * stay
-    rows.state[LONG + strip] = long_staying + long_starts
-    rows.state[SHORT + strip] = short_staying + short_starts
-    take_in(rows.state, strip, long_starts, short_starts)
+    long_starts, short_starts = _starts(lane, rows, step, stay)
+    long_staying = rows.state[LONG] * stay
+    short_staying = rows.state[SHORT] * stay
+    rows.state[LONG] = long_staying + long_starts
+    rows.state[SHORT] = short_staying + short_starts
+    take_in(rows.state, long_starts, short_starts)
 
     long_odds = _odds(long_starts, long_staying)
-    rows.long_odds[now] = long_odds
-    rows.short_odds[now] = _odds(short_starts, short_staying)
-    _add_to_span(rows, step, strip, long_odds)
+    rows.long_odds[step.item] = long_odds
+    rows.short_odds[step.item] = _odds(short_starts, short_staying)
+    _add_to_span(rows, step, long_odds)
 
 
 @wp.func(inline=True)
 def total_mass(rows: Rows) -> float:
-    masses = rows.state[LONG]
-    strip = int(1)
-    while strip < STRIPS:
-        masses = masses + rows.state[LONG + strip]
-        strip += 1
-    return total(masses) + _TINY
+    return sum_of_cells(rows.state[LONG]) + _TINY
 
 
 @wp.func(inline=True)
@@ -218,13 +173,11 @@ def filter_block(problem: Problem, lane: Lane, rows: Rows, index: int, block: in
         step.rate = _rate_at(problem, lane, index, t) * ending
 
         step.parts = innovation(lane, t, 0)
-        step.unit = write_staying(lane, rows, t, step.parts)
+        staying, unit = staying_densities(lane, rows, t, step.parts)
+        step.unit = unit
         mass = total_mass(rows)
         step.inverse_mass = 1.0 / mass
-        strip = int(0)
-        while strip < STRIPS:
-            _update(lane, rows, step, strip)
-            strip += 1
+        _update(lane, rows, step, staying * Vector(step.inverse_mass))
         step.slot = next_slot(lane, rows.state, step.slot)
 
         evidence += step.unit

@@ -7,11 +7,8 @@ from nose_kernels.filters.layout import Problem
 from nose_kernels.filters.sizes import CELLS
 from nose_kernels.layout import ONE, ZERO, dense
 
-from .vectors import WIDTH, Vector, WideVector, vectors, wide_numbers, wide_vectors
-
-# A number for each cell of the grid takes so many vectors, its strips. Strip s of item i is at i * STRIPS + s.
-# Loops over them use `while`: Warp would unroll a `range`, and a GPU's kernel would then take minutes to compile.
-STRIPS = CELLS // WIDTH
+from .cells import items, wide_items
+from .vectors import Vector, WideVector
 
 
 @wp.struct
@@ -36,8 +33,9 @@ class Lane:
     power: int  # (degrees of freedom + 1) / 2, or 0 for Gaussian noise
     tail_rate: float  # a Student density is (1 + tail_rate z^2)^-power
     data: wp.array[wp.vec3d]
-    levels: wp.array[WideVector]
+    levels: wp.array[WideVector]  # of each block, as are the widths
     widths: wp.array[Vector]
+    level_numbers: wp.array[real]  # the levels again, cell by cell
 
 
 @wp.func(inline=True)
@@ -66,8 +64,9 @@ def open_lane(problem: Problem, index: int) -> Lane:
     lane.power = wp.where(tail[0] > ZERO, (int(tail[0]) + 1) // 2, 0)
     lane.tail_rate = float(ONE / tail[1])
     lane.data = dense(problem.data[series])
-    lane.levels = wide_vectors(problem.levels[series])
-    lane.widths = vectors(problem.widths[series])
+    lane.levels = wide_items(problem.levels[series])
+    lane.widths = items(problem.widths[series])
+    lane.level_numbers = dense(problem.levels[series])
     return lane
 
 
@@ -79,4 +78,4 @@ def item_at(lane: Lane, t: int) -> int:
 
 @wp.func(inline=True)
 def level_of(lane: Lane, block: int, cell: int) -> real:
-    return wide_numbers(lane.levels)[block * CELLS + cell]
+    return lane.level_numbers[block * CELLS + cell]

@@ -36,12 +36,8 @@ class Problem:
 
 @wp.struct
 class Tables:
-    """Scratch. A lane's real numbers are a series of items, each with a number for every cell. A segment is long or
-    short from its start on.
-
-    On a CPU a lane has a row to itself. On a GPU the lanes of a warp share one, and take turns along it, a vector each.
-    So when they all read the same vector of their own, the warp reads one stretch of memory.
-    """
+    """Scratch, with a row for each lane in flight. Its real numbers are a series of items, each with a number for every
+    cell. A segment is long or short from its start on."""
 
     # These five hold two stretches. The first four have an item for each time.
     long_ends: wp.array2d[float]  # the mass of the long segments that may end just before this time
@@ -59,11 +55,6 @@ class Tables:
     terms: wp.array2d[real]  # two items: f and g, see `families`
     slabs: wp.array2d[float]  # for each source, the prior of a jump from that cell
     prices: wp.array2d[float]  # for each source, that prior's factor for each short segment beside the jump
-
-    # These are of one point.
-    staying: wp.array2d[float]  # one item: its density, where the level stays
-    staying_logs: wp.array2d[real]
-    spare: wp.array2d[float]  # four items
 
     walkers: wp.array2d[wp.vec3i]  # (row, path), as is the next. See `walks.Walker`.
     shares: wp.array2d[real]

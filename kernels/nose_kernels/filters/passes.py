@@ -14,7 +14,7 @@ from nose_kernels.layout import ZERO
 from .blocks import NO_BLOCK, tabulate
 from .delays import state_items
 from .forward import filter_block, total_mass
-from .lane import STRIPS, Lane
+from .lane import Lane
 from .rows import Rows
 from .walks import start_walks, walk_block
 
@@ -28,7 +28,7 @@ def _blocks_before(lane: Lane, stretch: int) -> int:
 @wp.func(inline=True)
 def _filter_stretch(problem: Problem, lane: Lane, rows: Rows, index: int, stretch: int) -> real:
     """Returns the log of all that the masses were divided by."""
-    size = state_items(lane) * STRIPS
+    size = state_items(lane)
     if stretch > 0:
         i = int(0)
         while i < size:

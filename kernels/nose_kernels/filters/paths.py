@@ -1,4 +1,4 @@
-"""The path filter's kernel: each thread takes one lane through the forward pass, and then draws its paths."""
+"""The path filter's kernel: a thread or a warp takes one lane through the forward pass, and then draws its paths."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import warp as wp
 
 from nose_kernels.filters.layout import Paths, Problem, Tables
 from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
-from nose_kernels.filters.sizes import CELLS, GPU_WIDTH
+from nose_kernels.filters.sizes import CELLS, threads_per_lane
 from nose_kernels.layout import LINEAR, as_kernel
 from nose_kernels.widths import at_width
 
@@ -14,15 +14,15 @@ STRUCTS = (Problem, Tables, Paths)
 
 
 def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
-    """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code. A CPU
-    takes all the cells at once, and a GPU's thread a few at a time."""
-    width = GPU_WIDTH if for_gpu else CELLS
+    """The linear family with no replicates is by far the commonest, so it has a kernel without the others' code."""
+    threads = threads_per_lane(for_gpu)
+    width = CELLS // threads
     open_lane = at_width("filters.lane", width).open_lane
     open_rows = at_width("filters.rows", width).open_rows
     filter_and_walk = at_width("filters.passes", width).filter_and_walk
 
-    def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:
-        index = first_lane + wp.tid()
+    def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_thread: int) -> None:
+        index = (first_thread + wp.tid()) // threads
         rows = open_rows(tables, index)
         lane = open_lane(problem, index)
         if wp.static(not general):
@@ -33,4 +33,4 @@ def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
         filter_and_walk(problem, lane, rows, paths, index)
         set_underflow(flags)
 
-    return {"paths": as_kernel(filter_paths)}
+    return {"paths": as_kernel(filter_paths, in_warps=for_gpu)}

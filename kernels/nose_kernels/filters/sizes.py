@@ -5,8 +5,6 @@ CELLS = 32
 SPAN = 16  # points that a walk may pass in one step. It divides every block.
 FIXED_ITEMS = 7  # of the forward pass' state, see `delays`
 ITEMS_PER_SLOT = 3
-GPU_WIDTH = 4  # the cells that a GPU's thread takes at a time
-WARP = 32  # threads that a GPU runs in step
 
 # The line filter. A row is a number for each lane.
 LANES = 16
@@ -16,9 +14,9 @@ HYPOTHESIS_ROWS = 7
 BANK_ROWS = AGES * HYPOTHESIS_ROWS + 1  # after its hypotheses, a bank keeps one over the noise's scale
 
 
-def lanes_per_row(for_gpu: bool) -> int:
-    """Of the path filter's scratch. See `layout.Tables`."""
-    return WARP if for_gpu else 1
+def threads_per_lane(for_gpu: bool) -> int:
+    """Of the path filter. On a GPU each cell has a thread, and they make one warp."""
+    return CELLS if for_gpu else 1
 
 
 def threads_per_series(for_gpu: bool) -> int:

@@ -27,14 +27,13 @@ _HALVINGS = WIDTH.bit_length() - 1
 
 # A CPU's widths are clang's vectors. A GPU's are plain loops, also where the tests run them on a CPU.
 _IS_SIMD = WIDTH >= 16
-_SIMD = simd_type("float", WIDTH)
 
 
 def _each(formula: str, names: str = "ab") -> str:
     return elementwise(formula, names, "float", WIDTH, _IS_SIMD)
 
 
-def _folded(formula: str, number: str = "float") -> str:
+def folded(formula: str, number: str = "float") -> str:
     """The source that folds the upper half of the numbers onto the lower by a formula of a and b, until one is left."""
     if _IS_SIMD:
         return f"""
@@ -46,30 +45,6 @@ return {"fold(" * _HALVINGS}*(const simd*)&values{")" * _HALVINGS};
 for (int half = {WIDTH // 2}; half > 0; half /= 2)
     for (int i = 0; i < half; ++i) {{ const auto a = values[i], b = values[i + half]; values[i] = {formula}; }}
 return values[0];
-"""
-
-
-def _running_sums() -> str:
-    if not _IS_SIMD:
-        return f"for (int i = 1; i < {WIDTH}; ++i) values[i] += values[i - 1]; return values;"
-    source = f"{_SIMD} const simd zeros = 0.0f; simd sums = *(const simd*)&values;"
-    for halving in range(_HALVINGS):
-        shifted = ", ".join(str(WIDTH + place - 2**halving) for place in range(WIDTH))
-        source += f"sums += __builtin_shufflevector(zeros, sums, {shifted});"
-    return source + "*(simd*)&values = sums; return values;"
-
-
-def _above() -> str:
-    if not _IS_SIMD:
-        return f"""
-unsigned int bits = 0;
-for (int i = 0; i < {WIDTH}; ++i) bits |= (unsigned int)(values[i] > bound) << i;
-return bits;
-"""
-    return f"""
-{_SIMD}
-typedef bool flags __attribute__((ext_vector_type({WIDTH})));
-return __builtin_bit_cast(wp::uint{WIDTH}, __builtin_convertvector(*(const simd*)&values > bound, flags));
 """
 
 
@@ -106,36 +81,12 @@ def where_larger(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
 def roots(a: Vector) -> Vector: ...
 
 
-@wp.func_native(_folded("a + b"))
+@wp.func_native(folded("a + b"))
 def total(values: Vector) -> float: ...
 
 
-@wp.func_native(_folded("a > b ? a : b"))
+@wp.func_native(folded("a > b ? a : b"))
 def largest(values: Vector) -> float: ...
-
-
-@wp.func_native(_folded("a > b ? a : b", "double"))
-def wide_largest(values: WideVector) -> wp.float64: ...
-
-
-@wp.func_native(_running_sums())
-def running_sums(values: Vector) -> Vector: ...
-
-
-@wp.func_native(_above())
-def above(values: Vector, bound: float) -> wp.uint32:
-    """Which of them are, as a set with a bit for each."""
-
-
-@wp.func_native("""
-#ifdef __CUDA_ARCH__
-return __ffs(bits) - 1;
-#else
-return __builtin_ctz(bits);
-#endif
-""")
-def first_of(bits: wp.uint32) -> int:
-    """Of a set that is not empty."""
 
 
 @wp.func(inline=True)
@@ -155,13 +106,8 @@ def exponentials(values: Vector) -> Vector:
 
 
 @wp.func(inline=True)
-def vectors(row: wp.array[float]):  # type: ignore[no-untyped-def]
-    """A contiguous row, as `layout.dense` gives it, with WIDTH numbers at each index."""
-    return wp.array(ptr=row.ptr, shape=(0,), dtype=Vector)
-
-
-@wp.func(inline=True)
 def wide_vectors(row: wp.array[wp.float64]):  # type: ignore[no-untyped-def]
+    """A contiguous row, as `layout.dense` gives it, with WIDTH numbers at each index."""
     return wp.array(ptr=row.ptr, shape=(0,), dtype=WideVector)
 
 
@@ -179,8 +125,3 @@ def column(table: wp.array2d[float], width: int, strip: int):  # type: ignore[no
 def numbers(row: wp.array[Vector]):  # type: ignore[no-untyped-def]
     """The row's numbers end to end."""
     return wp.array(ptr=row.ptr, shape=(0,), dtype=wp.float32)
-
-
-@wp.func(inline=True)
-def wide_numbers(row: wp.array[WideVector]):  # type: ignore[no-untyped-def]
-    return wp.array(ptr=row.ptr, shape=(0,), dtype=wp.float64)
