@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 from scipy import stats
-from stages import prepare, worker
+from stages import CPU, prepare, worker
 
 import nose_torch
 from nose_torch._batched import rows
@@ -21,18 +21,18 @@ WALKS = 2000
 BOUND = stats.norm.isf(0.001 / 2 / 2000)
 
 
-def filtered(engine, model, paths=1, cells=CELLS, blocks=(2048,), **options):
+def filtered(engine, model, paths=1, cells=CELLS, blocks=(2048,), device=CPU, **options):
     made, settings = nose_torch.simulate(SETTINGS[model], 2), resolve(model=model, **options)
-    batch = step_batch(prepare(settings, made.y, made.x), settings)
+    batch = step_batch(prepare(settings, made.y, made.x, device=device), settings)
     rho = 0.2 * (len(batch.shared.correlations) > 1)
-    nuisance = torch.tensor([0, 1, rho, 0], dtype=torch.float64).expand(2, 1, 4)
-    lanes = Lanes(nuisance, local_rate(batch, torch.full((2, 1), 5)), streams(0, 2, batch.device).T)
-    return worker(engine).filter_paths(batch, make_grid(batch, nuisance[..., 0], cells, blocks), lanes, paths)
+    nuisance = torch.tensor([0, 1, rho, 0], dtype=torch.float64, device=device).expand(2, 1, 4)
+    lanes = Lanes(nuisance, local_rate(batch, torch.full((2, 1), 5, device=device)), streams(0, 2, batch.device).T)
+    return worker(engine, device).filter_paths(batch, make_grid(batch, nuisance[..., 0], cells, blocks), lanes, paths)
 
 
 def jumps_by_stretch(walks):
     """(series, path, stretch): in each 16 points."""
-    return rows.tally(in_order(walks.starts, walks.levels).places[:, 0] // 16, 25).double()
+    return rows.tally(in_order(walks.starts, walks.levels).places[:, 0] // 16, 25).double().cpu()
 
 
 def disagree(first, second):
@@ -83,6 +83,19 @@ def test_the_kernels_and_layout_of_a_gpu_give_the_same_paths(model, monkeypatch)
     monkeypatch.setattr("nose_kernels.launch.is_gpu", lambda device: True)
     monkeypatch.setattr("warp.config.enable_cpu_blocks", True)
     assert_same_paths(filtered("fused", model, 12, blocks=(32,)), usual, atol=1e-4)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("distance", [2, 70])
+@pytest.mark.parametrize("model", SETTINGS)
+def test_on_a_gpu_the_paths_are_those_of_the_cpu(model, distance, monkeypatch):
+    monkeypatch.setattr("nose_torch._filter.fused.STRETCH", 64)
+    gpu, cpu = (
+        filtered("fused", model, WALKS, blocks=(32,), device=device, min_distance=distance)
+        for device in (torch.device("cuda:0"), CPU)
+    )
+    torch.testing.assert_close(gpu.log_mass.cpu(), cpu.log_mass, rtol=0, atol=0.01)
+    assert not disagree(gpu, cpu)
 
 
 def test_a_disagreement_is_seen():
