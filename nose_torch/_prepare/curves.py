@@ -79,10 +79,11 @@ class Raw(PerSeries):
         logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
         may_multiply = fetch(logs.isfinite().all(dim=1), Wait.GROUPS) & (settings.model != "binomial")
         if not may_multiply.any():
-            return find_season(points, ticks), self.no_season()
+            return find_season(points, ticks, self.row[:, 0]), self.no_season()
 
         in_logs = points.replace(values=logs).where(may_multiply)
-        both = find_season(Points.joined([points, in_logs]), Ticks.joined([ticks, ticks.where(may_multiply)]))
+        series = torch.cat([self.row, self.where(may_multiply).row])[:, 0]
+        both = find_season(Points.joined([points, in_logs]), Ticks.joined([ticks, ticks.where(may_multiply)]), series)
         adding, multiplying = both.select(slice(len(logs))), both.select(slice(len(logs), None))
         mean_factor = rows.mean(rows.take(multiplying.values, in_logs.positions).exp(), in_logs.real)
         multiplying = multiplying.replace(values=multiplying.values - mean_factor.log())

@@ -39,6 +39,15 @@ class Season(PerSeries):
 
 
 @dataclass(frozen=True)
+class _Search(PerSeries):
+    """Where to look for seasons. A series may have two rows: its values, and their logs."""
+
+    series: Tensor  # (row,)
+    times: Tensor  # (row, time): the ticks of the user's rows, from that of the first point
+    periods: Tensor | None  # see Ticks
+
+
+@dataclass(frozen=True)
 class _Shape(PerSeries):
     """One period's, as far as it has been fitted."""
 
@@ -105,15 +114,35 @@ def is_too_long(periods: Tensor, extent: Tensor) -> Tensor:
     return 2 * periods > extent + 1 + 1e-9
 
 
-def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> Season:
-    """The given periods, or the tallest line that is left until none stands out."""
+def _is_a_sideband(line: Tensor, shape: _Shape) -> Tensor:
+    """(series, 1): whether the line is within one cycle over the series of a harmonic that the shape has."""
+    harmonic = (line / shape.frequency).round()
+    is_near = (line - harmonic * shape.frequency).abs() * shape.moves.extent < 1
+    return is_near & (rows.take(shape.of_moves.abs(), harmonic.long()) > 0)
+
+
+def _in_turn(moves: Moves, size: int, search: _Search) -> Season:
+    """The given periods, or the tallest line that is left until none stands out.
+
+    On the wrong scale a season swells with the level, which leaves sidebands. A row that has those is given up, if the
+    other row of its series has no line left.
+    """
+    times, periods = search.times, search.periods
     values, cost = torch.zeros_like(times), torch.zeros_like(times[:, :1])
-    index, tamed = torch.arange(len(times), device=times.device), moves.tamed()
+    index, tamed, shape = torch.arange(len(times), device=times.device), moves.tamed(), None
     for period in [None] * _MOST_FOUND if periods is None else periods.split(1, dim=1)[: periods.shape[1]]:
         if period is None:
             spectrum = Spectrum(moves, tamed, size, _PADDING)
             tallest, stands_out = spectrum.strongest(FEWEST_CYCLES / spectrum.extent, chance=_CHANCE)
-            if not (wanted := fetch(stands_out[:, 0], Wait.GROUPS)).any():
+            wanted = fetch(stands_out[:, 0], Wait.GROUPS)
+            if shape is not None and wanted.any():
+                series = fetch(search.series[index], Wait.GROUPS)
+                has_sidebands = wanted & fetch(_is_a_sideband(tallest, shape)[:, 0], Wait.GROUPS)
+                is_wrong = has_sidebands & np.isin(series, series[~wanted])
+                given_up = index[torch.as_tensor(np.flatnonzero(is_wrong), device=times.device)]
+                values[given_up], cost[given_up] = 0, 0
+                wanted = wanted & ~is_wrong
+            if not wanted.any():
                 break
             rest = torch.as_tensor(np.flatnonzero(wanted), device=times.device)
             frequency = fundamental(spectrum, tallest)[rest]
@@ -131,24 +160,22 @@ def _in_turn(moves: Moves, size: int, times: Tensor, periods: Tensor | None) -> 
     return Season(values, cost)
 
 
-def _of_any_size(values: Tensor, at: Tensor, real: Tensor, times: Tensor, periods: Tensor | None) -> Season:
+def _of_any_size(moves: Moves, search: _Search) -> Season:
     """Series share a transform's length only with those whose own extent asks for it."""
-    moves = Moves.of(values, at, real)
-    whole = Season(torch.zeros_like(times), torch.zeros_like(times[:, :1]))
+    whole = Season(torch.zeros_like(search.times), torch.zeros_like(search.times[:, :1]))
     for wanted, size in moves.by_size():
-        index = torch.as_tensor(np.flatnonzero(wanted), device=values.device)
-        part = _in_turn(moves.where(wanted), size, times[index], None if periods is None else periods[index])
-        whole.values[index], whole.cost[index] = part.values, part.cost
+        whole = whole.overwritten(wanted, _in_turn(moves.where(wanted), size, search.where(wanted)))
     return whole
 
 
-def _on_ticks(points: Points, ticks: Ticks) -> Season:
+def _on_ticks(points: Points, ticks: Ticks, series: Tensor) -> Season:
     """A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are
     fitted in turn, with more breaks allowed each time, until they stay as they are.
     """
     values, at, real = points.values, rows.take(ticks.at, points.positions), points.real
     times = (ticks.at - at[:, :1]).to(values.dtype)
-    shape = _of_any_size(values, at, real, times, ticks.periods)
+    search = _Search(series, times, ticks.periods)
+    shape = _of_any_size(Moves.of(values, at, real), search)
     breaks = Breaks(torch.zeros_like(values), torch.ones_like(values), torch.zeros_like(shape.cost))
     going = shape.cost[:, 0] > 0
     for turn in range(_TURNS):
@@ -167,8 +194,7 @@ def _on_ticks(points: Points, ticks: Ticks) -> Season:
         if turn == _TURNS - 1 or not len(again):
             break
         plain, index = (own - rows.running_sums(new.jumps) - (new.sizes - 1) * season)[again], index[again]
-        periods = None if ticks.periods is None else ticks.periods[index]
-        better = _of_any_size(plain, at[index], real[index], times[index], periods)
+        better = _of_any_size(Moves.of(plain, at[index], real[index]), search.select(index))
         shape.values[index], shape.cost[index] = better.values, better.cost
         going &= shape.cost[:, 0] > 0
 
@@ -190,10 +216,12 @@ def _misfit(points: Points, season: Season) -> Tensor:
     return rows.mean((points.values - rows.take(season.values, points.positions)).diff().abs(), points.steps_real)
 
 
-def find_season(points: Points, ticks: Ticks) -> Season:
-    """The sum of each series' seasons. Where the clocks change, people keep to the local time and the sun does not, so
-    both are tried."""
-    season = _on_ticks(points, ticks)
+def find_season(points: Points, ticks: Ticks, series: Tensor) -> Season:
+    """The sum of each row's seasons. `series` (row,) says which rows are one series on two scales.
+
+    Where the clocks change, people keep to the local time and the sun does not, so both are tried.
+    """
+    season = _on_ticks(points, ticks, series)
     if ticks.put_forward is None:
         return season
     changes = fetch((ticks.put_forward != 0).any(dim=1), Wait.GROUPS)
@@ -202,7 +230,8 @@ def find_season(points: Points, ticks: Ticks) -> Season:
     # The hour that comes twice must not go back to before the first point.
     at = (ticks.at + ticks.put_forward).maximum(rows.take(ticks.at, points.positions[:, :1]))
     points, steady = points.where(changes), season.where(changes)
-    local = _on_ticks(points, ticks.replace(at=at).where(changes))
+    series = series[torch.as_tensor(np.flatnonzero(changes), device=series.device)]
+    local = _on_ticks(points, ticks.replace(at=at).where(changes), series)
     is_local = _misfit(points, local) < _misfit(points, steady)
     better = Season(torch.where(is_local, local.values, steady.values), torch.where(is_local, local.cost, steady.cost))
     return season.overwritten(changes, better)
