@@ -17,6 +17,8 @@ WINDOW = 48  # the latest points, among which a change may have begun
 WARM_UP = 12  # points that only give the units of noise and time
 LASTING = 3  # points that make a change. Fewer are a spike.
 SCALES = 2  # the values as they are, and their logarithms
+BLOCKS, FIRST_BLOCK = 32, 16  # of a series' past; and the points in each, until they first merge
+TURN_PER_SD = 2.23  # the mean size of a second difference of white noise, where its sign differs from the last one's
 
 # With so many made-up points, the rate of jumps stays what it was at the start.
 NOISE = LineNoise(rate_points=1e12, first_points=6)
@@ -72,6 +74,26 @@ class Rules:
     settled_points: int = 4  # after the warm-up, in which a jump only says that the banks started badly
     missing_points: int = 10  # in a row that are an alarm, in a series that has had no gap
     missing_factor: int = 3  # more of them, for each of the longest gap so far
+    # The noise may have grown if the moves are so many usual turns, or if its CUSUM is above what one jump gives.
+    louder: float = 0.8
+    doubt: float = 2.3
+    plain_jump: float = 6.0  # the z-score, in those moves, that a jump then needs
+
+    constant_points: int = 25  # repeats that make a series constant. Like a gap, more after earlier runs of them.
+    resume_margin: float = 0.5  # of the range of the earlier values, on either side of it
+
+    most_counted: int = 600  # of the values in a running mean, see `history.memory`
+    first_turns: int = 100  # that only show the usual one. A run's noise takes a while to find its size.
+    cusum_limit: float = 13.0
+    loud_turn: float = 1.85  # times the usual one: a larger turn adds to the CUSUM
+    largest_turn: float = 3.0  # that counts, so that a spike or a jump is no noise
+    slope_share: float = 0.3  # of a move. Smaller turns are rounding, or nothing beside the slope.
+    odds_ratio: float = 6.0  # of a one, that the CUSUMs look for
+
+    mean_memory: int = 25  # which is as exact as a plain mean of 50 points
+    worse_by: float = 1.5  # mean absolute deviations: 8.5 SDs of that mean, under white noise
+    farthest: float = 4.0  # mean absolute deviations, to which a spike is pulled in
+    most_moves: float = 20.0  # that the mean may be from its best. A trend would otherwise pass for slow noise.
 
 
 def lane_tables(device: torch.device) -> dict[str, Tensor]:

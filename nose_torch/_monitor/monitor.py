@@ -1,36 +1,21 @@
 """The public class: it checks an update, hands it to an engine, and hands back the alarms."""
 
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
 import torch
 
-from nose_torch._input.settings import check_choice, resolve, size_and_unit
+from nose_torch._input.settings import check_choice
 from nose_torch._monitor import stored
 from nose_torch._monitor.alarm import Alarm, Name
-from nose_torch._monitor.model import Rules
-from nose_torch._monitor.outbox import Outbox, unpacked
+from nose_torch._monitor.events import Events
+from nose_torch._monitor.outbox import Outbox, Update, unpacked
+from nose_torch._monitor.settings import Settings
 from nose_torch._monitor.state import State
 from nose_torch._monitor.times import Moment, moment
 from nose_torch._monitor.values import HOST, Values, checked
 from nose_torch._monitor.watcher import Watcher
 from nose_torch._sample import engines
-
-
-def _settings(probability: Any, min_jump: Any) -> tuple[float, float | str | None]:
-    if not isinstance(probability, numbers.Real) or not 0 < float(probability) < 1:
-        raise ValueError(f"probability must be a number above 0 and below 1; got {probability!r}")
-    min_jump = resolve(min_jump=min_jump).min_jump
-    if size_and_unit(min_jump or 0)[1] == "sd":
-        raise ValueError(f'a monitor takes min_jump as a number, or a percentage such as "5%"; got {min_jump!r}')
-    return float(probability), min_jump
-
-
-def _rules(probability: float, min_jump: float | str | None) -> Rules:
-    if isinstance(min_jump, str):
-        return Rules(probability, least_jump=0.0, least_share=float(min_jump.removesuffix("%")) / 100)
-    return Rules(probability, least_jump=min_jump or 0.0, least_share=0.0)
 
 
 class Monitor:
@@ -40,26 +25,38 @@ class Monitor:
         for alarm in watch.update({"loss": loss, "grad_norm": norm}, time=step):
             print(alarm)
 
-    Slopes, smooth falls, random walks and spikes of one or two points are no alarm. A series that turns NaN or
-    infinite and stays so is one. Time and memory per update do not grow with the run.
+    Slopes, smooth falls, random walks and spikes of one or two points are no alarm. Noise that suddenly grows is one,
+    and so are a resume that changes the values, and a series that stays NaN or infinite. Time and memory per update do
+    not grow with the run.
 
     Args:
         probability: How sure of a jump the monitor must be.
         min_jump: The smallest jump to report: in the series' units, or such as "5%" of the level before it.
+        worse: "up" or "down", or a dict of those by series, such as {"loss": "up"}. It is then also an alarm when a
+            series has slowly become clearly worse than its best.
         engine: "fused", "torch", or "auto" for the fused one where it can run.
     """
 
+    _settings: Settings
     _updates: int
     _last: Moment | None
     _names: list[Name] | None  # of the state's rows, where they come in dicts
     _state: State
     _ready: list[Alarm]  # on the host, and not yet returned
 
-    def __init__(self, probability: float = 0.95, min_jump: float | str | None = None, *, engine: str = "auto") -> None:
+    def __init__(
+        self,
+        probability: float = 0.95,
+        min_jump: float | str | None = None,
+        *,
+        worse: str | Mapping[Any, str] | None = None,
+        engine: str = "auto",
+    ) -> None:
         check_choice("engine", engine)
         self._engine = engine
+        settings = Settings.checked(probability, min_jump, worse)
         with torch.inference_mode(False):
-            self._restore(stored.Snapshot(probability, min_jump, 0, None, None, State.fresh(0, HOST), []))
+            self._restore(stored.Snapshot(settings, 0, None, None, State.fresh(0, HOST), Events(), []))
 
     def update(self, values: Any, time: Any = None) -> list[Alarm]:
         """Take in one time's values, and return the new alarms.
@@ -70,7 +67,7 @@ class Monitor:
             values: A number; a 1-D array or tensor, whose series are named 0, 1, ...; or a dict or a labelled pandas
                 Series of numbers, whose keys may come and go. NaN is an absent point, and a long run of it is an alarm.
             time: A number, such as the step, or a date. By default it is the number of calls so far. A series whose
-                time goes back starts anew.
+                time goes back has been resumed.
 
         Raises:
             ValueError: The values or the time cannot be used. The monitor is then as it was.
@@ -96,39 +93,43 @@ class Monitor:
         `torch.save` stores it, and `torch.load` reads it with `weights_only=True`.
         """
         self._ready = self.flush()
-        settings = (self._probability, self._min_jump)
         return stored.as_dict(
-            stored.Snapshot(*settings, self._updates, self._last, self._names, self._state, self._ready)
+            stored.Snapshot(
+                self._settings, self._updates, self._last, self._names, self._state, self._events, self._ready
+            )
         )
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
-        """Go on from where that monitor was, with its `probability` and `min_jump`.
+        """Go on from where that monitor was, with its `probability` and `min_jump`, and its `worse` if it had any.
 
         Raises:
             ValueError: The state is damaged, or of a later release. The monitor is then as it was.
         """
         with torch.inference_mode(False):
-            self._restore(stored.from_dict(state_dict))
+            snapshot = stored.from_dict(state_dict)
+            worse = snapshot.settings.worse or self._settings.worse
+            self._restore(snapshot._replace(settings=snapshot.settings._replace(worse=worse)))
 
     def __getstate__(self) -> dict[str, Any]:
         """An engine holds the addresses of its tensors, which a copy must not share."""
         return {"engine": self._engine, "state_dict": self.state_dict()}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:
-        self._engine = pickled["engine"]
+        Monitor.__init__(self, engine=pickled["engine"])
         self.load_state_dict(pickled["state_dict"])
 
     def __repr__(self) -> str:
-        settings = f"probability={self._probability}, min_jump={self._min_jump!r}"
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings._asdict().items())
         return f"<Monitor({settings}): {len(self._state):,} series, {self._updates:,} updates>"
 
     def _restore(self, snapshot: stored.Snapshot) -> None:
-        self._probability, self._min_jump = _settings(snapshot.probability, snapshot.min_jump)
+        self._settings = snapshot.settings
         self._updates = snapshot.updates
         self._last = snapshot.last
         self._names = snapshot.names
         self._rows = {name: row for row, name in enumerate(snapshot.names or ())}
         self._state = snapshot.state
+        self._events = snapshot.events
         self._ready = snapshot.alarms
         self._outbox = Outbox()
         self._watcher: Watcher | None = None
@@ -157,11 +158,12 @@ class Monitor:
         state = State.fresh(more, device)
         if len(self._state):
             state = State.joined([self._state.copied_to(device), state])
-        watcher = Watcher(engine, _rules(self._probability, self._min_jump), state)
+        names = [*(self._names or ()), *new]
+        watcher = Watcher(engine, self._settings.rules(), state, self._settings.signs(names or range(len(state))))
         self._send()
         self._state, self._watcher = state, watcher
         if new:
-            self._names = [*(self._names or ()), *new]
+            self._names = names
             self._rows = {name: row for row, name in enumerate(self._names)}
         return watcher
 
@@ -169,10 +171,11 @@ class Monitor:
         watcher = self._watcher_for(given)
         watcher.fill(given.vector, None if given.keys is None else [self._rows[key] for key in given.keys])
         watcher.engine(len(self._outbox.unsent), self._updates, now.number)
+        update = Update(self._updates, now, self._events.round_of(given.keys))
         if watcher.on_host:
-            self._ready += unpacked(watcher.buffers.alarms.numpy()[0], (self._updates, now), self._names)
+            self._ready += unpacked(watcher.buffers.alarms.numpy()[0], update, self._names, self._events)
             return
-        self._outbox.unsent.append((self._updates, now))
+        self._outbox.unsent.append(update)
         if len(self._outbox.unsent) == len(watcher.buffers.alarms):
             self._send()
 
@@ -181,6 +184,6 @@ class Monitor:
             self._outbox.send(self._watcher.buffers.alarms)
 
     def _hand_over(self, wait: bool) -> list[Alarm]:
-        alarms = self._ready + self._outbox.collect(self._names, wait)
+        alarms = self._ready + self._outbox.collect(self._names, self._events, wait)
         self._ready = []
         return alarms

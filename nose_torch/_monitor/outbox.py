@@ -7,11 +7,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from nose_torch._monitor.alarm import Alarm, Name
+from nose_torch._monitor.alarm import KINDS, Alarm, Name
+from nose_torch._monitor.events import Events
 from nose_torch._monitor.times import Moment
 
 UPDATES_PER_COPY = 16  # on a GPU
-Update = tuple[int, Moment]  # its index and its time
+
+
+class Update(NamedTuple):
+    number: int  # of the calls before it
+    moment: Moment
+    round: int  # see `Events`
 
 
 class _Parcel(NamedTuple):
@@ -35,15 +41,15 @@ def start_copy(alarms: Tensor) -> tuple[Tensor, Any]:
     return copy, current_stream(alarms.device).record_event()
 
 
-def unpacked(found: np.ndarray, update: Update, names: list[Name] | None) -> list[Alarm]:
+def unpacked(found: np.ndarray, update: Update, names: list[Name] | None, events: Events) -> list[Alarm]:
     """From one slot of the buffer: (series, field of an alarm)."""
-    seen_index, seen = update
-    alarms = []
+    seen, alarms = update.moment, []
     for row in found[:, 0].nonzero()[0].tolist():
-        probability, index, time, before, after = found[row].tolist()
+        probability, index, time, before, after, kind = found[row].tolist()
         name = row if names is None else names[row]
-        times = (int(index), seen.like(time), seen_index, seen.like(seen.number))
-        alarms.append(Alarm(name, *times, after - before, before, after, probability))
+        times = (int(index), seen.like(time), update.number, seen.like(seen.number))
+        event = events.of_an_alarm(update.round)
+        alarms.append(Alarm(name, *times, after - before, before, after, probability, KINDS[int(kind)], event))
     return alarms
 
 
@@ -60,11 +66,11 @@ class Outbox:
             self._parcels.append(_Parcel(copy, self.unsent, arrival))
         self.unsent = []
 
-    def collect(self, names: list[Name] | None, wait: bool) -> list[Alarm]:
+    def collect(self, names: list[Name] | None, events: Events, wait: bool) -> list[Alarm]:
         """Those that were sent and have arrived, in order."""
         alarms = []
         while self._parcels and self._parcels[0].has_arrived(wait):
             parcel = self._parcels.popleft()
             for found, update in zip(parcel.alarms.numpy(), parcel.updates, strict=True):
-                alarms += unpacked(found, update, names)
+                alarms += unpacked(found, update, names, events)
         return alarms

@@ -78,7 +78,7 @@ def _number(given: Any, what: str) -> float | Tensor:
     return array.reshape(()) if isinstance(array, Tensor) else array.item()
 
 
-def _name(key: Any) -> Name:
+def as_name(key: Any) -> Name:
     """Of a type that a checkpoint can hold."""
     if isinstance(key, str):
         return str.__str__(key)
@@ -97,7 +97,7 @@ def checked(given: Any, may_be_named: bool) -> Values:
     if may_be_named and isinstance(given, pd.Series) and _has_names(given):
         given = {label: np.nan if value is pd.NA else value for label, value in given.items()}
     if isinstance(given, Mapping):
-        present = {_name(key): value for key, value in given.items() if value is not None}
+        present = {as_name(key): value for key, value in given.items() if value is not None}
         return Values(list(present), _joined([_number(value, f"series {key!r}") for key, value in present.items()]))
     array = _array(given, "the values")
     if array.ndim > 1 or 0 in array.shape:

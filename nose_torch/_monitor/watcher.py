@@ -16,13 +16,14 @@ def is_host(device: torch.device) -> bool:
 
 
 class Watcher:
-    def __init__(self, engine: str, rules: Rules, state: State) -> None:
+    def __init__(self, engine: str, rules: Rules, state: State, worse: np.ndarray) -> None:
         series, device = len(state), state.device
         self.on_host = is_host(device)
         slots = 1 if self.on_host else UPDATES_PER_COPY
         self.buffers = Buffers(
             torch.zeros(series, dtype=torch.float64, device=device),
             torch.ones(series, dtype=torch.bool, device=device),
+            torch.from_numpy(worse).to(device, non_blocking=True),
             torch.zeros((slots, series, ALARM_FIELDS), dtype=torch.float64, device=device),
         )
         self.engine = engines.bound(engine, rules, state, self.buffers)

@@ -87,7 +87,7 @@ def test_a_series_that_turns_nan_or_infinite_and_stays_so(value, random):
     y[2, TIME % 50 > 0] = value
     (alarm,) = alarms(y)
     assert (alarm.series, alarm.index, alarm.seen_index, alarm.before) == (0, 200, 209, y[0, 199])
-    assert f"to {value} at 200" in str(alarm)
+    assert alarm.kind == "missing" and f"to {value} at 200" in str(alarm)
 
 
 @pytest.mark.parametrize("engine", ["fused", "torch"])
@@ -141,7 +141,7 @@ def test_it_is_quiet_again_after_any_finite_values(engine, random):
         start, length = random.integers(60), random.integers(1, 60)
         powers = random.uniform(-307, 307, random.choice([1, length]))
         row[start : start + length] *= 10**powers * random.choice([-1, 1], random.choice([1, length]))
-    found = alarms(y, engine=engine)
+    found = alarms(y, engine=engine, worse="up")
     assert sum(alarm.seen_index < 120 for alarm in found) > series / 2
     assert not any(math.isnan(alarm.before) or math.isnan(alarm.after) for alarm in found)
     assert sum(alarm.seen_index >= 320 for alarm in found) <= 5  # as many as 24,000 ordinary points may get by chance
@@ -156,8 +156,17 @@ def test_the_engines_agree(random):
     y = np.concatenate([make(random)[:2] + np.array([[4], [20]]) * (TIME >= 200) for make in KINDS.values()])
     y[0, 260:] = np.nan
     y[1, 250:] = 0
-    times = np.r_[0:30, 10:100, 100:460:2]
-    fused, plain = (alarms(y, times, engine, min_jump=1) for engine in ("fused", "torch"))
-    assert len(fused) > len(KINDS)
+    others = [
+        random.normal(0, np.where(TIME < 220, 1, 8), (4, len(TIME))),
+        random.normal(0.0003 * (TIME - 100).clip(0) ** 2, 1, (2, len(TIME))),
+        random.normal(30 * (TIME >= 30), 1, (2, len(TIME))),
+        random.random((2, len(TIME))) < np.where(TIME < 150, [[0.1], [0.9]], [[0.9], [0.1]]),
+        [0.5 ** (TIME // 90)],
+    ]
+    y, times = np.concatenate([y, *others]), np.r_[0:30, 10:100, 100:1900:10]
+    fused, plain = (alarms(y, times, engine, min_jump=0.1, worse="up") for engine in ("fused", "torch"))
+    assert {alarm.kind for alarm in fused} == {"jump", "noise", "worse", "resume", "missing"}
     for one, other in zip(fused, plain, strict=True):
-        assert vars(one) == pytest.approx(vars(other), abs=1e-3, rel=1e-14, nan_ok=True)
+        ones, others = dict(vars(one)), dict(vars(other))
+        assert ones.pop("kind") == others.pop("kind")
+        assert ones == pytest.approx(others, abs=1e-3, rel=1e-14, nan_ok=True)

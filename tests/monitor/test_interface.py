@@ -104,7 +104,17 @@ def test_bad_input_names_its_cause_and_changes_nothing(good, bad, time, cause):
     assert same_states(watch.state_dict(), before)
 
 
-@pytest.mark.parametrize("settings", [{"probability": 1}, {"probability": "0.9"}, {"min_jump": -1}, {"engine": "c"}])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"probability": 1},
+        {"probability": "0.9"},
+        {"min_jump": -1},
+        {"engine": "c"},
+        {"worse": True},
+        {"worse": {"a": "high"}},
+    ],
+)
 def test_bad_settings(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         Monitor(**settings)
@@ -133,7 +143,7 @@ def test_the_callers_world_is_left_alone(engine, y):
 @pytest.mark.parametrize("stop", [0, 5, 31, 33])  # the third is while a jump waits to be told from a spike
 def test_a_restored_monitor_goes_on_as_if_it_had_never_stopped(stop, y):
     updates = [{"a": value, 7: np.nan if n > 25 else -value, "small": value / 10} for n, value in enumerate(y)]
-    watch = Monitor(0.9, min_jump=5)
+    watch = Monitor(0.9, min_jump=5, worse={"small": "up"})
     early = fed(watch, updates[:stop])
     state, twins = watch.state_dict(), [Monitor(), copy.deepcopy(watch), pickle.loads(pickle.dumps(watch))]
     late = fed(watch, updates[stop:])
@@ -154,11 +164,31 @@ def test_the_first_stored_format_opens(engine):
     assert alarm.before == pytest.approx(2, abs=0.1)
 
 
+def test_the_first_stored_format_goes_on_with_the_other_watches(random):
+    watch = Monitor(worse="up")
+    watch.load_state_dict(torch.load(STORED, weights_only=True))
+    creeping = [{"loss": value} for value in random.normal(2 + np.arange(300) / 1000, 0.1)]
+    assert "worse" in {alarm.kind for alarm in fed(watch, creeping, range(400, 3400, 10))}
+    assert watch.state_dict()["format_version"] == 2
+
+
+def test_the_second_stored_format_opens(engine):
+    """The file has such a loss too, and a rate that is constant. It is never rewritten."""
+    watch = Monitor(engine=engine)
+    watch.load_state_dict(torch.load(STORED.with_stem("monitor-2"), weights_only=True))
+    assert "worse={'loss': 'up'}" in repr(watch)
+    found = fed(watch, [{"loss": value, "rate": 0.5} for value in (4.0, 4.1, 3.9)], range(100, 130, 10))
+    assert [(alarm.series, alarm.kind, alarm.event) for alarm in found] == [
+        ("loss", "resume", 0),
+        ("rate", "resume", 0),
+    ]
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
         (lambda state: state.clear(), "not the state_dict of a Monitor"),
-        (lambda state: state.update(format_version=2), "format version 2"),
+        (lambda state: state.update(format_version=3), "format version 3"),
         (lambda state: state.update(probability=7), "probability"),
         (lambda state: state["state"].pop("banks"), "lacks 'banks'"),
         (lambda state: state["state"].update(banks=torch.zeros(3)), "'banks' should be"),

@@ -29,6 +29,11 @@ def push(history: wp.array[wp.vec4d], point: wp.vec4d) -> None:
 
 
 @wp.func
+def memory(count: int) -> int:
+    return wp.min(count, WARM_UP + count // 4)
+
+
+@wp.func
 def move(scale: int, earlier: real, later: real) -> real:
     if scale == LINEAR:
         return later - earlier

@@ -12,24 +12,32 @@ WINDOW = 48
 WARM_UP = 12
 LASTING = 3
 SCALES = 2
+BLOCKS, FIRST_BLOCK = 32, 16
+TURN_PER_SD = real(2.23)
 LINEAR, LOGARITHMIC = 0, 1
+UP, DOWN = 0, 1
+JUMP, NOISE, WORSE, RESUME, MISSING = 0, 1, 2, 3, 4
 
 VALUE, TIME, INDEX, LEVEL = 0, 1, 2, 3  # the fields of a point
+PROBABILITY, BEFORE, AFTER, KIND = 0, 3, 4, 5  # some of those of an alarm
 
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
     ByLag: TypeAlias = Any
     ByAge: TypeAlias = Any
     Alarm: TypeAlias = Any
+    Cusum: TypeAlias = Any
 else:
     ByLag = wp.types.vector(WINDOW, wp.float32)
     ByAge = wp.types.vector(AGES, wp.float32)
-    Alarm = wp.types.vector(5, wp.float64)  # probability, index, time, before, after
+    Alarm = wp.types.vector(6, wp.float64)  # probability, index, time, before, after, kind
+    Cusum = wp.types.vector(6, wp.float64)
 
 
 @wp.struct
 class Problem:
     values: wp.array[real]
     present: wp.array[wp.bool]
+    worse: wp.array[real]
 
     probability: float
     least_jump: real
@@ -47,6 +55,25 @@ class Problem:
     settled_points: int
     missing_points: int
     missing_factor: int
+    louder: real
+    plain_jump: real
+    doubt: real
+
+    constant_points: int
+    resume_margin: real
+
+    most_counted: int
+    first_turns: int
+    cusum_limit: real
+    loud_turn: real
+    largest_turn: real
+    slope_share: real
+    odds_ratio: real
+
+    mean_memory: int
+    worse_by: real
+    farthest: real
+    most_moves: real
 
     first_points: float
     squarings: int
@@ -80,6 +107,32 @@ class State:
     banks: wp.array4d[float]
     evidence: wp.array3d[float]
     places: wp.array2d[ByLag]
+
+    graded: wp.array[int]
+    has_latest: wp.array[int]
+    latest: wp.array[wp.vec4d]
+
+    first_time: wp.array[real]
+    block_width: wp.array[real]
+    blocks: wp.array[int]
+    ranges: wp.array2d[wp.vec2d]
+
+    most_constant: wp.array[int]
+    expected: wp.array[wp.vec2d]
+    departure_kind: wp.array[int]
+    departure_from: wp.array[real]
+    departure_points: wp.array[int]
+    outside: wp.array[int]
+    outside_since: wp.array[wp.vec2d]
+
+    usual: wp.array[real]
+    usual_count: wp.array[int]
+    cusums: wp.array2d[Cusum]
+
+    mean_count: wp.array[int]
+    mean: wp.array[wp.vec3d]
+    best: wp.array[real]
+    best_since: wp.array[wp.vec2d]
 
 
 @wp.struct

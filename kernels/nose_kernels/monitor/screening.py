@@ -3,7 +3,7 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.monitor.layout import WARM_UP, Alarm, Problem, State
+from nose_kernels.monitor.layout import MISSING, WARM_UP, Alarm, Problem, State
 
 
 @wp.func
@@ -33,7 +33,7 @@ def count_missing(problem: Problem, state: State, series: int, index: real, time
     if missing != _too_many(problem, state, series) or state.finite[series] < 2:
         return Alarm()
     since = state.missing_since[series]
-    return Alarm(real(1.0), since[0], since[1], state.last_value[series], problem.values[series])
+    return Alarm(real(1.0), since[0], since[1], state.last_value[series], problem.values[series], real(MISSING))
 
 
 @wp.func
@@ -47,7 +47,7 @@ def count_finite(problem: Problem, state: State, series: int, value: real) -> bo
 
     repeated = state.finite[series] > 0 and value == state.last_value[series]
     state.last_value[series] = value
-    state.finite[series] = wp.min(state.finite[series] + 1, 2)
+    state.finite[series] = wp.min(state.finite[series] + 1, WARM_UP)
 
     if not repeated:
         state.most_repeats[series] = wp.max(state.most_repeats[series], state.repeats[series])

@@ -1,96 +1,91 @@
-"""One series' update: a value is screened, waits in the queue, enters the banks, and may raise an alarm."""
+"""One series' update: a value is screened, and then goes to each of the watches."""
 
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.layout import ONE
-from nose_kernels.monitor import history, places, screening
-from nose_kernels.monitor.layout import INDEX, LASTING, LEVEL, TIME, VALUE, WARM_UP, Alarm, Problem, State
+from nose_kernels.layout import ONE, ZERO
+from nose_kernels.monitor import cusums, departures, past, screening, worse
+from nose_kernels.monitor.layout import AFTER, BEFORE, KIND, NOISE, PROBABILITY, Alarm, Problem, State
 
-from . import lanes
-
-
-@wp.func
-def _warm_up(problem: Problem, state: State, series: int, point: wp.vec4d) -> None:
-    history.push(state.history[series], point)
-    state.number[series] = state.number[series] + 1
-    if state.number[series] == WARM_UP:
-        lanes.start(problem, state, series)
-        places.clear(state.places[series])
+from . import jumps
 
 
 @wp.func
-def _enqueue(problem: Problem, state: State, series: int, point: wp.vec4d) -> bool:
-    """Returns whether the banks may have the queue now."""
-    last = state.history[series, 0]
-    elapsed = history.elapsed(last[TIME], point[TIME], state.time_unit[series])
-    outlook = lanes.outlook(problem, state, series, elapsed)
-    level = history.moved(outlook.scale, last[VALUE], outlook.slope * elapsed - outlook.residual)
-    expected = history.moved(outlook.scale, last[VALUE], outlook.move)
-    lowest = history.moved(outlook.scale, expected, -problem.gate * outlook.deviation)
-    highest = history.moved(outlook.scale, expected, problem.gate * outlook.deviation)
-    near = lowest <= point[VALUE] and point[VALUE] <= highest
-
-    waiting = state.waiting[series]
-    if near and waiting > 0:
-        spike = state.queue[series, waiting - 1][VALUE]
-        if wp.abs(point[VALUE] - expected) < wp.abs(point[VALUE] - spike):
-            waiting = 0
-    state.queue[series, waiting] = wp.vec4d(point[VALUE], point[TIME], point[INDEX], level)
-    state.waiting[series] = waiting + 1
-    return near or waiting + 1 == LASTING
+def _forget(state: State, series: int) -> None:
+    """All but the banks start again from the next value."""
+    cusums.forget(state, series)
+    state.has_latest[series] = 0
+    state.mean_count[series] = 0
+    state.departure_points[series] = 0
 
 
 @wp.func
-def _take_queue(problem: Problem, state: State, series: int) -> None:
-    turn = int(0)
-    while turn < state.waiting[series]:
-        history.push(state.history[series], state.queue[series, turn])
-        state.number[series] = state.number[series] + 1
-        last_jump = lanes.last_jump(problem, state, series)
-        places.advance(problem, state.places[series], last_jump, state.number[series] - WARM_UP)
-        lanes.step(problem, state, series)
-        turn += 1
-    state.waiting[series] = 0
+def _with_the_latest(state: State, series: int, value: real) -> wp.vec4d:
+    latest = wp.vec4d(value)
+    if state.has_latest[series] != 0:
+        earlier = state.latest[series]
+        latest = wp.vec4d(value, earlier[0], earlier[1], earlier[2])
+    state.latest[series] = latest
+    state.has_latest[series] = 1
+    return latest
 
 
 @wp.func
-def _alarm(problem: Problem, state: State, series: int) -> Alarm:
-    probability, lag = places.likeliest(state.places[series], lanes.last_jump(problem, state, series))
-    if probability < problem.probability:
-        return Alarm()
+def _median(latest: wp.vec4d) -> real:
+    return wp.clamp(latest[0], wp.min(latest[1], latest[2]), wp.max(latest[1], latest[2]))
 
-    first = state.history[series, lag]
-    last = state.history[series, 0]
-    outlook = lanes.outlook(problem, state, series, ONE)
-    since = history.elapsed(first[TIME], last[TIME], state.time_unit[series])
-    before = first[LEVEL]
-    after = history.moved(outlook.scale, last[VALUE], -outlook.residual - outlook.slope * since)
-    if wp.abs(after - before) < problem.least_jump + problem.least_share * wp.abs(before):
-        return Alarm()
-    places.clear(state.places[series])
-    return Alarm(real(probability), first[INDEX], first[TIME], before, after)
+
+@wp.func
+def _either(first: Alarm, second: Alarm) -> Alarm:
+    return wp.where(first[PROBABILITY] > ZERO, first, second)
+
+
+@wp.func
+def _if_large(problem: Problem, alarm: Alarm, value: real) -> Alarm:
+    level = wp.where(alarm[KIND] == real(NOISE), value, alarm[BEFORE])
+    is_small = wp.abs(alarm[AFTER] - alarm[BEFORE]) < problem.least_jump + problem.least_share * wp.abs(level)
+    return wp.where(is_small, Alarm(), alarm)
+
+
+@wp.func
+def _watch(problem: Problem, state: State, series: int, value: real, now: wp.vec2d) -> Alarm:
+    departures.after_a_constant(problem, state, series, value)
+    is_point = screening.count_finite(problem, state, series, value)
+    if state.graded[series] == 0 and value != ZERO and value != ONE:
+        state.graded[series] = 1
+        cusums.forget(state, series)
+        state.mean_count[series] = 0
+    latest = _with_the_latest(state, series, value)
+    past.record(state, series, _median(latest), now[1])
+
+    jump, cusum, slow = Alarm(), Alarm(), Alarm()
+    departure = departures.judge(state, series, value, now)
+    if state.graded[series] == 0:
+        cusum = cusums.of_ones(problem, state, series, value, now)
+    elif is_point:
+        jump = jumps.judge(problem, state, series, wp.vec4d(value, now[1], now[0], value))
+        cusum = cusums.of_noise(problem, state, series, latest, now)
+    if problem.worse[series] != ZERO and (is_point or state.graded[series] == 0):
+        slow = _if_large(problem, worse.judge(problem, state, series, latest, now), value)
+
+    alarm = _either(_either(departure, jump), _either(cusum, slow))
+    if alarm[PROBABILITY] > ZERO:
+        _forget(state, series)
+    if _either(departure, cusum)[PROBABILITY] > ZERO:  # the banks' noise is out of date
+        state.number[series] = 0
+        state.waiting[series] = 0
+    return _if_large(problem, alarm, value)
 
 
 @wp.func
 def update(problem: Problem, state: State, series: int, index: real, time: real) -> Alarm:
     if not problem.present[series]:
         return Alarm()
+    if time < state.last_time[series]:
+        _forget(state, series)
+        departures.after_a_resume(problem, state, series, time)
     screening.follow_time(state, series, time)
     value = problem.values[series]
     if not wp.isfinite(value):
         return screening.count_missing(problem, state, series, index, time)
-    if not screening.count_finite(problem, state, series, value):
-        return Alarm()
-
-    point = wp.vec4d(value, time, index, value)
-    if state.number[series] < WARM_UP:
-        _warm_up(problem, state, series, point)
-        return Alarm()
-    if not _enqueue(problem, state, series, point):
-        return Alarm()
-    _take_queue(problem, state, series)
-    if lanes.is_lost(problem, state, series):
-        state.number[series] = 0
-        return Alarm()
-    return _alarm(problem, state, series)
+    return _watch(problem, state, series, value, wp.vec2d(index, time))

@@ -18,6 +18,11 @@ def push(state: State, wanted: Tensor, point: Tensor) -> None:
     state.number.add_(wanted)
 
 
+def memory(count: Tensor) -> Tensor:
+    """Of a running mean of so many values. It stays well under their number, since a run's start is unlike the rest."""
+    return count.minimum(WARM_UP + count // 4)
+
+
 def moves(history: Tensor) -> Tensor:
     """(series, scale, lag): the latest moves. Where there is no logarithm, the move on that scale is 0."""
     values = history[:, :WARM_UP, VALUE]

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from nose_torch._monitor.model import WARM_UP, Rules
-from nose_torch._monitor.reference.masked import assign
-from nose_torch._monitor.state import INDEX, TIME, VALUE, State
+from nose_torch._monitor.reference.masked import alarms_of, assign
+from nose_torch._monitor.state import MISSING, State
 
 
 def follow_time(state: State, present: Tensor, time: float) -> None:
@@ -25,13 +25,13 @@ def _too_many(rules: Rules, state: State) -> Tensor:
     return rules.missing_points + rules.missing_factor * state.most_missing
 
 
-def count_missing(rules: Rules, state: State, missing: Tensor, point: Tensor) -> Tensor:
+def count_missing(rules: Rules, state: State, missing: Tensor, values: Tensor, now: Tensor) -> Tensor:
     """Returns (series, field of an alarm)."""
     state.missing.add_(missing)
-    assign(state.missing_since, missing & (state.missing == 1), torch.stack([point[:, INDEX], point[:, TIME]], dim=1))
+    assign(state.missing_since, missing & (state.missing == 1), now)
 
     raised = missing & (state.missing == _too_many(rules, state)) & (state.finite >= 2)
-    return torch.stack([raised.double(), *state.missing_since.unbind(1), state.last_value, point[:, VALUE]], dim=1)
+    return alarms_of(raised, state.missing_since, state.last_value, values, MISSING)
 
 
 def count_finite(rules: Rules, state: State, finite: Tensor, values: Tensor) -> Tensor:
@@ -42,7 +42,7 @@ def count_finite(rules: Rules, state: State, finite: Tensor, values: Tensor) -> 
 
     repeated = finite & (state.finite > 0) & (values == state.last_value)
     assign(state.last_value, finite, values)
-    state.finite.add_(finite).clamp_(max=2)
+    state.finite.add_(finite).clamp_(max=WARM_UP)
 
     new = finite & ~repeated
     assign(state.most_repeats, new, state.most_repeats.maximum(state.repeats))

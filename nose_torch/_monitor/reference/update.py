@@ -1,101 +1,76 @@
-"""One update: screen the values, keep spikes from the banks, step the banks, and raise the alarms."""
+"""One update: the values are screened, and then go to each of the watches. A series has one alarm at most."""
 
 import torch
 from torch import Tensor
 
-from nose_torch._monitor.model import LASTING, WARM_UP, Rules
-from nose_torch._monitor.reference import history, places, screening
-from nose_torch._monitor.reference.lanes import Lanes
-from nose_torch._monitor.reference.masked import assign
-from nose_torch._monitor.state import INDEX, LEVEL, TIME, VALUE, Buffers, State
-
-
-def _picked(points: Tensor, which: Tensor) -> Tensor:
-    """From (series, point, field), each series' own point."""
-    return points.gather(1, which.long()[:, None, None].expand(-1, 1, points.shape[2]))[:, 0]
-
-
-def _may_be_any(wanted: Tensor) -> bool:
-    """Work that no series needs is left out, but only on the host, where looking costs no wait."""
-    return wanted.device.type != "cpu" or bool(wanted.any())
+from nose_torch._monitor.model import Rules
+from nose_torch._monitor.reference import cusums, departures, past, screening, worse
+from nose_torch._monitor.reference.jumps import Jumps
+from nose_torch._monitor.reference.masked import assign, either, is_raised, may_be_any
+from nose_torch._monitor.state import AFTER, BEFORE, KIND, NOISE, Buffers, State
 
 
 class Reference:
     def __init__(self, rules: Rules, state: State, buffers: Buffers) -> None:
         self._rules, self._state, self._buffers = rules, state, buffers
-        self._lanes = Lanes(rules, state)
+        self._jumps = Jumps(rules, state)
 
     def update(self, slot: int, index: int, time: float) -> None:
         state, values, present = self._state, self._buffers.values, self._buffers.present
-        point = torch.stack([values, torch.full_like(values, time), torch.full_like(values, index), values], dim=1)
-        missing = present & ~values.isfinite()
-
+        now = torch.stack([torch.full_like(values, index), torch.full_like(values, time)], dim=1)
+        if may_be_any(resumed := present & (state.last_time > time)):
+            self._forget(resumed)
+            departures.after_a_resume(self._rules, state, resumed, time)
         screening.follow_time(state, present, time)
-        alarms = screening.count_missing(self._rules, state, missing, point)
-        is_point = screening.count_finite(self._rules, state, present & ~missing, values)
 
-        warming = state.number < WARM_UP
-        self._warm_up(is_point & warming, point)
-        released = self._enqueue(is_point & ~warming, point)
-        self._take_queue(released)
-        lost = released & self._lanes.is_lost()
-        state.number.masked_fill_(lost, 0)
-        released &= ~lost
-        assign(alarms, released, self._alarms(released))
-        self._buffers.alarms[slot].copy_(alarms)
+        finite = present & values.isfinite()
+        missing = screening.count_missing(self._rules, state, present & ~finite, values, now)
+        departures.after_a_constant(self._rules, state, finite, values)
+        is_point = screening.count_finite(self._rules, state, finite, values)
+        self._remember(finite, values, time)
+        self._buffers.alarms[slot].copy_(either(missing, self._watch(finite, is_point, values, now)))
 
-    def _warm_up(self, wanted: Tensor, point: Tensor) -> None:
-        if _may_be_any(wanted):
-            history.push(self._state, wanted, point)
-            ready = wanted & (self._state.number == WARM_UP)
-            self._lanes.start(ready)
-            assign(self._state.places, ready, 0)
-
-    def _enqueue(self, wanted: Tensor, point: Tensor) -> Tensor:
-        """A point far from the forecast waits. If the series comes back, the points that wait were a spike, and the
-        banks never see them. Returns the series whose banks may have the queue now."""
-        state, value = self._state, point[:, VALUE]
-        last = state.history[:, 0]
-        elapsed = history.elapsed(last[:, TIME], point[:, TIME], state.time_unit)
-        outlook = self._lanes.outlook(elapsed)
-        level = history.moved(outlook.logarithmic, last[:, VALUE], outlook.slope * elapsed - outlook.residual)
-        expected = history.moved(outlook.logarithmic, last[:, VALUE], outlook.move)
-        lowest = history.moved(outlook.logarithmic, expected, -self._rules.gate * outlook.deviation)
-        highest = history.moved(outlook.logarithmic, expected, self._rules.gate * outlook.deviation)
-        near = (lowest <= value) & (value <= highest)
-
-        spike = _picked(state.queue, (state.waiting - 1).clamp(min=0))[:, VALUE]
-        came_back = near & ((value - expected).abs() < (value - spike).abs())
-        state.waiting.masked_fill_(wanted & came_back, 0)
-        queued = torch.cat([point[:, :LEVEL], level[:, None]], dim=1)
-        for turn in range(LASTING):
-            assign(state.queue[:, turn], wanted & (state.waiting == turn), queued)
-        state.waiting.add_(wanted)
-        return wanted & (near | (state.waiting == LASTING))
-
-    def _take_queue(self, released: Tensor) -> None:
+    def _forget(self, wanted: Tensor) -> None:
+        """All but the banks start again from the next value."""
         state = self._state
-        for turn in range(LASTING):
-            wanted = released & (state.waiting > turn)
-            if _may_be_any(wanted):
-                history.push(state, wanted, state.queue[:, turn])
-                advanced = places.advanced(self._rules, state.places, self._lanes.last_jump(), state.number - WARM_UP)
-                assign(state.places, wanted, advanced)
-                self._lanes.step(wanted)
-        state.waiting.masked_fill_(released, 0)
+        cusums.forget(state, wanted)
+        for count in (state.has_latest, state.mean_count, state.departure_points):
+            count.masked_fill_(wanted, 0)
 
-    def _alarms(self, wanted: Tensor) -> Tensor:
-        """(series, field of an alarm). The level after is today's, taken back along its slope to the change."""
-        rules, state = self._rules, self._state
-        probability, lag = places.likeliest(state.places, self._lanes.last_jump())
-        first, last = _picked(state.history, lag), state.history[:, 0]
-        outlook = self._lanes.outlook(torch.ones_like(state.time_unit))
-        since = history.elapsed(first[:, TIME], last[:, TIME], state.time_unit)
-        before = first[:, LEVEL]
-        after = history.moved(outlook.logarithmic, last[:, VALUE], -outlook.residual - outlook.slope * since)
+    def _remember(self, finite: Tensor, values: Tensor, time: float) -> None:
+        state = self._state
+        if may_be_any(turns_graded := finite & (state.graded == 0) & (values != 0) & (values != 1)):
+            state.graded.masked_fill_(turns_graded, 1)
+            state.mean_count.masked_fill_(turns_graded, 0)
+            cusums.forget(state, turns_graded)
+        earlier = torch.where(state.has_latest[:, None] != 0, state.latest[:, :-1], values[:, None])
+        assign(state.latest, finite, torch.cat([values[:, None], earlier], dim=1))
+        state.has_latest.masked_fill_(finite, 1)
+        median = values.clamp(earlier[:, :2].amin(dim=1), earlier[:, :2].amax(dim=1))
+        past.record(state, finite, median, time)
 
-        too_small = (after - before).abs() < rules.least_jump + rules.least_share * before.abs()
-        raised = wanted & (probability >= rules.probability) & ~too_small
-        assign(state.places, raised, 0)
-        probability = torch.where(raised, probability.double(), 0)
-        return torch.stack([probability, first[:, INDEX], first[:, TIME], before, after], dim=1)
+    def _if_large(self, alarms: Tensor, values: Tensor) -> Tensor:
+        level = torch.where(alarms[:, KIND] == NOISE, values, alarms[:, BEFORE])
+        least = self._rules.least_jump + self._rules.least_share * level.abs()
+        return torch.where(((alarms[:, AFTER] - alarms[:, BEFORE]).abs() < least)[:, None], 0, alarms)
+
+    def _watch(self, finite: Tensor, is_point: Tensor, values: Tensor, now: Tensor) -> Tensor:
+        rules, state, signs = self._rules, self._state, self._buffers.worse
+        is_flag, is_graded = finite & (state.graded == 0), is_point & (state.graded != 0)
+        jump = self._jumps.judge(is_graded, values, now)
+        cusum = cusums.of_noise(rules, state, is_graded, now)
+        departure = slow = torch.zeros_like(jump)
+        if may_be_any(is_flag):
+            cusum = either(cusum, cusums.of_ones(rules, state, is_flag, values, now))
+        if may_be_any(has_a_range := finite & (state.departure_points > 0)):
+            departure = departures.judge(state, has_a_range, values, now)
+        if may_be_any(may_worsen := (is_flag | is_graded) & (signs != 0)):
+            slow = self._if_large(worse.judge(rules, state, may_worsen, signs, now), values)
+
+        alarms = either(either(departure, jump), either(cusum, slow))
+        if not may_be_any(raised := is_raised(alarms)):
+            return alarms
+        self._forget(raised)
+        for count in (state.number, state.waiting):  # the banks' noise is out of date
+            count.masked_fill_(is_raised(departure) | is_raised(cusum), 0)
+        return self._if_large(alarms, values)
