@@ -19,9 +19,17 @@ SETTINGS = (
 )
 _PERIODS = "in steps of time, such as 7 or 24,168, or in calendar time, such as 1Y, 1M, 7D, 12h or 30min"
 _FOR_FOLLOWING = (
-    *("files", "follow", "probability", "json", "min_jump", "engine", "columns", "time", "series"),
+    *("files", "follow", "probability", "worse", "json", "min_jump", "engine", "columns", "time", "series"),
     *("header", "delimiter", "decimal", "date_order", "encoding", "na_values"),
 )
+
+
+def _ways(text: str) -> list[tuple[str, str]]:
+    """Pairs of a series' name, which is empty for all, and the way in which it gets worse."""
+    pairs = [(name.strip(), way.strip()) for name, _, way in (part.rpartition("=") for part in text.split(","))]
+    if any(way not in ("up", "down") for _, way in pairs):
+        raise argparse.ArgumentTypeError(f"give up or down, or such as loss=up,accuracy=down; got {text!r}")
+    return pairs
 
 
 def _yes_or_no(word: str) -> bool:
@@ -75,6 +83,14 @@ def parser() -> argparse.ArgumentParser:
         "with --json, JSON Lines",
     )
     add("--probability", type=float, metavar="P", help="with --follow: how sure an alarm must be (default: 0.95)")
+    add(
+        "--worse",
+        action="extend",
+        type=_ways,
+        metavar="WAY",
+        help="with --follow: also alarm when a series slowly gets worse than its best. WAY is up or down for all "
+        "series, or such as loss=up,accuracy=down",
+    )
 
     add = main.add_argument_group("what to look for").add_argument
     add(
@@ -179,6 +195,10 @@ def _check_following(main: argparse.ArgumentParser, flags: argparse.Namespace) -
             main.error(f"--{name.replace('_', '-')} has no effect with --follow")
     if len(flags.files) != 1:
         main.error("--follow takes one file, or - for standard input")
+    ways = dict(flags.worse or ())
+    if "" in ways and len(ways) > 1:
+        main.error("--worse takes one way for all series, or a way for each by name, but not both")
+    flags.worse = ways.get("") or ways or None
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
@@ -188,6 +208,8 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         _check_following(main, flags)
     elif flags.probability is not None:
         main.error("--probability needs --follow")
+    elif flags.worse:
+        main.error("--worse needs --follow")
     if bool(flags.files) == flags.demo:
         main.error(
             "give either files or --demo"

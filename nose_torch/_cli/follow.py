@@ -1,8 +1,10 @@
 """`--follow`: give a monitor the rows of a growing log, and print its alarms."""
 
 import argparse
+import copy
 import dataclasses
 import datetime
+import functools
 import json
 import math
 import sys
@@ -17,8 +19,19 @@ from nose_torch._monitor.alarm import Alarm
 from nose_torch._monitor.monitor import Monitor
 from nose_torch._read import checked_options
 from nose_torch._read.growing import read_growing
+from nose_torch._read.growing.reading import Row
+from nose_torch._read.growing.table import Mark
+from nose_torch._read.options import listing
 
-_REMEMBERED_ALARMS = 100_000
+_ENOUGH_ROWS = 100  # for most series to have come
+_REMEMBERED = 100_000  # alarms, or times
+
+
+def _remember(latest: dict[Any, Any], key: Any, value: Any) -> None:
+    latest[key] = value
+    if len(latest) > 2 * _REMEMBERED:
+        for old in list(latest)[:_REMEMBERED]:
+            del latest[old]
 
 
 def _for_json(value: Any) -> Any:
@@ -31,35 +44,69 @@ def _as_json(alarm: Alarm) -> str:
     return json.dumps({name: _for_json(value) for name, value in dataclasses.asdict(alarm).items()})
 
 
-def _once_each(alarms: Iterator[Alarm]) -> Iterator[Alarm]:
-    """A logger may write its whole file again, as to add a column. Its old rows then raise the same alarms."""
-    told: dict[tuple[Any, ...], None] = {}
-    for alarm in alarms:
-        key = (alarm.series, alarm.time, alarm.seen_time, alarm.before, repr(alarm.after))  # NaN equals nothing
-        if key not in told:
-            told[key] = None
-            yield alarm
-        if len(told) > _REMEMBERED_ALARMS:
-            del told[next(iter(told))]
+class _Watch:
+    """A monitor, and the time that it has reached."""
 
+    def __init__(self, flags: argparse.Namespace) -> None:
+        given = {} if flags.probability is None else {"probability": flags.probability}
+        self._new_monitor = functools.partial(
+            Monitor, **given, min_jump=flags.min_jump, worse=flags.worse, engine=flags.engine
+        )
+        self._monitor = self._new_monitor()
+        self._worse = flags.worse if isinstance(flags.worse, dict) else {}
+        self._rows = 0
+        self._time: Any = None
+        self._turns = 0  # of a time that comes round
+        self._labels: dict[Any, Any] = {}  # of its latest values
+        self.names: set[str] = set()
 
-def _monitor(flags: argparse.Namespace) -> Monitor:
-    given = {} if flags.probability is None else {"probability": flags.probability}
-    return Monitor(**given, min_jump=flags.min_jump, engine=flags.engine)
+    def _time_of(self, row: Row) -> Any:
+        if row.is_counted:
+            return self._rows
+        if row.time is None or row.period is None:
+            return self._time if row.time is None else row.time
+        if isinstance(self._time, int | float):
+            self._turns += row.time + self._turns * row.period < self._time - row.period / 2
+        time = row.time + self._turns * row.period
+        _remember(self._labels, time, row.label)
+        return time
+
+    def update(self, row: Row) -> list[Alarm]:
+        time = self._time_of(row)
+        if time is None:
+            return []
+        if self._rows and isinstance(time, datetime.datetime) != isinstance(self._time, datetime.datetime):
+            self._monitor = self._new_monitor()  # another kind of log has taken the name
+        self._rows, self._time = self._rows + 1, time
+        self.names.update(row.values)
+        if self._rows == _ENOUGH_ROWS and (unseen := sorted(self._worse.keys() - self.names)):
+            say(f"warning: --worse names {listing(unseen)}, and so far the series are {listing(sorted(self.names))}")
+        return [self._labelled(alarm) for alarm in self._monitor.update(row.values, time)]
+
+    def _labelled(self, alarm: Alarm) -> Alarm:
+        time, seen_time = (self._labels.get(own, own) for own in (alarm.time, alarm.seen_time))
+        return dataclasses.replace(alarm, time=time, seen_time=seen_time)
 
 
 def _alarms(flags: argparse.Namespace) -> Iterator[Alarm]:
+    """Each once. Rows come again when later ones show that they were misread. A logger may also write its whole file
+    again, as to add a column; but where the levels then differ, it is another run."""
     options = checked_options(**{name: getattr(flags, name) for name in READING})
-    watch = _monitor(flags)
-    dated = None
-    any_values = False
+    watch = _Watch(flags)
+    at_the_start = copy.deepcopy(watch)
+    told: dict[tuple[Any, ...], str | None] = {}  # the levels, or None for any
     for row in read_growing(flags.files[0], options, say):
-        if dated not in (None, isinstance(row.time, datetime.datetime)):  # another kind of log has taken the name
-            watch = _monitor(flags)
-        dated = isinstance(row.time, datetime.datetime)
-        any_values |= bool(row.values)
-        yield from watch.update(row.values, row.time)
-    if not any_values:
+        if row is Mark.START:
+            at_the_start = copy.deepcopy(watch)
+        elif row is Mark.AGAIN:
+            watch, told = copy.deepcopy(at_the_start), dict.fromkeys(told)
+        elif isinstance(row, Row):
+            for alarm in watch.update(row):
+                key, levels = (alarm.series, alarm.time, alarm.seen_time), repr((alarm.before, alarm.after))
+                if told.get(key, "") not in (None, levels):
+                    yield alarm
+                _remember(told, key, levels)
+    if not watch.names:
         raise ValueError("the input ended without a value to watch")
 
 
@@ -67,6 +114,6 @@ def follow(flags: argparse.Namespace) -> None:
     """Until the input ends, or nobody reads the output."""
     if sys.stdout is None:
         raise ValueError("standard output is closed, so the alarms would go nowhere")
-    for alarm in _once_each(_alarms(flags)):
+    for alarm in _alarms(flags):
         if not print_result((_as_json(alarm) if flags.json else printable(str(alarm))) + "\n"):
             return

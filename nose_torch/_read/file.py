@@ -21,7 +21,7 @@ def _text_columns(options: Options, suffix: str, names: list[str]) -> list[str]:
     return [*text, names[0]] if labels_first and names[0] not in text else text
 
 
-def _text_table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
+def text_table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
     text = as_utf8(data, options.encoding, report)
     if not options.delimiter and records.is_json(text, suffix):
         return records.read_json(text, options, report)
@@ -43,7 +43,7 @@ def _tables(data: bytes, suffix: str, options: Options, report: Report) -> list[
             if not zipped.is_workbook(archive):
                 return arrays.npz_tables(archive, options, report)
         data, options = excel.excel_as_csv(data, options, report)
-    return [(_text_table(data, suffix, options, report), options)]
+    return [(text_table(data, suffix, options, report), options)]
 
 
 def _series(table: Table, suffix: str, options: Options, stem: str, report: Report) -> list[Series]:

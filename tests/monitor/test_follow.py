@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -117,9 +118,13 @@ def test_a_bad_line_is_skipped_with_a_warning(piped, followed):
     bad = b"step,loss,score\n1,2,3,4\nsoon,2,0\n295,oops,0\n"
     alarms, said = followed(csv(EARLY[:30]) + bad + csv(EARLY[30:], header=False))
     assert alarms == [("loss", 400)]
-    assert "line 33 has 4 cells" in said and "line 34 was skipped" in said and "'loss' has cells" in said
+    assert (
+        "line 33 was skipped, as are any like it: it has 4 cells" in said
+        and "line 34 was skipped" in said
+        and "'loss' has cells" in said
+    )
     alarms, said = piped(json_lines(EARLY[:30]) + b'{"step": 3\n' + json_lines(EARLY[30:]))
-    assert alarms == [("loss", 400)] and "line 31 is not a JSON object" in said
+    assert alarms == [("loss", 400)] and "line 31 was skipped, as are any like it: it is not a JSON object" in said
 
 
 @pytest.mark.parametrize(
@@ -134,11 +139,21 @@ def test_input_that_cannot_be_followed(data, cause, piped):
     assert cause in piped(data, status=2)[1]
 
 
-@pytest.mark.parametrize("flags", ["a b --follow", "a --follow --out b", "a --probability 0.9"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "a b --follow",
+        "a --follow --out b",
+        "a --probability 0.9",
+        "a --worse up",
+        "a --follow --worse up,loss=down",
+        "a --follow --worse loss",
+    ],
+)
 def test_flags_that_do_not_go_together(flags, capsys):
     with pytest.raises(SystemExit):
         main(flags.split())
-    assert "follow" in capsys.readouterr().err.splitlines()[-1]
+    assert re.search("--follow|--worse", capsys.readouterr().err.splitlines()[-1])
 
 
 @pytest.mark.parametrize("form", [csv, json_lines])
@@ -176,6 +191,58 @@ def test_rows_of_one_time_do_not_hold_up_an_alarm(followed):
     assert followed(csv(EARLY.drop(columns="step").assign(epoch=0)))[0] == [("loss", 0)]
     settings = "".join(json.dumps({"step": 0, f"setting {number}": 1}) + "\n" for number in range(12))
     assert followed(settings.encode(), append(json_lines(EARLY)))[0] == [("loss", 400)]
+
+
+def test_worse(piped):
+    creeping = LOG.assign(loss=2 + NOISE[0] + np.arange(200) / 1000, score=NOISE[1] - np.arange(200) / 1000)
+    assert piped(csv(creeping))[0] == []
+    assert {name for name, _ in piped(csv(creeping), "--worse", "up")[0]} == {"loss"}
+    alarms, said = piped(csv(creeping), "--worse", "loss=down,score=down", "--worse", "lsos=up")
+    assert {name for name, _ in alarms} == {"score"} and "--worse names 'lsos'" in said
+
+
+def test_a_column_that_is_asked_for_may_come_much_later(piped):
+    early = pd.DataFrame({"step": np.arange(-1500, 0), "score": 0.5})
+    assert piped(json_lines(early) + json_lines(EARLY), "--columns", "loss")[0] == [("loss", 400)]
+
+
+def test_a_new_header_starts_a_new_table(followed):
+    swapped = csv(LOG[30:][["step", "score", "loss"]])
+    for pieces in ([csv(LOG[:30]) + swapped], [csv(LOG[:30]), swapped]):
+        alarms, said = followed(b"", *map(append, pieces))
+        assert alarms == [("loss", 400), ("loss", 1400)] and "warning" not in said
+
+
+def test_files_of_a_few_rows_are_read_when_they_are_replaced(followed):
+    rotations = [write(json_lines(LOG[start : start + 8])) for start in range(32, 64, 8)]
+    assert followed(json_lines(LOG[:32]), *rotations)[0] == [("loss", 400)]
+
+
+def test_midnight_is_no_resume(piped):
+    clock = pd.date_range("2024-01-01 23:25", periods=60, freq="min").strftime("%H:%M:%S")
+    assert piped(csv(EARLY.drop(columns="step").assign(time=clock)))[0] == [("loss", "00:05:00")]
+
+
+@pytest.mark.parametrize("form", [csv, json_lines])
+def test_what_else_a_program_prints_is_skipped_and_said_once(form, piped):
+    rows = form(EARLY).splitlines(keepends=True)
+    banner = [b"Loading shard %d of the model\n" % shard for shard in range(12)] * (form is json_lines)
+    for place in range(55, 10, -10):
+        rows.insert(place, b"Saved a checkpoint, number %d\n" % place)
+    alarms, said = piped(b"".join(banner + rows))
+    assert alarms == [("loss", 400)] and said.count("was skipped") == 1 + bool(banner)
+
+
+def test_a_record_without_a_time_has_the_last_one_and_an_infinite_time_is_skipped(piped):
+    records = [record for step, loss, _ in EARLY.to_numpy() for record in ({"step": step, "a": 1}, {"loss": loss})]
+    records[40]["step"] = float("inf")
+    alarms, said = piped("\n".join(map(json.dumps, records)).encode())
+    assert alarms == [("loss", 400)] and "line 41 was skipped" in said
+
+
+def test_an_alarm_is_not_told_again_when_the_rows_are_read_anew(followed):
+    late = pd.DataFrame({"step": [600, 610], "evaluation": [1.0, 2.0]})
+    assert followed(json_lines(EARLY), append(json_lines(late)))[0] == [("loss", 400)]
 
 
 def test_tensorboard(followed, tmp_path):

@@ -27,7 +27,7 @@ def whole_events(data: bytes) -> int:
     return at
 
 
-def scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
+def _scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
     """The step, name and value of each. TensorBoard's own loader needs a path, and stops at damage without a word."""
     try:
         from tensorboard.compat.proto.event_pb2 import Event
@@ -66,12 +66,18 @@ def scalars(data: bytes, report: Report) -> Iterator[tuple[int, str, float]]:
         report.warnings.append("its last event is cut short and was skipped")
 
 
-def read_events(data: bytes, options: Options, report: Report) -> Table:
+def records_of(data: bytes, report: Report) -> list[dict[str, Any]]:
+    """The scalars of one step are one record."""
     records: list[dict[str, Any]] = []
-    for step, name, value in scalars(data, report):
+    for step, name, value in _scalars(data, report):
         if not records or records[-1]["step"] != step or name in records[-1]:
             records.append({"step": step})
         records[-1][name] = value
+    return records
+
+
+def read_events(data: bytes, options: Options, report: Report) -> Table:
+    records = records_of(data, report)
     if not records:
         raise ReadError("it is a TensorBoard event file with no scalars")
     return log_table(records, range(1, len(records) + 1), "record", options, report)

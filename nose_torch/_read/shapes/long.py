@@ -64,12 +64,12 @@ class _Repeats:
         if single := next((name for name in labels if not self.left([name])), None):
             return [single]
         keys, left = list[str](), self.left([])
+        shared = np.count_nonzero(np.bincount(self._times)[self._times] > 1)  # rows whose time is not theirs alone
         while left and labels:
             best = min(labels, key=lambda name: self.left([*keys, name]))
             # Any column of words parts some rows by chance. One that names series gives each time to most of them.
-            if (now := self.left([*keys, best])) > 0.1 * left and len(self._times) - now < 1.8 * (
-                len(self._times) - left
-            ):
+            now = self.left([*keys, best])
+            if now > 0.1 * left and shared - now < 1.8 * (shared - left):
                 break
             keys, left = [*keys, best], now
         return sorted(keys, key=labels.index)

@@ -4,24 +4,13 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._input.series import Series, check_size, in_time_order
-from nose_torch._read.options import Options, Report, listing
-from nose_torch._read.shapes import across, long
+from nose_torch._read.options import Options, Report
+from nose_torch._read.shapes.roles import find_roles
 from nose_torch._read.shapes.sparse import merge_rows
 from nose_torch._read.table import Table
-from nose_torch._read.time.choice import find_clock
 from nose_torch._read.time.clock import Clock
-from nose_torch._read.time.columns import time_columns
 from nose_torch._read.time.order import in_order
-from nose_torch._read.values import Rows, column, groups, listed, optional_column, value_columns
-
-
-def _without_total(table: Table, time: str, report: Report) -> Table:
-    """Dashboards end an export with a row of totals, whose only mark is that it has no time."""
-    cells = table.frame[time]
-    if len(cells) < 3 or not pd.isna(cells.iloc[-1]) or cells.iloc[:-1].hasnans:
-        return table
-    report.warnings.append(f"{table.place(-1)}, the last, has no {time!r}, so it was skipped as a total")
-    return table.only(slice(-1))
+from nose_torch._read.values import Rows, column, groups, listed, optional_column
 
 
 def _merge_sparse(clock: Clock, rows: Rows, columns: list[np.ndarray], report: Report) -> tuple[Rows, list[np.ndarray]]:
@@ -53,41 +42,14 @@ def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -
 
 
 def plain_series(table: Table, options: Options, stem: str, report: Report) -> list[Series]:
-    keys = [table.find(name, "--series") for name in options.series]
-    keys = keys or [name for name in table.keys if not options.mention([name])]
-    x, weights, per = (
-        name and table.find(name, flag)
-        for name, flag in ((options.x, "--x"), (options.weights, "--weights"), options.counted_per)
-    )
-    regressors = [table.find(name, "--x") for name in options.regressors]
-    taken = [*keys, *regressors, *filter(None, (x, weights, per))]
-    spoken_for = {*taken, *(table.find(name, "--columns") for name in options.columns)}
-    free = [name for name in table.names if name not in spoken_for and name not in table.keys]
-    timed = time_columns(table, free, any_values=bool(options.columns))
-    if options.series_in is None and not keys:
-        across.check_direction(table, timed.candidates[:1], options, report)
-    if timed.candidates and not table.is_log:
-        table = _without_total(table, next((n for n in table.names if n == options.time), timed.candidates[0]), report)
-
-    def is_long(clock: Clock) -> bool:
-        return long.explains(table, clock, keys, long.label_columns(table, [n for n in free if n not in timed.every]))
-
-    clock = find_clock(table, timed, free, is_long, options, report)
-    taken += clock.columns if clock else ()
-    if not keys and not x:
-        roles = {*taken, *timed.every}
-        keys = long.series_columns(table, [name for name in free if name not in roles], clock, report)
-    if ignored := [name for name in timed.every if name not in taken]:
-        report.notes.append(f"skipped {listing(ignored)} as other times or row numbers")
-    chosen = value_columns(table, options, [*taken, *keys, *table.keys, *timed.every], report)
-    report.notes.insert(0, f"time is {listing(clock.columns)}" if clock else "time is the row order")
-    if keys:
-        report.notes.insert(1, f"series are told apart by {listing(keys)}")
+    table, roles = find_roles(table, options, stem, report)
+    clock, keys, chosen = roles.clock, roles.keys, roles.values
+    x, weights, per, regressors = roles.x, roles.weights, roles.per, roles.regressors
+    report.notes.insert(0, roles.described())
 
     columns = [column(table, name, options, report) for name in chosen]
     extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
     design = pd.DataFrame({name: column(table, name, options, report) for name in regressors}) if regressors else None
-    names = chosen if table.has_header or len(table.names) > 1 else [stem]
     series: list[Series] = []
     shared = None  # the last times that were in order and needed nothing done: most series have the same
     for labels, rows in groups(table, keys, blanks=bool(table.keys)):
@@ -108,18 +70,17 @@ def plain_series(table: Table, options: Options, stem: str, report: Report) -> l
         else:
             shared = time
         own_x, own_weights, own_per = (None if values is None else values[rows] for values in extras)
-        for name, values in zip(names, columns, strict=True):
-            parts = labels if keys and len(chosen) == 1 else [*labels, name]
-            parts = [part or "none" for part in parts]  # a series may lack a label that others have
+        recording = ":".join(label or "none" for label in labels) if keys and len(chosen) > 1 else None
+        for name, values in zip(roles.names, columns, strict=True):
             one = Series(
-                ":".join(parts),
+                roles.series_name(labels, name),
                 np.ascontiguousarray(values[rows]),
                 time,
                 own_x,
                 own_weights,
                 exposure=own_per,
                 regressors=None if design is None else design.iloc[rows],
-                recording=":".join(parts[:-1]) if keys and len(chosen) > 1 else None,
+                recording=recording,
             )
             check_size(len(time), f"series {one.name!r}")
             series.append(in_time_order(one, pd.RangeIndex(len(time))) if x else one)  # which gathers replicates
