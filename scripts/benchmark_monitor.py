@@ -1,9 +1,10 @@
 """The monitor's false alarms and delays beside river's detectors, and its time and memory.
 
-python scripts/benchmark_monitor.py [memory] [speed] [alarms] [--seed N] [--data FOLDER]
+python scripts/benchmark_monitor.py [memory] [speed] [alarms] [kinds] [--seed N] [--data FOLDER]
 """
 
 import argparse
+import collections
 import itertools
 import resource
 import time
@@ -16,7 +17,7 @@ import pandas as pd
 import torch
 from _report import print_table, share
 
-from nose_torch import Monitor
+from nose_torch import Alarm, Monitor
 
 SERIES, LENGTH, PLACE = 500, 600, 400
 DEADLINE = 100  # points after the jump, within which an alarm counts as finding it
@@ -92,6 +93,42 @@ def alarms(seed: int) -> None:
     )
 
 
+def kinds(seed: int) -> None:
+    """The alarms that are no jump of the level, with `worse` asked for."""
+    random, shape = np.random.default_rng(seed), (SERIES, 2 * LENGTH)
+    since = (np.arange(2 * LENGTH) - LENGTH).clip(-1)
+    slow_noise = np.array([np.convolve(row, 0.9 ** np.arange(80), "same") for row in random.normal(size=shape)])
+    quiet = backgrounds(seed) | {"AR(1) 0.9": slow_noise[:, :LENGTH], "5% ones": random.random((SERIES, LENGTH)) < 0.05}
+    del quiet["random walk"]  # which does get worse
+    changes = {
+        **{
+            f"the noise grows {times}-fold": random.normal(0, np.where(since < 0, 1, times), shape)
+            for times in (2, 3, 10)
+        },
+        "the mean creeps up by 1 SD in 100 points": random.normal(since.clip(0) / 100, 1, shape),
+        "ones go from 5% to 90%": random.random(shape) < np.where(since < 0, 0.05, 0.9),
+        "ones go from 50% to 15%": random.random(shape) < np.where(since < 0, 0.5, 0.15),
+    }
+
+    def raised(y: np.ndarray) -> list[Alarm]:
+        watch = Monitor(worse="up")
+        return [alarm for column in y.T for alarm in watch.update(column)]
+
+    def firsts(y: np.ndarray) -> Iterator[str]:
+        first = {alarm.series: alarm for alarm in raised(y)[::-1] if alarm.seen_index >= LENGTH}
+        for kind in shown:
+            waits = [alarm.seen_index - LENGTH + 1 for alarm in first.values() if alarm.kind == kind]
+            yield f"{share(len(waits) / SERIES)}, {np.median(waits):.0f}" if waits else ""
+
+    shown = ("jump", "noise", "worse")
+    counts = {name: collections.Counter(alarm.kind for alarm in raised(y)) for name, y in quiet.items()}
+    header = [f"false alarms in {SERIES * LENGTH:,} points", *shown]
+    print_table(header, ([name, *(own[kind] for kind in shown)] for name, own in counts.items()))
+    print_table(
+        ["the first alarm: share, points until it", *shown], ([name, *firsts(y)] for name, y in changes.items())
+    )
+
+
 def training_curves(folder: Path) -> None:
     """An alarm is at a mark if it is within 5 points. Only the marks of kind `plain` are visible jumps."""
     marks = pd.read_csv(folder / "training_marks.csv")
@@ -154,7 +191,7 @@ def memory(seed: int) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (memory, speed, alarms)}
+    sections = {section.__name__: section for section in (memory, speed, alarms, kinds)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--seed", type=int, default=2024)

@@ -35,7 +35,7 @@ def as_kernel(function: Callable[..., None], registers: int | None = None, *, in
         module_options={"cpu_compiler_flags": f"{flags} -ffp-contract=fast", "fast_math": in_warps},
         grid_stride=False,
         cuda_max_registers=registers,
-        launch_bounds=WARP if in_warps else None,
+        launch_bounds=(WARP, 1) if in_warps else None,
     )
 
 
