@@ -54,11 +54,12 @@ class _Watch:
         )
         self._monitor = self._new_monitor()
         self._worse = flags.worse if isinstance(flags.worse, dict) else {}
+        self._unused = set(self._worse)
+        self.names: set[str] = set()
         self._rows = 0
         self._time: Any = None
         self._turns = 0  # of a time that comes round
         self._labels: dict[Any, Any] = {}  # of its latest values
-        self.names: set[str] = set()
 
     def _time_of(self, row: Row) -> Any:
         if row.is_counted:
@@ -76,11 +77,16 @@ class _Watch:
         if time is None:
             return []
         if self._rows and isinstance(time, datetime.datetime) != isinstance(self._time, datetime.datetime):
-            self._monitor = self._new_monitor()  # another kind of log has taken the name
+            self._monitor, self.names = self._new_monitor(), set()  # another kind of log has taken the name
         self._rows, self._time = self._rows + 1, time
-        self.names.update(row.values)
-        if self._rows == _ENOUGH_ROWS and (unseen := sorted(self._worse.keys() - self.names)):
-            say(f"warning: --worse names {listing(unseen)}, and so far the series are {listing(sorted(self.names))}")
+        for name in row.values.keys() - self.names:
+            self.names.add(name)
+            self._unused -= {name, row.columns[name]}
+            if way := self._worse.get(row.columns[name]):
+                self._monitor._add_to_worse(name, way)
+        if self._rows == _ENOUGH_ROWS and self._unused:
+            unused, names = listing(sorted(self._unused)), listing(sorted(self.names))
+            say(f"warning: --worse names {unused}, and so far the series are {names}")
         return [self._labelled(alarm) for alarm in self._monitor.update(row.values, time)]
 
     def _labelled(self, alarm: Alarm) -> Alarm:

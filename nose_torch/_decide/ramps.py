@@ -19,13 +19,11 @@ from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.robust import running_mean
 from nose_torch._sample.curves.tensors import LEVEL, MEMORY, SLOW, WHITE, CurveDraws, variances_of
 
-FLANK = 3  # the level on either side lasts so many times the ramp, and at least so many points:
-SHORTEST_FLANK = 8
+FLANK = 3  # the level on either side lasts so many times the ramp
 DWARFS, HEAVY_TAILS = 3.8, 3.0  # SDs of the moves of its length; more for short ones, whose tails are heavier
 USUAL_LENGTH, PER_LOG_LENGTH = 1000, 0.8  # a longer series has more chances of such a move, so the bar rises with it
 MEASURED_SHARE = 0.8  # of those SDs, where they are measured on the data nearby
 _NEARBY = 3  # flanks
-SMEARED_JUMP = 4  # points. A wider ramp with a jump in it is a slope and a jump.
 _MOST_OF_IT = 0.7  # a single move that makes so much of the rise is a jump
 PART_OF_A_WIDER = 1.75  # with its flanks, a move that rises so many times as far is only the steepest part of a ramp
 
@@ -63,10 +61,6 @@ def _bar(length: Tensor, width: int) -> Tensor:
     return DWARFS + HEAVY_TAILS / width**0.5 + PER_LOG_LENGTH * (length.double() / USUAL_LENGTH).clamp(min=1).log()
 
 
-def _flank(width: int) -> int:
-    return max(FLANK * width, SHORTEST_FLANK)
-
-
 def _ends(like: Tensor, width: int) -> tuple[Tensor, Tensor]:
     """(1, point): of the move of this width that has its middle at each point."""
     middle = rows.indices(like)[None]
@@ -88,11 +82,9 @@ def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
         return torch.zeros_like(rise)
 
     beside = rows.take(rise, start - width // 2).abs().maximum(rows.take(rise, end + (width + 1) // 2).abs())
-    within = rows.take(jumps, end + 1) - rows.take(jumps, start + 1)
-    alone = rows.take(jumps, end + flank) - rows.take(jumps, start - flank) == within
+    alone = rows.take(jumps, end + flank) == rows.take(jumps, start - flank)
     whole = rows.take(theta, end + flank - 1) - rows.take(theta, start - flank + 1) - typical * (2 * flank / width + 1)
     is_ramp &= (beside < rise.abs() / 2) & alone & (whole / rise < PART_OF_A_WIDER)
-    is_ramp &= within <= (width <= SMEARED_JUMP)
     # It has to be quick in time, too: a line that goes on through absent times is no ramp.
     times = [rows.take(ground.clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
     is_ramp &= (times[2] - times[1]) * flank <= 2 * width * (times[1] - times[0]).minimum(times[3] - times[2])
@@ -106,14 +98,14 @@ def _spread_nearby(ground: Ground, candidates: Tensor, width: int) -> Tensor:
     counts = is_clear & (start >= 0) & (end < ground.length)
     rise = rows.take(ground.values, end) - rows.take(ground.values, start)
     squares = (rise - rows.median(rise, counts)).square()
-    nearby = running_mean(squares, counts, width + _NEARBY * _flank(width))
+    nearby = running_mean(squares, counts, width + _NEARBY * FLANK * width)
     return nearby.maximum(rows.mean(squares, counts)).sqrt()
 
 
 def _scores(ground: Ground, spread: Tensor, width: int) -> Tensor | None:
     """(series, point): above 0 where a ramp of this width has its middle. None if no move may be one."""
     bar = _bar(ground.length, width)
-    sizes = rises(ground, bar * spread, width, _flank(width))
+    sizes = rises(ground, bar * spread, width, FLANK * width)
     if not any_left(sizes):
         return None
     moves = (ground.values - rows.before(ground.values)).abs()

@@ -35,7 +35,6 @@ _LOG_ODDS = -20.0
 _SEASON_ODDS = -10.0  # besides the cost of its terms
 _FEWEST_POINTS = 12  # a shorter series is steps, as it is given
 _FLAT_LEAD = 5.0  # about the most by which steps lead a line on a flat piece
-_CLEAR_LINE = 10.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class _Judge:
 
     def _with_gentle_lines(self, raw: Raw, own: Seen, evidence: np.ndarray, length: np.ndarray) -> np.ndarray:
         """A line may be too gentle for any piece of a long series to show it. It gets the lead that it has in the means
-        of blocks. The more the pieces prefer steps, the more of that lead is taken off, up to a limit."""
+        of blocks. The more the pieces prefer steps, the more of that lead is taken off."""
         pieces = np.ceil((length - 1) / PIECE)
         steps, line, _ = evidence.T
         in_doubt = (pieces > 1) & (steps > line)
@@ -78,7 +77,7 @@ class _Judge:
         )
         in_blocks = self._evidence(raw, blocks)
         lead = in_blocks[:, Account.LINE] - in_blocks[:, [Account.STEPS, Account.WALK]].max(axis=1)
-        lead -= (steps - line - _FLAT_LEAD * pieces).clip(0, _CLEAR_LINE)
+        lead -= (steps - line - _FLAT_LEAD * pieces).clip(min=0)
         evidence[:, Account.LINE] = np.where(in_doubt & (lead > 0), steps + lead.clip(max=1), line)
         return evidence
 

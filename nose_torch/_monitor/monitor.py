@@ -134,6 +134,11 @@ class Monitor:
         self._outbox = Outbox()
         self._watcher: Watcher | None = None
 
+    def _add_to_worse(self, name: Name, way: str) -> None:
+        """For a series that is yet to come."""
+        assert isinstance(self._settings.worse, dict)
+        self._settings.worse.setdefault(name, way)
+
     def _check_form(self, given: Values) -> None:
         series = len(self._state)
         if self._names is not None and given.keys is None:

@@ -6,9 +6,11 @@ import sys
 import pytest
 import torch
 
+from nose_torch._monitor.reporter import Reporter
+
 pytest.importorskip("warp")
 pytestmark = pytest.mark.filterwarnings("ignore")
-JUMP, STEPS = 40, 60
+JUMP, STEPS, EPOCH = 40, 60, 28
 
 
 def rows():
@@ -48,7 +50,7 @@ def with_lightning(folder, resume=False, steps=STEPS, **keywords):
     callback = MonitorCallback(**keywords)
     quiet = dict.fromkeys(["logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary"], False)
     trainer = lightning.Trainer(accelerator="cpu", max_steps=steps, callbacks=[callback], **quiet)
-    trainer.fit(Module(), range(28), [0], ckpt_path=folder / "last.ckpt" if resume else None, weights_only=True)
+    trainer.fit(Module(), range(EPOCH), [0], ckpt_path=folder / "last.ckpt" if resume else None, weights_only=True)
     trainer.save_checkpoint(folder / "last.ckpt")
     return callback, trainer.global_step
 
@@ -65,6 +67,7 @@ def with_transformers(folder, resume=False, steps=STEPS, **keywords):
         train_sampling_strategy="sequential",
         logging_steps=1,
         disable_tqdm=True,
+        restore_callback_states_from_checkpoint=True,
     )
     callback = MonitorCallback(**keywords)
     trainer = transformers.Trainer(Model(), arguments, train_dataset=rows(), callbacks=[callback])
@@ -99,10 +102,23 @@ def test_it_can_stop_the_run(train, tmp_path, capsys):
 @each_trainer
 def test_the_monitor_is_kept_in_the_checkpoint(train, tmp_path):
     """A new one would still be warming up at the jump."""
-    assert train(tmp_path, steps=28 if train is with_lightning else JUMP - 4, metrics="loss")[0].alarms == []
+    assert train(tmp_path, steps=EPOCH if train is with_lightning else JUMP - 4, metrics="loss")[0].alarms == []
     callback, _ = train(tmp_path, resume=True, metrics="loss")
     (alarm,) = callback.alarms
     assert alarm.time == JUMP + 1 and alarm.index >= JUMP
+
+
+def test_a_jump_right_at_the_checkpoint_is_a_resume(tmp_path):
+    with_transformers(tmp_path, steps=JUMP, metrics="loss")
+    callback, steps = with_transformers(tmp_path, resume=True, metrics="loss", stop_on="resume")
+    assert [alarm.kind for alarm in callback.alarms] == ["resume"] and steps == JUMP + 3
+
+
+def test_an_event_that_ends_in_nan_gets_a_second_line(random):
+    reporter, said = Reporter(None, (), {}), []
+    for step, loss in enumerate(random.normal([0] * 30 + [50] * 5 + [float("nan")] * 20)):
+        reporter.take({"loss": loss, "twice": 2 * loss}, step, said.append)
+    assert len(said) == 2 and "to nan at 35" in said[1]
 
 
 @each_trainer

@@ -201,6 +201,20 @@ def test_worse(piped):
     assert {name for name, _ in alarms} == {"score"} and "--worse names 'lsos'" in said
 
 
+def test_worse_for_a_column_holds_for_each_of_its_series(piped):
+    creeping = LOG[["step"]].assign(split="train", loss=2 + NOISE[0] + np.arange(200) / 400)
+    both = pd.concat([creeping, creeping[50:].assign(split="val")]).sort_values("step", kind="stable")
+    alarms, said = piped(json_lines(both), "--worse", "loss=up")
+    assert {name for name, _ in alarms} >= {"train", "val"} and "warning" not in said
+
+
+@pytest.mark.parametrize("lines", [3, 10, 30])
+def test_a_table_after_lines_that_look_like_one(lines, piped):
+    assert piped(b"".join(b"INFO loading shard %d\n" % shard for shard in range(lines)) + csv(EARLY))[0] == [
+        ("loss", 400)
+    ]
+
+
 def test_a_column_that_is_asked_for_may_come_much_later(piped):
     early = pd.DataFrame({"step": np.arange(-1500, 0), "score": 0.5})
     assert piped(json_lines(early) + json_lines(EARLY), "--columns", "loss")[0] == [("loss", 400)]
@@ -227,7 +241,7 @@ def test_midnight_is_no_resume(piped):
 def test_what_else_a_program_prints_is_skipped_and_said_once(form, piped):
     rows = form(EARLY).splitlines(keepends=True)
     banner = [b"Loading shard %d of the model\n" % shard for shard in range(12)] * (form is json_lines)
-    for place in range(55, 10, -10):
+    for place in range(55, 2, -4):
         rows.insert(place, b"Saved a checkpoint, number %d\n" % place)
     alarms, said = piped(b"".join(banner + rows))
     assert alarms == [("loss", 400)] and said.count("was skipped") == 1 + bool(banner)

@@ -40,10 +40,7 @@ def _is_a_ramp(own: Series, start: int, flank: int) -> bool:
     rise = _rise(own, start)
     if greater(wp.abs(_rise(own, start - own.width)), wp.abs(_rise(own, end))) >= HALF * wp.abs(rise):
         return False
-    within = own.jumps[end + 1] - own.jumps[start + 1]
-    if own.jumps[end + flank] - own.jumps[wp.max(start - flank, 0)] != within:
-        return False
-    if int(within) > int(own.width <= ramps.SMEARED_JUMP):
+    if own.jumps[end + flank] != own.jumps[wp.max(start - flank, 0)]:
         return False
     first = start - flank + 1
     last = end + flank - 1

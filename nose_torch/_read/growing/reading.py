@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ class Row(NamedTuple):
     label: Any = None  # as it is written, of a time that comes round, as that of day does
     period: float | None = None  # after which it does
     is_counted: bool = False  # whether the log has no times that a monitor can use, so that rows are counted
+    columns: Mapping[str, str] = {}  # that the series' values are from
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ def _read(lines: list[Line], is_json: bool, options: Options, names: list[str]) 
         time=",".join(times) if set(times) <= {*written.names, "none"} else options.time,
         series=options.series or (() if table.keys else tuple(roles.keys)),
     )
-    numbered = {line.number: row for line, row in zip(of_rows, rows, strict=True)}
+    labels = [labels for labels, _ in groups(table, roles.keys, blanks=True)]
+    columns = {roles.series_name(own, name): name for own in labels for name in roles.names}
+    numbered = {line.number: row._replace(columns=columns) for line, row in zip(of_rows, rows, strict=True)}
     return Reading(numbered, roles, written, settled, report.warnings)
 
 

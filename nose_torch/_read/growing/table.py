@@ -21,6 +21,7 @@ from nose_torch._read.text.dialect import is_comment
 
 FIRST_LINES = 10  # that are waited for. No alarm can come sooner.
 _MOST_UNREAD = 1000  # lines, that may come before any can be read
+_LONGEST_REASON = 200  # characters
 
 
 class Mark(enum.Enum):
@@ -36,7 +37,7 @@ def _words(text: str) -> set[str]:
 
 
 def _digest(row: Row | None) -> int:
-    return hash(repr(row))  # NaN equals nothing, but its text does
+    return hash(repr(row and (row.values, row.time)))  # NaN equals nothing, but its text does
 
 
 class GrowingTable:
@@ -54,6 +55,7 @@ class GrowingTable:
         self._told: dict[int, int] = {}  # the digest of each line's row
         self._header, self._header_words = "", set[str]()
         self._stray_shapes: set[str] = set()
+        self._unfit: list[Line] = []  # since the last row
         self._read_again_at = 0  # lines
         self._description = ""
 
@@ -79,15 +81,28 @@ class GrowingTable:
         lines = [line for line in lines if self._may_be_a_row(line)]
         if self._reading:
             yield from self._add(lines)
+            yield from self._unless_it_was_a_banner(lines)
         elif lines:
             self._held.add(lines)
             if sum(not is_comment(line.text) for line in self._held.lines) >= FIRST_LINES:
                 yield from self._try_first_reading()
 
+    def _unless_it_was_a_banner(self, lines: list[Line]) -> Told:
+        """If more lines in a row do not fit than all that did, those are the table."""
+        last_row = self._held.lines[-1].number
+        self._unfit = [line for line in self._unfit + lines if line.number > last_row]
+        if len(self._held.lines) > _MOST_UNREAD:
+            self._unfit = []
+        if len(unfit := self._unfit) > len(self._held.lines):
+            self._start_anew()
+            self._say(f"the table starts at line {unfit[0].number}, after all")
+            yield Mark.START
+            yield from self.take(unfit)
+
     def finish(self) -> Told:
         """No more lines will come."""
         if self._held.lines and not self._reading:
-            yield from self._tell(self._read(self._held.lines, self._options), [])
+            yield from self._read_first(self._held.lines)
 
     def _may_be_a_row(self, line: Line) -> bool:
         """Before the first row of a table, any line may be its header."""
@@ -101,19 +116,35 @@ class GrowingTable:
         return read_lines(lines, self._is_json, options, self.names)
 
     def _try_first_reading(self) -> Told:
-        """Later lines may settle what these leave in doubt."""
         lines = self._held.lines
         text = "\n".join(line.text for line in lines).encode()
         if not (self._is_json or self._options.delimiter) and records.is_json(text, ""):
             raise ReadError("JSON can be followed only as JSON Lines, with an object on each line")
         try:
-            reading = self._read(lines, self._options)
-        except ReadError as error:
+            yield from self._read_first(lines)
+        except ReadError as error:  # later lines may settle what these leave in doubt
             if len(lines) > _MOST_UNREAD:
                 raise
-            self._warn(f"waiting for more lines, since {error}")
-            return
+            self._warn(f"waiting for more lines, since {str(error)[:_LONGEST_REASON]}")
+
+    def _read_first(self, lines: list[Line]) -> Told:
+        """Where other output lies among them, it starts from the first rows that are alike, and adds the rest."""
+        shapes = ["" if is_comment(line.text) else shape_of(line) + "\n" for line in lines]
+        usual = max(filter(None, shapes), key=shapes.count, default="")
+        start = shapes.index(usual)
+        end = next((place for place in range(start, len(lines)) if shapes[place] != usual), len(lines))
+        later = [line for line in lines[start:] if not is_comment(line.text)]
+        try:
+            reading, rest = self._read_beside(lines[: start + 1], later[1:], self._options), []
+        except ReadError as error:
+            try:
+                reading, rest = self._read(lines[:end], self._options), lines[end:]
+            except ReadError:
+                raise error from None
+            self._held = Held()
+            self._held.add(lines[:end])
         yield from self._tell(reading, [])
+        yield from self.take(rest)
 
     def _read_beside(self, old: list[Line], new: list[Line], options: Options) -> Reading:
         reading = self._read(old + new, options)
@@ -155,9 +186,10 @@ class GrowingTable:
             with contextlib.suppress(ReadError):
                 yield from self._tell(self._read_beside(self._held.lines, [line], self._options), [line])
                 return
-        self._skip(line, str(error).replace(f"line {line.number} ", "it "))
+        self._skip(line, error)
 
-    def _skip(self, line: Line, reason: str) -> None:
+    def _skip(self, line: Line, why: str | ReadError) -> None:
+        reason = str(why).replace(f"line {line.number} ", "it ")
         is_stray = not self._held.has_shape(shape_of(line))
         self._warn(f"line {line.number} was skipped{', as are any like it' * is_stray}: {reason}")
         if is_stray and len(self._stray_shapes) < _MOST_UNREAD:
