@@ -27,10 +27,13 @@ def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
         raw = Raw.of(group.packed, posterior.prepared.row)
         columns["notes"] = plain(columns, "notes") + notes_on_periods(raw, group.settings)
 
+    if packed.shape is not None:
+        columns["notes"] = plain(columns, "notes") + Note.MODES.value * packed.shape.has_modes[:, 0]
+
     wild = posterior.prepared.wild
-    if packed.infinite is not None:
-        wild = wild + packed.infinite
-        columns["notes"] = plain(columns, "notes") + Note.INFINITE.value * (packed.infinite != 0).any(dim=1)
+    if packed.wild is not None:
+        wild = wild + packed.wild
+        columns["notes"] = plain(columns, "notes") + Note.INFINITE.value * packed.wild.isinf().any(dim=1)
     outliers = rows.marked(wild.bool())
     real = outliers < NOWHERE
     return columns | {

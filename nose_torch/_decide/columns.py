@@ -42,6 +42,7 @@ class Note(enum.IntFlag):
     UNDATED = 512  # these three say why a given period was not used
     SHORT_PERIOD = 1024
     LONG_PERIOD = 2048
+    MODES = 4096
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,8 @@ def _slopes(columns: Columns, level: Tensor, packed: Packed) -> Columns:
 def in_the_users_units(columns: Columns, prepared: Prepared, packed: Packed) -> Columns:
     """The kept draws stay logs, and `SeriesResult.draws` knows that from the status."""
     log_theta = _at_every_row(columns, packed.y.shape[1])
-    smearing = _smearing(log_theta, prepared, packed)
+    # Where the noise has a shape, theta is the level of its usual state, and no mean.
+    smearing = _smearing(log_theta, prepared, packed) if packed.shape is None else torch.zeros_like(packed.low)
     log_theta = log_theta + smearing
     pieces, jump, trace = (padded(columns, name) for name in ("pieces", "jump", "trace"))
     own: Columns = {"pieces": Padded((pieces.values + smearing[..., None]).exp(), pieces.real)}

@@ -10,6 +10,7 @@ number enters.
     a season that adds      .       .      .     back in, since a season's peaks look like them
     one that multiplies     .       .      .
     the same, in logs       .       .      .
+    without its shape       .       .      .     the third round, for series whose noise has a shape
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.lines import PIECE, Account, RunLines, log_evidence
-from nose_torch._filter.views import Seen, View, may_have_a_season, seasonal_views, seen
+from nose_torch._filter.views import Seen, View, may_have_a_season, seasonal_views, seen, shaped_view
 from nose_torch._input.ragged import distinct
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
@@ -137,7 +138,8 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     single_trials = fetch(group.prepared.noise_unit[:, 0] <= 1, Wait.GROUPS) & (settings.model == "binomial")
     may_curve = ~single_trials & _has_curves(settings)
     positive = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0] > 0, Wait.GROUPS)
-    positive &= may_curve & (settings.model in ("mean", "trend")) & (settings.noise == "auto")
+    may_have_shapes = _has_curves(settings) and settings.model in ("mean", "trend") and settings.noise == "auto"
+    positive &= may_curve & may_have_shapes
 
     wild = rows.take(group.prepared.wild, raw.points.positions) != 0
     plain = [View(everyone), View(positive, logs=True)]
@@ -148,15 +150,26 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
         searched = may_curve & may_have_a_season(
             raw, (account == Account.STEPS) & (settings.model != "trend"), settings
         )
-    seasonal = seasonal_views(raw, searched, positive, settings)
-    if not seasonal:
-        return _choices(plain, view, account)
+    views = plain + (seasonal := seasonal_views(raw, searched, positive, settings))
+    judge = _Judge(_without_flat_runs(raw), may_curve, settings, run)
+    if seasonal:
+        # A given season has no rival, except in single trials, which a curve fits worse than steps do.
+        has_a_season = np.any([own.members for own in seasonal], axis=0)
+        doubted = has_a_season & (single_trials | (settings.period is None))
+        rivals = [own.only(doubted & (view == number)) for number, own in enumerate(plain)]
+        final_view, final_account = judge.winners(seasonal + rivals)
+        is_seasonal = has_a_season & (final_view < len(seasonal))
+        view, account = (
+            np.where(is_seasonal, len(plain) + final_view, view),
+            np.where(is_seasonal, final_account, account),
+        )
 
-    # A given season has no rival, except in single trials, which a curve fits worse than steps do.
-    has_a_season = np.any([own.members for own in seasonal], axis=0)
-    doubted = has_a_season & (single_trials | (settings.period is None))
-    rivals = [own.only(doubted & (view == number)) for number, own in enumerate(plain)]
-    final_view, final_account = _Judge(_without_flat_runs(raw), may_curve, settings, run).winners(seasonal + rivals)
-    is_seasonal = has_a_season & (final_view < len(seasonal))
-    view = np.where(is_seasonal, len(plain) + final_view, view)
-    return _choices(plain + seasonal, view, np.where(is_seasonal, final_account, account))
+    for number, own in enumerate(plain + seasonal if may_have_shapes else ()):
+        shaped = shaped_view(judge.raw, own.only(view == number), settings)
+        if shaped.shape and shaped.members.any():
+            view[shaped.members] = len(views)
+            views.append(shaped)
+            # A warm-up is vague enough for any curve to glide out of it, and its end would be lost.
+            warms_up = fetch(shaped.shape.warms_up[:, 0], Wait.VERDICTS)
+            account[shaped.members] = np.where(warms_up, Account.STEPS, judge.winners([shaped])[1][shaped.members])
+    return _choices(views, view, account)

@@ -1,4 +1,4 @@
-"""The ways to look at a series: as it is given, on the log scale, and with a season taken out.
+"""The ways to look at a series: as it is given, on the log scale, and with a season or the noise's shape taken out.
 
 A view's evidence includes its Jacobian, so all are densities of the same values.
 """
@@ -11,6 +11,8 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
+from nose_torch._filter.shapes import find_shape
+from nose_torch._filter.shapes.scales import may_have_a_shape
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import COUNT_REACH, Raw, finest_noise
 from nose_torch._prepare.limits import LONGEST_DISTANCE
@@ -18,6 +20,7 @@ from nose_torch._prepare.models.counts import stabilised
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import running_mean
 from nose_torch._prepare.seasons import Season, plainest_period
+from nose_torch._prepare.shape import Shape
 
 _SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
 _LEAST_COUNT_NOISE = 0.7  # of that of plain counts
@@ -31,10 +34,13 @@ class View:
     season: Season | None = None  # of the members
     multiplies: bool = False  # whether the season is the log of a factor
     logs: bool = False
+    shape: Shape | None = None  # of the members' noise, on that scale
 
     def only(self, members: np.ndarray) -> "View":
         """For some of its members."""
-        return View(members, self.season and self.season.where(members[self.members]), self.multiplies, self.logs)
+        some = members[self.members]
+        season, shape = self.season and self.season.where(some), self.shape and self.shape.where(some)
+        return View(members, season, self.multiplies, self.logs, shape)
 
 
 @dataclass(frozen=True)
@@ -69,14 +75,18 @@ def seen(points: Points, view: View, settings: Settings) -> Seen:
         points = _counts_in_view(points, shift, factor, settings)
         least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
         return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
+    log_jacobian = zero
     if view.logs:
-        logs = points.values.log()
-        values, log_jacobian = logs - season, -rows.total(logs[:, 1:], points.steps_real)
-    elif view.multiplies:
-        values, log_jacobian = points.values / season.exp(), -rows.total(season[:, 1:], points.steps_real)
+        points = points.replace(values=points.values.log())
+        log_jacobian = -rows.total(points.values[:, 1:], points.steps_real)
+    if view.shape:
+        points = view.shape.taken_out(points)
+        season = rows.take(view.season.values, points.positions) if view.season else zero
+    if view.multiplies and not view.logs:
+        points = points.replace(values=points.values / season.exp())
+        log_jacobian = -rows.total(season[:, 1:], points.steps_real)
     else:
-        values, log_jacobian = points.values - season, zero
-    points = points.replace(values=values)
+        points = points.replace(values=points.values - season)
     return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
 
 
@@ -121,3 +131,22 @@ def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, setting
         if view.multiplies and (found & positive).any():
             views.append(dataclasses.replace(view.only(found & positive), logs=True))
     return views
+
+
+def shaped_view(raw: Raw, view: View, settings: Settings) -> View:
+    """Of those of the view's members whose noise has a shape. `raw` has all the group's series."""
+    members = view.members.copy()
+    if not members.any():
+        return view
+    points = seen(raw.where(members).points, view, settings).points
+    members[view.members] = worth_a_fit = fetch(may_have_a_shape(points)[:, 0], Wait.GROUPS)
+    if not members.any():
+        return view.only(members)
+    shape, has_it = find_shape(points.where(worth_a_fit))
+    fitted = view.only(members)
+    if fitted.season and fitted.multiplies and not fitted.logs:  # the shape is taken out before the season is
+        shape = shape.replace(offsets=shape.offsets * fitted.season.values.exp())
+    fitted = dataclasses.replace(fitted, shape=shape)
+    members = members.copy()
+    members[fitted.members] = fetch(has_it[:, 0], Wait.VERDICTS)
+    return fitted.only(members)

@@ -11,7 +11,6 @@ from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare import noise, wild
-from nose_torch._prepare.bursts import without_bursts
 from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.models.counts import variance_of
 from nose_torch._prepare.observed import by_place
@@ -134,31 +133,34 @@ def _far_from_the_curve(points: Points, scale: Tensor, settings: Settings) -> Te
     return torch.where(straight[:, 2:] | straight[:, :-2], 0, far)
 
 
-def _tamed(points: Points, clock: Tensor, floor: Tensor, settings: Settings) -> tuple[Points, Tensor, Tensor, Tensor]:
-    """With uneven noise weighed and wild points set aside; the noise SD; the number of flat points; and `hides`."""
+def _moves_and_turns(points: Points, clock: Tensor, floor: Tensor) -> tuple[Tensor, Tensor]:
+    """Without the rounding of the arithmetic. Turns are blind to a slope."""
+    moves = _moves(points, rows.take(clock, points.positions))
+    turns = rows.before(rows.after(moves) - moves)
+    return moves * (moves.abs() > 1e-6 * floor), turns * (turns.abs() > 1e-6 * floor)
 
-    def moves_and_turns(points: Points) -> tuple[Tensor, Tensor]:
-        """Without the rounding of the arithmetic. Turns are blind to a slope."""
-        moves = _moves(points, rows.take(clock, points.positions))
-        turns = rows.before(rows.after(moves) - moves)
-        return moves * (moves.abs() > 1e-6 * floor), turns * (turns.abs() > 1e-6 * floor)
 
-    def weighed(points: Points) -> Tensor:
-        turns = moves_and_turns(points)[1]
-        turns = turns / robust_sd(turns, points.steps_real).clamp(min=scale / 2)
-        return points.weights * noise.weights_by_stretch(turns, points.steps_real, quiet=QUIET)
+def _weighed(points: Points, turns: Tensor, scale: Tensor) -> Points:
+    turns = turns / robust_sd(turns, points.steps_real).clamp(min=scale / 2)
+    return points.replace(weights=points.weights * noise.weights_by_stretch(turns, points.steps_real, quiet=QUIET))
 
-    moves, turns = moves_and_turns(points)
+
+def _tamed(
+    points: Points, clock: Tensor, floor: Tensor, settings: Settings, learns: bool
+) -> tuple[Points, Tensor, Tensor, Tensor]:
+    """With uneven noise weighed and wild points set aside, if it `learns` those; the noise SD; the number of flat
+    points; and `hides`."""
+    moves, turns = _moves_and_turns(points, clock, floor)
     is_lines = noise.is_noiseless(turns, points.steps_real)  # whose moves are slopes, and would pass for noise
     scale, flat = noise.noise_scale(torch.where(is_lines, turns, moves), points.steps_real)
     scale = scale.nan_to_num(0, 0, 0).maximum(floor)
-    if settings.noise == "auto":
-        points = points.replace(weights=weighed(points))
+    if learns:
+        points = _weighed(points, turns, scale)
     short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
     points = points.set_aside(short)
-    if settings.noise == "auto":
+    if learns:
         points = points.set_aside(_far_from_the_curve(points, scale / points.weights.sqrt(), settings))
-        points = points.replace(weights=weighed(points))
+        points = _weighed(points, _moves_and_turns(points, clock, floor)[1], scale)
     return points, scale, flat, hides
 
 
@@ -171,15 +173,17 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
         points = _with_count_weights(points, points.values * points.exposure, own_factor, settings)
     values = (points.values - rows.take(shift, points.positions)) / own_factor
     centre = rows.median(values, points.real)
-    points = without_bursts(points.replace(values=values - centre), settings)
+    points = points.replace(values=values - centre)
     floor = finest_noise(points, rows.largest(raw.points.values.abs(), points.real))
-    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings)
+    floor = floor if raw.packed.shape is None else floor.maximum(raw.packed.shape.least_sd)
+    learns = settings.noise == "auto" and raw.packed.shape is None
+    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings, learns)
 
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last
     all_clock = (raw.clock - times[:, :1]) / clock_unit
-    unit, prior = scale * orientation(points.values, points.real), noise.variance_prior(flat)
-    prior["variance_scale"] = prior["variance_scale"] + points.length * (floor / scale).square() / 2
+    unit = scale * orientation(points.values, points.real)
+    prior = noise.variance_prior(flat, points.length * (floor / scale).square())
     weights = points.weights.minimum(_HEAVIEST * rows.median(points.weights, points.real))
     data = stack(points.values / unit, 1.0, weights, points.real)
     plain = Prepared.of(data, points, row=raw.row, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)

@@ -23,10 +23,6 @@ STRETCH = 15  # windows either side, over which loudness is measured
 CAP, CAPPINGS = 3.0, 3  # a step counts as at most so many times its neighbours' mean size, in so many rounds
 USUAL_SIZE, LEAST_SIZE = 0.8, 0.3  # the least that such a mean is taken to be: for the cap, and for the loudness
 UNEVEN_VARIANCE = 2.5 * 0.9 / (2 * STRETCH + 1)  # of the log loudness: 2.5 times that under steady Gaussian noise
-# Of how far a Gaussian point is from the median of it and its neighbours, with the largest twentieth pulled in.
-GAUSSIAN_LEAP, LEAP_SHARE = 0.78, 0.95
-TWO_MODES = 1.45  # times that
-_PINNING = 4  # made-up residuals for each real one
 
 
 def floor_of_sums(points: Points) -> Tensor:
@@ -62,21 +58,11 @@ def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     return scale, torch.where(noiseless, rows.count(real & ~moving), rows.count(flat)).to(steps.dtype)
 
 
-@twinned
-def second_mode(points: Points, scale: Tensor) -> Tensor:
-    """(series, 1): by what factor the SD exceeds `scale`, the robust one, if far points are too common to be outliers;
-    else 1. Such noise has a second mode, and its runs would be taken for events."""
-    leaps = (points.values - running_medians(points.values, points.length)[0]).abs() * points.weights.sqrt() / scale
-    factor = rows.mean(leaps.minimum(rows.quantile(leaps, points.real, LEAP_SHARE)).square(), points.real).sqrt()
-    return torch.where(factor > TWO_MODES * GAUSSIAN_LEAP, factor / GAUSSIAN_LEAP, 1)
-
-
-def variance_prior(flat: Tensor, pinned: Tensor | float = 0) -> dict[str, Tensor]:
+def variance_prior(flat: Tensor, added: Tensor) -> dict[str, Tensor]:
     """Flat runs would drive sigma to 0 and make every noisy point a change. Each flat point brings a made-up residual
-    of variance 2, which averages with its own 0 to the variance of the noisy points. `pinned` points hold sigma near
-    1."""
-    made_up = _PINNING * pinned / 2
-    return {"flat": flat, "variance_shape": 1 + flat / 2 + made_up, "variance_scale": 0.5 + flat + made_up}
+    of variance 2, which averages with its own 0 to the variance of the noisy points. `added` is a sum of squares
+    that is as if it were among the residuals."""
+    return {"flat": flat, "variance_shape": 1 + flat / 2, "variance_scale": 0.5 + flat + added / 2}
 
 
 def _bernstein(height: Tensor) -> Tensor:

@@ -45,11 +45,8 @@ def _weights_of_means(places: Points, within: Tensor) -> Tensor:
     return (own + of_replicates + 1e-300).reciprocal()
 
 
-def by_place(packed: Packed) -> Points:
-    """`observed`, with the rows of one time as one point at the first of them: counts added, and values averaged."""
+def _merged(packed: Packed) -> Points:
     points = observed(packed)
-    if not packed.repeats:
-        return points
     first_rows = packed.first_rows(points.positions)
     opens = points.real & (first_rows != rows.before(first_rows, -1))
     bounds = torch.nn.functional.pad(rows.marked(opens, opens.shape[1]), (0, 1), value=opens.shape[1])
@@ -76,3 +73,10 @@ def by_place(packed: Packed) -> Points:
         if name in ("values", "weights", "exposure")
     }
     return places.replace(**{name: torch.where(merged, *pair) for name, pair in kept.items() if pair[0] is not None})
+
+
+def by_place(packed: Packed) -> Points:
+    """`observed`, with the rows of one time as one point at the first of them: counts added, and values averaged. Any
+    shape of the noise is taken out."""
+    points = _merged(packed) if packed.repeats else observed(packed)
+    return points if packed.shape is None else packed.shape.taken_out(points)

@@ -11,6 +11,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.panel import Panel
 from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._prepare.shape import Shape
 
 _NARROWEST = 8  # so that differences and windows exist, even for a chunk of empty series
 
@@ -31,7 +32,8 @@ class Packed(PerSeries):
     # (series, time): the days by which the local time has been put forward since the first row, if it has for any
     daylight_saving: Tensor | None = None
     place_prior: Tensor | None = None  # (series, time), see Batch.place_prior
-    infinite: Tensor | None = None  # as Points.wild: the infinite values that were set aside
+    wild: Tensor | None = None  # as Points.wild: the infinite and towering values, which were set aside first of all
+    shape: Shape | None = None  # of the noise, to be taken out
     amounts: bool = False  # whether y stands for counts, and need not be whole
     logs: bool = False  # whether y holds the logs of the user's values
 

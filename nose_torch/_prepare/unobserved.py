@@ -1,4 +1,4 @@
-"""Rows that hold a number and are no observation: infinite values, and values only held from the row before."""
+"""Rows that are no observation: infinite or towering values, and values only held from the row before."""
 
 import torch
 from torch import Tensor
@@ -7,22 +7,36 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.observed import weights_of
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.refusals import FEWEST_POINTS
+from nose_torch._prepare.wild import towering
 
 _FEWEST_EVALUATIONS = 16
 _REGULAR = 0.8  # of the runs, those that have the usual length
 
 
-def without_infinities(packed: Packed) -> Packed:
-    """A series with too little else keeps them, and is refused."""
-    infinite = packed.y.isinf()
-    if not any_left(infinite):
+def _towering(packed: Packed, settings: Settings, tallest_event: float) -> Tensor:
+    """As `Packed.wild`, in y or in x. A count that cannot be one is left to be refused."""
+    y = packed.y if packed.exposure is None else packed.y / packed.exposure
+    y = y if packed.weights is None else torch.where(weights_of(packed) > 0, y, torch.nan)
+    wild = towering(y.flatten(1), tallest_event=tallest_event)
+    if packed.x is not None:
+        wild = torch.where(wild != 0, wild, towering(torch.where(y.isfinite(), packed.x, torch.nan).flatten(1)))
+    return wild.clamp(min=0) if settings.model == "poisson" else wild
+
+
+def without_sentinels(packed: Packed, settings: Settings, tallest_event: float) -> Packed:
+    """A series with little else than infinite values keeps them, and is refused."""
+    y = packed.y.flatten(1)
+    wild = torch.zeros_like(y, dtype=torch.float32)
+    if settings.noise != "gaussian" and settings.model != "binomial":
+        wild = _towering(packed, settings, tallest_event)
+    if any_left(infinite := y.isinf()):
+        wild = torch.where(infinite & (rows.count(y.isfinite()) >= FEWEST_POINTS), y.float(), wild)
+    if not any_left(wild):
         return packed
-    infinite &= (rows.count(packed.y.flatten(1).isfinite()) >= FEWEST_POINTS)[..., None]
-    return packed.replace(
-        y=torch.where(infinite, torch.nan, packed.y), infinite=torch.where(infinite, packed.y, 0).flatten(1).float()
-    )
+    return packed.replace(y=torch.where(wild != 0, torch.nan, y).view_as(packed.y), wild=wild)
 
 
 def _is_held(values: Tensor, repeats: Tensor) -> Tensor:

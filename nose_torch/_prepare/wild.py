@@ -4,16 +4,50 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.robust import running_medians
+from nose_torch._prepare.robust import robust_sd, running_medians
 
 WILD = 6.0  # noise SDs
 PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
 CHANCE_PAIRS = 0.03  # expected in a series
 _SIZE_REACH = 8
+_TOWERING = 15.0
+_LONGEST_TOWER, _MOST_TOWERS = 3, 0.02  # points in a row; and the share of the points, if that is more
+
+
+def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0.0) -> Tensor:
+    """Of values that are NaN where unobserved: a few that are `factor` times as far from the median as all the rest,
+    as codes for missing are. No scale could be estimated beside them. The noise SD is taken from the rest.
+
+    Two or three in a row at one level are a segment, if they are under `tallest_event` times as far.
+    """
+    seen = values.isfinite()
+    centred = torch.where(seen, values - rows.median(values, seen), 0)
+    sizes, length = centred.abs(), rows.count(seen)
+    most = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(length // 4)
+    usual = rows.quantile(sizes, seen, (length - 1 - most).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1))
+    if not any_left(sizes.amax(dim=1, keepdim=True) > factor * usual):
+        return torch.zeros_like(values, dtype=torch.float32)
+
+    ordered = rows.ordered(sizes, seen)
+    lower, upper, rank = ordered[:, :-1], ordered[:, 1:], rows.indices(ordered)[1:]
+    is_a_gap = (upper > factor * lower) & (lower > 0) & (rank >= length - most) & (rank < length)
+    points = Points.of(centred, torch.ones_like(values), None, seen)
+    is_above = points.real & (points.values.abs() >= rows.smallest(upper, is_a_gap))
+    rest = points.without(is_above)
+    reach = rows.largest(rest.values.abs(), rest.real)
+    start, end = runs(is_above, points.length)
+    uneven = rows.prefix_sums(points.values.diff().abs() > 2 * reach)
+    is_level = (end - start > 1) & (rows.take(uneven, end - 1) == rows.take(uneven, start))
+    is_an_event = (end - start > _LONGEST_TOWER) | (is_level & (points.values.abs() < tallest_event * reach))
+
+    scale = robust_sd(rest.steps(), rest.steps_real).clamp(min=1e-300)
+    distances = (points.values / scale).clamp(-1e38, 1e38)  # within float32
+    return points.set_aside(torch.where(is_above & ~is_an_event, distances, 0)).wild
 
 
 @twinned

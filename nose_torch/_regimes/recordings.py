@@ -14,10 +14,11 @@ from nose_torch._prepare.packing import pack
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import running_medians, wide_running_median
-from nose_torch._prepare.wild import WILD
+from nose_torch._prepare.wild import WILD, towering
 from nose_torch._regimes.regression import residuals
 
 _BLOCK = 2**18  # values whose running medians are sorted at once
+_TOWERING = 5.0  # see `wild.towering`. Lower here, where a few points cannot be a segment.
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,8 @@ def prepare(panel: Panel, device: torch.device) -> tuple[Recordings, np.ndarray]
     is_sampled = torch.as_tensor(statuses == "", device=device)
     seen &= is_sampled[..., None]
 
+    towers = towering(torch.where(seen, y, torch.nan).flatten(0, 1), _TOWERING).view_as(y)
+    seen &= towers == 0
     x, regressor_centre, regressor_unit = _standardised(x, seen.any(dim=1, keepdim=True).expand_as(x))
     unexplained = residuals(_with_a_constant(x), _standardised(y, seen)[0], seen) if x.shape[1] else y
     wild = _wild_in_blocks(unexplained, seen)
@@ -140,6 +143,6 @@ def prepare(panel: Panel, device: torch.device) -> tuple[Recordings, np.ndarray]
         unit=unit,
         regressor_centre=regressor_centre,
         regressor_unit=regressor_unit,
-        wild=torch.where(y.isinf(), y.float(), wild),
+        wild=torch.where(y.isinf(), y.float(), wild + towers),
     )
     return _smoothest_first(recordings).where((statuses == "").any(axis=1)), statuses.ravel()

@@ -22,6 +22,7 @@ def _status(notes: Note) -> str:
         f"{PERIOD_UNUSED}: it is under two steps of time": Note.SHORT_PERIOD in notes,
         f"{PERIOD_UNUSED}: it does not fit twice": Note.LONG_PERIOD in notes,
         LOGS_TAKEN: Note.LOGS in notes,
+        "noise has several modes": Note.MODES in notes,
         "infinite values set aside": Note.INFINITE in notes,
         "max_changes reached": Note.AT_LIMIT in notes,
         "min_distance hides a short event": Note.HIDES in notes,

@@ -5,7 +5,6 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins import selection
 from nose_kernels.twins.robust import robust_sd_of
 from nose_kernels.twins.routine import (
     INFINITY,
@@ -86,32 +85,6 @@ def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     scale, flat = steps.new_empty((2, series, 1))
     _noise_scale(series, steps, real, flat_runs(steps, real), scratch_for(steps, series, width), scale, flat)
     return scale, flat
-
-
-@Routine
-def _second_mode(values: Reals, weights: Reals, lengths: Longs, scales: Reals, scratch: Reals, found: Reals) -> None:
-    row = wp.tid()
-    own = dense(values[row])
-    length = int(lengths[row, 0])
-    leaps = own_row(scratch, row)
-    t = int(0)
-    while t < length:
-        leaps[t] = wp.abs(own[t] - median_of_3(own, length, t, 1)) * wp.sqrt(weights[row, t]) / scales[row, 0]
-        t += 1
-    bound = selection.quantile(leaps, length, real(noise.LEAP_SHARE))
-    squares = ZERO
-    for i in range(length):
-        squares += lesser(leaps[i], bound) * lesser(leaps[i], bound)
-    factor = wp.sqrt(squares / real(wp.max(length, 1))) / real(noise.GAUSSIAN_LEAP)
-    found[row, 0] = wp.where(factor > real(noise.TWO_MODES), factor, ONE)
-
-
-@twin_of(noise.second_mode)
-def second_mode(points: Points, scale: Tensor) -> Tensor:
-    series, width = points.values.shape
-    found = scale.new_empty((series, 1))
-    _second_mode(series, points.values, points.weights, points.length, scale, scratch_for(scale, series, width), found)
-    return found
 
 
 @wp.func

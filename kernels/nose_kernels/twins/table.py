@@ -4,7 +4,6 @@ from typing import Any
 
 from nose_kernels.twins import (  # noqa: F401
     answers,
-    bursts,
     check,
     cycles,
     diagnostics,
@@ -24,6 +23,7 @@ from nose_kernels.twins import (  # noqa: F401
     running,
     scaling,
     season_breaks,
+    shapes,
     spectrum,
     starts,
 )

@@ -13,7 +13,8 @@ from nose_torch._prepare.models import counts, mean, regression, scale, two_valu
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.refusals import Refusals
-from nose_torch._prepare.unobserved import without_infinities, without_repeats
+from nose_torch._prepare.shape import Shape
+from nose_torch._prepare.unobserved import without_repeats, without_sentinels
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Model:
     has_tails: bool = True
     has_correlation: bool = True
     has_curves: bool = False  # whether theta may also bend, wander and have seasons
+    tallest_event: float = 200.0  # see `wild.towering`
 
 
 MODELS = {
@@ -32,8 +34,8 @@ MODELS = {
     "binomial": Model(counts.prepare, Family.SHARE, has_tails=False, has_correlation=False, has_curves=True),
     "poisson": Model(counts.prepare, Family.COUNT, has_tails=False, has_correlation=False, has_curves=True),
     "scale": Model(scale.prepare, Family.SPREAD, has_intercept=True),
-    "ar1": Model(regression.prepare_ar1, Family.LINEAR, has_intercept=True, has_correlation=False),
-    "regression": Model(regression.prepare, Family.LINEAR, has_intercept=True),
+    "ar1": Model(regression.prepare_ar1, Family.LINEAR, has_intercept=True, has_correlation=False, tallest_event=0),
+    "regression": Model(regression.prepare, Family.LINEAR, has_intercept=True, tallest_event=0),
 }
 
 
@@ -45,13 +47,13 @@ class Group:
     packed: Packed
     prepared: Prepared  # of those of the packed series that can be sampled
 
-    def only(self, members: np.ndarray, logs: bool) -> "Group":
-        """Some of the prepared series, perhaps prepared anew on the log scale."""
+    def only(self, members: np.ndarray, logs: bool, shape: Shape | None) -> "Group":
+        """Some of the prepared series, perhaps prepared anew: on the log scale, or without the shape of their noise."""
         prepared = self.prepared.where(members)
-        if not logs:
+        if not logs and shape is None:
             return Group(self.settings, self.packed, prepared)
         packed = self.packed.select(prepared.row[:, 0])
-        packed = packed.replace(y=packed.y.log(), logs=True)
+        packed = packed.replace(y=packed.y.log() if logs else packed.y, logs=logs, shape=shape)
         return Group(self.settings, packed, mean.prepare(packed, self.settings, Refusals()).placed(packed.place_prior))
 
 
@@ -85,7 +87,8 @@ def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Pack
 def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:
     """The series that can be sampled; and for every series, why not, or ""."""
     groups, statuses = [], np.empty(len(packed.y), dtype=object)
-    for members, part, own in _by_model(without_repeats(without_infinities(packed), settings), settings):
+    packed = without_repeats(without_sentinels(packed, settings, MODELS[settings.model].tallest_event), settings)
+    for members, part, own in _by_model(packed, settings):
         refusals = Refusals()
         prepared = MODELS[own.model].prepare(part, own, refusals).placed(part.place_prior)
         statuses[members] = refusals.statuses()

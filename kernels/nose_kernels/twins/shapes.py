@@ -1,0 +1,209 @@
+"""Twins of the passes along a series whose noise is a hidden Markov chain."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import torch
+import warp as wp
+from torch import Tensor
+from warp import float64 as real
+
+from nose_kernels.layout import ONE, ZERO, dense
+from nose_kernels.twins.routine import Longs, Reals, Routine, own_row, scratch_for, twin_of
+from nose_torch._filter.shapes import levels, states
+from nose_torch._filter.shapes.levels import BEAM
+from nose_torch._filter.shapes.states import STATES, Chain
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+
+_FREEDOM, _PEAK, _TINY = real(states.FREEDOM), real(states.PEAK), real(1e-300)
+
+if TYPE_CHECKING:
+    ByHypothesis: TypeAlias = Any
+    Masses: TypeAlias = Any
+    Moments: TypeAlias = Any
+else:
+    ByHypothesis = wp.types.vector(BEAM, wp.float64)
+    Moments = wp.types.matrix((4, STATES), wp.float64)
+    Masses = wp.types.matrix((BEAM, STATES), wp.float64)
+
+
+@wp.func
+def _vector(row: wp.array[real], first: int) -> wp.vec3d:
+    return wp.vec3d(row[first], row[first + 1], row[first + 2])
+
+
+@wp.func
+def _store(row: wp.array[real], first: int, vector: wp.vec3d) -> None:
+    for state in range(STATES):
+        row[first + state] = vector[state]
+
+
+@wp.func
+def _matrix(row: wp.array[real]) -> wp.mat33d:
+    return wp.matrix_from_rows(_vector(row, 0), _vector(row, 3), _vector(row, 6))
+
+
+@wp.func
+def _sum(vector: wp.vec3d) -> real:
+    return vector[0] + vector[1] + vector[2]
+
+
+@wp.func
+def _trust(errors: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
+    return wp.cw_div(wp.vec3d(_FREEDOM), wp.vec3d(_FREEDOM) + wp.cw_mul(wp.cw_mul(errors, errors), precisions))
+
+
+@wp.func
+def _densities(trusted: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
+    found = wp.vec3d()
+    for state in range(STATES):
+        found[state] = _PEAK * trusted[state] * trusted[state] * trusted[state] * wp.sqrt(precisions[state])
+    return found
+
+
+@Routine
+def _expected_sums(
+    means: Reals,
+    variances: Reals,
+    transitions: Reals,
+    residuals: Reals,
+    weights: Reals,
+    length: Longs,
+    scratch: Reals,
+    shares: Reals,
+    moments: Reals,
+    counts: Reals,
+) -> None:
+    row = wp.tid()
+    forward, found = own_row(scratch, row), dense(shares[row])
+    mean, turns = _vector(means[row], 0), _matrix(transitions[row])
+    precision = wp.cw_div(wp.vec3d(ONE), _vector(variances[row], 0))
+    size = int(length[row, 0])
+
+    ahead = wp.vec3d(ONE)
+    for point in range(size):
+        precisions = precision * weights[row, point]
+        trusted = _trust(wp.vec3d(residuals[row, point]) - mean, precisions)
+        joint = wp.cw_mul(ahead, _densities(trusted, precisions))
+        joint = joint * (ONE / _sum(joint))
+        _store(forward, STATES * point, joint)
+        _store(found, STATES * point, trusted)
+        ahead = joint * turns
+
+    sums, pairs, smoothed = Moments(), wp.mat33d(), wp.vec3d()
+    for point in range(size - 1, -1, -1):
+        filtered = _vector(forward, STATES * point)
+        if point == size - 1:
+            smoothed = filtered
+        else:
+            ratios = wp.cw_div(smoothed, filtered * turns)
+            pairs += wp.outer(filtered, ratios)
+            smoothed = wp.cw_mul(filtered, turns * ratios)
+        residual = residuals[row, point]
+        pulls = wp.cw_mul(smoothed, _vector(found, STATES * point)) * weights[row, point]
+        sums += wp.matrix_from_rows(smoothed, pulls, pulls * residual, pulls * (residual * residual))
+        _store(found, STATES * point, smoothed)
+
+    pairs = wp.cw_mul(pairs, turns)
+    for line in range(4):
+        _store(moments[row], STATES * line, sums[line])
+    for line in range(STATES):
+        _store(counts[row], STATES * line, pairs[line])
+
+
+def _parameters(chain: Chain) -> tuple[Tensor, ...]:
+    return chain.means, chain.variances, chain.transitions.flatten(1)
+
+
+@twin_of(states.expected_sums)
+def expected_sums(chain: Chain, residuals: Tensor, weights: Tensor, length: Tensor) -> states.Sums:
+    number, width = residuals.shape
+    shares = residuals.new_zeros((number, width, STATES))
+    found = (shares, shares.new_empty((number, 4, STATES)), shares.new_empty((number, STATES, STATES)))
+    scratch = scratch_for(residuals, number, STATES * width)
+    tables = (table.flatten(1) for table in found)
+    _expected_sums(number, *_parameters(chain), residuals, weights, length, scratch, *tables)
+    return states.Sums(*found)
+
+
+@wp.func
+def _weakest(totals: ByHypothesis) -> int:
+    weakest = int(0)
+    for hypothesis in range(1, BEAM):
+        if totals[hypothesis] < totals[weakest]:
+            weakest = hypothesis
+    return weakest
+
+
+@Routine
+def _likeliest_steps(
+    means: Reals,
+    variances: Reals,
+    transitions: Reals,
+    values: Reals,
+    weights: Reals,
+    length: Longs,
+    jump: Reals,
+    scratch: Reals,
+    found: Reals,
+    evidence: Reals,
+) -> None:
+    row = wp.tid()
+    starts, best_levels = own_row(scratch, row), dense(found[row])
+    mean, variance, turns = _vector(means[row], 0), _vector(variances[row], 0), _matrix(transitions[row])
+    mass, level, doubt, start, totals = Masses(), ByHypothesis(), ByHypothesis(), ByHypothesis(), ByHypothesis()
+    size, best, most, log_density = int(length[row, 0]), int(0), real(ONE), real(ZERO)
+
+    for point in range(size):
+        offsets, noise = wp.vec3d(values[row, point]) - mean, variance / weights[row, point]
+        scaled = turns * (ONE / most)
+        born = jump[row, 0] * (mass[best] * scaled + wp.vec3d(real(point == 0)))
+        if point > 0 and point - int(start[best]) < LONGEST_DISTANCE:
+            born *= real(levels.SOON)
+
+        hypothesis = int(0)
+        while hypothesis < BEAM:
+            ahead, errors = mass[hypothesis] * scaled, offsets - wp.vec3d(level[hypothesis])
+            doubts = wp.vec3d(doubt[hypothesis])
+            precisions = wp.cw_div(wp.vec3d(ONE), doubts + noise)
+            trusted = _trust(errors, precisions)
+            masses = wp.cw_mul(ahead, _densities(trusted, precisions))
+            mass[hypothesis] = masses
+            totals[hypothesis] = _sum(masses)
+            gains = wp.cw_mul(trusted, wp.cw_mul(doubts, precisions))
+            pulls = wp.cw_mul(masses, gains) * (ONE / (totals[hypothesis] + _TINY))
+            move = wp.dot(pulls, errors)
+            doubt[hypothesis] += wp.dot(pulls, wp.cw_mul(gains, wp.cw_mul(errors, errors)) - doubts) - move * move
+            level[hypothesis] += move
+            hypothesis += 1
+
+        left = ByHypothesis(totals)
+        for state in range(STATES):
+            weakest = _weakest(left)
+            left[weakest] = real(wp.inf)
+            mass[weakest] = wp.vec3d()
+            mass[weakest, state] = born[state]
+            totals[weakest] = born[state]
+            level[weakest] = offsets[state]
+            doubt[weakest] = noise[state]
+            start[weakest] = real(point)
+
+        best = _weakest(-totals)
+        most = totals[best]
+        log_density += wp.log(most)
+        starts[point] = start[best]
+        best_levels[point] = level[best]
+
+    evidence[row, 0] = log_density
+    while size > 0:
+        first = int(starts[size - 1])
+        for earlier in range(first, size - 1):
+            best_levels[earlier] = best_levels[size - 1]
+        size = first
+
+
+@twin_of(levels.likeliest_steps)
+def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tensor, jump: Tensor) -> levels.Steps:
+    found = levels.Steps(torch.zeros_like(values), torch.empty_like(jump))
+    scratch = scratch_for(values, *values.shape)
+    _likeliest_steps(len(values), *_parameters(chain), values, weights, length, jump, scratch, *found)
+    return found

@@ -1,0 +1,72 @@
+"""The likeliest steps under a chain of noise, by a beam search along the series.
+
+A hypothesis says where the last jump was. It has a Gaussian for the level since then, and a mass for each state of the
+noise. At each point the best hypothesis jumps, once for each state that the point may be in, and those take the places
+of the weakest.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._batched.twins import twinned
+from nose_torch._filter.shapes.states import STATES, Chain, densities, trust
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+
+BEAM = 9
+SOON = math.exp(-12)  # on a jump that would end a short segment, or a burst would often be cheaper as two jumps
+
+
+class Steps(NamedTuple):
+    levels: Tensor  # (row, point)
+    evidence: Tensor  # (row, 1): the log density of the values and of these places
+
+
+def _traced_back(starts: list[Tensor], levels: list[Tensor], length: Tensor) -> Tensor:
+    """From the best hypothesis at each point."""
+    start, level, found = length, torch.zeros_like(levels[0]), []
+    for point in reversed(range(len(starts))):
+        ends_here = start == point + 1
+        start, level = torch.where(ends_here, starts[point], start), torch.where(ends_here, levels[point], level)
+        found.append(level)
+    return torch.cat(found[::-1], dim=1)
+
+
+@twinned
+def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tensor, jump: Tensor) -> Steps:
+    """`jump` (row, 1) is the prior density of a jump at a point, to any one level."""
+    mass = values.new_zeros((len(values), BEAM, STATES))
+    level, doubt, start = mass[..., 0].clone(), mass[..., 0].clone(), length.new_zeros((len(values), BEAM))
+    best, evidence = 0 * length, torch.zeros_like(jump)
+    states = torch.eye(STATES, dtype=values.dtype, device=values.device)
+    starts, levels = [], []
+    for point in range(values.shape[1]):
+        value, noise = values[:, point, None], chain.variances / weights[:, point, None]
+        mass = (mass[..., None] * chain.transitions[:, None]).sum(dim=2)
+        is_soon = (rows.take(start, best) > point - LONGEST_DISTANCE) & (point > 0)
+        born = torch.where(is_soon, SOON * jump, jump) * (
+            mass.gather(1, best[..., None].expand(-1, 1, STATES))[:, 0] + (point == 0)
+        )
+
+        errors, variances = (value - level)[..., None] - chain.means[:, None], doubt[..., None] + noise[:, None]
+        trusted = trust(errors, variances)
+        mass = mass * densities(trusted, variances)
+        shares, gains = mass / (mass.sum(dim=2, keepdim=True) + 1e-300), trusted * doubt[..., None] / variances
+        move = (shares * gains * errors).sum(dim=2)
+        doubt = doubt + (shares * gains * (gains * errors.square() - doubt[..., None])).sum(dim=2) - move.square()
+        level = level + move
+
+        weakest = mass.sum(dim=2).argsort(dim=1, stable=True)[:, :STATES]
+        mass = mass.scatter(1, weakest[..., None].expand(-1, -1, STATES), born[..., None] * states)
+        level, doubt = level.scatter(1, weakest, value - chain.means), doubt.scatter(1, weakest, noise)
+        start = start.scatter(1, weakest, point)
+
+        most, best = mass.sum(dim=2).max(dim=1, keepdim=True)
+        mass = mass / most[..., None]
+        evidence += torch.where(point < length, most.log(), 0)
+        starts.append(rows.take(start, best))
+        levels.append(rows.take(level, best))
+    return Steps(_traced_back(starts, levels, length), evidence)

@@ -1,0 +1,100 @@
+"""From a fit to each point's offset and weight. Distances are in the SDs of the usual state, which is the densest."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._filter.shapes.fit import Fit
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+from nose_torch._prepare.points import Points
+from nose_torch._prepare.shape import Shape
+from nose_torch._prepare.wild import WILD, runs
+
+_APART = WILD / 2  # from which a state is another mode
+_RARE = 0.1  # of the points: far states with fewer are outliers
+_FEWEST_STAYS = 8  # away from the usual state. Fewer are events.
+_SECOND_HOME = 0.25  # of the points: a series that spends more in long stays away lives at several levels
+_CHANCE_STAY = 0.1  # stays away that a series may expect to be so long
+_CROWDED, _CROWDED_ODDS = 2.0, -3.0  # times as many points away as usual; and the log prior odds of such a start
+
+
+class _Stays(NamedTuple):
+    """The runs of points that are away from the usual state. Each field is (series, point)."""
+
+    is_away: Tensor
+    is_first: Tensor
+    length: Tensor  # of the point's run
+
+    @classmethod
+    def of(cls, offsets: Tensor, points: Points) -> "_Stays":
+        is_away = points.real & (offsets.abs() > _APART)
+        start, end = runs(is_away, points.length)
+        return cls(is_away, is_away & (rows.indices(is_away) == start), (end - start).to(offsets.dtype))
+
+    def are_noise(self, points: Points) -> Tensor:
+        """(series, 1)."""
+        are_long = rows.median(self.length, self.is_away) >= LONGEST_DISTANCE
+        lives_away = are_long & (rows.count(self.is_away) > _SECOND_HOME * points.length)
+        return (rows.count(self.is_first) >= _FEWEST_STAYS) & ~lives_away
+
+    def too_long(self) -> Tensor:
+        """For chance. Their lengths are geometric, and their median gives the scale."""
+        scale = rows.median(self.length, self.is_first) / math.log(2)
+        longest = scale * (rows.count(self.is_first) / _CHANCE_STAY).log()
+        return self.is_away & (self.length > longest.clamp(min=LONGEST_DISTANCE))
+
+    def crowded_start(self, points: Points) -> Tensor:
+        """The start, if it is away far more often than the whole series is. It ends at the peak of a sum of Poisson
+        log-likelihood ratios, discounted by the points that come together."""
+        away = self.is_away.to(self.length.dtype)
+        gains = away * math.log(_CROWDED) - (_CROWDED - 1) * rows.mean(away, points.real)
+        together = rows.mean(self.length, self.is_away).clamp(min=1)
+        evidence, end = rows.prefix_sums(gains * points.real / together).max(dim=1, keepdim=True)
+        return (evidence + _CROWDED_ODDS > 0) & (rows.indices(away) < end)
+
+
+def _by_row(values: Tensor, points: Points, fill: float) -> Tensor:
+    width = points.wild.shape[1]
+    table = values.new_full((len(values), width + 1), fill)
+    return table.scatter_(1, torch.where(points.real, points.positions, width), values)[:, :width]
+
+
+def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[Shape, Tensor]:
+    """And (series, 1): whether it is one of noise."""
+    sums, chain = fit.sums(), fit.chain
+    shares = sums.moments[:, 0] / fit.length
+    usual = (shares / chain.variances.sqrt()).argmax(dim=1, keepdim=True)
+    centre, sd = rows.take(chain.means, usual), rows.take(chain.variances, usual).sqrt()
+    distances, residuals = (chain.means - centre) / sd, (fit.values - fit.levels - centre) / sd
+
+    precisions = sums.shares * (sd.square() / chain.variances)[:, None]
+    weights = precisions.sum(dim=2).clamp(min=1e-300)
+    offsets = (precisions * distances[:, None]).sum(dim=2) / weights
+
+    is_far, is_apart = distances.abs() > WILD, distances.abs() > _APART
+    is_rare = is_far & (rows.total(shares, is_far) < _RARE)
+    is_wild = (sums.shares * is_rare[:, None]).sum(dim=2) > 0.5
+    is_wild |= (residuals - offsets).abs() * (weights * points.weights).sqrt() > WILD
+
+    stays = _Stays.of(offsets, points)
+    is_an_event = is_wild & stays.too_long()
+    offsets = torch.where(is_an_event, 0, offsets)
+    weights = torch.where(is_an_event, 1, weights)
+    is_wild &= ~is_an_event
+
+    # A warm-up keeps the mean of its excursions, and is as vague as they make that. Else its end would not show.
+    crowded = stays.crowded_start(points)
+    weights = torch.where(crowded, weights.minimum(1 / (1 + rows.mean(offsets.square(), crowded))), weights)
+    offsets = offsets - crowded * rows.mean(offsets, crowded)
+    shape = Shape(
+        offsets=_by_row(offsets * sd * unit, points, 0),
+        weights=_by_row(weights, points, 1),
+        wild=_by_row(residuals * points.weights.sqrt() * is_wild, points, 0),
+        has_modes=(is_apart & ~is_rare).any(dim=1, keepdim=True),
+        least_sd=least_sd,
+        warms_up=crowded[:, :1],
+    )
+    return shape, stays.are_noise(points)

@@ -1,0 +1,45 @@
+"""What the moves of a series say of its noise, before anything is fitted."""
+
+from torch import Tensor
+
+from nose_torch._batched import rows
+from nose_torch._filter.shapes.fit import FAR
+from nose_torch._prepare.limits import LONGEST_DISTANCE
+from nose_torch._prepare.points import Points
+
+_QUARTILE = 0.3186  # the lower one of the size of a standard normal
+_LARGE_MOVE = 2.5  # SDs of the core
+_ENOUGH_GAIN, _POINTS_PER_GAIN = 30.0, 90  # that is worth a fit, in a long series; and in a short one
+_TALLEST = 30.0  # the excursions, in the least SD that the noise is given
+
+
+def _core_sd(sizes: Tensor, real: Tensor) -> Tensor:
+    """(series, 1), from the smallest quarter of the moves."""
+    return rows.quantile(sizes, real & (sizes > 0), 0.25) / _QUARTILE
+
+
+def may_have_a_shape(points: Points) -> Tensor:
+    """(series, 1): a quick look for excursions, which are large moves that soon come back, though not at once. Each
+    counts by the log of its size. Changes go either way, so those that are all to one side count twice."""
+    steps, real = points.steps(), points.steps_real
+    sizes = steps.abs() / (_LARGE_MOVE * _core_sd(steps.abs(), real))
+    rises, falls = (real & (sizes > 1) & side for side in (steps > 0, steps < 0))
+    enough = (points.length / _POINTS_PER_GAIN + 2).clamp(max=_ENOUGH_GAIN)
+    gains = sizes.clamp(1, _TALLEST).log()
+
+    def excursions(away: Tensor, back: Tensor) -> Tensor:
+        is_a_spike = rows.before(back, False) | rows.after(back, False)
+        return rows.total(gains, away & ~is_a_spike & (rows.window_sums(back, 0, LONGEST_DISTANCE) > 0))
+
+    up, down = excursions(rises, falls), excursions(falls, rises)
+    return up.maximum(down) + (up - down).abs() >= enough
+
+
+def scales_of(points: Points) -> tuple[Tensor, Tensor]:
+    """The SD of the core, and the least that a state may have. What is lost beside the excursions is no shape, and no
+    change. Nor is the rounding of the values."""
+    sizes, real = points.steps().abs(), points.steps_real
+    core = _core_sd(sizes, real)
+    beside_excursions = rows.quantile(sizes, real & (sizes > FAR * core), 0.9) / _TALLEST
+    least = beside_excursions.maximum(rows.smallest(sizes, real & (sizes > 0)) / 2)
+    return core.maximum(least), least
