@@ -146,19 +146,18 @@ def _weighed(points: Points, turns: Tensor, scale: Tensor) -> Points:
 
 
 def _tamed(
-    points: Points, clock: Tensor, floor: Tensor, settings: Settings, learns: bool
+    points: Points, clock: Tensor, floor: Tensor, settings: Settings, has_a_shape: bool
 ) -> tuple[Points, Tensor, Tensor, Tensor]:
-    """With uneven noise weighed and wild points set aside, if it `learns` those; the noise SD; the number of flat
-    points; and `hides`."""
+    """With uneven noise weighed and wild points set aside; the noise SD; the number of flat points; and `hides`."""
     moves, turns = _moves_and_turns(points, clock, floor)
     is_lines = noise.is_noiseless(turns, points.steps_real)  # whose moves are slopes, and would pass for noise
     scale, flat = noise.noise_scale(torch.where(is_lines, turns, moves), points.steps_real)
     scale = scale.nan_to_num(0, 0, 0).maximum(floor)
-    if learns:
+    if settings.noise == "auto":
         points = _weighed(points, turns, scale)
     short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
     points = points.set_aside(short)
-    if learns:
+    if settings.noise == "auto" and not has_a_shape:
         points = points.set_aside(_far_from_the_curve(points, scale / points.weights.sqrt(), settings))
         points = _weighed(points, _moves_and_turns(points, clock, floor)[1], scale)
     return points, scale, flat, hides
@@ -176,8 +175,7 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
     points = points.replace(values=values - centre)
     floor = finest_noise(points, rows.largest(raw.points.values.abs(), points.real))
     floor = floor if raw.packed.shape is None else floor.maximum(raw.packed.shape.least_sd)
-    learns = settings.noise == "auto" and raw.packed.shape is None
-    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings, learns)
+    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings, raw.packed.shape is not None)
 
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last

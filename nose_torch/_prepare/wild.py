@@ -23,7 +23,7 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     """Of values that are NaN where unobserved: a few that are `factor` times as far from the median as all the rest,
     as codes for missing are. No scale could be estimated beside them. The noise SD is taken from the rest.
 
-    Two or three in a row at one level are a segment, if they are under `tallest_event` times as far.
+    Two or three in a row are a segment, if they are under `tallest_event` times as far.
     """
     seen = values.isfinite()
     centred = torch.where(seen, values - rows.median(values, seen), 0)
@@ -41,9 +41,8 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     rest = points.without(is_above)
     reach = rows.largest(rest.values.abs(), rest.real)
     start, end = runs(is_above, points.length)
-    uneven = rows.prefix_sums(points.values.diff().abs() > 2 * reach)
-    is_level = (end - start > 1) & (rows.take(uneven, end - 1) == rows.take(uneven, start))
-    is_an_event = (end - start > _LONGEST_TOWER) | (is_level & (points.values.abs() < tallest_event * reach))
+    is_low = points.values.abs() < tallest_event * reach
+    is_an_event = end - start > torch.where(is_low, 1, _LONGEST_TOWER)
 
     scale = robust_sd(rest.steps(), rest.steps_real).clamp(min=1e-300)
     distances = (points.values / scale).clamp(-1e38, 1e38)  # within float32

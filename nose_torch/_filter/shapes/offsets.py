@@ -34,11 +34,11 @@ class _Stays(NamedTuple):
         start, end = runs(is_away, points.length)
         return cls(is_away, is_away & (rows.indices(is_away) == start), (end - start).to(offsets.dtype))
 
-    def are_noise(self, points: Points) -> Tensor:
-        """(series, 1)."""
+    def are_noise(self, points: Points, jumps: Tensor) -> Tensor:
+        """(series, 1). Among more jumps than there are stays, a stay is only another short segment."""
         are_long = rows.median(self.length, self.is_away) >= LONGEST_DISTANCE
         lives_away = are_long & (rows.count(self.is_away) > _SECOND_HOME * points.length)
-        return (rows.count(self.is_first) >= _FEWEST_STAYS) & ~lives_away
+        return (rows.count(self.is_first) >= jumps.clamp(min=_FEWEST_STAYS)) & ~lives_away
 
     def too_long(self) -> Tensor:
         """For chance. Their lengths are geometric, and their median gives the scale."""
@@ -97,4 +97,4 @@ def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[
         least_sd=least_sd,
         warms_up=crowded[:, :1],
     )
-    return shape, stays.are_noise(points)
+    return shape, stays.are_noise(points, fit.jumps)

@@ -29,6 +29,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
         points = points.set_aside(
             wild.far_from_neighbours(points.values, points, scale / points.weights.sqrt(), distance)
         )
+    if settings.noise == "auto":
         points = points.replace(
             weights=points.weights * noise.weights_by_stretch(points.steps() / scale, points.steps_real)
         )
