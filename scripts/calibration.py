@@ -26,6 +26,12 @@ KINDS = {
     "ar1": ("ar1", 0.3, 0.8),
     "regression": ("regression", 0.4, 2.0),
 }
+# Of noise with a shape: what is added to that of "mean".
+SHAPED = {
+    "two modes": lambda random: 15 * ((random.random(LENGTH) < 0.25).cumsum() % 2),
+    "a floor under a long tail": lambda random: (random.random(LENGTH) < 0.35) * random.exponential(20, LENGTH),
+    "bursts": lambda random: ((random.random(LENGTH // 4) < 0.2) * random.uniform(15, 30, LENGTH // 4)).repeat(4),
+}
 
 
 def random_series(kind: str, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -67,6 +73,11 @@ def of_steps(kind: str, replicates: int, random: np.random.Generator) -> Iterato
     y, x, truths = zip(*(random_series(kind, random) for _ in range(replicates)), strict=True)
     result = nose_torch.detect(np.array(y), model, x=np.array(x) if model == "regression" else None)
     return judged(kind, result.to_frame(), truths)
+
+
+def of_shaped_noise(kind: str, replicates: int, random: np.random.Generator) -> Iterator[Judged]:
+    y, _, truths = zip(*(random_series("mean", random) for _ in range(replicates)), strict=True)
+    return judged(kind, nose_torch.detect([own + SHAPED[kind](random) for own in y]).to_frame(), truths)
 
 
 def bent_series(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -157,6 +168,7 @@ def main() -> None:
     rows, scores = of_cohorts(max(flags.replicates // 15, 1), random)
     print_table(["cohort", "F1 alone", "F1 with `share=True`"], scores)
     print_calibration(rows)
+    print_calibration(row for kind in SHAPED for row in of_shaped_noise(kind, 2 * flags.replicates, random))
 
 
 if __name__ == "__main__":

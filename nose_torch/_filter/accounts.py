@@ -28,6 +28,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models import MODELS, Group
+from nose_torch._prepare.observed import by_place
 
 # Log prior odds, besides those of the filter's lanes.
 _SHORT_LINE_ODDS = -60.0  # over the length: in a short series, one modest step looks much like a slope
@@ -106,6 +107,15 @@ class _Judge:
         table = np.hstack([self.scores(view) for view in views])
         return np.divmod(table.argmax(axis=1), len(Account))
 
+    def accounts_without_the_shape(self, view: View) -> np.ndarray:
+        """Of its members. A warm-up is vague enough for any curve to glide out of it, so that is left as steps."""
+        assert view.shape
+        raw = self.raw.where(view.members)
+        packed = raw.packed.seen_as(view.logs, view.shape)
+        judge = _Judge(Raw(by_place(packed), packed, raw.row), self.may_curve[view.members], self.settings, self.run)
+        account = judge.winners([View(view.members[view.members], view.season, view.multiplies and not view.logs)])[1]
+        return np.where(fetch(view.shape.warms_up[:, 0], Wait.VERDICTS), Account.STEPS, account)
+
 
 def _has_curves(settings: Settings) -> bool:
     """A chromosome has no trend and no season."""
@@ -165,11 +175,9 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
         )
 
     for number, own in enumerate(plain + seasonal if may_have_shapes else ()):
-        shaped = shaped_view(judge.raw, own.only(view == number), settings)
+        shaped = shaped_view(raw, own.only(view == number), settings)
         if shaped.shape and shaped.members.any():
             view[shaped.members] = len(views)
             views.append(shaped)
-            # A warm-up is vague enough for any curve to glide out of it, and its end would be lost.
-            warms_up = fetch(shaped.shape.warms_up[:, 0], Wait.VERDICTS)
-            account[shaped.members] = np.where(warms_up, Account.STEPS, judge.winners([shaped])[1][shaped.members])
+            account[shaped.members] = judge.accounts_without_the_shape(shaped)
     return _choices(views, view, account)

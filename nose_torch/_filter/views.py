@@ -17,6 +17,7 @@ from nose_torch._input.settings import COUNT_MODELS, Settings
 from nose_torch._prepare.curves import COUNT_REACH, Raw, finest_noise
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.models.counts import stabilised
+from nose_torch._prepare.observed import observed
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import running_mean
 from nose_torch._prepare.seasons import Season, plainest_period
@@ -75,18 +76,14 @@ def seen(points: Points, view: View, settings: Settings) -> Seen:
         points = _counts_in_view(points, shift, factor, settings)
         least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
         return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
-    log_jacobian = zero
     if view.logs:
-        points = points.replace(values=points.values.log())
-        log_jacobian = -rows.total(points.values[:, 1:], points.steps_real)
-    if view.shape:
-        points = view.shape.taken_out(points)
-        season = rows.take(view.season.values, points.positions) if view.season else zero
-    if view.multiplies and not view.logs:
-        points = points.replace(values=points.values / season.exp())
-        log_jacobian = -rows.total(season[:, 1:], points.steps_real)
+        logs = points.values.log()
+        values, log_jacobian = logs - season, -rows.total(logs[:, 1:], points.steps_real)
+    elif view.multiplies:
+        values, log_jacobian = points.values / season.exp(), -rows.total(season[:, 1:], points.steps_real)
     else:
-        points = points.replace(values=points.values - season)
+        values, log_jacobian = points.values - season, zero
+    points = points.replace(values=values)
     return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
 
 
@@ -134,11 +131,12 @@ def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, setting
 
 
 def shaped_view(raw: Raw, view: View, settings: Settings) -> View:
-    """Of those of the view's members whose noise has a shape. `raw` has all the group's series."""
+    """Of those of the view's members whose noise has a shape. `raw` has all the group's series. Each row has a
+    state of its own, also among the rows of one time."""
     members = view.members.copy()
     if not members.any():
         return view
-    points = seen(raw.where(members).points, view, settings).points
+    points = seen(observed(raw.packed.where(members)), view, settings).points
     members[view.members] = worth_a_fit = fetch(may_have_a_shape(points)[:, 0], Wait.GROUPS)
     if not members.any():
         return view.only(members)

@@ -45,8 +45,7 @@ def _weights_of_means(places: Points, within: Tensor) -> Tensor:
     return (own + of_replicates + 1e-300).reciprocal()
 
 
-def _merged(packed: Packed) -> Points:
-    points = observed(packed)
+def _merged(points: Points, packed: Packed) -> Points:
     first_rows = packed.first_rows(points.positions)
     opens = points.real & (first_rows != rows.before(first_rows, -1))
     bounds = torch.nn.functional.pad(rows.marked(opens, opens.shape[1]), (0, 1), value=opens.shape[1])
@@ -77,6 +76,7 @@ def _merged(packed: Packed) -> Points:
 
 def by_place(packed: Packed) -> Points:
     """`observed`, with the rows of one time as one point at the first of them: counts added, and values averaged. Any
-    shape of the noise is taken out."""
-    points = _merged(packed) if packed.repeats else observed(packed)
-    return points if packed.shape is None else packed.shape.taken_out(points)
+    shape of the noise is taken out first."""
+    points = observed(packed)
+    points = points if packed.shape is None else packed.shape.taken_out(points)
+    return _merged(points, packed) if packed.repeats else points

@@ -37,6 +37,10 @@ class Packed(PerSeries):
     amounts: bool = False  # whether y stands for counts, and need not be whole
     logs: bool = False  # whether y holds the logs of the user's values
 
+    def seen_as(self, logs: bool, shape: Shape | None) -> "Packed":
+        """Perhaps on the log scale, and perhaps with a shape on that scale."""
+        return self.replace(y=self.y.log() if logs else self.y, logs=logs, shape=shape)
+
     def first_rows(self, positions: Tensor) -> Tensor:
         """The first row of the time of each of these."""
         return torch.searchsorted(self.clock, rows.take(self.clock, positions)) if self.repeats else positions

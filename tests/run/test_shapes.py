@@ -1,6 +1,7 @@
 """Noise with a shape of its own; and which short excursions are that noise, and which are changes."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -129,3 +130,22 @@ def test_intervals_cover_and_false_changes_are_rare(random):
     assert near.sum() >= stats.binom.ppf(0.001, len(kinds), 0.95)
     assert covered.sum() >= stats.binom.ppf(0.001, len(covered), 0.95)
     assert (~near).sum() <= stats.binom.isf(0.001, len(kinds), 0.03)
+
+
+@pytest.mark.parametrize(("start", "end", "height"), [(200, 210, 1000), (200, 205, 60), (590, 600, 100)])
+def test_one_large_event_among_modes_is_a_segment(start, end, height, random):
+    y = np.array([two_modes(random) for _ in range(10)])
+    y[:, start:end] += height
+    assert all(start in found and (end in found or end == len(TIME)) for found in detect(y).change_points)
+
+
+@pytest.mark.parametrize(("sd", "step"), [(0.2, 1), (1, 2)])
+def test_rounded_modes(sd, step, random):
+    slow = (random.random((20, len(TIME))) < 0.25).cumsum(axis=1) % 2
+    y = step * (random.normal(100 + 20 * slow + 6 * (TIME >= 400), sd) / step).round()
+    assert sum(found.tolist() == [400] for found in detect(y).change_points) >= 16
+
+
+def test_each_row_of_one_time_has_its_own_mode(random):
+    y = [pd.Series(two_modes(random) + 6 * (TIME >= 400), TIME // 5) for _ in range(20)]
+    assert sum(found.tolist() == [400] for found in detect(y).change_points) >= 16

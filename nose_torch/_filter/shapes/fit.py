@@ -107,12 +107,14 @@ def _best_start(points: Points, unit: Tensor, least_sd: Tensor) -> Fit:
 
 
 def _rivals(fit: Fit, points: Points) -> list[Fit]:
-    """The correlated one is fitted to its innovations."""
+    """Each is fitted to its innovations."""
     chain = fit.chain.replace(means=0 * fit.chain.means, variances=fit.chain.variances + fit.chain.means.square())
-    independent = fit.replace(chain=chain, is_plain=~fit.is_plain)
-    rho = guessed_correlation(fit.values.diff(), points.steps_real).clamp(0, 1)
-    innovations = fit.values - rho * rows.before(fit.values)
-    return [independent, independent.replace(values=innovations, levels=(1 - rho) * fit.levels)]
+    plain = fit.replace(chain=chain, is_plain=~fit.is_plain)
+    guess = guessed_correlation(fit.values.diff(), points.steps_real).clamp(0, 1)
+    return [
+        plain.replace(values=fit.values - rho * rows.before(fit.values), levels=(1 - rho) * fit.levels)
+        for rho in (0, guess)
+    ]
 
 
 def fit_shapes(points: Points, unit: Tensor, least_sd: Tensor) -> tuple[Fit, Tensor]:
@@ -121,5 +123,5 @@ def fit_shapes(points: Points, unit: Tensor, least_sd: Tensor) -> tuple[Fit, Ten
     fits = Fit.joined([best, *_rivals(best, points)])
     for _ in range(_TURNS):
         fits = fits.with_noise_refitted(_PASSES).with_steps_refitted()
-    shaped, independent, correlated = fits.evidence.split(len(unit))
-    return fits.select(slice(len(unit))), shaped - independent.maximum(correlated)
+    shaped, *rivals = fits.evidence.split(len(unit))
+    return fits.select(slice(len(unit))), shaped - torch.stack(rivals).amax(dim=0)

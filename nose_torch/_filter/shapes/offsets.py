@@ -8,13 +8,14 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._filter.shapes.fit import Fit
+from nose_torch._filter.shapes.states import Sums
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.shape import Shape
 from nose_torch._prepare.wild import WILD, runs
 
 _APART = WILD / 2  # from which a state is another mode
-_RARE = 0.1  # of the points: far states with fewer are outliers
+_RARE = 0.1  # of the points: a state with fewer is outliers, if it is far from the others
 _FEWEST_STAYS = 8  # away from the usual state. Fewer are events.
 _SECOND_HOME = 0.25  # of the points: a series that spends more in long stays away lives at several levels
 _CHANCE_STAY = 0.1  # stays away that a series may expect to be so long
@@ -56,6 +57,18 @@ class _Stays(NamedTuple):
         return (evidence + _CROWDED_ODDS > 0) & (rows.indices(away) < end)
 
 
+def _beyond_the_noise(residuals: Tensor, means: Tensor, sds: Tensor, sums: Sums, points: Points) -> Tensor:
+    """(series, point): three or more in a row that are twice as far as any state that is often visited. A spare state
+    may have taken them in, but they are a segment."""
+    visits = sums.transitions.sum(dim=1) - sums.transitions.diagonal(dim1=1, dim2=2)
+    is_often_visited = 2 * visits >= _FEWEST_STAYS
+    lowest = rows.smallest(2 * means - WILD * sds, is_often_visited)
+    highest = rows.largest(2 * means + WILD * sds, is_often_visited)
+    is_beyond = (residuals < lowest) | (residuals > highest)
+    start, end = runs(is_beyond, points.length)
+    return is_beyond & (end - start > 2)
+
+
 def _by_row(values: Tensor, points: Points, fill: float) -> Tensor:
     width = points.wild.shape[1]
     table = values.new_full((len(values), width + 1), fill)
@@ -74,16 +87,18 @@ def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[
     weights = precisions.sum(dim=2).clamp(min=1e-300)
     offsets = (precisions * distances[:, None]).sum(dim=2) / weights
 
-    is_far, is_apart = distances.abs() > WILD, distances.abs() > _APART
-    is_rare = is_far & (rows.total(shares, is_far) < _RARE)
-    is_wild = (sums.shares * is_rare[:, None]).sum(dim=2) > 0.5
-    is_wild |= (residuals - offsets).abs() * (weights * points.weights).sqrt() > WILD
+    is_common = shares >= _RARE
+    gaps = (distances[..., None] - distances[:, None]).abs()
+    is_rare = rows.smallest(gaps, is_common[:, None])[..., 0] > WILD
+    is_in_a_rare_state = (sums.shares * is_rare[:, None]).sum(dim=2) > 0.5
+    is_wild = is_in_a_rare_state | ((residuals - offsets).abs() * (weights * points.weights).sqrt() > WILD)
 
     stays = _Stays.of(offsets, points)
-    is_an_event = is_wild & stays.too_long()
+    is_an_event = _beyond_the_noise(residuals, distances, chain.variances.sqrt() / sd, sums, points)
+    is_an_event |= is_in_a_rare_state & stays.too_long()
+    is_wild &= ~is_an_event
     offsets = torch.where(is_an_event, 0, offsets)
     weights = torch.where(is_an_event, 1, weights)
-    is_wild &= ~is_an_event
 
     # A warm-up keeps the mean of its excursions, and is as vague as they make that. Else its end would not show.
     crowded = stays.crowded_start(points)
@@ -93,7 +108,7 @@ def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[
         offsets=_by_row(offsets * sd * unit, points, 0),
         weights=_by_row(weights, points, 1),
         wild=_by_row(residuals * points.weights.sqrt() * is_wild, points, 0),
-        has_modes=(is_apart & ~is_rare).any(dim=1, keepdim=True),
+        has_modes=((distances.abs() > _APART) & ~is_rare).any(dim=1, keepdim=True),
         least_sd=least_sd,
         warms_up=crowded[:, :1],
     )

@@ -1,5 +1,7 @@
 """What the moves of a series say of its noise, before anything is fitted."""
 
+import math
+
 from torch import Tensor
 
 from nose_torch._batched import rows
@@ -13,13 +15,18 @@ _ENOUGH_GAIN, _POINTS_PER_GAIN = 30.0, 90  # that is worth a fit, in a long seri
 _TALLEST = 30.0  # the excursions, in the least SD that the noise is given
 
 
+def _rounding_sd(sizes: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): half of the smallest step between two values. A finer state would fit one rounded value."""
+    return rows.smallest(sizes, real & (sizes > 0)).nan_to_num(posinf=1) / math.sqrt(2)
+
+
 def _core_sd(sizes: Tensor, real: Tensor) -> Tensor:
     """(series, 1), from the smallest quarter of the moves."""
-    return rows.quantile(sizes, real & (sizes > 0), 0.25) / _QUARTILE
+    return (rows.quantile(sizes, real, 0.25) / _QUARTILE).maximum(_rounding_sd(sizes, real))
 
 
 def may_have_a_shape(points: Points) -> Tensor:
-    """(series, 1): a quick look for excursions, which are large moves that soon come back, though not at once. Each
+    """(series, 1): a quick look for excursions, which are abrupt moves that soon come back, though not at once. Each
     counts by the log of its size. Changes go either way, so those that are all to one side count twice."""
     steps, real = points.steps(), points.steps_real
     sizes = steps.abs() / (_LARGE_MOVE * _core_sd(steps.abs(), real))
@@ -29,7 +36,9 @@ def may_have_a_shape(points: Points) -> Tensor:
 
     def excursions(away: Tensor, back: Tensor) -> Tensor:
         is_a_spike = rows.before(back, False) | rows.after(back, False)
-        return rows.total(gains, away & ~is_a_spike & (rows.window_sums(back, 0, LONGEST_DISTANCE) > 0))
+        is_a_slope = rows.window_sums(away, 2, 2) > 2
+        comes_back = rows.window_sums(back, 0, LONGEST_DISTANCE) > 0
+        return rows.total(gains, away & comes_back & ~is_a_spike & ~is_a_slope)
 
     up, down = excursions(rises, falls), excursions(falls, rises)
     return up.maximum(down) + (up - down).abs() >= enough
@@ -41,5 +50,5 @@ def scales_of(points: Points) -> tuple[Tensor, Tensor]:
     sizes, real = points.steps().abs(), points.steps_real
     core = _core_sd(sizes, real)
     beside_excursions = rows.quantile(sizes, real & (sizes > FAR * core), 0.9) / _TALLEST
-    least = beside_excursions.maximum(rows.smallest(sizes, real & (sizes > 0)) / 2)
+    least = beside_excursions.maximum(_rounding_sd(sizes, real))
     return core.maximum(least), least
