@@ -15,6 +15,7 @@ from nose_torch._batched.picking import strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
 from nose_torch._decide.rules import Changes
+from nose_torch._input.settings import FEWEST_DRAWS
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.robust import running_mean
 from nose_torch._sample.curves.tensors import LEVEL, MEMORY, SLOW, WHITE, CurveDraws, variances_of
@@ -49,8 +50,9 @@ class Ground:
 
 def _spreads_of_moves(draws: CurveDraws, widths: list[int]) -> Tensor:
     """(series, width): the SD that the model gives a move of theta. Most of the white noise is not in that."""
-    variances = (draws.sigma[..., None].square() * variances_of(draws.parameters)).flatten(1, 2)[:, None]
-    rho = draws.parameters[..., MEMORY].sigmoid().flatten(1)[:, None]
+    sigma, parameters = (rows.evenly(own, FEWEST_DRAWS, dim=2) for own in (draws.sigma, draws.parameters))
+    variances = (sigma[..., None].square() * variances_of(parameters)).flatten(1, 2)[:, None]
+    rho = parameters[..., MEMORY].sigmoid().flatten(1)[:, None]
     width = variances.new_tensor(widths)[:, None]
     slow = 2 * variances[..., SLOW] * (1 - rho**width) / (1 - rho.square())
     return (variances[..., WHITE] + slow + variances[..., LEVEL] * width).mean(dim=-1).sqrt()

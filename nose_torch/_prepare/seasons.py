@@ -25,7 +25,7 @@ from nose_torch._prepare.ticks import Ticks
 _MOST_FOUND = 4  # periods in a series
 _PASSES, _LEAST_NEWS = 4, 1.0  # at most; and what one must bring for another to follow, see Harmonics.news
 _TURNS, _SETTLED = 4, 0.3  # between the shape and the breaks; and the SDs of a move by which those may still change
-_CHANCE = 4.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
+_CHANCE = 5.0  # see Spectrum.strongest. A false season is harmless, and seldom has the most evidence.
 _ROUGHER = 1.25  # times the turns that the series had, beyond which its season is false
 _PADDING = 4
 _DRIFT = 3.0  # the z-score from which the frequency is corrected
