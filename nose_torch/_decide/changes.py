@@ -32,7 +32,8 @@ def _checked(jumps: Jumps, candidates: Tensor, length: Tensor, settings: Setting
     candidates, length = (torch.stack([values] * jumps.signs, dim=1).flatten(0, 1) for values in (candidates, length))
     reach = usual_distance(length)
     places, windows = check(jumps.counts(), jumps.draws, candidates, length, distance_for(length, settings), reach)
-    changes = jumps.describe(places, windows)
+    # The window that a diffuse change passed in holds barely enough of it, so its probability is taken in a wider one.
+    changes = jumps.describe(places, torch.where(windows > reach, 2 * windows, windows))
     # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
     return changes.only((windows <= reach) | (changes.probability >= SURE))
 
@@ -40,7 +41,7 @@ def _checked(jumps: Jumps, candidates: Tensor, length: Tensor, settings: Setting
 def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
     """They are checked apart, or the two edges of a bump would be one cluster."""
     both = _checked(Jumps(draws, candidates.shape[1], by_sign=True), candidates, length, settings)
-    changes = rules.Changes(*(values.view(len(length), -1) for values in vars(both).values())).in_order()
+    changes = rules.Changes(*(values.reshape(len(length), -1) for values in vars(both).values())).in_order()
     gaps, reach, distance = changes.place.diff(), usual_distance(length), distance_for(length, settings)
     has_a_next, crowded = changes.place[:, 1:] < NOWHERE, crowded_for(reach)
     if not any_left(has_a_next & (gaps < crowded.maximum(distance))):
