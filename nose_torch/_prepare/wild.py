@@ -15,7 +15,7 @@ WILD = 6.0  # noise SDs
 PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
 CHANCE_PAIRS = 0.03  # expected in a series
 _SIZE_REACH = 8
-_TOWERING = 15.0
+_TOWERING = 15.0  # see `towering`
 _LONGEST_TOWER, _MOST_TOWERS = 3, 0.02  # points in a row; and the share of the points, if that is more
 
 

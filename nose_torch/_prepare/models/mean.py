@@ -16,7 +16,9 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     refusals.require_variation(points.values, points.real, packed.span)
     centre = rows.median(points.values, points.real)
     points = points.replace(values=points.values - centre)
-    steps, learns = points.steps(), settings.noise == "auto" and packed.shape is None
+    steps = points.steps()
+    # Noise with a shape has already given each point its weight, and set the wild ones aside.
+    learns = settings.noise == "auto" and packed.shape is None
     scale, flat = noise.noise_scale(steps, points.steps_real)
     least_sd = 0 * scale if packed.shape is None else packed.shape.least_sd
     scale = scale.maximum(noise.floor_of_sums(points)).maximum(least_sd)
