@@ -35,14 +35,14 @@ def _alarm(cusum: Cusum, unit: real, kind: int) -> Alarm:
     return Alarm(ONE, cusum[_INDEX], cusum[_TIME], cusum[_BEFORE] / unit, after / unit, real(kind))
 
 
-@wp.func
+@wp.func(inline=True)
 def _learn(problem: Problem, state: State, series: int, size: real) -> None:
     count = wp.min(state.usual_count[series] + 1, problem.most_counted)
     state.usual[series] = state.usual[series] + (size - state.usual[series]) / real(memory(count))
     state.usual_count[series] = count
 
 
-@wp.func
+@wp.func(inline=True)
 def of_noise(problem: Problem, state: State, series: int, latest: wp.vec4d, now: wp.vec2d) -> Alarm:
     moves = wp.vec3d(latest[0] - latest[1], latest[1] - latest[2], latest[2] - latest[3])
     turn = moves[0] - moves[1]
@@ -67,7 +67,7 @@ def of_noise(problem: Problem, state: State, series: int, latest: wp.vec4d, now:
     return Alarm()
 
 
-@wp.func
+@wp.func(inline=True)
 def of_ones(problem: Problem, state: State, series: int, value: real, now: wp.vec2d) -> Alarm:
     usual = state.usual[series]
     count = real(memory(state.usual_count[series]))
@@ -86,7 +86,7 @@ def of_ones(problem: Problem, state: State, series: int, value: real, now: wp.ve
     return alarm
 
 
-@wp.func
+@wp.func(inline=True)
 def forget(state: State, series: int) -> None:
     state.usual[series] = ZERO
     state.usual_count[series] = 0

@@ -8,7 +8,7 @@ from nose_kernels.monitor import past
 from nose_kernels.monitor.layout import JUMP, LASTING, RESUME, VALUE, WARM_UP, Alarm, Problem, State
 
 
-@wp.func
+@wp.func(inline=True)
 def _expect(state: State, series: int, expected: wp.vec2d, kind: int) -> None:
     state.expected[series] = expected
     state.departure_kind[series] = kind
@@ -17,7 +17,7 @@ def _expect(state: State, series: int, expected: wp.vec2d, kind: int) -> None:
     state.outside[series] = 0
 
 
-@wp.func
+@wp.func(inline=True)
 def after_a_resume(problem: Problem, state: State, series: int, time: real) -> None:
     if state.blocks[series] == 0:
         return
@@ -30,7 +30,7 @@ def after_a_resume(problem: Problem, state: State, series: int, time: real) -> N
         _expect(state, series, wp.vec2d(seen[0] - margin, seen[1] + margin), RESUME)
 
 
-@wp.func
+@wp.func(inline=True)
 def after_a_constant(problem: Problem, state: State, series: int, value: real) -> None:
     constant = state.last_value[series]
     if value == constant:
@@ -41,7 +41,7 @@ def after_a_constant(problem: Problem, state: State, series: int, value: real) -
     state.most_constant[series] = wp.max(state.most_constant[series], wp.min(state.repeats[series], long_enough))
 
 
-@wp.func
+@wp.func(inline=True)
 def judge(state: State, series: int, value: real, now: wp.vec2d) -> Alarm:
     if state.departure_points[series] == 0:
         return Alarm()

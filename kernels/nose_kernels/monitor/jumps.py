@@ -24,7 +24,7 @@ from nose_kernels.monitor.layout import (
 from . import lanes
 
 
-@wp.func
+@wp.func(inline=True)
 def _warm_up(problem: Problem, state: State, series: int, point: wp.vec4d) -> None:
     history.push(state.history[series], point)
     state.number[series] = state.number[series] + 1
@@ -33,7 +33,7 @@ def _warm_up(problem: Problem, state: State, series: int, point: wp.vec4d) -> No
         places.clear(state.places[series])
 
 
-@wp.func
+@wp.func(inline=True)
 def _enqueue(problem: Problem, state: State, series: int, point: wp.vec4d) -> bool:
     """Returns whether the banks may have the queue now."""
     last = state.history[series, 0]
@@ -55,7 +55,7 @@ def _enqueue(problem: Problem, state: State, series: int, point: wp.vec4d) -> bo
     return near or waiting + 1 == LASTING
 
 
-@wp.func
+@wp.func(inline=True)
 def _take_queue(problem: Problem, state: State, series: int) -> None:
     turn = int(0)
     while turn < state.waiting[series]:
@@ -76,7 +76,7 @@ def _mean_move(points: wp.array[wp.vec4d], first: int, end: int, slope: real) ->
     return total / real(end - first)
 
 
-@wp.func
+@wp.func(inline=True)
 def _may_be_noise(problem: Problem, state: State, series: int, lag: int) -> bool:
     if lag + WARM_UP >= WINDOW:
         return False
@@ -90,7 +90,7 @@ def _may_be_noise(problem: Problem, state: State, series: int, lag: int) -> bool
     return is_louder and wp.abs(total) < problem.plain_jump * move * wp.sqrt(real(lag + 1))
 
 
-@wp.func
+@wp.func(inline=True)
 def _alarm(problem: Problem, state: State, series: int) -> Alarm:
     probability, lag = places.likeliest(state.places[series], lanes.last_jump(problem, state, series))
     if probability < problem.probability:
@@ -110,7 +110,7 @@ def _alarm(problem: Problem, state: State, series: int) -> Alarm:
     return Alarm(real(probability), first[INDEX], first[TIME], before, after, real(JUMP))
 
 
-@wp.func
+@wp.func(inline=True)
 def judge(problem: Problem, state: State, series: int, point: wp.vec4d) -> Alarm:
     if state.number[series] < WARM_UP:
         _warm_up(problem, state, series, point)

@@ -44,7 +44,7 @@ def _weights(problem: Problem, state: State, series: int, scale: int, strip: int
     return strip_of(problem.prior, strip)[0] * exponentials(strip_of(state.evidence[series], strip)[scale])
 
 
-@wp.func
+@wp.func(inline=True)
 def _total_weight(problem: Problem, state: State, series: int, scale: int) -> float:
     weights = Vector()
     strip = int(0)
@@ -59,7 +59,7 @@ def _dynamics(problem: Problem, strip: int) -> bank.Dynamics:
     return bank.dynamics_of(strip_of(problem.dynamics, strip))
 
 
-@wp.func
+@wp.func(inline=True)
 def start(problem: Problem, state: State, series: int) -> None:
     points = state.history[series]
     state.time_unit[series] = history.usual_interval(points)
@@ -76,7 +76,7 @@ def start(problem: Problem, state: State, series: int) -> None:
         scale += 1
 
 
-@wp.func
+@wp.func(inline=True)
 def _step(problem: Problem, state: State, series: int, scale: int) -> None:
     """Give one bank the latest point of the history, and add its log density, in the user's units, to the evidence."""
     points = state.history[series]
@@ -106,7 +106,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> None:
         strip += 1
 
 
-@wp.func
+@wp.func(inline=True)
 def step(problem: Problem, state: State, series: int) -> None:
     """Give both banks the latest point of the history, and weigh their lanes anew."""
     scale = int(0)
@@ -131,7 +131,7 @@ def step(problem: Problem, state: State, series: int) -> None:
         evidence[LOGARITHMIC] = larger(evidence[LOGARITHMIC] - best, Vector(problem.least_evidence))
 
 
-@wp.func
+@wp.func(inline=True)
 def is_lost(problem: Problem, state: State, series: int) -> bool:
     """See the torch engine's."""
     precisions = state.banks[series, LINEAR, state.banks.shape[2] - 1]
@@ -141,7 +141,7 @@ def is_lost(problem: Problem, state: State, series: int) -> bool:
     return kept < precisions.shape[0]
 
 
-@wp.func
+@wp.func(inline=True)
 def last_jump(problem: Problem, state: State, series: int) -> ByAge:
     """Over all lanes, the probability that the last jump is of each age."""
     whole = float(0.0)
@@ -159,7 +159,7 @@ def last_jump(problem: Problem, state: State, series: int) -> ByAge:
     return found / whole
 
 
-@wp.func
+@wp.func(inline=True)
 def outlook(problem: Problem, state: State, series: int, elapsed: real) -> Outlook:
     linear = _total_weight(problem, state, series, LINEAR)
     logarithmic = _total_weight(problem, state, series, LOGARITHMIC)

@@ -12,7 +12,7 @@ def joined(first: wp.vec2d, second: wp.vec2d) -> wp.vec2d:
     return wp.vec2d(wp.min(first[0], second[0]), wp.max(first[1], second[1]))
 
 
-@wp.func
+@wp.func(inline=True)
 def _block_of(state: State, series: int, time: real) -> int:
     if state.block_width[series] == ZERO:
         return 0
@@ -20,7 +20,7 @@ def _block_of(state: State, series: int, time: real) -> int:
     return wp.max(int(block), 0)
 
 
-@wp.func
+@wp.func(inline=True)
 def record(state: State, series: int, value: real, time: real) -> None:
     ranges = state.ranges[series]
     if state.blocks[series] == 0:
@@ -44,7 +44,7 @@ def record(state: State, series: int, value: real, time: real) -> None:
     ranges[block] = joined(ranges[block], point)
 
 
-@wp.func
+@wp.func(inline=True)
 def rewind(state: State, series: int, time: real) -> wp.vec2d:
     """Forgets what came after this time. Returns the range from just before it on."""
     block = wp.min(_block_of(state, series, time), state.blocks[series] - 1)

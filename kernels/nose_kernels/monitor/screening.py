@@ -6,7 +6,7 @@ from warp import float64 as real
 from nose_kernels.monitor.layout import MISSING, WARM_UP, Alarm, Problem, State
 
 
-@wp.func
+@wp.func(inline=True)
 def follow_time(state: State, series: int, time: real) -> None:
     """A series whose time goes back starts anew, but for what it knows of its gaps."""
     if time < state.last_time[series]:
@@ -18,12 +18,12 @@ def follow_time(state: State, series: int, time: real) -> None:
     state.last_time[series] = time
 
 
-@wp.func
+@wp.func(inline=True)
 def _too_many(problem: Problem, state: State, series: int) -> int:
     return problem.missing_points + problem.missing_factor * state.most_missing[series]
 
 
-@wp.func
+@wp.func(inline=True)
 def count_missing(problem: Problem, state: State, series: int, index: real, time: real) -> Alarm:
     missing = state.missing[series] + 1
     state.missing[series] = missing
@@ -36,7 +36,7 @@ def count_missing(problem: Problem, state: State, series: int, index: real, time
     return Alarm(real(1.0), since[0], since[1], state.last_value[series], problem.values[series], real(MISSING))
 
 
-@wp.func
+@wp.func(inline=True)
 def count_finite(problem: Problem, state: State, series: int, value: real) -> bool:
     """Returns whether the value is a point."""
     gap = state.missing[series]

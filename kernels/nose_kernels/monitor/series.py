@@ -1,4 +1,7 @@
-"""One series' update: a value is screened, and then goes to each of the watches."""
+"""One series' update: a value is screened, and then goes to each of the watches.
+
+Functions that take the `State` are inlined, since a call would copy the descriptors of all its arrays.
+"""
 
 import warp as wp
 from warp import float64 as real
@@ -10,7 +13,7 @@ from nose_kernels.monitor.layout import AFTER, BEFORE, KIND, NOISE, PROBABILITY,
 from . import jumps
 
 
-@wp.func
+@wp.func(inline=True)
 def _forget(state: State, series: int) -> None:
     """All but the banks start again from the next value."""
     cusums.forget(state, series)
@@ -19,7 +22,7 @@ def _forget(state: State, series: int) -> None:
     state.departure_points[series] = 0
 
 
-@wp.func
+@wp.func(inline=True)
 def _with_the_latest(state: State, series: int, value: real) -> wp.vec4d:
     latest = wp.vec4d(value)
     if state.has_latest[series] != 0:
@@ -47,7 +50,7 @@ def _if_large(problem: Problem, alarm: Alarm, value: real) -> Alarm:
     return wp.where(is_small, Alarm(), alarm)
 
 
-@wp.func
+@wp.func(inline=True)
 def _watch(problem: Problem, state: State, series: int, value: real, now: wp.vec2d) -> Alarm:
     departures.after_a_constant(problem, state, series, value)
     is_point = screening.count_finite(problem, state, series, value)
@@ -77,7 +80,7 @@ def _watch(problem: Problem, state: State, series: int, value: real, now: wp.vec
     return _if_large(problem, alarm, value)
 
 
-@wp.func
+@wp.func(inline=True)
 def update(problem: Problem, state: State, series: int, index: real, time: real) -> Alarm:
     if not problem.present[series]:
         return Alarm()

@@ -10,7 +10,7 @@ from nose_kernels.monitor.layout import WARM_UP, WORSE, Alarm, Problem, State
 _INFINITY = real(wp.inf)
 
 
-@wp.func
+@wp.func(inline=True)
 def _follow(problem: Problem, state: State, series: int, latest: wp.vec4d) -> None:
     count = state.mean_count[series]
     state.mean_count[series] = wp.min(count + 1, problem.most_counted)
@@ -29,7 +29,7 @@ def _follow(problem: Problem, state: State, series: int, latest: wp.vec4d) -> No
     state.mean[series] = mean + news
 
 
-@wp.func
+@wp.func(inline=True)
 def judge(problem: Problem, state: State, series: int, latest: wp.vec4d, now: wp.vec2d) -> Alarm:
     _follow(problem, state, series, latest)
     mean = state.mean[series]
