@@ -10,7 +10,9 @@ from stages import CPU
 
 from nose_torch._batched import twins
 from nose_torch._filter.shapes.levels import likeliest_steps
+from nose_torch._filter.shapes.scales import may_have_a_shape
 from nose_torch._filter.shapes.states import FREEDOM, Chain, expected_sums
+from nose_torch._prepare.points import Points
 from nose_torch._sample import engines
 
 MEANS, SDS = np.array([0, 4, -3.0]), np.array([1, 2, 0.5])
@@ -50,3 +52,12 @@ def test_steps_are_found_under_it(chain, random):
     found = likeliest_steps(chain, *row(values, np.ones(300), [300], [1e-5])).levels[0].numpy()
     assert (np.flatnonzero(np.diff(found)) + 1).tolist() == pytest.approx([100, 200], abs=2)
     assert found[[50, 150, 250]] == pytest.approx([10, 30, 22], abs=0.5)
+
+
+def test_a_long_series_is_worth_a_fit_only_with_more_excursions_than_chance_gives(random):
+    length = 2_000_000
+    plain = random.normal(size=length)
+    bursts = plain + 20 * (random.random(length // 4) < 0.005).repeat(4)
+    values = torch.as_tensor(np.stack([plain, bursts]))
+    points = Points.of(values, torch.ones_like(values), None, values.isfinite())
+    assert may_have_a_shape(points)[:, 0].tolist() == [False, True]

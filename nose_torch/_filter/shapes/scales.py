@@ -12,6 +12,7 @@ from nose_torch._prepare.points import Points
 _QUARTILE = 0.3186  # the lower one of the size of a standard normal
 _LARGE_MOVE = 2.5  # SDs of the core
 _ENOUGH_GAIN, _POINTS_PER_GAIN = 30.0, 90  # that is worth a fit, in a long series; and in a short one
+_CHANCE_GAIN = 5e-4  # for each point: well above what Gaussian noise gains
 _TALLEST = 30.0  # the excursions, in the least SD that the noise is given
 
 
@@ -31,7 +32,7 @@ def may_have_a_shape(points: Points) -> Tensor:
     steps, real = points.steps(), points.steps_real
     sizes = steps.abs() / (_LARGE_MOVE * _core_sd(steps.abs(), real))
     rises, falls = (real & (sizes > 1) & side for side in (steps > 0, steps < 0))
-    enough = (points.length / _POINTS_PER_GAIN + 2).clamp(max=_ENOUGH_GAIN)
+    enough = (points.length / _POINTS_PER_GAIN + 2).clamp(max=_ENOUGH_GAIN).maximum(_CHANCE_GAIN * points.length)
     gains = sizes.clamp(1, _TALLEST).log()
 
     def excursions(away: Tensor, back: Tensor) -> Tensor:
