@@ -2,9 +2,9 @@
 
     python scripts/count_launches.py [DATA_FOLDER]
 
-Each batch is planned for a card with 78 GiB free. Its first chunk then runs on the CPU, with the GPU's samplers and
-scratch. The path filter is the CPU's own, since a CPU is slow to stand in for a warp. Without acgh.csv in
-DATA_FOLDER, the profiles are simulated.
+Each batch is planned for a card with 78 GiB free. Its first chunk then runs on the CPU, with the GPU's scratch. A CPU
+is slow to stand in for a warp, so it does that work with its own kernels. Curves that would be handed to the CPU count
+as launches too. Without acgh.csv in DATA_FOLDER, the profiles are simulated.
 """
 
 import argparse
@@ -19,8 +19,7 @@ import numpy as np
 import torch
 from _report import print_table
 
-from nose_kernels import launch
-from nose_torch._filter import fused
+from nose_kernels import launch, layout
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run import chunks, threads
@@ -33,23 +32,27 @@ CARD, CPU = torch.device("cuda"), torch.device("cpu")
 
 
 def launches(job: Job) -> dict[str, list[int]]:
-    """The threads of each launch of the first chunk, by kernel."""
-    found, repeat, usual = defaultdict(list), launch.repeat, launch.kernels
+    """The lanes of each launch of the first chunk, by kernel."""
+    found: dict[str, list[int]] = defaultdict(list)
+    launch_once, usual = launch.Launcher.launch, launch.kernels
 
     def kernels(name: str, for_gpu: bool) -> Any:
-        return usual(name, not name.endswith("paths"))
+        has_warps = any(map(layout.works_in_warps, usual(name, True)[0].values()))
+        return usual(name, not has_warps)
 
-    names = {kernel.module: name for name in launch.KERNELS for kernel in kernels(name, True)[0].values()}
+    names = {kernel: name for name in launch.KERNELS for kernel in kernels(name, True)[0].values()}
 
-    def counted(command: Any, size: int, device: torch.device) -> None:
-        found[names[command.kernel.module]].append(size)
-        repeat(command, size, device)
+    def counted(launcher: launch.Launcher, lanes: range, *plan: Any) -> None:
+        (kernel,) = launcher._parts.values()
+        parts = len(usual(names[kernel], True)[0])
+        number = parts * (plan[0].end_sweep - plan[0].first_sweep) if parts > 1 else 1
+        found[names[kernel]] += [len(lanes)] * number
+        launch_once(launcher, lanes, *plan)
 
     with (
         mock.patch.object(launch, "is_gpu", lambda device: True),
         mock.patch.object(launch, "kernels", kernels),
-        mock.patch.object(fused, "threads_per_lane", lambda for_gpu: 1),
-        mock.patch.object(launch, "repeat", counted),
+        mock.patch.object(launch.Launcher, "launch", counted),
         mock.patch.object(threads, "scratch_limit", lambda budget, device: scratch_limit(budget, CARD)),
     ):
         engines.choose("fused", CPU)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from nose_kernels.scratch import Scratch
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
 KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "twins")
+_WARPS_PER_MULTIPROCESSOR = 8
 # Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
 _LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
@@ -162,6 +164,16 @@ def record(kernel: Any, device: torch.device) -> Any:
         return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_block_dim(kernel, device))
 
 
+@functools.cache
+def _warps_at_once(device: torch.device) -> int:
+    return _WARPS_PER_MULTIPROCESSOR * torch.cuda.get_device_properties(device).multi_processor_count
+
+
+def _threads_per_warp(threads: int, device: torch.device) -> int:
+    """The threads of a warp wait for each other's branches and reads. So they share warps only to fit on the card."""
+    return min(math.ceil(threads / _warps_at_once(device)), layout.WARP)
+
+
 def repeat(command: Any, threads: int, device: torch.device) -> None:
     """Launch what was recorded. On CUDA it goes to the current stream, and this returns at once. On the CPU it runs in
     the calling thread, without the GIL."""
@@ -170,6 +182,8 @@ def repeat(command: Any, threads: int, device: torch.device) -> None:
     if not command.device.is_cuda:
         command.launch()
         return
+    if not layout.works_in_warps(command.kernel):
+        command.block_dim = _threads_per_warp(threads, device)
     with _LOCK, _current(device):
         command.launch(_warp_stream(torch.cuda.current_stream(device)))
 
@@ -195,7 +209,7 @@ class Launcher:
             except IndexError:
                 command = record(kernel, self._device)
             command.set_params_from_ctypes([*self._structs, lanes.start, *more])
-            repeat(command, len(lanes), self._device)
+            repeat(command, len(lanes) * (layout.WARP if layout.works_in_warps(kernel) else 1), self._device)
             idle.append(command)
 
     def recorded(self, lanes: int) -> Callable[..., None]:

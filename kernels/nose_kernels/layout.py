@@ -24,7 +24,7 @@ NONLOCAL = 2
 WARP = 32  # threads that a GPU runs in step
 
 
-def as_kernel(function: Callable[..., None], registers: int | None = None, *, in_warps: bool = False) -> Any:
+def as_kernel(function: Callable[..., None], *, in_warps: bool = False) -> Any:
     """With a module of its own, so that it is compiled only when it is first needed. The threads of a kernel `in_warps`
     work together, so each block is one whole warp."""
     flags = "-march=native" if wp.config.cpu_compiler_flags is None else wp.config.cpu_compiler_flags
@@ -34,7 +34,6 @@ def as_kernel(function: Callable[..., None], registers: int | None = None, *, in
         module="unique",
         module_options={"cpu_compiler_flags": f"{flags} -ffp-contract=fast", "fast_math": in_warps},
         grid_stride=False,
-        cuda_max_registers=registers,
         launch_bounds=(WARP, 1) if in_warps else None,
     )
 
@@ -52,12 +51,9 @@ def dense(row: wp.array[Any]):  # type: ignore[no-untyped-def]
 
 
 @wp.func
-def scratch(rows: wp.array2d[Any], lane: int, interleaved: bool):  # type: ignore[no-untyped-def]
-    """There is a row for each lane in flight. A CPU thread walks along its one row, and a GPU's neighbouring threads
-    read neighbouring rows."""
-    if interleaved:
-        return rows[lane % rows.shape[0]]
-    return dense(rows[0])
+def own_row(scratch: wp.array2d[Any], lane: int):  # type: ignore[no-untyped-def]
+    """There is a row for each lane in flight."""
+    return dense(scratch[lane % scratch.shape[0]])
 
 
 @wp.struct

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import torch
@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 NOWHERE = 2**30  # the place of a change that is not there
+_Record = TypeVar("_Record")
 
 
 def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tensor]:
@@ -22,6 +23,20 @@ def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tens
         return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
 
     return list(map(padded, tensors, shapes))
+
+
+def moved(record: _Record, device: torch.device, dtype: torch.dtype = torch.float64) -> _Record:
+    """A dataclass with its tensors on the device, and the real ones in this type."""
+
+    def move(value: Any) -> Any:
+        if isinstance(value, Tensor):
+            # In two steps, because a float64 tensor must never be on a device that has none.
+            if value.is_floating_point():
+                return value.to(dtype).to(device) if dtype == torch.float32 else value.to(device).to(dtype)
+            return value.to(device)
+        return moved(value, device, dtype) if dataclasses.is_dataclass(value) else value
+
+    return type(record)(**{name: move(value) for name, value in vars(record).items()})
 
 
 class PerSeries:

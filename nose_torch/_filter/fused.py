@@ -17,7 +17,6 @@ from nose_kernels.filters.sizes import (
     FIXED_ITEMS,
     ITEMS_PER_SLOT,
     SPAN,
-    threads_per_lane,
     threads_per_series,
 )
 from nose_kernels.launch import Launcher
@@ -101,7 +100,6 @@ def filter_paths(
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     shape = lanes.log_rate.shape
     number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
-    threads = threads_per_lane(launch.is_gpu(batch.device))
     tables = _tables(grid, width, delay, paths, 1)
     rows = rows_in_scratch(tables.bytes, number)
     if launch.is_gpu(batch.device):
@@ -118,7 +116,7 @@ def filter_paths(
             "levels": batch.data.new_empty((*shape, paths, slots)),
         }
         launcher = functools.partial(Launcher, kernel, problem, tables, drawn)
-        in_groups(launcher, _launching(check), number * threads, group * threads, spread)
+        in_groups(launcher, _launching(check), number, group, spread)
         return drawn
 
     launch.load([kernel], batch.device, announce_compiling)

@@ -37,6 +37,32 @@ class Ragged:
         return cls(np.concatenate(filled), np.array([len(array) * bool(array.size) for array in arrays], np.int64))
 
     @classmethod
+    def gathered(cls, parts: Sequence[tuple[np.ndarray, "Ragged"]]) -> "Ragged":
+        """From parts that each come with the positions of their series in the whole. The values are copied once."""
+        sizes = np.empty(sum(len(rows) for rows, _ in parts), np.int64)
+        for rows, part in parts:
+            sizes[rows] = part.sizes
+        filled = [(rows, part) for rows, part in parts if part.values.size] or parts[:1]
+        item = filled[0][1].values.shape[1:]
+        whole = cls(np.empty((sizes.sum(), *item), np.result_type(*(part.values for _, part in filled))), sizes)
+        for rows, part in filled:
+            whole._put(rows, part)
+        return whole
+
+    def _put(self, rows: np.ndarray, part: "Ragged") -> None:
+        if self._is_a_table():
+            self._as_table()[rows] = part._as_table()
+        else:
+            self.values[spans(self.starts[rows], part.sizes)] = part.values
+
+    def _is_a_table(self) -> bool:
+        """Whole rows of a table are far quicker to copy."""
+        return bool(len(self.sizes) and (self.sizes == self.sizes[0]).all())
+
+    def _as_table(self) -> np.ndarray:
+        return self.values.reshape(len(self.sizes), self.sizes[0], *self.values.shape[1:])
+
+    @classmethod
     def unpadded(cls, table: np.ndarray, real: np.ndarray | None) -> "Ragged":
         """From a table (series, item, ...) and the mask (series, item) of what is not padding, if anything is."""
         series, items, *rest = table.shape
@@ -57,10 +83,9 @@ class Ragged:
         return self.values[self.starts[row] : self.starts[row] + self.sizes[row]]
 
     def take(self, rows: np.ndarray) -> "Ragged":
-        sizes, item = self.sizes[rows], self.values.shape[1:]
-        if len(sizes) and (self.sizes == sizes[0]).all():  # whole rows of a table are far quicker to copy
-            table = self.values.reshape(len(self.sizes), sizes[0], *item)
-            return Ragged(table[rows].reshape(len(sizes) * sizes[0], *item), sizes)
+        sizes = self.sizes[rows]
+        if self._is_a_table():
+            return Ragged(self._as_table()[rows].reshape(sizes.sum(), *self.values.shape[1:]), sizes)
         return Ragged(self.values[spans(self.starts[rows], sizes)], sizes)
 
     def totals(self) -> np.ndarray:

@@ -84,10 +84,10 @@ def place_table(
     limits: Limits, room: np.ndarray, settings: Settings, further_price: float, device: torch.device
 ) -> Tensor:
     """(series, slot + 1): the log prior of one particular set of K jumps. The samplers then forbid or charge places
-    that are too close. The count's prior depends on no data, so it is looked up, once for each distinct L and room.
+    that are too close. The count's prior depends on no data, so it is worked out once for each length and room.
 
     Given that there is a jump, each further one costs `further_price` more in the log."""
-    firsts, kind = distinct(limits.limit, limits.expected, room)
+    firsts, kind = distinct(limits.limit, limits.expected, room, limits.choices)
     tables = np.full((len(firsts), room.max() + 1), -np.inf)
     for table, row in zip(tables, firsts, strict=True):
         scale, most = settings.gamma_scale or float(limits.expected[row]), int(room[row])
@@ -98,7 +98,8 @@ def place_table(
         tables[:, 1:] += (np.log(some) - np.logaddexp.reduce(tables[:, 1:], axis=1))[:, None]
     if settings.rule == "checked":
         tables[:, 0] = np.log(some * NO_CHANGE / (1 - NO_CHANGE))
-    return torch.as_tensor(per_set(tables[kind], limits.choices, room), device=device)
+    tables = per_set(tables, limits.choices[firsts], room[firsts])
+    return torch.as_tensor(tables, device=device).index_select(0, torch.as_tensor(kind, device=device))
 
 
 def crowding(family: Family, settings: Settings) -> tuple[float, float, float]:

@@ -132,10 +132,7 @@ class Fits:
         def whole(name: str) -> Any:
             own = [fits.column(name) for _, fits in parts]
             if isinstance(own[0], Ragged):
-                values = Ragged.of([column.values for column in own]).values
-                column: Any = Ragged(values, np.concatenate([column.sizes for column in own]))
-            else:
-                column = np.concatenate(own)
-            return column.take(order) if shuffled else column
+                return Ragged.gathered([(rows, column) for (rows, _), column in zip(parts, own, strict=True)])
+            return np.concatenate(own)[order]
 
         return cls({name: whole(name) for name in DEFAULTS if any(name in fits.columns for _, fits in parts)})

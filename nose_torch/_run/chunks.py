@@ -10,7 +10,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import Limits
 from nose_torch._regimes.chunks import plan_recordings
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, free_bytes
-from nose_torch._sample.memory import bytes_needed, left_for_series
+from nose_torch._sample.memory import bytes_needed
 from nose_torch._sample.setup import usual_room
 
 GIB = 2**30
@@ -55,7 +55,7 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
                 f"series {panel.names[order[0]]!r} would need about {needed / GIB:.0f} GiB with {settings.chains} "
                 f"chains of {settings.draws} draws; use fewer, or raise memory_gib"
             )
-        room = max(left_for_series(budget, device) // needed, 1)
+        room = max(budget // needed, 1)
         if device.type == "cpu":
             room = min(room, max(_CPU_POINTS[engine] // max(observations, 128), 1))
         candidates = order if device.type == "cuda" else order[:room]

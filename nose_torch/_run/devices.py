@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 # A GPU thread runs one chain, and far more slowly than a core does. So a GPU's time follows the longest series, and the
-# CPU's follows all the points. CUDA also takes seconds to start. Neither number is measured.
+# CPU's follows all the points. CUDA also takes most of a second to start. An H100 draws level with 16 cores here.
 _FEWEST_GPU_POINTS = 500_000
-_LEAST_BREADTH = 48  # all the points, over those of the longest series
+_LEAST_BREADTH = 32  # all the points, over those of the longest series
 _LONG_SERIES = 100_000  # points
 CHUNKS_ON_A_GPU = 2  # at once. One keeps the lanes busy while the other is on the host or has few series left.
 

@@ -24,11 +24,12 @@ from nose_torch._run.cores import Cores
 from nose_torch._run.devices import CHUNKS_ON_A_GPU, tie_this_thread
 from nose_torch._run.halving import fit_or_halve
 from nose_torch._sample import engines
+from nose_torch._sample.engines.few_curves import on_the_cpu_if_few
 from nose_torch._sample.engines.narrow import on_narrow_device
 from nose_torch._sample.memory import scratch_limit
 from nose_torch._sample.run import Worker
 
-_MOST_WORKERS = 16
+_MOST_WORKERS = 8  # more only queue for the GIL. The other cores help with the kernels.
 _FEWEST_POINTS = 20_000  # of a part of a chunk
 _PATIENCE = 0.4  # seconds
 _THREAD_COUNT_LOCK = threading.Lock()
@@ -55,23 +56,27 @@ class _Team:
     filters, so that every core has work to the end, even for a single series."""
 
     def __init__(self, settings: Settings, engine: str, device: torch.device, budget: int) -> None:
-        sample, usual = engines.sampler(engine), torch.get_num_threads()
-        self.threads = min(usual, _MOST_WORKERS) if engine == "fused" and device.type == "cpu" else 1
+        sample, sample_curves = engines.sampler(engine), engines.curve_sampler(engine)
+        usual = torch.get_num_threads()
+        cores = usual if engine == "fused" else 1
+        self.threads = min(cores, _MOST_WORKERS) if device.type == "cpu" else 1
         self.workers = CHUNKS_ON_A_GPU if device.type == "cuda" else self.threads
         if device.type == "mps":
             sample, device = on_narrow_device(sample, device), torch.device("cpu")
-        numbers, cores = itertools.count(), usual if self.threads > 1 else 1
+        numbers = itertools.count()
 
         def start_thread() -> None:
             _limit_this_thread(usual // cores, usual)
             tie_this_thread(device, next(numbers))
 
         self._pool, self._cores = ThreadPoolExecutor(self.workers, initializer=start_thread), Cores(cores)
-        spread = self._cores.spread if cores > 1 else one_by_one
+        spread = self._cores.spread if self.threads > 1 else one_by_one
+        if device.type == "cuda":
+            sample_curves = on_the_cpu_if_few(sample_curves, cores, self._cores.spread)
         self._worker = functools.partial(
             Worker,
             sample,
-            engines.curve_sampler(engine),
+            sample_curves,
             engines.path_filter(engine),
             engines.line_filter(engine),
             device,
@@ -130,6 +135,7 @@ def run_chunks(
     if not sizes:
         return
     team, waiting, finished = _Team(settings, engine, device, budget), list(sizes)[::-1], 0
+    left_over = len(sizes) % team.threads  # the last chunks, too few to give each thread one. They are shared out.
     running: dict[int, list[tuple[np.ndarray, Future[Fits]]]] = {}
     bar = tqdm(
         total=sum(sizes.values()),
@@ -144,8 +150,7 @@ def run_chunks(
         while waiting or running:
             while waiting and len(team.done) <= team.workers:
                 series = chunk(number := waiting.pop())
-                # The last chunks, too few to give each thread one, are shared out.
-                parts = _parts(series, team.threads if len(waiting) < len(sizes) % team.threads else 1)
+                parts = _parts(series, team.threads // left_over if len(waiting) < left_over else 1)
                 running[number] = [
                     (rows, team.submit(series.take(rows) if len(parts) > 1 else series)) for rows in parts
                 ]

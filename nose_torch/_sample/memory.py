@@ -7,10 +7,11 @@ from nose_torch._input.settings import Settings
 
 # For each of the user's chains, on a CPU. The fused engine has one lane in flight there.
 _SCRATCH_BYTES_PER_POINT = {"fused": 64, "torch": 2080}
+_GPU_SCRATCH_BYTES_PER_POINT = 540  # the same, with all the lanes of the path filter in flight
 _BYTES_PER_POINT = 400  # the prepared series, and the summaries along it
 _BYTES_PER_JUMP = 40  # in the draws, and in the summaries' copies of them
 BYTES_PER_DRAWN_POINT = 48  # of a curve whose draws are kept
-_GPU_SCRATCH_SHARE = 0.75  # of a chunk's budget. With the default chains, that has all its lanes in flight at once.
+_GPU_SCRATCH_SHARE = 0.75  # of a chunk's budget, at most
 
 
 class OverBudgetError(MemoryError):
@@ -22,15 +23,9 @@ def scratch_limit(budget: int, device: torch.device) -> int:
     return int(_GPU_SCRATCH_SHARE * budget) if device.type == "cuda" else USUAL_SCRATCH
 
 
-def left_for_series(budget: int, device: torch.device) -> int:
-    """Of a chunk's budget. On a GPU the scratch is set aside once, for all the series."""
-    return budget - scratch_limit(budget, device) if device.type == "cuda" else budget
-
-
 def bytes_needed(observations: int, slots: int, settings: Settings, engine: str, device: torch.device) -> int:
-    """Of what is `left_for_series`, for one whose chains have room for so many changes."""
+    """For a series whose chains have room for so many changes."""
     draws = settings.chains * settings.draws * (slots + 8) * _BYTES_PER_JUMP
-    kept = observations * _BYTES_PER_POINT + draws
-    if device.type == "cuda":
-        return kept
-    return kept + min(observations * settings.chains * _SCRATCH_BYTES_PER_POINT[engine], USUAL_SCRATCH)
+    per_point = _SCRATCH_BYTES_PER_POINT[engine] if device.type != "cuda" else _GPU_SCRATCH_BYTES_PER_POINT
+    scratch = min(observations * settings.chains * per_point, USUAL_SCRATCH)
+    return observations * _BYTES_PER_POINT + draws + scratch

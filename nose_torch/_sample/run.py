@@ -19,7 +19,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
 from nose_torch._sample.engines import CurveSampler, Sampler
-from nose_torch._sample.memory import BYTES_PER_DRAWN_POINT, OverBudgetError, bytes_needed, left_for_series
+from nose_torch._sample.memory import BYTES_PER_DRAWN_POINT, OverBudgetError, bytes_needed
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
@@ -48,7 +48,7 @@ class Worker:
         )
         if isinstance(batch, CurveBatch) and batch.draws_paths:
             needed += series * width * settings.chains * settings.draws * BYTES_PER_DRAWN_POINT
-        if series > 1 and needed > _LEEWAY * left_for_series(self.budget, self.device):
+        if series > 1 and needed > _LEEWAY * self.budget:
             raise OverBudgetError
 
     def check(self) -> None:

@@ -17,12 +17,11 @@ from torch.utils._pytree import tree_leaves
 
 import nose_torch
 from nose_torch._batched import host, twins
-from nose_torch._batched.records import PerSeries
+from nose_torch._batched.records import PerSeries, moved
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run.stages import fit_chunk
 from nose_torch._sample import engines
-from nose_torch._sample.engines.narrow import moved
 from nose_torch._sample.tensors import Plan
 
 CPU, META = torch.device("cpu"), torch.device("meta")

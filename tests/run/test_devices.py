@@ -8,13 +8,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from stages import curve_batch
 
 import nose_torch
 from nose_torch._batched import rows
+from nose_torch._batched.records import moved
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._run import chunks, devices, halving, threads
 from nose_torch._sample import engines, memory
+from nose_torch._sample.engines import few_curves
 
 CPU, SECOND_GPU = torch.device("cpu"), torch.device("cuda:1")
 
@@ -51,6 +54,7 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
     class Recorded:
         def __init__(self, kernel, device, block_dim):
             self.kernel, self.device, self.bounds = kernel, device, SimpleNamespace(size=0)
+            self.block_dim = block_dim
             current[0] = SECOND_GPU
 
         def set_dim(self, threads):
@@ -61,9 +65,9 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
 
         def launch(self, stream):
             current[0] = SECOND_GPU
-            launched.append((self.kernel, self.bounds.size, self.sweep, stream, launch._LOCK._is_owned()))
+            launched.append((self.bounds.size, self.block_dim, self.sweep, stream, launch._LOCK._is_owned()))
 
-    monkeypatch.setattr(launch, "kernels", lambda name, for_gpu: ({"passes": "P", "moves": "M"}, [None] * 3))
+    monkeypatch.setattr(launch, "_warps_at_once", lambda device: 4)
     monkeypatch.setattr(launch, "bind", lambda struct, values: values)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
     monkeypatch.setattr(torch.cuda, "device", restoring)
@@ -74,7 +78,8 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
     )
     monkeypatch.setattr(launch, "wp", warp)
     launch.Launcher("linear", {}, {}, {"count": SimpleNamespace(device=SECOND_GPU)}).run(range(8), range(3, 5))
-    assert launched == [(part, 8, sweep, (stream, True), True) for sweep in (3, 4) for part in "PM"]
+    passes, moves = (8 * 32, 32), (8, 2)  # threads, and how many are in a block
+    assert launched == [(*part, sweep, (stream, True), True) for sweep in (3, 4) for part in (passes, moves)]
     assert current == ["the caller's"]
 
 
@@ -138,9 +143,32 @@ def test_a_gpus_chunks_follow_its_free_memory(free, cached, given, each, monkeyp
 def test_a_gpus_chunks_are_even_and_leave_room_for_all_their_lanes():
     series, settings, budget = gather(np.zeros((1000, 2215)), "mean"), resolve(), 2 * chunks.GIB
     sizes = [len(chunk) for chunk in chunks.plan_chunks(series, settings, "fused", SECOND_GPU, budget)]
-    assert sizes == [250] * 4
+    assert sizes == [334, 333, 333]
     lanes = memory.scratch_limit(budget, SECOND_GPU) // (2215 * 540)
     assert lanes >= sizes[0] * settings.chains
+
+
+@pytest.mark.parametrize(("cores", "device"), [(1, "meta"), (2, "cpu")])
+def test_a_gpus_few_curves_go_to_the_cores(cores, device, steps, monkeypatch):
+    batch, state = curve_batch(resolve(), [steps(0, 4)] * 20)
+    asked = []
+
+    def sample(batch, state, plan, tick, spread):
+        asked.append((state.device.type, spread))
+        return state, state
+
+    monkeypatch.setattr(few_curves, "moved", lambda record, to: moved(state, to) if record is not batch else batch)
+    few_curves.on_the_cpu_if_few(sample, cores, "cpu")(batch, moved(state, torch.device("meta")), None, None, "meta")
+    assert asked == [(device, device)]
+
+
+def test_the_last_chunks_are_cut_into_one_part_for_each_thread(chunk_sizes, monkeypatch, random):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
+    monkeypatch.setattr(threads, "_limit_this_thread", lambda *counts: None)
+    monkeypatch.setattr(threads, "_FEWEST_POINTS", 1)
+    monkeypatch.setitem(chunks._CPU_POINTS, "fused", 8 * 128)
+    nose_torch.detect(random.normal(size=(48, 128)))
+    assert sorted(chunk_sizes) == [4] * 4 + [8] * 4
 
 
 def test_a_launch_takes_the_scratch_that_its_run_allows(launch, steps, monkeypatch):

@@ -8,6 +8,7 @@ from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import nose_torch
+from nose_torch._batched.records import moved
 from nose_torch._input.settings import resolve
 from nose_torch._sample import engines
 from nose_torch._sample.engines import narrow, reference
@@ -72,7 +73,7 @@ def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model):
     """Meta tensors have no values to read back, and fake ones refuse to mix devices."""
     batch, state = packed(model)
     with FakeTensorMode(allow_non_fake_inputs=True):
-        batch, state = (narrow.moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
+        batch, state = (moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
         state, draws = run(reference.sample, batch, state, Plan(0, 0, 1, scans=4))
     assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
 
@@ -92,27 +93,27 @@ def test_the_torch_engine_issues_few_operations_however_long_the_series(steps):
     assert max(counts) < 2 * 8_000  # two sweeps
 
 
-def test_fused_arguments_are_on_the_device_with_lanes_side_by_side():
+def test_fused_arguments_are_on_the_device():
     pytest.importorskip("warp")
     from nose_torch._sample.engines import fused
 
     batch, state, meta = *packed("mean"), torch.device("meta")
-    batch, state = (narrow.moved(record, meta, torch.float64) for record in (batch, state))
+    batch, state = (moved(record, meta, torch.float64) for record in (batch, state))
     structs = (*fused.arguments(batch, state, state.empty_draws(4), Plan(0, 0, 4)), fused.scratch(batch, 2))
     assert {value.device for struct in structs for value in struct.values() if torch.is_tensor(value)} == {meta}
-    assert structs[-1]["table"].stride(0) == 3
 
 
-@pytest.mark.parametrize("kind", ["steps", "curves"])
+@pytest.mark.parametrize("kind", [*SETTINGS, "curves"])
 def test_the_kernels_and_layout_of_a_gpu_give_the_same_draws(kind, steps, monkeypatch):
     """But for rounding: SIMD lanes add in another order."""
     pytest.importorskip("warp")
     from nose_kernels import launch
 
-    batch, state = packed("mean") if kind == "steps" else curve_batch(resolve(), [steps(0, 4), steps(3, 0)])
-    sample, plan = (run, Plan(0, 2, 24)) if kind == "steps" else (run_curves, Plan(0, 2, 24, scans=1))
+    batch, state = curve_batch(resolve(), [steps(0, 4), steps(3, 0)]) if kind == "curves" else packed(kind)
+    sample, plan = (run_curves, Plan(0, 2, 24, scans=1)) if kind == "curves" else (run, Plan(0, 2, 24))
     usual = sample("fused", batch, state, plan)[1].trimmed()
     monkeypatch.setattr(launch, "is_gpu", lambda device: True)
+    monkeypatch.setattr("warp.config.enable_cpu_blocks", True)
     theirs = sample("fused", batch, state, plan)[1].trimmed()
     assert torch.equal(theirs.places, usual.places)
     torch.testing.assert_close(theirs.levels, usual.levels, rtol=1e-4, atol=1e-4)
@@ -146,6 +147,17 @@ def test_gpu_agrees_with_cpu(engine, model, device):
             theirs = chain_means(sample, *packed(model, 256, device=torch.device(device)))
     reseeded = batch.with_streams(batch.shared.streams + 1)
     assert_agree(theirs, chain_means(engines.sampler(engine), reseeded, state))
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("chains_per_core", [0, 1000])
+def test_curves_get_the_cpus_answers_on_a_gpu_or_handed_back(chains_per_core, steps, monkeypatch):
+    monkeypatch.setattr("nose_torch._sample.engines.few_curves._CHAINS_PER_CORE", chains_per_core)
+    y = [steps(0, 6) + torch.arange(200).numpy() / 10 for _ in range(8)]
+    there, here = (nose_torch.detect(y, device=device) for device in ("cuda", "cpu"))
+    assert "trend" in there.status[0]
+    assert there.to_frame()["index"].equals(here.to_frame()["index"])
+    assert there[0].theta == pytest.approx(here[0].theta, abs=0.01)
 
 
 @pytest.mark.skipif(not DEVICES, reason="there is no GPU")

@@ -10,7 +10,7 @@ On a CPU one thread has a lane, and its vectors hold all the cells. On a GPU a w
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters import warps
+from nose_kernels import warps
 from nose_kernels.filters.sizes import CELLS
 from nose_kernels.widths import simd_type
 

@@ -21,8 +21,8 @@ def kernels(general: bool, for_gpu: bool) -> dict[str, Any]:
     open_rows = at_width("filters.rows", width).open_rows
     filter_and_walk = at_width("filters.passes", width).filter_and_walk
 
-    def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_thread: int) -> None:
-        index = (first_thread + wp.tid()) // threads
+    def filter_paths(problem: Problem, tables: Tables, paths: Paths, first_lane: int) -> None:
+        index = first_lane + wp.tid() // threads
         rows = open_rows(tables, index)
         lane = open_lane(problem, index)
         if wp.static(not general):

@@ -6,6 +6,7 @@ noise and Gamma for Student noise. A residual with no predecessor has the statio
 
 Each pass is a flat loop without branches, in float32, which a CPU runs in SIMD lanes. One float64 in a loop would halve
 the number of lanes. So the points are summed in blocks, and only the blocks' sums are added in float64.
+On a GPU the threads of a warp take the points in turn, and all of them make the same draws from the sums.
 """
 
 from typing import Any
@@ -13,13 +14,14 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels import warps
 from nose_kernels.elementary import add_in_any_order, plain_exp, plain_log
-from nose_kernels.layout import HALF, TWO, ZERO, scratch
+from nose_kernels.layout import HALF, TWO, ZERO, own_row
 from nose_kernels.randomness import fold, gamma, low_uniform, uniform, uniform_product
 
 UNLINKED = 3e38  # in place of a predecessor that is not there
 _NEGLIGIBLE = real(-18.0)
-_BLOCK = 256  # terms
+_BLOCK = 256  # terms of one thread
 
 
 @wp.struct
@@ -65,6 +67,11 @@ def _square(noise: Noise, i: int) -> float:
 
 
 @wp.func
+def _of_the_warp(sums: wp.vec4d) -> wp.vec4d:
+    return wp.vec4d(warps.total(sums[0]), warps.total(sums[1]), warps.total(sums[2]), warps.total(sums[3]))
+
+
+@wp.func
 def _log_product(rate: float, first: float, second: float) -> float:
     return plain_log((1.0 + rate * first) * (1.0 + rate * second))
 
@@ -77,7 +84,7 @@ def _tail_sums(noise: Noise, rates: wp.vec3, start: int, end: int) -> wp.vec4d:
     second = float(0.0)
     third = float(0.0)
     squares = float(0.0)
-    i = int(start)
+    i = start + warps.place_in_warp()
     while i < end:
         early = _square(noise, i)
         late = _square(noise, (noise.size >> 1) + i)
@@ -85,7 +92,7 @@ def _tail_sums(noise: Noise, rates: wp.vec3, start: int, end: int) -> wp.vec4d:
         second = add_in_any_order(second, _log_product(rates[1], early, late))
         third = add_in_any_order(third, _log_product(rates[2], early, late))
         squares = add_in_any_order(squares, early + late)
-        i += 1
+        i += warps.size()
     return wp.vec4d(real(first), real(second), real(third), real(squares))
 
 
@@ -93,13 +100,15 @@ def _tail_sums(noise: Noise, rates: wp.vec3, start: int, end: int) -> wp.vec4d:
 def _tail_totals(noise: Noise, rates: wp.vec3) -> wp.vec4d:
     """The same of all the points."""
     half = noise.size >> 1
+    block = _BLOCK * warps.size()
+    sums = wp.vec4d()
+    for start in range(0, half, block):
+        sums += _tail_sums(noise, rates, start, wp.min(start + block, half))
     odd = wp.where(2 * half < noise.size, _square(noise, noise.size - 1), 0.0)
-    sums = wp.vec4d(
-        wp.vec4(plain_log(1.0 + rates[0] * odd), plain_log(1.0 + rates[1] * odd), plain_log(1.0 + rates[2] * odd), odd)
+    of_the_odd = wp.vec4(
+        plain_log(1.0 + rates[0] * odd), plain_log(1.0 + rates[1] * odd), plain_log(1.0 + rates[2] * odd), odd
     )
-    for start in range(0, half, _BLOCK):
-        sums += _tail_sums(noise, rates, start, wp.min(start + _BLOCK, half))
-    return sums
+    return _of_the_warp(sums) + wp.vec4d(of_the_odd)
 
 
 @wp.func
@@ -128,21 +137,21 @@ def _draw_tail(noise: Noise, key: wp.uint64) -> int:
 def _draw_weights(noise: Noise, key: wp.uint64) -> None:
     tail = noise.tails[noise.tail]
     if tail[0] == ZERO:
-        i = int(0)
+        i = warps.place_in_warp()
         while i < noise.size:
             noise.weights[i] = 1.0
-            i += 1
+            i += warps.size()
         return
     # In one loop, each point's chain of steps would be too long for a CPU to overlap with the next.
-    i = int(0)
+    i = warps.place_in_warp()
     while i < noise.size:
         noise.weights[i] = uniform_product(key, i, (int(tail[0]) + 1) >> 1)
-        i += 1
+        i += warps.size()
     precision = float(_precision(noise))
-    i = int(0)
+    i = warps.place_in_warp()
     while i < noise.size:
         noise.weights[i] = -2.0 * plain_log(noise.weights[i]) / (float(tail[1]) + precision * _square(noise, i))
-        i += 1
+        i += warps.size()
 
 
 @wp.func
@@ -152,7 +161,7 @@ def _innovation_sums(noise: Noise, start: int, end: int) -> wp.vec4d:
     cross = float(0.0)
     lagged = float(0.0)
     unlinked = float(0.0)
-    i = int(start)
+    i = start + warps.place_in_warp()
     while i < end:
         linked = noise.previous[i] < UNLINKED
         previous = wp.where(linked, noise.previous[i], 0.0)
@@ -162,7 +171,7 @@ def _innovation_sums(noise: Noise, start: int, end: int) -> wp.vec4d:
         cross = add_in_any_order(cross, weighted * previous)
         lagged = add_in_any_order(lagged, noise.weights[i] * previous * previous)
         unlinked = add_in_any_order(unlinked, wp.where(linked, 0.0, weighted * innovation))
-        i += 1
+        i += warps.size()
     return wp.vec4d(real(squares), real(cross), real(lagged), real(unlinked))
 
 
@@ -170,9 +179,11 @@ def _innovation_sums(noise: Noise, start: int, end: int) -> wp.vec4d:
 def _moments(noise: Noise) -> wp.vec3d:
     """(a, b, c): the weighted sum of squared standard innovations is a - 2 b rho + c rho^2. Those three terms all but
     cancel on a walk, so they are worked out from the innovations at the present rho."""
+    block = _BLOCK * warps.size()
     sums = wp.vec4d()
-    for start in range(0, noise.size, _BLOCK):
-        sums += _innovation_sums(noise, start, wp.min(start + _BLOCK, noise.size))
+    for start in range(0, noise.size, block):
+        sums += _innovation_sums(noise, start, wp.min(start + block, noise.size))
+    sums = _of_the_warp(sums)
     rho = real(float(noise.rho))
     cross = sums[1] + rho * sums[2]
     return wp.vec3d(sums[0] + rho * (sums[1] + cross), cross, sums[2] - sums[3])
@@ -237,7 +248,7 @@ def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, has_sig
 
 
 @wp.func
-def open_noise(problem: Any, state: Any, lane: int, interleaved: bool) -> Noise:
+def open_noise(problem: Any, state: Any, lane: int) -> Noise:
     """Whoever writes the residuals says how many there are."""
     nuisance = state.nuisance[lane]
     noise = Noise()
@@ -247,9 +258,10 @@ def open_noise(problem: Any, state: Any, lane: int, interleaved: bool) -> Noise:
     noise.tail = int(nuisance[3])
     noise.variance_shape = problem.variance_shape[lane // problem.chains]
     noise.variance_scale = problem.variance_scale[lane // problem.chains]
-    noise.residuals = scratch(state.residuals, lane, interleaved)
-    noise.previous = scratch(state.previous, lane, interleaved)
-    noise.weights = scratch(state.weights, lane, interleaved)
+    noise.residuals = own_row(state.residuals, lane)
+    noise.previous = own_row(state.previous, lane)
+    noise.weights = own_row(state.weights, lane)
+    noise.floors = own_row(state.floors, lane)
     noise.tails = problem.tails
     noise.tail_constants = problem.tail_constants
     noise.correlations = problem.correlations

@@ -3,6 +3,7 @@
 import warp as wp
 from warp import float64 as real
 
+from nose_kernels import warps
 from nose_kernels.layout import LINEAR, ONE, ZERO
 from nose_kernels.randomness import normal
 from nose_kernels.steps.layout import Chain, Problem
@@ -19,86 +20,88 @@ class Data:
     floor: real  # added to each squared innovation
 
 
-@wp.struct
-class Cursor:
-    """Follows the steps in a flat loop over time, so that the lanes of a GPU keep together."""
-
-    segment: int  # the next one, which begins at `end`
-    end: int
-    level: real
-    root: real  # of g; see `noise`
-    residual: real  # 0 where nothing was observed
-    previous: real
+@wp.func(inline=True)
+def _residual(data: Data, point: wp.vec3d, level: real) -> real:
+    """0 where nothing was observed."""
+    return point[0] - data.intercept * point[2] - level * point[1]
 
 
-@wp.func
-def _advance(cursor: wp.ref[Cursor], chain: Chain, t: int, now: wp.vec3d, intercept: real) -> None:
-    if t == cursor.end:
-        cursor.level = chain.levels[cursor.segment]
-        cursor.segment += 1
-        cursor.end = chain.places[cursor.segment]
-        if chain.family != LINEAR:
-            cursor.root = wp.exp(-cursor.level)
+@wp.func(inline=True)
+def _root(chain: Chain, level: real) -> real:
+    """Of g; see `noise`."""
     if chain.family == LINEAR:
-        cursor.root = ONE
-    cursor.previous = cursor.residual
-    cursor.residual = now[0] - intercept * now[2] - cursor.level * now[1]
+        return ONE
+    return wp.exp(-level)
+
+
+@wp.func(inline=True)
+def point_before(data: Data, i: int) -> wp.vec3d:
+    """Of the same replicate. It is all 0 unless both were observed."""
+    if i < data.replicates or data.points[i][2] == ZERO:
+        return wp.vec3d()
+    return data.points[i - data.replicates]
 
 
 @wp.func
-def _write_replicate(chain: Chain, data: Data, noise: wp.ref[Noise], replicate: int, complete: bool) -> None:
-    """`complete` says that every point was observed."""
-    inverse = ONE / noise.sigma
-    cursor = Cursor()
-    linked = bool(False)
-    t = int(0)
-    while t < chain.length:
-        i = wp.where(complete, t, t * data.replicates + replicate)
-        now = data.points[i]
-        _advance(cursor, chain, t, now, data.intercept)
-        seen = complete or now[2] > ZERO
-        unit = wp.where(seen, cursor.root * inverse, ZERO)
-        noise.residuals[i] = float(cursor.residual * unit)
-        noise.previous[i] = wp.where(linked, float(cursor.previous * unit), UNLINKED)
-        if noise.has_floors:
-            noise.floors[i] = float(data.floor * unit * unit)
-        noise.observed += int(seen)
-        noise.starts += int(seen and not linked)
-        linked = seen
-        t += 1
+def _link_replicates(data: Data, noise: wp.ref[Noise]) -> None:
+    observed = int(0)
+    starts = int(0)
+    for i in range(warps.place_in_warp(), noise.size, warps.size()):
+        seen = data.points[i][2] > ZERO
+        noise.previous[i] = UNLINKED
+        if point_before(data, i)[2] > ZERO:
+            noise.previous[i] = noise.residuals[i - data.replicates]
+        else:
+            starts += int(seen)
+        observed += int(seen)
+    noise.observed = int(warps.total(real(observed)))
+    noise.starts = int(warps.total(real(starts)))
 
 
 @wp.func
-def _write_by_segment(chain: Chain, data: Data, noise: wp.ref[Noise]) -> None:
-    """The same for the linear family with no replicates, in loops that a CPU runs in SIMD lanes."""
-    inverse = ONE / noise.sigma
-    for segment in range(chain.count + 1):
-        level = chain.levels[segment]
-        end = chain.places[segment + 1]
-        t = chain.places[segment]
-        while t < end:
-            now = data.points[t]
-            noise.residuals[t] = float((now[0] - data.intercept * now[2] - level * now[1]) * inverse)
-            t += 1
+def _link_in_a_row(noise: wp.ref[Noise]) -> None:
+    """The same where each time has one observation."""
     noise.previous[0] = UNLINKED
-    t = int(1)
-    while t < chain.length:
+    t = 1 + warps.place_in_warp()
+    while t < noise.size:
         noise.previous[t] = noise.residuals[t - 1]
-        t += 1
-    noise.observed = chain.length
+        t += warps.size()
+    noise.observed = noise.size
     noise.starts = 1
 
 
 @wp.func
-def write_residuals(chain: Chain, data: Data, noise: wp.ref[Noise], on_gpu: bool) -> None:
+def _rescale_at_jumps(chain: Chain, data: Data, noise: Noise) -> None:
+    """Where the spread jumps, the residual before is wanted in the new unit. That family has no replicates."""
+    for segment in range(1 + warps.place_in_warp(), chain.count + 1, warps.size()):
+        t = chain.places[segment]
+        residual = _residual(data, data.points[t - 1], chain.levels[segment - 1])
+        noise.previous[t] = float(residual * _root(chain, chain.levels[segment]) / noise.sigma)
+
+
+@wp.func
+def write_residuals(chain: Chain, data: Data, noise: wp.ref[Noise]) -> None:
     noise.size = chain.length * data.replicates
-    if data.replicates == 1 and chain.family == LINEAR and not on_gpu:
-        _write_by_segment(chain, data, noise)
-    elif data.replicates == 1:
-        _write_replicate(chain, data, noise, 0, True)
+    inverse = ONE / noise.sigma
+    for segment in range(chain.count + 1):
+        level = chain.levels[segment]
+        unit = _root(chain, level) * inverse
+        end = chain.places[segment + 1] * data.replicates
+        i = chain.places[segment] * data.replicates + warps.place_in_warp()
+        while i < end:
+            noise.residuals[i] = float(_residual(data, data.points[i], level) * unit)
+            if noise.has_floors:
+                noise.floors[i] = float(data.floor * unit * unit)
+            i += warps.size()
+    warps.meet()
+    if data.replicates == 1:
+        _link_in_a_row(noise)
     else:
-        for replicate in range(data.replicates):
-            _write_replicate(chain, data, noise, replicate, False)
+        _link_replicates(data, noise)
+    warps.meet()
+    if chain.family != LINEAR:
+        _rescale_at_jumps(chain, data, noise)
+        warps.meet()
 
 
 @wp.func
@@ -111,23 +114,28 @@ def draw_offsets(problem: Problem, chain: Chain, data: Data, noise: Noise, key: 
     diagonal = wp.vec2d()
     pull = wp.vec2d()
     cross = ZERO
-    for replicate in range(data.replicates):
-        cursor = Cursor()
-        before = wp.vec3d()
-        t = int(0)
-        while t < chain.length:
-            i = t * data.replicates + replicate
+    for segment in range(chain.count + 1):
+        level = chain.levels[segment]
+        earlier_level = chain.levels[wp.max(segment - 1, 0)]
+        root = _root(chain, level)
+        start = chain.places[segment] * data.replicates
+        end = chain.places[segment + 1] * data.replicates
+        i = start + warps.place_in_warp()
+        while i < end:
             now = data.points[i]
-            _advance(cursor, chain, t, now, data.intercept)
-            if now[2] > ZERO:
-                share = wp.where(before[2] > ZERO, ONE, ONE - noise.rho * noise.rho)
-                weight = cursor.root * cursor.root * share * real(noise.weights[i])
-                design = wp.vec2d(now[2] - noise.rho * before[2], now[1] - noise.rho * before[1])
-                diagonal += weight * wp.cw_mul(design, design)
-                cross += weight * design[0] * design[1]
-                pull += weight * (cursor.residual - noise.rho * cursor.previous) * design
-            before = now
-            t += 1
+            before = point_before(data, i)
+            previous = _residual(data, before, wp.where(i < start + data.replicates, earlier_level, level))
+            share = wp.where(before[2] > ZERO, ONE, ONE - noise.rho * noise.rho)
+            weight = root * root * share * real(noise.weights[i])
+            design = wp.vec2d(now[2] - noise.rho * before[2], now[1] - noise.rho * before[1])
+            diagonal += weight * wp.cw_mul(design, design)
+            cross += weight * design[0] * design[1]
+            pull += weight * (_residual(data, now, level) - noise.rho * previous) * design
+            i += warps.size()
+    diagonal = wp.vec2d(warps.total(diagonal[0]), warps.total(diagonal[1]))
+    pull = wp.vec2d(warps.total(pull[0]), warps.total(pull[1]))
+    cross = warps.total(cross)
+
     inverse_variance = ONE / (noise.sigma * noise.sigma)
     cross *= inverse_variance
     intercept_precision = diagonal[0] * inverse_variance + problem.intercept_precision

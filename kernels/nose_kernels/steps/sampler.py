@@ -1,11 +1,11 @@
-"""The kernel: each thread takes one lane through a run of sweeps."""
+"""The kernel: each lane goes through a run of sweeps."""
 
 from typing import Any
 
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.layout import LINEAR, SPREAD, Plan, as_kernel, dense, draw_after, scratch
+from nose_kernels.layout import SPREAD, WARP, Plan, as_kernel, dense, draw_after, own_row
 from nose_kernels.randomness import fold
 from nose_kernels.steps.jumps import NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
 from nose_kernels.steps.layout import Chain, Draws, Problem, State
@@ -15,11 +15,10 @@ from nose_kernels.steps.residuals import Data
 from nose_kernels.steps.tables import refresh
 
 STRUCTS = (Problem, State, Draws)
-_MOST_REGISTERS = 128
 
 
 @wp.func
-def _open_chain(problem: Problem, state: State, lane: int, family: int, interleaved: bool) -> Chain:
+def _open_chain(problem: Problem, state: State, lane: int, family: int) -> Chain:
     series = lane // problem.chains
     chain = Chain()
     chain.family = family
@@ -38,7 +37,7 @@ def _open_chain(problem: Problem, state: State, lane: int, family: int, interlea
     chain.most = problem.log_prior.shape[1] - 1
     chain.place_prior = dense(problem.place_prior[series])
     chain.has_place_prior = problem.place_prior.shape[1] > 1
-    chain.table = scratch(state.table, lane, interleaved)
+    chain.table = own_row(state.table, lane)
     return chain
 
 
@@ -73,27 +72,24 @@ def _scan(chain: wp.ref[Chain], scan: int, key: wp.uint64) -> None:
 
 
 @wp.func
-def _passes(problem: Problem, state: State, lane: int, family: int, sweep: int, interleaved: bool) -> None:
-    chain = _open_chain(problem, state, lane, family, interleaved)
+def _passes(problem: Problem, state: State, lane: int, family: int, sweep: int) -> None:
+    chain = _open_chain(problem, state, lane, family)
     series = lane // problem.chains
     data = Data(
         dense(problem.data[series]), problem.replicates, state.nuisance[lane][0], problem.variance_floor[series]
     )
-    noise = open_noise(problem, state, lane, interleaved)
-    noise.floors = scratch(state.floors, lane, interleaved)
+    noise = open_noise(problem, state, lane)
     noise.has_floors = chain.family == SPREAD
     key = fold(fold(wp.uint64(state.stream[lane]), sweep), 0)
-    refresh(problem, chain, data, noise, key, interleaved)
+    refresh(problem, chain, data, noise, key)
     state.nuisance[lane] = wp.vec4d(data.intercept, noise.sigma, noise.rho, real(noise.tail))
 
 
 @wp.func
-def _moves(
-    problem: Problem, state: State, draws: Draws, lane: int, family: int, plan: Plan, sweep: int, interleaved: bool
-) -> None:
+def _moves(problem: Problem, state: State, draws: Draws, lane: int, family: int, plan: Plan, sweep: int) -> None:
     for scan in range(problem.scans_per_sweep):
         key = fold(wp.uint64(state.stream[lane]), sweep)
-        chain = _open_chain(problem, state, lane, family, interleaved)
+        chain = _open_chain(problem, state, lane, family)
         _scan(chain, sweep * problem.scans_per_sweep + scan, fold(key, scan + 1))
         draw = draw_after(plan, (sweep - plan.recorded_from) * problem.scans_per_sweep + scan + 1)
         if draw >= 0 and draw < draws.count.shape[1]:
@@ -102,24 +98,27 @@ def _moves(
 
 
 def _kernel(family: int, part: str) -> Any:
+    in_warps = part == "passes"
+    threads = WARP if in_warps else 1
+
     def steps(problem: Problem, state: State, draws: Draws, first_lane: int, plan: Plan) -> None:
-        lane = first_lane + wp.tid()
+        lane = first_lane + wp.tid() // threads
         if wp.static(part == "sweeps"):
             for sweep in range(plan.first_sweep, plan.end_sweep):
-                _passes(problem, state, lane, family, sweep, False)
-                _moves(problem, state, draws, lane, family, plan, sweep, False)
+                _passes(problem, state, lane, family, sweep)
+                _moves(problem, state, draws, lane, family, plan, sweep)
         elif wp.static(part == "passes"):
-            _passes(problem, state, lane, family, plan.first_sweep, True)
+            _passes(problem, state, lane, family, plan.first_sweep)
         else:
-            _moves(problem, state, draws, lane, family, plan, plan.first_sweep, True)
+            _moves(problem, state, draws, lane, family, plan, plan.first_sweep)
 
-    return as_kernel(steps, _MOST_REGISTERS if family == LINEAR else None)
+    return as_kernel(steps, in_warps=in_warps)
 
 
 def kernels(family: int, for_gpu: bool) -> dict[str, Any]:
     """Each family has its own, so that it pays for no other's code or registers.
 
     A CPU thread takes a lane through whole sweeps, which keeps its table in the cache. A GPU launches the two parts of
-    each sweep in turn, so that each needs only its own registers and more lanes are in flight.
+    each sweep in turn: the passes over the points with a warp for each lane, and the moves with a thread.
     """
     return {part: _kernel(family, part) for part in (("passes", "moves") if for_gpu else ("sweeps",))}

@@ -4,8 +4,8 @@ import torch
 import warp as wp
 from torch import Tensor
 
-from nose_kernels.layout import dense
-from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, own_row, scratch_for, twin_of
+from nose_kernels.layout import dense, own_row
+from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, scratch_for, twin_of
 from nose_kernels.twins.selection import first_from
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE

@@ -6,9 +6,9 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.elementary import wide_add_in_any_order
-from nose_kernels.layout import ONE, TWO, ZERO, dense
+from nose_kernels.layout import ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins.draws import segment_from, tables_of
-from nose_kernels.twins.routine import Flags, Reals, Routine, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Reals, Routine, scratch_for, twin_of
 from nose_torch._prepare.batch import INTERCEPT, SIGMA, Batch
 from nose_torch._sample import diagnostics
 from nose_torch._sample.tensors import Draws

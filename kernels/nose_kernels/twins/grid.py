@@ -6,7 +6,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.families import approximate
-from nose_kernels.layout import HALF, LINEAR, ONE, SPREAD, TWO, ZERO, dense
+from nose_kernels.layout import HALF, LINEAR, ONE, SPREAD, TWO, ZERO, dense, own_row
 from nose_kernels.twins.routine import (
     Flags,
     Longs,
@@ -15,7 +15,6 @@ from nose_kernels.twins.routine import (
     bounded,
     greater,
     lesser,
-    own_row,
     scratch_for,
     twin_of,
 )

@@ -7,8 +7,8 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
-from nose_kernels.twins.routine import INFINITY, Reals, Routine, lesser, own_row, scratch_for, twin_of
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
+from nose_kernels.twins.routine import INFINITY, Reals, Routine, lesser, scratch_for, twin_of
 from nose_kernels.twins.spectrum import floor_at
 from nose_torch._prepare import harmonics
 from nose_torch._prepare.harmonics import MOST_MULTIPLES, NEIGHBOURS, Harmonics

@@ -5,8 +5,8 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense
-from nose_kernels.twins.routine import Ints, Longs, Routine, own_row, scratch_for, twin_of
+from nose_kernels.layout import ONE, ZERO, dense, own_row
+from nose_kernels.twins.routine import Ints, Longs, Routine, scratch_for, twin_of
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import jumps
 from nose_torch._decide.jumps import Jumps

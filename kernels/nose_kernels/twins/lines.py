@@ -7,10 +7,10 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense
+from nose_kernels.layout import ONE, ZERO, dense, own_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import correlation_of
-from nose_kernels.twins.routine import Longs, Reals, Routine, greater, lesser, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Longs, Reals, Routine, greater, lesser, scratch_for, twin_of
 from nose_torch._filter import lines
 from nose_torch._filter.lines import Dynamics, LineNoise, Moves
 from nose_torch._prepare.points import Points

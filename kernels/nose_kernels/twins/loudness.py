@@ -4,10 +4,10 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, TWO, ZERO, dense
+from nose_kernels.layout import ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
-from nose_kernels.twins.routine import Flags, Reals, Routine, greater, lesser, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Reals, Routine, greater, lesser, scratch_for, twin_of
 from nose_torch._prepare import noise
 
 

@@ -7,7 +7,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins.draws import tables_of
 from nose_kernels.twins.routine import (
     Ints,
@@ -15,7 +15,6 @@ from nose_kernels.twins.routine import (
     Routine,
     greater,
     lesser,
-    own_row,
     scratch_for,
     twin_of,
 )

@@ -4,7 +4,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins.robust import robust_sd_of
 from nose_kernels.twins.routine import (
     INFINITY,
@@ -14,7 +14,6 @@ from nose_kernels.twins.routine import (
     Routine,
     greater,
     lesser,
-    own_row,
     scratch_for,
     twin_of,
 )

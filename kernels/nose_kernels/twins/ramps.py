@@ -4,9 +4,9 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins import selection
-from nose_kernels.twins.routine import Longs, Reals, Routine, greater, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Longs, Reals, Routine, greater, scratch_for, twin_of
 from nose_torch._decide import ramps
 from nose_torch._decide.ramps import Ground
 

@@ -5,9 +5,9 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, TWO, ZERO, dense
+from nose_kernels.layout import ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins import selection
-from nose_kernels.twins.routine import Flags, Reals, Routine, copy, lesser, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Reals, Routine, copy, lesser, scratch_for, twin_of
 from nose_torch._batched import rows
 from nose_torch._prepare import robust
 

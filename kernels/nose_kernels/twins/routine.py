@@ -13,7 +13,6 @@ from warp import float64 as real
 
 from nose_kernels import launch
 from nose_kernels.descriptors import Descriptor, Descriptors, is_array
-from nose_kernels.layout import dense
 
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
     Reals: TypeAlias = Any
@@ -85,11 +84,6 @@ def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torc
     """With so many rows for each thread. Its row k is `own_row(scratch, rows * thread + k)`."""
     device = like.device
     return torch.empty((rows if _shares_scratch(device) else rows * threads, size), dtype=dtype, device=device)
-
-
-@wp.func
-def own_row(scratch: wp.array2d[Any], thread: int):  # type: ignore[no-untyped-def]
-    return dense(scratch[thread % scratch.shape[0]])
 
 
 @wp.func

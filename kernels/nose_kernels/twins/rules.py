@@ -5,9 +5,9 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ZERO, dense
+from nose_kernels.layout import ZERO, dense, own_row
 from nose_kernels.twins import selection
-from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, own_row, scratch_for, twin_of
+from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, scratch_for, twin_of
 from nose_torch._decide import rules
 
 

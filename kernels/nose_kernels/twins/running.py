@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import dense
+from nose_kernels.layout import dense, own_row
 from nose_kernels.twins.routine import (
     INFINITY,
     Longs,
@@ -14,7 +14,6 @@ from nose_kernels.twins.routine import (
     bounded,
     greater,
     lesser,
-    own_row,
     scratch_for,
     twin_of,
 )

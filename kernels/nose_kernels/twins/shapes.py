@@ -7,8 +7,8 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense
-from nose_kernels.twins.routine import Longs, Reals, Routine, own_row, scratch_for, twin_of
+from nose_kernels.layout import ONE, ZERO, dense, own_row
+from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for, twin_of
 from nose_torch._filter.shapes import levels, states
 from nose_torch._filter.shapes.levels import BEAM
 from nose_torch._filter.shapes.states import STATES, Chain

@@ -6,7 +6,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.elementary import wide_add_in_any_order
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
 from nose_kernels.twins.routine import (
@@ -17,7 +17,6 @@ from nose_kernels.twins.routine import (
     bounded,
     greater,
     lesser,
-    own_row,
     scratch_for,
     twin_of,
 )

@@ -18,13 +18,6 @@ from nose_torch._sample.tensors import Draws, Plan, State
 _BYTES_PER_POINT = 40  # of a lane's scratch
 
 
-def _scratch(like: Tensor, lanes: int, times: int, vector: int = 0, dtype: torch.dtype = torch.float64) -> Tensor:
-    """(lane in flight, time) of numbers, or of vectors of so many, laid out as `layout.scratch` reads it."""
-    if vector:
-        return like.new_empty_strided((lanes, times, vector), (vector, lanes * vector, 1), dtype=dtype)
-    return like.new_empty_strided((lanes, times), (1, lanes), dtype=dtype)
-
-
 def arguments(batch: StepBatch, state: State, draws: Draws, plan: Plan) -> tuple[dict[str, Any], ...]:
     """The fields of the kernel's three structs, but for the scratch. The kernel writes to the state and the draws."""
     series, chains = state.count.shape
@@ -38,8 +31,8 @@ def scratch(batch: StepBatch, lanes: int) -> dict[str, Tensor]:
     _, width, replicates, _ = batch.data.shape
     of_noise = dict.fromkeys(("weights", "residuals", "previous"), width * replicates)
     of_noise["floors"] = width if batch.shared.family is Family.SPREAD else 1
-    tables = {name: _scratch(batch.data, lanes, size, dtype=torch.float32) for name, size in of_noise.items()}
-    return tables | {"table": _scratch(batch.data, lanes, width + 1, 3)}
+    tables = {name: batch.data.new_empty((lanes, size), dtype=torch.float32) for name, size in of_noise.items()}
+    return tables | {"table": batch.data.new_empty((lanes, width + 1, 3))}
 
 
 def sample(

@@ -1,33 +1,17 @@
 """Sampling on a device that has no float64, such as Apple's MPS."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
 from nose_torch._batched.launches import Spread
+from nose_torch._batched.records import moved
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._sample.engines import Sampler
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _LARGEST_SUM = 3e5  # float32 then keeps a log-likelihood to about 0.03
-_Record = TypeVar("_Record")
-
-
-def moved(record: _Record, device: torch.device, dtype: torch.dtype) -> _Record:
-    """A dataclass with its tensors on the device, and the real ones in this type."""
-
-    def move(value: Any) -> Any:
-        if isinstance(value, Tensor):
-            # In two steps, because a float64 tensor must never be on the narrow device.
-            if value.is_floating_point():
-                return value.to(dtype).to(device) if dtype == torch.float32 else value.to(device).to(dtype)
-            return value.to(device)
-        return moved(value, device, dtype) if dataclasses.is_dataclass(value) else value
-
-    return type(record)(**{name: move(value) for name, value in vars(record).items()})
 
 
 def fits_float32(batch: Batch) -> Tensor:

@@ -10,7 +10,7 @@ from nose_kernels.launch import Launcher
 from nose_torch._batched.launches import Spread, in_groups, rows_in_scratch
 from nose_torch._sample.tensors import Plan
 
-_CPU_POINTS_PER_LAUNCH = 800_000  # points times sweeps: about a tenth of a second
+_CPU_POINTS_PER_LAUNCH = 200_000  # points times sweeps: about a fortieth of a second
 _GPU_POINTS_PER_LAUNCH = 100_000  # the same, of each thread
 
 

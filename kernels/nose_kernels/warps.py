@@ -1,6 +1,7 @@
 """What the threads of a warp tell each other. All of them must make each of these calls together.
 
-A CPU runs these only in the tests, one kernel at a time, with Warp's fibres for the threads.
+A CPU's thread is a warp by itself, so a loop that is shared among `size()` threads is a plain loop there. Only the
+tests give a CPU whole warps, one kernel at a time, with Warp's fibres for the threads.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -8,7 +9,7 @@ A CPU runs these only in the tests, one kernel at a time, with Warp's fibres for
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.layout import WARP
+from nose_kernels.layout import WARP, ZERO
 
 _FROM_THREAD = f"""
 #ifdef __CUDA_ARCH__
@@ -22,6 +23,10 @@ WP_TILE_SYNC();
 return value;
 #endif
 """
+
+
+@wp.func_native("return WP_TILE_BLOCK_DIM;")
+def size() -> int: ...
 
 
 @wp.func_native("return WP_TILE_THREAD_IDX;")
@@ -61,3 +66,29 @@ return bits;
 """)
 def ballot(vote: bool) -> wp.uint32:
     """The threads that vote yes, as a set with a bit for each."""
+
+
+@wp.func(inline=True)
+def total(value: real) -> real:
+    """Of all the threads' values. Each gets the same bits."""
+    found = real(value)
+    reach = size() >> 1
+    while reach > 0:
+        found += shuffled_wide(found, place_in_warp() ^ reach)
+        reach >>= 1
+    return found
+
+
+@wp.func(inline=True)
+def running_total(start: real, value: real) -> tuple[real, real]:
+    """From `start` on: the total before this thread's value, and that after the last thread's."""
+    if size() == 1:
+        return start, start + value
+    place = place_in_warp()
+    up_to_here = real(value)
+    reach = int(1)
+    while reach < size():
+        up_to_here += wp.where(place >= reach, shuffled_wide(up_to_here, place - reach), ZERO)
+        reach <<= 1
+    before = wp.where(place > 0, shuffled_wide(up_to_here, place - 1), ZERO)
+    return start + before, start + shuffled_wide(up_to_here, size() - 1)
