@@ -168,6 +168,13 @@ def _of_any_size(moves: Moves, search: _Search) -> Season:
     return whole
 
 
+def _is_large(season: Season, points: Points) -> Tensor:
+    """(series,): whether it is larger than the changes at which the turns would stop. A long series' chance line is
+    not."""
+    height = rows.largest(rows.take(season.values, points.positions).abs(), points.real)
+    return (height > _SETTLED * robust_sd(points.values.diff(), points.steps_real))[:, 0]
+
+
 def _on_ticks(points: Points, ticks: Ticks, series: Tensor) -> Season:
     """A jump leaves a sawtooth in the shape, and shows only once the season is out. So the shape and the breaks are
     fitted in turn, with more breaks allowed each time, until they stay as they are.
@@ -177,7 +184,7 @@ def _on_ticks(points: Points, ticks: Ticks, series: Tensor) -> Season:
     search = _Search(series, times, ticks.periods)
     shape = _of_any_size(Moves.of(values, at, real), search)
     breaks = Breaks(torch.zeros_like(values), torch.ones_like(values), torch.zeros_like(shape.cost))
-    going = shape.cost[:, 0] > 0
+    going = (shape.cost[:, 0] > 0) & _is_large(shape, points)
     for turn in range(_TURNS):
         index = torch.as_tensor(np.flatnonzero(fetch(going, Wait.GROUPS)), device=values.device)
         if not len(index):

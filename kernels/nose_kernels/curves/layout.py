@@ -30,6 +30,7 @@ OFFERS = 3  # kinds of shock that are weighed in each visit to a tile
 @wp.struct
 class Problem:
     chains: int  # a multiple of the width
+    distinct_chains: int  # the rest are copies
     points: wp.array2d[Point]  # (series, time)
     length: wp.array[int]  # (series,), as are the next four
     spacing: wp.array[int]
@@ -74,4 +75,4 @@ class Draws:
     wild_share: wp.array2d[real]
     probes: wp.array3d[real]  # (lane, draw, probe)
     paths: wp.array3d[real]  # (lane, draw, time), or with no times
-    moments: wp.array2d[real]  # (thread, time * moment * width): sums over the draws
+    moments: wp.array2d[wp.vec4d]  # (thread, time): sums over the draws and the thread's distinct chains

@@ -3,8 +3,8 @@
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.curves.layout import BEND, CHANGES, JUMP, MOMENTS, VALUE, WILD_POINTS, Draws, Problem, State
-from nose_kernels.layout import ZERO
+from nose_kernels.curves.layout import BEND, CHANGES, JUMP, VALUE, WILD_POINTS, Draws, Problem, State
+from nose_kernels.layout import ZERO, dense
 from nose_kernels.randomness import fold, normal, normal_pair
 
 from .chains import Chains, Dynamics, first_belief, has_a_shock, item, kind_at, loudness_at, step_at
@@ -23,19 +23,24 @@ from .vectors import WIDTH, Vector, add, exponentials, mul, roots  # noqa: F401
 
 
 @wp.func(inline=True)
-def add_moments(state: State, draws: Draws, chains: Chains, sigma: Vector, start: int, end: int) -> None:
-    sums = wp.array(ptr=draws.moments[chains.first_lane // WIDTH].ptr, shape=(0,), dtype=Vector)
+def add_moments(
+    problem: Problem, state: State, draws: Draws, chains: Chains, sigma: Vector, start: int, end: int
+) -> None:
+    sums = dense(draws.moments[chains.first_lane // WIDTH])
     filtered = filtered_of(state)
     smoothed = smoothed_of(state)
+    counted = Vector()
+    for chain in range(WIDTH):
+        counted[wp.static(chain)] = real(chains.first_lane % problem.chains + chain < problem.distinct_chains)
     t = int(start)
     while t < end:
         own = smoothed[item(chains, t - start)]
         innovation = filtered[item(chains, t - start)].innovation
-        first = t * MOMENTS
-        sums[first] = sums[first] + own.level
-        sums[first + 1] = sums[first + 1] + own.level * own.level + sigma * sigma * own.level_variance
-        sums[first + 2] = sums[first + 2] + own.slope
-        sums[first + 3] = sums[first + 3] + innovation.error * roots(innovation.precision)
+        square = own.level * own.level + sigma * sigma * own.level_variance
+        surprise = innovation.error * roots(innovation.precision)
+        sums[t] = sums[t] + wp.vec4d(
+            wp.dot(counted, own.level), wp.dot(counted, square), wp.dot(counted, own.slope), wp.dot(counted, surprise)
+        )
         t += 1
 
 

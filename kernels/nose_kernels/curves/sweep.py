@@ -70,7 +70,7 @@ def _redraw_shocks(
             turn += 1
 
         if draw >= 0:
-            add_moments(state, draws, chains, sigma, start, end)
+            add_moments(problem, state, draws, chains, sigma, start, end)
             changes = record_changes(problem, state, draws, chains, draw, changes, start, end)
             record_probes(problem, state, draws, chains, draw, start, end, keys)
         start = end

@@ -1,5 +1,6 @@
 """The fused engine's sampler of curves: hands a batch to the Warp kernel."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -50,7 +51,7 @@ def _empty_draws(batch: CurveBatch, state: CurveState, draws: int, width: int) -
         "parameters": real.new_empty((*shape, state.parameters.shape[2])),
         "probes": real.new_empty((*shape, batch.probes.shape[1])),
         "paths": real.new_zeros((*shape, times * batch.draws_paths)),
-        "moments": real.new_zeros((series * chains // width, times * MOMENTS * width)),
+        "moments": real.new_zeros((series * chains // width, times, MOMENTS)),
     }
 
 
@@ -63,7 +64,8 @@ def sample(
     filled = torch.arange(chains + -chains % width, device=batch.device) % chains
     state = state.replace(**{name: tensor.index_select(1, filled) for name, tensor in vars(state).items()})
     lanes = vars(state) | {"stream": batch.shared.streams.expand(series, chains).index_select(1, filled)}
-    problem, drawn = _problem(batch, len(filled)), _empty_draws(batch, state, plan.draws, width)
+    problem = _problem(batch, len(filled)) | {"distinct_chains": chains}
+    drawn = _empty_draws(batch, state, plan.draws, width)
 
     shapes = scratch_shapes(times, batch.draws_paths, is_gpu)
 
@@ -74,7 +76,7 @@ def sample(
     launch.load(["curves"], batch.device, announce_compiling)
     work = Work(series * len(filled) // width, times, sum(items * size for items, size in shapes.values()))
     run_sweeps(launcher, work, plan, batch.device, tick, spread)
-    sums = drawn.pop("moments").view(series, -1, times, MOMENTS, width).movedim(-1, 2).flatten(1, 2)
-    moments = Moments(sums[:, :chains].mean(dim=1) / plan.draws)
+    sums = drawn.pop("moments").view(series, -1, times, MOMENTS)
+    moments = Moments(functools.reduce(torch.add, sums.unbind(1)) / (chains * plan.draws))
     draws = CurveDraws.of(**{name: tensor[:, :chains] for name, tensor in drawn.items()}, moments=moments)
     return state.along(slice(chains)), draws
