@@ -12,7 +12,6 @@ from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for, twin_
 from nose_torch._filter.shapes import levels, states
 from nose_torch._filter.shapes.levels import BEAM
 from nose_torch._filter.shapes.states import STATES, Chain
-from nose_torch._prepare.limits import LONGEST_DISTANCE
 
 _FREEDOM, _PEAK, _TINY = real(states.FREEDOM), real(states.PEAK), real(1e-300)
 
@@ -157,8 +156,6 @@ def _likeliest_steps(
         offsets, noise = wp.vec3d(values[row, point]) - mean, variance / weights[row, point]
         scaled = turns * (ONE / most)
         born = jump[row, 0] * (mass[best] * scaled + wp.vec3d(real(point == 0)))
-        if point > 0 and point - int(start[best]) < LONGEST_DISTANCE:
-            born *= real(levels.SOON)
 
         hypothesis = int(0)
         while hypothesis < BEAM:

@@ -5,7 +5,6 @@ noise. At each point the best hypothesis jumps, once for each state that the poi
 of the weakest.
 """
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -14,10 +13,8 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.twins import twinned
 from nose_torch._filter.shapes.states import STATES, Chain, densities, trust
-from nose_torch._prepare.limits import LONGEST_DISTANCE
 
 BEAM = 9
-SOON = math.exp(-12)  # on a jump that would end a short segment, or a burst would often be cheaper as two jumps
 
 
 class Steps(NamedTuple):
@@ -46,10 +43,7 @@ def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tenso
     for point in range(values.shape[1]):
         value, noise = values[:, point, None], chain.variances / weights[:, point, None]
         mass = (mass[..., None] * chain.transitions[:, None]).sum(dim=2)
-        is_soon = (rows.take(start, best) > point - LONGEST_DISTANCE) & (point > 0)
-        born = torch.where(is_soon, SOON * jump, jump) * (
-            mass.gather(1, best[..., None].expand(-1, 1, STATES))[:, 0] + (point == 0)
-        )
+        born = jump * (mass.gather(1, best[..., None].expand(-1, 1, STATES))[:, 0] + (point == 0))
 
         errors, variances = (value - level)[..., None] - chain.means[:, None], doubt[..., None] + noise[:, None]
         trusted = trust(errors, variances)

@@ -7,17 +7,15 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._filter.shapes.fit import Fit
+from nose_torch._filter.shapes.fit import APART, Fit
 from nose_torch._filter.shapes.states import Sums
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.shape import Shape
 from nose_torch._prepare.wild import WILD, runs
 
-_APART = WILD / 2  # from which a state is another mode
 _RARE = 0.1  # of the points: a state with fewer is outliers, if it is far from the others
 _FEWEST_STAYS = 8  # away from the usual state. Fewer are events.
-_SECOND_HOME = 0.25  # of the points: a series that spends more in long stays away lives at several levels
 _CHANCE_STAY = 0.1  # stays away that a series may expect to be so long
 _CROWDED, _CROWDED_ODDS = 2.0, -3.0  # times as many points away as usual; and the log prior odds of such a start
 
@@ -31,15 +29,14 @@ class _Stays(NamedTuple):
 
     @classmethod
     def of(cls, offsets: Tensor, points: Points) -> "_Stays":
-        is_away = points.real & (offsets.abs() > _APART)
+        is_away = points.real & (offsets.abs() > APART)
         start, end = runs(is_away, points.length)
         return cls(is_away, is_away & (rows.indices(is_away) == start), (end - start).to(offsets.dtype))
 
-    def are_noise(self, points: Points, jumps: Tensor) -> Tensor:
-        """(series, 1). Among more jumps than there are stays, a stay is only another short segment."""
-        are_long = rows.median(self.length, self.is_away) >= LONGEST_DISTANCE
-        lives_away = are_long & (rows.count(self.is_away) > _SECOND_HOME * points.length)
-        return (rows.count(self.is_first) >= jumps.clamp(min=_FEWEST_STAYS)) & ~lives_away
+    def are_noise(self, jumps: Tensor) -> Tensor:
+        """(series, 1). Long stays are segments. So is any stay among more jumps than there are stays."""
+        are_short = rows.median(self.length, self.is_away) < LONGEST_DISTANCE
+        return are_short & (rows.count(self.is_first) >= jumps.clamp(min=_FEWEST_STAYS))
 
     def too_long(self) -> Tensor:
         """For chance. Their lengths are geometric, and their median gives the scale."""
@@ -108,8 +105,8 @@ def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[
         offsets=_by_row(offsets * sd * unit, points, 0),
         weights=_by_row(weights, points, 1),
         wild=_by_row(residuals * points.weights.sqrt() * is_wild, points, 0),
-        has_modes=((distances.abs() > _APART) & ~is_rare).any(dim=1, keepdim=True),
+        has_modes=rows.total(shares, (distances.abs() > APART) & ~is_rare) >= _RARE,
         least_sd=least_sd,
         warms_up=crowded[:, :1],
     )
-    return shape, stays.are_noise(points, fit.jumps)
+    return shape, stays.are_noise(fit.jumps)

@@ -2,17 +2,16 @@
 
 import math
 
+import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._filter.shapes.fit import FAR
+from nose_torch._filter.shapes.fit import APART
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.points import Points
 
 _QUARTILE = 0.3186  # the lower one of the size of a standard normal
-_LARGE_MOVE = 2.5  # SDs of the core
-_ENOUGH_GAIN, _POINTS_PER_GAIN = 30.0, 90  # that is worth a fit, in a long series; and in a short one
-_CHANCE_GAIN = 5e-4  # for each point: well above what Gaussian noise gains
+_ENOUGH_GAIN = 0.4  # that is worth a fit, over the root of the length
 _TALLEST = 30.0  # the excursions, in the least SD that the noise is given
 
 
@@ -28,21 +27,23 @@ def _core_sd(sizes: Tensor, real: Tensor) -> Tensor:
 
 def may_have_a_shape(points: Points) -> Tensor:
     """(series, 1): a quick look for excursions, which are abrupt moves that soon come back, though not at once. Each
-    counts by the log of its size. Changes go either way, so those that are all to one side count twice."""
+    counts by the log of its size. Changes go either way, so those that are all to one side count twice.
+
+    A spike, which comes back at once, may only be a heavy tail. It counts as far as large moves are common."""
     steps, real = points.steps(), points.steps_real
-    sizes = steps.abs() / (_LARGE_MOVE * _core_sd(steps.abs(), real))
+    sizes = steps.abs() / (APART * _core_sd(steps.abs(), real))
     rises, falls = (real & (sizes > 1) & side for side in (steps > 0, steps < 0))
-    enough = (points.length / _POINTS_PER_GAIN + 2).clamp(max=_ENOUGH_GAIN).maximum(_CHANCE_GAIN * points.length)
     gains = sizes.clamp(1, _TALLEST).log()
+    share = rows.mean((sizes > 1).to(gains.dtype), real)
 
     def excursions(away: Tensor, back: Tensor) -> Tensor:
         is_a_spike = rows.before(back, False) | rows.after(back, False)
         is_a_slope = rows.window_sums(away, 2, 2) > 2
         comes_back = rows.window_sums(back, 0, LONGEST_DISTANCE) > 0
-        return rows.total(gains, away & comes_back & ~is_a_spike & ~is_a_slope)
+        return rows.total(gains * torch.where(is_a_spike, share, 1), away & comes_back & ~is_a_slope)
 
     up, down = excursions(rises, falls), excursions(falls, rises)
-    return up.maximum(down) + (up - down).abs() >= enough
+    return up.maximum(down) + (up - down).abs() >= _ENOUGH_GAIN * points.length.double().sqrt()
 
 
 def scales_of(points: Points) -> tuple[Tensor, Tensor]:
@@ -50,6 +51,6 @@ def scales_of(points: Points) -> tuple[Tensor, Tensor]:
     change. Nor is the rounding of the values."""
     sizes, real = points.steps().abs(), points.steps_real
     core = _core_sd(sizes, real)
-    beside_excursions = rows.quantile(sizes, real & (sizes > FAR * core), 0.9) / _TALLEST
+    beside_excursions = rows.quantile(sizes, real & (sizes > APART * core), 0.9) / _TALLEST
     least = beside_excursions.maximum(_rounding_sd(sizes, real))
     return core.maximum(least), least
