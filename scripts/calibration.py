@@ -4,7 +4,9 @@ python scripts/calibration.py [--replicates 150] [--seed 0]
 """
 
 import argparse
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -125,6 +127,33 @@ def of_cohorts(replicates: int, random: np.random.Generator) -> tuple[list[Judge
     return rows, scores
 
 
+def tumours(wave_sd: float, samples: int, random: np.random.Generator) -> pd.DataFrame:
+    """Ten chromosomes of 1,000 bins each, under noise of SD 0.25 and AR(1) waves. Half have a gain or a loss."""
+    shape, bins = (samples, 10, 1000), np.arange(1000)
+    first = random.integers(900, size=(*shape[:2], 1))
+    inside = (bins >= first) & (bins < first + random.integers(20, 500, first.shape))
+    truth = inside * random.choice([0, 0, 0, 0, -1, -0.4, 0.3, 0.58], first.shape)
+    waves = random.normal(0, wave_sd, shape)
+    for place in bins[1:]:
+        waves[..., place] = 0.97 * waves[..., place - 1] + np.sqrt(1 - 0.97**2) * waves[..., place]
+    index = pd.MultiIndex.from_product([range(samples), range(1, 11), 10_000 * bins], names=["sample", "chrom", "pos"])
+    return pd.DataFrame({"log2": random.normal(truth + waves, 0.25).ravel(), "truth": truth.ravel()}, index)
+
+
+def copy_number(samples: int, random: np.random.Generator) -> Iterator[list[str]]:
+    """A segment's true level is the mean of its bins' true levels, and it is neutral if most of them are."""
+    for wave_sd in (0, 0.03, 0.06, 0.12):
+        table = tumours(wave_sd, samples, random)
+        with tempfile.TemporaryDirectory() as folder:
+            table["log2"].to_csv(Path(folder, "tumours.csv"))
+            segments = nose_torch.detect(nose_torch.read(Path(folder, "tumours.csv"))).segments()
+        truth = table["truth"].groupby(np.repeat(segments.index, segments["points"]))
+        covers = truth.mean().between(segments["level_lower"], segments["level_upper"])
+        is_neutral, is_called = truth.median() == 0, segments["call"] != "neutral"
+        figures = (covers.mean(), is_called[is_neutral].mean(), is_called[~is_neutral].mean())
+        yield [f"{wave_sd:g}", f"{len(segments)}", *(share(figure, 3) for figure in figures)]
+
+
 def print_calibration(rows: Iterable[Judged]) -> None:
     changes = pd.DataFrame(rows, columns=["kind", "probability", "real", "covered"]).astype({"covered": float})
     for title, key in (("reported probability", pd.cut(changes["probability"], BINS, right=False)), ("series", "kind")):
@@ -169,6 +198,8 @@ def main() -> None:
     print_table(["cohort", "F1 alone", "F1 with `share=True`"], scores)
     print_calibration(rows)
     print_calibration(row for kind in SHAPED for row in of_shaped_noise(kind, 2 * flags.replicates, random))
+    header = ["waves' SD", "segments", "interval covers", "neutral ones that are called", "others that are called"]
+    print_table(header, copy_number(max(flags.replicates // 3, 1), random))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import pandas as pd
 import torch
 from tqdm import tqdm
 
-from nose_torch._cli import formats
+from nose_torch._cli import formats, segment_files
 from nose_torch._cli.flags import READING, SETTINGS
 from nose_torch._cli.folder import Folder, locked, make_folder
 from nose_torch._cli.ranks import Ranks, joined
@@ -23,6 +23,7 @@ from nose_torch._cli.top import top_events
 from nose_torch._input.series import Dataset, Series
 from nose_torch._input.settings import resolve
 from nose_torch._read import read
+from nose_torch._result import genome
 from nose_torch._result.result import Result, load
 from nose_torch._run.job import Job
 from nose_torch._show import report, statuses
@@ -75,7 +76,9 @@ def _file_names(flags: argparse.Namespace, genomic: bool, tables: bool = True) -
 
 def _place(folder: Folder, name: str) -> str:
     """A user's script may keep a file of its own among the results, under a name that we took later."""
-    return name.replace(".", ".nose-torch.") if name in _LATER_TABLES and folder.obstacle(name) else name
+    stem, _, suffix = name.rpartition(".")
+    is_later = name in _LATER_TABLES or suffix == "cns"
+    return f"{stem}.nose-torch.{suffix}" if is_later and folder.obstacle(name) else name
 
 
 def _claimed(flags: argparse.Namespace, names: list[str], held: contextlib.ExitStack) -> Folder:
@@ -85,6 +88,28 @@ def _claimed(flags: argparse.Namespace, names: list[str], held: contextlib.ExitS
     return folder
 
 
+def _write_text(folder: Folder, name: str, text: str) -> None:
+    place = _place(folder, name)
+    folder.write_text(place, text)
+    if place != name:
+        say(
+            f"warning: {folder.path / name} is yours and was left as it is; this run's table is in "
+            f"{place}. To have it under the usual name, move your file or give another --out folder"
+        )
+
+
+def _write_segment_files(result: Result, folder: Folder) -> None:
+    segments = segment_files.placed_segments(result)
+    _write_text(folder, "segments.seg", segment_files.as_seg(segments))
+    if "call" not in segments:
+        return
+    names = segment_files.cns_names(segments["sample"])
+    for sample, rows in segments.groupby("sample", sort=False):
+        _write_text(folder, names[str(sample)], segment_files.as_cns(rows))
+    if genome.are_linear(result._series).any():
+        say("the values are not log ratios, so the .seg and .cns have log2 of each level over its sample's baseline")
+
+
 def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bool = True) -> None:
     texts = {
         "changepoints.csv": lambda: formats.as_csv(result.to_frame()),
@@ -92,18 +117,13 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
         "series.csv": lambda: formats.as_csv(result.summary()),
         "outliers.csv": lambda: formats.as_csv(result.outliers()),
         "events.csv": lambda: formats.as_csv(result.events()),
-        "segments.seg": lambda: formats.as_seg(result),
         "result.json": lambda: formats.as_json(result),
     }
     for name in _file_names(flags, bool(result._series.loci), tables):
         if name in texts:
-            place = _place(folder, name)
-            folder.write_text(place, texts[name]())
-            if place != name:
-                say(
-                    f"warning: {folder.path / name} is yours and was left as it is; this run's table is in "
-                    f"{place}. To have it under the usual name, move your file or give another --out folder"
-                )
+            _write_text(folder, name, texts[name]())
+        elif name == "segments.seg":
+            _write_segment_files(result, folder)
     if flags.save:
         folder.write("result.npz", result.save)
     if flags.report:
@@ -133,7 +153,7 @@ def _conclude(result: Result, flags: argparse.Namespace) -> None:
     else:
         total = len(changes.drop_duplicates(["recording", "index"]))
         say(f"{total:,} joint change{'s' * (total != 1)}, with a row for each channel")
-    for kind, count, meaning in statuses.explained(result.status, result.settings):
+    for kind, count, meaning in statuses.explained(result.status, result.settings, bool(result._series.loci)):
         say(f'"{kind}" in {count:,} series: {meaning}')
     if sys.stdout is None:
         return

@@ -1,21 +1,19 @@
-"""A result as text: CSV, .seg, JSON, and a table for the terminal. Users' text stays text in all of them."""
+"""A result as text: CSV, JSON, and a table for the terminal. Users' text stays text in all of them."""
 
 import json
 import math
 import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from nose_torch._result import tables
 from nose_torch._result.result import Result
 from nose_torch._show.text import TIMES, readable
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _DIGITS = {
-    **dict.fromkeys(("level", "before", "after"), 12),
+    **dict.fromkeys(("level", "level_lower", "level_upper", "baseline", "before", "after"), 12),
     **dict.fromkeys(("probability", "probability_any", "rhat", "count_rhat", "ess", "count_ess", "severity"), 4),
 }
 _TIMES = (*TIMES, "first_time", "last_time", "end_time", "value")
@@ -69,24 +67,6 @@ def aligned(frame: pd.DataFrame) -> str:
     shown = _with_text(readable(frame), lambda value: printable(str(value)))
     formatters = {"jump": "{:+.4g}".format, "probability": "{:.2f}".format, "severity": "{:.1f}".format}
     return shown.to_string(index=False, formatters=formatters) + "\n"
-
-
-def as_seg(result: Result) -> str:
-    """1-based and inclusive. Where bins overlap or share a position, a segment starts after the one before it ends."""
-    lines = ["ID\tchrom\tloc.start\tloc.end\tnum.mark\tseg.mean\n"]
-    segments = result.segments()
-    rows = iter(zip(segments["start"], segments["end"], segments["points"], segments["level"], strict=True))
-    for series, fit in zip(result._series, result._fits, strict=True):
-        assert series.locus is not None
-        locus, seen, reached = series.locus, tables.seen(series), 0
-        names = "\t".join(inert(name.replace('"', "'")) for name in (locus.sample, locus.chromosome))
-        for start, end, points, level in (next(rows) for _ in range(len(fit.index) + 1)):
-            if points and np.isfinite(level):
-                bins = start + np.flatnonzero(seen[start:end])
-                first = max(int(locus.start[bins[0]]), reached + 1)
-                reached = max(int(locus.end[bins].max()), first)
-                lines.append(f"{names}\t{first}\t{reached}\t{points}\t{level:.6g}\n")
-    return "".join(lines)
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -12,7 +12,6 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes, rules
 from nose_torch._decide.check import SURE, check, crowded_for
 from nose_torch._decide.jumps import Jumps
-from nose_torch._decide.merging import without_weakest
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import distance_for, usual_distance
 from nose_torch._sample.tensors import Draws
@@ -60,7 +59,7 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
         )
         return torch.where(gaps < distance, changes.probability / 2, 1)
 
-    return without_weakest(changes, strength)
+    return rules.without_weakest(changes, strength)
 
 
 def pick(

@@ -2,6 +2,7 @@
 length or a distance is (series, 1)."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -71,3 +72,14 @@ class Changes:
     def in_order(self) -> "Changes":
         order = self.place.argsort(dim=1, stable=True)[:, : widest(rows.count(self.place < NOWHERE))]
         return type(self)(*(values.gather(1, order) for values in vars(self).values()))
+
+
+def without_weakest(changes: Changes, strength: Callable[[Changes], Tensor]) -> Changes:
+    """Drop changes until each has a strength of 1 or more. Of any neighbours, the weakest goes first."""
+    while True:
+        strengths = torch.where(changes.place < NOWHERE, strength(changes), torch.inf)
+        is_weakest = (strengths <= rows.before(strengths, torch.inf)) & (strengths < rows.after(strengths, torch.inf))
+        dropped = is_weakest & (strengths < 1)
+        if not any_left(dropped):
+            return changes
+        changes = changes.only(~dropped)

@@ -9,7 +9,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
-from nose_torch._decide import changes, columns, merging, modes, smears
+from nose_torch._decide import changes, columns, merging, modes, smears, waves
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.jumps import Jumps
 from nose_torch._decide.track import BAND
@@ -95,6 +95,12 @@ def _noise_sd(theta: Tensor, noise: Noise, prepared: Prepared, packed: Packed) -
     return rows.mean((rates - theta).square(), prepared.real & rates.isfinite()).sqrt()
 
 
+def _at_least_so_wide(band: Tensor, sds: Tensor) -> Tensor:
+    """Of levels and their band (3, series, segment)."""
+    levels, low, high = band
+    return torch.stack([levels, low.minimum(levels - BAND * sds), high.maximum(levels + BAND * sds)])
+
+
 def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
     prepared, draws, batch = posterior.prepared, posterior.draws, posterior.batch
     assert isinstance(batch, StepBatch)
@@ -109,6 +115,9 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     if settings.model == "mean":
         curve, slow = _following_the_data(curve, prepared, noise)
         curve = near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
+    every, found_waves = found, None
+    if settings.preset == "copy-number" and settings.model == "mean":
+        found, found_waves = waves.beside_waves(found, prepared, batch)
     offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 
     def theta(levels: Tensor) -> Tensor:
@@ -119,11 +128,12 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     mode, *band = theta(curve.values).unbind(-1)
     curve = modes.Curve(curve.starts, torch.stack([mode, torch.minimum(*band), torch.maximum(*band)], dim=-1))
     jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.number
-    if merging.merges(settings):
-        every = found
+    if settings.min_jump or found_waves:
         with_band = curve.at_every_point(counts.shape[1])
         noise_sd = _noise_sd(with_band[0], noise, prepared, packed)
-        found, levels = merging.merged(every, with_band, noise_sd, prepared, packed.logs, settings)
+        found, levels = merging.merged(found, with_band, noise_sd, prepared, packed.logs, settings)
+        if found_waves:
+            levels = _at_least_so_wide(levels, waves.level_sds(found, prepared, found_waves) * prepared.unit.abs())
         starts = torch.nn.functional.pad(found.place, (1, 0))
         curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
         mass = columns.without_dropped(mass, every, found)

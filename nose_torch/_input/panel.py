@@ -17,6 +17,21 @@ def as_names(names: Sequence[Hashable]) -> pd.Index:
 
 
 @dataclass(frozen=True)
+class Genes:
+    names: pd.Index
+    codes: Ragged  # (time,) of each series: into the names
+
+    @classmethod
+    def of(cls, loci: Sequence[Locus]) -> "Genes":
+        texts = Ragged.of([np.full(len(one.start), "", object) if one.genes is None else one.genes for one in loci])
+        codes, names = pd.factorize(texts.values)
+        return cls(as_names(names), Ragged(codes.astype(np.int32), texts.sizes))
+
+    def take(self, rows: np.ndarray) -> "Genes":
+        return Genes(self.names, self.codes.take(rows))
+
+
+@dataclass(frozen=True)
 class Loci:
     """The `Locus` of every series."""
 
@@ -24,9 +39,27 @@ class Loci:
     chromosome: pd.Index
     start: Ragged
     end: Ragged
+    genes: Genes | None = None
+    named_as_logs: np.ndarray | None = None  # (series,)
+
+    @classmethod
+    def of(cls, loci: Sequence[Locus]) -> "Loci":
+        return cls(
+            as_names([locus.sample for locus in loci]),
+            as_names([locus.chromosome for locus in loci]),
+            Ragged.of([locus.start for locus in loci]),
+            Ragged.of([locus.end for locus in loci]),
+            Genes.of(loci) if any(locus.genes is not None for locus in loci) else None,
+            np.array([locus.named_as_logs for locus in loci]),
+        )
 
     def take(self, rows: np.ndarray) -> "Loci":
-        return Loci(*(column.take(rows) for column in vars(self).values()))
+        return replace(self, **{name: column.take(rows) for name, column in vars(self).items() if column is not None})
+
+    def __getitem__(self, row: int) -> Locus:
+        genes = self.genes.names.to_numpy()[self.genes.codes[row]] if self.genes else None
+        named_as_logs = self.named_as_logs is not None and bool(self.named_as_logs[row])
+        return Locus(self.sample[row], self.chromosome[row], self.start[row], self.end[row], genes, named_as_logs)
 
 
 @dataclass(frozen=True)
@@ -51,7 +84,7 @@ class Panel:
     weights: Ragged | None = None  # as y, or empty for a series that has none
     loci: Loci | None = None
     exposure: Ragged | None = None  # as y: the exposure or the trials of counts
-    place_prior: Ragged | None = None  # (time,) of each: what the cohort says, in log odds of a change
+    place_prior: Ragged | None = None  # (time,) of each: what the cohort and the gaps say, in log odds of a change
     source: str | None = None  # the names of the files that they were read from
     recordings: pd.Index | None = None  # (series,): of joint changes. Successive series of one name are its channels.
     regressors: Regressors | None = None
@@ -72,14 +105,7 @@ class Panel:
             Ragged.of([one.y.ravel() for one in series]),
             column([one.x for one in series]),
             column([one.weights for one in series]),
-            Loci(
-                as_names([locus.sample for locus in loci]),
-                as_names([locus.chromosome for locus in loci]),
-                Ragged.of([locus.start for locus in loci]),
-                Ragged.of([locus.end for locus in loci]),
-            )
-            if loci
-            else None,
+            Loci.of(loci) if loci else None,
             column([one.exposure for one in series]),
             source=source,
         )
@@ -115,20 +141,19 @@ class Panel:
 
     def __getitem__(self, row: int) -> Series:
         """One series, made on demand, on views of the columns."""
-        length, replicates, loci = int(self.lengths[row]), int(self.replicates[row]), self.loci
+        length, replicates = int(self.lengths[row]), int(self.replicates[row])
         shape = (length, replicates) if replicates else (length,)
         x, weights, exposure = (
             None if column is None or column.sizes[row] != self.y.sizes[row] else column[row].reshape(shape)
             for column in (self.x, self.weights, self.exposure)
         )
-        locus = Locus(loci.sample[row], loci.chromosome[row], loci.start[row], loci.end[row]) if loci else None
         return Series(
             self.names[row : row + 1].tolist()[0],
             self.y[row].reshape(shape),
             self.times.index(row, length),
             x,
             weights,
-            locus,
+            self.loci[row] if self.loci else None,
             exposure,
             None
             if self.regressors is None

@@ -25,6 +25,8 @@ class Locus:
     chromosome: str
     start: np.ndarray  # (time,)
     end: np.ndarray  # (time,)
+    genes: np.ndarray | None = None  # (time,) of text
+    named_as_logs: bool = False  # whether the file says that the values are log ratios
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,8 @@ class Result:
         """A row per segment: series, start, end (exclusive), first_time, last_time, points (observed) and level.
 
         The trend model adds slope. Regimes add spread and memory, and the linear model its intercept and slopes.
+        Copy number adds level_lower and level_upper (95%), the sample's baseline, a call of "gain", "loss" or
+        "neutral" against that, and the genes. There a segment may also end at a large gap between bins.
         """
         return tables.segments(self._series, self._fits, self._model)
 

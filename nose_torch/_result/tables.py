@@ -9,7 +9,7 @@ import pandas as pd
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Series
-from nose_torch._result import regimes, unlisted
+from nose_torch._result import genome, regimes, unlisted
 from nose_torch._result.fit import Fit, Fits
 from nose_torch._result.levels import around_changes
 
@@ -108,24 +108,42 @@ def _segment_bounds(panel: Panel, index: Ragged) -> tuple[Ragged, np.ndarray]:
 
 
 def _points_and_levels(panel: Panel, fits: Fits, starts: Ragged) -> tuple[np.ndarray, np.ndarray]:
-    """All values lie end to end, and the starts of segments and of theta's pieces cut them into cells."""
+    """The levels are (3, segment): the means of theta and of the ends of its band. All values lie end to end, and the
+    starts of segments and of theta's pieces cut them into cells."""
     width, pieces, sampled = np.maximum(panel.replicates, 1), fits.column("piece_starts"), fits.column("sweeps") > 0
     segment_at, piece_at = (panel.y.starts[own.owners] + own.values * width[own.owners] for own in (starts, pieces))
     cells = np.union1d(segment_at, piece_at)
     counts = Ragged(panel.seen().values, np.diff(cells, append=len(panel.y.values))).totals()
-    theta = np.append(np.nan, fits.column("pieces").values.reshape(-1, 3)[:, 0])[piece_at.searchsorted(cells, "right")]
+    bands = np.vstack([np.full(3, np.nan), fits.column("pieces").values.reshape(-1, 3)])
+    bands = bands[piece_at.searchsorted(cells, "right")]
     sizes = np.diff(cells.searchsorted(segment_at), append=len(cells))
     points = Ragged(counts, sizes).totals()
+    sums = np.array([Ragged(column * counts, sizes).totals() for column in bands.T])
     with np.errstate(invalid="ignore"):
-        return points, np.where(sampled[starts.owners], Ragged(theta * counts, sizes).totals() / points, np.nan)
+        return points, np.where(sampled[starts.owners], sums / points, np.nan)
+
+
+def _with_calls_and_genes(
+    table: pd.DataFrame, panel: Panel, fits: Fits, starts: Ragged, band: np.ndarray
+) -> pd.DataFrame:
+    assert panel.loci
+    is_constant = (fits.column("status") == "constant")[starts.owners]
+    lower, upper = np.where(is_constant, table["level"], band)
+    table = table.assign(level_lower=lower, level_upper=upper)
+    table = genome.with_calls(table, genome.are_linear(panel)[starts.owners])
+    return table.assign(genes=genome.genes_of(panel.loci, starts)) if panel.loci.genes else table
 
 
 def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
-    starts, ends = _segment_bounds(panel, fits.column("index"))
-    points, levels = _points_and_levels(panel, fits, starts)
+    is_copy_number = panel.loci and model in genome.MODELS_OF_COPY_NUMBER and not fits.has_regimes
+    index = genome.cut_at_gaps(panel, fits.column("index")) if is_copy_number else fits.column("index")
+    starts, ends = _segment_bounds(panel, index)
+    points, bands = _points_and_levels(panel, fits, starts)
+    levels = bands[0]
     if model in _MODELS_OF_A_MEAN:
-        plain = np.flatnonzero(np.isin(fits.column("status"), _UNSAMPLED_WITH_A_MEAN))
-        levels[starts.starts[plain]] = _plain_means(panel.take(plain))
+        is_plain = np.isin(fits.column("status"), _UNSAMPLED_WITH_A_MEAN)
+        means = _plain_means(panel.take(np.flatnonzero(is_plain)))
+        levels[is_plain[starts.owners]] = np.repeat(means, starts.sizes[is_plain])
     columns = {
         "start": starts.values,
         "end": ends,
@@ -137,7 +155,8 @@ def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
     if model == "trend":
         columns["slope"] = np.where(fits.column("status") == "constant", 0, np.nan)[starts.owners]
         columns["slope"][fits.column("sweeps")[starts.owners] > 0] = fits.column("slope").values
-    return _table(panel, starts.sizes, columns | regimes.of_segments(panel, fits, starts))
+    table = _table(panel, starts.sizes, columns | regimes.of_segments(panel, fits, starts))
+    return _with_calls_and_genes(table, panel, fits, starts, bands[1:]) if is_copy_number else table
 
 
 def summary(panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> pd.DataFrame:

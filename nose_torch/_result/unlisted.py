@@ -21,9 +21,9 @@ def _best_windows(probability: Ragged) -> np.ndarray:
 
 
 def _too_small(settings: Mapping[str, Any]) -> str:
-    yardsticks = ["min_jump"] * bool(settings.get("min_jump"))
-    yardsticks += ["the array's waves"] * (settings.get("preset") == "copy-number")
-    return "its changes are smaller than " + (" or ".join(yardsticks) or "its usual moves")
+    bounds = ["min_jump"] * bool(settings.get("min_jump"))
+    bounds += ["the array's waves"] * (settings.get("preset") == "copy-number")
+    return "its changes are smaller than " + (" or ".join(bounds) or "its usual moves")
 
 
 def reasons(fits: Fits, probability_any: np.ndarray, settings: Mapping[str, Any]) -> list[str]:

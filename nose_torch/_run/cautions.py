@@ -19,6 +19,8 @@ def of_unsampled(series: Panel, fits: Fits) -> Iterator[str]:
     reasons = ", ".join(f"{count} {kind}" for kind, count in counts.items())
     may_be_transposed = counts["too short"] == len(fits) > 3 and series.recordings is None
     hint = " A 2-D array is read as (series, time)." * may_be_transposed
+    if series.loci:
+        hint = " A chromosome with under 4 bins has their mean as its level." if counts["too short"] else ""
     yield (
         f"{len(skipped)} of {len(fits)} series were not sampled ({reasons}), such as "
         f"{series[skipped[example]].name!r}: {statuses[example]}. See the status of each.{hint}"

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 
 from nose_torch import __version__
+from nose_torch._input.gaps import place_odds
 from nose_torch._input.objects import device_of, gather
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
@@ -90,7 +91,11 @@ class Job:
 
     def chunk(self, number: int) -> Panel:
         series = self.series.take(np.array(self.chunks[number]))
-        return dataclasses.replace(series, place_prior=self.place_priors.get(number))
+        prior = self.place_priors.get(number)
+        if series.loci and self.settings.preset == "copy-number":
+            of_gaps = place_odds(series.loci)
+            prior = Ragged(of_gaps.values + (0 if prior is None else prior.values), of_gaps.sizes)
+        return dataclasses.replace(series, place_prior=prior)
 
     def run(self, numbers: Sequence[int], progress: bool | None) -> Finished:
         """These chunks, each by itself."""

@@ -32,6 +32,10 @@ _MEANINGS = {
 _WITH_A_PERIOD = {
     "steps fit badly: waves": "the series has the season that you gave, so only jumps on top of it are reported"
 }
+_ALONG_A_GENOME = {
+    "too short": f"{_UNSAMPLED}, since a chromosome needs 4 bins. Its segment has their mean, and no call. "
+    "That is usual for a small panel or an unplaced contig; otherwise use smaller bins"
+}
 
 
 def kinds(status: str) -> list[str]:
@@ -45,8 +49,8 @@ def kinds(status: str) -> list[str]:
     return found
 
 
-def explained(statuses: Iterable[str], settings: Mapping[str, Any]) -> list[tuple[str, int, str]]:
+def explained(statuses: Iterable[str], settings: Mapping[str, Any], genomic: bool) -> list[tuple[str, int, str]]:
     """Each kind of note but "ok", the commonest first, with its number of series and its meaning."""
     counts = collections.Counter(kind for status in statuses for kind in kinds(status) if kind != "ok")
-    meanings = _MEANINGS | (_WITH_A_PERIOD if settings.get("period") else {})
+    meanings = _MEANINGS | (_WITH_A_PERIOD if settings.get("period") else {}) | (_ALONG_A_GENOME if genomic else {})
     return [(kind, count, meanings.get(kind, "see the manual")) for kind, count in counts.most_common()]

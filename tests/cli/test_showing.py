@@ -113,7 +113,9 @@ def test_help_goes_from_examples_to_the_experts_flags(capsys):
 def test_the_closing_lines_explain_each_status(capsys):
     assert main(["in.csv"]) == 0
     assert '"constant" in 1 series: every value is the same' in capsys.readouterr().err.splitlines()[-1]
-    explained = statuses.explained(["ok", "steps fit badly: trend and waves; not converged", "refused: a; b"], {})
+    explained = statuses.explained(
+        ["ok", "steps fit badly: trend and waves; not converged", "refused: a; b"], {}, False
+    )
     assert [kind for kind, *_ in explained] == [
         "steps fit badly: trend",
         "steps fit badly: waves",

@@ -21,6 +21,8 @@ _SAMPLE_RATIO = re.compile(r"(.+)[._ ](?:log[ ._]?r[ ._]?ratio|lrr)", re.IGNOREC
 _MEASURE = re.compile(
     r"(read|copy|norm|mean|avg|raw|cn|z|p)?(log|ratio|value|depth|count|lrr|coverage|score)+(r|s|fc|cn)?", re.IGNORECASE
 )
+_LOGS = re.compile(r"(?i)(?<![a-z])log([\d_. r]|$)")
+_GENE = ("gene", "genes", "genename", "genesymbol")
 _SEGMENT_MARKS = (("locstart", "segmean"), ("chromosome", "log2", "probes"), ("numpointscopyratio",))
 _IGV_SUFFIXES = (".cn", ".igv")  # which count from 0
 _BED_HEADER = re.compile(r"#\W*chr(om)?\b", re.IGNORECASE)
@@ -65,6 +67,13 @@ def _measures(name: str) -> bool:
 def _declared_sample(table: Table) -> str | None:
     found = (re.search(r"^@RG\t.*\bSM:([^\t\n]+)", text) for _, text in table.comments)
     return next((match[1] for match in found if match), None)
+
+
+def _genes(table: Table) -> np.ndarray | None:
+    if not (name := table.named(*_GENE)):
+        return None
+    codes, names = table.labels(name, blanks=True)
+    return np.array(["" if text in table.missing else text for text in names], object)[codes]
 
 
 def _placed(table: Table, chromosome: str, start: str, report: Report) -> Table:
@@ -139,25 +148,26 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     labels = [
         name for name in table.names if name == UNNAMED or re.fullmatch(r"(?i)(probe|snp|clone|bin)?_?(id|name)?", name)
     ]
-    taken = [*keys, *labels, *filter(None, (chromosome, start, end, weights, x, per))]
+    taken = [*keys, *labels, *filter(None, (chromosome, start, end, weights, x, per, table.named(*_GENE)))]
     chosen = value_columns(table, options, taken, report, usual=list(ratios), plain=True)
     report.notes.insert(0, described + (f"; weights are {weights!r}" if weights else ""))
     values = {name: column(table, name, options, report) for name in chosen}
     ratio = table.named(*_RATIO)
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
         report.notes.append(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
-    extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
+    extras = [optional_column(table, name, options, report) for name in (x, weights, per)] + [_genes(table)]
 
     by_sample: dict[str, list[Series]] = {}
     for (*sample_labels, own_chromosome), unsorted in groups(table, [*keys, chromosome]):
         rows = listed(unsorted)[np.argsort(positions[unsorted], kind="stable")]
         check_size(len(rows), f"chromosome {own_chromosome!r}")
         time, own_starts, own_ends = pd.Index(positions[rows], name=start), starts[rows], ends[rows]
-        own_x, own_weights, own_per = (None if extra is None else extra[rows] for extra in extras)
+        own_x, own_weights, own_per, own_genes = (None if extra is None else extra[rows] for extra in extras)
         for name in chosen:
             own = ratios.get(name) or ("" if len(chosen) == 1 and (keys or _measures(name)) else name)
             sample = ":".join(filter(None, [*sample_labels, own])) or whose
-            locus = Locus(sample, own_chromosome, own_starts, own_ends)
+            named_as_logs = name in ratios or bool(_LOGS.search(name))
+            locus = Locus(sample, own_chromosome, own_starts, own_ends, own_genes, named_as_logs)
             one = Series(f"{sample}:{own_chromosome}", values[name][rows], time, own_x, own_weights, locus, own_per)
             by_sample.setdefault(sample, []).append(one)
     return [one for own in by_sample.values() for one in own]

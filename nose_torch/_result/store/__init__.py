@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nose_torch._input.panel import Loci, Panel, Regressors
+from nose_torch._input.panel import Genes, Loci, Panel, Regressors
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.timeline import Pool, Timeline
 from nose_torch._result.fit import Fits
@@ -17,7 +17,7 @@ from nose_torch._result.store.archive import Reader, Writer, is_ours, reading
 from nose_torch._result.store.checks import check_fits, check_panel
 from nose_torch._result.store.labels import decode_index, encode_index
 
-_RECORDS = {record.__name__: record for record in (Panel, Loci, Regressors, Timeline, Pool, Ragged)}
+_RECORDS = {record.__name__: record for record in (Panel, Loci, Genes, Regressors, Timeline, Pool, Ragged)}
 
 
 def _encode(value: Any, writer: Writer) -> Any:

@@ -22,9 +22,13 @@ def _check_column(name: str, column: Ragged | np.ndarray, series: int) -> None:
 def check_panel(panel: Panel) -> None:
     times, loci = panel.times, vars(panel.loci) if panel.loci else {}
     for name, column in (vars(panel) | loci | {"pool": times.pool, "start": times.start}).items():
-        if name not in ("times", "loci", "source", "regressors") and column is not None:
+        if name not in ("times", "loci", "source", "regressors", "genes") and column is not None:
             _check_column(name, column, len(panel))
     _require(panel.y.sizes == panel.lengths * np.maximum(panel.replicates, 1), "lengths")
+    if panel.loci and (genes := panel.loci.genes):
+        _check_column("gene", genes.codes, len(panel))
+        _require(genes.codes.sizes == panel.lengths, "genes")
+        _require((genes.codes.values >= 0) & (genes.codes.values < len(genes.names)), "genes")
     if panel.regressors is not None:
         _check_column("regressor", panel.regressors.values, len(panel))
         _require(

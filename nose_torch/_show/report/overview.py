@@ -112,7 +112,7 @@ def describe(
         "slopeUnit": unit_of_slope(panel.times) if model == "trend" else None,
         "rows": [str(name) for name in cohort.rows],
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
-        "statuses": statuses.explained(fits.column("status"), settings),
+        "statuses": statuses.explained(fits.column("status"), settings, bool(panel.loci)),
         "series": _series(packet, cohort, settings),
         "events": _events(packet, panel, events, notes),
         "changes": _changes(packet, panel, fits, model, severities.changes, notes),
