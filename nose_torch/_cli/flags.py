@@ -140,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
     add("--header", type=_yes_or_no, metavar="{yes,no}", help="whether there is a line of names")
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or ,")
-    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/2024")
     add("--encoding", metavar="NAME", help="such as cp1251")
     add(
         "--na-values",

@@ -16,26 +16,31 @@ PLAIN_JUMP, _PLAIN_EVENT = 5.0, 4.0
 CHANCE_PAIRS = 0.03  # expected in a series
 _SIZE_REACH = 8
 _TOWERING = 15.0  # see `towering`
+TALLEST_EVENT = 200.0  # in the same terms
 _LONGEST_TOWER, _MOST_TOWERS = 3, 0.02  # points in a row; and the share of the points, if that is more
 
 
 def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0.0) -> Tensor:
     """Of values that are NaN where unobserved: a few that are `factor` times as far from the median as all the rest,
     as codes for missing are. No scale could be estimated beside them. The noise SD is taken from the rest.
+    If they are taller than any event, they may be a quarter of the values.
 
     Two or three in a row are a segment, if they are under `tallest_event` times as far.
     """
     seen = values.isfinite()
     centred = torch.where(seen, values - rows.median(values, seen), 0)
     sizes, length = centred.abs(), rows.count(seen)
-    most = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(length // 4)
-    usual = rows.quantile(sizes, seen, (length - 1 - most).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1))
+    usual = rows.quantile(
+        sizes, seen, (length - 1 - length // 4).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1)
+    )
     if not any_left(sizes.amax(dim=1, keepdim=True) > factor * usual):
         return torch.zeros_like(values, dtype=torch.float32)
 
     ordered = rows.ordered(sizes, seen)
-    lower, upper, rank = ordered[:, :-1], ordered[:, 1:], rows.indices(ordered)[1:]
-    is_a_gap = (upper > factor * lower) & (lower > 0) & (rank >= length - most) & (rank < length)
+    lower, upper, above = ordered[:, :-1], ordered[:, 1:], length - rows.indices(ordered)[1:]
+    are_few = above <= (_MOST_TOWERS * length).clamp(min=_LONGEST_TOWER)
+    towers = upper > torch.where(are_few, factor, TALLEST_EVENT) * lower
+    is_a_gap = towers & (lower > 0) & (above > 0) & (above <= length // 4)
     points = Points.of(centred, torch.ones_like(values), None, seen)
     is_above = points.real & (points.values.abs() >= rows.smallest(upper, is_a_gap))
     rest = points.without(is_above)

@@ -13,7 +13,7 @@ from nose_torch._input.series import Dataset, Series
 from nose_torch._read.file import read_file
 from nose_torch._read.options import Options, ReadError, Report
 
-_CHOICES = {"series_in": ("rows", "columns"), "decimal": (".", ","), "date_order": ("dmy", "mdy")}
+_CHOICES = {"series_in": ("rows", "columns"), "decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd")}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _Path = str | os.PathLike[str]
 
@@ -51,7 +51,7 @@ def checked_options(**given: Any) -> Options:
         raise ValueError("give trials or exposure, not both")
     for name, choices in _CHOICES.items():
         if getattr(options, name) not in (None, *choices):
-            raise ValueError(f"{name} must be {choices[0]!r} or {choices[1]!r}; got {getattr(options, name)!r}")
+            raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}; got {getattr(options, name)!r}")
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\n\r'):
         raise ValueError(f"delimiter must be one ASCII character, 'tab' or 'space'; got {delimiter!r}")
     return options
@@ -95,7 +95,7 @@ def read(
         header: Whether the table has a line of names.
         delimiter: One character, "tab", or "space" for any run of spaces.
         decimal: "." or ",".
-        date_order: "dmy" or "mdy".
+        date_order: "dmy", "mdy" or "ymd".
         encoding: Such as "cp1251".
         na_values: More words or numbers that mean missing.
 
@@ -103,23 +103,7 @@ def read(
         ValueError: A file is ambiguous, damaged or too large.
         OSError: A file cannot be opened.
     """
-    options = checked_options(
-        columns=columns,
-        time=time,
-        series=series,
-        x=x,
-        weights=weights,
-        series_in=series_in,
-        table=table,
-        header=header,
-        delimiter=delimiter,
-        decimal=decimal,
-        date_order=date_order,
-        encoding=encoding,
-        na_values=na_values,
-        trials=trials,
-        exposure=exposure,
-    )
+    options = checked_options(**{name: value for name, value in locals().items() if name != "paths"})
     sources = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not sources or len(set(sources)) < len(sources):
         raise ValueError("a file was named twice" if sources else "no file was named")

@@ -155,7 +155,9 @@ def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
     if "," in doubtful and delimiter in ",;" and len(doubtful) == 1:
         mark = "." if delimiter == "," else ","
         reading = "thousands" if mark == "." else "a decimal comma"
-        report.warnings.append(f"{doubtful[',']!r} was read as {reading}; if that is wrong, give --decimal")
+        report.warnings.append(
+            f"{doubtful[',']!r} was read as {reading}; if that is wrong, give --decimal {',' if mark == '.' else '.'}"
+        )
         return mark
     if "," in doubtful or (doubtful and delimiter == ";"):
         example = doubtful.get(",") or doubtful["."]

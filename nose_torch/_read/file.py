@@ -6,7 +6,7 @@ from pathlib import Path
 from nose_torch._input.series import Series
 from nose_torch._read.formats import arrays, arrow, events, excel, line_protocol, netcdf, records, wig, zipped
 from nose_torch._read.options import Options, Report
-from nose_torch._read.shapes import across, bed, exports, genomic, long, plain, years
+from nose_torch._read.shapes import across, bed, exports, folded, genomic, long, plain
 from nose_torch._read.source import as_utf8, read_bytes, unpacked
 from nose_torch._read.table import Table, letters
 from nose_torch._read.text import read_text
@@ -21,8 +21,7 @@ def _text_columns(options: Options, suffix: str, names: list[str]) -> list[str]:
     return [*text, names[0]] if labels_first and names[0] not in text else text
 
 
-def text_table(data: bytes, suffix: str, options: Options, report: Report) -> Table:
-    text = as_utf8(data, options.encoding, report)
+def text_table(text: bytes, suffix: str, options: Options, report: Report) -> Table:
     if not options.delimiter and records.is_json(text, suffix):
         return records.read_json(text, options, report)
     if not options.delimiter and line_protocol.is_line_protocol(text):
@@ -43,7 +42,7 @@ def _tables(data: bytes, suffix: str, options: Options, report: Report) -> list[
             if not zipped.is_workbook(archive):
                 return arrays.npz_tables(archive, options, report)
         data, options = excel.excel_as_csv(data, options, report)
-    return [(text_table(data, suffix, options, report), options)]
+    return [(text_table(as_utf8(data, options.encoding, report), suffix, options, report), options)]
 
 
 def _series(table: Table, suffix: str, options: Options, stem: str, report: Report) -> list[Series]:
@@ -55,7 +54,7 @@ def _series(table: Table, suffix: str, options: Options, stem: str, report: Repo
         table = bed.with_names(table, suffix, options) or table
     if genomic.is_genomic(table, options):
         return genomic.genomic_series(table, options, stem, suffix, report)
-    table = years.unfolded(table, options, stem, report)
+    table = folded.unfolded(table, options, stem, report)
     table = with_time_names(table, options, stem, report)
     return plain.plain_series(table, options, stem, report)
 

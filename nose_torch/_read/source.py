@@ -1,27 +1,23 @@
 """The bytes of a file or of standard input: within limits, unzipped, and as UTF-8."""
 
-import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from pathlib import Path
 from typing import IO
 
-import numpy as np
+import chardet
 
 from nose_torch._read.options import ReadError, Report
 
 LARGEST = 2 * 2**30
 _LARGEST_RATIO = 200  # of unpacked to packed size, once past _ALWAYS_UNPACKED; tables of numbers reach about 20
 _ALWAYS_UNPACKED = 64 * 2**20
-_BLOCK = 16 * 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BLOCK, _GLANCE = 16 * 2**20, 2**12
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_MARK, _LONE_RETURN = "\ufeff".encode(), re.compile(rb"\r[^\n]")
 PASS_A_TENSOR = "If it holds a tensor, pass that in Python: nose_torch.detect(torch.load(path, weights_only=True))"
 _OTHER_FORMATS = {
     b"\x80\x02\x8a\x0a": f"an old PyTorch file, and so a pickle, which is never loaded. {PASS_A_TENSOR}",
@@ -85,44 +81,37 @@ def unpacked(data: bytes) -> bytes:
     return data
 
 
-def evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) // 4 > 2 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _plain_line_ends(data: bytes) -> bytes:
-    codes, step = np.frombuffer(data, np.uint8), 2**18
-    blocks = (codes[start : start + step + 1] for start in range(0, len(codes), step))
-    if not any(((block[:-1] == ord("\r")) & (block[1:] != ord("\n"))).any() for block in blocks):
-        return data.replace(b"\r", b"")  # several times quicker than a search for two bytes
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def as_utf8(data: bytes, encoding: str | None, report: Report) -> bytes:
-    """With \\n line ends and no byte-order mark."""
-    encoding = encoding or evident_encoding(data)
-    try:
-        if encoding:
-            data = data.decode(encoding).encode()
-        elif not data.isascii():
-            data.decode()
-    except LookupError:
-        raise ReadError(f"--encoding {encoding!r} is not a known text encoding") from None
-    except UnicodeError as error:
-        if encoding:
-            raise ReadError(f"it is not valid {encoding} text ({error}); give --encoding") from None
-        # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
-        legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-        data = data.decode(errors="surrogateescape").translate(legacy).encode()
+def encoding_of(data: bytes, given: str | None, report: Report) -> str:
+    if given:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise ReadError(f"--encoding {given!r} is not a known text encoding") from None
+        return given
+    looked_at = _GLANCE if data.isascii() else len(data)
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=looked_at)["encoding"]
+    if found is None or found == "ascii":
+        return "utf-8"
+    if not found.lower().startswith("utf"):
         report.warnings.append("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
-    data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
-    if data.endswith((b"\x1a", b"\0")):
-        data = data.rstrip(b"\x1a\0")
+    return found
+
+
+def plain_text(data: bytes) -> bytes:
+    """From UTF-8: with \\n line ends, and without a byte-order mark or the padding of DOS and of a crash."""
+    data = data.removeprefix(_MARK).removeprefix(_MARK).rstrip(b"\x1a\0")
     if b"\0" in data:
         raise ReadError("it has a NUL byte, so it is not text; nor is it of a binary format that is read")
-    return _plain_line_ends(data) if b"\r" in data else data
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r", b"") if not _LONE_RETURN.search(data) else re.sub(rb"\r{1,2}\n|\r", b"\n", data)
+
+
+def as_utf8(data: bytes, given: str | None, report: Report) -> bytes:
+    encoding = encoding_of(data, given, report)
+    if encoding == "utf-8" and data.isascii():
+        return plain_text(data)
+    try:
+        return plain_text(data.decode(encoding, "strict" if given else "replace").encode())
+    except UnicodeError as error:
+        raise ReadError(f"it is not valid {encoding} text ({error}); give another --encoding, or none") from None

@@ -136,7 +136,8 @@ class Table:
             cells, count = self.frame[name], len(self.frame)
             if count > _FEW and self.kinds[name] == "O":  # to pick single texts, pandas would first copy them all
                 cells = pd.concat([cells.iloc[start : start + 10] for start in range(0, count, count // 50)])
-            self._samples[name] = self._parsed(cells.iloc[:: max(1, len(cells) // 500)])
+            cells = cells.iloc[:: max(1, len(cells) // 500)]
+            self._samples[name] = self._parsed(cells if cells.notna().any() else self.frame[name].dropna().iloc[:500])
         return self._samples[name]
 
     def is_numeric(self, name: str, plain: bool = False) -> bool:
@@ -168,8 +169,8 @@ class Table:
                 " has a mark after its number. Such marks were dropped", f"in column {name!r}, {parsed.marked!r}"
             )
         if report and parsed.bound:
-            meaning = " is a bound: <x is read as half of x, and >x as x. To leave it out, give it to --na-values"
-            report.warn_once(meaning, f"in column {name!r}, {parsed.bound!r}")
+            said = f"in column {name!r}, {parsed.bound!r} is a bound; give {advice('--na-values', parsed.bound)}"
+            report.warn_once(" if it means missing. Else <x is read as half of x, and >x as x", said)
         if report and parsed.converted:
             report.note(f"{name!r} is in {parsed.converted}")
         return parsed.values

@@ -12,7 +12,7 @@ from nose_torch._read.table import UNNAMED, Table
 Rows = slice | np.ndarray  # a slice where they are together or evenly spaced, which spares a large table a copy
 _SENTINELS = frozenset(
     sign * value for sign in (-1, 1) for value in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
-)
+) | {2.0**31 - 1, -(2.0**31), 2.0**32 - 1, 2.0**63, 2.0**64}
 
 
 def _copies(table: Table, names: list[str]) -> set[str]:
@@ -87,7 +87,7 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
                 continue  # it is a code only among measurements that are never negative
             if others.size and np.abs(others - extreme).min() > 2 * others.std():
                 report.warnings.append(
-                    f"{extreme:g} looks like a code for missing; if it is, give --na-values {extreme:g}"
+                    f"{extreme:.16g} looks like a code for missing; if it is, give --na-values {extreme:.16g}"
                 )
     return values
 

@@ -11,6 +11,7 @@ MODELS_OF_COPY_NUMBER = ("mean", "poisson")
 _FEW_BINS = 5
 _SLIGHT_GAP = 0.01  # of its segment's bases
 _MARGIN = 0.05  # in log2, between a call's interval and the baseline
+_NEGATIVE_SHARE = 0.1  # of a sample's values. Noise takes a few linear ones below 0.
 _NO_COPIES = -20.0  # in log2, as CNVkit writes it
 _SEX_CHROMOSOMES = r"(?i)(chr)?(X|Y|MT?|23|24)"
 _NO_GENE = ("", "-", ".", "Antitarget", "Background", "CGH")  # CNVkit's names for a bin that has none
@@ -36,9 +37,11 @@ def cut_at_gaps(panel: Panel, index: Ragged) -> Ragged:
 
 
 def are_linear(panel: Panel) -> np.ndarray:
-    """(series,): whether its sample holds copy numbers or depths. Log ratios are named so, or some are negative."""
+    """(series,): whether its sample holds copy numbers or depths. Log ratios are named so, or many are negative."""
     assert panel.loci
-    are_logs = Ragged(panel.y.values < 0, panel.y.sizes).totals() > 0
+    samples = panel.loci.sample.factorize()[0]
+    negative = np.bincount(samples, Ragged(panel.y.values < 0, panel.y.sizes).totals())
+    are_logs = (negative > _NEGATIVE_SHARE * np.bincount(samples, panel.seen().totals()))[samples]
     if panel.loci.named_as_logs is not None:
         are_logs |= panel.loci.named_as_logs
     return ~panel.loci.sample.isin(panel.loci.sample[are_logs])

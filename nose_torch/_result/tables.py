@@ -130,6 +130,10 @@ def _with_calls_and_genes(
     is_constant = (fits.column("status") == "constant")[starts.owners]
     lower, upper = np.where(is_constant, table["level"], band)
     table = table.assign(level_lower=lower, level_upper=upper)
+    wild = fits.column("outliers")
+    first_bins, wild_bins = (panel.y.starts[cells.owners] + cells.values for cells in (starts, wild))
+    set_aside = np.bincount(first_bins.searchsorted(wild_bins, "right") - 1, minlength=len(table))
+    table.loc[set_aside == table["points"], ["level", "level_lower", "level_upper"]] = np.nan
     table = genome.with_calls(table, genome.are_linear(panel)[starts.owners])
     return table.assign(genes=genome.genes_of(panel.loci, starts)) if panel.loci.genes else table
 

@@ -34,6 +34,7 @@ def spoilt(*cells):
 FILES = {
     "several words for missing": (spoilt("n.v.", "not run", "-x-"), [1]),
     "only words for missing": (csv(t=range(24), y=["ND"] * 20 + [1.5, 2.5, 3.5, 4.5]), [1]),
+    "a bound": (spoilt("<1"), [1]),
     "a code for missing": (spoilt(-999), [1]),
     "numbered series": (csv(year=np.arange(2001, 2007).repeat(4), shelf=[3, 5, 7, 9] * 6, y=Y), [4, 1, 2]),
     "too few times": (
@@ -42,14 +43,31 @@ FILES = {
     ),
     "time across": (pd.DataFrame(Y.reshape(2, 12), ["a", "b"], range(2001, 2013)).to_csv(), [2, 12]),
     "a gap in the time": (csv(date=["2024-01-01", "", *pd.date_range("2024-01-03", periods=22).astype(str)], y=Y), [1]),
-    "day or month": ("date,y\n01/02/2024,1\n02/01/2024,2\n03/01/2024,2\n04/01/2024,5\n", [1]),
+    "day or month": ("date,y\n01/02/2024,1\n02/01/2024,2\n01/03/2024,2\n03/01/2024,5\n", [1, 1]),
+    "day or year": (
+        csv(date=pd.date_range("2023-06-14", periods=24, freq="12h").strftime("%y/%m/%d %H:%M"), y=Y),
+        [1, 1],
+    ),
+    "digits in two orders": (csv(date=range(210301, 210325), y=Y), [1]),
     "fraction or thousands": ("t\ty\n1\t1,234\n2\t2,345\n3\t1,500\n4\t2,125\n", [1, 1]),
+    "a guess at thousands": ('t,y\n1,"1,234"\n2,"2,345"\n3,"1,500"\n', [1]),
     "one number or two": ("3,5\n1,25\n7,5\n2,75\n", [1, 2]),
     "names or values": ("0,1\n1.5,2.5\n3.5,0.5\n1.5,4.5\n2.5,1.5\n", [2, 2]),
-    "a square array": (npy(np.ones((60, 70))), [60]),
+    "a square array": (npy(np.ones((60, 70))), [60, 70]),
     "probes without places": ("SNP Name,Log R Ratio\n" + "".join(f"rs{n},{y}\n" for n, y in enumerate(Y)), [1]),
     "flags along a genome": (csv(chr="chr1", pos=range(1, 25), lost=Y > 0), [1]),
-    "a label that takes turns": (csv(t=range(24), room=["a", "b"] * 12, y=Y), [2]),
+    "a label that takes turns": (csv(t=range(24), room=[*"abbaabab"] * 3, y=Y), [2]),
+    "an unsigned code for missing": (spoilt(4294967295), [1]),
+    "months across": (pd.DataFrame(Y.reshape(8, 3), pd.Index(range(8), name="t"), ["Jan", "Feb", "Mar"]).to_csv(), [8]),
+    "points that may be thousands": (csv(t=range(4), y=["868", "1.365", "912", "1.204"]), [1]),
+    "a doubtful time": (csv(t=np.random.default_rng(0).permutation(24) ** 2, y=Y), [1]),
+    "a time in no order": (csv(steps=(100 * Y).round() + 500, y=Y), [1]),
+    "hours in no order": (csv(time=[f"{hour}:00" for hour in (23, 1, 22, 2, 0, 21)], y=Y[:6]), [1]),
+    "a logger's day and time": ("".join(f"7,2023,40,{100 * hour},{y}\n" for hour, y in enumerate(Y)), [5]),
+    "the year last": ("".join(f"{day} 3 2023 {y}\n" for day, y in enumerate(Y, 1)), [3]),
+    "a step that starts anew": (csv(epoch=np.repeat([1, 2], 12), step=[*range(12)] * 2, y=Y), [2]),
+    "stacked tables": ("First\n" + spoilt() + "\nSecond\n" + csv(t=range(24), a=Y, b=Y), [1]),
+    "two lists": ('{"a": [{"y": 1}, {"y": 2}], "b": [{"z": 1}, {"z": 2}]}', [1]),
 }
 
 
@@ -65,7 +83,7 @@ def test_each_piece_of_advice_works(kind, read):
     content, counts = FILES[kind]
     found = []
     for advice in _ADVICE.findall(message_of(read, content)):
-        flags = parse(["table.csv", *shlex.split(advice)])
+        flags = parse(["table.csv", *shlex.split(re.sub("--table N.*", "--table 1", advice))])
         found.append(len(read(content, **{name: getattr(flags, name) for name in READING})))
     assert found == counts
 

@@ -69,7 +69,7 @@ def test_records_with_lists_of_their_own_are_still_rows(check):
 
 def test_a_spoilt_line_of_the_protocol_is_named(read):
     with pytest.raises(ValueError, match="line 26 is not InfluxDB's"):
-        read(MONITORING["InfluxDB's line protocol"] + "net,port=80 lo")
+        read(MONITORING["InfluxDB's line protocol"] + "net,port=80 lo\n")
 
 
 @pytest.mark.parametrize("steps", [STEPS, [0] * 12], ids=["by step", "with no steps"])

@@ -133,7 +133,7 @@ def test_small_cases(content, options, expected, read):
         ("One\nt,a\n1,1\n2,2\n3,3\n\nTwo\nt,a\n1,4\n2,5\n3,6\n", "2 stacked tables.*--table"),
         ("t\ty\n1\t1,234\n2\t2,345\n", "--decimal"),
         ("3,5\n1,25\n7,5\n", "one number or two"),
-        ("date,y\n01/02/2024,1\n02/01/2024,2\n03/01/2024,2\n", "--date-order"),
+        ("date,y\n01/02/2024,1\n02/01/2024,2\n01/03/2024,2\n03/01/2024,2\n", "--date-order"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
         (pickle.dumps([1]), "pickle"),
         (binary(lambda file: np.save(file, np.array([{}]))), "never unpickled"),

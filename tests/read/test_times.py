@@ -142,7 +142,8 @@ def test_series_named_by_two_columns(check):
 
 def test_sensors_with_clocks_of_their_own(check):
     check(table({"timestamp": HOURS, "sensor": ["a", "b"] * 12}), {"a": Y[::2], "b": Y[1::2]})
-    check(table({"timestamp": HOURS, "room": ["a", "b"] * 12}), {"y": Y}, "--series room")
+    check(table({"timestamp": HOURS, "room": ["a", "b"] * 12}), {"a": Y[::2], "b": Y[1::2]})
+    check(table({"timestamp": HOURS, "room": [*"abbaabab"] * 3}), {"y": Y}, "--series room")
 
 
 @pytest.mark.parametrize("options", [{}, {"time": "none"}], ids=["dated", "by row"])

@@ -147,3 +147,18 @@ def test_linear_copy_numbers_reach_the_seg_as_log2_ratios(column, means, random,
     segments = pd.read_csv(out / "segments.csv")
     assert segments["level"].tolist() == pytest.approx([2, 4, 1], abs=0.1)
     assert segments["call"].tolist() == ["neutral", "gain", "loss"]
+
+
+def test_noise_below_zero_leaves_copy_numbers_linear(random, tmp_path):
+    copies = random.normal(np.repeat([2, 0], [180, 20]), 0.2)
+    out = run(written(tmp_path / "s.tsv", pd.DataFrame({"chr": 1, "pos": np.arange(1, 201), "tumour": copies})))
+    neutral, lost = pd.read_csv(out / "tumour.cns", sep="\t")["log2"]
+    assert neutral == 0
+    assert lost < -3
+
+
+def test_a_lone_wild_target_borrows_no_level(random, tmp_path):
+    starts = np.r_[300 * np.arange(20), 3 * 10**7, 6 * 10**7 + 300 * np.arange(20)]
+    log2 = random.normal(np.repeat([0, 3, -1], [20, 1, 20]), 0.1)
+    lone = detect(read(written(tmp_path / "s.cnr", bins(log2, starts=starts)))).segments().iloc[1]
+    assert (lone["points"], lone["call"], np.isnan(lone["level"])) == (1, "", True)

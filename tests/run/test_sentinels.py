@@ -69,3 +69,11 @@ def test_under_gaussian_noise_nothing_is_set_aside(random):
     y = MAKERS["mean"](random, None)
     y[20] = 1e4
     assert detect(y, noise="gaussian").outliers().empty
+
+
+def test_a_code_in_one_row_of_ten(random):
+    y = random.normal(np.repeat([100, 106], 200), size=(10, 400))
+    y[:, 3::10] = 4294967295
+    result = detect(y)
+    assert all(np.any(found == 200) for found in result.change_points)
+    assert result.segments()["level"].between(99, 107).all()

@@ -15,6 +15,7 @@ from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.shape import Shape
 from nose_torch._prepare.unobserved import without_repeats, without_sentinels
+from nose_torch._prepare.wild import TALLEST_EVENT
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Model:
     has_tails: bool = True
     has_correlation: bool = True
     has_curves: bool = False  # whether theta may also bend, wander and have seasons
-    tallest_event: float = 200.0  # see `wild.towering`
+    tallest_event: float = TALLEST_EVENT  # see `wild.towering`
 
 
 MODELS = {

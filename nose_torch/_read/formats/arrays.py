@@ -2,7 +2,6 @@
 
 import dataclasses
 import io
-import math
 import zipfile
 
 import numpy as np
@@ -27,21 +26,17 @@ def is_npy(data: bytes) -> bool:
 
 def _array(data: bytes, kinds: str) -> np.ndarray:
     """With one or two axes, and one of these of NumPy's letters for a type."""
-    stream = io.BytesIO(data)
     try:
-        version = np.lib.format.read_magic(stream)
-        read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        shape, fortran, dtype = read_header(stream)
-        if dtype.kind not in kinds:
-            raise _Unusable(f"its array has type {dtype}, not real numbers; Python objects are never unpickled")
-        array = np.frombuffer(data, dtype, math.prod(shape), stream.tell())
-    except ReadError:
-        raise
+        array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # the header is parsed as a Python literal, and fails in many ways
+        if "allow_pickle" in str(error):
+            raise _Unusable("its array holds Python objects, which are never unpickled") from None
         raise ReadError(f"the .npy data is damaged or cut short ({error})") from None
-    if not 1 <= len(shape) <= 2 or array.size == 0:
-        raise _Unusable(f"its array has shape {shape}; one or two axes are needed, neither empty")
-    return array.astype(dtype.newbyteorder("="), copy=False).reshape(shape, order="F" if fortran else "C")
+    if array.dtype.kind not in kinds:
+        raise _Unusable(f"its array has type {array.dtype}, not real numbers")
+    if not 1 <= array.ndim <= 2 or array.size == 0:
+        raise _Unusable(f"its array has shape {array.shape}; one or two axes are needed, neither empty")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
 def _by_series(array: np.ndarray, series_in: str | None, report: Report) -> np.ndarray:
@@ -51,7 +46,8 @@ def _by_series(array: np.ndarray, series_in: str | None, report: Report) -> np.n
         return array[None]
     if series_in is None and (min(shape) > _PLAINLY_FEW or max(shape) < 2 * min(shape)):
         raise ReadError(
-            f"either axis of its {shape[0]} x {shape[1]} array could be time; give --series-in rows or columns"
+            f"either axis of its {shape[0]} x {shape[1]} array could be time; "
+            "give --series-in rows or --series-in columns"
         )
     in_rows = series_in == "rows" if series_in else shape[0] < shape[1]
     report.note(f"a series in each {'row' if in_rows else 'column'}")

@@ -11,7 +11,7 @@ from nose_torch._read.table import Table
 _NAME = r"(?:\\.|[^\\ ,=])++"
 _VALUE = r'"(?:\\.|[^\\"])*+"|(?:\\.|[^\\ ,"])++'
 _PAIR = re.compile(rf"({_NAME})=({_VALUE})")
-_LINE = re.compile(rf"({_NAME})((?:,{_NAME}={_NAME})*) ((?:,?{_NAME}=(?:{_VALUE}))+) (\d+) *")
+_LINE = re.compile(rf"({_NAME})((?:,{_NAME}={_NAME})*) ((?:,?{_NAME}=(?:{_VALUE}))+) (-?\d+) *")
 _NO_POINT = re.compile(r"\s*(#|$|CREATE DATABASE )")
 _TRUTH = {"t": "1", "true": "1", "f": "0", "false": "0"}
 
@@ -30,7 +30,11 @@ def read_line_protocol(text: bytes, options: Options, report: Report) -> Table:
     """A row for each value. Fields of text are left out."""
     check_cells(text.count(b"="), 16)  # a record of Python's weighs as much as some sixteen numbers
     labels, points, numbers = [], [], []
-    for number, line in enumerate(text.decode().split("\n"), 1):
+    lines = text.decode().split("\n")
+    if not _NO_POINT.match(lines[-1]) and not _LINE.fullmatch(lines[-1]):
+        report.warnings.append(f"line {len(lines)}, the last, is cut short and was skipped")
+        lines.pop()
+    for number, line in enumerate(lines, 1):
         if _NO_POINT.match(line):
             continue
         if (match := _LINE.fullmatch(line)) is None:

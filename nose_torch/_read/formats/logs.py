@@ -48,7 +48,7 @@ def log_table(
 ) -> Table:
     """What only one record of many has, such as the settings at the start or a summary at the end, is no series."""
     counts = collections.Counter(itertools.chain.from_iterable(records))
-    asked = set(options.named)
+    asked = {*options.named, "error_occurred", "skipped"}  # one failed run is worth knowing of
     once = {name: None for name, count in counts.items() if count == 1 and len(records) > 4 and name not in asked}
     names = [name for name in counts if name not in once]
     check_cells(len(records), len(names))

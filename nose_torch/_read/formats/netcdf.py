@@ -5,6 +5,7 @@ import io
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nose_torch._input.foreign import array_series, time_dimension
@@ -15,11 +16,34 @@ from nose_torch._read.table import MOST_COLUMNS
 from nose_torch._read.values import without_sentinels
 
 _CLASSIC, _HDF5 = b"CDF", b"\x89HDF"
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "i4": -2147483647,
+    "u2": 65535,
+    "u4": 4294967295,
+    "f4": 15 * 2.0**119,
+    "f8": 15 * 2.0**119,
+}
 _NEEDED = {"scipy": ("xarray", "scipy"), "h5netcdf": ("xarray", "h5netcdf", "h5py")}  # by each of xarray's engines
 
 
 def is_netcdf(data: bytes) -> bool:
     return data.startswith((_CLASSIC + b"\x01", _CLASSIC + b"\x02", _CLASSIC + b"\x05", _HDF5))
+
+
+def _valid(array: Any, stored: Any) -> Any:
+    """Without what the attribute conventions call missing, and xarray does not. The range is of the stored values,
+    unless it has the type of the unpacked ones."""
+    attributes = stored.attrs
+    low, high = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
+    fill = None if "_FillValue" in attributes else _DEFAULT_FILLS.get(stored.dtype.str[1:])
+    is_valid = stored.to_numpy() != fill
+    for bound, is_beyond in ((low, np.less), (high, np.greater)):
+        if bound is not None and not isinstance(bound, str) and "_Unsigned" not in attributes:
+            is_valid &= ~is_beyond(
+                (array if np.asarray(bound).dtype.kind != stored.dtype.kind else stored).to_numpy(), bound
+            )
+    return array if is_valid.all() else array.where(is_valid)
 
 
 def _opened(data: bytes) -> Any:
@@ -31,12 +55,13 @@ def _opened(data: bytes) -> Any:
     # Plain HDF5 has no names for its dimensions, so they are made up.
     extras: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
     try:
-        with xarray.open_dataset(
-            io.BytesIO(data), engine=engine, decode_coords="all", decode_times=False, decode_timedelta=False, **extras
-        ) as dataset:
+        with xarray.open_dataset(io.BytesIO(data), engine=engine, decode_cf=False, **extras) as dataset:
             if dataset.nbytes > LARGEST:
                 raise too_large(LARGEST)
-            return dataset.load()
+            stored = dataset.load()
+        dataset = xarray.decode_cf(stored, decode_coords="all", decode_times=False, decode_timedelta=False)
+        numeric = [name for name, array in dataset.data_vars.items() if array.dtype.kind in "iuf"]
+        return dataset.assign({name: _valid(dataset[name], stored[name]) for name in numeric})
     except ReadError:
         raise
     except Exception as error:  # each engine has its own kinds

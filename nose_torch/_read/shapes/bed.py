@@ -36,6 +36,8 @@ def _value_names(table: Table, columns: list[str], is_bed: bool) -> dict[str, st
     numeric = [name for name in columns if table.is_numeric(name) and not np.isnan(table.parse(name).values).all()]
     if is_bed and len(numeric) > 1 and numeric[0] == "4" and np.mean(np.diff(table.parse("4").values) > 0) > _MOSTLY:
         numeric = numeric[1:]  # regions that are named by numbers
+    if {"7", "8"} <= set(numeric) and table.frame["7"].ge(table.frame["2"]).all() and "6" not in numeric:
+        numeric = [name for name in numeric if int(name) < 7]  # after the strand, BED says how to draw the region
     return {name: "value" if len(numeric) == 1 else name for name in numeric}
 
 

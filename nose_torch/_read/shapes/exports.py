@@ -20,11 +20,13 @@ class _Export:
     tagged: bool = False  # whether all its other columns name a series too
     bookkeeping: tuple[str, ...] = ()
     summaries: tuple[str, str] | None = None  # a column, and what it says in the rows that sum up others
+    failed: tuple[str, ...] = ()  # the columns that are true where nothing was measured
     no_data: str | None = None  # the number that stands for a missing value
     repeat: str | None = None  # how to get more than the one row for each series that it writes by default
 
 
 _INFLUX = ("result", "table", "start", "stop")
+_JMETER = ("responsecode", "grpthreads", "allthreads", "failuremessage")
 _RUNS = ("runid", "runuuid", "run")
 _EXPORTS = (
     _Export("InfluxDB", ("table", "time", "value", "field"), ("time",), "value", ("field",), True, _INFLUX),
@@ -38,7 +40,16 @@ _EXPORTS = (
         bookkeeping=("iterations", "familyindex", "perfamilyinstanceindex", "repetitions", "threads"),
         repeat="run it with --benchmark_repetitions=30, or gather many runs in one table with a column of dates",
         summaries=("runtype", "aggregate"),
+        failed=("erroroccurred", "skipped"),
     ),
+    _Export(
+        "JMeter",
+        ("timestamp", "elapsed", "label", "threadname"),
+        ("timestamp",),
+        series=("label",),
+        bookkeeping=_JMETER,
+    ),
+    _Export("SDMX", ("timeperiod", "obsvalue"), ("timeperiod",), "obsvalue"),
     _Export("Control-FREEC", ("chromosome", "start", "ratio", "medianratio"), values="ratio", no_data="-1"),
 )
 
@@ -55,7 +66,12 @@ def _measurements(table: Table, export: _Export, options: Options, report: Repor
         if measured.any() and not measured.all():
             report.note(f"{(~measured).sum():,} rows of summaries skipped")
             frame = frame[measured]
-    needless = [name for name in _columns(table, export.bookkeeping) if not options.mention([name])]
+    for name in _columns(table, export.failed):
+        failed = frame[name].astype(str).str.lower().isin(["true", "1", "1.0"])
+        measures = frame.select_dtypes("number").columns.difference(_columns(table, export.times))
+        frame = frame.assign(**{measure: frame[measure].mask(failed) for measure in measures})
+        report.note(f"{failed.sum():,} failed runs are missing")
+    needless = [name for name in _columns(table, (*export.bookkeeping, *export.failed)) if not options.mention([name])]
     return dataclasses.replace(table, frame=frame.drop(columns=needless))
 
 

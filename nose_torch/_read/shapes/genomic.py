@@ -101,10 +101,14 @@ def _coordinates(table: Table, name: str) -> np.ndarray:
     return values.astype(np.int64)
 
 
+def _says_from_one(table: Table) -> bool:
+    return any(re.search(r"\bcoords=1\b", text) for _, text in table.comments)
+
+
 def _zero_based(table: Table, suffix: str, start: str, starts: np.ndarray, ends: np.ndarray) -> bool:
     """CNVkit and BED count from 0 and leave the end out; GATK counts from 1. For other tables the bins may tell."""
     if suffix in (*_IGV_SUFFIXES, *bed.SUFFIXES):
-        return True
+        return not _says_from_one(table)
     if table.named("log2copyratio"):
         return False
     if any(_BED_HEADER.match(text) for _, text in table.comments):
@@ -137,7 +141,7 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
             place = table.place(int(backwards.argmax()))
             report.warnings.append(f"{place} ends before it starts, or has no end; such bins are taken as one base")
         ends = np.maximum(ends, starts)
-    elif suffix in _IGV_SUFFIXES:
+    elif suffix in _IGV_SUFFIXES and not _says_from_one(table):
         starts = ends = positions + 1
         described += ", counted from 0"
 

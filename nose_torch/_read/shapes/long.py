@@ -5,16 +5,21 @@ import re
 import numpy as np
 import pandas as pd
 
+from nose_torch._read.cells import MONTH
 from nose_torch._read.options import ReadError, Report, advice
 from nose_torch._read.table import Table
 from nose_torch._read.time.clock import EARLY, Clock
+from nose_torch._read.time.names import tells_time
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
 # Where no time repeats, only these names show that the rows are of several series.
 _SOURCE_NAME = re.compile(
     r"(series|sensor|device|station|metric|variable|ticker|symbol|unique)[ _]?(id|name)?", re.IGNORECASE
 )
-_WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?", re.IGNORECASE)
+_CALENDAR = re.compile(
+    rf"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|{MONTH}|[qh]\d|spring|summer|autumn|fall|winter|[ap]m",
+    re.IGNORECASE,
+)
 _RARE = 0.1  # a share of repeated times that a resumed run or a clock change explains better than a second series
 _MOST_CANDIDATES = 50
 _FEWEST_TIMES = 4
@@ -88,10 +93,18 @@ def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
     ordered, found = table.only(rows if clock.key is None else rows[clock.key[rows].argsort(kind="stable")]), []
     for name in labels:
         codes, names = ordered.labels(name, blanks=True)
-        few = 1 < len(names) <= len(rows) / 4 and "" not in names and not all(map(_WEEKDAY.fullmatch, names))
+        few = 1 < len(names) <= len(rows) / 4 and "" not in names and not all(map(_CALENDAR.fullmatch, names))
         if few and np.count_nonzero(np.diff(codes)) > 2 * len(names):
             found.append(name)
     return found
+
+
+def _comes_round(table: Table, name: str) -> bool:
+    """Whether its few values take strict turns, and are no part of the calendar."""
+    codes, labels = table.only(slice(EARLY)).labels(name, blanks=True)
+    is_calendar = tells_time(name) or all(map(_CALENDAR.fullmatch, labels))
+    repeats = (codes[len(labels) :] == codes[: -len(labels)]) & (np.diff(codes)[len(labels) - 1 :] != 0)
+    return not is_calendar and len(labels) > 1 and bool(np.mean(repeats) > 1 - _RARE)
 
 
 def _advice_for_long(table: Table, clock: Clock, keys: list[str], name: str) -> str:
@@ -137,6 +150,8 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
     if named := [name for name in likely if (_SOURCE_NAME.fullmatch if clock else names_series)(name)]:
         return named[:1]
     likely = [name for name in likely if np.isnan(table.sampled(name).values).all()]  # else values, with odd cells
+    if cycling := [name for name in likely if _comes_round(table, name)]:
+        return [max(cycling, key=lambda name: table.frame[name].nunique())]
     if likely and (clock or len(free) - len(words) == 1):
         report.warnings.append(f"if column {likely[0]!r} tells series apart, give {advice('--series', likely[0])}")
     return []

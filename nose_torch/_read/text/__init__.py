@@ -52,6 +52,12 @@ def _decimal(body: list[Row], delimiter: str, report: Report, names: list[str], 
     return mark
 
 
+def _is_cut_short(lines: Lines, body: list[Row]) -> bool:
+    """Whether the last row is still being written: it has no line end, and fewer cells than any other."""
+    is_open = body[-1].end == len(lines) and not lines.data.endswith(b"\n")
+    return is_open and len(body) > 2 and len(body[-1].cells) < min(len(row.cells) for row in body[:-1])
+
+
 def _around(numbers: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """These lines and their neighbours among the `filled` ones. Where they are few, enough to judge a table by."""
     reach = _END_LINES if len(numbers) < 100 else 1
@@ -93,6 +99,9 @@ class _File:
         header, body = split_header(block, options.header, delimiter)
         if not body:
             raise ReadError("it has a header and no rows")
+        if _is_cut_short(lines, body):
+            report.warn_once(", the last, is cut short and was skipped", f"line {body[-1].start + 1}")
+            body = body[:-1]
         uneven = len({len(row.cells) for row in body} | {len(header or body[0].cells)}) > 1
         if delimiter == dialect.SPACES and uneven and (tabbed := realigned(lines, block, header, body)) is not None:
             if not whole:
@@ -138,7 +147,7 @@ def _sample(lines: Lines, filled: np.ndarray) -> np.ndarray:
 def delimiter_of(lines: Lines, options: Options) -> str:
     longest = lines.longest()
     for mark in [options.delimiter] if options.delimiter else dialect.CANDIDATES:
-        check_width(len(longest.split(None, MOST_COLUMNS)) if mark == dialect.SPACES else longest.count(mark.encode()))
+        check_width(len(longest.split(None if mark == dialect.SPACES else mark.encode(), MOST_COLUMNS)))
     head = lines.texts(lines.head(_SMALL if len(lines.data) < _SMALL else _END_LINES))
     return options.delimiter or dialect.find_delimiter(head, options.decimal, missing_words(options))
 
@@ -174,6 +183,10 @@ def read_text(data: bytes, options: Options, text_columns: TextColumns, report: 
     try:
         return file.read(shown, report)
     except ReadError as error:
-        if len(filled) > (_MOST_LOOKED_AT if isinstance(error, Irregular) else _CHEAP):
+        if isinstance(error, Irregular) and len(filled) > _MOST_LOOKED_AT:
+            raise ReadError(
+                f"{error}, and such a table may have {_MOST_LOOKED_AT:,} lines, which is the limit"
+            ) from None
+        if not isinstance(error, Irregular) and len(filled) > _CHEAP:
             raise
     return file.read(filled, report, whole=True)

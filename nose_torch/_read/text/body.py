@@ -96,7 +96,7 @@ def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int
     """The first line of each piece and the line after its last. No piece ends inside quotes."""
     first, last = int(wanted.argmax()), len(wanted) - int(wanted[::-1].argmax())
     size = max(_PIECE, _PIECE_PER_COLUMN * width)
-    cuts = np.arange(int(lines.starts[first]) + size, lines.starts[last], size, dtype=lines.starts.dtype)
+    cuts = np.array(range(int(lines.starts[first]) + size, lines.starts[last], size), lines.starts.dtype)
     edges = [first]
     for cut in np.searchsorted(lines.starts, cuts).tolist():
         span = lines.starts[edges[-1]], lines.starts[cut]

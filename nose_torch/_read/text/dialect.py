@@ -67,11 +67,11 @@ def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> tuple[f
     return (len(valued) + alike) / (2 * len(table)) * (2 + values) - 0.2 * (delimiter == SPACES), width
 
 
-def _comma_is_in_numbers(lines: list[str]) -> bool:
+def _comma_is_in_numbers(lines: list[str], decimal: str | None) -> bool:
     """For lines such as 1,5 and 2,25: one column of fractions, or two of whole numbers?"""
-    first = next(number for number, line in enumerate(lines) if is_number(line))
-    if first > 0:
-        return "," not in lines[first - 1]
+    first = next((number for number, line in enumerate(lines) if is_number(line)), 0)
+    if first > 0 or decimal == ",":
+        return first == 0 or "," not in lines[first - 1]
     if not all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines if is_number(line)):
         return any(re.fullmatch(r"-?\d{1,3}", line.strip()) or "," not in line for line in lines if is_number(line))
     wholes, fractions = zip(*(line.strip().split(",") for line in lines if is_number(line)), strict=True)
@@ -105,5 +105,5 @@ def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str
     if merits[best][0] == 0:
         return next(mark for mark in present if mark != SPACES)
     if best in (",", NONE) and "," in merits and merits[NONE][0] > 0.9 * merits[best][0] and merits[","][0] > 0:
-        return NONE if decimal == "," or _comma_is_in_numbers(lines) else ","
+        return NONE if _comma_is_in_numbers(lines, decimal) else ","
     return best

@@ -57,15 +57,17 @@ def _header_row(block: Block, spaced: bool) -> Row | None:
     fitting = [row for row in fitting if not spaced or len(row.cells) >= width or _touches(row, block)]
     if width == 2:
         fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
-    if len(fitting) < 2 or fitting[-2].end != fitting[-1].start or len(fitting[-2].cells) != len(fitting[-1].cells):
-        return fitting[-1] if fitting else None
+    stacked = fitting[-1:]
+    for row in fitting[-2:-4:-1]:
+        if row.end == stacked[0].start and len(row.cells) == len(stacked[0].cells):
+            stacked.insert(0, row)
 
     def merit(row: Row) -> tuple[bool, bool, int]:
         units = any(re.fullmatch(r"[(\[].*[)\]]|\W+", cell.strip()) for cell in row.cells)
         title = any(cell.strip().endswith(":") for cell in row.cells) or "d" in row.kinds or "n" in row.kinds
         return not units, not title, len({cell for cell in row.cells if cell.strip()})
 
-    return max(fitting[-2:] if width > 2 and not spaced else fitting[:-3:-1], key=merit)
+    return max(stacked if width > 2 and not spaced else stacked[::-1], key=merit, default=None)
 
 
 def _with_levels(row: Row, block: Block) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from nose_torch._read.options import Options, Report, listing
+from nose_torch._read.options import Options, Report, advice, listing
 from nose_torch._read.table import UNNAMED, Table
 from nose_torch._read.time import names, parts
 from nose_torch._read.time.clock import Clock, clock_of, holds_dates
@@ -24,7 +24,8 @@ def _finest(table: Table, first: Clock, candidates: list[str], options: Options,
         together = pd.MultiIndex.from_arrays([first.labels, other.labels]).nunique()
         if together >= 1.5 * finest.distinct and not any(map(names.is_row_label, pair)):
             report.warnings.append(
-                f"{listing(pair)} together are the time; if one of them tells series apart, give it to --series"
+                f"{listing(pair)} together are the time; "
+                f"if the first tells series apart, give {advice('--series', pair[0])}"
             )
             return Clock(parts.as_typed(table, pair), None, tuple(pair))
     return finest
@@ -77,7 +78,7 @@ def find_clock(
     elif timed.candidates:
         clock = _worked_out(table, timed, free, is_long, options, report)
     else:
-        for name in timed.doubtful[:1] if len(table.names) > 1 else ():
+        for name in timed.doubtful[:1] if len(table.names) > 1 + len(table.keys) else ():
             report.warnings.append(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
         return None
     if clock.key is None and len(clock.columns) == 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nose_torch._input.series import MOSTLY
-from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.table import UNNAMED, Table, letters
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
 from nose_torch._read.time.dates import is_time_of_day
@@ -115,6 +115,9 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
     named += [name for name in rest if name not in judged and _counts_since_1970(table, name)]
     found = dates + named
     others = [name for name in _decimal_years(table, rest) if name not in found]
+    others += [name for name in rest if letters(name) in ("record", "recno") and _counts(_early(table, name))]
+    if named and not any(map(names.part, named)):  # a date that never changes says when the file was made
+        found.sort(key=lambda name: name in dates and table.frame[name].iloc[:EARLY].nunique() == 1)
     if table.is_log:
         found.sort(key=lambda name: (table.frame[name].hasnans, not names.is_step(name), not names.is_counter(name)))
 

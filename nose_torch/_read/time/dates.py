@@ -11,8 +11,9 @@ from nose_torch._read.cells import MONTH
 from nose_torch._read.options import ReadError
 
 DAY = 86_400  # seconds
+_FEW_TURNS = 0.05  # of the steps go back, in rows that are in order. A long table does with each new series.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b")
+_NUMERIC_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b")
 _CLOCK = r"(?P<hour>\d\d?)(?=:| ?[ap]m)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)? ?(?P<half>[ap]m)?"
 _DAY_NUMBER = r"\d\d?(?!\d)"
 _NO_YEAR = (
@@ -73,49 +74,72 @@ def _without_year(texts: pd.Index) -> Times:
     return Times(texts, pd.Index(31 * (month - 1) + day + np.nan_to_num(_seconds(parts)) / DAY), 12 * 31)
 
 
-def _to_dates(texts: pd.Index, form: str | None, dayfirst: bool = False) -> pd.DatetimeIndex:
+def _to_dates(texts: pd.Index, form: str | None) -> pd.DatetimeIndex:
     with warnings.catch_warnings(action="ignore"):
         try:
-            dates = pd.to_datetime(texts, format=form, dayfirst=dayfirst, errors="coerce")
+            dates = pd.to_datetime(texts, format=form, errors="coerce")
         except ValueError:
             dates = None
         if not isinstance(dates, pd.DatetimeIndex):  # offsets that differ, as across a change to summer time
-            dates = pd.to_datetime(texts, format=form, dayfirst=dayfirst, errors="coerce", utc=True)
+            dates = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
     return dates
 
 
-def _day_and_month(texts: pd.Index, name: str, order: str | None) -> tuple[pd.Index, pd.Index]:
-    """Dates such as 01/02/2024."""
-    parts = texts.str.extract(f"^{_NUMERIC_DATE.pattern}(.*)")
-    years = pd.to_numeric(parts[3])
+def _full_years(texts: pd.Series) -> pd.Series:
+    """The century turns at the widest gap between the years, or else they are the latest that are not yet to come."""
+    years = pd.to_numeric(texts)
     if years.max() < 100:
-        # The century turns at the widest gap between the years, or else they are the latest that are not yet to come.
         seen = np.sort(years.dropna().unique())
         gaps = np.diff(seen, append=seen[0] + 100)
         latest = seen[gaps.argmax()] if gaps.max() > 1 else pd.Timestamp.now().year % 100
         years += np.where(years <= latest, 2000, 1900) - 100 * (latest > 68)
-    readings = {}
-    for reading, (day, month) in {"dmy": (0, 2), "mdy": (2, 0)}.items():
-        iso = (
-            years.astype("Int64").astype(str)
-            + "-"
-            + parts[month].str.zfill(2)
-            + "-"
-            + parts[day].str.zfill(2)
-            + parts[4]
-        )
-        dates = _to_dates(pd.Index(iso), "ISO8601")
-        readings[reading] = _to_dates(pd.Index(iso), "mixed") if dates.hasnans and parts[4].any() else dates
-    order = order or ("dmy" if parts[1][0] == "." else None)
-    dmy, mdy = readings.values()
-    if order is None and (dmy.hasnans or mdy.hasnans):
-        order = "dmy" if dmy.isna().sum() <= mdy.isna().sum() else "mdy"
-    if order:
-        return readings[order], readings[order]
-    if (dmy.argsort() == mdy.argsort()).all():
-        return texts, dmy  # the order is the same either way, so the labels stay as they were typed
-    example = texts[(dmy != mdy).argmax()]
-    raise ReadError(f"in column {name!r}, {example!r} could be day or month first; give --date-order dmy or mdy")
+    return years.astype("Int64").astype(str)
+
+
+def _read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    iso = pd.Index(_full_years(year) + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3])
+    dates = _to_dates(iso, "ISO8601")
+    return _to_dates(iso, "mixed") if dates.hasnans and parts[3].any() else dates
+
+
+def _span(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    return dates.max() - dates.min()
+
+
+def _possible_readings(parts: pd.DataFrame, is_dotted: bool) -> dict[str, pd.DatetimeIndex]:
+    """Those that make dates of the most. Year first is rare: it must also span least time, and be in the past."""
+    readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
+    if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := _read_as("ymd", parts)).hasnans:
+        is_shortest = all(other.hasnans or _span(dates) < _span(other) for other in readings.values())
+        if is_shortest and dates.year.max() <= pd.Timestamp.now().year:
+            readings["ymd"] = dates
+    fewest = min(dates.isna().sum() for dates in readings.values())
+    return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
+
+
+def _day_and_month(texts: pd.Index, name: str, order: str | None) -> tuple[pd.Index, pd.Index]:
+    """Dates such as 01/02/2024. A reading that leaves the rows in order beats one that shuffles them."""
+    parts = texts.str.extract(f"^{_NUMERIC_DATE.pattern}(.*)")
+    readings = {order: _read_as(order, parts)} if order else _possible_readings(parts, texts[0][1:3].count(".") == 1)
+    likeliest = min(readings.values(), key=_span)
+    if len(readings) == 1 or likeliest.hasnans:
+        return likeliest, likeliest
+    turns = {
+        order: min(np.sum(dates[1:] < dates[:-1]), np.sum(dates[1:] > dates[:-1])) for order, dates in readings.items()
+    }
+    in_order = [order for order in readings if turns[order] == min(turns.values()) <= _FEW_TURNS * len(texts)]
+    if len(in_order) == 1:
+        return readings[in_order[0]], readings[in_order[0]]
+    if {"dmy", "mdy"} <= set(readings) and all(
+        (own.argsort() == likeliest.argsort()).all() for own in readings.values()
+    ):
+        return texts, likeliest  # the order is the same either way, so the labels stay as they were typed
+    one, other, *_ = readings.values()
+    flags = " or ".join(f"--date-order {order}" for order in readings)
+    raise ReadError(
+        f"in column {name!r}, {texts[(one != other).argmax()]!r} could be day or month or year first; give {flags}"
+    )
 
 
 def _as_iso(parts: re.Match[str]) -> str:

@@ -17,7 +17,8 @@ PARTS = {
 }
 _CERTAIN = r"date|datetime|timestamp|ds|datum|fecha"
 _STEP = r"(global|total|train|training|current)?(time)?(step|iter|iteration)"
-_OTHER = r"time|t|period|step|globalstep|epoch|iter|iteration|index|idx|i|position|pos|zeit"
+_PERIOD = r"(time)?period|(interval|period|window)start"
+_OTHER = rf"time|t|{_PERIOD}|step|globalstep|epoch|iter|iteration|index|idx|i|position|pos|zeit"
 _TIME = re.compile("|".join([_CERTAIN, _OTHER, *(usual for usual, _ in PARTS.values())]))
 _WALL = re.compile(r"walltime|relativetime(wall|process)?|unixtime|(time|total)?elapsed(time|s|sec|seconds)?|runtime")
 _DATE = re.compile(r"(?:^|[\W_])(?i:date|datum|fecha|datetime)(?:$|[\W_])|[a-z]Date$")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.options import Options, Report
-from nose_torch._read.table import Table
+from nose_torch._read.table import Table, letters
 from nose_torch._read.time import dates, names
 from nose_torch._read.time.clock import CYCLES, Clock, clock_of
 from nose_torch._read.time.order import runs_round
@@ -59,6 +59,9 @@ def _values(table: Table, name: str, role: str, after: str) -> np.ndarray | None
     """The column's numbers, if it can be this part of a time."""
     if table.kinds[name] == "O" and (spelt := _spelt(table, name, role)) is not None:
         values = spelt
+    elif role == "clock" and letters(name) in ("hhmm", "hourminute", "hrmn"):
+        hours, minutes = np.divmod(table.parse(name).values, 100)
+        values = 3600 * hours + 60 * minutes
     elif role != "clock" and (names.may_be(name, role) if after else names.part(name) == role):
         values = table.parse(name).values
     else:

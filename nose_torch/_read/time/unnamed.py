@@ -30,6 +30,8 @@ def holds_years(table: Table, name: str) -> bool:
 
 def _next_part(after: str, values: np.ndarray) -> str | None:
     """The part of a time that these values can be."""
+    if after in ("day", "week", "month") and values.max() >= 100:
+        return "hhmm" if values.min() >= 0 and values.max() <= 2400 and (values % 100).max() < 60 else None
     if after != "year":
         finer = _FINER.get(after)
         return finer if finer and CYCLES[finer][0] <= values.min() and values.max() <= CYCLES[finer][1] else None
@@ -51,6 +53,8 @@ def _parts(table: Table, columns: list[str]) -> dict[str, str]:
         directions = np.where(directions == 0, np.sign(np.diff(values)), directions)
         if abs(directions.sum()) < (2 * _NEARLY_ALL - 1) * np.count_nonzero(directions):
             break
+        if finer == "hhmm":  # so the part before it counts days, however few
+            parts[list(parts)[-1]] = "day"
         parts[name] = part = finer
     return parts if len(parts) > 1 and directions.any() else {}
 
@@ -64,7 +68,8 @@ def _calendar_names(table: Table, report: Report) -> dict[str, str]:
                 report.warnings.append(f"{said}; if they are values, give --time none")
             else:
                 report.note(said)
-            return parts
+            # A logger that writes its times so puts the number of its table before them.
+            return parts | {own: "" for own in leading[:first] if "hhmm" in parts.values() and not table.varying([own])}
     return {}
 
 
@@ -117,14 +122,15 @@ def _mlflow_names(table: Table, stem: str, report: Report) -> dict[str, str]:
 
 def with_time_names(table: Table, options: Options, stem: str, report: Report) -> Table:
     """The same table, if a name or a date tells its time, or if the user has a use for these columns."""
-    if options.time or any(names.tells_time(name) or holds_dates(table, name) for name in table.names[:_LEADING]):
+    is_settled = options.time and (options.time in table.frame or not options.mention(["year"]))
+    if is_settled or any(names.tells_time(name) or holds_dates(table, name) for name in table.names[:_LEADING]):
         return table
     own = Report()
     found = _mlflow_names(table, stem, own) or _calendar_names(table, own)
     clashes = any(name in table.frame and name not in found for name in found.values())
-    if not found:
+    if not found and not options.time:
         return _with_year_last(table, options, report)
-    if clashes or options.mention(found):
+    if clashes or options.mention(found) or not found:
         return table
     report.notes += own.notes
     report.warnings += own.warnings
