@@ -58,7 +58,7 @@ def test_names_above_two_lines_of_units(check):
 @pytest.mark.parametrize("options", [{}, {"time": "year,day,hhmm"}])
 def test_a_loggers_year_day_and_time(options, check):
     times = pd.date_range("2021-12-31 20:00", periods=48, freq="20min")
-    rows = (f"9,{t.year},{t.dayofyear},{100 * t.hour + t.minute},{y}\n" for t, y in zip(times, Y, strict=True))
+    rows = (f"9,{t.year},{t.day_of_year},{100 * t.hour + t.minute},{y}\n" for t, y in zip(times, Y, strict=True))
     assert check("".join(rows), {"5": Y}, "year and day", **options)["5"].index.equals(times)
 
 
@@ -188,7 +188,7 @@ def test_very_wide_tables(read):
         return (
             ",".join(f"c{n}" for n in range(columns))
             + "\n"
-            + "".join(f"{k}.5," * (columns - 1) + "1\n" for k in range(5))
+            + "".join(f"{k * k}.5," * (columns - 1) + "1\n" for k in range(5))
         )
 
     assert len(read(wide(32_768), time="none")) == 32_768
@@ -200,3 +200,7 @@ def test_an_aligned_table_names_its_limit(read, monkeypatch):
     monkeypatch.setattr("nose_torch._read.text._MOST_LOOKED_AT", 5000)
     with pytest.raises(ValueError, match="5,000 lines, which is the limit"):
         read("aaa   bbb   ccc\n" + "1.0   2.0   3.0\n1.5         3.5\n" * 3000)
+
+
+def test_a_header_that_starts_with_a_hash_under_a_title(check):
+    check("Plot 7\n" + csv(**{"#": range(1, 49), "a": Y, "b": -Y}), {"a": Y, "b": -Y})

@@ -32,8 +32,9 @@ def realigned(lines: Lines, block: Block, header: list[str] | None, body: list[R
     R writes it."""
     heads = [row for row in block.before if row.cells == header] or block.before  # a line of units may follow it
     numbers = [row.start for row in heads[-1:] if header] + [row.start for row in body]
-    uneven = [row for row in body if len(row.cells) != block.width]
-    if not uneven and header and len(header) == block.width - 1 and body[0].kinds[:2] != "dd":
+    width = block.width
+    uneven = [row for row in body if len(row.cells) != width]
+    if not uneven and header and len(header) == width - 1 and body[0].kinds[:2] != "dd":
         return None
     texts = lines.texts(np.array(numbers))
     wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
@@ -42,7 +43,7 @@ def realigned(lines: Lines, block: Block, header: list[str] | None, body: list[R
     if aligned is None:
         line = uneven[0].start if uneven else numbers[0]
         raise ReadError(
-            f"line {line + 1} does not have {block.width} cells, and spaces do not show which belongs where; "
+            f"line {line + 1} does not have {width} cells, and spaces do not show which belongs where; "
             "write NA for a missing value, and quote names with spaces"
         )
     by_number = dict(zip(numbers, aligned, strict=True))

@@ -139,8 +139,8 @@ def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: f
     if len(blocks) > 1 and len(last) < 3:
         text = blocks[-1].before + blocks.pop().body + text  # notes that end in a number
     first = blocks[0]
-    if not first.before:
-        first.before = _commented_header(comments, first)
+    if 2 * max((row.filled for row in first.before), default=0) < first.width:  # titles at most
+        first.before += _commented_header(comments, first)
     return Layout(blocks, text, comments)
 
 

@@ -79,7 +79,7 @@ class Lines:
 
     def head(self, count: int) -> np.ndarray:
         """The first lines that are neither empty nor comments."""
-        leading = np.flatnonzero(~self.empty[:_BLOCK])[: len(self.comments) + count]
+        leading = np.flatnonzero(~self.empty[: len(self.comments) + _BLOCK])[: len(self.comments) + count]
         return leading[~np.isin(leading, self.comments)][:count]
 
     def wordy(self, delimiter: str, most: int) -> np.ndarray:
