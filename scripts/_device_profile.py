@@ -77,6 +77,8 @@ def _timing_kernels(watch: Stopwatch, device: torch.device) -> contextlib.Abstra
 
     names = {}
     for name in launch.KERNELS:
+        if name == "curves":  # a GPU hands its last few to the CPU
+            names |= {kernel.module: "curves, on the CPU" for kernel in launch.kernels(name, False)[0].values()}
         parts = launch.kernels(name, launch.is_gpu(device))[0]
         for part, kernel in parts.items():
             names[kernel.module] = name if len(parts) == 1 else f"{name}, {part}"
