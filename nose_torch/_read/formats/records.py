@@ -1,6 +1,5 @@
 """JSON and JSON Lines."""
 
-import itertools
 import json
 import re
 from typing import Any
@@ -9,16 +8,14 @@ import pandas as pd
 
 from nose_torch._input.series import check_size
 from nose_torch._read.cells import is_date, is_number
+from nose_torch._read.formats import nested
 from nose_torch._read.formats.logs import as_table, check_cells, labelled_table, log_table
+from nose_torch._read.formats.nested import DEEPEST, TOO_DEEP, Labelled, are_records, flattened
 from nose_torch._read.options import Options, ReadError, Report, listing
-from nose_torch._read.shapes.long import names_series
 from nose_torch._read.table import UNNAMED, Table
-from nose_torch._read.time.names import tells_time
 from nose_torch._read.time.numbered import epoch_unit
 
 MOST_VALUES = 20_000_000  # each becomes a Python object
-_DEEPEST = 32
-_SHORTEST_LIST = 4  # that is a series
 _SUFFIXES = (".json", ".jsonl", ".ndjson")
 _START = re.compile(
     rb"(?:\s|(?://|#|```)[^\n]*+|window\.\w+ = )*+(?:\{\s*[\"'}]|\[\s*(?:[\[{]|(?:\"[^\"]*\"|[-\d.eE]+|null|NaN)\s*,))"
@@ -26,7 +23,6 @@ _START = re.compile(
 _BETWEEN = re.compile(r"(?:[\s,;]|(?://|#|```)[^\n]*+|window\.\w+ = )*+")
 # How long its own evaluations took, which the Hugging Face trainer logs beside the metrics.
 _TRAINER_TIMINGS = re.compile(r"(eval|train|test)_(\w+_)?(runtime|(samples|steps)_per_second|preparation_time)")
-_TOO_DEEP = f"its JSON is nested more than {_DEEPEST} deep, which is the limit"
 
 
 def is_json(text: bytes, suffix: str) -> bool:
@@ -41,7 +37,7 @@ def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
         try:
             value, end = decode(text, start)
         except RecursionError:
-            raise ReadError(_TOO_DEEP) from None
+            raise ReadError(TOO_DEEP) from None
         except json.JSONDecodeError as error:
             if not values or text.find("\n", start) >= 0 or text.rstrip().endswith("}"):
                 raise ReadError(f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}") from None
@@ -54,26 +50,11 @@ def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
     return values, lines
 
 
-def flattened(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
-    """With the fields of inner objects named as outer.inner, and without lists."""
-    if depth > _DEEPEST:
-        raise ReadError(_TOO_DEEP)
-    if {dict, list}.isdisjoint(map(type, record.values())):
-        return record
-    flat: dict[str, Any] = {}
-    for name, value in record.items():
-        if isinstance(value, dict):
-            flat |= {f"{name}.{inner}": own for inner, own in flattened(value, depth + 1).items()}
-        elif not isinstance(value, list):
-            flat[name] = value
-    return flat
-
-
 def _are_scalars(values: Any) -> bool:
     return {dict, list}.isdisjoint(map(type, values))
 
 
-def _inner_series(values: list[Any]) -> list[tuple[dict[str, Any], list[Any]]] | None:
+def _inner_series(values: list[Any]) -> Labelled | None:
     """The labels and the table of each record, where each is a whole series, as in the answers of Prometheus and
     Graphite. Records that have numbers of their own are the rows of one table."""
     found = []
@@ -87,70 +68,6 @@ def _inner_series(values: list[Any]) -> list[tuple[dict[str, Any], list[Any]]] |
     return found
 
 
-def _lists_of_numbers(record: dict[str, Any], path: str = "") -> dict[str, list[Any]]:
-    """By their places. A list of such lists, as of a benchmark's forks, is taken end to end."""
-    found: dict[str, list[Any]] = {}
-    for name, value in record.items():
-        if isinstance(value, dict):
-            found |= _lists_of_numbers(value, f"{path}{name}.")
-        elif isinstance(value, list):
-            are_runs = all(isinstance(part, list) and len(part) > 2 for part in value)
-            cells = list(itertools.chain(*value)) if are_runs else value
-            if len(cells) >= _SHORTEST_LIST and {int, float, type(None)}.issuperset(map(type, cells)):
-                found[path + name] = cells
-    return found
-
-
-def _measured_series(values: list[Any]) -> list[tuple[dict[str, Any], list[Any]]] | None:
-    """The same, where each record names a thing, and has lists of its measurements beside their summaries."""
-    if not flattened(values[0]) or not _lists_of_numbers(values[0]) or _varying_time(values):
-        return None
-    fields = pd.DataFrame(map(flattened, values))
-    lists = [_lists_of_numbers(record) for record in values]
-    labels = fields[[name for name in fields if fields[name].dtype.kind == "O" or names_series(name)]].dropna(
-        axis=1, how="all"
-    )
-    if fields.select_dtypes("number").empty or labels.empty or labels.duplicated().any():
-        return None
-    alone = [name for name in labels if labels[name].is_unique and not labels[name].hasnans]
-    varying = {name for own in lists for name, cells in own.items() if len(set(cells)) > 1} or set(lists[0])
-    tables = (_as_records({name: cells for name, cells in own.items() if name in varying}) for own in lists)
-    return [
-        (own, rows)
-        for own, rows in zip(labels[alone[:1] or labels.columns].to_dict("records"), tables, strict=True)
-        if rows
-    ]
-
-
-def _varying_time(values: list[Any]) -> str | None:
-    """The field that tells the records' time, as in a log."""
-    timed = (name for name, cell in values[0].items() if tells_time(name) and not isinstance(cell, dict | list))
-    return next((name for name in timed if any(record.get(name) != values[0][name] for record in values)), None)
-
-
-def _unnested(values: list[Any]) -> list[Any]:
-    """Records that have only a time and a list of records, as a commit has its benchmarks, give those their time."""
-    time, inner = _varying_time(values), [name for name, cell in values[0].items() if _are_records(cell)]
-    has_numbers = any(
-        type(cell) in (int, float) and name != time
-        for record in values[:100]
-        for name, cell in flattened(record).items()
-    )
-    if not time or len(inner) != 1 or has_numbers or not all(_are_records(record.get(inner[0])) for record in values):
-        return values
-    return [{time: record.get(time)} | row for record in values for row in record[inner[0]]]
-
-
-def _are_records(values: Any) -> bool:
-    return isinstance(values, list) and set(map(type, values)) == {dict}
-
-
-def _as_records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    longest = max(map(len, columns.values()), default=0)
-    check_cells(longest, len(columns))
-    return [{name: own[row] for name, own in columns.items() if row < len(own)} for row in range(longest)]
-
-
 def _timed(table: Table) -> pd.DataFrame:
     """Pairs without names are a time and a value, in that order unless the second counts the seconds since 1970."""
     if table.has_header or len(table.names) != 2:
@@ -159,7 +76,7 @@ def _timed(table: Table) -> pd.DataFrame:
     return table.frame.set_axis(["value", "time"] if second and not first else ["time", "value"], axis=1)
 
 
-def _from_series(found: list[tuple[dict[str, Any], list[Any]]], options: Options, report: Report) -> Table:
+def _from_series(found: Labelled, options: Options, report: Report) -> Table:
     tables = [_from_list(rows, range(1, len(rows) + 1), "record", options, report) for _, rows in found]
     if tables[0].keys and len(tables) == 1:  # a wrapper around a list of series
         return tables[0]
@@ -176,9 +93,9 @@ def _from_series(found: list[tuple[dict[str, Any], list[Any]]], options: Options
 def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options, report: Report) -> Table:
     """Of records, of rows, or of the values of one series."""
     kinds = set(map(type, values))
-    if kinds == {dict} and len(rows := _unnested(values)) != len(values):
+    if kinds == {dict} and (rows := nested.inner_records(values)):
         return _from_list(rows, range(1, len(rows) + 1), "record", options, report)
-    if kinds == {dict} and (found := _measured_series(values) or _inner_series(values)):
+    if kinds == {dict} and (found := nested.measured_series(values) or _inner_series(values)):
         return _from_series(found, options, report)
     if kinds == {dict}:
         return log_table([*map(flattened, values)], numbers, row_word, options, report)
@@ -204,8 +121,8 @@ def _are_times(keys: Any) -> bool:
 
 def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, list[Any]]:
     """What an object holds that could be a table, each as a list of records or rows, by its place in the object."""
-    if depth > _DEEPEST:
-        raise ReadError(_TOO_DEEP)
+    if depth > DEEPEST:
+        raise ReadError(TOO_DEEP)
     lists = {name: own for name, own in value.items() if isinstance(own, list) and own}
     objects = {name: own for name, own in value.items() if isinstance(own, dict)}
     rows = lists.get("data") or lists.get("values") or []
@@ -224,16 +141,16 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
     found = {path + name: own for name, own in lists.items() if not _are_scalars(own)}
     columns = {name: own for name, own in lists.items() if len(own) > 1 and _are_scalars(own)}
     if any(isinstance(cell, int | float) for own in columns.values() for cell in own):
-        found[path + "its lists"] = _as_records(columns)
+        found[path + "its lists"] = nested.as_records(columns)
     for name, own in objects.items():
         found |= _tables(own, f"{path}{name}.", depth + 1)
     return found
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
-    if _are_records(value.get("benchmarks")):  # what is said of the machine has lists too
+    if are_records(value.get("benchmarks")):  # what is said of the machine has lists too
         return value["benchmarks"]
-    if _are_records(answers := value.get("results", [])) and any(
+    if are_records(answers := value.get("results", [])) and any(
         "series" in one and "statement_id" in one for one in answers
     ):
         return [series for one in answers for series in one.get("series", [])]  # InfluxDB's

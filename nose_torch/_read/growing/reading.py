@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.file import text_table
-from nose_torch._read.formats import records
+from nose_torch._read.formats import nested, records
 from nose_torch._read.formats.logs import log_table
 from nose_torch._read.growing.lines import Line
 from nose_torch._read.options import Options, ReadError, Report, listing
@@ -50,7 +50,7 @@ def json_record(text: str) -> dict[str, Any] | None:
         return None
     try:
         values, _ = records.documents(text, Report())
-        return records.flattened(values[0]) if len(values) == 1 else None
+        return nested.flattened(values[0]) if len(values) == 1 else None
     except ReadError:
         return None
 
