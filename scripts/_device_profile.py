@@ -75,7 +75,7 @@ def _one_thread() -> Iterator[None]:
 def _timing_kernels(watch: Stopwatch, device: torch.device) -> contextlib.AbstractContextManager[Any]:
     from nose_kernels import launch
 
-    names = {}
+    names: dict[Any, str] = {}
     for name in launch.KERNELS:
         if name == "curves":  # a GPU hands its last few to the CPU
             names |= {kernel.module: "curves, on the CPU" for kernel in launch.kernels(name, False)[0].values()}

@@ -84,7 +84,7 @@ def read(
         paths: One file or several. "-" is standard input.
         columns: The columns of values. In a file with no header they are "1", "2", ...
         time: The column of times, several such as "year,week", or "none" for the order of the rows.
-        series: The column or columns that name the series of a long table.
+        series: The column or columns that name the series of a long table, or "none".
         x: The regressor's column. Rows with the same time are then replicates. A list of columns is for the
             linear model.
         weights: The column of weights.

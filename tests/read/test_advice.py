@@ -45,7 +45,7 @@ FILES = {
     "a gap in the time": (csv(date=["2024-01-01", "", *pd.date_range("2024-01-03", periods=22).astype(str)], y=Y), [1]),
     "day or month": ("date,y\n01/02/2024,1\n02/01/2024,2\n01/03/2024,2\n03/01/2024,5\n", [1, 1]),
     "day or year": (
-        csv(date=pd.date_range("2023-06-14", periods=24, freq="12h").strftime("%y/%m/%d %H:%M"), y=Y),
+        csv(date=pd.date_range("2023-06-14", periods=12).strftime("%y/%m/%d"), y=Y[:12]),
         [1, 1],
     ),
     "digits in two orders": (csv(date=range(210301, 210325), y=Y), [1]),

@@ -204,3 +204,41 @@ def test_an_aligned_table_names_its_limit(read, monkeypatch):
 
 def test_a_header_that_starts_with_a_hash_under_a_title(check):
     check("Plot 7\n" + csv(**{"#": range(1, 49), "a": Y, "b": -Y}), {"a": Y, "b": -Y})
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        lambda row: {"made": f"2024-03-01T{row:02}:00:00", "near": [5, 20, 9, 11]},
+        lambda row: {"round": row, "near": [5, 20, 9, 11]},
+        lambda row: {"box": [100, 200, 130, 260]},
+    ],
+    ids=["dated", "counted", "no summary"],
+)
+def test_ordinary_records_with_lists_stay_rows(more, read):
+    data = read(json.dumps([more(row) | {"file": f"{row}.png", "score": y} for row, y in enumerate(A)]))
+    assert data["score"].tolist() == A
+
+
+def test_a_named_field_keeps_the_records_as_rows(check):
+    records = [{"host": f"h{row}", "mean": y, "samples": [5, 20, 9, 11]} for row, y in enumerate(A)]
+    check(json.dumps(records), {"mean": A}, columns="mean")
+
+
+def test_weekdays_in_any_language_name_no_series(read):
+    days = pd.date_range("2024-01-01", periods=48)
+    with pytest.warns(UserWarning, match="--series dag"):
+        assert len(read(csv(date=days, dag=np.resize(["ma", "di", "wo", "do", "vr", "za", "zo"], 48), y=Y))) == 1
+
+
+def test_series_none(check):
+    check(csv(t=range(48), op=["get", "put"] * 24, ms=Y), {"ms": Y}, series="none")
+
+
+def test_a_few_days_of_a_logger_with_the_year_first(check):
+    hours = pd.date_range("2024-03-05", periods=48, freq="h")
+    assert check(csv(time=hours.strftime("%y/%m/%d %H:%M"), y=Y), {"y": Y})["y"].index.equals(hours)
+
+
+def test_the_first_of_each_month(check):
+    check(csv(date=pd.date_range("2019-01-01", periods=48, freq="MS").strftime("%d/%m/%y"), y=Y), {"y": Y})

@@ -31,7 +31,8 @@ def read_line_protocol(text: bytes, options: Options, report: Report) -> Table:
     check_cells(text.count(b"="), 16)  # a record of Python's weighs as much as some sixteen numbers
     labels, points, numbers = [], [], []
     lines = text.decode().split("\n")
-    if not _NO_POINT.match(lines[-1]) and not _LINE.fullmatch(lines[-1]):
+    times = [line.rpartition(" ")[2] for line in lines[-2:]]
+    if not _NO_POINT.match(lines[-1]) and (not _LINE.fullmatch(lines[-1]) or len(times[-1]) < len(times[0])):
         report.warnings.append(f"line {len(lines)}, the last, is cut short and was skipped")
         lines.pop()
     for number, line in enumerate(lines, 1):

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from nose_torch._read.cells import is_date
 from nose_torch._read.formats.logs import check_cells
 from nose_torch._read.options import ReadError
 from nose_torch._read.shapes.long import names_series
@@ -42,9 +43,14 @@ def as_records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def _varying_time(records: list[Any]) -> str | None:
-    """The field that tells their time, as in a log."""
-    timed = (name for name, cell in records[0].items() if tells_time(name) and not isinstance(cell, dict | list))
-    return next((name for name in timed if any(record.get(name) != records[0][name] for record in records)), None)
+    """The field that tells their time, as in a log: by its name, or as a date or a count of the records."""
+    for name, first in records[0].items():
+        cells = [record.get(name) for record in records[:100]]
+        counts = type(first) is int and not names_series(name) and cells == [*range(first, first + len(cells))]
+        is_timed = tells_time(name) or counts or (isinstance(first, str) and is_date(first))
+        if is_timed and not isinstance(first, dict | list) and cells.count(first) < len(cells):
+            return name
+    return None
 
 
 def _lists_of_numbers(record: dict[str, Any], path: str = "") -> dict[str, list[Any]]:
@@ -61,6 +67,12 @@ def _lists_of_numbers(record: dict[str, Any], path: str = "") -> dict[str, list[
     return found
 
 
+def _sums_up(field: pd.Series, lists: list[dict[str, list[Any]]]) -> bool:
+    """Whether it lies among the values of one of the lists, in every record that has that."""
+    tables = (pd.DataFrame([found.get(name, []) for found in lists], dtype=float) for name in lists[0])
+    return any(not ((field < table.min(axis=1)) | (field > table.max(axis=1))).any() for table in tables)
+
+
 def measured_series(records: list[Any]) -> Labelled:
     """Where each record names a thing, and has lists of its measurements beside their summaries; else none."""
     if not flattened(records[0]) or not _lists_of_numbers(records[0]) or _varying_time(records):
@@ -69,10 +81,15 @@ def measured_series(records: list[Any]) -> Labelled:
     labels = fields[[name for name in fields if fields[name].dtype.kind == "O" or names_series(name)]]
     if fields.select_dtypes("number").empty or labels.empty or labels.duplicated().any():
         return []
-    enough_alone = [name for name in labels if labels[name].is_unique and not labels[name].hasnans]
-    labels = labels[enough_alone[:1] or labels.columns]
-
     lists = [_lists_of_numbers(record) for record in records]
+    figures = [field for name, field in fields.select_dtypes("number").items() if name not in labels]
+    if (figures := [field for field in figures if field.nunique() > 1]) and not any(
+        _sums_up(field, lists) for field in figures
+    ):
+        return []
+
+    enough_alone = [name for name in labels if labels[name].is_unique and not labels[name].hasnans]
+    labels = labels[sorted(enough_alone, key=lambda name: "version" in name.lower())[:1] or labels.columns]
     varying = {name for found in lists for name, cells in found.items() if len(set(cells)) > 1} or set(lists[0])
     tables = (as_records({name: cells for name, cells in found.items() if name in varying}) for found in lists)
     return [(label, rows) for label, rows in zip(labels.to_dict("records"), tables, strict=True) if rows]

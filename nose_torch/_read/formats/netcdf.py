@@ -37,7 +37,10 @@ def _valid(array: Any, stored: Any) -> Any:
     attributes = stored.attrs
     low, high = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
     fill = None if "_FillValue" in attributes else _DEFAULT_FILLS.get(stored.dtype.str[1:])
-    is_valid = stored.to_numpy() != fill
+    codes = [*np.ravel(attributes.get("missing_value", [])), *[fill] * (fill is not None)]
+    is_valid = ~np.isin(
+        stored.to_numpy(), np.array([code for code in codes if not isinstance(code, str)]).astype(stored.dtype)
+    )
     for bound, is_beyond in ((low, np.less), (high, np.greater)):
         if bound is not None and not isinstance(bound, str) and "_Unsigned" not in attributes:
             is_valid &= ~is_beyond(

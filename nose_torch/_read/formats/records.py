@@ -1,5 +1,6 @@
 """JSON and JSON Lines."""
 
+import dataclasses
 import json
 import re
 from typing import Any
@@ -95,7 +96,8 @@ def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options,
     kinds = set(map(type, values))
     if kinds == {dict} and (rows := nested.inner_records(values)):
         return _from_list(rows, range(1, len(rows) + 1), "record", options, report)
-    if kinds == {dict} and (found := nested.measured_series(values) or _inner_series(values)):
+    asks_for_rows = kinds == {dict} and dataclasses.replace(options, series=()).mention(flattened(values[0]))
+    if kinds == {dict} and (found := (not asks_for_rows and nested.measured_series(values)) or _inner_series(values)):
         return _from_series(found, options, report)
     if kinds == {dict}:
         return log_table([*map(flattened, values)], numbers, row_word, options, report)
@@ -148,8 +150,10 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
-    if are_records(value.get("benchmarks")):  # what is said of the machine has lists too
-        return value["benchmarks"]
+    if are_records(runs := value.get("benchmarks", [])):  # what is said of the machine has lists too
+        if "machine_info" in value and not nested.measured_series(runs):
+            raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
+        return runs
     if are_records(answers := value.get("results", [])) and any(
         "series" in one and "statement_id" in one for one in answers
     ):

@@ -60,7 +60,8 @@ def unfolded(table: Table, options: Options, stem: str, report: Report) -> Table
 
     frame = table.frame[[*labels, start]].iloc[np.arange(len(table.frame)).repeat(len(columns))]
     frame = frame.set_axis(unique_names([*labels, whole]), axis=1)
+    keys = [name for name in labels if whole == "date" and 2 * table.frame[name].nunique() <= len(table.frame)]
     *_, part_name, value_name = unique_names([*frame, part, "value" if names.tells_time(stem) else stem])
     frame[part_name] = np.tile(list(columns.values()), len(table.frame))
     frame[value_name] = np.column_stack([table.numbers(name, report) for name in columns]).ravel()
-    return dataclasses.replace(table, frame=frame)
+    return dataclasses.replace(table, frame=frame, keys=tuple(keys))

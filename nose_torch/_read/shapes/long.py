@@ -99,12 +99,18 @@ def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
     return found
 
 
-def _comes_round(table: Table, name: str) -> bool:
-    """Whether its few values take strict turns, and are no part of the calendar."""
+def _comes_round(table: Table, name: str, clock: Clock | None) -> bool:
+    """Whether its few values take strict turns, and are no part of the calendar, as weekdays and shifts are."""
     codes, labels = table.only(slice(EARLY)).labels(name, blanks=True)
-    is_calendar = tells_time(name) or all(map(_CALENDAR.fullmatch, labels))
-    repeats = (codes[len(labels) :] == codes[: -len(labels)]) & (np.diff(codes)[len(labels) - 1 :] != 0)
-    return not is_calendar and len(labels) > 1 and bool(np.mean(repeats) > 1 - _RARE)
+    count = len(labels)
+    if count < 2 or tells_time(name) or all(map(_CALENDAR.fullmatch, labels)):
+        return False
+    if clock and isinstance(clock.key, pd.DatetimeIndex):
+        round_trip = abs(clock.key[count] - clock.key[0]) / pd.Timedelta(days=1)
+        if round_trip in (1, 7, 365, 366):
+            return False
+    repeats = (codes[count:] == codes[:-count]) & (np.diff(codes)[count - 1 :] != 0)
+    return bool(np.mean(repeats) > 1 - _RARE)
 
 
 def _advice_for_long(table: Table, clock: Clock, keys: list[str], name: str) -> str:
@@ -150,7 +156,7 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
     if named := [name for name in likely if (_SOURCE_NAME.fullmatch if clock else names_series)(name)]:
         return named[:1]
     likely = [name for name in likely if np.isnan(table.sampled(name).values).all()]  # else values, with odd cells
-    if cycling := [name for name in likely if _comes_round(table, name)]:
+    if cycling := [name for name in likely if _comes_round(table, name, clock)]:
         return [max(cycling, key=lambda name: table.frame[name].nunique())]
     if likely and (clock or len(free) - len(words) == 1):
         report.warnings.append(f"if column {likely[0]!r} tells series apart, give {advice('--series', likely[0])}")

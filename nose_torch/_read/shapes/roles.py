@@ -46,7 +46,8 @@ def _without_total(table: Table, time: str, report: Report) -> Table:
 def find_roles(
     table: Table, options: Options, stem: str, report: Report, drops_a_total: bool = True
 ) -> tuple[Table, Roles]:
-    keys = [table.find(name, "--series") for name in options.series]
+    is_wide = options.series == ("none",) and "none" not in table.frame
+    keys = [table.find(name, "--series") for name in options.series if not is_wide]
     keys = keys or [name for name in table.keys if not options.mention([name])]
     x, weights, per = (
         name and table.find(name, flag)
@@ -67,7 +68,7 @@ def find_roles(
 
     clock = find_clock(table, timed, free, is_long, options, report)
     taken += clock.columns if clock else ()
-    if not keys and not x:
+    if not keys and not x and not is_wide:
         roles = {*taken, *timed.every}
         keys = long.series_columns(table, [name for name in free if name not in roles], clock, report)
     if ignored := [name for name in timed.every if name not in taken]:

@@ -122,19 +122,22 @@ def _day_and_month(texts: pd.Index, name: str, order: str | None) -> tuple[pd.In
     """Dates such as 01/02/2024. A reading that leaves the rows in order beats one that shuffles them."""
     parts = texts.str.extract(f"^{_NUMERIC_DATE.pattern}(.*)")
     readings = {order: _read_as(order, parts)} if order else _possible_readings(parts, texts[0][1:3].count(".") == 1)
-    likeliest = min(readings.values(), key=_span)
-    if len(readings) == 1 or likeliest.hasnans:
-        return likeliest, likeliest
+    first = next(iter(readings.values()))
+    if len(readings) == 1 or first.hasnans:
+        return first, first
     turns = {
         order: min(np.sum(dates[1:] < dates[:-1]), np.sum(dates[1:] > dates[:-1])) for order, dates in readings.items()
     }
-    in_order = [order for order in readings if turns[order] == min(turns.values()) <= _FEW_TURNS * len(texts)]
-    if len(in_order) == 1:
-        return readings[in_order[0]], readings[in_order[0]]
-    if {"dmy", "mdy"} <= set(readings) and all(
-        (own.argsort() == likeliest.argsort()).all() for own in readings.values()
-    ):
+    in_order = {
+        order: readings[order] for order in turns if turns[order] == min(turns.values()) <= _FEW_TURNS * len(texts)
+    }
+    readings = in_order or readings
+    likeliest = min(readings.values(), key=_span)
+    is_alike = all((dates.argsort() == likeliest.argsort()).all() for dates in readings.values())
+    if is_alike and {"dmy", "mdy"} <= set(readings):
         return texts, likeliest  # the order is the same either way, so the labels stay as they were typed
+    if is_alike and (len(readings) == 1 or likeliest.normalize().has_duplicates):  # no logger runs for a day each year
+        return likeliest, likeliest
     one, other, *_ = readings.values()
     flags = " or ".join(f"--date-order {order}" for order in readings)
     raise ReadError(
