@@ -48,29 +48,6 @@ def unique_names(names: list[str]) -> list[str]:
     return list(unique)
 
 
-def _differ(cells: pd.Series, lag: int) -> np.ndarray:
-    """For each cell but the first few, whether it is unlike the one `lag` before."""
-    return pd.array(cells.array[lag:] != cells.array[:-lag], "boolean").to_numpy(bool, na_value=True)
-
-
-def _factorize(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """The labels of a long table mostly come in runs or in turns, and then few of them need looking up."""
-    codes, distinct = pd.factorize(cells.iloc[:_FEW], use_na_sentinel=False)
-    if len(cells) <= _FEW:
-        return codes, distinct
-    if np.count_nonzero(np.diff(codes)) < _FEW / 10:
-        runs = np.flatnonzero(np.append(True, _differ(cells, 1)))
-        # To pick some texts, pandas first copies them all.
-        few = len(runs) < len(cells) / 1000
-        heads = pd.Series([cells.array[run] for run in runs.tolist()], dtype=object) if few else cells.iloc[runs]
-        codes, distinct = pd.factorize(heads, use_na_sentinel=False)
-        return np.repeat(codes.astype(np.int32), np.diff(runs, append=len(cells))), distinct
-    turn = len(distinct)
-    if (codes == np.arange(_FEW) % turn).all() and not _differ(cells, turn).any():
-        return np.resize(np.arange(turn, dtype=np.int32), len(cells)), distinct
-    return pd.factorize(cells, use_na_sentinel=False)
-
-
 @dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame  # indexed by line or row number, from 1
@@ -177,7 +154,7 @@ class Table:
 
     def labels(self, name: str, blanks: bool = False) -> tuple[np.ndarray, list[str]]:
         """Each row's group, and the groups' names as text, in order of appearance."""
-        codes, distinct = _factorize(self.frame[name])
+        codes, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
         texts = ["" if pd.isna(label) else tidy(str(label)) for label in distinct.tolist()]
         merged, names = pd.factorize(np.array(texts, dtype=object))
         codes = merged[codes] if len(names) < len(texts) else codes
