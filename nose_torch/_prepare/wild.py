@@ -30,17 +30,22 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     seen = values.isfinite()
     centred = torch.where(seen, values - rows.median(values, seen), 0)
     sizes, length = centred.abs(), rows.count(seen)
-    usual = rows.quantile(
-        sizes, seen, (length - 1 - length // 4).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1)
-    )
-    if not any_left(sizes.amax(dim=1, keepdim=True) > factor * usual):
+    most = length // 4
+    few = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(most)
+
+    def largest_but(count: Tensor) -> Tensor:
+        return rows.quantile(
+            sizes, seen, (length - 1 - count).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1)
+        )
+
+    least_tower = torch.minimum(factor * largest_but(few), TALLEST_EVENT * largest_but(most))
+    if not any_left(sizes.amax(dim=1, keepdim=True) > least_tower):
         return torch.zeros_like(values, dtype=torch.float32)
 
     ordered = rows.ordered(sizes, seen)
     lower, upper, above = ordered[:, :-1], ordered[:, 1:], length - rows.indices(ordered)[1:]
-    are_few = above <= (_MOST_TOWERS * length).clamp(min=_LONGEST_TOWER)
-    towers = upper > torch.where(are_few, factor, TALLEST_EVENT) * lower
-    is_a_gap = towers & (lower > 0) & (above > 0) & (above <= length // 4)
+    towers = upper > torch.where(above <= few, factor, TALLEST_EVENT) * lower
+    is_a_gap = towers & (lower > 0) & (above > 0) & (above <= most)
     points = Points.of(centred, torch.ones_like(values), None, seen)
     is_above = points.real & (points.values.abs() >= rows.smallest(upper, is_a_gap))
     rest = points.without(is_above)

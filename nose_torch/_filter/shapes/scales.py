@@ -11,7 +11,7 @@ from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.points import Points
 
 _QUARTILE = 0.3186  # the lower one of the size of a standard normal
-_ENOUGH_GAIN = 0.4  # that is worth a fit, over the root of the length
+_ENOUGH_GAIN = 0.5  # that is worth a fit, over the root of the length
 _TALLEST = 30.0  # the excursions, in the least SD that the noise is given
 
 
