@@ -175,7 +175,7 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
         )
 
     for number, own in enumerate(plain + seasonal if may_have_shapes else ()):
-        shaped = shaped_view(raw, own.only(view == number), settings)
+        shaped = shaped_view(raw, own.only(view == number), account == Account.LINE, settings)
         if shaped.shape and shaped.members.any():
             view[shaped.members] = len(views)
             views.append(shaped)

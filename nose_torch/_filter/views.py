@@ -7,6 +7,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
@@ -130,7 +131,7 @@ def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, setting
     return views
 
 
-def shaped_view(raw: Raw, view: View, settings: Settings) -> View:
+def shaped_view(raw: Raw, view: View, is_a_line: np.ndarray, settings: Settings) -> View:
     """Of those of the view's members whose noise has a shape. `raw` has all the group's series. Each row has a
     state of its own, also among the rows of one time."""
     members = view.members.copy()
@@ -140,7 +141,7 @@ def shaped_view(raw: Raw, view: View, settings: Settings) -> View:
     members[view.members] = worth_a_fit = fetch(may_have_a_shape(points)[:, 0], Wait.GROUPS)
     if not members.any():
         return view.only(members)
-    shape, has_it = find_shape(points.where(worth_a_fit))
+    shape, has_it = find_shape(points.where(worth_a_fit), torch.as_tensor(is_a_line[members], device=points.device))
     fitted = view.only(members)
     if fitted.season and fitted.multiplies and not fitted.logs:  # the shape is taken out before the season is
         shape = shape.replace(offsets=shape.offsets * fitted.season.values.exp())

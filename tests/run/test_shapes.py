@@ -149,3 +149,8 @@ def test_rounded_modes(sd, step, random):
 def test_each_row_of_one_time_has_its_own_mode(random):
     y = [pd.Series(two_modes(random) + 6 * (TIME >= 400), TIME // 5) for _ in range(20)]
     assert sum(found.tolist() == [400] for found in detect(y).change_points) >= 16
+
+
+def test_a_steep_and_noisy_fall_gets_no_staircase(random):
+    y = 10 + 1e13 * np.exp(-np.arange(900) / 9) * random.lognormal(0, 0.6, (150, 900))
+    assert max(map(len, detect(y * random.lognormal(0, 0.02, y.shape)).change_points)) < 5

@@ -14,9 +14,9 @@ from nose_torch._prepare.shape import Shape
 _ODDS = -30.0  # in the log, against plain noise
 
 
-def find_shape(points: Points) -> tuple[Shape, Tensor]:
-    """And (series, 1): whether each series has it."""
+def find_shape(points: Points, is_a_line: Tensor) -> tuple[Shape, Tensor]:
+    """And (series, 1): whether each series has it. `is_a_line` (series,) is what it seems under plain noise."""
     unit, least_sd = scales_of(points)
-    fit, lead = fit_shapes(points, unit, least_sd)
+    fit, lead = fit_shapes(points, unit, least_sd, is_a_line)
     shape, is_of_noise = shape_of(fit, points, unit, least_sd)
     return shape, is_of_noise & (lead + _ODDS > 0)

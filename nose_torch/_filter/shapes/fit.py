@@ -83,8 +83,9 @@ def _guessed_on_tiles(fit: Fit, number: Tensor) -> Fit:
     return fit.replace(chain=on_tiles.with_noise_refitted().chain)
 
 
-def _best_start(points: Points, unit: Tensor, least_sd: Tensor) -> Fit:
-    """There is one from each tile. Another has a running median taken off, for the sake of a trend."""
+def _best_start(points: Points, unit: Tensor, least_sd: Tensor, is_a_line: Tensor) -> Fit:
+    """There is one from each tile. Another has a running median taken off, for the sake of a trend. A line
+    has only that one, since a staircase would take a part of its slope for noise."""
     values = (points.values - rows.median(points.values, points.real)) / unit
     span = rows.largest(values, points.real) - rows.smallest(values, points.real) + 1
     no_chain = Chain(span, span, span, (least_sd / unit).square())
@@ -96,7 +97,7 @@ def _best_start(points: Points, unit: Tensor, least_sd: Tensor) -> Fit:
     fits = _guessed_on_tiles(Fit.joined([fit for fit, _ in starts]), tiles).with_steps_refitted()
     evidence = fits.evidence.view(len(starts), -1).clone()
     evidence[-1] -= _MEDIAN_PRICE * points.length[:, 0]
-    best = evidence.argmax(dim=0)
+    best = torch.where(is_a_line, len(starts) - 1, evidence.argmax(dim=0))
     return fits.select(best * len(unit) + rows.indices(best))
 
 
@@ -111,9 +112,9 @@ def _rivals(fit: Fit, points: Points) -> list[Fit]:
     ]
 
 
-def fit_shapes(points: Points, unit: Tensor, least_sd: Tensor) -> tuple[Fit, Tensor]:
+def fit_shapes(points: Points, unit: Tensor, least_sd: Tensor, is_a_line: Tensor) -> tuple[Fit, Tensor]:
     """The best fit, and (series, 1) its lead over the rivals. `unit` (series, 1) is the SD of the noise's core."""
-    best = _best_start(points, unit, least_sd)
+    best = _best_start(points, unit, least_sd, is_a_line)
     fits = Fit.joined([best, *_rivals(best, points)])
     for _ in range(_TURNS):
         fits = fits.with_noise_refitted().with_steps_refitted()
