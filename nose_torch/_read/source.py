@@ -89,10 +89,8 @@ def encoding_of(data: bytes, given: str | None, report: Report) -> str:
             raise ReadError(f"--encoding {given!r} is not a known text encoding") from None
         return given
     looked_at = _GLANCE if data.isascii() else len(data)
-    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=looked_at)["encoding"]
-    if found is None or found == "ascii":
-        return "utf-8"
-    if not found.lower().startswith("utf"):
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=looked_at)["encoding"] or "utf-8"
+    if not found.lower().startswith(("ascii", "utf")):
         report.warnings.append("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
     return found
 
@@ -109,7 +107,7 @@ def plain_text(data: bytes) -> bytes:
 
 def as_utf8(data: bytes, given: str | None, report: Report) -> bytes:
     encoding = encoding_of(data, given, report)
-    if encoding == "utf-8" and data.isascii():
+    if encoding == "ascii" and not given:
         return plain_text(data)
     try:
         return plain_text(data.decode(encoding, "strict" if given else "replace").encode())

@@ -60,6 +60,7 @@ class Decoder:
         if self._is_events:
             return _from_events(chunks)
         encoding = encoding_of(start, self._encoding, report := Report())
+        encoding = "utf-8" if encoding == "ascii" else encoding  # later lines may have accents
         for warning in report.warnings:
             self._warn(warning)
         return _from_text(codecs.iterdecode(chunks, encoding, errors="replace"), is_stream)
