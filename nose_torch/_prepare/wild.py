@@ -34,9 +34,8 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     few = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(most)
 
     def largest_but(count: Tensor) -> Tensor:
-        return rows.quantile(
-            sizes, seen, (length - 1 - count).clamp(min=0).to(values.dtype) / (length - 1).clamp(min=1)
-        )
+        rank = (length - 1 - count).clamp(min=0).to(values.dtype)
+        return rows.quantile(sizes, seen, rank / (length - 1).clamp(min=1))
 
     least_tower = torch.minimum(factor * largest_but(few), TALLEST_EVENT * largest_but(most))
     if not any_left(sizes.amax(dim=1, keepdim=True) > least_tower):

@@ -90,7 +90,7 @@ BENCHMARKS = {
         for name, y in (("a", A), ("b", B))
     ],
     "beside the machine's lists": {
-        "machine": {"caches": [32, 256, 8192]},
+        "machine_info": {"caches": [32, 256, 8192]},
         "benchmarks": [
             {"group": None, "name": name, "long": f"x::{name}", "stats": {"rounds": 24, "data": y}}
             for name, y in (("a", A), ("b", B))

@@ -82,10 +82,9 @@ def measured_series(records: list[Any]) -> Labelled:
     if fields.select_dtypes("number").empty or labels.empty or labels.duplicated().any():
         return []
     lists = [_lists_of_numbers(record) for record in records]
-    figures = [field for name, field in fields.select_dtypes("number").items() if name not in labels]
-    if (figures := [field for field in figures if field.nunique() > 1]) and not any(
-        _sums_up(field, lists) for field in figures
-    ):
+    numbers = fields.drop(columns=labels.columns).select_dtypes("number")
+    figures = [field for _, field in numbers.items() if field.nunique() > 1]
+    if figures and not any(_sums_up(field, lists) for field in figures):
         return []
 
     enough_alone = [name for name in labels if labels[name].is_unique and not labels[name].hasnans]
@@ -102,6 +101,6 @@ def inner_records(records: list[Any]) -> list[Any]:
         return []
     time = _varying_time(records)
     numbers = {name for record in records for name, cell in flattened(record).items() if type(cell) in (int, float)}
-    if not time or numbers - {time}:
+    if not time or numbers - {time} or any(map(tells_time, records[0][lists[0]][0])):
         return []
     return [{time: record.get(time)} | row for record in records for row in record[lists[0]]]

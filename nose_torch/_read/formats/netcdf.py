@@ -36,16 +36,14 @@ def _valid(array: Any, stored: Any) -> Any:
     unless it has the type of the unpacked ones."""
     attributes = stored.attrs
     low, high = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
-    fill = None if "_FillValue" in attributes else _DEFAULT_FILLS.get(stored.dtype.str[1:])
-    codes = [*np.ravel(attributes.get("missing_value", [])), *[fill] * (fill is not None)]
-    is_valid = ~np.isin(
-        stored.to_numpy(), np.array([code for code in codes if not isinstance(code, str)]).astype(stored.dtype)
-    )
+    codes = [code for code in np.ravel(attributes.get("missing_value", [])) if not isinstance(code, str)]
+    if "_FillValue" not in attributes and stored.dtype.str[1:] in _DEFAULT_FILLS:
+        codes.append(_DEFAULT_FILLS[stored.dtype.str[1:]])
+    is_valid = ~np.isin(stored.to_numpy(), np.array(codes).astype(stored.dtype))
     for bound, is_beyond in ((low, np.less), (high, np.greater)):
         if bound is not None and not isinstance(bound, str) and "_Unsigned" not in attributes:
-            is_valid &= ~is_beyond(
-                (array if np.asarray(bound).dtype.kind != stored.dtype.kind else stored).to_numpy(), bound
-            )
+            bounded = stored if np.asarray(bound).dtype.kind == stored.dtype.kind else array
+            is_valid &= ~is_beyond(bounded.to_numpy(), bound)
     return array if is_valid.all() else array.where(is_valid)
 
 

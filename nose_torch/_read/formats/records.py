@@ -150,13 +150,12 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
-    if are_records(runs := value.get("benchmarks", [])):  # what is said of the machine has lists too
+    runs, answers = value.get("benchmarks", []), value.get("results", [])
+    if are_records(runs) and value.keys() & {"context", "machine_info"}:  # which have lists too
         if "machine_info" in value and not nested.measured_series(runs):
             raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
         return runs
-    if are_records(answers := value.get("results", [])) and any(
-        "series" in one and "statement_id" in one for one in answers
-    ):
+    if are_records(answers) and any("series" in one and "statement_id" in one for one in answers):
         return [series for one in answers for series in one.get("series", [])]  # InfluxDB's
     if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
         return [{name: own for name, own in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
