@@ -92,12 +92,14 @@ class _Chromosomes:
         left_weight, right_weight = self._halves
         return (right_sum / right_weight - left_sum / left_weight).square()
 
-    def fit(self, squared_residuals: Tensor, power: float) -> tuple[Tensor, Tensor]:
-        """(series, 1) each: the likeliest variance of the white noise, and the log-likelihood there. The wavelets are
-        taken as independent, which under flicker noise they nearly are."""
-        variances = self._haar.variance(power)
-        noise_variance = rows.mean(squared_residuals / variances, self._is_a_wavelet).clamp(min=1e-300)
-        return noise_variance, -rows.total((noise_variance * variances).log(), self._is_a_wavelet) / 2
+    def noise_variance(self, squared_residuals: Tensor, power: float) -> Tensor:
+        """(series, 1): the likeliest variance of the white noise."""
+        return rows.mean(squared_residuals / self._haar.variance(power), self._is_a_wavelet).clamp(min=1e-300)
+
+    def log_likelihood(self, noise_variance: Tensor, power: float) -> Tensor:
+        """(series, 1), at the likeliest variance. The wavelets are taken as independent, which under flicker noise
+        they nearly are."""
+        return -rows.total((noise_variance * self._haar.variance(power)).log(), self._is_a_wavelet) / 2
 
     def gains_and_costs(self, changes: Changes, power: float, noise_variance: Tensor) -> tuple[Tensor, Tensor]:
         """(series, change) each: what a change gains in log-likelihood; and what its height and its place cost, with
@@ -114,17 +116,17 @@ class _Chromosomes:
 
 def _under(power: float, data: _Chromosomes, changes: Changes, squared: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Which of the changes stay at this power, the noise's variance, and the evidence."""
-    noise_variance = data.fit(squared, power)[0]
+    noise_variance = data.noise_variance(squared, power)
 
     def odds(changes: Changes) -> Tensor:
         gains, costs = data.gains_and_costs(changes, power, noise_variance)
         return (gains - costs).exp()
 
     left = without_weakest(changes, odds)
-    noise_variance, log_likelihood = data.fit(data.squared_residuals(left), power)
+    noise_variance = data.noise_variance(data.squared_residuals(left), power)
     costs = rows.total(data.gains_and_costs(left, power, noise_variance)[1], left.place < NOWHERE)
     stays = rows.take(left.place, torch.searchsorted(left.place, changes.place)) == changes.place
-    return stays, noise_variance, log_likelihood - costs
+    return stays, noise_variance, data.log_likelihood(noise_variance, power) - costs
 
 
 def beside_waves(changes: Changes, prepared: Prepared, batch: StepBatch) -> tuple[Changes, Waves]:

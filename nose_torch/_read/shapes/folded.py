@@ -45,10 +45,8 @@ def unfolded(table: Table, options: Options, stem: str, report: Report) -> Table
     if told or not table.has_header or len(table.names) > _WIDEST or (found := _parts(table.names)) is None:
         return table
     whole, part, columns = found
-    labels, holds = (
-        table.names[: table.names.index(next(iter(columns)))],
-        holds_years if whole == "year" else holds_dates,
-    )
+    labels = table.names[: table.names.index(next(iter(columns)))]
+    holds = holds_years if whole == "year" else holds_dates
     wholes = [name for name in table.names if (name in labels or names.part(name) == whole) and holds(table, name)]
     if not wholes:
         return table

@@ -128,9 +128,9 @@ def with_time_names(table: Table, options: Options, stem: str, report: Report) -
     own = Report()
     found = _mlflow_names(table, stem, own) or _calendar_names(table, own)
     clashes = any(name in table.frame and name not in found for name in found.values())
-    if not found and not options.time:
-        return _with_year_last(table, options, report)
-    if clashes or options.mention(found) or not found:
+    if not found:
+        return table if options.time else _with_year_last(table, options, report)
+    if clashes or options.mention(found):
         return table
     report.notes += own.notes
     report.warnings += own.warnings
