@@ -4,10 +4,10 @@ import functools
 from pathlib import Path
 
 from nose_torch._input.series import Series
-from nose_torch._read.formats import arrays, arrow, events, excel, line_protocol, netcdf, records, wig, zipped
+from nose_torch._read.formats import arrays, arrow, events, excel, line_protocol, netcdf, records, wig
 from nose_torch._read.options import Options, Report
 from nose_torch._read.shapes import across, bed, exports, folded, genomic, long, plain
-from nose_torch._read.source import as_utf8, read_bytes, unpacked
+from nose_torch._read.source import WORKBOOK, ZIP, as_utf8, opened_zip, read_bytes, unpacked
 from nose_torch._read.table import Table, letters
 from nose_torch._read.text import read_text
 from nose_torch._read.time.unnamed import with_time_names
@@ -15,7 +15,8 @@ from nose_torch._read.time.unnamed import with_time_names
 
 def _text_columns(options: Options, suffix: str, names: list[str]) -> list[str]:
     """Columns of names, where 01 is not 1 and NA is not missing."""
-    wanted, known = {name.strip().casefold() for name in options.series}, {*genomic.CHROMOSOME, *genomic.SAMPLE}
+    wanted = {name.strip().casefold() for name in options.series}
+    known = {*genomic.CHROMOSOME, *genomic.SAMPLE}
     text = [name for name in names if name.casefold() in wanted or letters(name) in known or long.names_series(name)]
     labels_first = options.series_in == "rows" or suffix in bed.SUFFIXES
     return [*text, names[0]] if labels_first and names[0] not in text else text
@@ -31,18 +32,17 @@ def text_table(text: bytes, suffix: str, options: Options, report: Report) -> Ta
     return read_text(text, options, functools.partial(_text_columns, options, suffix), report)
 
 
-def _tables(data: bytes, suffix: str, options: Options, report: Report) -> list[tuple[Table, Options]]:
-    """Each with the options that are left for it."""
-    if arrow.is_arrow(data):
-        return [(arrow.read_arrow(data, options), options)]
+def _tables(data: bytes, suffix: str, options: Options, report: Report) -> list[Table]:
+    if data.startswith(arrow.STARTS):
+        return [arrow.read_arrow(data, options)]
     if events.is_events(data):
-        return [(events.read_events(data, options, report), options)]
-    if zipped.is_zip(data):
-        with zipped.opened(data) as archive:
-            if not zipped.is_workbook(archive):
+        return [events.read_events(data, options, report)]
+    if data.startswith(ZIP):
+        with opened_zip(data) as archive:
+            if WORKBOOK not in archive.namelist():
                 return arrays.npz_tables(archive, options, report)
         data, options = excel.excel_as_csv(data, options, report)
-    return [(text_table(as_utf8(data, options.encoding, report), suffix, options, report), options)]
+    return [text_table(as_utf8(data, options.encoding, report), suffix, options, report)]
 
 
 def _series(table: Table, suffix: str, options: Options, stem: str, report: Report) -> list[Series]:
@@ -63,10 +63,10 @@ def read_file(source: str, options: Options, stem: str, report: Report) -> list[
     """Formats are known by their content. `stem` names a series that has no name of its own."""
     data = unpacked(read_bytes(source))
     suffix = Path(source.lower().removesuffix(".gz")).suffix
-    if arrays.is_npy(data):
+    if data.startswith(arrays.START):
         return arrays.npy_series(data, options, stem, report)
-    if netcdf.is_netcdf(data):
+    if data.startswith(netcdf.STARTS):
         return netcdf.netcdf_series(data, options, report)
     tables = _tables(data, suffix, options, report)
     del data  # as large as the tables
-    return [one for table, own in tables for one in _series(table, suffix, own, stem, report)]
+    return [one for table in tables for one in _series(table, suffix, table.options, stem, report)]

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from nose_torch._read.cells import MISSING
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
@@ -16,7 +15,7 @@ def split_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """With its time as the index, and without other clocks. A column is never taken for time by its values alone."""
     if frame.empty:
         return frame
-    table = Table(frame, True, MISSING, row_word="row")
+    table = Table(frame, Options())
     timed = time_columns(table, table.names, any_values=False)
     sure = [name for name in timed.candidates if names.tells_time(name) or holds_dates(table, name)]
     timed = TimeColumns([name for name in sure if name not in timed.doubtful], timed.others, [])

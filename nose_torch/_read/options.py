@@ -1,8 +1,12 @@
-"""What the user said about a file, and the error that names what they should say."""
+"""What the user said about a file, what was decided about it, and the errors that name what they should say."""
 
+import contextlib
+import functools
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+
+from nose_torch._read.cells import MISSING
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,31 @@ class Options:
     exposure: str | None = None
     regressors: tuple[str, ...] = ()  # x, where it is a list
 
+    @functools.cached_property
+    def missing(self) -> frozenset[str]:
+        return MISSING | {value.strip() for value in self.na_values}
+
     @property
     def counted_per(self) -> tuple[str | None, str]:
-        """The column of trials or of exposure, and its flag."""
         return (self.trials, "--trials") if self.trials else (self.exposure, "--exposure")
+
+    @property
+    def time_column(self) -> str | None:
+        """`time`, unless it asks for the order of the rows."""
+        return self.time if self.time and self.time.casefold() != "none" else None
+
+    @property
+    def companions(self) -> dict[str, str]:
+        """The columns that go with the values, by their options."""
+        return {option: name for option in ("x", "weights", "trials", "exposure") if (name := getattr(self, option))}
 
     @property
     def named(self) -> list[str]:
         """Every column that the user has named."""
         times = (self.time, *self.time.split(",")) if self.time else ()
-        roles = (self.x, *self.regressors, self.weights, self.counted_per[0])
-        return [name for name in (*self.columns, *self.series, *times, *roles) if name]
+        return [
+            name for name in (*self.columns, *self.series, *times, *self.regressors, *self.companions.values()) if name
+        ]
 
     def mention(self, columns: Iterable[str]) -> bool:
         """Whether the user has named any of these."""
@@ -51,13 +69,12 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.notes.append(text)
 
-    def warn_once(self, advice: str, text: str) -> None:
+    def warn(self, text: str, advice: str = "") -> None:
         """One warning for each piece of advice, however many columns or series call for it."""
-        if not any(warning.endswith(advice) for warning in self.warnings):
-            self.warnings.append(f"{text}{advice}")
+        if not any(warning.endswith(advice or text) for warning in self.warnings):
+            self.warnings.append(text + advice)
 
 
 class ReadError(ValueError):
@@ -74,3 +91,25 @@ def advice(flag: str, *values: str) -> str:
 def listing(names: Iterable[object], most: int = 6) -> str:
     items = [repr(name) for name in names]
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def pick(titles: list[str], number: int | None, what: str) -> int:
+    """The place of the table that --table means, among a file's tables or sheets."""
+    if number is None and len(titles) > 1:
+        raise ReadError(f"it holds {len(titles)} {what} ({listing(titles, 12)}); pick one with --table N, from 1")
+    if number is not None and not 1 <= number <= len(titles):
+        raise ReadError(f"--table {number} does not exist; it holds {len(titles)}: {listing(titles, 12)}")
+    return (number or 1) - 1
+
+
+@contextlib.contextmanager
+def library_errors(form: str, needs: str = "") -> Iterator[None]:
+    """Around a library that parses a format. It may not be installed, and has errors of many kinds for bad data."""
+    try:
+        yield
+    except ReadError:
+        raise
+    except ImportError:
+        raise ReadError(f"reading {form} needs {needs}") from None
+    except Exception as error:
+        raise ReadError(f"the {form} data is damaged or cut short ({error})") from None

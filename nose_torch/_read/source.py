@@ -1,26 +1,31 @@
 """The bytes of a file or of standard input: within limits, unzipped, and as UTF-8."""
 
+import codecs
 import gzip
 import io
 import re
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 from typing import IO
 
 import chardet
 
-from nose_torch._read.options import ReadError, Report
+from nose_torch._read.options import ReadError, Report, library_errors
 
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+WORKBOOK = "xl/workbook.xml"  # a member of every .xlsx
 LARGEST = 2 * 2**30
 _LARGEST_RATIO = 200  # of unpacked to packed size, once past _ALWAYS_UNPACKED; tables of numbers reach about 20
 _ALWAYS_UNPACKED = 64 * 2**20
-_BLOCK, _GLANCE = 16 * 2**20, 2**12
+_BLOCK = 16 * 2**20
+_GLANCE = 2**12
 _ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-_MARK, _LONE_RETURN = "\ufeff".encode(), re.compile(rb"\r[^\n]")
-PASS_A_TENSOR = "If it holds a tensor, pass that in Python: nose_torch.detect(torch.load(path, weights_only=True))"
+_PASS_A_TENSOR = "If it holds a tensor, pass that in Python: nose_torch.detect(torch.load(path, weights_only=True))"
 _OTHER_FORMATS = {
-    b"\x80\x02\x8a\x0a": f"an old PyTorch file, and so a pickle, which is never loaded. {PASS_A_TENSOR}",
+    b"\x80\x02\x8a\x0a": f"an old PyTorch file, and so a pickle, which is never loaded. {_PASS_A_TENSOR}",
     **dict.fromkeys(
         (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
         "a pickle, which is never loaded; if you trust it, load it in Python and pass its data to nose_torch.detect",
@@ -34,25 +39,24 @@ _OTHER_FORMATS = {
 }
 
 
-def unpacked_limit(packed: int) -> int:
+def _unpacked_limit(packed: int) -> int:
     return min(LARGEST, max(_ALWAYS_UNPACKED, _LARGEST_RATIO * packed))
 
 
-def too_large(limit: int) -> ReadError:
-    return ReadError(
-        f"it holds over {limit / 2**20:,.0f} MiB; the limit is 2 GiB, and {_LARGEST_RATIO} times its size if it is "
-        "compressed. Unpack it, or split it"
-    )
+def check_bytes(size: int, limit: int | None = None) -> None:
+    if size > (limit := limit or LARGEST):
+        raise ReadError(
+            f"it holds over {limit / 2**20:,.0f} MiB; the limit is 2 GiB, and {_LARGEST_RATIO} times its size if it is "
+            "compressed. Unpack it, or split it"
+        )
 
 
 def _up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
-    blocks, size = [], 0
+    whole = io.BytesIO()
     while block := stream.read(_BLOCK):
-        size += len(block)
-        if size > limit:
-            raise too_large(limit)
-        blocks.append(block)
-    return b"".join(blocks)
+        check_bytes(whole.tell() + len(block), limit)
+        whole.write(block)
+    return whole.getvalue()
 
 
 def read_bytes(source: str) -> bytes:
@@ -62,23 +66,37 @@ def read_bytes(source: str) -> bytes:
         return _up_to(sys.stdin.buffer, LARGEST)
     if path.is_dir():
         raise ReadError("it is a folder; name the files in it")
-    if path.stat().st_size > LARGEST:
-        raise too_large(LARGEST)
+    check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         return file.read() if path.is_file() else _up_to(file, LARGEST)
 
 
 def unpacked(data: bytes) -> bytes:
     """Gzip, and the formats that are refused, are recognised by content."""
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(GZIP):
         try:
-            data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), unpacked_limit(len(data)))
+            data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), _unpacked_limit(len(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise ReadError(f"the gzip data is damaged or cut short ({error})") from None
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise ReadError(f"it is {what}")
     return data
+
+
+def opened_zip(data: bytes) -> zipfile.ZipFile:
+    """A workbook or an .npz file of data, within the limits. Any other archive is refused."""
+    with library_errors("zip, .xlsx or .npz"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    names = archive.namelist()
+    if any(name.endswith("/data.pkl") for name in names):
+        raise ReadError(f"it is a PyTorch file, and so a pickle, which is never loaded. {_PASS_A_TENSOR}")
+    if "nose_torch.npy" in names:
+        raise ReadError("it is a saved result, not data; open it with nose_torch.load")
+    if WORKBOOK not in names and not (names and all(name.endswith(".npy") for name in names)):
+        raise ReadError("it is a zip archive, and neither an .xlsx workbook nor an .npz file; unpack it")
+    check_bytes(sum(member.file_size for member in archive.infolist()), _unpacked_limit(len(data)))
+    return archive
 
 
 def encoding_of(data: bytes, given: str | None, report: Report) -> str:
@@ -91,18 +109,18 @@ def encoding_of(data: bytes, given: str | None, report: Report) -> str:
     looked_at = _GLANCE if data.isascii() else len(data)
     found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=looked_at)["encoding"] or "utf-8"
     if not found.lower().startswith(("ascii", "utf")):
-        report.warnings.append("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
+        report.warn("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
     return found
 
 
 def plain_text(data: bytes) -> bytes:
     """From UTF-8: with \\n line ends, and without a byte-order mark or the padding of DOS and of a crash."""
-    data = data.removeprefix(_MARK).removeprefix(_MARK).rstrip(b"\x1a\0")
+    data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in data:
         raise ReadError("it has a NUL byte, so it is not text; nor is it of a binary format that is read")
     if b"\r" not in data:
         return data
-    return data.replace(b"\r", b"") if not _LONE_RETURN.search(data) else re.sub(rb"\r{1,2}\n|\r", b"\n", data)
+    return re.sub(rb"\r{1,2}\n|\r", b"\n", data) if re.search(rb"\r[^\n]", data) else data.replace(b"\r", b"")
 
 
 def as_utf8(data: bytes, given: str | None, report: Report) -> bytes:

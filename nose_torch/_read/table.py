@@ -1,14 +1,14 @@
 """A table as any reader hands it on: named columns, some of them still text."""
 
-import dataclasses
 import functools
+import itertools
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import MISSING, quantity
+from nose_torch._read.cells import quantity
 from nose_torch._read.numbers import Parsed, to_numbers
 from nose_torch._read.options import Options, ReadError, Report, advice, listing
 
@@ -32,8 +32,9 @@ def letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def missing_words(options: Options) -> frozenset[str]:
-    return MISSING | {value.strip() for value in options.na_values}
+def counted(count: int, word: str) -> pd.Index:
+    """An index for a table whose rows messages call by this word."""
+    return pd.RangeIndex(1, count + 1, name=word)
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -41,23 +42,21 @@ def unique_names(names: list[str]) -> list[str]:
     unique: dict[str, None] = {}
     for number, name in enumerate(names):
         name = tidy(name) or (f"column {number + 1}" if number else UNNAMED)
-        name, copy = UNNAMED if name == "Unnamed: 0" else name, 0
-        while (f"{name}.{copy}" if copy else name) in unique:
-            copy += 1
-        unique[f"{name}.{copy}" if copy else name] = None
+        name = UNNAMED if name == "Unnamed: 0" else name
+        copies = (f"{name}.{copy}" if copy else name for copy in itertools.count())
+        unique[next(copy for copy in copies if copy not in unique)] = None
     return list(unique)
 
 
 @dataclass(frozen=True)
 class Table:
-    frame: pd.DataFrame  # indexed by line or row number, from 1
-    has_header: bool
-    missing: frozenset[str]
-    decimal: str = "."
+    frame: pd.DataFrame  # indexed from 1, by what the index is named for, such as line
+    options: Options  # the user's, and what the format or the text has settled since
+    has_header: bool = True
     comments: tuple[tuple[int, str], ...] = ()  # each with its line number
-    row_word: str = "line"  # what the index counts
     is_log: bool = False  # of records, whose fields have no order that could say which is the time
     keys: tuple[str, ...] = ()  # the columns that tell its series apart, where its format says so
+    _samples: dict[str, Parsed] = field(default_factory=dict, init=False)
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -74,12 +73,8 @@ class Table:
         cells = self.frame.iloc[:1].to_numpy(dtype=object).ravel()
         return {name: cell for name, cell in zip(self.names, cells, strict=False) if isinstance(cell, int | float)}
 
-    @functools.cached_property
-    def _samples(self) -> dict[str, Parsed]:
-        return {}
-
     def place(self, row: int) -> str:
-        return f"{self.row_word} {self.frame.index[row]}"
+        return f"{self.frame.index.name or 'row'} {self.frame.index[row]}"
 
     def find(self, wanted: str, flag: str) -> str:
         """The column that the user means."""
@@ -105,12 +100,13 @@ class Table:
         if cells.dtype.kind in "biuf":
             values = cells.to_numpy(dtype=float, na_value=np.nan)
             return Parsed(values, np.zeros(len(cells), dtype=bool), plain=cells.dtype.kind != "b")
-        return to_numbers(cells.astype(object), self.decimal, self.missing)
+        return to_numbers(cells.astype(object), self.options.decimal or ".", self.options.missing)
 
     def sampled(self, name: str) -> Parsed:
         """Some hundreds of the column's cells, from all over it."""
         if name not in self._samples:
-            cells, count = self.frame[name], len(self.frame)
+            cells = self.frame[name]
+            count = len(cells)
             if count > _FEW and self.kinds[name] == "O":  # to pick single texts, pandas would first copy them all
                 cells = pd.concat([cells.iloc[start : start + 10] for start in range(0, count, count // 50)])
             cells = cells.iloc[:: max(1, len(cells) // 500)]
@@ -142,12 +138,12 @@ class Table:
         if parsed.bad.any():
             raise self.bad_cell(name, parsed)
         if report and parsed.marked:
-            report.warn_once(
-                " has a mark after its number. Such marks were dropped", f"in column {name!r}, {parsed.marked!r}"
+            report.warn(
+                f"in column {name!r}, {parsed.marked!r}", " has a mark after its number. Such marks were dropped"
             )
         if report and parsed.bound:
             said = f"in column {name!r}, {parsed.bound!r} is a bound; give {advice('--na-values', parsed.bound)}"
-            report.warn_once(" if it means missing. Else <x is read as half of x, and >x as x", said)
+            report.warn(said, " if it means missing. Else <x is read as half of x, and >x as x")
         if report and parsed.converted:
             report.note(f"{name!r} is in {parsed.converted}")
         return parsed.values
@@ -167,4 +163,4 @@ class Table:
         return [name for name in names if self.frame[name].nunique(dropna=False) > 1]
 
     def only(self, rows: slice | np.ndarray) -> "Table":
-        return dataclasses.replace(self, frame=self.frame.iloc[rows])
+        return replace(self, frame=self.frame.iloc[rows])

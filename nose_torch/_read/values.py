@@ -29,10 +29,8 @@ def _doubt_skips(table: Table, skipped: list[str], report: Report) -> None:
             3, parsed.bad.sum() / 10
         ):
             cell = str(table.frame[name].iloc[table.parse(name).bad.argmax()]).strip()
-            report.warn_once(
-                f". If that means missing, give {advice('--na-values', cell[:40])}",
-                f"column {name!r} has numbers, but was skipped for cells such as {cell[:40]!r}",
-            )
+            said = f"column {name!r} has numbers, but was skipped for cells such as {cell[:40]!r}"
+            report.warn(said, f". If that means missing, give {advice('--na-values', cell[:40])}")
 
 
 def _no_values(table: Table, free: list[str]) -> ReadError:
@@ -69,7 +67,7 @@ def value_columns(
         raise _no_values(table, free)
     unremarkable = blank.union(chosen)
     if skipped := [name for name in free if name not in unremarkable]:
-        report.notes.append(f"skipped {listing(skipped)}")
+        report.note(f"skipped {listing(skipped)}")
         _doubt_skips(table, [] if usual or plain else skipped, report)
     return chosen
 
@@ -86,9 +84,7 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
             if extreme == -1 and (others.min(initial=0) < 0 or len(np.unique(others)) < 3):
                 continue  # it is a code only among measurements that are never negative
             if others.size and np.abs(others - extreme).min() > 2 * others.std():
-                report.warnings.append(
-                    f"{extreme:.16g} looks like a code for missing; if it is, give --na-values {extreme:.16g}"
-                )
+                report.warn(f"{extreme:.16g} looks like a code for missing; if it is, give --na-values {extreme:.16g}")
     return values
 
 

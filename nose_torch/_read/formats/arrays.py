@@ -8,20 +8,16 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._input.series import Series, check_size
-from nose_torch._read.formats import zipped
-from nose_torch._read.options import Options, ReadError, Report, listing
-from nose_torch._read.table import Table, check_width, missing_words, unique_names
+from nose_torch._read.options import Options, ReadError, Report, library_errors, listing
+from nose_torch._read.table import Table, check_width, counted, unique_names
 from nose_torch._read.values import without_sentinels
 
+START = b"\x93NUMPY"
 _PLAINLY_FEW = 50  # an axis this short, beside a longer one, is the series
 
 
 class _Unusable(ReadError):
     """An array that is sound, and holds no series."""
-
-
-def is_npy(data: bytes) -> bool:
-    return data.startswith(b"\x93NUMPY")
 
 
 def _array(data: bytes, kinds: str) -> np.ndarray:
@@ -41,15 +37,14 @@ def _array(data: bytes, kinds: str) -> np.ndarray:
 
 def _by_series(array: np.ndarray, series_in: str | None, report: Report) -> np.ndarray:
     """(series, time)."""
-    shape = array.shape
     if array.ndim == 1:
         return array[None]
-    if series_in is None and (min(shape) > _PLAINLY_FEW or max(shape) < 2 * min(shape)):
+    rows, columns = array.shape
+    if series_in is None and (min(rows, columns) > _PLAINLY_FEW or max(rows, columns) < 2 * min(rows, columns)):
         raise ReadError(
-            f"either axis of its {shape[0]} x {shape[1]} array could be time; "
-            "give --series-in rows or --series-in columns"
+            f"either axis of its {rows} x {columns} array could be time; give --series-in rows or --series-in columns"
         )
-    in_rows = series_in == "rows" if series_in else shape[0] < shape[1]
+    in_rows = series_in == "rows" if series_in else rows < columns
     report.note(f"a series in each {'row' if in_rows else 'column'}")
     return array if in_rows else array.T
 
@@ -65,17 +60,19 @@ def npy_series(data: bytes, options: Options, stem: str, report: Report) -> list
 
 
 def _members(archive: zipfile.ZipFile, report: Report) -> dict[str, np.ndarray]:
-    arrays, faults = {}, {}
+    arrays = {}
+    faults = {}
     for member in archive.namelist():
         name = member.removesuffix(".npy")
         try:
-            arrays[name] = _array(zipped.member(archive, member), "biufMU")
+            with library_errors(".npz"):
+                arrays[name] = _array(archive.read(member), "biufMU")
         except _Unusable as error:
             faults[name] = f"{name!r} was skipped, since {error}"
     if not arrays:
         raise ReadError(f"it is an .npz file with no series: {next(iter(faults.values()))}")
-    report.warnings += list(faults.values())[:1]
     if faults:
+        report.warn(next(iter(faults.values())))
         report.note(f"skipped {listing(faults)}")
     return arrays
 
@@ -95,7 +92,7 @@ def _columns(arrays: dict[str, np.ndarray], options: Options, report: Report) ->
     return dict(zip(unique_names(list(columns)), columns.values(), strict=True))
 
 
-def npz_tables(archive: zipfile.ZipFile, options: Options, report: Report) -> list[tuple[Table, Options]]:
+def npz_tables(archive: zipfile.ZipFile, options: Options, report: Report) -> list[Table]:
     """Arrays of one length are the columns of one table, and so one of them may be the time of the others."""
     by_length: dict[int, dict[str, np.ndarray]] = {}
     for name, column in _columns(_members(archive, report), options, report).items():
@@ -108,11 +105,11 @@ def npz_tables(archive: zipfile.ZipFile, options: Options, report: Report) -> li
     if skipped := [name for group in by_length.values() for name in group if name not in read]:
         report.note(f"skipped {listing(skipped)}")
 
-    tables: list[tuple[Table, Options]] = []
+    tables: list[Table] = []
     for group in groups:
-        frame = pd.DataFrame(group).rename(index=lambda row: row + 1)
+        frame = pd.DataFrame(group)
         # Each table is asked for its own columns, and the first also for those that none has.
         wanted = [name for name in options.columns if name in group or (not tables and name not in read)]
-        own = dataclasses.replace(options, series_in="columns", columns=tuple(wanted))
-        tables.append((Table(frame, True, missing_words(options), row_word="item", is_log=True), own))
+        settled = dataclasses.replace(options, series_in="columns", columns=tuple(wanted))
+        tables.append(Table(frame.set_axis(counted(len(frame), "item")), settled, is_log=True))
     return tables

@@ -29,12 +29,13 @@ def _unescaped(text: str) -> str:
 def read_line_protocol(text: bytes, options: Options, report: Report) -> Table:
     """A row for each value. Fields of text are left out."""
     check_cells(text.count(b"="), 16)  # a record of Python's weighs as much as some sixteen numbers
-    labels, points, numbers = [], [], []
     lines = text.decode().split("\n")
     times = [line.rpartition(" ")[2] for line in lines[-2:]]
     if not _NO_POINT.match(lines[-1]) and (not _LINE.fullmatch(lines[-1]) or len(times[-1]) < len(times[0])):
-        report.warnings.append(f"line {len(lines)}, the last, is cut short and was skipped")
+        report.warn(f"line {len(lines)}, the last, is cut short and was skipped")
         lines.pop()
+    labels = []
+    points = []
     for number, line in enumerate(lines, 1):
         if _NO_POINT.match(line):
             continue
@@ -47,7 +48,6 @@ def read_line_protocol(text: bytes, options: Options, report: Report) -> Table:
                 report.note("fields of text skipped")
                 continue
             labels.append({"_field": _unescaped(field), "_measurement": _unescaped(measurement)} | tagged)
-            points.append((int(time), _TRUTH.get(value.lower(), value.rstrip("iu"))))
-            numbers.append(number)
-    frame = pd.DataFrame(points, numbers, ["_time", "_value"])
-    return labelled_table(frame, pd.DataFrame(labels), options, report, "line")
+            points.append((number, int(time), _TRUTH.get(value.lower(), value.rstrip("iu"))))
+    frame = pd.DataFrame(points, columns=["line", "_time", "_value"]).set_index("line")
+    return labelled_table(frame, pd.DataFrame(labels), options, report)

@@ -26,7 +26,7 @@ def flattened(record: dict[str, Any], depth: int = 1) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, dict):
-            flat |= {f"{name}.{inner}": own for inner, own in flattened(value, depth + 1).items()}
+            flat |= {f"{name}.{inner}": cell for inner, cell in flattened(value, depth + 1).items()}
         elif not isinstance(value, list):
             flat[name] = value
     return flat

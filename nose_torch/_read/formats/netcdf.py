@@ -1,6 +1,6 @@
 """NetCDF, through xarray: a series for each variable and each place along its other dimensions."""
 
-import importlib.util
+import importlib
 import io
 from collections.abc import Hashable
 from typing import Any
@@ -10,25 +10,14 @@ import pandas as pd
 
 from nose_torch._input.foreign import array_series, time_dimension
 from nose_torch._input.series import Series, in_time_order
-from nose_torch._read.options import Options, ReadError, Report, listing
-from nose_torch._read.source import LARGEST, too_large
+from nose_torch._read.options import Options, ReadError, Report, library_errors, listing
+from nose_torch._read.source import check_bytes
 from nose_torch._read.table import MOST_COLUMNS
 from nose_torch._read.values import without_sentinels
 
-_CLASSIC, _HDF5 = b"CDF", b"\x89HDF"
-_DEFAULT_FILLS = {
-    "i2": -32767,
-    "i4": -2147483647,
-    "u2": 65535,
-    "u4": 4294967295,
-    "f4": 15 * 2.0**119,
-    "f8": 15 * 2.0**119,
-}
-_NEEDED = {"scipy": ("xarray", "scipy"), "h5netcdf": ("xarray", "h5netcdf", "h5py")}  # by each of xarray's engines
-
-
-def is_netcdf(data: bytes) -> bool:
-    return data.startswith((_CLASSIC + b"\x01", _CLASSIC + b"\x02", _CLASSIC + b"\x05", _HDF5))
+STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_DEFAULT_FILLS: dict[str, float] = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
+_DEFAULT_FILLS |= dict.fromkeys(("f4", "f8"), 15 * 2.0**119)
 
 
 def _valid(array: Any, stored: Any) -> Any:
@@ -48,25 +37,19 @@ def _valid(array: Any, stored: Any) -> Any:
 
 
 def _opened(data: bytes) -> Any:
-    engine = "scipy" if data.startswith(_CLASSIC) else "h5netcdf"
-    if not all(map(importlib.util.find_spec, _NEEDED[engine])):
-        raise ReadError("reading NetCDF needs the netcdf extra: pip install xarray scipy h5netcdf h5py cftime")
     import xarray
 
+    engine = "scipy" if data.startswith(b"CDF") else "h5netcdf"
+    for module in {"scipy": ["scipy"], "h5netcdf": ["h5netcdf", "h5py"]}[engine]:
+        importlib.import_module(module)  # xarray would only call the engine unknown
     # Plain HDF5 has no names for its dimensions, so they are made up.
     extras: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {}
-    try:
-        with xarray.open_dataset(io.BytesIO(data), engine=engine, decode_cf=False, **extras) as dataset:
-            if dataset.nbytes > LARGEST:
-                raise too_large(LARGEST)
-            stored = dataset.load()
-        dataset = xarray.decode_cf(stored, decode_coords="all", decode_times=False, decode_timedelta=False)
-        numeric = [name for name, array in dataset.data_vars.items() if array.dtype.kind in "iuf"]
-        return dataset.assign({name: _valid(dataset[name], stored[name]) for name in numeric})
-    except ReadError:
-        raise
-    except Exception as error:  # each engine has its own kinds
-        raise ReadError(f"the NetCDF or HDF5 data is damaged, or of a kind that xarray cannot open ({error})") from None
+    with xarray.open_dataset(io.BytesIO(data), engine=engine, decode_cf=False, **extras) as dataset:
+        check_bytes(dataset.nbytes)
+        stored = dataset.load()
+    dataset = xarray.decode_cf(stored, decode_coords="all", decode_times=False, decode_timedelta=False)
+    numeric = [name for name, array in dataset.data_vars.items() if array.dtype.kind in "iuf"]
+    return dataset.assign({name: _valid(dataset[name], stored[name]) for name in numeric})
 
 
 def _with_labels(dataset: Any, report: Report) -> Any:
@@ -83,9 +66,8 @@ def _with_labels(dataset: Any, report: Report) -> Any:
 
 def _along_its_times(dataset: Any, wanted: str | None) -> Any:
     """Stations and tracks count their records along a bare dimension, and keep the times in a variable."""
-    along = {
-        name: own.dims[0] for name, own in dataset.variables.items() if own.ndim == 1 and name not in dataset.sizes
-    }
+    variables = dataset.variables.items()
+    along = {name: array.dims[0] for name, array in variables if array.ndim == 1 and name not in dataset.sizes}
     if wanted is None and "time" in along and along["time"] not in dataset.coords:
         wanted = "time"
     return dataset.swap_dims({along[wanted]: wanted}) if wanted in along else dataset
@@ -120,10 +102,10 @@ def _variables(dataset: Any, time: Hashable, options: Options, report: Report) -
 
 
 def netcdf_series(data: bytes, options: Options, report: Report) -> list[Series]:
-    if options.series or options.x or options.weights or options.counted_per[0]:
+    if options.series or options.companions:
         raise ReadError("a NetCDF file takes only --columns and --time; for more, pass xarray's arrays to detect")
-    dataset = _with_labels(_opened(data), report)
-    dataset = _along_its_times(dataset, options.time)
+    with library_errors("NetCDF or HDF5", "the netcdf extra: pip install xarray scipy h5netcdf h5py cftime"):
+        dataset = _along_its_times(_with_labels(_opened(data), report), options.time)
     time = _time(dataset, options.time)
     report.notes.insert(0, f"time is {time!r}")
     labels = dataset.get_index(time)

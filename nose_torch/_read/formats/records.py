@@ -12,8 +12,8 @@ from nose_torch._read.cells import is_date, is_number
 from nose_torch._read.formats import nested
 from nose_torch._read.formats.logs import as_table, check_cells, labelled_table, log_table
 from nose_torch._read.formats.nested import DEEPEST, TOO_DEEP, Labelled, are_records, flattened
-from nose_torch._read.options import Options, ReadError, Report, listing
-from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.options import Options, ReadError, Report, pick
+from nose_torch._read.table import UNNAMED, Table, counted
 from nose_torch._read.time.numbered import epoch_unit
 
 MOST_VALUES = 20_000_000  # each becomes a Python object
@@ -32,9 +32,14 @@ def is_json(text: bytes, suffix: str) -> bool:
 
 def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
     """The JSON values that follow one another in the text, and the line on which each starts."""
-    decode, values, lines, line, start, end = json.JSONDecoder().raw_decode, list[Any](), list[int](), 1, 0, 0
+    decode = json.JSONDecoder().raw_decode
+    values: list[Any] = []
+    lines = []
+    line = 1
+    start = end = 0
     while (between := _BETWEEN.match(text, end)) and between.end() < len(text):
-        line, start = line + text.count("\n", start, between.end()), between.end()
+        line += text.count("\n", start, between.end())
+        start = between.end()
         try:
             value, end = decode(text, start)
         except RecursionError:
@@ -42,7 +47,7 @@ def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
         except json.JSONDecodeError as error:
             if not values or text.find("\n", start) >= 0 or text.rstrip().endswith("}"):
                 raise ReadError(f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}") from None
-            report.warnings.append(f"line {line}, the last, is cut short and was skipped")  # still being written
+            report.warn(f"line {line}, the last, is cut short and was skipped")  # still being written
             break
         except ValueError as error:
             raise ReadError(f"line {line} is not valid JSON: {error}") from None
@@ -78,43 +83,41 @@ def _timed(table: Table) -> pd.DataFrame:
 
 
 def _from_series(found: Labelled, options: Options, report: Report) -> Table:
-    tables = [_from_list(rows, range(1, len(rows) + 1), "record", options, report) for _, rows in found]
+    tables = [_from_list(rows, options, report) for _, rows in found]
     if tables[0].keys and len(tables) == 1:  # a wrapper around a list of series
         return tables[0]
-    points = pd.concat(map(_timed, tables))
+    points = pd.concat(map(_timed, tables)).rename_axis("point")
     labels = pd.DataFrame([labels for labels, _ in found], dtype=object)
     short = pd.Index([name.rpartition(".")[2] for name in labels])
     labels.columns = short.where(~short.duplicated(keep=False), [name.split(".", 1)[-1] for name in labels])
     if labels.duplicated().any() or (labels.empty and len(found) > 1):
         labels["series"] = range(len(found))
     labels = labels.loc[labels.index.repeat([len(table.frame) for table in tables])]
-    return labelled_table(points, labels, options, report, "point")
+    return labelled_table(points, labels, options, report)
 
 
-def _from_list(values: list[Any], numbers: Any, row_word: str, options: Options, report: Report) -> Table:
+def _from_list(values: list[Any], options: Options, report: Report, lines: list[int] | None = None) -> Table:
     """Of records, of rows, or of the values of one series."""
-    kinds = set(map(type, values))
-    if kinds == {dict} and (rows := nested.inner_records(values)):
-        return _from_list(rows, range(1, len(rows) + 1), "record", options, report)
-    asks_for_rows = kinds == {dict} and dataclasses.replace(options, series=()).mention(flattened(values[0]))
-    if kinds == {dict} and (found := (not asks_for_rows and nested.measured_series(values)) or _inner_series(values)):
-        return _from_series(found, options, report)
-    if kinds == {dict}:
-        return log_table([*map(flattened, values)], numbers, row_word, options, report)
+    index = pd.Index(lines, name="line") if lines else counted(len(values), "record")
+    if are_records(values):
+        if rows := nested.inner_records(values):
+            return _from_list(rows, options, report)
+        asks_for_rows = dataclasses.replace(options, series=()).mention(flattened(values[0]))
+        if found := (not asks_for_rows and nested.measured_series(values)) or _inner_series(values):
+            return _from_series(found, options, report)
+        return log_table([*map(flattened, values)], index, options, report)
     if _are_scalars(values):
         check_size(len(values), "its list")
-        return as_table(pd.DataFrame({"1": values}, numbers), options, report, row_word, has_header=False)
-    if kinds != {list} or not all(map(_are_scalars, values)):
+        return as_table(pd.DataFrame({"1": values}, index), options, report, has_header=False)
+    if set(map(type, values)) != {list} or not all(map(_are_scalars, values)):
         raise ReadError("its JSON is not a table: a list must hold only records, only rows, or only numbers")
     check_cells(len(values), max(map(len, values)))
     if len(values) > 1 and all(isinstance(cell, str) for cell in values[0]) and len(set(map(len, values))) == 1:
-        return as_table(pd.DataFrame(values[1:], numbers[1:], values[0]), options, report, row_word)
-    frame = pd.DataFrame(values, numbers)
-    if frame.shape[1] == 3 and frame.dtypes[0].kind == "f" and frame[0].min() > 1e9 and frame.dtypes[1].kind == "i":
-        return as_table(
-            frame.set_axis(["Wall time", "Step", "Value"], axis=1), options, report, row_word
-        )  # TensorBoard
-    return as_table(frame.set_axis(frame.columns + 1, axis=1), options, report, row_word, has_header=False)
+        return as_table(pd.DataFrame(values[1:], index[1:], values[0]), options, report)
+    frame = pd.DataFrame(values, index)
+    if [dtype.kind for dtype in frame.dtypes[:2]] == ["f", "i"] and frame.shape[1] == 3 and frame[0].min() > 1e9:
+        return as_table(frame.set_axis(["Wall time", "Step", "Value"], axis=1), options, report)  # TensorBoard's
+    return as_table(frame.set_axis(frame.columns + 1, axis=1), options, report, has_header=False)
 
 
 def _are_times(keys: Any) -> bool:
@@ -125,40 +128,44 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
     """What an object holds that could be a table, each as a list of records or rows, by its place in the object."""
     if depth > DEEPEST:
         raise ReadError(TOO_DEEP)
-    lists = {name: own for name, own in value.items() if isinstance(own, list) and own}
-    objects = {name: own for name, own in value.items() if isinstance(own, dict)}
+    lists = {name: field for name, field in value.items() if isinstance(field, list) and field}
+    objects = {name: field for name, field in value.items() if isinstance(field, dict)}
     rows = lists.get("data") or lists.get("values") or []
     if "columns" in lists and rows and all(isinstance(row, list) for row in rows):  # pandas' "split", and InfluxDB
         header = [*map(str, lists["columns"])]
         if len(index := lists.get("index", [])) == len(rows):
-            header, rows = [UNNAMED, *header], [[time, *row] for time, row in zip(index, rows, strict=True)]
+            return {path: [[UNNAMED, *header], *([time, *row] for time, row in zip(index, rows, strict=True))]}
         return {path: [header, *rows]}
-    if objects and len(objects) == len(value) and all(_are_times(own) for own in objects.values()):
-        times = dict.fromkeys(time for own in objects.values() for time in own)
+    if objects and len(objects) == len(value) and all(_are_times(field) for field in objects.values()):
+        times = dict.fromkeys(time for field in objects.values() for time in field)
         check_cells(len(times), len(objects))
-        return {path: [{UNNAMED: time} | {name: own.get(time) for name, own in objects.items()} for time in times]}
+        return {path: [{UNNAMED: time} | {name: field.get(time) for name, field in objects.items()} for time in times]}
     if _are_times(value) and not lists:
-        rows = [own if isinstance(own, dict) else {"value": own} for own in value.values()]
+        rows = [field if isinstance(field, dict) else {"value": field} for field in value.values()]
         return {path: [{UNNAMED: time} | row for time, row in zip(value, rows, strict=True)]}
-    found = {path + name: own for name, own in lists.items() if not _are_scalars(own)}
-    columns = {name: own for name, own in lists.items() if len(own) > 1 and _are_scalars(own)}
-    if any(isinstance(cell, int | float) for own in columns.values() for cell in own):
+    found = {path + name: field for name, field in lists.items() if not _are_scalars(field)}
+    columns = {name: field for name, field in lists.items() if len(field) > 1 and _are_scalars(field)}
+    if any(isinstance(cell, int | float) for field in columns.values() for cell in field):
         found[path + "its lists"] = nested.as_records(columns)
-    for name, own in objects.items():
-        found |= _tables(own, f"{path}{name}.", depth + 1)
+    for name, field in objects.items():
+        found |= _tables(field, f"{path}{name}.", depth + 1)
     return found
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
-    runs, answers = value.get("benchmarks", []), value.get("results", [])
-    if are_records(runs) and value.keys() & {"context", "machine_info"}:  # which have lists too
+    if are_records(runs := value.get("benchmarks", [])) and value.keys() & {
+        "context",
+        "machine_info",
+    }:  # which have lists too
         if "machine_info" in value and not nested.measured_series(runs):
             raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
         return runs
-    if are_records(answers) and any("series" in one and "statement_id" in one for one in answers):
+    if are_records(answers := value.get("results", [])) and any(
+        "series" in one and "statement_id" in one for one in answers
+    ):
         return [series for one in answers for series in one.get("series", [])]  # InfluxDB's
     if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
-        return [{name: own for name, own in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
+        return [{name: field for name, field in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
     if isinstance(answer := value.get("data"), dict) and answer.get("resultType") in ("vector", "scalar"):
         raise ReadError("it is Prometheus' answer for one instant; for series, ask /api/v1/query_range")
     tables = _tables(value)
@@ -166,9 +173,7 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
         raise ReadError(f"its JSON holds no data, but an error: {error[:200]!r}")
     if not tables:
         raise ReadError("its JSON holds no list of records or of numbers")
-    if len(tables) > 1 and not 1 <= (number or 0) <= len(tables):
-        raise ReadError(f"its JSON holds {len(tables)} tables ({listing(tables)}); pick one with --table N, from 1")
-    return list(tables.values())[number - 1 if number and len(tables) > 1 else 0]
+    return list(tables.values())[pick(list(tables), number if len(tables) > 1 else None, "tables")]
 
 
 def read_json(text: bytes, options: Options, report: Report) -> Table:
@@ -178,8 +183,8 @@ def read_json(text: bytes, options: Options, report: Report) -> Table:
     values, lines = documents(text.decode(), report)
     try:
         if len(values) > 1:
-            return _from_list(values, lines, "line", options, report)
+            return _from_list(values, options, report, lines)
         items = _pick(values[0], options.table) if isinstance(values[0], dict) else values[0]
-        return _from_list(items, range(1, len(items) + 1), "record", options, report)
+        return _from_list(items, options, report)
     except OverflowError:
         raise ReadError("its JSON has a whole number too large to compute with") from None

@@ -1,7 +1,6 @@
 """Wiggle files: runs of values under lines that say where they lie."""
 
 import io
-import itertools
 import re
 import warnings
 
@@ -10,10 +9,10 @@ import pandas as pd
 
 from nose_torch._input.series import MOST_OBSERVATIONS
 from nose_torch._read.options import Options, ReadError
-from nose_torch._read.shapes.bed import track_names
-from nose_torch._read.table import Table, missing_words
+from nose_torch._read.shapes.bed import with_tracks
+from nose_torch._read.table import Table, counted
 
-_DECLARATION = re.compile(rb"^(fixedStep|variableStep|track|browser)\b[^\n]*", re.MULTILINE)
+_DECLARATION = re.compile(rb"^((?:fixedStep|variableStep|track|browser)\b[^\n]*)", re.MULTILINE)
 
 
 def is_wig(text: bytes) -> bool:
@@ -35,10 +34,12 @@ def _numbers(text: bytes, width: int, line: int) -> np.ndarray:
 
 def _section(declaration: str, text: bytes, line: int) -> tuple[str, np.ndarray]:
     """Its chromosome, and (row, 3): the start from 0, the end, and the value."""
-    fields, fixed = dict(re.findall(r"(\w+)=(\S+)", declaration)), declaration.startswith("fixed")
+    fields = dict(re.findall(r"(\w+)=(\S+)", declaration))
+    fixed = declaration.startswith("fixed")
     try:
-        chromosome, span = fields["chrom"], float(fields.get("span", 1))
-        start, step = float(fields["start"] if fixed else 0), float(fields.get("step", 1))
+        chromosome = fields["chrom"]
+        start = float(fields["start"] if fixed else 0)
+        step, span = (float(fields.get(name, 1)) for name in ("step", "span"))
     except (KeyError, ValueError):
         raise ReadError(f"line {line} needs chrom={' and start=' * fixed}, and numbers for any step and span") from None
     table = _numbers(text, 1 if fixed else 2, line)
@@ -47,23 +48,23 @@ def _section(declaration: str, text: bytes, line: int) -> tuple[str, np.ndarray]
 
 
 def read_wig(text: bytes, options: Options) -> Table:
-    tracks, sections, line, counted = list[str](), list[tuple[int, str, np.ndarray]](), 1, 0
-    for match, following in itertools.pairwise([*_DECLARATION.finditer(text), None]):
-        assert match is not None
-        line, counted = line + text.count(b"\n", counted, match.start()), match.start()
-        end = following.start() if following else len(text)
-        if match[1] == b"track":
-            tracks.append(match[0].decode())
-        elif match[1] != b"browser":
-            if text.count(b"\n", match.end() + 1, end) > MOST_OBSERVATIONS:
+    above, *parts = _DECLARATION.split(text)
+    line = 1 + above.count(b"\n")
+    rows = 0
+    tracks = []  # each with the number of the row before it
+    sections = []
+    for declaration, body in zip(map(bytes.decode, parts[::2]), parts[1::2], strict=True):
+        if declaration.startswith("track"):
+            tracks.append((rows, declaration))
+        elif not declaration.startswith("browser"):
+            if body.count(b"\n", 1) > MOST_OBSERVATIONS:
                 raise ReadError(f"the section at line {line} is past the limit of {MOST_OBSERVATIONS:,} for one series")
-            sections.append((len(tracks), *_section(match[0].decode(), text[match.end() : end], line)))
-    numbers, chromosomes, tables = zip(*sections, strict=True)
-    sizes = [len(table) for table in tables]
-    if not sum(sizes):
+            sections.append(_section(declaration, body, line))
+            rows += len(sections[-1][1])
+        line += body.count(b"\n")
+    if not rows:
         raise ReadError("it holds no numbers")
-    frame = pd.DataFrame(np.concatenate(tables), range(1, sum(sizes) + 1), ["chromStart", "chromEnd", "value"])
-    frame["chrom"] = pd.Categorical(chromosomes).repeat(sizes)
-    if len(set(numbers)) > 1:
-        frame["sample"] = pd.Categorical.from_codes(np.repeat(numbers, sizes), ["track 0", *track_names(tracks)])
-    return Table(frame, True, missing_words(options), row_word="value")
+    chromosomes, tables = zip(*sections, strict=True)
+    frame = pd.DataFrame(np.concatenate(tables), counted(rows, "value"), ["chromStart", "chromEnd", "value"])
+    frame["chrom"] = pd.Categorical(chromosomes).repeat([len(table) for table in tables])
+    return with_tracks(Table(frame, options), tracks)

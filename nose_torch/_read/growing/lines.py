@@ -22,9 +22,8 @@ class Line(NamedTuple):
 def _from_events(chunks: Iterator[bytes]) -> Iterator[list[Line]]:
     rest, numbers = b"", itertools.count(1)
     for chunk in chunks:
-        data = rest + chunk
-        rest = data[events.whole_events(data) :]
-        yield [Line(next(numbers), json.dumps(record)) for record in events.records_of(data, Report())]
+        records, rest = events.records_of(rest + chunk)
+        yield [Line(next(numbers), json.dumps(record)) for record in records]
 
 
 def _from_text(chunks: Iterator[str], last_is_whole: bool) -> Iterator[list[Line]]:

@@ -17,7 +17,7 @@ from nose_torch._read.growing.lines import Line
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.shapes import exports
 from nose_torch._read.shapes.roles import Roles, find_roles
-from nose_torch._read.table import Table
+from nose_torch._read.table import Table, counted
 from nose_torch._read.time.clock import Clock
 from nose_torch._read.time.names import tells_time
 from nose_torch._read.time.unnamed import with_time_names
@@ -65,7 +65,7 @@ def _table(texts: list[str], is_json: bool, options: Options, names: list[str], 
     """Indexed from 1. A table with no header takes the `names`, if they fit."""
     if is_json:
         found = [json_record(text) or {} for text in texts]
-        return log_table(found, range(1, len(texts) + 1), "line", options, report)
+        return log_table(found, counted(len(texts), "line"), options, report)
     table = text_table("\n".join([*texts, ""]).encode(), "", options, report)
     if table.has_header or len(names) != len(table.names):
         return table
@@ -87,7 +87,7 @@ def _values(table: Table, roles: Roles, options: Options, lines: list[Line], rep
     for column, name in zip(roles.values, roles.names, strict=True):
         parsed = table.parse(column)
         for row in np.flatnonzero(parsed.bad)[:1]:
-            report.warnings.append(
+            report.warn(
                 f"column {column!r} has cells that are not numbers, which are skipped; one is on {table.place(row)}"
             )
         values = without_sentinels(parsed.values, options, Report())
@@ -123,7 +123,7 @@ def _read(lines: list[Line], is_json: bool, options: Options, names: list[str]) 
     fields = {name.casefold() for name in written.names}
     present = tuple(name for name in options.columns if name.strip().casefold() in fields)
     if unseen := [name for name in options.columns if name not in present]:
-        report.warnings.append(f"so far it has no {listing(unseen)}, only {listing(written.names)}")
+        report.warn(f"so far it has no {listing(unseen)}, only {listing(written.names)}")
     own = dataclasses.replace(options, columns=present, series_in="columns")
 
     table, own = exports.as_exported(_with_times_filled(written, own), own, report)

@@ -9,7 +9,7 @@ from nose_torch._input.series import Series
 from nose_torch._read.cells import MONTH, TOTAL, is_date
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.shapes.long import names_series
-from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.table import UNNAMED, Table, counted
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import Clock, clock_of, holds_dates
 from nose_torch._read.time.order import in_order
@@ -49,7 +49,7 @@ def check_direction(table: Table, likeliest: list[str], options: Options, report
     if (down := next((name for name in likeliest if name not in times), None)) and not _IDENTIFIER.fullmatch(down):
         dated = names.is_time(down) or holds_dates(table, down)
         if times and (not dated or all(re.fullmatch(MONTH, name, re.IGNORECASE) for name in times)):
-            report.warnings.append("its columns are named by times; for a series in each row, give --series-in rows")
+            report.warn("its columns are named by times; for a series in each row, give --series-in rows")
         return
     labelled = bool(down) or (not table.is_numeric(first) and (bool(times) or table.frame[first].is_unique))
     flat = not likeliest and len(table.names) > max(2 * rows, 8) and (rows < 4 or labelled)
@@ -93,12 +93,12 @@ def row_series(table: Table, options: Options, report: Report) -> list[Series]:
     totals = [name for name in table.names[-1:] if TOTAL.match(name)]
     chosen = value_columns(table, options, [*keys, UNNAMED, *totals], report, usual=list(times))
     if totals and totals[0] not in chosen:
-        report.notes.append(f"skipped {totals[0]!r}")
+        report.note(f"skipped {totals[0]!r}")
     values = without_sentinels(np.stack([table.numbers(name, report) for name in chosen], axis=1), options, report)
     clock = Clock(pd.RangeIndex(len(chosen)), None, ())
     if table.has_header and not by_place:
-        header = pd.DataFrame({"time": [times.get(name, name) for name in chosen]}, index=range(1, len(chosen) + 1))
-        clock = clock_of(Table(header, True, table.missing, table.decimal, row_word="name"), "time", options, report)
+        header = pd.DataFrame({"time": [times.get(name, name) for name in chosen]}, counted(len(chosen), "name"))
+        clock = clock_of(Table(header, options), "time", options, report)
     labels = _row_names(table, keys)
     if "" in labels:
         raise ReadError(f"{table.place(labels.index(''))} has nothing in {listing(keys)}; name the rows with --series")

@@ -15,19 +15,16 @@ _MOSTLY = 0.9
 _LONGER_THAN_A_MONTH = 32  # rows of one name; fewer, counted one by one, may be the days of a month
 
 
-def track_names(declarations: list[str]) -> list[str]:
-    """From `track` lines. One without a name, or with that of another, is known by its number."""
-    found = (re.search(r"""\bname=(?:"([^"]*)"|'([^']*)'|(\S+))""", line) for line in declarations)
-    names = ["".join(match.groups("")) if match else "" for match in found]
-    return [name if name and names.count(name) == 1 else f"{name or 'track'} {n}" for n, name in enumerate(names, 1)]
-
-
-def _with_tracks(table: Table) -> Table:
-    tracks = [(line, text) for line, text in table.comments if re.match(r"track\s", text)]
+def with_tracks(table: Table, tracks: list[tuple[int, str]]) -> Table:
+    """With a sample for each `track` line, if the rows are under several. The lines are numbered as the rows are.
+    A track without a name, or with that of another, is known by its number."""
     numbers = np.searchsorted([line for line, _ in tracks], table.frame.index)
     if numbers[0] == numbers[-1]:
         return table
-    samples = pd.Categorical.from_codes(numbers, ["track 0", *track_names([text for _, text in tracks])])
+    found = (re.search(r"""\bname=(?:"([^"]*)"|'([^']*)'|(\S+))""", text) for _, text in tracks)
+    names = ["".join(match.groups("")) if match else "" for match in found]
+    names = [name if name and names.count(name) == 1 else f"{name or 'track'} {n}" for n, name in enumerate(names, 1)]
+    samples = pd.Categorical.from_codes(numbers, ["track 0", *names])
     return dataclasses.replace(table, frame=table.frame.assign(sample=samples))
 
 
@@ -77,4 +74,5 @@ def with_names(table: Table, suffix: str, options: Options) -> Table | None:
     numbered_by_user = {options.x, options.weights, options.counted_per[0], *options.columns} & set(rest)
     names |= {name: name for name in rest} if numbered_by_user else values
     frame = table.frame[list(names)].rename(columns=names)
-    return _with_tracks(dataclasses.replace(table, frame=frame, has_header=True))
+    tracks = [(line, text) for line, text in table.comments if re.match(r"track\s", text)]
+    return with_tracks(dataclasses.replace(table, frame=frame, has_header=True), tracks)

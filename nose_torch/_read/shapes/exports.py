@@ -107,6 +107,6 @@ def as_exported(table: Table, options: Options, report: Report) -> tuple[Table, 
     if values and not options.columns:
         options = dataclasses.replace(options, columns=(values,))
     if values and export.no_data and (absent := (table.parse(values).values == float(export.no_data)).sum()):
-        report.warnings.append(f"{absent:,} values of {export.no_data} in {values!r} mean no data, and are missing")
+        report.warn(f"{absent:,} values of {export.no_data} in {values!r} mean no data, and are missing")
         options = dataclasses.replace(options, na_values=(*options.na_values, export.no_data))
     return table, options

@@ -73,20 +73,20 @@ def _genes(table: Table) -> np.ndarray | None:
     if not (name := table.named(*_GENE)):
         return None
     codes, names = table.labels(name, blanks=True)
-    return np.array(["" if text in table.missing else text for text in names], object)[codes]
+    return np.array(["" if text in table.options.missing else text for text in names], object)[codes]
 
 
 def _placed(table: Table, chromosome: str, start: str, report: Report) -> Table:
     codes, names = table.labels(chromosome, blanks=True)
     positions = _coordinates(table, start)
-    unplaced = (positions < 0) | np.array([name in table.missing for name in names])[codes]
+    unplaced = (positions < 0) | np.array([name in table.options.missing for name in names])[codes]
     if "0" in names:  # Illumina puts a probe that it cannot place at base 0 of chromosome 0
         nowhere = codes == names.index("0")
         unplaced |= nowhere & (not positions[nowhere].any())
     if unplaced.all():
         raise ReadError(f"no row has both a {chromosome!r} and a {start!r}")
     if unplaced.any():
-        report.warnings.append(f"{unplaced.sum()} rows with no chromosome or position were left out")
+        report.warn(f"{unplaced.sum()} rows with no chromosome or position were left out")
     return table.only(~unplaced) if unplaced.any() else table
 
 
@@ -139,7 +139,7 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
         described += f", counted from {int(starts[0] == positions[0])}"
         if (backwards := ends < positions).any():
             place = table.place(int(backwards.argmax()))
-            report.warnings.append(f"{place} ends before it starts, or has no end; such bins are taken as one base")
+            report.warn(f"{place} ends before it starts, or has no end; such bins are taken as one base")
         ends = np.maximum(ends, starts)
     elif suffix in _IGV_SUFFIXES and not _says_from_one(table):
         starts = ends = positions + 1
@@ -158,7 +158,7 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
     values = {name: column(table, name, options, report) for name in chosen}
     ratio = table.named(*_RATIO)
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
-        report.notes.append(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
+        report.note(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
     extras = [optional_column(table, name, options, report) for name in (x, weights, per)] + [_genes(table)]
 
     by_sample: dict[str, list[Series]] = {}

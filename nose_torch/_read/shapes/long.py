@@ -159,5 +159,5 @@ def series_columns(table: Table, free: list[str], clock: Clock | None, report: R
     if cycling := [name for name in likely if _comes_round(table, name, clock)]:
         return [max(cycling, key=lambda name: table.frame[name].nunique())]
     if likely and (clock or len(free) - len(words) == 1):
-        report.warnings.append(f"if column {likely[0]!r} tells series apart, give {advice('--series', likely[0])}")
+        report.warn(f"if column {likely[0]!r} tells series apart, give {advice('--series', likely[0])}")
     return []

@@ -32,12 +32,11 @@ def _merge_sparse(clock: Clock, rows: Rows, columns: list[np.ndarray], report: R
 
 def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -> None:
     again = time.duplicated()
-    report.warn_once(
-        ". Each row is kept, and rows of one time count as replicates. If the table is long, "
-        "name the columns that tell its series "
-        "apart with --series",
-        f"time {time[again.argmax()]} comes again on {table.place(listed(rows)[again.argmax()])}"
-        + (f", and {again.sum() - 1:,} more rows repeat a time" if again.sum() > 1 else ""),
+    said = f"time {time[again.argmax()]} comes again on {table.place(listed(rows)[again.argmax()])}"
+    report.warn(
+        said + (f", and {again.sum() - 1:,} more rows repeat a time" if again.sum() > 1 else ""),
+        ". Each row is kept, and rows of one time count as replicates. If the table is long, name the columns that "
+        "tell its series apart with --series",
     )
 
 

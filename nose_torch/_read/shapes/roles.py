@@ -39,7 +39,7 @@ def _without_total(table: Table, time: str, report: Report) -> Table:
     cells = table.frame[time]
     if len(cells) < 3 or not pd.isna(cells.iloc[-1]) or cells.iloc[:-1].hasnans:
         return table
-    report.warnings.append(f"{table.place(-1)}, the last, has no {time!r}, so it was skipped as a total")
+    report.warn(f"{table.place(-1)}, the last, has no {time!r}, so it was skipped as a total")
     return table.only(slice(-1))
 
 
@@ -72,7 +72,7 @@ def find_roles(
         roles = {*taken, *timed.every}
         keys = long.series_columns(table, [name for name in free if name not in roles], clock, report)
     if ignored := [name for name in timed.every if name not in taken]:
-        report.notes.append(f"skipped {listing(ignored)} as other times or row numbers")
+        report.note(f"skipped {listing(ignored)} as other times or row numbers")
     chosen = value_columns(table, options, [*taken, *keys, *table.keys, *timed.every], report)
     names = chosen if table.has_header or len(table.names) > 1 else [stem]
     return table, Roles(clock, keys, chosen, names, x, weights, per, regressors)

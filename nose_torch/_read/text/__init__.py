@@ -8,14 +8,14 @@ from collections.abc import Callable
 import numpy as np
 
 from nose_torch._input.series import MOST_OBSERVATIONS
-from nose_torch._read.cells import decimal_mark, doubt_points, only_groups
-from nose_torch._read.options import Options, ReadError, Report
-from nose_torch._read.table import MOST_COLUMNS, Table, check_width, missing_words
+from nose_torch._read.numbers import decimal_mark, doubt_points, only_groups
+from nose_torch._read.options import Options, ReadError, Report, pick
+from nose_torch._read.table import MOST_COLUMNS, Table, check_width
 from nose_torch._read.text import dialect
 from nose_torch._read.text.aligned import realigned
 from nose_torch._read.text.body import Columns, Irregular, read_body
 from nose_torch._read.text.header import column_names, split_header
-from nose_torch._read.text.layout import Block, Layout, Row, find_layout
+from nose_torch._read.text.layout import Row, find_layout
 from nose_torch._read.text.lines import Lines
 
 _SMALL = 2**16  # bytes; every line of such a file is looked at
@@ -29,18 +29,6 @@ TextColumns = Callable[[list[str]], list[str]]  # from all names, those that mus
 
 class _PastLimit(ReadError):
     """No closer look would help."""
-
-
-def _pick(layout: Layout, number: int | None) -> Block:
-    count = len(layout.blocks)
-    if number is None and count > 1:
-        titles = "; ".join(
-            f"{n}: {block.title} (line {block.body[0].start + 1})" for n, block in enumerate(layout.blocks[:12], 1)
-        )
-        raise ReadError(f"it holds {count} stacked tables; pick one with --table N. {titles}")
-    if not 1 <= (1 if number is None else number) <= count:
-        raise ReadError(f"--table {number} does not exist; it holds {count}")
-    return layout.blocks[(number or 1) - 1]
 
 
 def _decimal(body: list[Row], delimiter: str, report: Report, names: list[str], text: list[str]) -> str:
@@ -93,14 +81,15 @@ class _File:
 
     def read(self, shown: np.ndarray, report: Report, words: bool = True, whole: bool = False) -> Table:
         """By the `shown` lines, which are all that are not blank if `whole`."""
-        lines, delimiter, options, missing = self.lines, self.delimiter, self.options, missing_words(self.options)
+        lines, delimiter, options, missing = self.lines, self.delimiter, self.options, self.options.missing
         layout = find_layout(lines.texts(shown), shown.tolist(), delimiter, missing)
-        block = _pick(layout, options.table)
+        titles = [f"{number}: {block.title}" for number, block in enumerate(layout.blocks, 1)]
+        block = layout.blocks[pick(titles, options.table, "stacked tables")]
         header, body = split_header(block, options.header, delimiter)
         if not body:
             raise ReadError("it has a header and no rows")
         if _is_cut_short(lines, body):
-            report.warn_once(", the last, is cut short and was skipped", f"line {body[-1].start + 1}")
+            report.warn(f"line {body[-1].start + 1}", ", the last, is cut short and was skipped")
             body = body[:-1]
         uneven = len({len(row.cells) for row in body} | {len(header or body[0].cells)}) > 1
         if delimiter == dialect.SPACES and uneven and (tabbed := realigned(lines, block, header, body)) is not None:
@@ -122,16 +111,18 @@ class _File:
         worded = [name for name, kind in zip(names, body[len(body) // 2].kinds, strict=False) if kind in "td"]
         frame = read_body(lines, wanted, Columns(names, text + grouped, worded, delimiter, decimal, missing))
         comments = tuple((row.start + 1, delimiter.join(row.cells)) for row in layout.comments)
-        table = Table(frame, header is not None, missing, decimal, comments)
+        table = Table(
+            frame.rename_axis("line"), dataclasses.replace(options, decimal=decimal), header is not None, comments
+        )
         if not whole:
             self._check_unseen(table, text, words)
         report.warnings += doubts.warnings
         if header and block.before and any(row.start == block.before[-1].start for row in layout.comments):
             report.note(f"names are from the comment on line {block.before[-1].start + 1}")
         if empty := np.count_nonzero(self.blank[body[0].start : body[-1].start]):
-            report.notes.append(f"{empty} empty rows skipped")
+            report.note(f"{empty} empty rows skipped")
         if layout.footer:
-            report.notes.append(f"footer skipped from {' '.join(' '.join(layout.footer[0].cells).split())[:30]!r} on")
+            report.note(f"footer skipped from {layout.footer[0].text[:30]!r} on")
         return table
 
 
@@ -149,7 +140,7 @@ def delimiter_of(lines: Lines, options: Options) -> str:
     for mark in [options.delimiter] if options.delimiter else dialect.CANDIDATES:
         check_width(len(longest.split(None if mark == dialect.SPACES else mark.encode(), MOST_COLUMNS)))
     head = lines.texts(lines.head(_SMALL if len(lines.data) < _SMALL else _END_LINES))
-    return options.delimiter or dialect.find_delimiter(head, options.decimal, missing_words(options))
+    return options.delimiter or dialect.find_delimiter(head, options.decimal, options.missing)
 
 
 def _few(odd: np.ndarray) -> np.ndarray:

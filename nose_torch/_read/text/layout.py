@@ -24,6 +24,10 @@ class Row:
     def filled(self) -> int:
         return sum(1 for cell in self.cells if cell.strip())
 
+    @property
+    def text(self) -> str:
+        return " ".join(" ".join(self.cells).split())
+
 
 @dataclass
 class Block:
@@ -38,7 +42,7 @@ class Block:
 
     @property
     def title(self) -> str:
-        return " ".join(" ".join(self.before[-2].cells).split())[:60] if len(self.before) > 1 else "untitled"
+        return f"{self.before[-2].text[:60] if len(self.before) > 1 else 'untitled'} (line {self.body[0].start + 1})"
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def _finest(table: Table, first: Clock, candidates: list[str], options: Options,
         # Clearly more, because a resumed run also gives a step a second epoch now and then.
         together = pd.MultiIndex.from_arrays([first.labels, other.labels]).nunique()
         if together >= 1.5 * finest.distinct and not any(map(names.is_row_label, pair)):
-            report.warnings.append(
+            report.warn(
                 f"{listing(pair)} together are the time; "
                 f"if the first tells series apart, give {advice('--series', pair[0])}"
             )
@@ -63,7 +63,7 @@ def _worked_out(
         return _finest(table, clock, rest, options, report)
     guessed = name in timed.doubtful or not (names.tells_time(name) or holds_dates(table, name))
     if guessed and clock.key is not None and not clock.repeats and not clock.key.is_monotonic_increasing:
-        report.warnings.append(f"the rows were sorted by {name!r}; if that is not the time, give --time none")
+        report.warn(f"the rows were sorted by {name!r}; if that is not the time, give --time none")
     return clock
 
 
@@ -79,10 +79,8 @@ def find_clock(
         clock = _worked_out(table, timed, free, is_long, options, report)
     else:
         for name in timed.doubtful[:1] if len(table.names) > 1 + len(table.keys) else ():
-            report.warnings.append(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
+            report.warn(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
         return None
     if clock.key is None and len(clock.columns) == 1:
-        report.warnings.append(
-            f"column {clock.columns[0]!r} holds neither numbers nor dates, so the rows keep their order"
-        )
+        report.warn(f"column {clock.columns[0]!r} holds neither numbers nor dates, so the rows keep their order")
     return clock

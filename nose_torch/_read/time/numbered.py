@@ -110,7 +110,7 @@ def _in_another_order(values: np.ndarray, name: str, options: Options, report: R
     days = min(readings.values(), key=lambda days: days.max() - days.min())
     said = f"{values[0]:06} in {name!r} was read as {days[0]:%Y-%m-%d}"
     if others := [f"--date-order {order}" for order, dates in readings.items() if dates is not days]:
-        report.warnings.append(f"{said}; if that is wrong, give {' or '.join(others)}")
+        report.warn(f"{said}; if that is wrong, give {' or '.join(others)}")
     else:
         report.note(said)
     return days

@@ -65,7 +65,7 @@ def _calendar_names(table: Table, report: Report) -> dict[str, str]:
         if holds_years(table, name) and (parts := _parts(table, leading[first:])):
             said = f"columns {listing(parts)} were read as {' and '.join(parts.values())}"
             if table.has_header or "month" not in parts.values():
-                report.warnings.append(f"{said}; if they are values, give --time none")
+                report.warn(f"{said}; if they are values, give --time none")
             else:
                 report.note(said)
             # A logger that writes its times so puts the number of its table before them.
@@ -93,9 +93,7 @@ def _with_year_last(table: Table, options: Options, report: Report) -> Table:
         if not holds_years(table, year) or options.mention(columns) or table.frame[list(columns)].isna().any(axis=None):
             continue
         if _runs_as_dates(table, one, other, year) or _runs_as_dates(table, other, one, year):
-            report.warnings.append(
-                f"columns {listing(columns)} were read as a date; if they are values, give --time none"
-            )
+            report.warn(f"columns {listing(columns)} were read as a date; if they are values, give --time none")
             first, second, last = (table.frame[name].astype(str).str.strip() for name in columns)
             mark = "/" if table.is_numeric(one) and table.is_numeric(other) else " "
             frame = table.frame.drop(columns=[other, year])
