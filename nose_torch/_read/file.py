@@ -45,18 +45,16 @@ def _tables(data: bytes, suffix: str, options: Options, report: Report) -> list[
     return [text_table(as_utf8(data, options.encoding, report), suffix, options, report)]
 
 
-def _series(table: Table, suffix: str, options: Options, stem: str, report: Report) -> list[Series]:
+def _series(table: Table, suffix: str, stem: str, report: Report) -> list[Series]:
     genomic.refuse_segments(suffix, table)
-    if options.series_in == "rows" or (options.series_in is None and across.says_time_is_across(table)):
-        return across.row_series(table, options, report)
-    table, options = exports.as_exported(table, options, report)
-    if not genomic.is_genomic(table, options):
-        table = bed.with_names(table, suffix, options) or table
-    if genomic.is_genomic(table, options):
-        return genomic.genomic_series(table, options, stem, suffix, report)
-    table = folded.unfolded(table, options, stem, report)
-    table = with_time_names(table, options, stem, report)
-    return plain.plain_series(table, options, stem, report)
+    if table.options.series_in == "rows" or (table.options.series_in is None and across.says_time_is_across(table)):
+        return across.row_series(table, report)
+    table = exports.as_exported(table, report)
+    if genomic.is_genomic(table) or genomic.is_genomic(table := bed.with_names(table, suffix)):
+        return genomic.genomic_series(table, stem, suffix, report)
+    table = folded.unfolded(table, stem, report)
+    table = with_time_names(table, stem, report)
+    return plain.plain_series(table, stem, report)
 
 
 def read_file(source: str, options: Options, stem: str, report: Report) -> list[Series]:
@@ -69,4 +67,4 @@ def read_file(source: str, options: Options, stem: str, report: Report) -> list[
         return netcdf.netcdf_series(data, options, report)
     tables = _tables(data, suffix, options, report)
     del data  # as large as the tables
-    return [one for table in tables for one in _series(table, suffix, table.options, stem, report)]
+    return [one for table in tables for one in _series(table, suffix, stem, report)]

@@ -4,11 +4,9 @@ import pandas as pd
 
 from nose_torch._read.options import Options, ReadError, Report
 from nose_torch._read.table import Table
-from nose_torch._read.time import names
 from nose_torch._read.time.choice import find_clock
-from nose_torch._read.time.clock import holds_dates
-from nose_torch._read.time.columns import TimeColumns, time_columns
-from nose_torch._read.time.order import runs_round
+from nose_torch._read.time.clock import runs_round
+from nose_torch._read.time.columns import TimeColumns, is_dated, time_columns
 
 
 def split_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -16,16 +14,14 @@ def split_time(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     if frame.empty:
         return frame
     table = Table(frame, Options())
-    timed = time_columns(table, table.names, any_values=False)
-    sure = [name for name in timed.candidates if names.tells_time(name) or holds_dates(table, name)]
-    timed = TimeColumns([name for name in sure if name not in timed.doubtful], timed.others, [])
+    timed = time_columns(table, table.names)
+    sure = [name for name in timed.candidates if is_dated(table, name) and name not in timed.doubtful]
+    timed = TimeColumns(sure, timed.others, [])
     try:
-        clock = find_clock(table, timed, table.names, lambda _: False, Options(), Report())
+        clock = find_clock(table, timed, table.names, lambda _: False, Report())
     except ReadError as error:
-        cause = str(error).partition(";")[0]  # the rest names flags
-        raise ValueError(
-            f"the time of {what} is unclear: {cause}; make it one full column of dates or numbers"
-        ) from None
+        said = f"the time of {what} is unclear: {str(error).partition(';')[0]}"  # the rest names flags
+        raise ValueError(f"{said}; make it one full column of dates or numbers") from None
     if clock is None:
         return frame
     index = clock.labels

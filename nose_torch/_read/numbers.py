@@ -66,7 +66,10 @@ def _are_flags(units: set[str]) -> bool:
 
 def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parsed:
     """Numbers with units come out in the unit that most of them have."""
-    codes, found = pd.factorize(cells)
+    if cells.dtype.kind in "biuf":
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+        return Parsed(values, np.zeros(len(cells), dtype=bool), plain=cells.dtype.kind != "b")
+    codes, found = pd.factorize(cells.astype(object))
     distinct = found.tolist()
     numbers, units, forms = zip(*(_cell(cell, decimal, missing) for cell in distinct), (np.nan, "", ""), strict=True)
     values = np.array(numbers, dtype=float)

@@ -35,10 +35,6 @@ class Options:
         return MISSING | {value.strip() for value in self.na_values}
 
     @property
-    def counted_per(self) -> tuple[str | None, str]:
-        return (self.trials, "--trials") if self.trials else (self.exposure, "--exposure")
-
-    @property
     def time_column(self) -> str | None:
         """`time`, unless it asks for the order of the rows."""
         return self.time if self.time and self.time.casefold() != "none" else None

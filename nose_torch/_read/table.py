@@ -3,7 +3,9 @@
 import functools
 import itertools
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,14 @@ from nose_torch._read.options import Options, ReadError, Report, advice, listing
 
 UNNAMED = "(unnamed)"
 MOST_COLUMNS = 200_000
+EARLY = 100_000  # rows; enough to tell how a column behaves
 _MOST_ADVISED = 8  # different cells that a message lists
 _FEW = 50_000  # rows; up to here, no short cut is worth its while
+Rows = slice | np.ndarray  # a slice where they are together or evenly spaced, which spares a large table a copy
+
+
+def listed(rows: Rows) -> np.ndarray:
+    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, slice) else rows
 
 
 def check_width(columns: int) -> None:
@@ -73,6 +81,12 @@ class Table:
         cells = self.frame.iloc[:1].to_numpy(dtype=object).ravel()
         return {name: cell for name, cell in zip(self.names, cells, strict=False) if isinstance(cell, int | float)}
 
+    @property
+    def companions(self) -> dict[str, str]:
+        """The columns that go with the values, by the fields of `Series` that they fill."""
+        given = self.options.companions.items()
+        return {option.replace("trials", "exposure"): self.find(name, f"--{option}") for option, name in given}
+
     def place(self, row: int) -> str:
         return f"{self.frame.index.name or 'row'} {self.frame.index[row]}"
 
@@ -93,14 +107,14 @@ class Table:
         """The column with the first of these names that any has, ignoring case and punctuation."""
         return next((self._by_letters[name] for name in known if name in self._by_letters), None)
 
-    def parse(self, name: str, rows: slice = slice(None)) -> Parsed:
-        return self._parsed(self.frame[name].iloc[rows])
+    def parse(self, name: str) -> Parsed:
+        return self._parsed(self.frame[name])
+
+    def early(self, name: str) -> np.ndarray:
+        return self._parsed(self.frame[name].iloc[:EARLY]).values
 
     def _parsed(self, cells: pd.Series) -> Parsed:
-        if cells.dtype.kind in "biuf":
-            values = cells.to_numpy(dtype=float, na_value=np.nan)
-            return Parsed(values, np.zeros(len(cells), dtype=bool), plain=cells.dtype.kind != "b")
-        return to_numbers(cells.astype(object), self.options.decimal or ".", self.options.missing)
+        return to_numbers(cells, self.options.decimal or ".", self.options.missing)
 
     def sampled(self, name: str) -> Parsed:
         """Some hundreds of the column's cells, from all over it."""
@@ -158,9 +172,14 @@ class Table:
             raise ReadError(f"{self.place((names == '')[codes].argmax())} has nothing in column {name!r}")
         return codes, names.tolist()
 
+    def mapped(self, name: str, convert: Callable[[list[str]], Any] = lambda texts: np.array(texts, object)) -> Any:
+        """Each row's text, or what `convert` makes of it. That sees each different text once."""
+        codes, texts = self.labels(name, blanks=True)
+        return convert(texts)[codes]
+
     def varying(self, names: list[str]) -> list[str]:
         """Those of these columns that are not the same in every row."""
         return [name for name in names if self.frame[name].nunique(dropna=False) > 1]
 
-    def only(self, rows: slice | np.ndarray) -> "Table":
+    def only(self, rows: Rows) -> "Table":
         return replace(self, frame=self.frame.iloc[rows])

@@ -2,32 +2,25 @@
 
 import contextlib
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from nose_torch._read.options import Options, ReadError, Report, advice, listing
-from nose_torch._read.table import UNNAMED, Table
+from nose_torch._read.table import UNNAMED, Rows, Table
 
-Rows = slice | np.ndarray  # a slice where they are together or evenly spaced, which spares a large table a copy
 _SENTINELS = frozenset(
     sign * value for sign in (-1, 1) for value in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
 ) | {2.0**31 - 1, -(2.0**31), 2.0**32 - 1, 2.0**63, 2.0**64}
-
-
-def _copies(table: Table, names: list[str]) -> set[str]:
-    """Weights & Biases gives every metric a band over its group of runs, which for one run repeats the metric."""
-    bands = [name for name in names if name.endswith(("__MIN", "__MAX")) and name[:-5] in table.frame]
-    return {name for name in bands if table.frame[name].equals(table.frame[name[:-5]])}
 
 
 def _doubt_skips(table: Table, skipped: list[str], report: Report) -> None:
     """Words in most cells may be a code for missing, in a column of values."""
     for name in skipped[:50]:
         parsed = table.sampled(name)
-        if parsed.bad.any() and len(np.unique(parsed.values[~np.isnan(parsed.values)])) >= max(
-            3, parsed.bad.sum() / 10
-        ):
+        distinct = len(np.unique(parsed.values[~np.isnan(parsed.values)]))
+        if parsed.bad.any() and distinct >= max(3, parsed.bad.sum() / 10):
             cell = str(table.frame[name].iloc[table.parse(name).bad.argmax()]).strip()
             said = f"column {name!r} has numbers, but was skipped for cells such as {cell[:40]!r}"
             report.warn(said, f". If that means missing, give {advice('--na-values', cell[:40])}")
@@ -45,23 +38,20 @@ def _no_values(table: Table, free: list[str]) -> ReadError:
 
 
 def value_columns(
-    table: Table,
-    options: Options,
-    taken: list[str],
-    report: Report,
-    usual: list[str] | None = None,
-    plain: bool = False,
+    table: Table, taken: list[str], report: Report, usual: Iterable[str] = (), plain: bool = False
 ) -> list[str]:
     """The columns that the user named; else the `usual` ones; else all that hold numbers and have no other role.
     With `plain`, flags and quantities do not count as numbers."""
-    if options.columns:
-        return list(dict.fromkeys(table.find(name, "--columns") for name in options.columns))
+    if table.options.columns:
+        return list(dict.fromkeys(table.find(name, "--columns") for name in table.options.columns))
     roles = set(taken)
     free = [name for name in table.names if name not in roles]
-    chosen = usual or [name for name in free if table.is_numeric(name, plain)]
+    chosen = list(usual) or [name for name in free if table.is_numeric(name, plain)]
     nameless = [name for name in chosen if name == UNNAMED or name.startswith("column ") or not table.has_header]
     blank = {name for name in nameless if table.kinds[name] not in "iu" and np.isnan(table.parse(name).values).all()}
-    needless = blank | _copies(table, chosen)
+    # Weights & Biases gives every metric a band over its group of runs, which for one run repeats the metric.
+    bands = [name for name in chosen if name.endswith(("__MIN", "__MAX")) and name[:-5] in table.frame]
+    needless = blank | {name for name in bands if table.frame[name].equals(table.frame[name[:-5]])}
     chosen = [name for name in chosen if name not in needless]
     if not chosen:
         raise _no_values(table, free)
@@ -88,12 +78,8 @@ def without_sentinels(values: np.ndarray, options: Options, report: Report) -> n
     return values
 
 
-def column(table: Table, name: str, options: Options, report: Report) -> np.ndarray:
-    return without_sentinels(table.numbers(name, report), options, report)
-
-
-def optional_column(table: Table, name: str | None, options: Options, report: Report) -> np.ndarray | None:
-    return None if name is None else column(table, name, options, report)
+def column(table: Table, name: str, report: Report) -> np.ndarray:
+    return without_sentinels(table.numbers(name, report), table.options, report)
 
 
 def groups(table: Table, keys: list[str], blanks: bool = False) -> list[tuple[list[str], Rows]]:
@@ -115,7 +101,3 @@ def groups(table: Table, keys: list[str], blanks: bool = False) -> list[tuple[li
     starts = bounds[:-1] if order is None else order[bounds[:-1]]
     labels = ([names[codes[start]] for codes, names in columns] for start in starts)
     return list(zip(labels, parts, strict=True))
-
-
-def listed(rows: Rows) -> np.ndarray:
-    return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, slice) else rows

@@ -222,12 +222,12 @@ class GrowingTable:
 
     def _adopt(self, reading: Reading) -> None:
         self._reading = reading
-        if reading.table.has_header and not self._is_json:
-            self.names, first_row = reading.table.names, min(reading.rows)
+        if reading.names and not self._is_json:
+            self.names, first_row = reading.names, min(reading.rows)
             self._header_words = _words(" ".join(name for name in self.names if name != UNNAMED))
             above = [line.text for line in self._held.lines[:_MOST_UNREAD] if line.number < first_row]
             self._header = max(above, key=lambda text: len(_words(text) & self._header_words), default="")
-        if (description := reading.roles.described()) != self._description:
+        if (description := reading.description) != self._description:
             self._description = description
             self._say(description)
         for warning in reading.warnings:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from nose_torch._input.series import Series
 from nose_torch._read.cells import MONTH, TOTAL, is_date
-from nose_torch._read.options import Options, ReadError, Report, listing
+from nose_torch._read.options import ReadError, Report, listing
 from nose_torch._read.shapes.long import names_series
 from nose_torch._read.table import UNNAMED, Table, counted
-from nose_torch._read.time import names
-from nose_torch._read.time.clock import Clock, clock_of, holds_dates
-from nose_torch._read.time.order import in_order
+from nose_torch._read.time import dates, names
+from nose_torch._read.time.clock import Clock
+from nose_torch._read.time.columns import clock_of, holds_dates
 from nose_torch._read.values import value_columns, without_sentinels
 
 _YEAR = re.compile(r"(?:[XYF]|YR|FY ?)?((?:1[5-9]|2[01])\d\d)(?:\.0| ?\[.*\]| ?\(.*\)|\*)?", re.IGNORECASE)
@@ -41,16 +41,18 @@ def says_time_is_across(table: Table) -> bool:
     return any(re.search(r"\\(time|year|period)", name, re.IGNORECASE) for name in table.names[:8])
 
 
-def check_direction(table: Table, likeliest: list[str], options: Options, report: Report) -> None:
+def check_direction(table: Table, likeliest: list[str], report: Report) -> None:
     """Refuses a table whose time may run across it, unless the `likeliest` column to tell time plainly does."""
-    times, rows, first = _header_times(table), len(table.frame), table.names[0]
-    if options.time and options.time.casefold() != "none":
+    if table.options.time_column:
         return
+    times = _header_times(table)
     if (down := next((name for name in likeliest if name not in times), None)) and not _IDENTIFIER.fullmatch(down):
         dated = names.is_time(down) or holds_dates(table, down)
-        if times and (not dated or all(re.fullmatch(MONTH, name, re.IGNORECASE) for name in times)):
+        if times and (not dated or all(map(dates.is_month, times))):
             report.warn("its columns are named by times; for a series in each row, give --series-in rows")
         return
+    first = table.names[0]
+    rows = len(table.frame)
     labelled = bool(down) or (not table.is_numeric(first) and (bool(times) or table.frame[first].is_unique))
     flat = not likeliest and len(table.names) > max(2 * rows, 8) and (rows < 4 or labelled)
     plainly = len(times) >= _PLAINLY_TIMES and not any(map(_NUMBERED.fullmatch, times))
@@ -63,8 +65,7 @@ def check_direction(table: Table, likeliest: list[str], options: Options, report
 def _row_names(table: Table, keys: list[str]) -> list[str]:
     if not keys:
         return [str(row + 1) for row in range(len(table.frame))]
-    columns = [np.array(words, dtype=object)[codes] for codes, words in (table.labels(key, True) for key in keys)]
-    return [":".join(filter(None, labels)) for labels in zip(*columns, strict=True)]
+    return [":".join(filter(None, labels)) for labels in zip(*map(table.mapped, keys), strict=True)]
 
 
 def _naming_columns(table: Table, times: dict[str, str]) -> list[str]:
@@ -82,31 +83,28 @@ def _naming_columns(table: Table, times: dict[str, str]) -> list[str]:
     return words[:1]
 
 
-def row_series(table: Table, options: Options, report: Report) -> list[Series]:
-    by_place = (options.time or "").casefold() == "none"
-    if options.x or options.weights or options.counted_per[0] or (options.time and not by_place):
-        raise ReadError(
-            "--x, --weights, --trials, --exposure and --time name columns, and do not go with --series-in rows"
-        )
+def row_series(table: Table, report: Report) -> list[Series]:
+    options = table.options
+    if options.companions or options.time_column:
+        raise ReadError("--x, --weights, --trials, --exposure and --time name columns; --series-in rows takes none")
     times = _header_times(table)
     keys = [table.find(name, "--series") for name in options.series] or _naming_columns(table, times)
     totals = [name for name in table.names[-1:] if TOTAL.match(name)]
-    chosen = value_columns(table, options, [*keys, UNNAMED, *totals], report, usual=list(times))
+    chosen = value_columns(table, [*keys, UNNAMED, *totals], report, usual=times)
     if totals and totals[0] not in chosen:
         report.note(f"skipped {totals[0]!r}")
     values = without_sentinels(np.stack([table.numbers(name, report) for name in chosen], axis=1), options, report)
-    clock = Clock(pd.RangeIndex(len(chosen)), None, ())
-    if table.has_header and not by_place:
+    clock = Clock(pd.RangeIndex(len(chosen)), None)
+    if table.has_header and not options.time:
         header = pd.DataFrame({"time": [times.get(name, name) for name in chosen]}, counted(len(chosen), "name"))
-        clock = clock_of(Table(header, options), "time", options, report)
+        clock = clock_of(Table(header, options), "time", report)
     labels = _row_names(table, keys)
     if "" in labels:
         raise ReadError(f"{table.place(labels.index(''))} has nothing in {listing(keys)}; name the rows with --series")
     if (again := pd.Index(labels).duplicated()).any():
-        raise ReadError(
-            f"two rows are named {labels[again.argmax()]!r}; name the columns that tell them apart with --series"
-        )
+        twice = labels[again.argmax()]
+        raise ReadError(f"two rows are named {twice!r}; name the columns that tell them apart with --series")
     report.notes.insert(0, "a series in each row" + (f", named by {listing(keys)}" if keys else ""))
-    order = in_order(clock, slice(0, len(chosen)), False, report)
+    order = clock.in_order(slice(0, len(chosen)), False, report)
     time = clock.labels[order]
     return [Series(name, y[order], time) for name, y in zip(labels, values, strict=True)]

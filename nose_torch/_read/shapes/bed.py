@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.options import Options
 from nose_torch._read.table import Table
 
 SUFFIXES = (".bedgraph", ".bg", ".bdg", ".bed")
@@ -38,22 +37,19 @@ def _value_names(table: Table, columns: list[str], is_bed: bool) -> dict[str, st
     return {name: "value" if len(numeric) == 1 else name for name in numeric}
 
 
-def with_names(table: Table, suffix: str, options: Options) -> Table | None:
-    """The table with its columns named, if it is one of these. Its suffix overrules a header of unknown names."""
+def with_names(table: Table, suffix: str) -> Table:
+    """With its columns named, if it is one of these. Its suffix overrules a header of unknown names."""
+    options = table.options
     told = {options.time, *options.series} & set(table.names)  # then the user has said what the columns are
-    if (
-        (table.has_header and suffix not in SUFFIXES)
-        or told
-        or len(table.names) < 3
-        or not table.is_numeric(table.names[1])
-    ):
-        return None
+    is_named = table.has_header and suffix not in SUFFIXES
+    if is_named or told or len(table.names) < 3 or not table.is_numeric(table.names[1]):
+        return table
     head = table.only(slice(10_000))
     starts, ends = (head.parse(name).values for name in table.names[1:3])
     codes, chromosomes = head.labels(table.names[0], blanks=True)
     along = codes[1:] == codes[:-1]
     if not (np.nan_to_num(starts) % 1 == 0).all():
-        return None
+        return table
     by_base = along.any() and np.mean(np.diff(starts)[along] == 1) > _MOSTLY
     has_ends = np.mean(ends >= starts) > _MOSTLY and (ends[~np.isnan(ends)] % 1 == 0).all()
     has_ends = suffix in SUFFIXES or (has_ends and (not by_base or np.mean(ends - starts <= 1) > _MOSTLY))
@@ -66,12 +62,12 @@ def with_names(table: Table, suffix: str, options: Options) -> Table | None:
     depths = by_base and len(starts) >= _LONGER_THAN_A_MONTH * (np.sum(~along) + 1) and (ends % 1 == 0).all()
     depths = depths and (np.diff(starts)[along] >= 0).all()  # months and hours come round, and positions do not
     if not (suffix in SUFFIXES or named or (possible and (tiled or depths) and len(set(codes)) == np.sum(~along) + 1)):
-        return None
+        return table
     places = ["chrom", "chromStart", "chromEnd"] if has_ends else ["chrom", "position"]
     names = dict(zip(table.names, places, strict=False))
     rest = table.names[len(places) :]
     values = _value_names(table, rest, suffix == ".bed")
-    numbered_by_user = {options.x, options.weights, options.counted_per[0], *options.columns} & set(rest)
+    numbered_by_user = {*options.companions.values(), *options.columns} & set(rest)
     names |= {name: name for name in rest} if numbered_by_user else values
     frame = table.frame[list(names)].rename(columns=names)
     tracks = [(line, text) for line, text in table.comments if re.match(r"track\s", text)]

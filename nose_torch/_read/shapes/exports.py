@@ -1,11 +1,10 @@
 """The tables of tools that say by their columns which is the time, and which hold no measurements."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.options import ReadError, Report
 from nose_torch._read.table import UNNAMED, Table, letters
-from nose_torch._read.time.clock import holds_dates
+from nose_torch._read.time.columns import holds_dates
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ _EXPORTS = (
         ("name", "iterations", "realtime", "cputime"),
         ("repetitionindex",),
         series=("name",),
-        bookkeeping=("iterations", "familyindex", "perfamilyinstanceindex", "repetitions", "threads"),
+        bookkeeping=("iterations", "familyindex", "perfamilyinstanceindex", "repetitions", "threads", "aggregatename"),
         repeat="run it with --benchmark_repetitions=30, or gather many runs in one table with a column of dates",
         summaries=("runtype", "aggregate"),
         failed=("erroroccurred", "skipped"),
@@ -58,7 +57,7 @@ def _columns(table: Table, known: tuple[str, ...]) -> list[str]:
     return [name for name in map(table.named, known) if name]
 
 
-def _measurements(table: Table, export: _Export, options: Options, report: Report) -> Table:
+def _measurements(table: Table, export: _Export, report: Report) -> Table:
     """Without the rows and columns that hold none."""
     frame = table.frame
     if export.summaries and (kind := table.named(export.summaries[0])):
@@ -71,42 +70,37 @@ def _measurements(table: Table, export: _Export, options: Options, report: Repor
         measures = frame.select_dtypes("number").columns.difference(_columns(table, export.times))
         frame = frame.assign(**{measure: frame[measure].mask(failed) for measure in measures})
         report.note(f"{failed.sum():,} failed runs are missing")
-    needless = [name for name in _columns(table, (*export.bookkeeping, *export.failed)) if not options.mention([name])]
-    return dataclasses.replace(table, frame=frame.drop(columns=needless))
+    needless = _columns(table, (*export.bookkeeping, *export.failed))
+    return replace(table, frame=frame.drop(columns=[name for name in needless if not table.options.mention([name])]))
 
 
-def _keys(table: Table, export: _Export, options: Options) -> tuple[str, ...]:
-    """The columns that tell the series apart. A lone series is known by the first that could."""
+def as_exported(table: Table, report: Report) -> Table:
+    """With what the tool means, wherever the user has not said otherwise."""
+    export = next((one for one in _EXPORTS if all(map(table.named, one.marks))), None)
+    if export is None:
+        return table
+    report.note(f"read as a table of {export.tool}")
+    table = _measurements(table, export, report)
+    options = table.options
+
     named = _columns(table, export.series)
     roles = {*export.times, *export.series, export.values}
     tags = [name for name in table.names if export.tagged and name != UNNAMED and letters(name) not in roles]
     tags = [name for name in tags if not options.mention([name])]
-    return tuple(table.varying([*named, *tags]) or named[:1])
+    keys = table.varying([*named, *tags]) or named[:1]  # a lone series is known by the first
 
-
-def _time(table: Table, export: _Export) -> str | None:
-    """None where the user has gathered many exports under their dates, which are then found as in any table."""
-    own = _columns(table, export.times)
-    if any(holds_dates(table, name) for name in table.varying(table.names) if name not in own):
-        return None
-    return next(iter(table.varying(own)), None)
-
-
-def as_exported(table: Table, options: Options, report: Report) -> tuple[Table, Options]:
-    """With what the tool means, wherever the user has not said otherwise."""
-    export = next((one for one in _EXPORTS if all(map(table.named, one.marks))), None)
-    if export is None:
-        return table, options
-    report.note(f"read as a table of {export.tool}")
-    table = _measurements(table, export, options, report)
-    table = dataclasses.replace(table, keys=_keys(table, export, options))
-    options = dataclasses.replace(options, time=options.time or _time(table, export))
-    if export.repeat and not options.time and not options.series and not table.frame.duplicated(table.keys).any():
+    # Where the user has gathered many exports under their dates, those are found as in any table.
+    times = _columns(table, export.times)
+    if not options.time and not any(
+        holds_dates(table, name) for name in table.varying(table.names) if name not in times
+    ):
+        options = replace(options, time=next(iter(table.varying(times)), None))
+    if export.repeat and not options.time and not options.series and not table.frame.duplicated(keys).any():
         raise ReadError(f"{export.tool} measured each thing once, which makes no series; {export.repeat}")
-    values = export.values and table.named(export.values)
-    if values and not options.columns:
-        options = dataclasses.replace(options, columns=(values,))
-    if values and export.no_data and (absent := (table.parse(values).values == float(export.no_data)).sum()):
-        report.warn(f"{absent:,} values of {export.no_data} in {values!r} mean no data, and are missing")
-        options = dataclasses.replace(options, na_values=(*options.na_values, export.no_data))
-    return table, options
+
+    if values := export.values and table.named(export.values):
+        options = replace(options, columns=options.columns or (values,))
+        if export.no_data and (absent := (table.parse(values).values == float(export.no_data)).sum()):
+            report.warn(f"{absent:,} values of {export.no_data} in {values!r} mean no data, and are missing")
+            options = replace(options, na_values=(*options.na_values, export.no_data))
+    return replace(table, options=options, keys=tuple(keys))

@@ -5,29 +5,23 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
-from nose_torch._read.options import Options, Report, listing
+from nose_torch._read.options import Report, listing
 from nose_torch._read.table import Table, unique_names
 from nose_torch._read.time import dates, names
-from nose_torch._read.time.clock import holds_dates
+from nose_torch._read.time.columns import holds_dates
 from nose_torch._read.time.unnamed import holds_years
 
 _WIDEST = 1500  # columns: the minutes of a day, with labels before them and totals after
 _SLOT = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)(?: ?[-\u2013] ?\d.*)?", re.IGNORECASE)
 
 
-def _numbered(columns: list[str], pattern: str) -> np.ndarray:
-    matches = (re.fullmatch(pattern, name, re.IGNORECASE) for name in columns)
-    return np.array([float(match[1]) if match else np.nan for match in matches])
-
-
 def _parts(columns: list[str]) -> tuple[str, str, Mapping[str, int | str]] | None:
     """What a row is; the part of it that names columns; and which part each of those is. A year must be whole."""
     spellings = (
-        ("month", 12, dates.month_numbers(pd.Index(columns))),
-        ("month", 12, _numbered(columns, r"m?(\d\d?)")),
-        ("quarter", 4, _numbered(columns, r"(?:q|qtr) ?(\d)")),
+        ("month", 12, dates.month_numbers(columns)),
+        ("month", 12, dates.numbers_in(columns, r"m?(\d\d?)")),
+        ("quarter", 4, dates.numbers_in(columns, r"(?:q|qtr) ?(\d)")),
     )
     for part, count, numbers in spellings:
         found = {name: int(number) for name, number in zip(columns, numbers, strict=True) if not np.isnan(number)}
@@ -39,9 +33,9 @@ def _parts(columns: list[str]) -> tuple[str, str, Mapping[str, int | str]] | Non
     return ("date", "time", slots) if len(slots) > 2 else None
 
 
-def unfolded(table: Table, options: Options, stem: str, report: Report) -> Table:
+def unfolded(table: Table, stem: str, report: Report) -> Table:
     """The same table if it is of another shape, or if the user has said what its columns are."""
-    told = options.series_in or options.time or options.columns
+    told = table.options.series_in or table.options.time or table.options.columns
     if told or not table.has_header or len(table.names) > _WIDEST or (found := _parts(table.names)) is None:
         return table
     whole, part, columns = found

@@ -1,15 +1,16 @@
 """Copy-number tables: a series for each sample and chromosome."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nose_torch._input.series import Locus, Series, check_size
-from nose_torch._read.options import Options, ReadError, Report
+from nose_torch._read.options import ReadError, Report
 from nose_torch._read.shapes import bed
-from nose_torch._read.table import UNNAMED, Table
-from nose_torch._read.values import column, groups, listed, optional_column, value_columns
+from nose_torch._read.table import UNNAMED, Table, listed
+from nose_torch._read.values import column, groups, value_columns
 
 CHROMOSOME = ("chromosome", "chrom", "chr", "contig", "seqnames", "seqname", "chromosomename")
 SAMPLE = ("sample", "sampleid", "samplename", "patient", "patientid")
@@ -22,10 +23,11 @@ _MEASURE = re.compile(
     r"(read|copy|norm|mean|avg|raw|cn|z|p)?(log|ratio|value|depth|count|lrr|coverage|score)+(r|s|fc|cn)?", re.IGNORECASE
 )
 _LOGS = re.compile(r"(?i)(?<![a-z])log([\d_. r]|$)")
+_PROBE = re.compile(r"(probe|snp|clone|bin)?_?(id|name)?", re.IGNORECASE)
 _GENE = ("gene", "genes", "genename", "genesymbol")
 _SEGMENT_MARKS = (("locstart", "segmean"), ("chromosome", "log2", "probes"), ("numpointscopyratio",))
 _IGV_SUFFIXES = (".cn", ".igv")  # which count from 0
-_BED_HEADER = re.compile(r"#\W*chr(om)?\b", re.IGNORECASE)
+_FROM_ONE = r"\bcoords=1\b"
 _NO_COVERAGE = -20
 
 
@@ -48,10 +50,10 @@ def _ratios(table: Table) -> dict[str, str]:
     return found or {name: sample for name, sample in short.items() if f"{sample}.copy.number" in table.frame}
 
 
-def is_genomic(table: Table, options: Options) -> bool:
-    placed = table.named(*_START, *_POSITION) or (options.time and options.time.casefold() != "none")
-    genomic = bool(table.named(*CHROMOSOME) and placed)
-    if not genomic and not options.time and table.named("snpname", "name") and table.named("logrratio", "ballelefreq"):
+def is_genomic(table: Table) -> bool:
+    genomic = bool(table.named(*CHROMOSOME) and (table.named(*_START, *_POSITION) or table.options.time_column))
+    is_report = table.named("snpname", "name") and table.named("logrratio", "ballelefreq")
+    if is_report and not genomic and not table.options.time:
         raise ReadError(
             "it is an array report with no Chr and Position columns, so the order of its probes is unknown; export it "
             "with them, or give --time none to keep the order of the rows"
@@ -64,16 +66,9 @@ def _measures(name: str) -> bool:
     return any(_MEASURE.fullmatch(word) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name))
 
 
-def _declared_sample(table: Table) -> str | None:
-    found = (re.search(r"^@RG\t.*\bSM:([^\t\n]+)", text) for _, text in table.comments)
-    return next((match[1] for match in found if match), None)
-
-
-def _genes(table: Table) -> np.ndarray | None:
-    if not (name := table.named(*_GENE)):
-        return None
-    codes, names = table.labels(name, blanks=True)
-    return np.array(["" if text in table.options.missing else text for text in names], object)[codes]
+def _remark(table: Table, pattern: str) -> re.Match[str] | None:
+    """The first match among its comments."""
+    return next(filter(None, (re.search(pattern, text) for _, text in table.comments)), None)
 
 
 def _placed(table: Table, chromosome: str, start: str, report: Report) -> Table:
@@ -95,30 +90,25 @@ def _coordinates(table: Table, name: str) -> np.ndarray:
     values = np.nan_to_num(table.numbers(name), nan=-1)
     bad = (values % 1 != 0) | (values < -1) | (values > 2**53)
     if bad.any():
-        raise ReadError(
-            f"{table.place(int(bad.argmax()))}, column {name!r}: {values[bad][0]:g} is not a position in whole bases"
-        )
+        place = table.place(int(bad.argmax()))
+        raise ReadError(f"{place}, column {name!r}: {values[bad][0]:g} is not a position in whole bases")
     return values.astype(np.int64)
-
-
-def _says_from_one(table: Table) -> bool:
-    return any(re.search(r"\bcoords=1\b", text) for _, text in table.comments)
 
 
 def _zero_based(table: Table, suffix: str, start: str, starts: np.ndarray, ends: np.ndarray) -> bool:
     """CNVkit and BED count from 0 and leave the end out; GATK counts from 1. For other tables the bins may tell."""
     if suffix in (*_IGV_SUFFIXES, *bed.SUFFIXES):
-        return not _says_from_one(table)
+        return not _remark(table, _FROM_ONE)
     if table.named("log2copyratio"):
         return False
-    if any(_BED_HEADER.match(text) for _, text in table.comments):
-        return True
-    if (table.named("log2") and table.named("gene")) or start.casefold() == "chromstart":
+    is_bed = start.casefold() == "chromstart" or _remark(table, r"(?i)^#\W*chr(om)?\b")
+    if is_bed or (table.named("log2") and table.named("gene")):
         return True
     return not (starts == ends).any() and bool((starts == 0).any() or (starts[1:] == ends[:-1]).any())
 
 
-def genomic_series(table: Table, options: Options, stem: str, suffix: str, report: Report) -> list[Series]:
+def genomic_series(table: Table, stem: str, suffix: str, report: Report) -> list[Series]:
+    options = table.options
     chromosome = table.named(*CHROMOSOME)
     start = table.find(options.time, "--time") if options.time else table.named(*_START, *_POSITION)
     assert chromosome is not None and start is not None
@@ -141,37 +131,41 @@ def genomic_series(table: Table, options: Options, stem: str, suffix: str, repor
             place = table.place(int(backwards.argmax()))
             report.warn(f"{place} ends before it starts, or has no end; such bins are taken as one base")
         ends = np.maximum(ends, starts)
-    elif suffix in _IGV_SUFFIXES and not _says_from_one(table):
+    elif suffix in _IGV_SUFFIXES and not _remark(table, _FROM_ONE):
         starts = ends = positions + 1
         described += ", counted from 0"
 
-    ratios, whose = _ratios(table), _declared_sample(table) or stem
-    weights = table.find(options.weights, "--weights") if options.weights else table.named("weight")
-    x = options.x and table.find(options.x, "--x")
-    per = options.counted_per[0] and table.find(options.counted_per[0], options.counted_per[1])
-    labels = [
-        name for name in table.names if name == UNNAMED or re.fullmatch(r"(?i)(probe|snp|clone|bin)?_?(id|name)?", name)
-    ]
-    taken = [*keys, *labels, *filter(None, (chromosome, start, end, weights, x, per, table.named(*_GENE)))]
-    chosen = value_columns(table, options, taken, report, usual=list(ratios), plain=True)
-    report.notes.insert(0, described + (f"; weights are {weights!r}" if weights else ""))
-    values = {name: column(table, name, options, report) for name in chosen}
+    ratios = _ratios(table)
+    companions = ({"weights": weight} if (weight := table.named("weight")) else {}) | table.companions
+    gene = table.named(*_GENE)
+    labels = [name for name in table.names if name == UNNAMED or _PROBE.fullmatch(name)]
+    taken = [*keys, *labels, *companions.values(), *filter(None, (chromosome, start, end, gene))]
+    chosen = value_columns(table, taken, report, usual=ratios, plain=True)
+    report.notes.insert(0, described + (f"; weights are {companions['weights']!r}" if "weights" in companions else ""))
+    values = {name: column(table, name, report) for name in chosen}
     ratio = table.named(*_RATIO)
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
         report.note(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
-    extras = [optional_column(table, name, options, report) for name in (x, weights, per)] + [_genes(table)]
+    extras = {field: column(table, name, report) for field, name in companions.items()}
+    genes = (
+        table.mapped(gene, lambda names: np.array(["" if n in options.missing else n for n in names], object))
+        if gene
+        else None
+    )
+    whose = declared[1] if (declared := _remark(table, r"^@RG\t.*\bSM:([^\t\n]+)")) else stem
 
     by_sample: dict[str, list[Series]] = {}
-    for (*sample_labels, own_chromosome), unsorted in groups(table, [*keys, chromosome]):
+    for (*sample_labels, contig), unsorted in groups(table, [*keys, chromosome]):
         rows = listed(unsorted)[np.argsort(positions[unsorted], kind="stable")]
-        check_size(len(rows), f"chromosome {own_chromosome!r}")
-        time, own_starts, own_ends = pd.Index(positions[rows], name=start), starts[rows], ends[rows]
-        own_x, own_weights, own_per, own_genes = (None if extra is None else extra[rows] for extra in extras)
+        check_size(len(rows), f"chromosome {contig!r}")
+        time = pd.Index(positions[rows], name=start)
+        bins = (starts[rows], ends[rows], None if genes is None else genes[rows])
+        fields: dict[str, Any] = {field: extra[rows] for field, extra in extras.items()}
         for name in chosen:
-            own = ratios.get(name) or ("" if len(chosen) == 1 and (keys or _measures(name)) else name)
-            sample = ":".join(filter(None, [*sample_labels, own])) or whose
+            label = ratios.get(name) or ("" if len(chosen) == 1 and (keys or _measures(name)) else name)
+            sample = ":".join(filter(None, [*sample_labels, label])) or whose
             named_as_logs = name in ratios or bool(_LOGS.search(name))
-            locus = Locus(sample, own_chromosome, own_starts, own_ends, own_genes, named_as_logs)
-            one = Series(f"{sample}:{own_chromosome}", values[name][rows], time, own_x, own_weights, locus, own_per)
+            locus = Locus(sample, contig, *bins, named_as_logs)
+            one = Series(f"{sample}:{contig}", values[name][rows], time, locus=locus, **fields)
             by_sample.setdefault(sample, []).append(one)
-    return [one for own in by_sample.values() for one in own]
+    return [one for series in by_sample.values() for one in series]

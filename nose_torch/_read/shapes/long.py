@@ -7,8 +7,8 @@ import pandas as pd
 
 from nose_torch._read.cells import MONTH
 from nose_torch._read.options import ReadError, Report, advice
-from nose_torch._read.table import Table
-from nose_torch._read.time.clock import EARLY, Clock
+from nose_torch._read.table import EARLY, Rows, Table
+from nose_torch._read.time.clock import Clock
 from nose_torch._read.time.names import tells_time
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
@@ -29,7 +29,7 @@ def names_series(column: str) -> bool:
     return bool(_SERIES_NAME.fullmatch(column))
 
 
-def label_columns(table: Table, free: list[str]) -> list[str]:
+def _label_columns(table: Table, free: list[str]) -> list[str]:
     return [name for name in free if names_series(name) or not table.is_numeric(name, plain=True)][:_MOST_CANDIDATES]
 
 
@@ -38,12 +38,12 @@ class _Repeats:
 
     def __init__(self, table: Table, clock: Clock) -> None:
         early = clock.at(slice(EARLY))
-        if early.has_duplicates:
-            self.table, self._times = table.only(slice(EARLY)), pd.factorize(early)[0]
-        else:  # long series, one after another: some of the times that do repeat are enough
+        rows: Rows = slice(EARLY)
+        if not early.has_duplicates:  # long series, one after another: some of the times that do repeat are enough
             repeated = clock.labels[clock.labels.duplicated()]
             rows = np.flatnonzero(clock.labels.isin(repeated[:: 1 + len(repeated) // 1000]))
-            self.table, self._times = table.only(rows), pd.factorize(clock.labels[rows])[0]
+        self.table = table.only(rows)
+        self._times = pd.factorize(clock.at(rows))[0]
         self.most = int(np.bincount(self._times).max())
         self.share = self.left([]) / len(early) if early.has_duplicates else len(repeated) / len(clock.labels)
 
@@ -51,8 +51,8 @@ class _Repeats:
         """How many rows repeat a time within their series."""
         codes = self._times
         for key in keys:
-            own, names = self.table.labels(key, blanks=True)
-            codes = pd.factorize(codes * len(names) + own)[0]
+            labels, names = self.table.labels(key, blanks=True)
+            codes = pd.factorize(codes * len(names) + labels)[0]
         return len(codes) - int(codes.max()) - 1
 
     def groups(self, name: str) -> int:
@@ -68,7 +68,8 @@ class _Repeats:
         labels = [name for name in labels if 2 * self.groups(name) <= len(self._times)]
         if single := next((name for name in labels if not self.left([name])), None):
             return [single]
-        keys, left = list[str](), self.left([])
+        keys: list[str] = []
+        left = self.left([])
         shared = np.count_nonzero(np.bincount(self._times)[self._times] > 1)  # rows whose time is not theirs alone
         while left and labels:
             best = min(labels, key=lambda name: self.left([*keys, name]))
@@ -76,21 +77,23 @@ class _Repeats:
             now = self.left([*keys, best])
             if now > 0.1 * left and shared - now < 1.8 * (shared - left):
                 break
-            keys, left = [*keys, best], now
+            keys.append(best)
+            left = now
         return sorted(keys, key=labels.index)
 
 
-def explains(table: Table, clock: Clock, keys: list[str], labels: list[str]) -> bool:
-    """Whether times repeat only from one series to the next, by the user's `keys` or else by some `labels`."""
+def explains(table: Table, clock: Clock, keys: list[str], free: list[str]) -> bool:
+    """Whether times repeat only from one series to the next, by the user's `keys` or else by some `free` columns."""
     repeats = _Repeats(table, clock)
-    return not repeats.left(keys or repeats.keys(labels))
+    return not repeats.left(keys or repeats.keys(_label_columns(table, free)))
 
 
 def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
     """The labels that take turns as time goes on, as sensors with clocks of their own do."""
     count = len(table.frame)
     rows = np.union1d(np.arange(min(count, 5000)), np.arange(0, count, 1 + count // 5000))
-    ordered, found = table.only(rows if clock.key is None else rows[clock.key[rows].argsort(kind="stable")]), []
+    ordered = table.only(rows if clock.key is None else rows[clock.key[rows].argsort(kind="stable")])
+    found = []
     for name in labels:
         codes, names = ordered.labels(name, blanks=True)
         few = 1 < len(names) <= len(rows) / 4 and "" not in names and not all(map(_CALENDAR.fullmatch, names))
@@ -138,7 +141,7 @@ def _refuse_numbered(table: Table, clock: Clock, repeats: _Repeats, keys: list[s
 
 def series_columns(table: Table, free: list[str], clock: Clock | None, report: Report) -> list[str]:
     """Among the `free` columns, if it is plain which they are. Where it is not, a warning or an error says so."""
-    labels = label_columns(table, free)
+    labels = _label_columns(table, free)
     if clock and clock.repeats:
         repeats = _Repeats(table, clock)
         keys = repeats.keys(labels)

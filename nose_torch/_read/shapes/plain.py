@@ -1,32 +1,49 @@
 """A table with a series in each column, wide or long."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from nose_torch._input.series import Series, check_size, in_time_order
-from nose_torch._read.options import Options, Report
+from nose_torch._read.options import Report
 from nose_torch._read.shapes.roles import find_roles
-from nose_torch._read.shapes.sparse import merge_rows
-from nose_torch._read.table import Table
+from nose_torch._read.table import Rows, Table, listed
 from nose_torch._read.time.clock import Clock
-from nose_torch._read.time.order import in_order
-from nose_torch._read.values import Rows, column, groups, listed, optional_column
+from nose_torch._read.values import column, groups
+
+
+def _merged(codes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Neighbours of one time become one row, if they fill each other's gaps and disagree nowhere. Gives the rows that
+    are left, and their values as (column, row)."""
+    changes = np.append(True, codes[1:] != codes[:-1])
+    starts = np.flatnonzero(changes)
+    run = np.cumsum(changes) - 1
+    least, most = (bound.reduceat(values, starts, axis=1) for bound in (np.fmin, np.fmax))
+    fills = (np.logical_or.reduceat(np.isnan(values), starts, axis=1) & ~np.isnan(most)).any(axis=0)
+    merges = np.logical_and(fills, ~(least < most).any(axis=0))[run]
+    kept = np.flatnonzero(changes | ~merges)
+    return kept, np.where(merges[kept], most[:, run[kept]], values[:, kept])
 
 
 def _merge_sparse(clock: Clock, rows: Rows, columns: list[np.ndarray], report: Report) -> tuple[Rows, list[np.ndarray]]:
-    """The rows that are left when those of one time have filled each other's gaps; and the columns, so filled."""
-    if len(columns) < 2 or not any(np.isnan(values[rows]).any() for values in columns):
+    """A log may write a row for each thing it measures, so that one step has several rows, each partly empty.
+    Gives the rows that are left when those have filled each other's gaps; and the columns, so filled."""
+    if len(columns) < 2 or not any(np.isnan(values[rows]).any() for values in columns) or clock.at(rows).is_unique:
         return rows, columns
-    time = clock.at(rows)
-    if time.is_unique:
-        return rows, columns
-    kept, merged = merge_rows(time, np.stack([values[rows] for values in columns]), clock.period is not None)
-    if len(kept) < len(time):
+    codes = pd.factorize(clock.at(rows))[0]
+    stacked = np.stack([values[rows] for values in columns])
+    order = np.argsort(codes, kind="stable")  # one measure may be listed after the whole of another
+    kept, merged = _merged(codes[order], stacked[:, order])
+    kept = order[kept]
+    if clock.period is not None or len(kept) > codes.max() + 1:
+        kept, merged = _merged(codes, stacked)
+    if len(kept) < len(codes):
         report.note("rows of one time merged")
         columns = [values if values.flags.writeable else values.copy() for values in columns]
         rows = listed(rows)[kept]
-        for values, own in zip(columns, merged, strict=True):
-            values[rows] = own
+        for values, filled in zip(columns, merged, strict=True):
+            values[rows] = filled
     return rows, columns
 
 
@@ -40,47 +57,40 @@ def _warn_of_repeats(table: Table, time: pd.Index, rows: Rows, report: Report) -
     )
 
 
-def plain_series(table: Table, options: Options, stem: str, report: Report) -> list[Series]:
-    table, roles = find_roles(table, options, stem, report)
-    clock, keys, chosen = roles.clock, roles.keys, roles.values
-    x, weights, per, regressors = roles.x, roles.weights, roles.per, roles.regressors
+def plain_series(table: Table, stem: str, report: Report) -> list[Series]:
+    table, roles = find_roles(table, stem, report)
     report.notes.insert(0, roles.described())
+    clock = roles.clock
+    has_x = bool(table.options.x)
+    columns = [column(table, name, report) for name in roles.values]
+    companions = {field: column(table, name, report) for field, name in table.companions.items()}
+    regressors = [table.find(name, "--x") for name in table.options.regressors]
+    design = pd.DataFrame({name: column(table, name, report) for name in regressors})
 
-    columns = [column(table, name, options, report) for name in chosen]
-    extras = [optional_column(table, name, options, report) for name in (x, weights, per)]
-    design = pd.DataFrame({name: column(table, name, options, report) for name in regressors}) if regressors else None
     series: list[Series] = []
     shared = None  # the last times that were in order and needed nothing done: most series have the same
-    for labels, rows in groups(table, keys, blanks=bool(table.keys)):
+    for labels, given in groups(table, roles.keys, blanks=bool(table.keys)):
+        rows = given
         time = clock.at(rows) if clock else pd.RangeIndex(len(listed(rows)))
-        if shared is not None and time.equals(shared):
+        if time.equals(shared):
             time = shared  # so that they are checked, kept and saved once
         elif clock:
-            given = rows
-            if not (x or weights or per or regressors) and clock.repeats:
+            if not companions and not regressors and clock.repeats:
                 rows, columns = _merge_sparse(clock, rows, columns, report)
-            rows = in_order(clock, rows, bool(x), report)
+            rows = clock.in_order(rows, has_x, report)
             time = time if rows is given else clock.at(rows)
             time = series[-1].time if series and time.equals(series[-1].time) else time
-            if not x and clock.repeats and time.has_duplicates:
+            if not has_x and clock.repeats and time.has_duplicates:
                 _warn_of_repeats(table, time, rows, report)
             elif rows is given:
                 shared = time
         else:
             shared = time
-        own_x, own_weights, own_per = (None if values is None else values[rows] for values in extras)
-        recording = ":".join(label or "none" for label in labels) if keys and len(chosen) > 1 else None
-        for name, values in zip(roles.names, columns, strict=True):
-            one = Series(
-                roles.series_name(labels, name),
-                np.ascontiguousarray(values[rows]),
-                time,
-                own_x,
-                own_weights,
-                exposure=own_per,
-                regressors=None if design is None else design.iloc[rows],
-                recording=recording,
-            )
+        fields: dict[str, Any] = {field: values[rows] for field, values in companions.items()}
+        fields["regressors"] = design.iloc[rows] if regressors else None
+        fields["recording"] = ":".join(label or "none" for label in labels) if labels and len(columns) > 1 else None
+        for name, values in zip(roles.values, columns, strict=True):
+            one = Series(roles.series_name(labels, name), np.ascontiguousarray(values[rows]), time, **fields)
             check_size(len(time), f"series {one.name!r}")
-            series.append(in_time_order(one, pd.RangeIndex(len(time))) if x else one)  # which gathers replicates
+            series.append(in_time_order(one, pd.RangeIndex(len(time))) if has_x else one)  # which gathers replicates
     return series

@@ -1,10 +1,10 @@
-"""What each column of a plain table is: a time, a series' name, values, or what goes with them."""
+"""What each column of a plain table is: a time, a series' name, or values."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
-from nose_torch._read.options import Options, Report, listing
+from nose_torch._read.options import Report, listing
 from nose_torch._read.shapes import across, long
 from nose_torch._read.table import Table
 from nose_torch._read.time.choice import find_clock
@@ -17,16 +17,11 @@ from nose_torch._read.values import value_columns
 class Roles:
     clock: Clock | None
     keys: list[str]  # the columns that tell series apart
-    values: list[str]
-    names: list[str]  # of those, as series
-    x: str | None
-    weights: str | None
-    per: str | None  # the trials or the exposure
-    regressors: list[str]
+    values: dict[str, str]  # the columns of values, each with its name as a series
 
-    def series_name(self, labels: list[str], name: str) -> str:
-        """From a row's labels under the keys, and one of `names`."""
-        parts = labels if self.keys and len(self.values) == 1 else [*labels, name]
+    def series_name(self, labels: list[str], column: str) -> str:
+        """From a row's labels under the keys, and one of `values`."""
+        parts = labels if self.keys and len(self.values) == 1 else [*labels, self.values[column]]
         return ":".join(part or "none" for part in parts)  # a series may lack a label that others have
 
     def described(self) -> str:
@@ -43,36 +38,27 @@ def _without_total(table: Table, time: str, report: Report) -> Table:
     return table.only(slice(-1))
 
 
-def find_roles(
-    table: Table, options: Options, stem: str, report: Report, drops_a_total: bool = True
-) -> tuple[Table, Roles]:
+def find_roles(table: Table, stem: str, report: Report, drops_a_total: bool = True) -> tuple[Table, Roles]:
+    options = table.options
     is_wide = options.series == ("none",) and "none" not in table.frame
     keys = [table.find(name, "--series") for name in options.series if not is_wide]
     keys = keys or [name for name in table.keys if not options.mention([name])]
-    x, weights, per = (
-        name and table.find(name, flag)
-        for name, flag in ((options.x, "--x"), (options.weights, "--weights"), options.counted_per)
-    )
-    regressors = [table.find(name, "--x") for name in options.regressors]
-    taken = [*keys, *regressors, *filter(None, (x, weights, per))]
-    spoken_for = {*taken, *(table.find(name, "--columns") for name in options.columns)}
-    free = [name for name in table.names if name not in spoken_for and name not in table.keys]
-    timed = time_columns(table, free, any_values=bool(options.columns))
+    taken = [*keys, *table.companions.values(), *(table.find(name, "--x") for name in options.regressors)]
+    spoken_for = {*taken, *table.keys, *(table.find(name, "--columns") for name in options.columns)}
+    free = [name for name in table.names if name not in spoken_for]
+    timed = time_columns(table, free)
     if options.series_in is None and not keys:
-        across.check_direction(table, timed.candidates[:1], options, report)
+        across.check_direction(table, timed.candidates[:1], report)
     if drops_a_total and timed.candidates and not table.is_log:
         table = _without_total(table, next((n for n in table.names if n == options.time), timed.candidates[0]), report)
 
-    def is_long(clock: Clock) -> bool:
-        return long.explains(table, clock, keys, long.label_columns(table, [n for n in free if n not in timed.every]))
-
-    clock = find_clock(table, timed, free, is_long, options, report)
+    untimed = [name for name in free if name not in timed.every]
+    clock = find_clock(table, timed, free, lambda clock: long.explains(table, clock, keys, untimed), report)
     taken += clock.columns if clock else ()
-    if not keys and not x and not is_wide:
-        roles = {*taken, *timed.every}
-        keys = long.series_columns(table, [name for name in free if name not in roles], clock, report)
+    if not keys and not options.x and not is_wide:
+        keys = long.series_columns(table, [name for name in untimed if name not in taken], clock, report)
     if ignored := [name for name in timed.every if name not in taken]:
         report.note(f"skipped {listing(ignored)} as other times or row numbers")
-    chosen = value_columns(table, options, [*taken, *keys, *table.keys, *timed.every], report)
-    names = chosen if table.has_header or len(table.names) > 1 else [stem]
-    return table, Roles(clock, keys, chosen, names, x, weights, per, regressors)
+    chosen = value_columns(table, [*taken, *keys, *table.keys, *timed.every], report)
+    is_nameless = not table.has_header and len(table.names) == 1
+    return table, Roles(clock, keys, {name: stem if is_nameless else name for name in chosen})

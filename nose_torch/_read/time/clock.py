@@ -1,4 +1,4 @@
-"""The time of each row, from one column."""
+"""The time of each row, and the order that it gives the rows. They are moved only where their times leave no doubt."""
 
 import functools
 from dataclasses import dataclass
@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import is_date
-from nose_torch._read.options import Options, ReadError, Report
-from nose_torch._read.table import Table
-from nose_torch._read.time import dates, names, numbered
-from nose_torch._read.values import Rows
+from nose_torch._input.series import MOSTLY
+from nose_torch._read.options import ReadError, Report, listing
+from nose_torch._read.table import EARLY, Rows, listed
 
-EARLY = 100_000  # rows; enough to tell how a column behaves
+DAY = 86_400  # seconds
 # The least and the greatest value of each part of a time, and after how many it comes round.
 CYCLES = {
     "quarter": (1, 4, 4),
@@ -25,7 +23,28 @@ CYCLES = {
 }
 
 
-def part_of(index: pd.Index, rows: Rows) -> pd.Index:
+def cycle_of(part: str, values: np.ndarray) -> tuple[int, int, int]:
+    """Days past 31 are those of a year."""
+    return (1, 366, 366) if part == "day" and values.max() > 31 else CYCLES[part]
+
+
+def runs_one_way(steps: np.ndarray, share: float = MOSTLY) -> bool:
+    """Whether this share of them do. A long table, a resumed run and a new year all go back now and then."""
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= share * np.count_nonzero(steps))
+
+
+def runs_round(values: np.ndarray, period: float) -> int:
+    """1 if the values run forwards and come round, as weeks 51, 52, 1 do; -1 if backwards; else 0."""
+    for direction in (1, -1):
+        steps = direction * np.diff(values.astype(float))
+        steps = steps[steps != 0]
+        short = (steps % period <= period / 4).all()
+        if short or (np.mean(steps > 0) >= MOSTLY and (steps[steps < 0] < -np.ptp(values) / 2).all()):
+            return direction
+    return 0
+
+
+def _part_of(index: pd.Index, rows: Rows) -> pd.Index:
     """A new index, because in pandas 2.2 a slice of one that has repeats claims to have them too."""
     return pd.Index(index.array[rows], name=index.name, copy=False)
 
@@ -34,11 +53,11 @@ def part_of(index: pd.Index, rows: Rows) -> pd.Index:
 class Clock:
     labels: pd.Index  # one for each row, as the user will see them
     key: pd.Index | None  # what to sort by; None for the order of the rows
-    columns: tuple[str, ...]
     period: float | None = None  # after which the key comes round, as weeks do when there is no year
+    columns: tuple[str, ...] = ()
 
     def at(self, rows: Rows) -> pd.Index:
-        return part_of(self.labels, rows)
+        return _part_of(self.labels, rows)
 
     @functools.cached_property
     def repeats(self) -> bool:
@@ -50,53 +69,23 @@ class Clock:
     def distinct(self) -> int:
         return self.labels.nunique()
 
-
-def holds_dates(table: Table, name: str) -> bool:
-    if table.kinds[name] in "biuf":
-        return numbered.spells_dates(table, name)
-    cells = table.frame[name]
-    if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
-        return True
-    sample = [is_date(str(cell)) for cell in cells.iloc[:200].dropna().iloc[:30]]
-    return 2 * sum(sample) > len(sample) or numbered.spells_dates(table, name)
-
-
-def _from_numbers(table: Table, name: str, options: Options, report: Report) -> dates.Times:
-    cells = table.frame[name]
-    if cells.dtype.kind in "iu" and not cells.hasnans:
-        values = cells.to_numpy()
-    else:
-        values = table.parse(name).values
-        if np.isfinite(values).all() and (values % 1 == 0).all() and np.abs(values).max() < 2**53:
-            values = values.astype(np.int64)
-    if (days := numbered.as_dates(table, name, values, options, report)) is not None:
-        return dates.Times(days, days)
-    numbers, cycle = pd.Index(values, copy=False), CYCLES.get(names.part(name) or "")
-    if cycle and names.part(name) == "day" and values.max() > cycle[1]:
-        cycle = (1, 366, 366)
-    within = cycle and cycle[0] <= values.min() and values.max() <= cycle[1]
-    return dates.Times(numbers, numbers, cycle[2] if cycle and within else None)
-
-
-def clock_of(table: Table, name: str, options: Options, report: Report) -> Clock:
-    cells = table.frame[name]
-    if cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype):
-        times = dates.Times(pd.Index(cells), pd.Index(cells))
-    elif (quick := dates.plain_iso(cells)) is not None:
-        times = dates.Times(quick, quick)
-    elif table.is_numeric(name):
-        times = _from_numbers(table, name, options, report)
-    else:
-        codes, words = table.labels(name, blanks=True)
-        texts = pd.Index(words)
-        dated = holds_dates(table, name) or not np.isnan(dates.month_numbers(texts[:50])).any()
-        found = dates.parse(texts, name, options.date_order) if dated else None
-        # One bad date is a slip to be mended. If most are bad, they are of a form that is not known here.
-        if found is None or (words[0] and found.key.isna().mean() > 0.5):
-            return Clock(texts[codes].rename(name), None, (name,))
-        times = dates.Times(found.labels[codes], found.key[codes], found.period)
-    if times.key.hasnans:
-        row = times.key.isna().argmax()
-        cell = "nothing" if pd.isna(cells.iloc[row]) else repr(str(cells.iloc[row]))
-        raise ReadError(f"{table.place(row)} has {cell} in the time column {name!r}; mend it, or give --time none")
-    return Clock(times.labels.rename(name), times.key, (name,), times.period)
+    def in_order(self, rows: Rows, replicates: bool, report: Report) -> Rows:
+        """Rows with a repeated time keep their places, unless they are `replicates`."""
+        if self.key is None or self.key.is_monotonic_increasing:
+            return rows
+        if (key := _part_of(self.key, rows)).is_monotonic_increasing:
+            return rows
+        direction = -1 if key.is_monotonic_decreasing and not replicates else 0
+        if self.period and not key.is_monotonic_decreasing:
+            direction = runs_round(key.to_numpy(), self.period)
+        if direction == 1 or (direction == 0 and key.has_duplicates and not replicates):
+            report.note("times go back, and the rows keep their order")
+            return rows
+        # Sorting splits a run of times, unless the widest gap among them is where they come round.
+        if direction == 0 and self.period and np.diff(np.sort(key)).max() > max(self.period - np.ptp(key), 1):
+            raise ReadError(
+                f"the times in {listing(self.columns)} are out of order, and since they come round again, nothing says "
+                "which is first; sort the rows, or give --time none to keep them as they are"
+            )
+        report.note("rows sorted by time")
+        return listed(rows)[::-1] if direction else listed(rows)[key.argsort(kind="stable")]

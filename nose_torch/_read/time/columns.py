@@ -1,18 +1,19 @@
-"""Which columns tell time: by their names, if their values agree."""
+"""Which columns tell time, and the time that one of them tells. A name nominates a column; its values must agree."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from nose_torch._input.series import MOSTLY
-from nose_torch._read.table import UNNAMED, Table, letters
-from nose_torch._read.time import names
-from nose_torch._read.time.clock import CYCLES, EARLY, holds_dates
-from nose_torch._read.time.dates import is_time_of_day
-from nose_torch._read.time.numbered import epoch_unit
+from nose_torch._read.cells import is_date
+from nose_torch._read.options import ReadError, Report
+from nose_torch._read.table import EARLY, UNNAMED, Table, letters
+from nose_torch._read.time import dates, names, numbered
+from nose_torch._read.time.clock import CYCLES, Clock, runs_one_way
 
 _EPOCH_SECONDS = 1e9  # since 1970, reached in 2001; nothing that is timed takes so long
-_NEAR = 8  # columns from the first, among which the parts of a time stand
+NEAR = 8  # columns from the first, among which the parts of a time stand
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,52 @@ class TimeColumns:
         return [*self.candidates, *self.others]
 
 
+def _is_typed_as_time(cells: pd.Series) -> bool:
+    return cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype)
+
+
+def holds_dates(table: Table, name: str) -> bool:
+    if table.kinds[name] not in "biuf":
+        sample = [is_date(str(cell)) for cell in table.frame[name].iloc[:200].dropna().iloc[:30]]
+        if _is_typed_as_time(table.frame[name]) or 2 * sum(sample) > len(sample):
+            return True
+    return numbered.spells_dates(table, name)
+
+
+def is_dated(table: Table, name: str) -> bool:
+    """Whether its name or its dates say that it tells time."""
+    return names.tells_time(name) or holds_dates(table, name)
+
+
+def clock_of(table: Table, name: str, report: Report) -> Clock:
+    cells = table.frame[name]
+    if (times := pd.Index(cells) if _is_typed_as_time(cells) else dates.plain_iso(cells)) is not None:
+        clock = Clock(times, times)
+    elif table.is_numeric(name):
+        clock = numbered.parse(table, name, report)
+    else:
+        codes, words = table.labels(name, blanks=True)
+        texts = pd.Index(words)
+        dated = holds_dates(table, name) or all(map(dates.is_month, words[:50]))
+        found = dates.parse(texts, name, table.options.date_order) if dated else Clock(texts, None)
+        # One bad date is a slip to be mended. If most are bad, they are of a form that is not known here.
+        if found.key is None or (words[0] and found.key.isna().mean() > 0.5):
+            return Clock(texts[codes].rename(name), None, columns=(name,))
+        clock = Clock(found.labels[codes], found.key[codes], found.period)
+    if clock.key is not None and clock.key.hasnans:
+        row = clock.key.isna().argmax()
+        cell = "nothing" if pd.isna(cells.iloc[row]) else repr(str(cells.iloc[row]))
+        raise ReadError(f"{table.place(row)} has {cell} in the time column {name!r}; mend it, or give --time none")
+    return Clock(clock.labels.rename(name), clock.key, clock.period, (name,))
+
+
 def _early(table: Table, name: str) -> np.ndarray:
-    values = table.parse(name, slice(EARLY)).values
+    values = table.early(name)
     return values[np.isfinite(values)]
 
 
 def _ordered(values: np.ndarray) -> bool:
-    """Mostly one way. A long table, a resumed run and a new year all go back now and then."""
-    steps = np.diff(values)
-    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= MOSTLY * np.count_nonzero(steps))
+    return runs_one_way(np.diff(values))
 
 
 def _even(values: np.ndarray, share: float = MOSTLY) -> bool:
@@ -66,7 +104,8 @@ def _named_time(table: Table, name: str, dated: bool) -> bool | None:
     if not table.is_numeric(name):
         return True
     values = _early(table, name)
-    whole, cycle = bool((values % 1 == 0).all()), CYCLES.get(names.part(name) or "")
+    whole = bool((values % 1 == 0).all())
+    cycle = CYCLES.get(names.part(name))
     if not len(values) or names.is_certain(name) or values.min() > _EPOCH_SECONDS:
         return True
     if dated and (names.is_plural(name) or (names.is_row_label(name) and not whole)):
@@ -80,44 +119,41 @@ def _counts_since_1970(table: Table, name: str) -> bool:
     if not names.may_be_moment(name) or not table.is_numeric(name):
         return False
     values = _early(table, name)
-    return bool(epoch_unit(values)) and values.min() < values.max() and _ordered(values)
+    return bool(numbered.epoch_unit(values)) and values.min() < values.max() and _ordered(values)
 
 
 def _decimal_years(table: Table, free: list[str]) -> list[str]:
     """The columns, such as 2001.042, that say again what a year and the columns after it do."""
-    year = next((name for name in free[:_NEAR] if names.part(name) == "year" and table.is_numeric(name)), None)
-    if year is None:
-        return []
-    years = table.parse(year, slice(EARLY)).values
-    near = {name: table.parse(name, slice(EARLY)).values for name in free[:_NEAR] if table.is_numeric(name)}
-    return [name for name, values in near.items() if (values % 1 > 0).any() and (values // 1 == years).all()]
+    near = [name for name in free[:NEAR] if table.is_numeric(name)]
+    years = [table.early(name) for name in near if names.part(name) == "year"]
+    columns = {name: table.early(name) for name in near if years}
+    return [name for name, values in columns.items() if (values % 1 > 0).any() and (values // 1 == years[0]).all()]
 
 
-def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns:
-    """Among the `free` columns. One is left for the values, unless there are `any_values` elsewhere."""
-    dates = [name for name in free if holds_dates(table, name)]
-    dates.sort(key=lambda name: is_time_of_day(str(table.frame[name].iloc[0])))
-    rest = [name for name in free if name not in dates]
+def time_columns(table: Table, free: list[str]) -> TimeColumns:
+    """Among the `free` columns. One is left for the values, unless the user has named those."""
+    dated = [name for name in free if holds_dates(table, name)]
+    dated.sort(key=lambda name: dates.is_time_of_day(str(table.frame[name].iloc[0])))
+    rest = [name for name in free if name not in dated]
     counters = [name for name in rest if names.is_counter(name)]
     # A run time that only grows may be what a benchmark measured, unless the table is a log.
     clocks = [name for name in rest if names.is_wall_clock(name) and (counters or "time" in name.casefold().split())]
     rising = [name for name in (*counters, *clocks) if table.is_numeric(name) and _ordered(_early(table, name))]
     clocks = [name for name in clocks if name in rising]
-    verdicts = {
-        name: _named_time(table, name, bool(dates)) for name in rest if names.is_time(name) and name not in clocks
-    }
+    nominated = [name for name in rest if names.is_time(name) and name not in clocks]
+    verdicts = {name: _named_time(table, name, bool(dated)) for name in nominated}
     named = [name for name, verdict in verdicts.items() if verdict]
     logged = [name for name in rising if name not in (*clocks, *verdicts)]
-    named += [name for name in logged if not (dates and name.endswith("s")) or _even(_early(table, name))]
+    named += [name for name in logged if not (dated and name.endswith("s")) or _even(_early(table, name))]
     named = named or [name for name, verdict in verdicts.items() if verdict is None][:1]
     named.sort(key=lambda name: (table.frame[name].hasnans, name.casefold() in ("index", "idx")))
     judged = {*verdicts, *clocks, *named, UNNAMED}
     named += [name for name in rest if name not in judged and _counts_since_1970(table, name)]
-    found = dates + named
+    found = dated + named
     others = [name for name in _decimal_years(table, rest) if name not in found]
     others += [name for name in rest if letters(name) in ("record", "recno") and _counts(_early(table, name))]
     if named and not any(map(names.part, named)):  # a date that never changes says when the file was made
-        found.sort(key=lambda name: name in dates and table.frame[name].iloc[:EARLY].nunique() == 1)
+        found.sort(key=lambda name: name in dated and table.frame[name].iloc[:EARLY].nunique() == 1)
     if table.is_log:
         found.sort(key=lambda name: (table.frame[name].hasnans, not names.is_step(name), not names.is_counter(name)))
 
@@ -130,15 +166,17 @@ def time_columns(table: Table, free: list[str], any_values: bool) -> TimeColumns
             others.append(UNNAMED)
     leading = next((name for name in free[:2] if name not in others), None)
     if leading and leading not in (*found, *clocks) and table.is_numeric(leading):
-        values = table.parse(leading, slice(EARLY)).values
+        values = table.early(leading)
         # Beside a real time, only row numbers are not values. A log's first field may be a falling learning rate.
         if _counts(values) and (_is_row_number(values) if found else not table.is_log or (values % 1 == 0).all()):
             found.append(leading)
-    found, others = (found, others + clocks) if found else (clocks[:1], others + clocks[1:])
+    others += clocks if found else clocks[1:]
+    found = found or clocks[:1]
 
     roles = {*found, *others}
-    if not any_values and not any(name not in roles and table.is_numeric(name) for name in free[::-1]):
-        kept = [name for name in found if name in dates or name == UNNAMED]
+    if not table.options.columns and not any(name not in roles and table.is_numeric(name) for name in free[::-1]):
+        kept = [name for name in found if name in dated or name == UNNAMED]
         spare = found if any(name in clocks for name in others) else found[:-1]
-        found, others = kept or spare[:1], [name for name in others if name == UNNAMED]
+        found = kept or spare[:1]
+        others = [name for name in others if name == UNNAMED]
     return TimeColumns(found, others, [name for name, verdict in verdicts.items() if not verdict])

@@ -1,4 +1,4 @@
-"""What the name of a column says about time. A name only nominates a column; its values must agree."""
+"""What the name of a column says about time."""
 
 import re
 
@@ -79,9 +79,9 @@ def is_wall_clock(name: str) -> bool:
     return _tail(name) == "_timestamp" or bool(_WALL.fullmatch(_stem(_tail(name))))
 
 
-def part(name: str) -> str | None:
-    """The part of a time that usually has this name."""
-    return next((role for role, (usual, _) in PARTS.items() if re.fullmatch(usual, _stem(name))), None)
+def part(name: str) -> str:
+    """The part of a time that usually has this name, if any."""
+    return next((role for role, (usual, _) in PARTS.items() if re.fullmatch(usual, _stem(name))), "")
 
 
 def may_be(name: str, role: str) -> bool:

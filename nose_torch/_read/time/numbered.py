@@ -1,41 +1,34 @@
-"""Columns of numbers that stand for dates."""
+"""What the numbers of a time column mean. They may stand for dates."""
 
 import numpy as np
 import pandas as pd
 
 from nose_torch._input import stamps
-from nose_torch._read.options import Options, Report
+from nose_torch._read.options import Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
+from nose_torch._read.time.clock import CYCLES, DAY, Clock, cycle_of
+from nose_torch._read.time.dates import span
 
 YEARS = (1600, 2199)  # in which a column of whole numbers may be years, without a name that says so
 _SERIALS = (10_000, 73_051)  # a spreadsheet's day numbers, from 1927 to 2100
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
-_EPOCH_RANGE = (0.6e9, 2.2e9)  # seconds since 1970: from 1989 to 2039
+_EPOCHS = (0.6e9, 2.2e9)  # seconds since 1970: from 1989 to 2039
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FEWEST_STAMPS = 5  # so many different numbers do not all spell dates by chance
 _FEWEST_DATES = 10  # the same, for digits in any order, of which far more spell dates
 _FIRST_ROWS = 500  # enough to tell dates from other numbers
 # Dates that do not start with a whole year, by their digits. As numbers they have lost any leading zero.
-_OTHER_ORDERS = {
-    6: {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"},
-    8: {"dmy": "%d%m%Y", "mdy": "%m%d%Y"},
-}
+_OTHER_ORDERS = {6: {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"}, 8: {"dmy": "%d%m%Y", "mdy": "%m%d%Y"}}
 
 
 def epoch_unit(values: np.ndarray) -> str | None:
     """The unit in which these numbers would count the time since 1970, and all fall in our own years."""
-    values = values[~np.isnan(values)]
-    first, last = _EPOCH_RANGE
-    fitting = (unit for unit, size in _PER_SECOND.items() if first * size < values.min() <= values.max() < last * size)
-    return next(fitting, None) if len(values) else None
-
-
-def _from_epoch(values: np.ndarray, unit: str) -> pd.DatetimeIndex:
-    """In UTC. Fractions are kept to a microsecond, beyond which a float has no digits."""
-    if unit == "ns" and values.dtype.kind in "iu":
-        return pd.DatetimeIndex(values.astype("datetime64[ns]"))
-    return pd.DatetimeIndex((values * (1e6 / _PER_SECOND[unit])).round().astype("datetime64[us]"))
+    if not len(values):
+        return None
+    extremes = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    seconds = {unit: extremes / size for unit, size in _PER_SECOND.items()}
+    return next((unit for unit, (least, most) in seconds.items() if _EPOCHS[0] < least <= most < _EPOCHS[1]), None)
 
 
 def _holds_serials(table: Table, name: str) -> bool:
@@ -50,10 +43,8 @@ def _holds_stamps(table: Table, name: str) -> bool:
     if table.first_numbers.get(name, np.nan) < stamps.LEAST or names.is_counter(name) or names.is_row_label(name):
         return False
     values = table.sampled(name).values
-    values = values[~np.isnan(values)]
-    distinct = np.unique(values)
-    dates = stamps.as_dates(distinct)
-    if dates is None:
+    distinct = np.unique(values[~np.isnan(values)])
+    if (dates := stamps.as_dates(distinct)) is None:
         return False
     daily = isinstance(dates, pd.DatetimeIndex) and set(dates[1:] - dates[:-1]) == {pd.Timedelta(days=1)}
     return names.is_time(name) or names.is_date(name) or len(distinct) >= _FEWEST_STAMPS or daily
@@ -64,11 +55,10 @@ def _readings(values: np.ndarray) -> dict[str, pd.DatetimeIndex]:
     digits = 6 if values.max() < 10**6 else 8
     if values.min() < 10 ** (digits - 2) or values.max() >= 10**digits:
         return {}
+    forms = _OTHER_ORDERS[digits]
     texts = pd.Index(values).astype(str).str.zfill(digits)
-    readings = {
-        order: pd.to_datetime(texts, format=form, errors="coerce") for order, form in _OTHER_ORDERS[digits].items()
-    }
-    return {order: days for order, days in readings.items() if days.year.isin(range(*YEARS)).all()}
+    readings = ((order, pd.to_datetime(texts, format=form, errors="coerce")) for order, form in forms.items())
+    return {order: days for order, days in readings if days.year.isin(range(*YEARS)).all()}
 
 
 def _leads_with_dates(table: Table, name: str) -> bool:
@@ -78,10 +68,8 @@ def _leads_with_dates(table: Table, name: str) -> bool:
     values = pd.unique(table.frame[name].iloc[:_FIRST_ROWS].dropna().to_numpy(np.int64))
     if len(values) < _FEWEST_DATES or np.ptp(np.diff(values)) == 0:
         return False
-    readings = _readings(values).values()
-    return any(
-        (days.is_monotonic_increasing or days.is_monotonic_decreasing) and days.month.nunique() > 1 for days in readings
-    )
+    readings = [days for days in _readings(values).values() if days.month.nunique() > 1]
+    return any(days.is_monotonic_increasing or days.is_monotonic_decreasing for days in readings)
 
 
 def spells_dates(table: Table, name: str) -> bool:
@@ -92,22 +80,18 @@ def _pointed_months(values: np.ndarray) -> pd.Index | None:
     """From 2024.01 or 01.2024. Decimal years, such as 2024.5, spell no months."""
     whole, fraction = np.divmod(values, 1)
     for spelt in (100 * values, 1e6 * fraction + whole):
-        if (
-            np.allclose(spelt, spelt.round(), rtol=0, atol=1e-4)
-            and (months := stamps.as_dates(spelt.round())) is not None
-        ):
+        is_whole = np.allclose(spelt, spelt.round(), rtol=0, atol=1e-4)
+        if is_whole and (months := stamps.as_dates(spelt.round())) is not None:
             return months
     return None
 
 
-def _in_another_order(values: np.ndarray, name: str, options: Options, report: Report) -> pd.Index | None:
+def _in_another_order(values: np.ndarray, name: str, order: str | None, report: Report) -> pd.Index | None:
     """Of the readings that make dates of all, the likeliest spans least time."""
     readings = _readings(values)
-    if options.date_order in readings:
-        return readings[options.date_order]
-    if not readings:
-        return None
-    days = min(readings.values(), key=lambda days: days.max() - days.min())
+    if order in readings or not readings:
+        return readings.get(order or "")
+    days = min(readings.values(), key=span)
     said = f"{values[0]:06} in {name!r} was read as {days[0]:%Y-%m-%d}"
     if others := [f"--date-order {order}" for order, dates in readings.items() if dates is not days]:
         report.warn(f"{said}; if that is wrong, give {' or '.join(others)}")
@@ -116,17 +100,34 @@ def _in_another_order(values: np.ndarray, name: str, options: Options, report: R
     return days
 
 
-def as_dates(table: Table, name: str, values: np.ndarray, options: Options, report: Report) -> pd.Index | None:
+def _as_dates(table: Table, name: str, values: np.ndarray, report: Report) -> pd.Index | None:
     """The `values` of a column of times; None if they are plain numbers."""
     if _holds_serials(table, name):
         report.note(f"{name!r} holds a spreadsheet's day numbers")
-        return _SERIAL_ORIGIN + pd.to_timedelta((values * 86_400).round(), unit="s")
+        return _SERIAL_ORIGIN + pd.to_timedelta((values * DAY).round(), unit="s")
     if _holds_stamps(table, name) and (stamped := stamps.as_dates(values)) is not None:
         return stamped
     if names.may_be_moment(name) and (unit := epoch_unit(values)):
         report.note(f"{name!r} counts {unit} since 1970, and is shown in UTC")
-        return _from_epoch(values, unit)
+        if unit == "ns" and values.dtype.kind in "iu":
+            return pd.DatetimeIndex(values.astype("datetime64[ns]"))
+        microseconds = (values * (1e6 / _PER_SECOND[unit])).round()  # a float has no digits beyond them
+        return pd.DatetimeIndex(microseconds.astype("datetime64[us]"))
     if values.dtype.kind == "f":
         return None if names.is_counter(name) or not np.isfinite(values).all() else _pointed_months(values)
     dated = names.is_date(name) or _leads_with_dates(table, name)
-    return _in_another_order(values, name, options, report) if dated else None
+    return _in_another_order(values, name, table.options.date_order, report) if dated else None
+
+
+def parse(table: Table, name: str, report: Report) -> Clock:
+    cells = table.frame[name]
+    values = cells.to_numpy() if cells.dtype.kind in "iu" and not cells.hasnans else table.parse(name).values
+    if values.dtype.kind == "f" and np.abs(values).max() < 2**53 and (values % 1 == 0).all():
+        values = values.astype(np.int64)
+    if (days := _as_dates(table, name, values, report)) is not None:
+        return Clock(days, days)
+    numbers = pd.Index(values, copy=False)
+    if (part := names.part(name)) in CYCLES:
+        least, most, period = cycle_of(part, values)
+        return Clock(numbers, numbers, period if least <= values.min() and values.max() <= most else None)
+    return Clock(numbers, numbers)

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.options import Options, Report
+from nose_torch._read.options import Report
 from nose_torch._read.table import Table, letters
 from nose_torch._read.time import dates, names
-from nose_torch._read.time.clock import CYCLES, Clock, clock_of
-from nose_torch._read.time.order import runs_round
+from nose_torch._read.time.clock import CYCLES, DAY, Clock, cycle_of, runs_round
+from nose_torch._read.time.columns import clock_of
 
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1, "clock": 1}
 # What may come next after each part. "date" is a column of whole days, and "clock" one of times of day.
@@ -17,68 +17,49 @@ _FINER = {
     "": ("year", "month", "week", "day", "hour", "minute"),
     "date": ("clock", "hour"),
     "year": ("month", "week", "quarter", "day"),
-    "quarter": (),
     "month": ("day",),
-    "week": (),
     "day": ("clock", "hour"),
     "hour": ("minute",),
     "minute": ("second",),
-    "second": (),
-    "clock": (),
 }
 _SPELLINGS = {"quarter": r"(?:q|qtr|quarter) ?(\d+)", "month": r"m(\d\d)", "week": r"(?:w|wk|week) ?(\d+)"}
 _EVENING = 18  # the last hour of a day that is measured every six
 _Part = tuple[str, np.ndarray]  # a column, and the number that each row has in it
 
 
-def _spelt(table: Table, name: str, role: str) -> np.ndarray | None:
-    """From Jan, Q1, W05 or 3:30 PM, whatever the column is called."""
-    first = str(table.frame[name].iloc[0]).strip()
-    if role == "clock" and dates.is_time_of_day(first):
-        codes, words = table.labels(name, blanks=True)
-        return dates.parse(pd.Index(words), name, None).key.to_numpy()[codes]
-    if role == "month" and not np.isnan(dates.month_numbers(pd.Index([first]))[0]):
-        codes, words = table.labels(name, blanks=True)
-        return dates.month_numbers(pd.Index(words))[codes]
-    if role in _SPELLINGS and re.fullmatch(_SPELLINGS[role], first, re.IGNORECASE) and names.is_time(name):
-        codes, words = table.labels(name, blanks=True)
-        found = (re.fullmatch(_SPELLINGS[role], word, re.IGNORECASE) for word in words)
-        return np.array([float(match[1]) if match else np.nan for match in found])[codes]
-    return None
-
-
-def _days(first: Clock) -> np.ndarray | None:
-    """Since 1970, if the clock is one of whole days."""
-    key = first.key
-    if not isinstance(key, pd.DatetimeIndex) or key.hasnans or not key.is_normalized:
-        return None
-    return key.tz_localize(None).to_numpy().astype("datetime64[D]").astype(float)
-
-
 def _values(table: Table, name: str, role: str, after: str) -> np.ndarray | None:
-    """The column's numbers, if it can be this part of a time."""
-    if table.kinds[name] == "O" and (spelt := _spelt(table, name, role)) is not None:
-        values = spelt
-    elif role == "clock" and letters(name) in ("hhmm", "hourminute", "hrmn"):
-        hours, minutes = np.divmod(table.parse(name).values, 100)
-        values = 3600 * hours + 60 * minutes
-    elif role != "clock" and (names.may_be(name, role) if after else names.part(name) == role):
-        values = table.parse(name).values
-    else:
-        return None
-    least, most = CYCLES[role][:2] if after and role in CYCLES else (0, np.inf)
-    most = 366 if (after, role) == ("year", "day") else most
-    whole = role in ("second", "clock") or (values % 1 == 0).all()
-    return values if whole and least <= values.min() and values.max() <= most else None
+    """The column's numbers, if it is named as this part of a time, or spells it as Jan, Q1, W05 and 3:30 PM do."""
+    first = str(table.frame[name].iloc[0]).strip() if table.kinds[name] == "O" else ""
+    if role == "clock" and dates.is_time_of_day(first):
+        return table.mapped(name, dates.seconds_of_day)
+    if role == "month" and dates.is_month(first):
+        return table.mapped(name, dates.month_numbers)
+    if role in _SPELLINGS and re.fullmatch(_SPELLINGS[role], first, re.IGNORECASE) and names.is_time(name):
+        return table.mapped(name, lambda words: dates.numbers_in(words, _SPELLINGS[role]))
+    if role == "clock":
+        is_named = letters(name) in ("hhmm", "hourminute", "hrmn")
+        return dates.seconds_of_hhmm(table.parse(name).values) if is_named else None
+    return table.parse(name).values if (names.may_be(name, role) if after else names.part(name) == role) else None
 
 
-def _chain(table: Table, columns: list[str], role: str) -> dict[str, _Part]:
-    """Ever finer parts, after the one that has this role."""
-    for finer in _FINER[role]:
+def _chain(table: Table, columns: list[str], after: str) -> dict[str, _Part]:
+    """Ever finer parts, by their roles."""
+    for role in _FINER.get(after, ()):
+        least, most = CYCLES[role][:2] if after and role in CYCLES else (0, np.inf)
+        most = 366 if (after, role) == ("year", "day") else most
         for name in columns:
-            if (values := _values(table, name, finer, role)) is not None:
-                return {finer: (name, values)} | _chain(table, [other for other in columns if other != name], finer)
+            if (values := _values(table, name, role, after)) is None:
+                continue
+            whole = role in ("second", "clock") or (values % 1 == 0).all()
+            if whole and least <= values.min() and values.max() <= most:
+                return {role: (name, values)} | _chain(table, [other for other in columns if other != name], role)
     return {}
+
+
+def _days(clock: Clock) -> pd.DatetimeIndex | None:
+    """If it is a clock of whole days."""
+    key = clock.key
+    return key.tz_localize(None).as_unit("us") if isinstance(key, pd.DatetimeIndex) and key.is_normalized else None
 
 
 def _parts(table: Table, columns: list[str], first: Clock) -> dict[str, _Part]:
@@ -88,24 +69,23 @@ def _parts(table: Table, columns: list[str], first: Clock) -> dict[str, _Part]:
         return _chain(table, columns, "")
     finer = _chain(table, [other for other in columns if other != name], "date")
     days = _days(first) if finer else None
-    return {} if days is None else {"date": (name, days)} | finer
+    return {} if days is None else {"date": (name, days.to_numpy())} | finer
 
 
-def as_typed(table: Table, columns: list[str]) -> pd.Index:
-    """The cells of each row, with spaces between them."""
-    texts = [np.array(words, dtype=object)[codes] for codes, words in (table.labels(name, True) for name in columns)]
-    return pd.Index([" ".join(row) for row in zip(*texts, strict=True)], name=" ".join(columns))
+def as_typed(table: Table, columns: list[str]) -> Clock:
+    """The cells of each row, with spaces between them. The rows keep their order."""
+    labels = [" ".join(row) for row in zip(*map(table.mapped, columns), strict=True)]
+    return Clock(pd.Index(labels, name=" ".join(columns)), None, columns=tuple(columns))
 
 
 def _calendar(parts: dict[str, np.ndarray]) -> pd.Index | None:
     """Dates, months or quarters, if the parts make some."""
     if "date" in parts:
-        days = pd.DatetimeIndex(parts["date"].astype("datetime64[D]").astype("datetime64[us]"))
+        days = pd.DatetimeIndex(parts["date"])
     elif "year" in parts and "week" not in parts and parts["year"].min() >= 1000:
-        month = parts.get("month", 3 * parts.get("quarter", np.ones(1)) - 2) + 0 * parts["year"]
+        month = 3 * parts["quarter"] - 2 if "quarter" in parts else parts.get("month", 1)
         day = parts.get("day", 1) if "month" in parts else 1
-        fields = pd.DataFrame({"year": parts["year"], "month": month, "day": day})
-        days = pd.DatetimeIndex(pd.to_datetime(fields, errors="coerce"))
+        days = dates.from_fields(parts["year"], month, day)
         if "day" not in parts:
             return None if days.hasnans else days.to_period("M" if "month" in parts else "Q")
         if "month" not in parts:
@@ -116,53 +96,51 @@ def _calendar(parts: dict[str, np.ndarray]) -> pd.Index | None:
     return None if days.hasnans else days + (seconds * 1e6).round().astype("timedelta64[us]")
 
 
-def with_time_of_day(table: Table, columns: list[str], first: Clock) -> Clock | None:
-    """A date, and then unnamed numbers that reach the evening as hours (18) or as hours and minutes (1830)."""
-    days = _days(first)
-    if days is None or table.has_header or len(columns) != 2:
-        return None
-    values = table.parse(columns[1]).values
-    hours, minutes = np.divmod(values, 100) if values.max() >= 100 else (values, 0 * values)
-    if not ((values % 1 == 0).all() and values.min() >= 0 and _EVENING <= hours.max() <= 24 and minutes.max() < 60):
-        return None
-    moments = _calendar({"date": days, "hour": hours, "minute": minutes})
-    return None if moments is None else Clock(moments, moments, tuple(columns))
-
-
 def _turns_within(coarse: np.ndarray, fine: np.ndarray, period: float) -> bool:
     """Whether the finer part comes round while the coarser stands still, as months do in a fiscal year."""
     fresh = ~pd.DataFrame({"coarse": coarse, "fine": fine}).duplicated().to_numpy()
-    coarse, fine = coarse[fresh], fine[fresh]
-    direction = runs_round(fine, period)
-    return bool(((np.diff(coarse) == 0) & (direction * np.diff(fine) < 0)).any() and direction)
+    direction = runs_round(fine[fresh], period)
+    return bool(((coarse[fresh][1:] == coarse[fresh][:-1]) & (direction * np.diff(fine[fresh]) < 0)).any())
 
 
-def _period(role: str, values: np.ndarray) -> float:
-    return dates.DAY if role == "clock" else 366 if role == "day" and values.max() > 31 else CYCLES[role][2]
-
-
-def join(table: Table, columns: list[str], first: Clock, options: Options) -> Clock | None:
+def join(table: Table, columns: list[str], first: Clock) -> Clock | None:
     """The time that some of these columns make together; None if they add nothing to `first`."""
     chain = _parts(table, columns, first)
-    used, parts = [name for name, _ in chain.values()], {role: values for role, (_, values) in chain.items()}
+    used = [name for name, _ in chain.values()]
     if len(chain) < 2 or (used[0] == first.columns[0] and not first.repeats):
         return None
-    varying = [role for role, values in parts.items() if values.min() < values.max()]
+    parts = {role: values for role, (_, values) in chain.items()}
+    varying = [name for name, values in chain.values() if values.min() < values.max()]
     if len(varying) == 1 and not (first.repeats and ("clock" in parts or {"year", "month"} <= parts.keys())):
-        alone = clock_of(table, chain[varying[0]][0], options, Report())
+        alone = clock_of(table, varying[0], Report())
         if alone.key is not None and (alone.key.is_monotonic_increasing or alone.key.is_monotonic_decreasing):
             return alone
-    (top, coarse), (second, fine), *_ = parts.items()
-    if _turns_within(coarse, fine, _period(second, fine)):
-        return Clock(as_typed(table, used), None, tuple(used))
+
+    (top, coarse), *finer = parts.items()
+    periods = [DAY if role == "clock" else cycle_of(role, values)[2] for role, values in finer]
+    if _turns_within(coarse, finer[0][1], periods[0]):
+        return as_typed(table, used)
     if (calendar := _calendar(parts)) is not None:
-        return Clock(calendar, calendar, tuple(used))
-    key, size = coarse.astype(float), 1.0
-    for role, values in list(parts.items())[1:]:
-        size /= _period(role, values) + 1
-        key = key + size * values
-    # Weeks are numbered in several ways, so they are not turned into dates.
-    weeks = (f"{year:.0f}-W{week:02.0f}" for year, week in zip(coarse, fine, strict=True))
-    labels = pd.Index(weeks) if second == "week" else as_typed(table, used)
+        return Clock(calendar, calendar, columns=tuple(used))
+    key = coarse + sum(values / size for (_, values), size in zip(finer, np.cumprod(np.add(periods, 1)), strict=True))
+    if "week" in parts and top == "year":  # weeks are numbered in several ways, so they are not turned into dates
+        labels = pd.Index(f"{year:.0f}-W{week:02.0f}" for year, week in zip(coarse, parts["week"], strict=True))
+    else:
+        labels = as_typed(table, used).labels
     cyclic = top in CYCLES and coarse.max() <= CYCLES[top][1]
-    return Clock(labels, pd.Index(key), tuple(used), CYCLES[top][2] if cyclic else None)
+    return Clock(labels, pd.Index(key), CYCLES[top][2] if cyclic else None, tuple(used))
+
+
+def join_all(table: Table, columns: list[str]) -> Clock:
+    """Of columns that the user has named. After a date, unnamed numbers that reach the evening are hours (18), or
+    hours and minutes (1830)."""
+    first = clock_of(table, columns[0], Report())
+    if (joined := join(table, columns, first)) and len(joined.columns) == len(columns):
+        return joined
+    if not table.has_header and len(columns) == 2 and (days := _days(first)) is not None:
+        values = table.parse(columns[1]).values
+        hhmm = values if values.max() >= 100 else 100 * values
+        if (values % 1 == 0).all() and dates.is_hhmm(hhmm) and _EVENING <= hhmm.max() // 100 <= 24:
+            moments = days + dates.seconds_of_hhmm(hhmm).astype("timedelta64[s]")
+            return Clock(moments, moments, columns=tuple(columns))
+    return as_typed(table, columns)
