@@ -1,5 +1,4 @@
-"""Files as people have them, read into series. Where a file is ambiguous, the error names the option that settles
-it."""
+"""Files as people have them, read into series. Where one is ambiguous, the error names the option that settles it."""
 
 import collections
 import dataclasses
@@ -27,7 +26,8 @@ def _stems(sources: list[str]) -> list[str]:
 
 def _title(sources: list[str]) -> str:
     """Without their folders, since a report is passed on to others."""
-    first, more = "standard input" if sources[0] == "-" else Path(sources[0]).name, len(sources) - 1
+    first = "standard input" if sources[0] == "-" else Path(sources[0]).name
+    more = len(sources) - 1
     return f"{first} and {more:,} more file{'s' * (more > 1)}" if more else first
 
 
@@ -108,26 +108,28 @@ def read(
     if not sources or len(set(sources)) < len(sources):
         raise ValueError("a file was named twice" if sources else "no file was named")
 
-    stems, files, notes = _stems(sources), [], dict[str, None]()
-    for source, stem in zip(sources, stems, strict=True):
-        report, shown = Report(), "standard input" if source == "-" else source
+    batch: list[tuple[Series, str]] = []  # each with its file's stem
+    notes = []
+    for source, stem in zip(sources, _stems(sources), strict=True):
+        report = Report()
+        shown = "standard input" if source == "-" else source
         try:
-            files.append(read_file(source, options, stem, report))
-            if options.regressors and any(one.regressors is None for one in files[-1]):
+            in_file = read_file(source, options, stem, report)
+            if options.regressors and any(one.regressors is None for one in in_file):
                 raise ReadError("several regressors need a plain table, with a column for each")
         except ReadError as error:
             raise ValueError(f"{shown}: {error}") from None
-        notes |= dict.fromkeys(report.notes)
+        batch += [(one, stem) for one in in_file]
+        notes += report.notes
         for warning in report.warnings:
             warnings.warn(f"{shown}: {warning}", stacklevel=2)
-    if len({bool(own[0].locus) for own in files}) > 1:
+
+    found, homes = zip(*batch, strict=True)
+    if len({bool(one.locus) for one in found}) > 1:
         raise ValueError("some of the files are genomic and some are not; run them apart")
-    found = [one for own in files for one in own]
     if len({one.name for one in found}) < len(found):
-        found = [_prefixed(one, stem) for own, stem in zip(files, stems, strict=True) for one in own]
+        found = tuple(map(_prefixed, found, homes))
     samples = len({one.locus.sample for one in found if one.locus})
     counts = f"{len(found):,} series" + (f" of {samples:,} sample{'s' * (samples > 1)}" if samples else "")
-    points = f"{counts}, {sum(one.y.size for one in found):,} points"
-    description = "; ".join([points, *list(notes)[:8]])
-    homes = tuple(stem for own, stem in zip(files, stems, strict=True) for _ in own)
-    return Dataset(tuple(found), description, "trials" if trials else exposure and "exposure", _title(sources), homes)
+    description = "; ".join([f"{counts}, {sum(one.y.size for one in found):,} points", *list(dict.fromkeys(notes))[:8]])
+    return Dataset(found, description, "trials" if trials else exposure and "exposure", _title(sources), homes)

@@ -7,6 +7,7 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -99,7 +100,7 @@ def opened_zip(data: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def encoding_of(data: bytes, given: str | None, report: Report) -> str:
+def encoding_of(data: bytes, given: str | None, warn: Callable[[str], None]) -> str:
     if given:
         try:
             "".encode(given)
@@ -109,7 +110,7 @@ def encoding_of(data: bytes, given: str | None, report: Report) -> str:
     looked_at = _GLANCE if data.isascii() else len(data)
     found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=looked_at)["encoding"] or "utf-8"
     if not found.lower().startswith(("ascii", "utf")):
-        report.warn("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
+        warn("it is not UTF-8, so it was read as Windows-1252; if names look wrong, give --encoding")
     return found
 
 
@@ -124,7 +125,7 @@ def plain_text(data: bytes) -> bytes:
 
 
 def as_utf8(data: bytes, given: str | None, report: Report) -> bytes:
-    encoding = encoding_of(data, given, report)
+    encoding = encoding_of(data, given, report.warn)
     if encoding == "ascii" and not given:
         return plain_text(data)
     try:

@@ -21,7 +21,7 @@ def with_lines(extra, header="t,y", base=LINES):
 def looked_at(monkeypatch):
     """How many lines each look at the layout took. Pieces are made small, so that there are several."""
     counts, find_layout = [], text.find_layout
-    monkeypatch.setattr(text, "find_layout", lambda own, *rest: counts.append(len(own)) or find_layout(own, *rest))
+    monkeypatch.setattr(text, "find_layout", lambda file, shown: counts.append(len(shown)) or find_layout(file, shown))
     monkeypatch.setattr(body, "_PIECE", 2**15)
     return counts
 

@@ -25,11 +25,6 @@ def _pause() -> None:
     time.sleep(_POLL)
 
 
-def _until_closed(stream: io.BufferedReader) -> Iterator[bytes]:
-    while chunk := stream.read1(_CHUNK):
-        yield chunk
-
-
 def _holds(file: io.FileIO, start: int, known: bytes) -> bool:
     file.seek(start)
     return file.read(len(known)) == known
@@ -69,12 +64,12 @@ def versions(source: str) -> Iterator[Iterator[bytes]]:
     if source == "-":
         if sys.stdin is None:
             raise ReadError("it is closed")
-        yield _until_closed(cast(io.BufferedReader, sys.stdin.buffer))
+        yield iter(lambda: cast(io.BufferedReader, sys.stdin.buffer).read1(_CHUNK), b"")
     elif path.is_dir():
         raise ReadError("it is a folder; name the file in it")
     elif is_stream(source):
         with path.open("rb") as stream:
-            yield _until_closed(stream)
+            yield iter(lambda: stream.read1(_CHUNK), b"")
     else:
         for number in itertools.count():
             while number and not path.exists():

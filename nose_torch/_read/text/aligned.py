@@ -20,22 +20,19 @@ def _align_columns(lines: list[str]) -> list[str] | None:
     starts = [start for start, end in zip(starts, [*starts[1:], width], strict=True) if grid[1:, start:end].any()]
     bounds = list(zip([0, *starts[1:]], [*starts[1:], width], strict=True))
     table = [[line.expandtabs()[start:end].strip() for start, end in bounds] for line in lines]
-    if len(bounds) < 2 or any(
-        len(parts := cell.split()) > 1 and all(map(is_number, parts)) for row in table for cell in row
-    ):
-        return None
-    return ["\t".join(row) for row in table]
+    are_crowded = (len(parts := cell.split()) > 1 and all(map(is_number, parts)) for row in table for cell in row)
+    return None if len(bounds) < 2 or any(are_crowded) else ["\t".join(row) for row in table]
 
 
 def realigned(lines: Lines, block: Block, header: list[str] | None, body: list[Row]) -> bytes | None:
-    """The table with tabs between its cells, each row on its own line as before. None if only the header is short, as
-    R writes it."""
-    heads = [row for row in block.before if row.cells == header] or block.before  # a line of units may follow it
-    numbers = [row.start for row in heads[-1:] if header] + [row.start for row in body]
+    """The table with tabs between its cells, each row on its own line as before. None if its lines all have as many
+    cells, or if only the header is short, as R writes it."""
     width = block.width
     uneven = [row for row in body if len(row.cells) != width]
-    if not uneven and header and len(header) == width - 1 and body[0].kinds[:2] != "dd":
+    if not uneven and (not header or len(header) == width or (len(header) == width - 1 and body[0].kinds[:2] != "dd")):
         return None
+    heads = [row for row in block.before if row.cells == header] or block.before  # a line of units may follow it
+    numbers = [row.start for row in heads[-1:] if header] + [row.start for row in body]
     texts = lines.texts(np.array(numbers))
     wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
     aligned = ["\t".join(cells) for cells in wide] if len({*map(len, wide)}) == 1 < len(wide[0]) else None

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.options import ReadError
-from nose_torch._read.text import dialect
+from nose_torch._read.text.dialect import SPACES
 from nose_torch._read.text.header import check_cells
 from nose_torch._read.text.lines import Lines
 
@@ -31,70 +31,64 @@ class Columns:
     names: list[str]
     text: list[str]  # those that must stay as they were typed
     worded: list[str]  # those that seem to hold words or dates
-    delimiter: str
     decimal: str
-    missing: frozenset[str]
 
 
-def _read_csv(data: bytes, columns: Columns, missing: frozenset[str], declared: list[str]) -> pd.DataFrame:
-    names, text = columns.names, columns.text
-    # To skip padding slows pandas by half. Any that is missed here is stripped later, where it matters.
-    padded = (
-        columns.delimiter == dialect.SPACES or f"{columns.delimiter} ".encode() in data[:_GLANCE] or data[:1] == b" "
-    )
+def _read_csv(data: bytes, mark: str, columns: Columns, missing: frozenset[str], declared: list[str]) -> pd.DataFrame:
     return pd.read_csv(
         io.BytesIO(data),
-        sep=r"\s+" if columns.delimiter == dialect.SPACES else columns.delimiter,
+        sep=r"\s+" if mark == SPACES else mark,
         header=None,
-        names=names,
+        names=columns.names,
         index_col=False,
         keep_default_na=False,
-        skipinitialspace=padded,
+        # To skip padding slows pandas by half. Any that is missed here is stripped later, where it matters.
+        skipinitialspace=mark == SPACES or f"{mark} ".encode() in data[:_GLANCE] or data[:1] == b" ",
         low_memory=False,
-        decimal=columns.decimal if columns.decimal != columns.delimiter else ".",
+        decimal=columns.decimal if columns.decimal != mark else ".",
         dtype=dict.fromkeys(declared, str) or None,
-        na_values={name: missing for name in names if name not in text} if text else missing,
+        na_values=dict.fromkeys(set(columns.names).difference(columns.text), missing) if columns.text else missing,
     )
 
 
-def _parse(data: bytes, columns: Columns) -> pd.DataFrame:
+def _parse(data: bytes, mark: str, columns: Columns, missing: frozenset[str]) -> pd.DataFrame:
     """pandas is much quicker if it finds out for itself that a column is words, and need not look for words for missing
     that start as numbers do. Where that turns out wrong, it is told."""
-    rare = [word for word in columns.missing if word.startswith(("-", "."))]
+    rare = [word for word in missing if word.startswith(("-", "."))]
     declared = [name for name in columns.text if name not in columns.worded]
-    frame = _read_csv(data, columns, columns.missing.difference(rare), declared)
+    frame = _read_csv(data, mark, columns, missing.difference(rare), declared)
     worded = {name for name, dtype in frame.dtypes.items() if dtype.kind == "O"}
     unexpected = worded.difference(columns.text, columns.worded)
     if worded.issuperset(columns.text) and not any(frame[name].isin(rare).any() for name in unexpected):
         return frame
-    return _read_csv(data, columns, columns.missing, columns.text)
+    return _read_csv(data, mark, columns, missing, columns.text)
 
 
 def _piece(lines: Lines, wanted: np.ndarray, first: int, last: int, columns: Columns) -> pd.DataFrame:
-    own = wanted[first:last]
-    given = own | lines.empty[first:last]  # pandas skips an empty line for less than cutting it out would cost
+    given = wanted[first:last] | lines.empty[first:last]  # pandas skips an empty line more cheaply than it is cut out
     edges = lines.starts[first + np.flatnonzero(np.diff(given, prepend=False, append=False))].tolist()
     data = b"".join(lines.data[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))
-    numbers = np.flatnonzero(own).astype(np.int32) + np.int32(first)
+    numbers = np.flatnonzero(wanted[first:last]).astype(np.int32) + np.int32(first)
     try:
-        frame = _parse(data, columns)
+        frame = _parse(data, lines.delimiter, columns, lines.options.missing)
     except (ValueError, pd.errors.ParserWarning) as error:
         reason = re.sub(r" (in line|starting at row) \d+", "", str(error).strip())
         if "fields" in reason or isinstance(error, pd.errors.ParserWarning):
-            for start, _, cells in dialect.rows(lines.texts(numbers), columns.delimiter):
+            for start, _, cells in lines.rows(numbers):
                 check_cells(numbers[start], cells, len(columns.names))
         raise Irregular(f"its quotes do not pair up, or its rows differ in width ({reason})") from None
     if len(frame) != len(numbers):  # quoted cells span lines
-        numbers = numbers[[start for start, _, _ in dialect.rows(lines.texts(numbers), columns.delimiter)]]
+        numbers = numbers[[start for start, _, _ in lines.rows(numbers)]]
     if len(frame) != len(numbers):
         raise Irregular("its quotes do not pair up")
-    frame.index = numbers + 1
+    frame.index = pd.Index(numbers + 1, name="line")
     return frame
 
 
 def _bounds(lines: Lines, wanted: np.ndarray, width: int) -> list[tuple[int, int]]:
     """The first line of each piece and the line after its last. No piece ends inside quotes."""
-    first, last = int(wanted.argmax()), len(wanted) - int(wanted[::-1].argmax())
+    first = int(wanted.argmax())
+    last = len(wanted) - int(wanted[::-1].argmax())
     size = max(_PIECE, _PIECE_PER_COLUMN * width)
     cuts = np.array(range(int(lines.starts[first]) + size, lines.starts[last], size), lines.starts.dtype)
     edges = [first]
@@ -110,10 +104,7 @@ def read_body(lines: Lines, wanted: np.ndarray, columns: Columns) -> pd.DataFram
     bounds = _bounds(lines, wanted, len(columns.names))
     # Where there are words to parse, more threads cost more of the processor's time than they save of the clock's.
     pool = ThreadPoolExecutor(1 if columns.text or columns.worded else min(_MOST_THREADS, os.cpu_count() or 1))
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), pool:  # after an error, `map` cancels the pieces that are left
         warnings.simplefilter("error", pd.errors.ParserWarning)
-        try:
-            frames = list(pool.map(lambda pair: _piece(lines, wanted, pair[0], pair[1], columns), bounds))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        frames = list(pool.map(lambda pair: _piece(lines, wanted, pair[0], pair[1], columns), bounds))
         return frames[0] if len(frames) == 1 else pd.concat(frames)

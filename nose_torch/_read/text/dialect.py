@@ -32,39 +32,31 @@ def rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, int, list[str]
         if '"' not in lines[start] and delimiter != SPACES:
             cells = lines[start].split(delimiter)
         else:
-            reader = csv.reader(
-                (f"{line}\n" for line in lines[start : start + 20]),
-                delimiter=delimiter,
-                skipinitialspace=True,
-                strict=True,
-            )
+            following = (f"{line}\n" for line in lines[start : start + 20])
+            reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
             try:
-                cells, end = next(reader), start + reader.line_num
+                cells = next(reader)
+                end = start + reader.line_num
             except csv.Error:  # an unclosed or stray quote
                 cells = lines[start].split(None if delimiter == SPACES else delimiter)
         yield start, end, cells
         start = end
 
 
-def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> tuple[float, int]:
-    """How well the lines with digits split into one number of cells that hold values; and that number."""
-    table = [cells for _, _, cells in rows(lines, delimiter)]
-    table = [cells for cells in table if any(character.isdigit() for cell in cells[:50] for character in cell)]
-    if not table:
-        return 0.0, 0
-    kinds = [
-        "".join(kind(cell, missing) for cell in cells[:50]).replace("q", "t" if delimiter == NONE else "n")
-        for cells in table
-    ]
+def _merit(lines: list[str], delimiter: str, missing: frozenset[str]) -> float:
+    """How well the lines with digits split into one number of cells that hold values."""
+    table = [cells for _, _, cells in rows(lines, delimiter) if any(map(str.isdigit, "".join(cells[:50])))]
+    as_quantity = "t" if delimiter == NONE else "n"
+    kinds = ("".join(kind(cell, missing) for cell in cells[:50]).replace("q", as_quantity) for cells in table)
     valued = [(len(cells), row) for cells, row in zip(table, kinds, strict=True) if "n" in row]
     if not valued:
-        return 0.0, 0
+        return 0.0
     width, alike = collections.Counter(size for size, _ in valued).most_common(1)[0]
     if width == 1 and delimiter != NONE:
-        return 0.0, 0
+        return 0.0
     values = float(np.mean([1 - row.count("t") / len(row) for _, row in valued]))
     # Spaces also split names and the padding around real delimiters, so they need a clear lead.
-    return (len(valued) + alike) / (2 * len(table)) * (2 + values) - 0.2 * (delimiter == SPACES), width
+    return (len(valued) + alike) / (2 * len(table)) * (2 + values) - 0.2 * (delimiter == SPACES)
 
 
 def _comma_is_in_numbers(lines: list[str], decimal: str | None) -> bool:
@@ -72,15 +64,14 @@ def _comma_is_in_numbers(lines: list[str], decimal: str | None) -> bool:
     first = next((number for number, line in enumerate(lines) if is_number(line)), 0)
     if first > 0 or decimal == ",":
         return first == 0 or "," not in lines[first - 1]
-    if not all(re.fullmatch(r"-?\d+,\d+", line.strip()) for line in lines if is_number(line)):
-        return any(re.fullmatch(r"-?\d{1,3}", line.strip()) or "," not in line for line in lines if is_number(line))
-    wholes, fractions = zip(*(line.strip().split(",") for line in lines if is_number(line)), strict=True)
+    numbers = [line.strip() for line in lines if is_number(line)]
+    if not all(re.fullmatch(r"-?\d+,\d+", number) for number in numbers):
+        return any("," not in number for number in numbers)
+    wholes, fractions = zip(*(number.split(",") for number in numbers), strict=True)
     if "-0" in wholes or any(len(part) > 1 and part[0] == "0" for part in fractions):
         return True
-    if len(set(wholes)) == len(wholes) and [*map(int, wholes)] in (
-        sorted(map(int, wholes)),
-        sorted(map(int, wholes))[::-1],
-    ):
+    counts = [int(whole) for whole in wholes]
+    if len(set(wholes)) == len(wholes) and sorted(counts) in (counts, counts[::-1]):
         return False
     raise ReadError(f"{lines[0]!r} could be one number or two; give --decimal , for one, or --delimiter , for two")
 
@@ -88,8 +79,8 @@ def _comma_is_in_numbers(lines: list[str], decimal: str | None) -> bool:
 def _without_units(lines: list[str]) -> list[str]:
     """The space in 10 ms divides no cells. That in "1 north" does, unless a header shows that there is one column."""
     headed = not any(character.isdigit() for character in lines[0]) and len(lines[0].split()) != 2
-    found = (quantity(line) if len(line) < 100 else None for line in lines)
-    return [own[1] if own and (headed or own[2] in UNITS) else line for line, own in zip(lines, found, strict=True)]
+    found = ((line, quantity(line) if len(line) < 100 else None) for line in lines)
+    return [parts[1] if parts and (headed or parts[2] in UNITS) else line for line, parts in found]
 
 
 def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str]) -> str:
@@ -101,9 +92,9 @@ def find_delimiter(lines: list[str], decimal: str | None, missing: frozenset[str
     lines = _without_units(lines)
     present = [mark for mark in CANDIDATES if mark == NONE or any(mark in line for line in lines)]
     merits = {mark: _merit(lines, mark, missing) for mark in present}
-    best = max(merits, key=lambda mark: merits[mark][0])
-    if merits[best][0] == 0:
+    best = max(merits, key=lambda mark: merits[mark])
+    if merits[best] == 0:
         return next(mark for mark in present if mark != SPACES)
-    if best in (",", NONE) and "," in merits and merits[NONE][0] > 0.9 * merits[best][0] and merits[","][0] > 0:
+    if best in (",", NONE) and merits.get(",", 0) > 0 and merits[NONE] > 0.9 * merits[best]:
         return NONE if _comma_is_in_numbers(lines, decimal) else ","
     return best

@@ -1,12 +1,12 @@
 """The names of a table's columns."""
 
+import itertools
 import re
 
 import numpy as np
 
 from nose_torch._read.options import ReadError
 from nose_torch._read.table import unique_names
-from nose_torch._read.text.dialect import SPACES
 from nose_torch._read.text.layout import Block, Row
 
 _LABEL_NAME = re.compile(r"(series|sample|gene|country|region|patient)?[ _]?(id|name)?(?<=\w)", re.IGNORECASE)
@@ -14,11 +14,11 @@ _LABEL_NAME = re.compile(r"(series|sample|gene|country|region|patient)?[ _]?(id|
 
 def _numeric_header(body: list[Row]) -> bool:
     """Whether a first row of numbers is the names of the columns: years, sample numbers, or pandas' 0, 1, 2."""
-    first, rest = body[0], body[1:40]
+    first, *rest = body[:40]
     cells = [cell.strip() for cell in first.cells]
     if not rest:
         return False
-    if any(own == "t" and all(row.kinds[n : n + 1] != "t" for row in rest) for n, own in enumerate(first.kinds)):
+    if any(kind == "t" and all(row.kinds[n : n + 1] != "t" for row in rest) for n, kind in enumerate(first.kinds)):
         return True
     if not cells[0] and cells[1:] == [str(n) for n in range(len(cells) - 1)]:
         return True
@@ -37,9 +37,8 @@ def _numeric_header(body: list[Row]) -> bool:
     if len(names) >= 3 and (whole < 0.1 or ((len(names) >= 6 or years) and len(steps) == 1)):
         return True
     if whole == 0 and not labelled and names == [str(n) for n in range(len(names))]:
-        raise ReadError(
-            f"its first line, {', '.join(cells)}, could be names or values; give --header yes or --header no"
-        )
+        shown = ", ".join(cells)
+        raise ReadError(f"its first line, {shown}, could be names or values; give --header yes or --header no")
     return False
 
 
@@ -77,9 +76,8 @@ def _with_levels(row: Row, block: Block) -> list[str]:
     level = next((other for other in alike if row.start == other.end or other.start == row.end), None)
     given = [name for name in names if name]
     if level and len(set(given)) < len(given):
-        groups = [cell.strip() for cell in level.cells]
-        for number in range(1, len(groups)):  # a merged cell has its text only in its first column
-            groups[number] = groups[number] or groups[number - 1]
+        # A merged cell has its text only in its first column.
+        groups = list(itertools.accumulate([cell.strip() for cell in level.cells], lambda left, cell: cell or left))
         # Whose values they are comes before what was measured, as it does for a long table.
         whose = next((one for one in (row, level) if one.cells[0].strip().casefold() in ("ticker", "symbol")), None)
         leading = whose or min(row, level, key=lambda one: one.start)
@@ -93,14 +91,13 @@ def _with_levels(row: Row, block: Block) -> list[str]:
     return names
 
 
-def split_header(block: Block, header: bool | None, delimiter: str) -> tuple[list[str] | None, list[Row]]:
+def split_header(block: Block, header: bool | None, spaced: bool) -> tuple[list[str] | None, list[Row]]:
     """The column names, if there are any, and the rows of values."""
-    row, body = _header_row(block, delimiter == SPACES), block.body
     if header is False:
-        return None, body
-    if row is None and (header or _numeric_header(body)):
-        return body[0].cells, body[1:]
-    return None if row is None else _with_levels(row, block), body
+        return None, block.body
+    if row := _header_row(block, spaced):
+        return _with_levels(row, block), block.body
+    return (block.body[0].cells, block.body[1:]) if header or _numeric_header(block.body) else (None, block.body)
 
 
 def check_cells(line: int, cells: list[str], width: int) -> None:

@@ -1,13 +1,15 @@
 """Where the tables of a text file are: titles, headers, rows of values, and footers."""
 
 import collections
-import dataclasses
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from nose_torch._read.cells import TOTAL, is_date, kind
 from nose_torch._read.options import ReadError
 from nose_torch._read.text.dialect import is_comment, rows
+from nose_torch._read.text.lines import Lines
 
 _SMALL_WORDS = ("the", "of", "by", "for", "with", "and", "is", "are", "was", "were")
 _RULER = re.compile(r"[#\s]*[-=_]{2}[-=_+\s]*")
@@ -34,7 +36,7 @@ class Block:
     """One table."""
 
     before: list[Row]  # the lines of text above it, of which one may be its header
-    body: list[Row] = field(default_factory=list)
+    body: list[Row]
 
     @property
     def width(self) -> int:
@@ -43,13 +45,6 @@ class Block:
     @property
     def title(self) -> str:
         return f"{self.before[-2].text[:60] if len(self.before) > 1 else 'untitled'} (line {self.body[0].start + 1})"
-
-
-@dataclass(frozen=True)
-class Layout:
-    blocks: list[Block]
-    footer: list[Row]
-    comments: list[Row]
 
 
 def _usual_kinds(table: list[Row]) -> str:
@@ -67,17 +62,16 @@ def _settled(row: Row, usual: str) -> Row:
     if "q" not in row.kinds:
         return row
     # Among bare numbers, <1 and 1.2K are at home. The rest are likelier to be a header of depths, or "40 rows".
-    bounds = (re.search(r"^\s*[<>]|\d[kKM]$", cell) for cell in row.cells)
-    kinds = (
-        own if own != "q" else "n" if wanted == "q" or bound else "t"
-        for own, wanted, bound in zip(row.kinds, usual.ljust(len(row.kinds)), bounds, strict=False)
-    )
-    return dataclasses.replace(row, kinds="".join(kinds))
+    kinds = list(row.kinds)
+    for column, cell in enumerate(row.cells[: len(kinds)]):
+        if kinds[column] == "q":
+            kinds[column] = "n" if usual[column : column + 1] == "q" or re.search(r"^\s*[<>]|\d[kKM]$", cell) else "t"
+    return replace(row, kinds="".join(kinds))
 
 
 def _holds_values(row: Row, usual: str) -> bool:
     """Whether a row is of the body: where numbers and dates belong, it has more of them than of words."""
-    expected = [own for own, wanted in zip(row.kinds, usual, strict=False) if wanted in "nd"]
+    expected = [found for found, wanted in zip(row.kinds, usual, strict=False) if wanted in "nd"]
     values = expected.count("n") + (expected.count("d") if "d" in usual or len(usual) > 1 else 0)
     words = len(expected) - expected.count("m") - values
     if values == words == 0:
@@ -107,15 +101,19 @@ def _is_title(table: list[Row], valued: list[bool], number: int, width: int) -> 
     return width > 1 and any(not valued[later] and table[later].filled >= max(width - 1, 2) for later in soon)
 
 
-def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: frozenset[str]) -> Layout:
-    """From all of a file's lines or from some, with their numbers."""
-    table, comments = list[Row](), list[Row]()
-    for start, end, cells in rows(lines, delimiter):
-        row = Row(numbers[start], numbers[end - 1] + 1, cells, "".join(kind(cell, missing) for cell in cells[:64]))
-        if row.filled or lines[start].strip() == '""':  # which is how one missing value alone is written
-            (comments if is_comment(lines[start]) else table).append(row)
+def find_layout(lines: Lines, shown: np.ndarray) -> tuple[list[Block], list[Row], list[Row]]:
+    """The tables, the footer and the comments, from all of a file's lines or from some."""
+    texts = lines.texts(shown)
+    table: list[Row] = []
+    comments: list[Row] = []
+    for start, end, cells in rows(texts, lines.delimiter):
+        kinds = "".join(kind(cell, lines.options.missing) for cell in cells[:64])
+        row = Row(shown.item(start), shown.item(end - 1) + 1, cells, kinds)
+        if row.filled or texts[start].strip() == '""':  # which is how one missing value alone is written
+            (comments if is_comment(texts[start]) else table).append(row)
     usual = _usual_kinds(table)
-    table, usual = [_settled(row, usual) for row in table], usual.replace("q", "n")
+    table = [_settled(row, usual) for row in table]
+    usual = usual.replace("q", "n")
 
     blocks: list[Block] = []
     text: list[Row] = []
@@ -129,7 +127,7 @@ def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: f
         repeated = bool(blocks) and len(text) == 1 and any(text[0].cells == old.cells for old in blocks[-1].before)
         headed = any(other.filled >= max(len(usual) // 2, 2) for other in text) or (len(usual) == 1 and len(text) > 1)
         if not blocks or (headed and not repeated):
-            blocks.append(Block(text))
+            blocks.append(Block(text, []))
         elif not repeated:
             blocks[-1].body += text  # stray words, to be refused where they are read as values
         blocks[-1].body.append(row)
@@ -145,7 +143,7 @@ def find_layout(lines: list[str], numbers: list[int], delimiter: str, missing: f
     first = blocks[0]
     if 2 * max((row.filled for row in first.before), default=0) < first.width:  # titles at most
         first.before += _commented_header(comments, first)
-    return Layout(blocks, text, comments)
+    return blocks, text, comments
 
 
 def _is_numbered(block: Block) -> bool:
@@ -156,9 +154,8 @@ def _is_numbered(block: Block) -> bool:
 
 def _is_prose(words: list[str]) -> bool:
     """A remark may happen to have a word for each column."""
-    small = sum(word.casefold() in _SMALL_WORDS for word in words)
     labelled = ": " in words[0] or any(word.endswith(":") or word == "=" for word in words)
-    return small > 0 or labelled or words[-1].endswith(("!", "?"))
+    return labelled or words[-1].endswith(("!", "?")) or any(word.casefold() in _SMALL_WORDS for word in words)
 
 
 def _commented_header(comments: list[Row], block: Block) -> list[Row]:
