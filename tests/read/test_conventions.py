@@ -242,3 +242,30 @@ def test_a_few_days_of_a_logger_with_the_year_first(check):
 
 def test_the_first_of_each_month(check):
     check(csv(date=pd.date_range("2019-01-01", periods=48, freq="MS").strftime("%d/%m/%y"), y=Y), {"y": Y})
+
+
+@pytest.mark.parametrize("last", ["48,1.5e", "48,-1.5e-", '48,"1,2'])
+def test_a_last_line_that_stops_inside_a_number(last, read, check):
+    check(csv(t=range(48), y=Y) + last, {"y": Y}, "the last, is cut short")
+    with pytest.raises(ValueError, match="line 50"):
+        read(csv(t=range(48), y=Y) + last + "\n")
+
+
+def test_a_benchmarks_remarks_are_no_series(check):
+    commits = [
+        {"date": 1_700_000_000 + run, "benches": [{"name": "a", "value": y, "extra": f"{80 + run % 3} samples"}]}
+        for run, y in enumerate(A)
+    ]
+    check(json.dumps(commits), {"value": A})
+    run = {"name": "f", "run_type": "iteration", "iterations": 9}
+    runs = [run | {"repetition_index": n, "real_time": y, "cpu_time": y} for n, y in enumerate(A)]
+    summaries = [
+        runs[0] | {"run_type": "aggregate", "aggregate_name": name, "aggregate_unit": "time"} for name in ("mean", "cv")
+    ]
+    check(json.dumps({"context": {}, "benchmarks": runs + summaries}), {"f:real_time": A, "f:cpu_time": A})
+
+
+def test_lists_of_unequal_lengths(check):
+    results = [{"command": name, "mean": np.mean(y), "times": y} for name, y in (("a", A), ("b", B[:9]))]
+    check(json.dumps({"results": results}), {"a": A, "b": B[:9]})
+    check("[[1.5, 2], [0.5], [2.5, 4]]", {"1": [1.5, 0.5, 2.5], "2": [2, np.nan, 4]})

@@ -50,6 +50,10 @@ def test_a_header_of_two_lines(check):
     check(",A,,B,\nt,x,y,x,y\n1,5,6,7,8\n2,6,7,8,9\n", {"A:x": [5, 6], "A:y": [6, 7], "B:x": [7, 8], "B:y": [8, 9]})
 
 
+def test_a_second_header_line_of_numbers(check):
+    check("time,T,T\ndepth,10,20\n1,5.5,6\n2,6.5,7\n3,4.5,9\n", {"T:10": [5.5, 6.5, 4.5], "T:20": [6, 7, 9]})
+
+
 def dated(*cells):
     return "date,y\n" + "".join(f"2024-01-{day:02},{cell}\n" for day, cell in enumerate(cells, 1))
 

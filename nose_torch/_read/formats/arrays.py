@@ -52,7 +52,7 @@ def _by_series(array: np.ndarray, series_in: str | None, report: Report) -> np.n
 def npy_series(data: bytes, options: Options, stem: str, report: Report) -> list[Series]:
     if options.named:
         raise ReadError("a .npy array has no named columns for --columns, --time, --series, --x, --weights or the like")
-    array = _by_series(_array(data, "biuf"), options.series_in, report).astype(float, order="C")
+    array = _by_series(_array(data, "biuf"), options.series_in, report).astype(float, order="C", copy=False)
     array = without_sentinels(array, options, report)
     check_size(array.shape[1], "each series")
     time = pd.RangeIndex(array.shape[1])

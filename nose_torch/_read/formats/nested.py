@@ -69,8 +69,9 @@ def _lists_of_numbers(record: dict[str, Any], path: str = "") -> dict[str, list[
 
 def _sums_up(field: pd.Series, lists: list[dict[str, list[Any]]]) -> bool:
     """Whether it lies among the values of one of the lists, in every record that has that."""
-    tables = (pd.DataFrame([found.get(name, []) for found in lists], dtype=float) for name in lists[0])
-    return any(not ((field < table.min(axis=1)) | (field > table.max(axis=1))).any() for table in tables)
+    cells = (pd.Series([found.get(name, []) for found in lists]).explode().astype(float) for name in lists[0])
+    by_record = (values.groupby(level=0) for values in cells)
+    return any(not ((field < values.min()) | (field > values.max())).any() for values in by_record)
 
 
 def measured_series(records: list[Any]) -> Labelled:
@@ -103,4 +104,6 @@ def inner_records(records: list[Any]) -> list[Any]:
     numbers = {name for record in records for name, cell in flattened(record).items() if type(cell) in (int, float)}
     if not time or numbers - {time} or any(map(tells_time, records[0][lists[0]][0])):
         return []
-    return [{time: record.get(time)} | row for record in records for row in record[lists[0]]]
+    rows = ({time: record.get(time)} | row for record in records for row in record[lists[0]])
+    # github-action-benchmark's remarks, such as "80 samples", would pass for quantities.
+    return [{name: cell for name, cell in row.items() if name != "extra" or not isinstance(cell, str)} for row in rows]

@@ -111,8 +111,11 @@ def _from_list(values: list[Any], options: Options, report: Report, lines: list[
         return as_table(pd.DataFrame({"1": values}, index), options, report, has_header=False)
     if set(map(type, values)) != {list} or not all(map(_are_scalars, values)):
         raise ReadError("its JSON is not a table: a list must hold only records, only rows, or only numbers")
-    check_cells(len(values), max(map(len, values)))
-    if len(values) > 1 and all(isinstance(cell, str) for cell in values[0]) and len(set(map(len, values))) == 1:
+    widths = set(map(len, values))
+    check_cells(len(values), width := max(widths))
+    if len(widths) > 1:
+        values = [row + [None] * (width - len(row)) for row in values]
+    elif len(values) > 1 and all(isinstance(cell, str) for cell in values[0]):
         return as_table(pd.DataFrame(values[1:], index[1:], values[0]), options, report)
     frame = pd.DataFrame(values, index)
     if [dtype.kind for dtype in frame.dtypes[:2]] == ["f", "i"] and frame.shape[1] == 3 and frame[0].min() > 1e9:
@@ -160,9 +163,8 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
         if "machine_info" in value and not nested.measured_series(runs):
             raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
         return runs
-    if are_records(answers := value.get("results", [])) and any(
-        "series" in one and "statement_id" in one for one in answers
-    ):
+    answers = value.get("results", [])
+    if are_records(answers) and any("series" in one and "statement_id" in one for one in answers):
         return [series for one in answers for series in one.get("series", [])]  # InfluxDB's
     if isinstance(history := value.get("log_history"), list) and all(isinstance(one, dict) for one in history):
         return [{name: field for name, field in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]

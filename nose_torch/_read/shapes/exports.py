@@ -26,6 +26,7 @@ class _Export:
 
 _INFLUX = ("result", "table", "start", "stop")
 _JMETER = ("responsecode", "grpthreads", "allthreads", "failuremessage")
+_GOOGLE = ("familyindex", "perfamilyinstanceindex", "aggregatename", "aggregateunit")
 _RUNS = ("runid", "runuuid", "run")
 _EXPORTS = (
     _Export("InfluxDB", ("table", "time", "value", "field"), ("time",), "value", ("field",), True, _INFLUX),
@@ -36,7 +37,7 @@ _EXPORTS = (
         ("name", "iterations", "realtime", "cputime"),
         ("repetitionindex",),
         series=("name",),
-        bookkeeping=("iterations", "familyindex", "perfamilyinstanceindex", "repetitions", "threads", "aggregatename"),
+        bookkeeping=("iterations", "repetitions", "threads", *_GOOGLE),
         repeat="run it with --benchmark_repetitions=30, or gather many runs in one table with a column of dates",
         summaries=("runtype", "aggregate"),
         failed=("erroroccurred", "skipped"),
@@ -91,9 +92,8 @@ def as_exported(table: Table, report: Report) -> Table:
 
     # Where the user has gathered many exports under their dates, those are found as in any table.
     times = _columns(table, export.times)
-    if not options.time and not any(
-        holds_dates(table, name) for name in table.varying(table.names) if name not in times
-    ):
+    are_dates = (holds_dates(table, name) for name in table.varying(table.names) if name not in times)
+    if not options.time and not any(are_dates):
         options = replace(options, time=next(iter(table.varying(times)), None))
     if export.repeat and not options.time and not options.series and not table.frame.duplicated(keys).any():
         raise ReadError(f"{export.tool} measured each thing once, which makes no series; {export.repeat}")

@@ -37,9 +37,12 @@ def _decimal(body: list[Row], delimiter: str, report: Report, names: list[str], 
 
 
 def _is_cut_short(lines: Lines, body: list[Row]) -> bool:
-    """Whether the last row is still being written: it has no line end, and fewer cells than any other."""
-    is_open = body[-1].end == len(lines) and not lines.data.endswith(b"\n")
-    return is_open and len(body) > 2 and len(body[-1].cells) < min(len(row.cells) for row in body[:-1])
+    """Whether the last row is still being written. It has no line end; and it has fewer cells than any other, or stops
+    inside a number, as "1,2 and 1.5e- do."""
+    if len(body) < 3 or body[-1].end < len(lines) or lines.data.endswith(b"\n"):
+        return False
+    is_split = body[-2].kinds[-1] == "n" and re.search(r'(?<!\w)("[-\d.,]*|[\d.]+[eE][-+]?)$', ",".join(body[-1].cells))
+    return bool(is_split) or len(body[-1].cells) < min(len(row.cells) for row in body[:-1])
 
 
 def _check_unseen(lines: Lines, table: Table, text: list[str], words: bool) -> None:

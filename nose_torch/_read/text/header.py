@@ -1,6 +1,5 @@
 """The names of a table's columns."""
 
-import itertools
 import re
 
 import numpy as np
@@ -64,7 +63,7 @@ def _header_row(block: Block, spaced: bool) -> Row | None:
     def merit(row: Row) -> tuple[bool, bool, int]:
         units = any(re.fullmatch(r"[(\[].*[)\]]|\W+", cell.strip()) for cell in row.cells)
         title = any(cell.strip().endswith(":") for cell in row.cells) or "d" in row.kinds or "n" in row.kinds
-        return not units, not title, len({cell for cell in row.cells if cell.strip()})
+        return not units, not title, row.distinct
 
     return max(stacked if width > 2 and not spaced else stacked[::-1], key=merit, default=None)
 
@@ -74,10 +73,10 @@ def _with_levels(row: Row, block: Block) -> list[str]:
     names = [cell.strip() for cell in row.cells]
     alike = [other for other in block.before if other is not row and len(other.cells) == len(names)]
     level = next((other for other in alike if row.start == other.end or other.start == row.end), None)
-    given = [name for name in names if name]
-    if level and len(set(given)) < len(given):
-        # A merged cell has its text only in its first column.
-        groups = list(itertools.accumulate([cell.strip() for cell in level.cells], lambda left, cell: cell or left))
+    if level and row.distinct < row.filled:
+        groups = [cell.strip() for cell in level.cells]
+        for number in range(1, len(groups)):  # a merged cell has its text only in its first column
+            groups[number] = groups[number] or groups[number - 1]
         # Whose values they are comes before what was measured, as it does for a long table.
         whose = next((one for one in (row, level) if one.cells[0].strip().casefold() in ("ticker", "symbol")), None)
         leading = whose or min(row, level, key=lambda one: one.start)
@@ -96,6 +95,10 @@ def split_header(block: Block, header: bool | None, spaced: bool) -> tuple[list[
     if header is False:
         return None, block.body
     if row := _header_row(block, spaced):
+        first, *rest = block.body[:40]
+        is_worded = first.kinds[0] == "t" and all(other.kinds[0] in "nd" for other in rest)
+        if is_worded and row.distinct < row.filled:  # as depth,10,20 is under time,T,T
+            block = Block([*block.before, first], block.body[1:])
         return _with_levels(row, block), block.body
     return (block.body[0].cells, block.body[1:]) if header or _numeric_header(block.body) else (None, block.body)
 

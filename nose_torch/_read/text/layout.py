@@ -27,6 +27,10 @@ class Row:
         return sum(1 for cell in self.cells if cell.strip())
 
     @property
+    def distinct(self) -> int:
+        return len({cell.strip() for cell in self.cells} - {""})
+
+    @property
     def text(self) -> str:
         return " ".join(" ".join(self.cells).split())
 
