@@ -1,19 +1,15 @@
 """What one cell of text may be: missing, a number, a quantity, a date, or words."""
 
+import itertools
 import re
 import unicodedata
+from collections.abc import Iterable
 
+from nose_torch._read.options import ReadError, Report
 from nose_torch._read.units import UNITS
 
-_MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "#n/a", "<na>", "n.d.")
-_MISSING_MARKS = ("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\N", "NaN", "NaT")
-_STATISTICAL_MARKS = (":", "*", "**", "***", "****", "*****")
-_SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "#NAME?", "#NV")
-_CASES = (str.lower, str.upper, str.title)
-MISSING = frozenset(case(word) for word in _MISSING_WORDS for case in _CASES)
-MISSING |= {*_MISSING_MARKS, *_STATISTICAL_MARKS, *_SPREADSHEET_ERRORS}
 TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b:?( of .*)?$", re.IGNORECASE)
-TRUTH = {case(str(value)): float(value) for value in (True, False) for case in _CASES}
+TRUTH = {case(str(value)): float(value) for value in (True, False) for case in (str.lower, str.upper, str.title)}
 
 _LONGEST_VALUE = 100  # characters
 _SPACES = " \u00a0\u202f\u2009"
@@ -21,12 +17,12 @@ _CURRENCY = "$\u20ac\u00a3\u00a5\u20b9"
 _DECORATION = re.compile(
     rf"(?<=\d)(?<!\d{{4}})[{_SPACES}'\u2019_](?=\d{{3}}(?!\d))|[{_SPACES}]*[{_CURRENCY}%][{_SPACES}]*|^['=]|\""
 )
-PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
+_PLAIN = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d+)*[.,]?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
 _QUANTITY = re.compile(r"(?:([<>])=?)? ?([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)(?:( ?)((?:°|[^\W\d_])[\w/]{0,11}))?")
 _FOOTNOTE = re.compile(r"(.*\d) ?(?:[*#\u2020\u2021]+|[(\[][a-zA-Z]{1,3}[)\]])")
 _FLAGGED_GAP = re.compile(r": ?@?[a-zA-Z]{1,3}")  # a statistical office's missing value, with the reason for it
-GROUPED = {
+_GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{2}})*(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (",.", ".,")
 }
@@ -65,21 +61,21 @@ def without_footnote(cell: str) -> str:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.match(cell.strip())) and not GROUPED["."].fullmatch(cell.strip())
+    return bool(_DATE.match(cell.strip())) and not _GROUPED["."].fullmatch(cell.strip())
 
 
 def is_number(cell: str) -> bool:
-    return bool(PLAIN.fullmatch(cell) or (_NUMBER.fullmatch(bare(cell)) and not is_date(cell)))
+    return bool(_PLAIN.fullmatch(cell) or (_NUMBER.fullmatch(bare(cell)) and not is_date(cell)))
 
 
 def as_number(cell: str, decimal: str) -> float | None:
-    if PLAIN.fullmatch(cell) and (decimal in cell or cell.lstrip("-").isdecimal()):
+    if _PLAIN.fullmatch(cell) and (decimal in cell or cell.lstrip("-").isdecimal()):
         return float(cell.replace(",", "."))
     group = "," if decimal == "." else "."
     number = bare(cell)
     if not _NUMBER.fullmatch(number) or number.count(decimal) > 1:
         return None
-    if group in number and not GROUPED[group].fullmatch(number):
+    if group in number and not _GROUPED[group].fullmatch(number):
         return None
     return float(number.replace(group, "").replace(decimal, "."))
 
@@ -104,3 +100,53 @@ def kind(cell: str, missing: frozenset[str]) -> str:
     if is_number(without_footnote(cell)):
         return "n"
     return "d" if is_date(cell) else "q" if cell in TRUTH or quantity(cell) else "t"
+
+
+def _figure(cell: str) -> str:
+    """The number in a cell, without what stands around it."""
+    cell = without_footnote(cell)
+    return cell if _PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
+
+
+def only_groups(cells: Iterable[str]) -> bool:
+    """Whether some of these have a point, and each could be one between thousands."""
+    pointed = (number for cell in cells if "." in cell and is_number(number := _figure(cell)))
+    first = next(pointed, None)
+    return first is not None and all(map(_GROUPED["."].fullmatch, itertools.chain([first], pointed)))
+
+
+def doubt_points(columns: list[list[str]], report: Report) -> None:
+    """1.365 is a fraction unless the file shows otherwise. Beside 868, and no 1.5, it may well not be."""
+    if only_groups(itertools.chain(*columns)):
+        for cells in filter(only_groups, columns):
+            if any(re.fullmatch(r"-?\d{2,3}", _figure(cell)) for cell in cells):
+                example = next(cell for cell in cells if "." in cell and is_number(_figure(cell)))
+                report.warn(repr(example), " was read as a fraction; if it is thousands, give --decimal ,")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
+    """From the numbers that can be read in one way only."""
+    sure: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        if "," not in cell and ("." not in cell or ("." in sure and cell.count(".") == 1)):
+            continue
+        if is_number(number := _figure(cell)):
+            last = max(".,", key=number.rfind)
+            if number.count(last) > 1:
+                sure.setdefault("," if last == "." else ".", cell)
+            else:
+                (doubtful if _GROUPED[last].fullmatch(number) else sure).setdefault(last, cell)
+    if len(sure) == 2:
+        raise ReadError(f"it has both {sure['.']!r} and {sure[',']!r}; use one decimal mark throughout the file")
+    if sure:
+        return next(iter(sure))
+    if "," in doubtful and delimiter in ",;" and len(doubtful) == 1:
+        mark, other = ".," if delimiter == "," else ",."
+        reading = "thousands" if mark == "." else "a decimal comma"
+        report.warn(f"{doubtful[',']!r} was read as {reading}; if that is wrong, give --decimal {other}")
+        return mark
+    if "," in doubtful or (doubtful and delimiter == ";"):
+        example = doubtful.get(",") or doubtful["."]
+        raise ReadError(f"{example!r} could be a fraction or thousands; give --decimal . or --decimal ,")
+    return "."

@@ -1,27 +1,14 @@
-"""Columns of text as numbers: their decimal mark, and their units."""
+"""A column of text as numbers."""
 
 import collections
-import itertools
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import (
-    GROUPED,
-    PLAIN,
-    TRUTH,
-    as_number,
-    bare,
-    is_missing,
-    is_number,
-    quantity,
-    without_footnote,
-)
-from nose_torch._read.options import ReadError, Report
+from nose_torch._read.cells import TRUTH, as_number, is_missing, quantity, without_footnote
 from nose_torch._read.units import UNITS, factor
 
 
@@ -98,53 +85,3 @@ def to_numbers(cells: pd.Series, decimal: str, missing: frozenset[str]) -> Parse
         converted=usual if usual and (scales[~bad] != 1).any() else None,
         marked=next((cell.strip() for cell, form in zip(distinct, forms, strict=False) if form == "*"), None),
     )
-
-
-def _figure(cell: str) -> str:
-    """The number in a cell, without what stands around it."""
-    cell = without_footnote(cell)
-    return cell if PLAIN.fullmatch(cell) else parts[1] if (parts := quantity(cell)) else bare(cell)
-
-
-def only_groups(cells: Iterable[str]) -> bool:
-    """Whether some of these have a point, and each could be one between thousands."""
-    pointed = (number for cell in cells if "." in cell and is_number(number := _figure(cell)))
-    first = next(pointed, None)
-    return first is not None and all(map(GROUPED["."].fullmatch, itertools.chain([first], pointed)))
-
-
-def doubt_points(columns: list[list[str]], report: Report) -> None:
-    """1.365 is a fraction unless the file shows otherwise. Beside 868, and no 1.5, it may well not be."""
-    if only_groups(itertools.chain(*columns)):
-        for cells in filter(only_groups, columns):
-            if any(re.fullmatch(r"-?\d{2,3}", _figure(cell)) for cell in cells):
-                example = next(cell for cell in cells if "." in cell and is_number(_figure(cell)))
-                report.warn(repr(example), " was read as a fraction; if it is thousands, give --decimal ,")
-
-
-def decimal_mark(cells: Iterable[str], delimiter: str, report: Report) -> str:
-    """From the numbers that can be read in one way only."""
-    sure: dict[str, str] = {}
-    doubtful: dict[str, str] = {}
-    for cell in cells:
-        if "," not in cell and ("." not in cell or ("." in sure and cell.count(".") == 1)):
-            continue
-        if is_number(number := _figure(cell)):
-            last = max(".,", key=number.rfind)
-            if number.count(last) > 1:
-                sure.setdefault("," if last == "." else ".", cell)
-            else:
-                (doubtful if GROUPED[last].fullmatch(number) else sure).setdefault(last, cell)
-    if len(sure) == 2:
-        raise ReadError(f"it has both {sure['.']!r} and {sure[',']!r}; use one decimal mark throughout the file")
-    if sure:
-        return next(iter(sure))
-    if "," in doubtful and delimiter in ",;" and len(doubtful) == 1:
-        mark, other = ".," if delimiter == "," else ",."
-        reading = "thousands" if mark == "." else "a decimal comma"
-        report.warn(f"{doubtful[',']!r} was read as {reading}; if that is wrong, give --decimal {other}")
-        return mark
-    if "," in doubtful or (doubtful and delimiter == ";"):
-        example = doubtful.get(",") or doubtful["."]
-        raise ReadError(f"{example!r} could be a fraction or thousands; give --decimal . or --decimal ,")
-    return "."

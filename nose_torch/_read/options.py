@@ -6,7 +6,12 @@ import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from nose_torch._read.cells import MISSING
+_MISSING_WORDS = ("na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "nat", "missing", "#n/a", "<na>", "n.d.")
+_MISSING_MARKS = ("", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "?", "\\N", "NaN", "NaT")
+_STATISTICAL_MARKS = (":", "*", "**", "***", "****", "*****")
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "#NAME?", "#NV")
+MISSING = frozenset(case(word) for word in _MISSING_WORDS for case in (str.lower, str.upper, str.title))
+MISSING |= {*_MISSING_MARKS, *_STATISTICAL_MARKS, *_SPREADSHEET_ERRORS}
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,7 @@ class Options:
     def named(self) -> list[str]:
         """Every column that the user has named."""
         times = (self.time, *self.time.split(",")) if self.time else ()
-        return [
-            name for name in (*self.columns, *self.series, *times, *self.regressors, *self.companions.values()) if name
-        ]
+        return [*self.columns, *self.series, *times, *self.regressors, *self.companions.values()]
 
     def mention(self, columns: Iterable[str]) -> bool:
         """Whether the user has named any of these."""

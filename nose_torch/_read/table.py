@@ -152,9 +152,8 @@ class Table:
         if parsed.bad.any():
             raise self.bad_cell(name, parsed)
         if report and parsed.marked:
-            report.warn(
-                f"in column {name!r}, {parsed.marked!r}", " has a mark after its number. Such marks were dropped"
-            )
+            said = f"in column {name!r}, {parsed.marked!r}"
+            report.warn(said, " has a mark after its number. Such marks were dropped")
         if report and parsed.bound:
             said = f"in column {name!r}, {parsed.bound!r} is a bound; give {advice('--na-values', parsed.bound)}"
             report.warn(said, " if it means missing. Else <x is read as half of x, and >x as x")
@@ -162,19 +161,16 @@ class Table:
             report.note(f"{name!r} is in {parsed.converted}")
         return parsed.values
 
-    def labels(self, name: str, blanks: bool = False) -> tuple[np.ndarray, list[str]]:
+    def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's group, and the groups' names as text, in order of appearance."""
         codes, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
         texts = ["" if pd.isna(label) else tidy(str(label)) for label in distinct.tolist()]
         merged, names = pd.factorize(np.array(texts, dtype=object))
-        codes = merged[codes] if len(names) < len(texts) else codes
-        if not blanks and "" in texts:
-            raise ReadError(f"{self.place((names == '')[codes].argmax())} has nothing in column {name!r}")
-        return codes, names.tolist()
+        return merged[codes] if len(names) < len(texts) else codes, names.tolist()
 
     def mapped(self, name: str, convert: Callable[[list[str]], Any] = lambda texts: np.array(texts, object)) -> Any:
         """Each row's text, or what `convert` makes of it. That sees each different text once."""
-        codes, texts = self.labels(name, blanks=True)
+        codes, texts = self.labels(name)
         return convert(texts)[codes]
 
     def varying(self, names: list[str]) -> list[str]:

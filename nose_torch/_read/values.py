@@ -82,11 +82,14 @@ def column(table: Table, name: str, report: Report) -> np.ndarray:
     return without_sentinels(table.numbers(name, report), table.options, report)
 
 
-def groups(table: Table, keys: list[str], blanks: bool = False) -> list[tuple[list[str], Rows]]:
+def groups(table: Table, keys: list[str], blanks: bool) -> list[tuple[list[str], Rows]]:
     """For each combination of the key columns' labels, in order of appearance: the labels, and its rows."""
     if not keys:
         return [([], slice(0, len(table.frame)))]
-    columns = [table.labels(key, blanks) for key in keys]
+    columns = [table.labels(key) for key in keys]
+    for key, (codes, names) in zip(keys, columns, strict=True):
+        if not blanks and "" in names:
+            raise ReadError(f"{table.place((codes == names.index('')).argmax())} has nothing in column {key!r}")
     combined = columns[0][0]
     for codes, names in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]

@@ -41,9 +41,8 @@ def _by_series(array: np.ndarray, series_in: str | None, report: Report) -> np.n
         return array[None]
     rows, columns = array.shape
     if series_in is None and (min(rows, columns) > _PLAINLY_FEW or max(rows, columns) < 2 * min(rows, columns)):
-        raise ReadError(
-            f"either axis of its {rows} x {columns} array could be time; give --series-in rows or --series-in columns"
-        )
+        flags = "--series-in rows or --series-in columns"
+        raise ReadError(f"either axis of its {rows} x {columns} array could be time; give {flags}")
     in_rows = series_in == "rows" if series_in else rows < columns
     report.note(f"a series in each {'row' if in_rows else 'column'}")
     return array if in_rows else array.T

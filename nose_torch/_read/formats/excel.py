@@ -7,9 +7,8 @@ import io
 import itertools
 import warnings
 
-from nose_torch._read.cells import MISSING, kind
-from nose_torch._read.numbers import only_groups
-from nose_torch._read.options import Options, Report, library_errors, pick
+from nose_torch._read.cells import kind, only_groups
+from nose_torch._read.options import MISSING, Options, Report, library_errors, pick
 
 
 def _cell_text(value: object, decimal: str | None) -> object:

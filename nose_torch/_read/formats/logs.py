@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from nose_torch._read.numbers import decimal_mark
+from nose_torch._read.cells import decimal_mark
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.source import LARGEST
 from nose_torch._read.table import Table, check_width, unique_names

@@ -36,7 +36,8 @@ def _valid(array: Any, stored: Any) -> Any:
     return array if is_valid.all() else array.where(is_valid)
 
 
-def _opened(data: bytes) -> Any:
+def _opened(data: bytes, report: Report) -> Any:
+    """With its times as dates, and its other coordinates as they were typed: 1.1, and not 1.100000024."""
     import xarray
 
     engine = "scipy" if data.startswith(b"CDF") else "h5netcdf"
@@ -49,12 +50,7 @@ def _opened(data: bytes) -> Any:
         stored = dataset.load()
     dataset = xarray.decode_cf(stored, decode_coords="all", decode_times=False, decode_timedelta=False)
     numeric = [name for name, array in dataset.data_vars.items() if array.dtype.kind in "iuf"]
-    return dataset.assign({name: _valid(dataset[name], stored[name]) for name in numeric})
-
-
-def _with_labels(dataset: Any, report: Report) -> Any:
-    """With its times as dates, and its other coordinates as they were typed: 1.1, and not 1.100000024."""
-    import xarray
+    dataset = dataset.assign({name: _valid(dataset[name], stored[name]) for name in numeric})
 
     try:
         dataset = xarray.decode_cf(dataset, decode_timedelta=False)
@@ -66,11 +62,11 @@ def _with_labels(dataset: Any, report: Report) -> Any:
 
 def _along_its_times(dataset: Any, wanted: str | None) -> Any:
     """Stations and tracks count their records along a bare dimension, and keep the times in a variable."""
-    variables = dataset.variables.items()
-    along = {name: array.dims[0] for name, array in variables if array.ndim == 1 and name not in dataset.sizes}
-    if wanted is None and "time" in along and along["time"] not in dataset.coords:
-        wanted = "time"
-    return dataset.swap_dims({along[wanted]: wanted}) if wanted in along else dataset
+    name = wanted or "time"
+    if name in dataset.sizes or name not in dataset.variables or dataset[name].ndim != 1:
+        return dataset
+    (records,) = dataset[name].dims
+    return dataset.swap_dims({records: name}) if wanted or records not in dataset.coords else dataset
 
 
 def _time(dataset: Any, wanted: str | None) -> Hashable:
@@ -105,7 +101,7 @@ def netcdf_series(data: bytes, options: Options, report: Report) -> list[Series]
     if options.series or options.companions:
         raise ReadError("a NetCDF file takes only --columns and --time; for more, pass xarray's arrays to detect")
     with library_errors("NetCDF or HDF5", "the netcdf extra: pip install xarray scipy h5netcdf h5py cftime"):
-        dataset = _along_its_times(_with_labels(_opened(data), report), options.time)
+        dataset = _along_its_times(_opened(data, report), options.time)
     time = _time(dataset, options.time)
     report.notes.insert(0, f"time is {time!r}")
     labels = dataset.get_index(time)

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from nose_torch._input.series import check_size
 from nose_torch._read.cells import is_date, is_number
 from nose_torch._read.formats import nested
 from nose_torch._read.formats.logs import as_table, check_cells, labelled_table, log_table
@@ -107,7 +106,6 @@ def _from_list(values: list[Any], options: Options, report: Report, lines: list[
             return _from_series(found, options, report)
         return log_table([*map(flattened, values)], index, options, report)
     if _are_scalars(values):
-        check_size(len(values), "its list")
         return as_table(pd.DataFrame({"1": values}, index), options, report, has_header=False)
     if set(map(type, values)) != {list} or not all(map(_are_scalars, values)):
         raise ReadError("its JSON is not a table: a list must hold only records, only rows, or only numbers")

@@ -43,6 +43,11 @@ class Reading:
     options: Options  # that settle the roles in the same way for any other lines of the log
     warnings: list[str]
 
+    def digests(self, lines: list[Line]) -> dict[int, int]:
+        """Of each line's row. NaN equals nothing, but its text does."""
+        rows = ((line.number, self.rows.get(line.number)) for line in lines)
+        return {number: hash(repr(row and (row.values, row.time))) for number, row in rows}
+
 
 def json_record(text: str) -> dict[str, Any] | None:
     if not text.lstrip().startswith("{"):

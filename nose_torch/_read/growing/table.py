@@ -36,10 +36,6 @@ def _words(text: str) -> set[str]:
     return set(re.findall(r"(?<![\w.])[^\W\d][\w./]*", text))
 
 
-def _digest(row: Row | None) -> int:
-    return hash(repr(row and (row.values, row.time)))  # NaN equals nothing, but its text does
-
-
 class GrowingTable:
     def __init__(self, options: Options, say: Callable[[str], None], warn: Callable[[str], None]) -> None:
         self._options = options
@@ -177,7 +173,7 @@ class GrowingTable:
             self._skip(lines[0], error)
             return
         is_due = self._held.is_whole and len(self._held.lines) + len(lines) >= self._read_again_at
-        if is_news or is_due or self._changes(quick, excerpt):
+        if is_news or is_due or quick.digests(excerpt).items() - self._told.items():
             try:
                 yield from self._tell(self._read(self._held.lines, lines), lines)
                 return
@@ -185,7 +181,8 @@ class GrowingTable:
                 self._warn(f"from line {lines[0].number} on it is read as it was so far, although {error}")
                 self._read_again_at = 2 * len(self._held.lines)
         self._held.add(lines)
-        yield from self._rows(quick, lines)
+        self._told |= quick.digests(lines)
+        yield from (quick.rows[line.number] for line in lines if line.number in quick.rows)
         if len(self._told) > 2 * len(self._held.lines):
             self._told = {line.number: self._told[line.number] for line in self._held.lines}
 
@@ -196,31 +193,22 @@ class GrowingTable:
         if is_stray and len(self._stray_shapes) < _MOST_UNREAD:
             self._stray_shapes.add(line.shape)
 
-    def _changes(self, reading: Reading, old: list[Line]) -> bool:
-        return any(_digest(reading.rows.get(line.number)) != self._told.get(line.number) for line in old)
-
-    def _rows(self, reading: Reading, lines: list[Line]) -> Iterator[Row]:
-        for line in lines:
-            row = reading.rows.get(line.number)
-            self._told[line.number] = _digest(row)
-            if row:
-                yield row
-
     def _tell(self, reading: Reading, new: list[Line]) -> Told:
         """From a reading of all the lines that are held, and of the new ones."""
         old = list(self._held.lines)
         is_first = self._reading is None
-        is_revised = not is_first and self._changes(reading, old)
+        is_revised = not is_first and reading.digests(old).items() - self._told.items()
         again = is_revised and self._held.is_whole
         if is_revised and not again:
             self._warn(f"line {new[0].number} or a later one shows that earlier lines were misread, too late to mend")
         self._adopt(reading)
         self._held.add(new)
         self._read_again_at = len(self._held.lines) * 3 // 2
-        self._told = {line.number: _digest(reading.rows.get(line.number)) for line in old}
+        self._told = reading.digests(old + new)
         if again:
             yield Mark.AGAIN
-        yield from self._rows(reading, old + new if again or is_first else new)
+        untold = old + new if again or is_first else new
+        yield from (reading.rows[line.number] for line in untold if line.number in reading.rows)
 
     def _adopt(self, reading: Reading) -> None:
         if not self._reading or reading.description != self._reading.description:

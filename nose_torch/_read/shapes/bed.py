@@ -46,7 +46,7 @@ def with_names(table: Table, suffix: str) -> Table:
         return table
     head = table.only(slice(10_000))
     starts, ends = (head.parse(name).values for name in table.names[1:3])
-    codes, chromosomes = head.labels(table.names[0], blanks=True)
+    codes, chromosomes = head.labels(table.names[0])
     along = codes[1:] == codes[:-1]
     if not (np.nan_to_num(starts) % 1 == 0).all():
         return table

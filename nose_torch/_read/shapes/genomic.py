@@ -19,9 +19,8 @@ _END = ("end", "chromend", "endposition", "endpos", "stop")
 _POSITION = ("position", "pos", "physicalposition", "maploc", "mapinfo", "location", "bp", "positionbp", "coordinate")
 _RATIO = ("log2", "log2copyratio", "logrratio", "lrr")
 _SAMPLE_RATIO = re.compile(r"(.+)[._ ](?:log[ ._]?r[ ._]?ratio|lrr)", re.IGNORECASE)
-_MEASURE = re.compile(
-    r"(read|copy|norm|mean|avg|raw|cn|z|p)?(log|ratio|value|depth|count|lrr|coverage|score)+(r|s|fc|cn)?", re.IGNORECASE
-)
+_MEASURES = "log|ratio|value|depth|count|lrr|coverage|score"
+_MEASURE = re.compile(rf"(?i)(read|copy|norm|mean|avg|raw|cn|z|p)?({_MEASURES})+(r|s|fc|cn)?")
 _LOGS = re.compile(r"(?i)(?<![a-z])log([\d_. r]|$)")
 _PROBE = re.compile(r"(probe|snp|clone|bin)?_?(id|name)?", re.IGNORECASE)
 _GENE = ("gene", "genes", "genename", "genesymbol")
@@ -61,18 +60,13 @@ def is_genomic(table: Table) -> bool:
     return genomic
 
 
-def _measures(name: str) -> bool:
-    """Whether a column's name, such as log2 or mean_depth, says what was measured and not of whom."""
-    return any(_MEASURE.fullmatch(word) for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name))
-
-
 def _remark(table: Table, pattern: str) -> re.Match[str] | None:
     """The first match among its comments."""
     return next(filter(None, (re.search(pattern, text) for _, text in table.comments)), None)
 
 
 def _placed(table: Table, chromosome: str, start: str, report: Report) -> Table:
-    codes, names = table.labels(chromosome, blanks=True)
+    codes, names = table.labels(chromosome)
     positions = _coordinates(table, start)
     unplaced = (positions < 0) | np.array([name in table.options.missing for name in names])[codes]
     if "0" in names:  # Illumina puts a probe that it cannot place at base 0 of chromosome 0
@@ -116,10 +110,6 @@ def genomic_series(table: Table, stem: str, suffix: str, report: Report) -> list
     keys = [name for wanted in options.series if (name := table.find(wanted, "--series")) != chromosome]
     if not keys and (who := table.named(*SAMPLE, "id")) and 2 * table.frame[who].nunique() <= len(table.frame):
         keys = [who]
-    if not keys:  # before the columns are copied
-        codes, chromosomes = table.labels(chromosome, blanks=True)
-        sizes = np.bincount(codes)
-        check_size(sizes.max(), f"chromosome {chromosomes[sizes.argmax()]!r}")
     table = _placed(table, chromosome, start, report)
     positions = starts = ends = _coordinates(table, start)
     described = f"positions are {chromosome!r} and {start!r}"
@@ -147,22 +137,23 @@ def genomic_series(table: Table, stem: str, suffix: str, report: Report) -> list
     if ratio in values and (uncovered := np.count_nonzero(values[ratio] <= _NO_COVERAGE)):
         report.note(f"bins with no coverage (log2 of -20 or less) are kept: {uncovered}")
     extras = {field: column(table, name, report) for field, name in companions.items()}
-    genes = (
-        table.mapped(gene, lambda names: np.array(["" if n in options.missing else n for n in names], object))
-        if gene
-        else None
-    )
+    genes = None
+    if gene:
+        genes = table.mapped(gene, lambda names: np.array(["" if n in options.missing else n for n in names], object))
     whose = declared[1] if (declared := _remark(table, r"^@RG\t.*\bSM:([^\t\n]+)")) else stem
 
+    # A lone column's name, such as log2 or mean_depth, may say what was measured and not of whom.
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", chosen[0])
+    names_samples = len(chosen) > 1 or not (keys or any(map(_MEASURE.fullmatch, words)))
     by_sample: dict[str, list[Series]] = {}
-    for (*sample_labels, contig), unsorted in groups(table, [*keys, chromosome]):
+    for (*sample_labels, contig), unsorted in groups(table, [*keys, chromosome], blanks=False):
         rows = listed(unsorted)[np.argsort(positions[unsorted], kind="stable")]
         check_size(len(rows), f"chromosome {contig!r}")
         time = pd.Index(positions[rows], name=start)
         bins = (starts[rows], ends[rows], None if genes is None else genes[rows])
         fields: dict[str, Any] = {field: extra[rows] for field, extra in extras.items()}
         for name in chosen:
-            label = ratios.get(name) or ("" if len(chosen) == 1 and (keys or _measures(name)) else name)
+            label = ratios.get(name) or (name if names_samples else "")
             sample = ":".join(filter(None, [*sample_labels, label])) or whose
             named_as_logs = name in ratios or bool(_LOGS.search(name))
             locus = Locus(sample, contig, *bins, named_as_logs)

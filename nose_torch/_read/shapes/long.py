@@ -13,13 +13,9 @@ from nose_torch._read.time.names import tells_time
 
 _SERIES_NAME = re.compile(r"(series|sequence|sample|unique)?_?(id|name)?|variable|ticker|symbol", re.IGNORECASE)
 # Where no time repeats, only these names show that the rows are of several series.
-_SOURCE_NAME = re.compile(
-    r"(series|sensor|device|station|metric|variable|ticker|symbol|unique)[ _]?(id|name)?", re.IGNORECASE
-)
-_CALENDAR = re.compile(
-    rf"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|{MONTH}|[qh]\d|spring|summer|autumn|fall|winter|[ap]m",
-    re.IGNORECASE,
-)
+_SOURCE_NAME = re.compile(r"(?i)(series|sensor|device|station|metric|variable|ticker|symbol|unique)[ _]?(id|name)?")
+_WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+_CALENDAR = re.compile(rf"(?i){_WEEKDAY}|{MONTH}|[qh]\d|spring|summer|autumn|fall|winter|[ap]m")
 _RARE = 0.1  # a share of repeated times that a resumed run or a clock change explains better than a second series
 _MOST_CANDIDATES = 50
 _FEWEST_TIMES = 4
@@ -51,21 +47,18 @@ class _Repeats:
         """How many rows repeat a time within their series."""
         codes = self._times
         for key in keys:
-            labels, names = self.table.labels(key, blanks=True)
+            labels, names = self.table.labels(key)
             codes = pd.factorize(codes * len(names) + labels)[0]
         return len(codes) - int(codes.max()) - 1
 
-    def groups(self, name: str) -> int:
-        return len(self.table.labels(name, blanks=True)[1])
-
     def overlap(self, keys: list[str]) -> bool:
         """Whether the repeats are most of the shortest series, and not just the seam between two stretches of one."""
-        shortest = min((np.bincount(self.table.labels(key, blanks=True)[0]).min() for key in keys), default=0)
+        shortest = min((np.bincount(self.table.labels(key)[0]).min() for key in keys), default=0)
         return bool(2 * self.left([]) >= shortest)
 
     def keys(self, labels: list[str]) -> list[str]:
         """The first label that leaves no repeats, or else the few that leave fewest."""
-        labels = [name for name in labels if 2 * self.groups(name) <= len(self._times)]
+        labels = [name for name in labels if 2 * len(self.table.labels(name)[1]) <= len(self._times)]
         if single := next((name for name in labels if not self.left([name])), None):
             return [single]
         keys: list[str] = []
@@ -95,7 +88,7 @@ def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
     ordered = table.only(rows if clock.key is None else rows[clock.key[rows].argsort(kind="stable")])
     found = []
     for name in labels:
-        codes, names = ordered.labels(name, blanks=True)
+        codes, names = ordered.labels(name)
         few = 1 < len(names) <= len(rows) / 4 and "" not in names and not all(map(_CALENDAR.fullmatch, names))
         if few and np.count_nonzero(np.diff(codes)) > 2 * len(names):
             found.append(name)
@@ -104,7 +97,7 @@ def _interleaved(table: Table, clock: Clock, labels: list[str]) -> list[str]:
 
 def _comes_round(table: Table, name: str, clock: Clock | None) -> bool:
     """Whether its few values take strict turns, and are no part of the calendar, as weekdays and shifts are."""
-    codes, labels = table.only(slice(EARLY)).labels(name, blanks=True)
+    codes, labels = table.only(slice(EARLY)).labels(name)
     count = len(labels)
     if count < 2 or tells_time(name) or all(map(_CALENDAR.fullmatch, labels)):
         return False
@@ -128,7 +121,7 @@ def _advice_for_long(table: Table, clock: Clock, keys: list[str], name: str) -> 
 def _refuse_numbered(table: Table, clock: Clock, repeats: _Repeats, keys: list[str], numeric: list[str]) -> None:
     """A column of numbers that tells the rows of each time apart may name series, or be a part of the time."""
     for name in numeric[:_MOST_CANDIDATES] if len(numeric) > 1 else ():
-        few = repeats.groups(name) <= min(4 * repeats.most, len(repeats.table.frame) / 2)
+        few = len(repeats.table.labels(name)[1]) <= min(4 * repeats.most, len(repeats.table.frame) / 2)
         if few and not repeats.table.frame[name].hasnans and not repeats.left([*keys, name]):
             row = int(clock.labels.duplicated().argmax())
             as_long = _advice_for_long(table, clock, keys, name)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from nose_torch._input.series import MOST_OBSERVATIONS
-from nose_torch._read.numbers import decimal_mark, doubt_points, only_groups
+from nose_torch._read.cells import decimal_mark, doubt_points, only_groups
 from nose_torch._read.options import Options, ReadError, Report, pick
 from nose_torch._read.table import Table
 from nose_torch._read.text.aligned import realigned

@@ -41,18 +41,15 @@ def _numeric_header(body: list[Row]) -> bool:
     return False
 
 
-def _touches(row: Row, block: Block) -> bool:
-    """Whether no empty line parts it from the rows of values."""
-    below = [other for other in block.before if other.start >= row.start and other.filled]
-    return block.body[0].start - row.start == sum(other.end - other.start for other in below)
-
-
 def _header_row(block: Block, spaced: bool) -> Row | None:
     """The line of names among the text above a table. Under it there may be units, and above it titles or groups."""
     width = block.width
     fitting = [row for row in block.before if len(row.cells) >= min(width - 1, 3) and 2 * row.filled >= width]
     # A line that is short of a name is a header as R writes it only directly above the rows. Further up it is a title.
-    fitting = [row for row in fitting if not spaced or len(row.cells) >= width or _touches(row, block)]
+    top = block.body[0].start
+    for row in block.before[::-1]:
+        top = row.start if row.end == top and row.filled else top
+    fitting = [row for row in fitting if not spaced or len(row.cells) >= width or row.start >= top]
     if width == 2:
         fitting = [row for row in fitting if row.filled == 2 or not row.cells[0].strip()] or fitting
     stacked = fitting[-1:]
@@ -96,7 +93,7 @@ def split_header(block: Block, header: bool | None, spaced: bool) -> tuple[list[
         return None, block.body
     if row := _header_row(block, spaced):
         first, *rest = block.body[:40]
-        is_worded = first.kinds[0] == "t" and all(other.kinds[0] in "nd" for other in rest)
+        is_worded = first.kinds[0] == "t" and rest and all(other.kinds[0] in "nd" for other in rest)
         if is_worded and row.distinct < row.filled:  # as depth,10,20 is under time,T,T
             block = Block([*block.before, first], block.body[1:])
         return _with_levels(row, block), block.body

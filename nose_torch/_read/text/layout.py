@@ -150,12 +150,6 @@ def find_layout(lines: Lines, shown: np.ndarray) -> tuple[list[Block], list[Row]
     return blocks, text, comments
 
 
-def _is_numbered(block: Block) -> bool:
-    """Whether the first column counts the rows, so that a lone # can be its name."""
-    cells = [row.cells[0].strip() for row in block.body[:20]]
-    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
-
-
 def _is_prose(words: list[str]) -> bool:
     """A remark may happen to have a word for each column."""
     labelled = ": " in words[0] or any(word.endswith(":") or word == "=" for word in words)
@@ -170,7 +164,9 @@ def _commented_header(comments: list[Row], block: Block) -> list[Row]:
             end = row.start
         elif row.end == end and row.cells[0].lstrip().startswith("#"):
             cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
-            if not cells[0] and (len(cells) > block.width or not _is_numbered(block)):
+            labels = [other.cells[0].strip() for other in block.body[:20]]
+            is_numbered = all(map(str.isdecimal, labels)) and len(set(labels)) == len(labels)  # then # may be a name
+            if not cells[0] and (len(cells) > block.width or not is_numbered):
                 cells = cells[1:]
             if len(cells) == block.width and not _is_prose(cells) and not is_date(cells[0]):
                 return [Row(row.start, row.end, cells, row.kinds)]

@@ -13,7 +13,8 @@ from nose_torch._read.text import dialect
 MOST_LINES = 100_000_000
 SMALL = 2**16  # bytes; every line of such a file is looked at
 END_LINES = 64  # looked at from each end of a larger one, and after any line that is not values
-_SPREAD_LINES, _SPREAD_BYTES = 300, 2**15  # at most, looked at in between
+_SPREAD_LINES = 300  # at most, looked at in between
+_SPREAD_BYTES = 2**15  # of those, at most
 _MOST_ODD = 1_000_000
 _BLOCK = 2**18  # bytes or lines at a time: few enough to stay in the cache
 

@@ -28,8 +28,9 @@ def cycle_of(part: str, values: np.ndarray) -> tuple[int, int, int]:
     return (1, 366, 366) if part == "day" and values.max() > 31 else CYCLES[part]
 
 
-def runs_one_way(steps: np.ndarray, share: float = MOSTLY) -> bool:
-    """Whether this share of them do. A long table, a resumed run and a new year all go back now and then."""
+def runs_one_way(values: np.ndarray, share: float = MOSTLY) -> bool:
+    """For this share of their steps. A long table, a resumed run and a new year all go back now and then."""
+    steps = np.diff(values)
     return bool(max(np.sum(steps > 0), np.sum(steps < 0)) >= share * np.count_nonzero(steps))
 
 

@@ -51,7 +51,7 @@ def clock_of(table: Table, name: str, report: Report) -> Clock:
     elif table.is_numeric(name):
         clock = numbered.parse(table, name, report)
     else:
-        codes, words = table.labels(name, blanks=True)
+        codes, words = table.labels(name)
         texts = pd.Index(words)
         dated = holds_dates(table, name) or all(map(dates.is_month, words[:50]))
         found = dates.parse(texts, name, table.options.date_order) if dated else Clock(texts, None)
@@ -71,10 +71,6 @@ def _early(table: Table, name: str) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
-def _ordered(values: np.ndarray) -> bool:
-    return runs_one_way(np.diff(values))
-
-
 def _even(values: np.ndarray, share: float = MOSTLY) -> bool:
     steps = np.diff(values)
     return len(steps) > 0 and bool(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > share)
@@ -82,7 +78,7 @@ def _even(values: np.ndarray, share: float = MOSTLY) -> bool:
 
 def _behaves(values: np.ndarray) -> bool:
     """In order; or shuffled, with values that come equally often and, if each comes once, at even steps."""
-    if _ordered(values):
+    if runs_one_way(values):
         return True
     distinct, counts = np.unique(values, return_counts=True)
     usual = np.median(counts)
@@ -109,7 +105,7 @@ def _named_time(table: Table, name: str, dated: bool) -> bool | None:
     if not len(values) or names.is_certain(name) or values.min() > _EPOCH_SECONDS:
         return True
     if dated and (names.is_plural(name) or (names.is_row_label(name) and not whole)):
-        return _even(np.unique(values)) and _ordered(values)  # else steps so far, or a price index
+        return _even(np.unique(values)) and runs_one_way(values)  # else steps so far, or a price index
     if _behaves(values) or (cycle and whole and not names.is_amount(name) and values.max() <= cycle[1]):
         return True
     return None if (whole or name == "t") and not (dated or names.is_amount(name)) else False
@@ -119,7 +115,7 @@ def _counts_since_1970(table: Table, name: str) -> bool:
     if not names.may_be_moment(name) or not table.is_numeric(name):
         return False
     values = _early(table, name)
-    return bool(numbered.epoch_unit(values)) and values.min() < values.max() and _ordered(values)
+    return bool(numbered.epoch_unit(values)) and values.min() < values.max() and runs_one_way(values)
 
 
 def _decimal_years(table: Table, free: list[str]) -> list[str]:
@@ -138,7 +134,7 @@ def time_columns(table: Table, free: list[str]) -> TimeColumns:
     counters = [name for name in rest if names.is_counter(name)]
     # A run time that only grows may be what a benchmark measured, unless the table is a log.
     clocks = [name for name in rest if names.is_wall_clock(name) and (counters or "time" in name.casefold().split())]
-    rising = [name for name in (*counters, *clocks) if table.is_numeric(name) and _ordered(_early(table, name))]
+    rising = [name for name in (*counters, *clocks) if table.is_numeric(name) and runs_one_way(_early(table, name))]
     clocks = [name for name in clocks if name in rising]
     nominated = [name for name in rest if names.is_time(name) and name not in clocks]
     verdicts = {name: _named_time(table, name, bool(dated)) for name in nominated}
@@ -160,7 +156,7 @@ def time_columns(table: Table, free: list[str]) -> TimeColumns:
     if UNNAMED in rest and table.is_numeric(UNNAMED):  # an index that pandas or R saved
         values = _early(table, UNNAMED)
         shuffled_years = len(values) > 0 and values.min() > 1000 and _behaves(values)
-        if (_ordered(values) or shuffled_years) and not _is_row_number(table.parse(UNNAMED).values):
+        if (runs_one_way(values) or shuffled_years) and not _is_row_number(table.parse(UNNAMED).values):
             found.append(UNNAMED)
         elif (values % 1 == 0).all():
             others.append(UNNAMED)

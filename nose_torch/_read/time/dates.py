@@ -90,9 +90,8 @@ def _without_year(texts: pd.Index) -> Clock:
             year -= 100 * (year > pd.Timestamp.now().year + 5)
         months = from_fields(year, month, 1).to_period("M")
         return Clock(months, months)
-    return Clock(
-        texts, pd.Index(31 * (month - 1) + day + np.nan_to_num(seconds_of_day(texts, _NO_YEAR)) / DAY), 12 * 31
-    )
+    time_of_day = np.nan_to_num(seconds_of_day(texts, _NO_YEAR)) / DAY
+    return Clock(texts, pd.Index(31 * (month - 1) + day + time_of_day), 12 * 31)
 
 
 def _to_dates(texts: pd.Index, form: str | None) -> pd.DatetimeIndex:
@@ -162,9 +161,8 @@ def parse(texts: pd.Index, name: str, order: str | None) -> Clock:
     """Of distinct texts, in the order that they first appear."""
     first = texts[0]
     if _YEAR_FIRST.match(first) and not re.fullmatch(r"\d{4}-\d\d-\d\d(.\d\d:[\d:]+)?", first):
-        texts = texts.str.replace(
-            _YEAR_FIRST, lambda parts: "{}-{}-{} {}:{}:{}".format(*parts.groups("00")), regex=True
-        )
+        iso = "{}-{}-{} {}:{}:{}"
+        texts = texts.str.replace(_YEAR_FIRST, lambda parts: iso.format(*parts.groups("00")), regex=True)
     if _NUMERIC_DATE.match(first):
         return _day_and_month(texts, name, order)
     if is_time_of_day(first):

@@ -44,19 +44,19 @@ def _parts(table: Table, columns: list[str]) -> dict[str, str]:
     """The part of a time that each column is, from a year on, until neighbouring rows differ in their time."""
     part = "year"
     parts = {columns[0]: part}
-    directions = np.sign(np.diff(table.early(columns[0])))
+    times = table.early(columns[0])
     for name in columns[1:]:
         values = _whole_numbers(table, name)
         finer = None if values is None else _next_part(part, values)
-        if values is None or finer is None or np.mean(directions == 0) < 1 - MOSTLY:
+        if values is None or finer is None or np.mean(np.diff(times) == 0) < 1 - MOSTLY:
             break
-        directions = np.where(directions == 0, np.sign(np.diff(values)), directions)
-        if not runs_one_way(directions, _NEARLY_ALL):
+        times = times * (values.max() + 1) + values
+        if not runs_one_way(times, _NEARLY_ALL):
             break
         if finer == "hhmm":  # so the part before it counts days, however few
             parts[list(parts)[-1]] = "day"
         parts[name] = part = finer
-    return parts if len(parts) > 1 and directions.any() else {}
+    return parts if len(parts) > 1 and np.ptp(times) else {}
 
 
 def _calendar_names(table: Table) -> dict[str, str]:
@@ -75,7 +75,7 @@ def _runs_as_dates(table: Table, day: str, month: str, year: str) -> bool:
     if not (np.isin(months, range(1, 13)).all() and np.isin(days, range(1, 32)).all()):
         return False
     are_codes = np.ptp(months) == np.ptp(days) == 0
-    return not are_codes and runs_one_way(np.diff(10_000 * table.early(year) + 100 * months + days), _NEARLY_ALL)
+    return not are_codes and runs_one_way(10_000 * table.early(year) + 100 * months + days, _NEARLY_ALL)
 
 
 def _with_year_last(table: Table, report: Report) -> Table:
@@ -121,13 +121,9 @@ def with_time_names(table: Table, stem: str, report: Report) -> Table:
     if options.mention(found) or any(name in table.frame and name not in found for name in found.values()):
         return table
     kept = {name: new for name, new in found.items() if new}
-    said = (
-        "read as a metric of MLflow"
-        if logged
-        else f"columns {listing(kept)} were read as {' and '.join(kept.values())}"
-    )
-    if not logged and (table.has_header or "month" not in kept.values()):
-        report.warn(f"{said}; if they are values, give --time none")
+    said = f"columns {listing(kept)} were read as {' and '.join(kept.values())}"
+    if logged or ("month" in kept.values() and not table.has_header):
+        report.note("read as a metric of MLflow" if logged else said)
     else:
-        report.note(said)
+        report.warn(f"{said}; if they are values, give --time none")
     return dataclasses.replace(table, frame=table.frame.drop(columns=list(found.keys() - kept)).rename(columns=kept))
