@@ -6,7 +6,7 @@ from pathlib import Path
 from nose_torch._input.series import Series
 from nose_torch._read.formats import arrays, arrow, events, excel, line_protocol, netcdf, records, wig
 from nose_torch._read.options import Options, Report
-from nose_torch._read.shapes import across, bed, exports, folded, genomic, long, plain
+from nose_torch._read.shapes import across, bed, exports, genomic, long, plain
 from nose_torch._read.source import WORKBOOK, ZIP, as_utf8, opened_zip, read_bytes, unpacked
 from nose_torch._read.table import Table, letters
 from nose_torch._read.text import read_text
@@ -52,7 +52,7 @@ def _series(table: Table, suffix: str, stem: str, report: Report) -> list[Series
     table = exports.as_exported(table, report)
     if genomic.is_genomic(table) or genomic.is_genomic(table := bed.with_names(table, suffix)):
         return genomic.genomic_series(table, stem, suffix, report)
-    table = folded.unfolded(table, stem, report)
+    table = across.unfolded(table, stem, report)
     table = with_time_names(table, stem, report)
     return plain.plain_series(table, stem, report)
 

@@ -8,8 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from nose_torch._read.cells import TRUTH, as_number, is_missing, quantity, without_footnote
-from nose_torch._read.units import UNITS, factor
+from nose_torch._read.cells import TRUTH, UNITS, as_number, factor, is_missing, quantity, without_footnote
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from nose_torch._read.cells import is_date, is_number
-from nose_torch._read.formats import nested
-from nose_torch._read.formats.logs import as_table, check_cells, labelled_table, log_table
-from nose_torch._read.formats.nested import DEEPEST, TOO_DEEP, Labelled, are_records, flattened
+from nose_torch._read.formats import logs
+from nose_torch._read.formats.logs import Labelled, are_records, as_table, check_cells, flattened
 from nose_torch._read.options import Options, ReadError, Report, pick
 from nose_torch._read.table import UNNAMED, Table, counted
 from nose_torch._read.time.numbered import epoch_unit
@@ -42,7 +41,7 @@ def documents(text: str, report: Report) -> tuple[list[Any], list[int]]:
         try:
             value, end = decode(text, start)
         except RecursionError:
-            raise ReadError(TOO_DEEP) from None
+            raise ReadError(logs.TOO_DEEP) from None
         except json.JSONDecodeError as error:
             if not values or text.find("\n", start) >= 0 or text.rstrip().endswith("}"):
                 raise ReadError(f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}") from None
@@ -92,19 +91,19 @@ def _from_series(found: Labelled, options: Options, report: Report) -> Table:
     if labels.duplicated().any() or (labels.empty and len(found) > 1):
         labels["series"] = range(len(found))
     labels = labels.loc[labels.index.repeat([len(table.frame) for table in tables])]
-    return labelled_table(points, labels, options, report)
+    return logs.labelled_table(points, labels, options, report)
 
 
 def _from_list(values: list[Any], options: Options, report: Report, lines: list[int] | None = None) -> Table:
     """Of records, of rows, or of the values of one series."""
     index = pd.Index(lines, name="line") if lines else counted(len(values), "record")
     if are_records(values):
-        if rows := nested.inner_records(values):
+        if rows := logs.inner_records(values):
             return _from_list(rows, options, report)
         asks_for_rows = dataclasses.replace(options, series=()).mention(flattened(values[0]))
-        if found := (not asks_for_rows and nested.measured_series(values)) or _inner_series(values):
+        if found := (not asks_for_rows and logs.measured_series(values)) or _inner_series(values):
             return _from_series(found, options, report)
-        return log_table([*map(flattened, values)], index, options, report)
+        return logs.log_table([*map(flattened, values)], index, options, report)
     if _are_scalars(values):
         return as_table(pd.DataFrame({"1": values}, index), options, report, has_header=False)
     if set(map(type, values)) != {list} or not all(map(_are_scalars, values)):
@@ -127,8 +126,8 @@ def _are_times(keys: Any) -> bool:
 
 def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, list[Any]]:
     """What an object holds that could be a table, each as a list of records or rows, by its place in the object."""
-    if depth > DEEPEST:
-        raise ReadError(TOO_DEEP)
+    if depth > logs.DEEPEST:
+        raise ReadError(logs.TOO_DEEP)
     lists = {name: field for name, field in value.items() if isinstance(field, list) and field}
     objects = {name: field for name, field in value.items() if isinstance(field, dict)}
     rows = lists.get("data") or lists.get("values") or []
@@ -147,7 +146,7 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
     found = {path + name: field for name, field in lists.items() if not _are_scalars(field)}
     columns = {name: field for name, field in lists.items() if len(field) > 1 and _are_scalars(field)}
     if any(isinstance(cell, int | float) for field in columns.values() for cell in field):
-        found[path + "its lists"] = nested.as_records(columns)
+        found[path + "its lists"] = logs.as_records(columns)
     for name, field in objects.items():
         found |= _tables(field, f"{path}{name}.", depth + 1)
     return found
@@ -158,7 +157,7 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
         "context",
         "machine_info",
     }:  # which have lists too
-        if "machine_info" in value and not nested.measured_series(runs):
+        if "machine_info" in value and not logs.measured_series(runs):
             raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
         return runs
     answers = value.get("results", [])

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from nose_torch._read.growing.lines import batches
 from nose_torch._read.growing.table import GrowingTable, Told
-from nose_torch._read.growing.tail import is_stream, versions
+from nose_torch._read.growing.tail import batches, is_stream, versions
 from nose_torch._read.options import Options, ReadError
 
 _MOST_WARNINGS = 20

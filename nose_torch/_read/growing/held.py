@@ -1,6 +1,6 @@
 """The lines of a log that are kept to be read again, and an excerpt that is quick to read."""
 
-from nose_torch._read.growing.lines import Line
+from nose_torch._read.growing.tail import Line
 
 MOST_BYTES = 2**23
 _SAMPLE = 50  # lines of an excerpt: from the start, from all over, and from the end

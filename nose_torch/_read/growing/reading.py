@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.file import text_table
-from nose_torch._read.formats import nested, records
-from nose_torch._read.formats.logs import log_table
-from nose_torch._read.growing.lines import Line
+from nose_torch._read.formats import records
+from nose_torch._read.formats.logs import flattened, log_table
+from nose_torch._read.growing.tail import Line
 from nose_torch._read.options import Options, ReadError, Report, listing
 from nose_torch._read.shapes import exports
-from nose_torch._read.shapes.roles import Roles, find_roles
+from nose_torch._read.shapes.plain import Roles, find_roles
 from nose_torch._read.table import Table, counted, listed
 from nose_torch._read.time.clock import Clock
 from nose_torch._read.time.names import tells_time
@@ -54,7 +54,7 @@ def json_record(text: str) -> dict[str, Any] | None:
         return None
     try:
         values, _ = records.documents(text, Report())
-        return nested.flattened(values[0]) if len(values) == 1 else None
+        return flattened(values[0]) if len(values) == 1 else None
     except ReadError:
         return None
 

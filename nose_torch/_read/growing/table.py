@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 
 from nose_torch._read.formats import records
 from nose_torch._read.growing.held import Held
-from nose_torch._read.growing.lines import Line
 from nose_torch._read.growing.reading import Reading, Row, json_record, read_lines
+from nose_torch._read.growing.tail import Line
 from nose_torch._read.options import Options, ReadError
 from nose_torch._read.table import UNNAMED
 from nose_torch._read.text.dialect import is_comment

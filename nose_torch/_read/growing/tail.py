@@ -1,19 +1,27 @@
-"""The bytes of a file or a stream as they are written."""
+"""A file or a stream as it is written: its bytes, and then its whole lines. TensorBoard's events become JSON."""
 
+import codecs
 import io
 import itertools
+import json
 import os
+import re
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
+from nose_torch._read.formats import events
 from nose_torch._read.options import ReadError
+from nose_torch._read.source import GZIP, encoding_of, plain_text, unpacked
 
 _POLL = 0.1  # seconds
 _CHUNK = 2**18  # bytes
 _REMEMBERED = 1024  # bytes at each end of what has been read, by which a file that was written anew is known
+_FIRST_BYTES = 64  # that tell the format
+_LONGEST_LINE = 2**26  # bytes
+_NUMBER = re.compile(r"-?\d+(?:[eE][-+]?\d+)?")
 
 
 def is_stream(source: str) -> bool:
@@ -76,3 +84,58 @@ def versions(source: str) -> Iterator[Iterator[bytes]]:
                 _pause()
             with path.open("rb", buffering=0) as file:
                 yield _until_replaced(path, file)
+
+
+class Line(NamedTuple):
+    number: int  # from 1
+    text: str
+
+    @property
+    def shape(self) -> str:
+        """Without its numbers. A new field, label, unit or decimal mark gives a line a new shape."""
+        return _NUMBER.sub("", self.text)
+
+
+def _from_events(chunks: Iterator[bytes]) -> Iterator[list[Line]]:
+    numbers = itertools.count(1)
+    rest = b""
+    for chunk in chunks:
+        records, rest = events.records_of(rest + chunk)
+        yield [Line(next(numbers), json.dumps(record)) for record in records]
+
+
+def _from_text(chunks: Iterator[str], last_is_whole: bool) -> Iterator[list[Line]]:
+    """Without those that are blank."""
+    numbers = itertools.count(1)
+    rest = ""
+    for chunk in itertools.chain(chunks, ["\n"] * last_is_whole):
+        whole, end, rest = (rest + chunk).rpartition("\n")
+        if len(rest) > _LONGEST_LINE:
+            raise ReadError(f"a line is over {_LONGEST_LINE >> 20} MiB long, which is the limit")
+        texts = plain_text((whole + end).encode()).decode().split("\n")[:-1]
+        yield [Line(number, text) for text, number in zip(texts, numbers, strict=False) if text.strip(" \t,;")]
+
+
+def batches(
+    files: Iterator[Iterator[bytes]], has_end: bool, given: str | None, warn: Callable[[str], None]
+) -> Iterator[list[Line] | None]:
+    """With None between one file and the next. The end of a stream is its writer's. That of a file only says that
+    another has taken its place, so its last line may be half of one."""
+    is_events = False  # remembered, since a file that is cut short may go on without its first event
+    for number, chunks in enumerate(files):
+        if number:
+            yield None
+        start = b""
+        while len(start) < _FIRST_BYTES and (chunk := next(chunks, None)):
+            # A writer that goes on at its old place in a file that was cut short leaves zeros before it.
+            start = (start + chunk).lstrip(b"\0")
+        if start.startswith(GZIP):
+            raise ReadError("it is compressed, and so cannot be followed")
+        chunks = itertools.chain([unpacked(start)], chunks)
+
+        if is_events := events.is_events(start) or (is_events and b"\0" in start):
+            yield from _from_events(chunks)
+            continue
+        encoding = encoding_of(start, given, warn)
+        encoding = "utf-8" if encoding == "ascii" else encoding  # later lines may have accents
+        yield from _from_text(codecs.iterdecode(chunks, encoding, errors="replace"), has_end)

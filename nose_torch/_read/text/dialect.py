@@ -7,9 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nose_torch._read.cells import is_number, kind, quantity
+from nose_torch._read.cells import UNITS, is_number, kind, quantity
 from nose_torch._read.options import ReadError
-from nose_torch._read.units import UNITS
 
 SPACES = " "  # any run of spaces and tabs
 NONE = "\x1f"  # a delimiter that no line has: one column
