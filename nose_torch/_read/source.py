@@ -40,22 +40,19 @@ _OTHER_FORMATS = {
 }
 
 
-def _unpacked_limit(packed: int) -> int:
-    return min(LARGEST, max(_ALWAYS_UNPACKED, _LARGEST_RATIO * packed))
-
-
-def check_bytes(size: int, limit: int | None = None) -> None:
-    if size > (limit := limit or LARGEST):
+def check_bytes(size: int, packed: int = LARGEST) -> None:
+    """Of data that was unpacked from so many bytes."""
+    if size > (limit := min(LARGEST, max(_ALWAYS_UNPACKED, _LARGEST_RATIO * packed))):
         raise ReadError(
             f"it holds over {limit / 2**20:,.0f} MiB; the limit is 2 GiB, and {_LARGEST_RATIO} times its size if it is "
             "compressed. Unpack it, or split it"
         )
 
 
-def _up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
+def _read_all(stream: IO[bytes] | gzip.GzipFile, packed: int = LARGEST) -> bytes:
     whole = io.BytesIO()
     while block := stream.read(_BLOCK):
-        check_bytes(whole.tell() + len(block), limit)
+        check_bytes(whole.tell() + len(block), packed)
         whole.write(block)
     return whole.getvalue()
 
@@ -64,19 +61,19 @@ def read_bytes(source: str) -> bytes:
     """`-` is standard input."""
     path = Path(source)
     if source == "-":
-        return _up_to(sys.stdin.buffer, LARGEST)
+        return _read_all(sys.stdin.buffer)
     if path.is_dir():
         raise ReadError("it is a folder; name the files in it")
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
-        return file.read() if path.is_file() else _up_to(file, LARGEST)
+        return file.read() if path.is_file() else _read_all(file)
 
 
 def unpacked(data: bytes) -> bytes:
     """Gzip, and the formats that are refused, are recognised by content."""
     if data.startswith(GZIP):
         try:
-            data = _up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), _unpacked_limit(len(data)))
+            data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)), len(data))
         except (OSError, EOFError, zlib.error) as error:
             raise ReadError(f"the gzip data is damaged or cut short ({error})") from None
     for magic, what in _OTHER_FORMATS.items():
@@ -96,7 +93,7 @@ def opened_zip(data: bytes) -> zipfile.ZipFile:
         raise ReadError("it is a saved result, not data; open it with nose_torch.load")
     if WORKBOOK not in names and not (names and all(name.endswith(".npy") for name in names)):
         raise ReadError("it is a zip archive, and neither an .xlsx workbook nor an .npz file; unpack it")
-    check_bytes(sum(member.file_size for member in archive.infolist()), _unpacked_limit(len(data)))
+    check_bytes(sum(member.file_size for member in archive.infolist()), len(data))
     return archive
 
 

@@ -72,8 +72,9 @@ class Table:
 
     @functools.cached_property
     def kinds(self) -> dict[str, str]:
-        """NumPy's letter for the type of each column."""
-        return {name: dtype.kind for name, dtype in zip(self.names, self.frame.dtypes, strict=True)}
+        """NumPy's letter for the type of each column. Periods count as dates."""
+        dtypes = zip(self.names, self.frame.dtypes, strict=True)
+        return {name: "M" if isinstance(dtype, pd.PeriodDtype) else dtype.kind for name, dtype in dtypes}
 
     @functools.cached_property
     def first_numbers(self) -> dict[str, float]:

@@ -11,7 +11,6 @@ import pytest
 
 import nose_torch
 from nose_torch._read import growing
-from nose_torch._read.growing import held
 from nose_torch._read.growing.table import Mark
 from nose_torch._read.options import Options
 
@@ -115,7 +114,7 @@ def test_random_pieces_read_as_the_whole_file_does(kind, random, tmp_path):
 
 
 def test_where_the_earlier_lines_are_gone_a_warning_names_the_line(random, monkeypatch, tmp_path):
-    monkeypatch.setattr(held, "MOST_BYTES", 10_000)
+    monkeypatch.setattr(growing.table, "MOST_BYTES", 10_000)
     text = second_run(random.normal(2.3, 0.1, 1500).round(4).tolist(), 1000)
     lines = text.encode().splitlines(keepends=True)
     found, said = followed(b"".join(lines[start : start + 100]) for start in range(0, len(lines), 100))

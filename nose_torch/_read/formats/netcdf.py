@@ -70,15 +70,13 @@ def _along_its_times(dataset: Any, wanted: str | None) -> Any:
 
 
 def _time(dataset: Any, wanted: str | None) -> Hashable:
-    if wanted in dataset.sizes:
-        return wanted
     if not dataset.sizes:
         raise ReadError("it has no variable with a dimension; groups within a file are not read")
     advice = f"name one of its dimensions with --time: {listing(dataset.sizes)}"
-    if wanted:
+    if wanted and wanted not in dataset.sizes:
         raise ReadError(f"--time {wanted!r} is not a dimension; {advice}")
     try:
-        return time_dimension(dataset, "it")
+        return wanted or time_dimension(dataset, "it")
     except ValueError:
         raise ReadError(f"nothing says which way time runs; {advice}") from None
 

@@ -24,9 +24,7 @@ def _numbers(text: bytes, width: int, line: int) -> np.ndarray:
     try:
         with warnings.catch_warnings(action="ignore"):  # that there are none
             table = np.loadtxt(io.BytesIO(text), ndmin=2)
-        if table.size == 0 or table.shape[1] == width:
-            return table.reshape(-1, width)
-        raise ValueError(f"it has {table.shape[1]}")
+        return table.reshape(len(table), width)
     except ValueError as error:
         wanted = "one number" if width == 1 else "a position and a number"
         raise ReadError(f"each line of the wig section at line {line} must have {wanted} ({error})") from None

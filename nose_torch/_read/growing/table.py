@@ -12,16 +12,48 @@ import re
 from collections.abc import Callable, Iterator
 
 from nose_torch._read.formats import records
-from nose_torch._read.growing.held import Held
 from nose_torch._read.growing.reading import Reading, Row, json_record, read_lines
 from nose_torch._read.growing.tail import Line
 from nose_torch._read.options import Options, ReadError
 from nose_torch._read.table import UNNAMED
 from nose_torch._read.text.dialect import is_comment
 
+MOST_BYTES = 2**23
+_SAMPLE = 50  # lines of an excerpt: from the start, from all over, and from the end
+_MOST_SHAPES = 200
 FIRST_LINES = 10  # that are waited for. No alarm can come sooner.
 _MOST_UNREAD = 1000  # lines, that may come before any can be read
 _LONGEST_REASON = 200  # characters
+
+
+class _Held:
+    """The lines that are kept to be read again, and an excerpt that is quick to read."""
+
+    def __init__(self) -> None:
+        self.lines: list[Line] = []
+        self.is_whole = True  # until it outgrows MOST_BYTES
+        self._bytes = 0
+        self.by_shape: dict[str, list[Line]] = {}  # the first two of each
+
+    def is_news(self, shape: str) -> bool:
+        """The second line of a shape is news too, since a field that comes only once is no series."""
+        return len(self.by_shape[shape]) < 2 if shape in self.by_shape else len(self.by_shape) < _MOST_SHAPES
+
+    def add(self, lines: list[Line]) -> None:
+        for line in lines:
+            if self.is_news(line.shape):
+                self.by_shape.setdefault(line.shape, []).append(line)
+        self.lines += lines
+        self._bytes += sum(len(line.text) for line in lines)
+        if self._bytes > MOST_BYTES:
+            self.lines = sorted({*self.excerpt(), *self.lines[-len(self.lines) // 4 :]})
+            self._bytes = sum(len(line.text) for line in self.lines)
+            self.is_whole = False
+
+    def excerpt(self) -> list[Line]:
+        lines = self.lines
+        of_each_shape = (line for firsts in self.by_shape.values() for line in firsts)
+        return sorted({*lines[:_SAMPLE], *lines[:: 1 + len(lines) // _SAMPLE], *lines[-_SAMPLE:], *of_each_shape})
 
 
 class Mark(enum.Enum):
@@ -46,7 +78,7 @@ class GrowingTable:
 
     def _start_anew(self, is_json: bool = False) -> None:
         self._is_json = is_json
-        self._held = Held()
+        self._held = _Held()
         self._reading: Reading | None = None  # the last one of all the lines
         self._told: dict[int, int] = {}  # the digest of each line's row
         self._header = ""
@@ -141,7 +173,7 @@ class GrowingTable:
             except ReadError:
                 raise error from None
             rest = lines[end:]
-            self._held = Held()
+            self._held = _Held()
             self._held.add(lines[:end])
         yield from self._tell(reading, [])
         yield from self._take(rest)

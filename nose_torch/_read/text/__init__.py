@@ -11,10 +11,9 @@ from nose_torch._input.series import MOST_OBSERVATIONS
 from nose_torch._read.cells import decimal_mark, doubt_points, only_groups
 from nose_torch._read.options import Options, ReadError, Report, pick
 from nose_torch._read.table import Table
-from nose_torch._read.text.aligned import realigned
 from nose_torch._read.text.body import Columns, Irregular, read_body
+from nose_torch._read.text.columns import column_names, realigned, split_header
 from nose_torch._read.text.dialect import SPACES
-from nose_torch._read.text.header import column_names, split_header
 from nose_torch._read.text.layout import Row, find_layout
 from nose_torch._read.text.lines import END_LINES, SMALL, Lines
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.options import ReadError
+from nose_torch._read.text.columns import check_cells
 from nose_torch._read.text.dialect import SPACES
-from nose_torch._read.text.header import check_cells
 from nose_torch._read.text.lines import Lines
 
 _PIECE = 2**22  # bytes

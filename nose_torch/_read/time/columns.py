@@ -27,14 +27,10 @@ class TimeColumns:
         return [*self.candidates, *self.others]
 
 
-def _is_typed_as_time(cells: pd.Series) -> bool:
-    return cells.dtype.kind in "mM" or isinstance(cells.dtype, pd.PeriodDtype)
-
-
 def holds_dates(table: Table, name: str) -> bool:
     if table.kinds[name] not in "biuf":
         sample = [is_date(str(cell)) for cell in table.frame[name].iloc[:200].dropna().iloc[:30]]
-        if _is_typed_as_time(table.frame[name]) or 2 * sum(sample) > len(sample):
+        if table.kinds[name] in "mM" or 2 * sum(sample) > len(sample):
             return True
     return numbered.spells_dates(table, name)
 
@@ -46,7 +42,7 @@ def is_dated(table: Table, name: str) -> bool:
 
 def clock_of(table: Table, name: str, report: Report) -> Clock:
     cells = table.frame[name]
-    if (times := pd.Index(cells) if _is_typed_as_time(cells) else dates.plain_iso(cells)) is not None:
+    if (times := pd.Index(cells) if table.kinds[name] in "mM" else dates.plain_iso(cells)) is not None:
         clock = Clock(times, times)
     elif table.is_numeric(name):
         clock = numbered.parse(table, name, report)

@@ -46,7 +46,7 @@ def is_certain(name: str) -> bool:
 
 def is_amount(name: str) -> bool:
     """Whether the name is as usual for a measurement: steps walked, or the time that something took."""
-    return _stem(name) in ("time", "zeit", "second", "sec") or not _TIME.fullmatch(_stem(name))
+    return _stem(name) in ("time", "zeit", "second", "sec") or is_plural(name)
 
 
 def is_plural(name: str) -> bool:
