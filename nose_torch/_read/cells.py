@@ -117,7 +117,7 @@ def kind(cell: str, missing: frozenset[str]) -> str:
         return "m"
     if len(cell) > _LONGEST_VALUE:
         return "t"
-    if is_number(without_footnote(cell)):
+    if _PLAIN.fullmatch(cell) or is_number(without_footnote(cell)):  # the first is only quicker
         return "n"
     return "d" if is_date(cell) else "q" if cell in TRUTH or quantity(cell) else "t"
 

@@ -16,7 +16,7 @@ from nose_torch._read.growing.reading import Reading, Row, json_record, read_lin
 from nose_torch._read.growing.tail import Line
 from nose_torch._read.options import Options, ReadError
 from nose_torch._read.table import UNNAMED
-from nose_torch._read.text.dialect import is_comment
+from nose_torch._read.text.lines import is_comment
 
 MOST_BYTES = 2**23
 _SAMPLE = 50  # lines of an excerpt: from the start, from all over, and from the end

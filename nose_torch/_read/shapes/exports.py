@@ -25,7 +25,8 @@ class _Export:
 
 
 _INFLUX = ("result", "table", "start", "stop")
-_JMETER = ("responsecode", "grpthreads", "allthreads", "failuremessage")
+_JMETER = ("timestamp", "elapsed", "label", "threadname")
+_JMETER_STATE = ("responsecode", "grpthreads", "allthreads", "failuremessage")
 _GOOGLE = ("familyindex", "perfamilyinstanceindex", "aggregatename", "aggregateunit")
 _RUNS = ("runid", "runuuid", "run")
 _EXPORTS = (
@@ -42,13 +43,7 @@ _EXPORTS = (
         summaries=("runtype", "aggregate"),
         failed=("erroroccurred", "skipped"),
     ),
-    _Export(
-        "JMeter",
-        ("timestamp", "elapsed", "label", "threadname"),
-        ("timestamp",),
-        series=("label",),
-        bookkeeping=_JMETER,
-    ),
+    _Export("JMeter", _JMETER, ("timestamp",), series=("label",), bookkeeping=_JMETER_STATE),
     _Export("SDMX", ("timeperiod", "obsvalue"), ("timeperiod",), "obsvalue"),
     _Export("Control-FREEC", ("chromosome", "start", "ratio", "medianratio"), values="ratio", no_data="-1"),
 )

@@ -125,14 +125,14 @@ def plain_series(table: Table, stem: str, report: Report) -> list[Series]:
     shared = None  # the last times that were in order and needed nothing done: most series have the same
     for labels, given in groups(table, roles.keys, blanks=bool(table.keys)):
         rows = given
-        time = clock.at(rows) if clock else pd.RangeIndex(len(listed(rows)))
+        time = clock.labels[rows] if clock else pd.RangeIndex(len(listed(rows)))
         if time.equals(shared):
             time = shared  # so that they are checked, kept and saved once
         elif clock:
             if not companions and not regressors and clock.repeats:
                 rows, columns = _merge_sparse(clock, rows, columns, report)
             rows = clock.in_order(rows, has_x, report)
-            time = time if rows is given else clock.at(rows)
+            time = clock.at(rows)
             time = series[-1].time if series and time.equals(series[-1].time) else time
             if not has_x and clock.repeats and time.has_duplicates:
                 _warn_of_repeats(table, time, rows, report)

@@ -13,9 +13,8 @@ from nose_torch._read.options import Options, ReadError, Report, pick
 from nose_torch._read.table import Table
 from nose_torch._read.text.body import Columns, Irregular, read_body
 from nose_torch._read.text.columns import column_names, realigned, split_header
-from nose_torch._read.text.dialect import SPACES
 from nose_torch._read.text.layout import Row, find_layout
-from nose_torch._read.text.lines import END_LINES, SMALL, Lines
+from nose_torch._read.text.lines import END_LINES, SMALL, SPACES, Lines
 
 _CHEAP = 100_000  # lines; a file of no more is refused only after a look at all of them
 _MOST_LOOKED_AT = 3_000_000  # lines; each takes a kilobyte or so

@@ -13,8 +13,7 @@ import pandas as pd
 
 from nose_torch._read.options import ReadError
 from nose_torch._read.text.columns import check_cells
-from nose_torch._read.text.dialect import SPACES
-from nose_torch._read.text.lines import Lines
+from nose_torch._read.text.lines import SPACES, Lines
 
 _PIECE = 2**22  # bytes
 _PIECE_PER_COLUMN = 2**16  # pandas has a cost for each column of each piece

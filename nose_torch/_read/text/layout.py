@@ -8,8 +8,7 @@ import numpy as np
 
 from nose_torch._read.cells import TOTAL, is_date, kind
 from nose_torch._read.options import ReadError
-from nose_torch._read.text.dialect import is_comment, rows
-from nose_torch._read.text.lines import Lines
+from nose_torch._read.text.lines import Lines, is_comment, rows
 
 _SMALL_WORDS = ("the", "of", "by", "for", "with", "and", "is", "are", "was", "were")
 _RULER = re.compile(r"[#\s]*[-=_]{2}[-=_+\s]*")
@@ -24,11 +23,11 @@ class Row:
 
     @property
     def filled(self) -> int:
-        return sum(1 for cell in self.cells if cell.strip())
+        return len(self.cells) - [*map(str.strip, self.cells)].count("")
 
     @property
     def distinct(self) -> int:
-        return len({cell.strip() for cell in self.cells} - {""})
+        return len({*map(str.strip, self.cells)} - {""})
 
     @property
     def text(self) -> str:

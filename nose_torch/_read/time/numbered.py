@@ -78,8 +78,7 @@ def spells_dates(table: Table, name: str) -> bool:
 
 def _pointed_months(values: np.ndarray) -> pd.Index | None:
     """From 2024.01 or 01.2024. Decimal years, such as 2024.5, spell no months."""
-    whole, fraction = np.divmod(values, 1)
-    for spelt in (100 * values, 1e6 * fraction + whole):
+    for spelt in (100 * values, 1e6 * (values % 1) + values // 1):
         is_whole = np.allclose(spelt, spelt.round(), rtol=0, atol=1e-4)
         if is_whole and (months := stamps.as_dates(spelt.round())) is not None:
             return months
