@@ -34,6 +34,9 @@ def spoilt(*cells):
 FILES = {
     "several words for missing": (spoilt("n.v.", "not run", "-x-"), [1]),
     "only words for missing": (csv(t=range(24), y=["ND"] * 20 + [1.5, 2.5, 3.5, 4.5]), [1]),
+    "a column that is mostly words": (csv(a=Y, b=["ND"] * 20 + [1.5, 2.5, 3.5, 4.5]), [2]),
+    "a guess at a decimal comma": ("t;y\n1;1,234\n2;2,345\n3;1,500\n", [1]),
+    "a year and a month by other names": (csv(anno=np.repeat([2022, 2023], 12), mese=[*range(1, 13)] * 2, y=Y), [3]),
     "a bound": (spoilt("<1"), [1]),
     "a code for missing": (spoilt(-999), [1]),
     "numbered series": (csv(year=np.arange(2001, 2007).repeat(4), shelf=[3, 5, 7, 9] * 6, y=Y), [4, 1, 2]),
@@ -71,9 +74,9 @@ FILES = {
 }
 
 
-def message_of(read, content):
+def message_of(read, content, **options):
     with warnings.catch_warnings(action="error"), pytest.raises((ValueError, UserWarning)) as raised:
-        read(content)
+        read(content, **options)
     return str(raised.value).partition(": ")[2]
 
 
@@ -106,3 +109,40 @@ def test_a_few_days_of_hours_may_be_a_series_each(read, check):
     content = csv(date=np.repeat(["2023-05-01", "2023-05-02"], 12), slot=[*range(12)] * 2, y=Y)
     assert "--time slot --series date;" in message_of(read, content)
     check(content, {"2023-05-01": Y[:12], "2023-05-02": Y[12:]}, time="slot", series="date")
+
+
+def workbook(*sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as writer:
+        for number, columns in enumerate(sheets):
+            pd.DataFrame(columns).to_excel(writer, sheet_name=f"sheet {number}", index=False)
+    return buffer.getvalue()
+
+
+def netcdf(values):
+    xarray = pytest.importorskip("xarray")
+    return bytes(xarray.Dataset({"heat": (("depth", "cast"), values)}).to_netcdf(engine="scipy"))
+
+
+ROWS = "site,kind,2001,2002,2003\n{},1,1.5,2,3\nA,2,4,5.5,6\n"
+RUSSIAN = csv(t=range(24), температура=Y).encode("cp1251")
+# Advice that leaves the value to the user: the file, the options so far, the value, and the series that it gives.
+CHOICES = {
+    "a spoilt column": (lambda: csv(t=range(24), a=Y, b=[*Y[1:], "oops"]), {}, {"columns": "a"}, ["a"]),
+    "repeated times": (lambda: csv(t=[*range(23), 0], run=[1] * 23 + [2], y=Y), {}, {"series": "run"}, ["1", "2"]),
+    "a row with no name": (lambda: ROWS.format(""), {"series_in": "rows"}, {"series": "kind"}, ["1", "2"]),
+    "rows of one name": (lambda: ROWS.format("A"), {"series_in": "rows"}, {"series": "kind"}, ["1", "2"]),
+    "a code page": (lambda: RUSSIAN, {}, {"encoding": "cp1251"}, ["температура"]),
+    "a wrong encoding": (lambda: RUSSIAN, {"encoding": "utf-8"}, {"encoding": "cp1251"}, ["температура"]),
+    "two sheets": (lambda: workbook({"a": Y}, {"b": Y}), {}, {"table": 2}, ["b"]),
+    "no dimension of time": (lambda: netcdf(Y.reshape(2, 12)), {}, {"time": "cast"}, ["heat:0", "heat:1"]),
+}
+
+
+@pytest.mark.parametrize("kind", CHOICES)
+def test_each_flag_that_is_advised_without_a_value_works(kind, read):
+    make, given, chosen, names = CHOICES[kind]
+    (flag,) = chosen
+    assert f"--{flag}" in message_of(read, make(), **given)
+    with warnings.catch_warnings(action="error"):
+        assert read(make(), **given | chosen).names == names

@@ -94,3 +94,18 @@ def test_limits_are_checked_before_the_values_are_parsed(read, monkeypatch):
     monkeypatch.setattr(lines, "MOST_LINES", 100)
     with pytest.raises(ValueError, match="lines, which is the limit"):
         read(UNTIDY["one blank line"])
+
+
+def test_the_limit_on_lines_is_exact(read, monkeypatch):
+    monkeypatch.setattr(lines, "MOST_LINES", ROWS + 1)
+    assert len(read(with_lines({}))["y"]) == ROWS
+    with pytest.raises(ValueError, match="12,001 lines, which is the limit"):
+        read(with_lines({5001: ""}))
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2] * 20_000, np.repeat([0, 1, 2], 20_000)], ids=["turns", "runs"])
+def test_a_label_that_breaks_the_pattern_late(order, read):
+    sites = np.array(["a", "b", "c"])[order]
+    sites[-7:-2] = "d"
+    data = read(pd.DataFrame({"site": sites, "y": np.tile(Y, 5)}).to_csv(index=False), series="site")
+    assert [data[site].tolist() for site in "abcd"] == [np.tile(Y, 5)[sites == site].tolist() for site in "abcd"]
