@@ -82,7 +82,7 @@ def _placed(table: Table, chromosome: str, start: str, report: Report) -> Table:
 def _coordinates(table: Table, name: str) -> np.ndarray:
     """-1 where there is none."""
     values = np.nan_to_num(table.numbers(name), nan=-1)
-    bad = (values % 1 != 0) | (values < -1) | (values > 2**53)
+    bad = (np.floor(values) != values) | (values < -1) | (values > 2**53)
     if bad.any():
         place = table.place(int(bad.argmax()))
         raise ReadError(f"{place}, column {name!r}: {values[bad][0]:g} is not a position in whole bases")
