@@ -77,10 +77,8 @@ class _Watch:
         if time is None:
             return []
         if self._rows and isinstance(time, datetime.datetime) != isinstance(self._time, datetime.datetime):
-            self._monitor = self._new_monitor()  # another kind of log has taken the name
-            self.names = set()
-        self._rows += 1
-        self._time = time
+            self._monitor, self.names = self._new_monitor(), set()  # another kind of log has taken the name
+        self._rows, self._time = self._rows + 1, time
         for name in row.values.keys() - self.names:
             self.names.add(name)
             self._unused -= {name, row.columns[name]}
@@ -92,7 +90,7 @@ class _Watch:
         return [self._labelled(alarm) for alarm in self._monitor.update(row.values, time)]
 
     def _labelled(self, alarm: Alarm) -> Alarm:
-        time, seen_time = (self._labels.get(key, key) for key in (alarm.time, alarm.seen_time))
+        time, seen_time = (self._labels.get(own, own) for own in (alarm.time, alarm.seen_time))
         return dataclasses.replace(alarm, time=time, seen_time=seen_time)
 
 
@@ -107,12 +105,10 @@ def _alarms(flags: argparse.Namespace) -> Iterator[Alarm]:
         if row is Mark.START:
             at_the_start = copy.deepcopy(watch)
         elif row is Mark.AGAIN:
-            watch = copy.deepcopy(at_the_start)
-            told = dict.fromkeys(told)
+            watch, told = copy.deepcopy(at_the_start), dict.fromkeys(told)
         elif isinstance(row, Row):
             for alarm in watch.update(row):
-                key = (alarm.series, alarm.time, alarm.seen_time)
-                levels = repr((alarm.before, alarm.after))
+                key, levels = (alarm.series, alarm.time, alarm.seen_time), repr((alarm.before, alarm.after))
                 if told.get(key, "") not in (None, levels):
                     yield alarm
                 _remember(told, key, levels)
