@@ -20,7 +20,7 @@ import nose_torch
 from nose_torch._batched import rows
 from nose_torch._batched.launches import one_by_one
 from nose_torch._filter.grid import CELLS, make_grid
-from nose_torch._filter.paths import in_order, local_rate, log_weights
+from nose_torch._filter.paths import local_rate, log_weights
 from nose_torch._filter.tensors import Lanes, Walks
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
@@ -44,7 +44,7 @@ def worker(engine: str) -> Worker:
 
 def expected_jumps(batch: StepBatch, lanes: Lanes, walks: Walks) -> Tensor:
     """(series, stretch)."""
-    paths = in_order(walks.starts, walks.levels)
+    paths = walks
     batch = with_room_for(batch, paths, resolve())
     weights = log_weights(batch, lanes, paths)[:, 0].softmax(dim=-1)
     jumps = rows.tally(paths.places[:, 0] // STRETCH, batch.data.shape[1] // STRETCH + 1)
@@ -55,13 +55,15 @@ def row(name: str, y: Any, model: str = "mean", x: Any = None) -> list[str]:
     settings = resolve(model=model)
     (group,), _ = prepare(pack(gather(y, model, x=x), settings, CPU), settings)
     starter = Starter(step_batch(group.prepared, settings), settings, worker("fused"))
-    state, batch = starter.warmed_up(1, 1), starter.batch
+    pilot = starter.pilot()
+    state = starter.second_turn(pilot, starter.first_turn(pilot), 1, 1)
+    batch = starter.batch
     lanes = Lanes(state.nuisance, local_rate(batch, state.count), torch.arange(len(y))[:, None])
     intercept = state.nuisance[..., INTERCEPT]
 
     usual = worker("fused").filter_paths(batch, make_grid(batch, intercept), lanes, WALKS)
     fine = worker("torch").filter_paths(batch, make_grid(batch, intercept, 4 * CELLS), lanes, 2 * WALKS)
-    halves = [fine.replace(starts=fine.starts[:, :, half::2], levels=fine.levels[:, :, half::2]) for half in (0, 1)]
+    halves = [fine.replace(count=fine.count[:, :, half::2]) for half in (0, 1)]
     own, exact, again = (expected_jumps(batch, lanes, walks) for walks in (usual, *halves))
 
     evidence = (usual.log_mass - fine.log_mass).abs()

@@ -1,5 +1,6 @@
 """Ways into the middle of the pipeline."""
 
+import numpy as np
 import torch
 
 from nose_torch._batched.launches import one_by_one
@@ -8,6 +9,7 @@ from nose_torch._input.objects import gather
 from nose_torch._prepare import models
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.packing import pack
+from nose_torch._prepare.seasons import Season
 from nose_torch._sample import engines
 from nose_torch._sample.curves.setup import set_up_curves
 from nose_torch._sample.run import Worker
@@ -39,9 +41,10 @@ def worker(engine="auto", device=CPU):
 
 
 def from_paths(prepared, settings):
-    """The batch, and chains that start as those of `detect` do, each from a lane of its own."""
+    """The batch, and chains that start as those of `detect` do."""
     starter = Starter(step_batch(prepared, settings), settings, worker(device=prepared.device))
-    state = starter.warmed_up(settings.chains, 1)
+    pilot = starter.pilot()
+    state = starter.second_turn(pilot, starter.first_turn(pilot), settings.chains, 1)
     return starter.batch, state
 
 
@@ -56,8 +59,8 @@ def from_no_change(batch):
 def curve_batch(settings, y, weights=None, account=Account.LINE):
     packed = pack(gather(y, "mean", weights=weights), settings, CPU)
     raw = Raw.of(packed, torch.arange(len(packed.y))[:, None])
-    curve = prepare_curve(raw, raw.no_season(), False, settings)
-    return set_up_curves(curve, account, settings, worker("torch").filter_lines)
+    curve = prepare_curve(raw, Season.none(raw.clock), False, settings)
+    return set_up_curves(curve, np.full(len(packed.y), account), settings, worker("torch").filter_lines)
 
 
 def run_curves(engine, batch, state, plan):

@@ -42,9 +42,9 @@ def fetch(tensor: Tensor, why: Wait) -> np.ndarray:
 
 def widest(sizes: Tensor) -> int:
     """The largest of these sizes, and at least 1: the width of a tensor that has to hold them."""
-    return max(int(_read(sizes.max(), Wait.WIDTHS)), 1)
+    return max(int(_read(sizes if sizes.is_cpu else sizes.max(), Wait.WIDTHS).max()), 1)
 
 
 def any_left(flags: Tensor) -> bool:
-    """Whether a loop in rounds needs another."""
-    return bool(_read(flags.any(), Wait.ROUNDS))
+    """Whether a loop in rounds needs another. On the CPU, numpy's reductions take a fraction of the time of torch's."""
+    return bool(_read(flags if flags.is_cpu else flags.any(), Wait.ROUNDS).any())

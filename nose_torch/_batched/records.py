@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-NOWHERE = 2**30  # the place of a change that is not there
+from nose_kernels.sizes import NOWHERE as NOWHERE
+
 _Record = TypeVar("_Record")
 
 
@@ -23,6 +24,16 @@ def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tens
         return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
 
     return list(map(padded, tensors, shapes))
+
+
+def positions_of(wanted: np.ndarray, device: torch.device) -> Tensor:
+    """Of the series that a mask on the host picks."""
+    return torch.as_tensor(np.flatnonzero(wanted), device=device)
+
+
+def where(values: Tensor, wanted: np.ndarray) -> Tensor:
+    """The same for a tensor as `PerSeries.where`."""
+    return values if wanted.all() else values.index_select(0, positions_of(wanted, values.device))
 
 
 def moved(record: _Record, device: torch.device, dtype: torch.dtype = torch.float64) -> _Record:
@@ -66,18 +77,18 @@ class PerSeries:
 
     def where(self, wanted: np.ndarray) -> Self:
         """The series that a mask on the host picks."""
-        return self if wanted.all() else self.select(torch.as_tensor(np.flatnonzero(wanted), device=self.device))
+        return self if wanted.all() else self.select(positions_of(wanted, self.device))
 
     def overwritten(self, some: np.ndarray, others: Self) -> Self:
-        """With the others in the place of the series that a mask on the host picks. Writes to the tensors that are
-        wide enough."""
+        """With the others in the place of the series that a mask on the host picks."""
         if some.all():
             return others
-        rows, values = torch.as_tensor(np.flatnonzero(some), device=self.device), dict(vars(self))
+        rows = positions_of(some, self.device)
+        values = dict(vars(self))
         for name, own in vars(self).items():
             if isinstance(own, Tensor):
                 whole, part = _padded_alike([own, getattr(others, name)], 0, self.PADDING.get(name, 0))
-                values[name] = whole.index_copy_(0, rows, part)
+                values[name] = whole.index_copy(0, rows, part)
             elif isinstance(own, PerSeries):
                 values[name] = own.overwritten(some, getattr(others, name))
         return self.replace(**values)

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from nose_kernels.sizes import TIE_BREAKER
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
 
-TIE_BREAKER = 1_327_217_885  # 2^31 over the golden ratio
 _SPARSE = 16  # places to a mark, from which a search for each mark is cheaper than a pass over the row
 
 
@@ -78,7 +78,7 @@ def count(mask: Tensor) -> Tensor:
 def total(values: Tensor, mask: Tensor | None = None) -> Tensor:
     """On the CPU, added from left to right, where `sum` would group the terms by the row's padded width."""
     values = values if mask is None else torch.where(mask, values, 0)
-    return values.cumsum(dim=-1)[..., -1:].clone() if values.device.type == "cpu" else values.sum(dim=-1, keepdim=True)
+    return values.cumsum(dim=-1)[..., -1:] if values.is_cpu else values.sum(dim=-1, keepdim=True)
 
 
 def mean(values: Tensor, mask: Tensor) -> Tensor:
@@ -109,7 +109,7 @@ def ordered(values: Tensor, mask: Tensor | None = None) -> Tensor:
     return values
 
 
-@twinned
+@twinned()
 def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
     """Interpolated, as numpy's. 0 for an empty row."""
     size = count(mask)
@@ -119,7 +119,7 @@ def quantile(values: Tensor, mask: Tensor, share: Tensor | float) -> Tensor:
     return torch.where(size > 0, low * (1 - (position - below)) + high * (position - below), 0)
 
 
-@twinned
+@twinned()
 def median(values: Tensor, mask: Tensor) -> Tensor:
     """0 for an empty row."""
     size = count(mask)
@@ -127,7 +127,6 @@ def median(values: Tensor, mask: Tensor) -> Tensor:
     return torch.where(size > 0, middle.mean(dim=-1, keepdim=True), 0)
 
 
-@twinned
 def marked(mask: Tensor, width: int | None = None) -> Tensor:
     """The indices of each row's marks in order, then NOWHERE. Without a `width`, the host waits to learn the most."""
     ranks = mask.cumsum(dim=-1, dtype=torch.int32).contiguous()
@@ -147,7 +146,7 @@ def tally(places: Tensor, width: int) -> Tensor:
     return counts.scatter_add_(-1, places, places.new_ones(()).expand_as(places))[..., :width]
 
 
-@twinned
+@twinned()
 def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
     """The sum of the values in each bin below `width`. They are added as whole numbers, so that the order of adding
     does not matter on any device."""
@@ -169,6 +168,11 @@ def window_max(values: Tensor, reach: int) -> Tensor:
     while step := min(covered, 2 * reach + 1 - covered):
         values, covered = torch.maximum(values[..., step:], values[..., :-step]), covered + step
     return values
+
+
+def vertex(before: Tensor, peak: Tensor, after: Tensor) -> Tensor:
+    """Where the parabola through three neighbouring values has its top, from -0.5 to 0.5 about the middle one."""
+    return ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
 
 
 def tie_breaks(like: Tensor) -> Tensor:

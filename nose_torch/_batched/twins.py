@@ -1,6 +1,7 @@
 """Statistics that the fused engine computes in one kernel, where torch takes many operations.
 
-The torch function is the reference. Its twin, in `nose_kernels.twins`, takes and returns the same, but for rounding.
+The torch function is the reference. Its twin has the same name in `nose_kernels.twins`, and takes and returns the same
+tensors, but for rounding.
 """
 
 import contextlib
@@ -10,7 +11,7 @@ from contextvars import ContextVar
 from types import MappingProxyType
 from typing import Any, ParamSpec, TypeVar
 
-Twins = Mapping[Callable[..., Any], Callable[..., Any]]  # by their references
+Twins = Mapping[str, Callable[..., Any]]
 
 NO_TWINS: Twins = MappingProxyType({})
 _IN_USE: ContextVar[Twins] = ContextVar("twins", default=NO_TWINS)
@@ -18,14 +19,19 @@ _Given = ParamSpec("_Given")
 _Found = TypeVar("_Found")
 
 
-def twinned(reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
-    """Marks a function that has a twin, which runs in its place where that is in use."""
+def twinned(**numbers: Any) -> Callable[[Callable[_Given, _Found]], Callable[_Given, _Found]]:
+    """Marks a function that has a twin, which runs in its place where that is in use. The twin is handed the tuned
+    `numbers` too, so that each stands once."""
 
-    @functools.wraps(reference)
-    def either(*given: _Given.args, **named: _Given.kwargs) -> _Found:
-        return _IN_USE.get().get(either, reference)(*given, **named)
+    def mark(reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
+        @functools.wraps(reference)
+        def either(*given: _Given.args, **named: _Given.kwargs) -> _Found:
+            twin = _IN_USE.get().get(reference.__name__)
+            return twin(*given, **named, **numbers) if twin else reference(*given, **named)
 
-    return either
+        return either
+
+    return mark
 
 
 @contextlib.contextmanager

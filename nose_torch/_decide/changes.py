@@ -10,8 +10,8 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.records import NOWHERE
 from nose_torch._decide import modes, rules
-from nose_torch._decide.check import SURE, check, crowded_for
-from nose_torch._decide.jumps import Jumps
+from nose_torch._decide.check import SURE, crowded_for, supported
+from nose_torch._decide.jumps import counts_of, describe
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import distance_for, usual_distance
 from nose_torch._sample.tensors import Draws
@@ -27,19 +27,21 @@ def map_curve(
     return modes.map_curve(draws, counts, length, PIECE_SHARE if settings.rule == "checked" else 0.0, tick)
 
 
-def _checked(jumps: Jumps, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
-    candidates, length = (torch.stack([values] * jumps.signs, dim=1).flatten(0, 1) for values in (candidates, length))
+def _checked(draws: Draws, signs: int, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
+    width = candidates.shape[1]
+    candidates, length = (values.repeat_interleave(signs, dim=0) for values in (candidates, length))
     reach = usual_distance(length)
-    places, windows = check(jumps.counts(), jumps.draws, candidates, length, distance_for(length, settings), reach)
+    counts = counts_of(draws, width, signs)
+    places, windows = supported(counts, draws.number, candidates, length, distance_for(length, settings), reach)
     # The window that a diffuse change passed in holds barely enough of it, so its probability is taken in a wider one.
-    changes = jumps.describe(places, torch.where(windows > reach, 2 * windows, windows))
+    changes = describe(draws, width, places, torch.where(windows > reach, 2 * windows, windows))
     # Scattered jumps can add up to a whole change's mass in a wide window, but are not there in every draw.
     return changes.only((windows <= reach) | (changes.probability >= SURE))
 
 
 def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings: Settings) -> rules.Changes:
     """They are checked apart, or the two edges of a bump would be one cluster."""
-    both = _checked(Jumps(draws, candidates.shape[1], by_sign=True), candidates, length, settings)
+    both = _checked(draws, 2, candidates, length, settings)
     changes = rules.Changes(*(values.reshape(len(length), -1) for values in vars(both).values())).in_order()
     gaps, reach, distance = changes.place.diff(), usual_distance(length), distance_for(length, settings)
     has_a_next, crowded = changes.place[:, 1:] < NOWHERE, crowded_for(reach)
@@ -70,9 +72,9 @@ def pick(
     spacing = distance_for(length, settings) if settings.min_distance else reach
     candidates = rules.space_out(rules.three_sigma(zeta, length), spacing)
     if settings.rule == "3sigma":
-        return Jumps(draws, zeta.shape[1], by_sign=False).describe(rows.marked(candidates), reach)
+        return describe(draws, zeta.shape[1], rows.marked(candidates), reach)
     if not by_sign:
-        return _checked(Jumps(draws, zeta.shape[1], by_sign=False), candidates, length, settings)
+        return _checked(draws, 1, candidates, length, settings)
     changes = _rises_and_falls(draws, candidates, length, settings)
     if not settings.max_changes:
         return changes

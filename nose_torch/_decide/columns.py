@@ -11,7 +11,6 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._decide.rules import Changes
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
@@ -81,7 +80,6 @@ class Noise:
         return noise_of(posterior.draws.nuisance, posterior.batch.shared.tails)
 
 
-@twinned
 def noise_of(nuisance: Tensor, tails: Tensor) -> Noise:
     """The sampler's sigma is that of a Gaussian look-alike of the innovations."""
     freedom, rate = tails[nuisance[..., TAIL].long(), :2].unbind(-1)
@@ -138,7 +136,8 @@ def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, packed: Packed) -> 
 def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, settings: Settings) -> Columns:
     """`ends` is (series, chain, draw, 2), theta at the first and the last point; the noise is in the user's units."""
     length, found = posterior.prepared.length, posterior.diagnostics
-    trace = torch.stack([count, *ends.unbind(-1), noise.sigma, noise.rho], dim=-1)
+    trace = torch.stack([count, *ends.unbind(-1), noise.sigma, noise.rho], dim=-1).float()
+    trace = rows.evenly(trace, settings.draws, dim=2)
     scalars = {
         "sigma": over_draws(noise.sigma),
         "rho": over_draws(noise.rho),
@@ -149,12 +148,12 @@ def of_chains(posterior: Posterior, count: Tensor, ends: Tensor, noise: Noise, s
     columns: Columns = {**{name: value[:, 0] for name, value in scalars.items()}, **found.figures()}
     columns |= {
         "sweeps": posterior.sweeps.long(),
-        "trace": Padded(trace[:, :, :: -(-count.shape[2] // TRACE_DRAWS)].float()),
+        "trace": Padded(trace[:, :, :: -(-settings.draws // TRACE_DRAWS)]),
     }
     if settings.keep_draws:
         columns |= {
-            "draw_count": Padded(count.long()),
-            "draw_noise": Padded(torch.stack([*vars(noise).values()], dim=-1)),
+            "draw_count": Padded(rows.evenly(count, settings.draws, dim=2).long()),
+            "draw_noise": Padded(rows.evenly(torch.stack([*vars(noise).values()], dim=-1), settings.draws, dim=2)),
         }
     return columns
 

@@ -60,7 +60,7 @@ def with_far_points(posterior: Posterior, settings: Settings) -> Posterior:
 
 
 def _background(
-    prepared: PreparedCurve, account: Account, along: Track, found: Found, noise: Noise, settings: Settings
+    prepared: PreparedCurve, accounts: Tensor, along: Track, found: Found, noise: Noise, settings: Settings
 ) -> dict[Note, Tensor]:
     """Beside a season, a trend is worth a word if it rises by more than the noise."""
     seasonal = prepared.season_cost > 0
@@ -69,8 +69,8 @@ def _background(
     jumps = torch.where(found.changes.place < NOWHERE, found.jump, 0)
     steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.theta.shape[1]).cumsum(dim=1))
     rise = rows.largest(along.theta - steps, prepared.real) - rows.smallest(along.theta - steps, prepared.real)
-    trends = (~seasonal | (rise > over_draws(noise.sigma))) & (account is Account.LINE)
-    return {Note.WAVES: seasonal, Note.TREND: trends, Note.WANDERS: torch.full_like(seasonal, account is Account.WALK)}
+    trends = (~seasonal | (rise > over_draws(noise.sigma))) & (accounts == Account.LINE)
+    return {Note.WAVES: seasonal, Note.TREND: trends, Note.WANDERS: accounts == Account.WALK}
 
 
 def _slopes(prepared: PreparedCurve, along: Track, found: Found) -> Padded:
@@ -110,8 +110,8 @@ def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, packed: Packed, brea
 
 
 def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
-    prepared, draws = posterior.prepared, posterior.draws
-    assert isinstance(prepared, PreparedCurve) and isinstance(draws, CurveDraws)
+    prepared, batch, draws = posterior.prepared, posterior.batch, posterior.draws
+    assert isinstance(prepared, PreparedCurve) and isinstance(batch, CurveBatch) and isinstance(draws, CurveDraws)
     offset, unit, shift = (
         packed.low + packed.unit * prepared.offset,
         packed.unit * prepared.unit,
@@ -135,7 +135,7 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
         "piece_starts": Padded(rows.indices(real).expand_as(real), real),
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
         "notes": columns.notes(
-            posterior, settings, _background(prepared, posterior.account, along, found, noise, settings)
+            posterior, settings, _background(prepared, batch.accounts, along, found, noise, settings)
         ),
     }
     own["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
@@ -146,7 +146,7 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
             _slopes(prepared, along, found),
         )
     if settings.keep_draws:
-        own |= _kept_draws(draws, prepared, packed, found.changes.place)
+        own |= _kept_draws(draws.thinned_to(settings.draws), prepared, packed, found.changes.place)
 
     ends = draws.probes[..., -2:]
     sigma = noise.sigma * (torch.nan if settings.model in COUNT_MODELS else prepared.noise_unit[..., None])

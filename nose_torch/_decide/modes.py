@@ -4,24 +4,25 @@ The density of theta(t) changes only where some draw jumps. So time is cut into 
 density is estimated once for each piece.
 """
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
+from nose_kernels.sizes import MODE_NODES
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
 from nose_torch._batched.twins import twinned
 from nose_torch._sample.tensors import Draws
 
-_CELLS = {"cpu": 2**18}  # draws times pieces in memory at once
-_GPU_CELLS = 2**24
-GRID = 65  # nodes, half a bandwidth apart
-NODES_IN_THE_IQR = GRID - 17  # at most
-SILVERMAN, GAUSSIAN_IQR = 0.9, 1.34
-BAND_SHARE = 0.025  # of the draws, on either side of the band
+_CPU_VALUES = 2**18  # draws times pieces in memory at once, as is the next
+_GPU_VALUES = 2**24
+_BETWEEN_CHECKS = 2**5  # times as many go between two looks for an interruption
+_NODES_IN_THE_IQR = MODE_NODES - 17  # at most. Otherwise they are half a bandwidth apart.
+_SILVERMAN = 0.9
+_GAUSSIAN_IQR = 1.34
+_BAND_SHARE = 0.025  # of the draws, on either side of the band
 
 
 @dataclass(frozen=True)
@@ -63,17 +64,24 @@ def density_mode(ordered: Tensor) -> Tensor:
     middle, size = ((low + high) / 2)[..., None], ordered.shape[-1]
     offsets = ordered - middle
     variance = (torch.linalg.vector_norm(offsets, dim=-1).square() - offsets.sum(dim=-1).square() / size) / (size - 1)
-    bandwidth = SILVERMAN * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / GAUSSIAN_IQR) * size**-0.2
-    step = torch.maximum(bandwidth / 2, (high - low) / NODES_IN_THE_IQR)[..., None]
+    bandwidth = _SILVERMAN * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / _GAUSSIAN_IQR) * size**-0.2
+    step = torch.maximum(bandwidth / 2, (high - low) / _NODES_IN_THE_IQR)[..., None]
     # Bin 0 is for the draws below the grid, and the last for those above it.
-    bins = offsets.mul_(1 / step.clamp(min=1e-290)).add_(GRID // 2 + 1.5).nan_to_num_(0).clamp_(0, GRID + 1).long()
-    counts = bins.new_zeros((*bins.shape[:-1], GRID + 2)).scatter_add_(-1, bins, bins.new_ones(()).expand_as(bins))
+    bins = (
+        offsets.mul_(1 / step.clamp(min=1e-290))
+        .add_(MODE_NODES // 2 + 1.5)
+        .nan_to_num_(0)
+        .clamp_(0, MODE_NODES + 1)
+        .long()
+    )
+    counts = bins.new_zeros((*bins.shape[:-1], MODE_NODES + 2)).scatter_add_(
+        -1, bins, bins.new_ones(()).expand_as(bins)
+    )
     nodes, counts = rows.indices(counts).to(ordered.dtype)[1:], counts[..., 1:-1].to(ordered.dtype)
     density = _smoothed(counts, torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2))
     best = density[..., 1:-1].argmax(dim=-1, keepdim=True)
-    before, peak, after = (density.gather(-1, best + shift) for shift in range(3))
-    refinement = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
-    return (middle + step * (best + 1 - GRID // 2 + refinement))[..., 0]
+    refinement = rows.vertex(*(density.gather(-1, best + shift) for shift in range(3)))
+    return (middle + step * (best + 1 - MODE_NODES // 2 + refinement))[..., 0]
 
 
 def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
@@ -82,23 +90,22 @@ def piece_openings(counts: Tensor, draws: int, share: float) -> Tensor:
     return passed > rows.before(passed, -1)
 
 
-@twinned
-def marginals(draws: Draws, times: Tensor, width: int, check: Callable[[], None]) -> Tensor:
-    """(series, time, 3): the mode of theta's draws at these times, and their 2.5% and 97.5% points.
+def _times_at_once(places: Tensor) -> int:
+    return max(1, (_CPU_VALUES if places.is_cpu else _GPU_VALUES) // places.shape[:2].numel())
 
-    The times are in order and below `width`, and then NOWHERE, which gets zeros.
-    """
-    cells = max(1, _CELLS.get(times.device.type, _GPU_CELLS) // draws.number)
-    values, series = draws.nuisance.new_empty((*times.shape, 3)), max(1, cells // times.shape[1])
-    for row, column in itertools.product(range(0, len(times), series), range(0, times.shape[1], cells)):
-        check()
-        some, when = slice(row, row + series), slice(column, column + cells)
-        theta = draws.select(some).levels_along(times[some, when], width)
-        ordered = rows.ordered(theta.flatten(1, 2).transpose(1, 2))
-        values[some, when] = torch.stack(
-            [density_mode(ordered), _quantile(ordered, BAND_SHARE), _quantile(ordered, 1 - BAND_SHARE)], -1
-        )
-    return torch.where(times[..., None] < NOWHERE, values, 0)
+
+@twinned(band_share=_BAND_SHARE, grid=(_SILVERMAN, _GAUSSIAN_IQR, _NODES_IN_THE_IQR))
+def marginals(places: Tensor, levels: Tensor, times: Tensor) -> Tensor:
+    """(series, time, 3): the mode of theta's draws at these times, and their 2.5% and 97.5% points. The draws' places
+    and levels are (series, draw, slot). The times are in order, and then NOWHERE, which gets zeros."""
+    parts = []
+    for some in times.split(_times_at_once(places), dim=1):
+        wanted = some[:, None].expand(-1, places.shape[1], -1).to(places.dtype).contiguous()
+        theta = levels.gather(2, torch.searchsorted(places.contiguous(), wanted, right=True))
+        ordered = rows.ordered(theta.mT)
+        band = _quantile(ordered, _BAND_SHARE), _quantile(ordered, 1 - _BAND_SHARE)
+        parts.append(torch.stack([density_mode(ordered), *band], dim=-1))
+    return torch.where(times[..., None] < NOWHERE, torch.cat(parts, dim=1), 0)
 
 
 def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check: Callable[[], None]) -> Curve:
@@ -106,4 +113,10 @@ def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check:
     starts = rows.marked(piece_openings(counts, draws.number, share))
     ends = rows.after(starts, NOWHERE).minimum(length)
     middles = torch.where(starts < NOWHERE, (starts + ends - 1) // 2, NOWHERE)
-    return Curve(starts, marginals(draws, middles, counts.shape[1], check))
+
+    places, levels = draws.places.flatten(1, 2).contiguous(), draws.levels.flatten(1, 2).contiguous()
+    parts = []
+    for times in middles.split(_BETWEEN_CHECKS * _times_at_once(places), dim=1):
+        check()
+        parts.append(marginals(places, levels, times))
+    return Curve(starts, torch.cat(parts, dim=1))

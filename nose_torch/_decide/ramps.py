@@ -40,10 +40,8 @@ def _widths(longest: int) -> list[int]:
 class Ground:
     """What the search at each width reads."""
 
-    theta: Tensor  # (series, point), as are the next three
-    values: Tensor
-    variances: Tensor  # one over the weights
-    clock: Tensor
+    values: Tensor  # (series, point)
+    tracks: Tensor  # (3, series, point): theta, one over the weights, and the clock
     jumps: Tensor  # (series, point + 1): how many there are before each
     length: Tensor  # (series, 1)
 
@@ -69,17 +67,17 @@ def _ends(like: Tensor, width: int) -> tuple[Tensor, Tensor]:
     return middle - (width + 1) // 2, middle + width // 2
 
 
-@twinned
-def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
+@twinned(part_of_a_wider=PART_OF_A_WIDER)
+def rises(tracks: Tensor, jumps: Tensor, length: Tensor, least: Tensor, width: int, flank: int) -> Tensor:
     """(series, point): the size of a move of this width that has its middle there, if it has the shape of a ramp and
-    tops the `least` (series, 1) where the noise is usual; else 0."""
-    theta, jumps = ground.theta, ground.jumps
+    tops the `least` (series, 1) where the noise is usual; else 0. See `Ground` for the first three."""
+    theta, variances, clock = tracks
     start, end = _ends(theta, width)
     rise = rows.take(theta, end) - rows.take(theta, start)
-    typical = rows.median(rise, (start >= 0) & (end < ground.length))
+    typical = rows.median(rise, (start >= 0) & (end < length))
     rise = rise - typical
-    loudness = ((rows.take(ground.variances, start) + rows.take(ground.variances, end)) / 2).sqrt()
-    is_ramp = (rise.abs() > least * loudness) & (start >= flank - 1) & (end + flank <= ground.length)
+    loudness = ((rows.take(variances, start) + rows.take(variances, end)) / 2).sqrt()
+    is_ramp = (rise.abs() > least * loudness) & (start >= flank - 1) & (end + flank <= length)
     if not any_left(is_ramp):
         return torch.zeros_like(rise)
 
@@ -88,7 +86,7 @@ def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
     whole = rows.take(theta, end + flank - 1) - rows.take(theta, start - flank + 1) - typical * (2 * flank / width + 1)
     is_ramp &= (beside < rise.abs() / 2) & alone & (whole / rise < PART_OF_A_WIDER)
     # It has to be quick in time, too: a line that goes on through absent times is no ramp.
-    times = [rows.take(ground.clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
+    times = [rows.take(clock, bound) for bound in (start - flank + 1, start, end, end + flank - 1)]
     is_ramp &= (times[2] - times[1]) * flank <= 2 * width * (times[1] - times[0]).minimum(times[3] - times[2])
     return torch.where(is_ramp, rise.abs(), 0)
 
@@ -107,7 +105,7 @@ def _spread_nearby(ground: Ground, candidates: Tensor, width: int) -> Tensor:
 def _scores(ground: Ground, spread: Tensor, width: int) -> Tensor | None:
     """(series, point): above 0 where a ramp of this width has its middle. None if no move may be one."""
     bar = _bar(ground.length, width)
-    sizes = rises(ground, bar * spread, width, FLANK * width)
+    sizes = rises(ground.tracks, ground.jumps, ground.length, bar * spread, width, FLANK * width)
     if not any_left(sizes):
         return None
     moves = (ground.values - rows.before(ground.values)).abs()
@@ -120,7 +118,7 @@ def _scores(ground: Ground, spread: Tensor, width: int) -> Tensor | None:
 def ramps(theta: Tensor, prepared: PreparedCurve, jumps: Changes, draws: CurveDraws, distance: Tensor) -> Changes:
     values, roots = prepared.unweighted()
     before = rows.prefix_sums(rows.tally(jumps.place, values.shape[1]))
-    ground = Ground(theta, values, roots**-2, prepared.clock, before, prepared.length)
+    ground = Ground(values, torch.stack([theta, roots**-2, prepared.clock]), before, prepared.length)
     widths = _widths(values.shape[1])
     spreads = _spreads_of_moves(draws, widths).split(1, dim=1)
     every = {width: _scores(ground, spread, width) for spread, width in zip(spreads, widths, strict=True)}

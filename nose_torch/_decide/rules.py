@@ -7,17 +7,14 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 
 TRIM = 2000  # one in so many, at either end
 
 
-@twinned
 def three_sigma(zeta: Tensor, length: Tensor) -> Tensor:
     """Where |zeta| exceeds three SDs of the zeta that lie between their 0.0005 and 0.9995 quantiles."""
     times = torch.arange(zeta.shape[1], device=zeta.device)
@@ -31,16 +28,16 @@ def three_sigma(zeta: Tensor, length: Tensor) -> Tensor:
     return real & (zeta.abs() > 3 * variance.sqrt())
 
 
-@twinned
 def space_out(mask: Tensor, distance: Tensor) -> Tensor:
     """The spacing filter: going left to right, drop a change that is closer than `distance` to the last one kept."""
-    kept = mask
-    earliest = (torch.arange(mask.shape[1], device=mask.device) - distance + 1).clamp(min=0)
+    places = rows.marked(mask)
+    kept = places < NOWHERE
+    earliest = torch.searchsorted(places, places - distance, right=True)
     while True:  # each round settles the next change of every cluster
-        before = pad(kept.cumsum(dim=1), (1, 0))
-        settled = mask & (before[:, :-1] == before.gather(1, earliest))
+        before = rows.prefix_sums(kept)
+        settled = (places < NOWHERE) & (before[:, :-1] == before.gather(1, earliest))
         if not any_left(settled != kept):
-            return kept
+            return rows.tally(torch.where(kept, places, NOWHERE), mask.shape[1]) > 0
         kept = settled
 
 

@@ -8,10 +8,9 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._decide import changes, columns, merging, modes, smears, waves
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
-from nose_torch._decide.jumps import Jumps
+from nose_torch._decide.jumps import counts_of
 from nose_torch._decide.track import BAND
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
@@ -21,7 +20,7 @@ from nose_torch._prepare.prepared import Family, Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
 
-BEYOND_THE_DATA = 0.5  # noise SDs
+_BEYOND_THE_DATA = 0.5  # noise SDs
 
 
 def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
@@ -38,22 +37,21 @@ def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
     return draws.replace(places=places.view_as(draws.places).to(draws.places.dtype))
 
 
-@twinned
-def near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> modes.Curve:
+def _near_the_data(curve: modes.Curve, places: Tensor, prepared: Prepared) -> modes.Curve:
     """Where steps fit badly, sigma is huge and a level is vague. Its mode must still not leave its segment's values."""
-    values, width = prepared.unweighted()[0], prepared.positions.shape[1]
-    segment = rows.tally(places, width).cumsum(dim=1)
-    bins, empty = (
-        torch.where(prepared.real, segment, places.shape[1] + 1),
-        values.new_zeros((len(values), places.shape[1] + 2)),
-    )
+    if not any_left(places < NOWHERE):
+        return curve
+    values = prepared.unweighted()[0]
+    segment = rows.tally(places, values.shape[1]).cumsum(dim=1)
+    bins = torch.where(prepared.real, segment, places.shape[1] + 1)
+    empty = values.new_zeros((len(values), places.shape[1] + 2))
     low, high = (
         empty.scatter_reduce(1, bins, values, how, include_self=False).gather(1, rows.take(segment, curve.starts))
         for how in ("amin", "amax")
     )
-    mode = curve.values[..., 0].clamp(low - BEYOND_THE_DATA, high + BEYOND_THE_DATA)
-    mode = torch.where(curve.starts < NOWHERE, mode, curve.values[..., 0])
-    return modes.Curve(curve.starts, torch.cat([mode[..., None], curve.values[..., 1:]], dim=-1))
+    pieces = curve.values.clone()
+    pieces[..., 0].clamp_(low - _BEYOND_THE_DATA, high + _BEYOND_THE_DATA)
+    return modes.Curve(curve.starts, pieces)
 
 
 def _with_slow_part(band: Tensor, prepared: Prepared, noise: Noise) -> tuple[Tensor, Tensor]:
@@ -107,14 +105,15 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     family = batch.shared.family
     if packed.repeats and settings.model in ("scale", "ar1"):
         draws = _between_times(draws, prepared, packed)
-    counts, noise = Jumps(draws, prepared.positions.shape[1], by_sign=False).counts(), Noise.of(posterior)
+    counts, noise = counts_of(draws, prepared.positions.shape[1]), Noise.of(posterior)
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
     if settings.model == "mean" and settings.rule == "checked":
         found = smears.joined(found, prepared, noise)
     if settings.model == "mean":
         curve, slow = _following_the_data(curve, prepared, noise)
-        curve = near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
+        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
+
     every, found_waves = found, None
     if settings.preset == "copy-number" and settings.model == "mean":
         found, found_waves = waves.beside_waves(found, prepared, batch)
@@ -138,7 +137,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
         curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
         mass = columns.without_dropped(mass, every, found)
 
-    ends = theta(draws.levels_at(torch.cat([0 * prepared.length, prepared.length], dim=1)))
+    ends = theta(torch.cat([draws.levels[..., :1], draws.levels.gather(3, draws.count[..., None].long())], dim=3))
     sigma = noise.sigma * (prepared.noise_unit[..., None] if family is Family.LINEAR else torch.nan)
     starts = packed.first_rows(rows.take(prepared.positions, curve.starts)) * (curve.starts > 0)
     pieces = (curve.starts < NOWHERE) & (starts > rows.before(starts, -1))
@@ -151,7 +150,8 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     if family in (Family.COUNT, Family.SHARE):
         own["dispersion"] = prepared.dispersion[:, 0]
     if settings.keep_draws:
-        own |= columns.of_draws(draws, prepared, packed, draw_levels=theta(draws.levels))
+        kept = draws.thinned_to(settings.draws)
+        own |= columns.of_draws(kept, prepared, packed, draw_levels=theta(kept.levels))
         if slow is not None:
             shift = prepared.unit * rows.take(slow, point_before(prepared.positions, prepared.real, counts.shape[1]))
             own["draw_shift"] = Padded(shift, rows.indices(shift) < packed.span)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import any_left
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.points import point_before
 from nose_torch._sample.curves.tensors import OFFSET, SQUARED_OFFSET, CurveDraws
@@ -35,6 +36,8 @@ class Track:
 def at_every_row(values: Tensor, prepared: PreparedCurve, breaks: Tensor) -> Tensor:
     """From (..., series, point) to (..., series, time). Gaps are bridged, but for those before the points `breaks`."""
     width = prepared.all_clock.shape[1]
+    if not any_left((prepared.positions != rows.indices(prepared.positions)) | ~prepared.real):
+        return values
     left = point_before(prepared.positions, prepared.real, width)
     holds = rows.take(rows.tally(breaks, width) > 0, left + 1) | (rows.indices(left) < prepared.positions[:, :1])
     right = (left + ~holds).minimum(prepared.length - 1)

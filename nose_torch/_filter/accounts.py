@@ -13,6 +13,7 @@ number enters.
     without its shape       .       .      .     the third round, for series whose noise has a shape
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,13 +23,13 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.lines import PIECE, Account, RunLines, log_evidence
-from nose_torch._filter.views import Seen, View, may_have_a_season, seasonal_views, seen, shaped_view
-from nose_torch._input.ragged import distinct
+from nose_torch._filter.views import Seen, View, quick_seasons, seasonal_views, seen, shaped_view
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
 from nose_torch._prepare.models import MODELS, Group
 from nose_torch._prepare.observed import by_place
+from nose_torch._prepare.prepared import Prepared
 
 # Log prior odds, besides those of the filter's lanes.
 _SHORT_LINE_ODDS = -60.0  # over the length: in a short series, one modest step looks much like a slope
@@ -36,13 +37,60 @@ _SHORT_WALK_POWER, _LONG_WALK = 1.5, 2000  # a few look like a walk, whose odds 
 _LOG_ODDS = -20.0
 _SEASON_ODDS = -10.0  # besides the cost of its terms
 _FEWEST_POINTS = 12  # a shorter series is steps, as it is given
+_WHITE_BRIDGE = 1.63  # Kolmogorov's bound, which 1 series of white noise in 100 passes
 _FLAT_LEAD = 5.0  # about the most by which steps lead a line on a flat piece
 
 
 @dataclass(frozen=True)
 class Choice:
-    account: Account
+    """Series that are sampled together. Lines and walks have one model, and differ in where their chains start."""
+
     view: View
+    accounts: np.ndarray  # of the view's members
+
+    @property
+    def are_steps(self) -> bool:
+        return self.accounts[0] == Account.STEPS
+
+
+@dataclass(frozen=True)
+class _Winners:
+    """Each series' best candidate so far."""
+
+    views: list[View]
+    number: np.ndarray  # (series,), as are the next two: of its view
+    account: np.ndarray
+    score: np.ndarray
+
+    @classmethod
+    def none(cls, views: list[View]) -> "_Winners":
+        """Until they are scored, all are steps in the first view."""
+        zeros = np.zeros(len(views[0].members), np.int64)
+        return cls(views, zeros, zeros, zeros - np.inf)
+
+    def rescored(self, some: np.ndarray, judge: "_Judge") -> "_Winners":
+        """Under all the views."""
+        if not some.any():
+            return self
+        new = judge.winners([view.only(view.members & some) for view in self.views])
+        fields = zip((new.number, new.account, new.score), (self.number, self.account, self.score), strict=True)
+        return _Winners(self.views, *(np.where(some, *pair) for pair in fields))
+
+    def by_view(self, among: np.ndarray | bool = True) -> list[View]:
+        return [view.only((self.number == number) & among) for number, view in enumerate(self.views)]
+
+    def replaced(self, some: np.ndarray, others: "_Winners") -> "_Winners":
+        return _Winners(
+            self.views + others.views,
+            np.where(some, len(self.views) + others.number, self.number),
+            np.where(some, others.account, self.account),
+            np.where(some, others.score, self.score),
+        )
+
+    def choices(self) -> list[Choice]:
+        are_steps = self.account == Account.STEPS
+        views = self.by_view(are_steps) + self.by_view(~are_steps)
+        return [Choice(view, self.account[view.members]) for view in views if view.members.any()]
 
 
 @dataclass(frozen=True)
@@ -54,19 +102,21 @@ class _Judge:
     settings: Settings
     run: RunLines
 
-    def _evidence(self, raw: Raw, own: Seen) -> np.ndarray:
+    def _evidence(self, raw: Raw, viewed: Seen) -> np.ndarray:
         """(series, account), with the odds of each account."""
-        points = own.points
-        evidence = log_evidence(points, rows.take(raw.clock, points.positions), own.least_scale, self.run, own.seasonal)
+        points = viewed.points
+        evidence = log_evidence(
+            points, rows.take(raw.clock, points.positions), viewed.least_scale, self.run, viewed.seasonal
+        )
         length = points.length[:, 0].clamp(min=1).to(evidence.dtype)
         evidence[:, Account.LINE] += _SHORT_LINE_ODDS / length
         evidence[:, Account.WALK] += _SHORT_WALK_POWER * (length / _LONG_WALK).clamp(max=1).log()
         if raw.packed.place_prior is not None:  # the filter has no prior by place, so steps get the most that it gives
             most = rows.largest(rows.take(raw.packed.place_prior, points.positions), points.real)
             evidence[:, Account.STEPS] += most[:, 0].clamp(min=0)
-        return np.fmax(fetch(evidence + own.log_jacobian, Wait.VERDICTS), -np.inf)
+        return np.fmax(fetch(evidence + viewed.log_jacobian, Wait.VERDICTS), -np.inf)
 
-    def _with_gentle_lines(self, raw: Raw, own: Seen, evidence: np.ndarray, length: np.ndarray) -> np.ndarray:
+    def _with_gentle_lines(self, raw: Raw, viewed: Seen, evidence: np.ndarray, length: np.ndarray) -> np.ndarray:
         """A line may be too gentle for any piece of a long series to show it. It gets the lead that it has in the means
         of blocks. The more the pieces prefer steps, the more of that lead is taken off."""
         pieces = np.ceil((length - 1) / PIECE)
@@ -75,7 +125,10 @@ class _Judge:
         if not in_doubt.any():
             return evidence
         blocks = Seen(
-            own.points.in_blocks(PIECE // 4), torch.zeros_like(own.least_scale), own.log_jacobian, own.seasonal
+            viewed.points.in_blocks(PIECE // 4),
+            torch.zeros_like(viewed.least_scale),
+            viewed.log_jacobian,
+            viewed.seasonal,
         )
         in_blocks = self._evidence(raw, blocks)
         lead = in_blocks[:, Account.LINE] - in_blocks[:, [Account.STEPS, Account.WALK]].max(axis=1)
@@ -89,9 +142,9 @@ class _Judge:
         if not view.members.any():
             return row
         raw = self.raw.where(view.members)
-        own = seen(raw.points, view, self.settings)
-        length = fetch(own.points.length[:, 0], Wait.GROUPS)
-        scores = self._with_gentle_lines(raw, own, self._evidence(raw, own), length)
+        viewed = seen(raw.points, view, self.settings)
+        length = fetch(viewed.points.length[:, 0], Wait.GROUPS)
+        scores = self._with_gentle_lines(raw, viewed, self._evidence(raw, viewed), length)
 
         too_short = length < _FEWEST_POINTS
         scores[too_short | ~self.may_curve[view.members], Account.LINE :] = -np.inf
@@ -102,10 +155,10 @@ class _Judge:
         row[view.members] = scores
         return row
 
-    def winners(self, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
-        """Each series' best candidate: the number of its view, and its account."""
+    def winners(self, views: list[View]) -> _Winners:
         table = np.hstack([self.scores(view) for view in views])
-        return np.divmod(table.argmax(axis=1), len(Account))
+        number, account = np.divmod(table.argmax(axis=1), len(Account))
+        return _Winners(views, number, account, table.max(axis=1))
 
     def accounts_without_the_shape(self, view: View) -> np.ndarray:
         """Of its members. A warm-up is vague enough for any curve to glide out of it, so that is left as steps."""
@@ -113,7 +166,8 @@ class _Judge:
         raw = self.raw.where(view.members)
         packed = raw.packed.seen_as(view.logs, view.shape)
         judge = _Judge(Raw(by_place(packed), packed, raw.row), self.may_curve[view.members], self.settings, self.run)
-        account = judge.winners([View(view.members[view.members], view.season, view.multiplies and not view.logs)])[1]
+        without = View(view.members[view.members], view.season, view.multiplies and not view.logs)
+        account = judge.winners([without]).account
         return np.where(fetch(view.shape.warms_up[:, 0], Wait.VERDICTS), Account.STEPS, account)
 
 
@@ -123,17 +177,41 @@ def _has_curves(settings: Settings) -> bool:
     return by_choice or settings.model == "trend"
 
 
-def _without_flat_runs(raw: Raw, wild: torch.Tensor | bool = False) -> Raw:
+def _without_flat_runs(raw: Raw) -> Raw:
     """A flat run is as likely under every account, and would drive the noise's scale to 0."""
     still = noise.flat_runs(raw.points.values.diff(), raw.points.steps_real)
-    return raw.replace(points=raw.points.without(pad(still, (1, 0)) | pad(still, (0, 1)) | wild))
+    return raw.replace(points=raw.points.without(pad(still, (1, 0)) | pad(still, (0, 1))))
 
 
-def _choices(views: list[View], view: np.ndarray, account: np.ndarray) -> list[Choice]:
-    firsts, which = distinct(view, account)
-    return [
-        Choice(Account(account[first]), views[view[first]].only(which == number)) for number, first in enumerate(firsts)
-    ]
+def _is_white(prepared: Prepared) -> torch.Tensor:
+    """(series,): whether its running sum stays within the bounds of white noise. No line or walk can then win, so the
+    filter need not run."""
+    response, regressor, _ = prepared.data[:, :, 0].unbind(-1)
+    pulls = rows.running_sums(response * regressor)
+    weights = rows.running_sums(regressor.square())
+    bridge = pulls - weights * (pulls[:, -1:] / weights[:, -1:])
+    return bridge.abs().amax(dim=1) < _WHITE_BRIDGE * weights[:, -1].sqrt()
+
+
+def _with_seasons(
+    winners: _Winners, seasonal: list[View], found: np.ndarray, doubted: np.ndarray, stale: np.ndarray, judge: _Judge
+) -> _Winners:
+    """The second round. A season that is `found` has to beat the winner so far where it is `doubted`. That one's score
+    is `stale` if it is not of the same points."""
+    challengers = judge.winners(seasonal)
+    to_beat = np.where(stale, judge.winners(winners.by_view(stale & doubted)).score, winners.score)
+    return winners.replaced(found & (~doubted | (challengers.score >= to_beat)), challengers)
+
+
+def _with_shapes(winners: _Winners, raw: Raw, judge: _Judge) -> _Winners:
+    """The third round."""
+    for view in winners.by_view():
+        shaped = shaped_view(raw, view, winners.account == Account.LINE)
+        if shaped.shape and shaped.members.any():
+            account = winners.account.copy()
+            account[shaped.members] = judge.accounts_without_the_shape(shaped)
+            winners = winners.replaced(shaped.members, _Winners([shaped], 0 * account, account, winners.score))
+    return winners
 
 
 def choose(group: Group, run: RunLines) -> list[Choice]:
@@ -141,43 +219,37 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     settings = group.settings
     everyone = np.ones(len(group.prepared.row), dtype=bool)
     if not _has_curves(settings) and not settings.period:
-        return [Choice(Account.STEPS, View(everyone))]
+        return [Choice(View(everyone), np.full(len(everyone), Account.STEPS))]
 
     raw = Raw.of(group.packed, group.prepared.row)
     # A curve takes counts as nearly Gaussian, which single trials are not.
     single_trials = fetch(group.prepared.noise_unit[:, 0] <= 1, Wait.GROUPS) & (settings.model == "binomial")
     may_curve = ~single_trials & _has_curves(settings)
-    positive = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0] > 0, Wait.GROUPS)
     may_have_shapes = _has_curves(settings) and settings.model in ("mean", "trend") and settings.noise == "auto"
-    positive &= may_curve & may_have_shapes
+    lowest = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0], Wait.GROUPS)
+    highest = fetch(rows.largest(raw.points.values, raw.points.real)[:, 0], Wait.GROUPS)
+    positive = (lowest > 0) & may_curve & may_have_shapes
 
-    wild = rows.take(group.prepared.wild, raw.points.positions) != 0
-    plain = [View(everyone), View(positive, logs=True)]
-    view, account = _Judge(_without_flat_runs(raw, wild), may_curve, settings, run).winners(plain)
+    # Within a factor of two, logs are all but linear.
+    is_level = fetch(_is_white(group.prepared), Wait.GROUPS) & (settings.model == "mean")
+    is_level &= ~positive | (highest < 2 * lowest)
+    judge = _Judge(_without_flat_runs(raw), may_curve, settings, run)
+    wild = rows.take(group.prepared.wild, judge.raw.points.positions) != 0
+    first_judge = dataclasses.replace(judge, raw=raw.replace(points=judge.raw.points.without(wild)))
+    plain = _Winners.none([View(everyone), View(positive, logs=True)])
+    is_quick, is_strong = quick_seasons(raw, settings) if settings.period is None else (~everyone, ~everyone)
+    winners = plain.rescored(~is_level & ~is_strong, first_judge)
 
+    # A curve may hide a faint season. Steps need theirs to show in the spectrum.
     searched = everyone & bool(settings.period)
     if settings.period is None:
-        searched = may_curve & may_have_a_season(
-            raw, (account == Account.STEPS) & (settings.model != "trend"), settings
-        )
-    views = plain + (seasonal := seasonal_views(raw, searched, positive, settings))
-    judge = _Judge(_without_flat_runs(raw), may_curve, settings, run)
+        searched = may_curve & (is_quick | (winners.account != Account.STEPS) | (settings.model == "trend"))
+    seasonal = seasonal_views(raw, searched, positive, settings)
+    has_a_season = np.any([view.members for view in seasonal], axis=0) & everyone
+    winners = winners.rescored(is_strong & ~has_a_season, first_judge)
     if seasonal:
-        # A given season has no rival, except in single trials, which a curve fits worse than steps do.
-        has_a_season = np.any([own.members for own in seasonal], axis=0)
-        doubted = has_a_season & (single_trials | (settings.period is None))
-        rivals = [own.only(doubted & (view == number)) for number, own in enumerate(plain)]
-        final_view, final_account = judge.winners(seasonal + rivals)
-        is_seasonal = has_a_season & (final_view < len(seasonal))
-        view, account = (
-            np.where(is_seasonal, len(plain) + final_view, view),
-            np.where(is_seasonal, final_account, account),
-        )
-
-    for number, own in enumerate(plain + seasonal if may_have_shapes else ()):
-        shaped = shaped_view(raw, own.only(view == number), account == Account.LINE, settings)
-        if shaped.shape and shaped.members.any():
-            view[shaped.members] = len(views)
-            views.append(shaped)
-            account[shaped.members] = judge.accounts_without_the_shape(shaped)
-    return _choices(views, view, account)
+        # A strong or a given season has no rival, except in single trials, which a curve fits worse than steps do.
+        doubted = has_a_season & (single_trials | (~is_strong & (settings.period is None)))
+        stale = is_level | fetch(wild.any(dim=1), Wait.GROUPS)
+        winners = _with_seasons(winners, seasonal, has_a_season, doubted, stale, judge)
+    return (_with_shapes(winners, raw, judge) if may_have_shapes else winners).choices()

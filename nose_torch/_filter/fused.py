@@ -5,12 +5,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from nose_kernels import launch, layout
 from nose_kernels.filters import line_layout
 from nose_kernels.filters.layout import Tables
-from nose_kernels.filters.sizes import (
+from nose_kernels.launch import Launcher
+from nose_kernels.scratch import Scratch, scratch_of
+from nose_kernels.sizes import (
     AGES,
     BANK_ROWS,
     CELLS,
@@ -19,8 +22,6 @@ from nose_kernels.filters.sizes import (
     SPAN,
     threads_per_series,
 )
-from nose_kernels.launch import Launcher
-from nose_kernels.scratch import Scratch, scratch_of
 from nose_torch._batched.host import widest
 from nose_torch._batched.launches import Spread, announce_compiling, in_groups, one_by_one, rows_in_scratch
 from nose_torch._batched.records import NOWHERE
@@ -109,11 +110,12 @@ def filter_paths(
         group = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2]))
 
     def with_slots(slots: int) -> dict[str, Tensor]:
+        """In memory the slots come first. Most are never written, and then their pages are never touched."""
         drawn = {
             "evidence": batch.data.new_empty(shape),
             "count": batch.length.new_empty((*shape, paths)),
-            "starts": batch.length.new_full((*shape, paths, slots), NOWHERE),
-            "levels": batch.data.new_empty((*shape, paths, slots)),
+            "starts": batch.length.new_empty((slots, *shape, paths)).movedim(0, 3),
+            "levels": batch.data.new_empty((slots, *shape, paths)).movedim(0, 3),
         }
         launcher = functools.partial(Launcher, kernel, problem, tables, drawn)
         in_groups(launcher, _launching(check), number, group, spread)
@@ -124,7 +126,12 @@ def filter_paths(
     segments = widest(drawn["count"]) + 1
     if segments > drawn["starts"].shape[-1]:  # the same random numbers give the same paths again
         drawn = with_slots(segments)
-    return Walks(drawn["evidence"], drawn["starts"][..., :segments], drawn["levels"][..., :segments])
+    # The kernel writes a path's segments from the last to the first.
+    back = drawn["count"][..., None] - torch.arange(segments, device=batch.device)
+    unused = back < 0
+    back.clamp_(min=0)
+    places = drawn["starts"].gather(3, back).masked_fill_(unused, NOWHERE)[..., 1:]
+    return Walks(drawn["count"], places, drawn["levels"].gather(3, back).masked_fill_(unused, 0), drawn["evidence"])
 
 
 def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:

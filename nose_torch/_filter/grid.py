@@ -9,20 +9,23 @@ A level may slip by a part of a cell where the grid changes, and over many block
 the blocks of a long stretch with few levels share one grid.
 """
 
-import numpy as np
+import functools
+
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from nose_kernels.sizes import CELLS
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
+from nose_torch._batched.records import where
 from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Grid
 from nose_torch._prepare.batch import Batch
+from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.robust import running_medians
 from nose_torch._prepare.segments import Sums, best_level, sums_of
 
-CELLS = 32
 BLOCKS = (2048, 512, 128, 32)  # in points, as is the next
 _STRETCHES = (2**14, 2**17, 2**30)
 _MARGIN = 8  # points before a block that are pooled with it, for the segment that is under way
@@ -39,31 +42,36 @@ _FEW_LEVELS = 1.5  # the range that those may cover
 def _sorted_by_block(values: Tensor, block: int, margin: int) -> Tensor:
     """From (series, time) to (series, block, value), with the `margin` before each block."""
     width = values.shape[1]
+    if width <= block:
+        return rows.ordered(torch.cat([values[:, :1].expand(-1, margin), values], dim=1))[:, None]
     times = torch.arange(0, width, block, device=values.device)[:, None]
-    times = times + torch.arange(-margin, min(block, width), device=values.device)
+    times = times + torch.arange(-margin, block, device=values.device)
     return rows.ordered(values[:, times.clamp(0, width - 1)])
 
 
-@twinned
-def pool(sums: Sums, batch: Batch, growth: int) -> Tensor:
-    """(series, time): in turn, the level that a point suggests and the level that a window around it does."""
-    times, unit, length = rows.indices(sums.terms), sums.unit, sums.length
+@twinned(narrowest=NARROWEST_WINDOW, windows=WINDOWS, agreement=AGREEMENT)
+def pool(terms: Tensor, family: Family, length: Tensor, spacing: Tensor, unit: Tensor, growth: int) -> Tensor:
+    """(series, time): in turn, the level that a point suggests and the level that a window around it does. See `Sums`
+    for the terms, the length and the unit."""
+    times = rows.indices(terms)
     halves = NARROWEST_WINDOW * growth ** (times // 2 % WINDOWS) // 2
-    wide = sums.level((times - halves)[None], (times + halves)[None])
+    prefix = rows.prefix_sums(terms)
+    wide = best_level(rows.take(prefix, (times + halves)[None]) - rows.take(prefix, (times - halves)[None]), family)[0]
 
-    own, variance = best_level(sums.terms, sums.family)
+    alone, variance = best_level(terms, family)
     error = variance.sqrt()
     slack = 2 * (error - unit).clamp(min=0)  # a vague point, as with a regressor near 0, leans on its window
-    own = wide.clamp(own - slack, own + slack)
-    narrow = torch.where(batch.spacing[:, None] > 1, running_medians(own, length)[0], own)
+    alone = wide.clamp(alone - slack, alone + slack)
+    narrow = torch.where(spacing[:, None] > 1, running_medians(alone, length)[0], alone)
+
     agrees = (wide - narrow).abs() < AGREEMENT * error.maximum(unit)
     levels = torch.where(agrees & (times % 2 == 1), wide, narrow)
     return levels.gather(1, times.minimum(length - 1))  # the padding repeats the last, and repeats take no cells
 
 
-@twinned
+@twinned(widest_gap=WIDEST_GAP)
 def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
-    """From sorted values: the cells' levels and widths, and (series, block) whether they cover all the values."""
+    """From sorted values: the cells' levels and widths, and (series, block) the range that they have to cover."""
     room = WIDEST_GAP * unit[..., None] / 2
     values = torch.cat([values[..., :1] - room, values, values[..., -1:] + room], dim=-1)
     gaps = values.diff()
@@ -84,24 +92,29 @@ def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, 
         part < 0.5, values.gather(-1, left) + part * gap, values.gather(-1, left + 1) - (1 - part) * gap
     )
     edges = covered.gather(-1, left) + part * gap
-    return levels[..., 1::2], edges[..., ::2].diff(), covered[..., -1] <= WIDEST_RANGE * cells / CELLS * unit
+    return levels[..., 1::2], edges[..., ::2].diff(), covered[..., -1]
+
+
+def _cells(pooled: Tensor, block: int, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, Tensor]:
+    """Their levels and widths, and (series, block) whether they cover all the block's values."""
+    levels, widths, ranges = cells_of(_sorted_by_block(pooled, block, _MARGIN), unit, cells)
+    return levels, widths, ranges <= WIDEST_RANGE * cells / CELLS * unit
 
 
 def _in_blocks(pooled: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]) -> Grid:
-    levels, widths, covers = cells_of(_sorted_by_block(pooled, blocks[0], _MARGIN), unit, cells)
+    levels, widths, covers = _cells(pooled, blocks[0], unit, cells)
     sizes = torch.full((len(pooled),), blocks[0], dtype=torch.int32, device=pooled.device)
     series = torch.arange(len(pooled), device=pooled.device)
     for block in blocks[1:]:
         too_wide = fetch(~covers.all(dim=1), Wait.GROUPS)
         if not too_wide.any():
             break
-        series = series[torch.as_tensor(np.flatnonzero(too_wide), device=pooled.device)]
-        values = _sorted_by_block(pooled[series], block, _MARGIN)
-        own_levels, own_widths, covers = cells_of(values, unit[series], cells)
+        series = where(series, too_wide)
+        new_levels, new_widths, covers = _cells(pooled[series], block, unit[series], cells)
 
-        more_blocks = (0, 0, 0, own_levels.shape[1] - levels.shape[1])
-        levels = pad(levels, more_blocks).index_copy(0, series, own_levels)
-        widths = pad(widths, more_blocks, value=1).index_copy(0, series, own_widths)
+        more_blocks = (0, 0, 0, new_levels.shape[1] - levels.shape[1])
+        levels = pad(levels, more_blocks).index_copy(0, series, new_levels)
+        widths = pad(widths, more_blocks, value=1).index_copy(0, series, new_widths)
         sizes = sizes.index_fill(0, series, block)
     return Grid(sizes, levels, widths)
 
@@ -117,20 +130,19 @@ def _shared_along_stretches(grid: Grid, sums: Sums, pooled: Tensor) -> Grid:
         few = (rows.total(gaps.clamp(max=_SAME_LEVEL))[..., 0] <= _FEW_LEVELS) & (sums.length > _STRETCHES[0] // 2)
         if not any_left(few):
             break
-        own_levels, own_widths, covers = cells_of(
-            _sorted_by_block(pooled, stretch, _MARGIN), sums.unit, levels.shape[2]
-        )
-        own = (first_points // stretch).clamp(max=few.shape[1] - 1)
-        shares = (few & covers).gather(1, own)[..., None]
-        levels = torch.where(shares, own_levels.take_along_dim(own[..., None], dim=1), levels)
-        widths = torch.where(shares, own_widths.take_along_dim(own[..., None], dim=1), widths)
+        new_levels, new_widths, covers = _cells(pooled, stretch, sums.unit, levels.shape[2])
+        stretches = (first_points // stretch).clamp(max=few.shape[1] - 1)
+        shares = (few & covers).gather(1, stretches)[..., None]
+        levels = torch.where(shares, new_levels.take_along_dim(stretches[..., None], dim=1), levels)
+        widths = torch.where(shares, new_widths.take_along_dim(stretches[..., None], dim=1), widths)
     return grid.replace(levels=levels, widths=widths)
 
 
 def make_grid(batch: Batch, intercept: Tensor, cells: int = CELLS, blocks: tuple[int, ...] = BLOCKS) -> Grid:
     """For an intercept (series, 1). Each series gets the longest of the `blocks` that its levels allow."""
     sums = sums_of(batch, intercept)
-    grid = _in_blocks(pool(sums, batch, _GROWTH), sums.unit, cells, blocks)
+    pooled = functools.partial(pool, sums.terms, sums.family, sums.length, batch.spacing, sums.unit)
+    grid = _in_blocks(pooled(_GROWTH), sums.unit, cells, blocks)
     if batch.data.shape[1] <= _STRETCHES[0] // 2:
         return grid
-    return _shared_along_stretches(grid, sums, pool(sums, batch, _GROWTH_IN_STRETCHES))
+    return _shared_along_stretches(grid, sums, pooled(_GROWTH_IN_STRETCHES))

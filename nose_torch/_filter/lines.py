@@ -151,7 +151,7 @@ _SEASONAL_ODDS = np.where(_HAS_SLOW_NOISE, _ODDS[[Account.WALK, Account.LINE, Ac
 
 def _dynamics(length: Tensor, rho: Tensor) -> Tensor:
     values, powers = torch.as_tensor(TABLES, device=length.device)
-    table = values / length[..., None] ** powers
+    table = values * (-powers * length.log()[..., None]).exp()
     least_rho = (rho - DOUBT * length.rsqrt()).clamp(max=MOST_RHO)
     table[:, Dynamics._fields.index("rho"), ADAPTED_LANE, None].clamp_(min=least_rho)
     return table
@@ -163,30 +163,30 @@ def _first_scale(differences: Tensor, real: Tensor) -> Tensor:
     return rows.median(turns, real[:, 1:FIRST_POINTS]) / MEDIAN_SECOND_DIFFERENCE
 
 
-def _rounding(differences: Tensor, real: Tensor) -> Tensor:
-    """The SD of rounding to a step that would turn so many of the moves into ties. With no ties, the smallest move.
-    On a steep slope that is far more than the step, which is no larger than a typical second difference either."""
-    moving = differences != 0
-    ties = 1 - rows.mean(moving.to(differences.dtype), real)
-    step = rows.quantile(differences.abs(), moving, ties)
-    turns = (differences - rows.before(differences)).abs()
-    step = step.minimum(rows.median(turns, real & (turns > 0)))
-    return (step / math.sqrt(12)).clamp(min=1e-300)
+@twinned()
+def rounding_step(moves: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): the step of rounding that would turn so many of the moves into ties. With no ties, the smallest
+    move. On a steep slope that is far more than the step, which is no larger than a typical second difference either.
+    The real moves come first, and the others are 0."""
+    moving = moves != 0
+    ties = 1 - rows.mean(moving.to(moves.dtype), real)
+    turns = (moves - rows.before(moves)).abs()
+    return rows.quantile(moves.abs(), moving, ties).minimum(rows.median(turns, real & (turns > 0)))
 
 
 def _in_pieces(values: Tensor, overlap: int = 0) -> Tensor:
     """From (series, move + overlap) to (series * piece, move + overlap)."""
     moves = values.shape[1] - overlap
-    size = min(moves, PIECE)
-    return pad(values, (0, -moves % size)).unfold(1, size + overlap, size).flatten(0, 1)
+    if moves <= PIECE:
+        return values
+    return pad(values, (0, -moves % PIECE)).unfold(1, PIECE + overlap, PIECE).flatten(0, 1)
 
 
-@twinned
 def moves_of(points: Points, clock: Tensor, least_scale: Tensor) -> tuple[Moves, Tensor]:
     """Of the pieces; and their unit (series * piece, 1)."""
     real = points.steps_real
     differences = torch.where(real, points.values.diff(), 0)
-    least_scale = least_scale.maximum(_rounding(differences, real))
+    least_scale = least_scale.maximum(rounding_step(differences, real) / math.sqrt(12)).clamp(min=1e-300)
     elapsed = torch.where(real, clock.diff(), 0)
     elapsed = elapsed / rows.mean(elapsed, real).clamp(min=1e-300)
 

@@ -12,7 +12,6 @@ from nose_torch._batched.host import any_left
 from nose_torch._batched.picking import strongest
 from nose_torch._batched.randomness import Key
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._filter.paths import in_order
 from nose_torch._filter.tensors import Lanes, Paths
 from nose_torch._prepare.batch import RHO, SIGMA, Batch
@@ -35,7 +34,6 @@ def _fitted(sums: Sums, places: Tensor) -> tuple[Tensor, Tensor]:
     return levels, torch.where(places < NOWHERE, clarity, 0)
 
 
-@twinned
 def slab_scale(sums: Sums, paths: Paths) -> Tensor:
     """(series,): the size of jump that the nonlocal slab should expect.
 

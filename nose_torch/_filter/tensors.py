@@ -42,14 +42,15 @@ class Paths(PerSeries):
 
 
 @dataclass(frozen=True)
-class Walks(PerSeries):
+class Walks(Paths):
     """What an engine returns."""
 
-    PADDING: ClassVar = {"starts": NOWHERE}
-
     log_mass: Tensor  # (series, lane): of all paths, but for the constants of the densities
-    starts: Tensor  # (series, lane, path, slot): of the segments in any order, and NOWHERE in the other slots
-    levels: Tensor  # as starts
+
+    def shared_out(self, number: int) -> Paths:
+        """With each lane's walks divided among so many lanes."""
+        tables = (self.count, self.places, self.levels)
+        return Paths(*(table.unflatten(2, (number, -1)).flatten(1, 2) for table in tables))
 
 
 class PathFilter(Protocol):

@@ -25,6 +25,7 @@ from nose_torch._prepare.seasons import Season, plainest_period
 from nose_torch._prepare.shape import Shape
 
 _SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
+_STRONG_LINE = 0.5  # its height over the length, where its variance is that of the noise
 _LEAST_COUNT_NOISE = 0.7  # of that of plain counts
 
 
@@ -68,24 +69,30 @@ def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Set
     return points.replace(values=values, weights=points.weights * exposure)
 
 
-def seen(points: Points, view: View, settings: Settings) -> Seen:
-    """From the points of the view's members."""
+def _values_in_view(points: Points, view: View) -> tuple[Points, Tensor]:
+    """And the log of the Jacobian."""
     zero = points.values.new_zeros(points.length.shape)
     season = rows.take(view.season.values, points.positions) if view.season else zero
-    if settings.model in COUNT_MODELS:
-        shift, factor = (zero, season.exp()) if view.multiplies else (season, zero + 1)
-        points = _counts_in_view(points, shift, factor, settings)
-        least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
-        return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
     if view.logs:
         logs = points.values.log()
-        values, log_jacobian = logs - season, -rows.total(logs[:, 1:], points.steps_real)
-    elif view.multiplies:
-        values, log_jacobian = points.values / season.exp(), -rows.total(season[:, 1:], points.steps_real)
-    else:
-        values, log_jacobian = points.values - season, zero
-    points = points.replace(values=values)
-    return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
+        return points.replace(values=logs - season), -rows.total(logs[:, 1:], points.steps_real)
+    if view.multiplies:
+        return points.replace(values=points.values / season.exp()), -rows.total(season[:, 1:], points.steps_real)
+    return points.replace(values=points.values - season), zero
+
+
+def seen(points: Points, view: View, settings: Settings) -> Seen:
+    """From the points of the view's members."""
+    if settings.model not in COUNT_MODELS:
+        points, log_jacobian = _values_in_view(points, view)
+        return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
+
+    zero = points.values.new_zeros(points.length.shape)
+    season = rows.take(view.season.values, points.positions) if view.season else zero
+    shift, factor = (zero, season.exp()) if view.multiplies else (season, zero + 1)
+    points = _counts_in_view(points, shift, factor, settings)
+    least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
+    return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
 
 
 def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
@@ -101,17 +108,15 @@ def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
     return (rows.median(*moves_over(1)).abs() > swing)[:, 0]
 
 
-def may_have_a_season(raw: Raw, is_steps: np.ndarray, settings: Settings) -> np.ndarray:
-    """A curve may hide a faint one. Steps need it to stand out in the spectrum, to be quick, and to come back: a slow
-    cycle of steps, or an even staircase, is a season only to a user who says so."""
-    may_have_one = ~is_steps
-    if is_steps.any():
-        steps = raw.where(is_steps)
-        periods = plainest_period(steps.moves(settings))
-        is_quick = fetch(periods < _SHORTEST_STEP_CYCLE, Wait.GROUPS)
-        if is_quick.any():
-            may_have_one[is_steps] = is_quick & ~fetch(_is_a_staircase(steps.points, periods), Wait.GROUPS)
-    return may_have_one
+def quick_seasons(raw: Raw, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+    """Masks of the series whose spectrum shows a quick season that comes back, and of those in which it is as strong as
+    the noise. A slow cycle of steps, or an even staircase, is a season only to a user who says so."""
+    periods, heights = plainest_period(raw.moves(settings))
+    is_quick = fetch(periods < _SHORTEST_STEP_CYCLE, Wait.GROUPS)
+    if not is_quick.any():
+        return is_quick, is_quick
+    is_quick &= ~fetch(_is_a_staircase(raw.points, periods), Wait.GROUPS)
+    return is_quick, is_quick & fetch(heights > _STRONG_LINE, Wait.GROUPS)
 
 
 def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> list[View]:
@@ -131,14 +136,14 @@ def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, setting
     return views
 
 
-def shaped_view(raw: Raw, view: View, is_a_line: np.ndarray, settings: Settings) -> View:
+def shaped_view(raw: Raw, view: View, is_a_line: np.ndarray) -> View:
     """Of those of the view's members whose noise has a shape. `raw` has all the group's series. Each row has a
     state of its own, also among the rows of one time."""
     members = view.members.copy()
     if not members.any():
         return view
-    points = seen(observed(raw.packed.where(members)), view, settings).points
-    members[view.members] = worth_a_fit = fetch(may_have_a_shape(points)[:, 0], Wait.GROUPS)
+    points = _values_in_view(observed(raw.packed.where(members)), view)[0]
+    members[view.members] = worth_a_fit = may_have_a_shape(points)
     if not members.any():
         return view.only(members)
     shape, has_it = find_shape(points.where(worth_a_fit), torch.as_tensor(is_a_line[members], device=points.device))

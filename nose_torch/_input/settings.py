@@ -84,6 +84,12 @@ class Settings:
         """Whether the segments' parameters are integrated out, in place of the sampling of steps and curves."""
         return self.joint or self.model in _REGIME_MODELS
 
+    @property
+    def distinct_draws(self) -> int:
+        """Of each chain. Neighbouring states are nearly the same, so one stands for two draws. The paper's rule reads
+        the noise in the modes, and gets them all."""
+        return self.draws if self.rule == "3sigma" else max(math.ceil(self.draws / 2), FEWEST_DRAWS)
+
 
 def check_choice(name: str, value: object) -> None:
     if not isinstance(value, str) or value not in CHOICES[name]:

@@ -68,25 +68,20 @@ class Raw(PerSeries):
         ticks = Ticks.of(self.packed, settings).at
         return Moves.of(self.points.values, rows.take(ticks, self.points.positions), self.points.real)
 
-    def no_season(self) -> Season:
-        return Season(torch.zeros_like(self.clock), torch.zeros_like(self.clock[:, :1]))
-
     def seasons(self, settings: Settings) -> tuple[Season, Season]:
-        """One that adds, and one that multiplies. That is the log of a factor, and needs values above 0. They are
-        found as one batch."""
+        """One that adds, and one that multiplies. That is the log of a factor, and needs values above 0."""
         points, ticks = self.points, Ticks.of(self.packed, settings)
-        logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
-        may_multiply = fetch(logs.isfinite().all(dim=1), Wait.GROUPS) & (settings.model != "binomial")
-        if not may_multiply.any():
-            return find_season(points, ticks, self.row[:, 0]), self.no_season()
+        adding = find_season(points, ticks)
 
+        logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
+        may_multiply = fetch(logs.isfinite().all(dim=1) & ~adding.only_adds[:, 0], Wait.GROUPS)
+        if settings.model == "binomial" or not may_multiply.any():
+            return adding, Season.none(self.clock)
         in_logs = points.replace(values=logs).where(may_multiply)
-        series = torch.cat([self.row, self.where(may_multiply).row])[:, 0]
-        both = find_season(Points.joined([points, in_logs]), Ticks.joined([ticks, ticks.where(may_multiply)]), series)
-        adding, multiplying = both.select(slice(len(logs))), both.select(slice(len(logs), None))
+        multiplying = find_season(in_logs, ticks.where(may_multiply))
         mean_factor = rows.mean(rows.take(multiplying.values, in_logs.positions).exp(), in_logs.real)
         multiplying = multiplying.replace(values=multiplying.values - mean_factor.log())
-        return adding, self.no_season().overwritten(may_multiply, multiplying)
+        return adding, Season.none(self.clock).overwritten(may_multiply, multiplying)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.twins import twinned
 from nose_torch._prepare.robust import running_mean
 from nose_torch._prepare.spectrum import Spectrum
 
@@ -23,14 +22,13 @@ FURTHER_COST, FAINT_COST = 3.0, FAINT + 1  # of a harmonic: beyond its needed ga
 NEAR_NYQUIST = 0.25  # cycles over the series
 
 
-@twinned
 def fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
     """The tallest line may be any harmonic. The fundamental is the one whose harmonics, up to twice that line, hold the
     most lines and the fewest blanks."""
     multiples = torch.arange(1, MOST_MULTIPLES + 1, device=tallest.device)
     harmonics = torch.arange(1, 2 * MOST_MULTIPLES + 1, device=tallest.device)
     comb = tallest[..., None] * harmonics / multiples[:, None]
-    votes = spectrum.height(comb.flatten(1)).view_as(comb).clamp(max=FULL) - BLANK
+    votes = spectrum.height(comb.flatten(1)).view(comb.shape).clamp(max=FULL) - BLANK
     votes = (votes * ((harmonics <= 2 * multiples[:, None]) & (comb <= 0.5))).sum(dim=-1)
     possible = (multiples == 1) | (tallest / multiples * spectrum.extent >= FEWEST_CYCLES)
     multiple = 1 + torch.where(possible, votes, -torch.inf).argmax(dim=1, keepdim=True)
@@ -40,7 +38,7 @@ def fundamental(spectrum: Spectrum, tallest: Tensor) -> Tensor:
     offsets = (ranks + 1) // 2 * (1 - 2 * (ranks % 2))  # 0, -1, 1, ...
     wholes = ((multiple / tallest).round() + offsets).clamp(min=2).reciprocal()
     comb = wholes[..., None] * harmonics
-    heights = (spectrum.height(comb.flatten(1)).view_as(comb).add(1).log() * (comb <= 0.5)).sum(dim=-1)
+    heights = (spectrum.height(comb.flatten(1)).view(comb.shape).add(1).log() * (comb <= 0.5)).sum(dim=-1)
     allowed = (multiple * wholes - tallest).abs() * spectrum.extent < WHOLE
     whole = wholes.gather(1, torch.where(allowed, heights, -1).argmax(dim=1, keepdim=True))
     return torch.where(allowed.any(dim=1, keepdim=True), whole, tallest / multiple)
@@ -57,7 +55,6 @@ class Harmonics(NamedTuple):
     news: Tensor  # how far the coefficients are from the earlier ones, in log-likelihood
 
 
-@twinned
 def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequency: Tensor) -> Harmonics:
     """From the `earlier` coefficients of the moves; and the transform and the spectrum of the moves that those left."""
     extent, harmonics = spectrum.extent, rows.indices(earlier).to(frequency.dtype)

@@ -6,10 +6,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, fetch
-from nose_torch._batched.twins import twinned
+from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._prepare.points import Points
-from nose_torch._prepare.robust import robust_sd, running_medians
+from nose_torch._prepare.robust import capped_running_mean, robust_sd, running_medians
 
 FLAT_RUN = 8
 POINTS_PER_PAIR, MOST_PAIRS = 8, 5  # a series without noise has fewer pairs of moves in a row than these allow
@@ -30,15 +29,16 @@ def floor_of_sums(points: Points) -> Tensor:
     return 1e-7 * points.length.to(points.values.dtype).sqrt() * level_range(points)
 
 
-@twinned
 def level_range(points: Points) -> Tensor:
     levels = running_medians(points.values, points.length)[0]
     return rows.largest(levels, points.real) - rows.smallest(levels, points.real)
 
 
-@twinned
 def flat_runs(steps: Tensor, real: Tensor) -> Tensor:
-    run_ends = rows.window_sums(real & (steps == 0), FLAT_RUN - 1, 0) == FLAT_RUN
+    still = real & (steps == 0)
+    if not any_left(still[:, 1:] & still[:, :-1]):
+        return torch.zeros_like(still)
+    run_ends = rows.window_sums(still, FLAT_RUN - 1, 0) == FLAT_RUN
     return rows.window_sums(run_ends, 0, FLAT_RUN - 1) > 0
 
 
@@ -49,7 +49,6 @@ def is_noiseless(steps: Tensor, real: Tensor) -> Tensor:
     return (rows.count(moving[:, 1:] & moving[:, :-1]) < allowed) & (2 * rows.count(moving) < size)
 
 
-@twinned
 def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     """From `Points.steps`: the noise SD, and the number of points in flat runs, which do not count towards it."""
     flat, noiseless, moving = flat_runs(steps, real), is_noiseless(steps, real), real & (steps != 0)
@@ -69,7 +68,6 @@ def _bernstein(height: Tensor) -> Tensor:
     return torch.stack([(1 - height).square(), 2 * height * (1 - height), height.square()])
 
 
-@twinned
 def follows_the_level(points: Points, steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     """(series, 1): whether the size of the steps clearly does. And (series, point): the level's height, from 0 to 1."""
     levels = running_medians(running_medians(points.values, points.length)[0], points.length, LEVEL_STRIDE)[1]
@@ -91,7 +89,6 @@ def weights_by_level(points: Points, steps: Tensor) -> Tensor:
     return weights
 
 
-@twinned
 def variance_by_height(height: Tensor, steps: Tensor, real: Tensor) -> Tensor:
     """(3, series, 1): the positive Bernstein coefficients of a quadratic, which takes in noise in proportion to the
     level or to its root. Multiplicative updates fit it, with jumps and outliers pulled in."""
@@ -113,20 +110,17 @@ def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> T
     return own.maximum(of_broad).clamp(min=LEAST_VARIANCE)
 
 
-@twinned
 def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1, quiet: float = 0.5) -> Tensor:
     """From steps in noise SDs, between the means of windows: weights of the points that are below 1 where the noise is
     louder than in the `quiet` share of the series. All are 1 unless it varies by clearly more than chance.
 
     Without them a noisy stretch is cut up, because its wiggles are judged by the quiet stretches' sigma.
     """
-    reach = STRETCH * window
-    sizes, points = torch.where(real, steps.abs(), 0), rows.window_sums(real, reach, reach).clamp(min=1)
-    # Sizes are capped by their neighbours', so that a jump or an outlier is not taken for loud noise.
-    for _ in range(CAPPINGS):
-        sizes = sizes.minimum(CAP * (rows.window_sums(sizes, reach, reach) / points).clamp(min=USUAL_SIZE))
-    logs = (rows.window_sums(sizes, reach, reach) / points).clamp(min=LEAST_SIZE).log()
+    sizes = capped_running_mean(steps.abs(), real, STRETCH * window, CAP, USUAL_SIZE, CAPPINGS)
+    logs = sizes.clamp_(min=LEAST_SIZE).log_()
     variance = rows.mean((logs - rows.mean(logs, real)).square(), real)
     trust = (1 - UNEVEN_VARIANCE / variance.clamp(min=1e-12)).clamp(min=0)
+    if not any_left(trust):
+        return steps.new_ones((len(steps), steps.shape[1] + 1))
     excess = pad((logs - rows.quantile(logs, real, quiet)).clamp(min=0) * (real | (window > 1)), (1, 1))
     return (-2 * trust.sqrt() * excess[:, 1:].maximum(excess[:, :-1])).exp()

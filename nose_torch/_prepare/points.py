@@ -8,7 +8,6 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import PerSeries
-from nose_torch._batched.twins import twinned
 from nose_torch._prepare.refusals import FEWEST_POINTS
 
 
@@ -53,7 +52,6 @@ class Points(PerSeries):
         """The same as `real` for successive differences."""
         return self.real[:, 1:]
 
-    @twinned
     def steps(self) -> Tensor:
         """Successive differences, scaled to the SD of a point of weight 1."""
         variances = self.weights.reciprocal()

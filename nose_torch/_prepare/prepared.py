@@ -9,7 +9,6 @@ from torch import Tensor
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
-from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points
 
 LARGEST = 1e9
@@ -87,10 +86,3 @@ def stack(response: Tensor, regressor: Tensor | float, weights: Tensor, real: Te
     root = torch.where(real, weights.sqrt(), 0)
     data = torch.stack([response.clamp(-LARGEST, LARGEST) * root, regressor * root, root], dim=-1)
     return data if data.ndim == 4 else data[:, :, None]
-
-
-@twinned
-def in_noise_units(points: Points, scale: Tensor) -> tuple[Tensor, Tensor]:
-    """`Prepared.data` and `unit` of a mean, from centred points and their noise SD."""
-    unit = scale * orientation(points.values, points.real)
-    return stack(points.values / unit, 1.0, points.weights, points.real), unit

@@ -4,18 +4,19 @@ This only serves the season's estimate. The changes that are reported come from 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import any_left
+from nose_torch._batched.host import any_left, widest
 from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._batched.twins import twinned
 from nose_torch._prepare.robust import lag_correlation, robust_sd, wide_running_median
 from nose_torch._prepare.segments import bounds_of
 
-SHORTEST = 8  # points of a segment
+_SHORTEST = 8  # points of a segment
 _WILD = 5.0  # robust SDs, to which residuals are pulled in
 _MOST_OF_A_CYCLE = 0.5  # of the season's variance: what a segment must hold, beyond a line, to have a size of its own
 _GHOST = 0.25  # of the largest gain. A shape takes in part of a jump, and shows it upside down in the other cycles.
@@ -28,13 +29,17 @@ class Breaks(PerSeries):
     cost: Tensor  # (series, 1): of the changes of size, see Season.cost
 
 
-class Segments:
-    """Least squares between any two points, from prefix sums."""
+class Segments(NamedTuple):
+    """Least squares between any two points."""
 
-    def __init__(self, values: Tensor, shape: Tensor, times: Tensor, real: Tensor) -> None:
+    sums: Tensor  # (term, series, point + 1): up to each point
+    least: Tensor  # (series, 1): the season's variance that a segment must hold
+
+    @classmethod
+    def of(cls, values: Tensor, shape: Tensor, times: Tensor, real: Tensor) -> "Segments":
         terms = (1 + 0 * times, times, shape, values, times**2, times * shape, shape**2, times * values, shape * values)
-        self.sums = torch.stack([rows.prefix_sums(term * real) for term in terms])
-        self.least = _MOST_OF_A_CYCLE * rows.mean((shape - rows.mean(shape, real)).square(), real)
+        variance = rows.mean((shape - rows.mean(shape, real)).square(), real)
+        return cls(rows.prefix_sums(torch.stack(terms).mul_(real)), _MOST_OF_A_CYCLE * variance)
 
     def fit(self, start: Tensor, end: Tensor) -> dict[str, Tensor]:
         """`excess` is the size less 1, since the values come without the season. `held` is the season's squares."""
@@ -53,14 +58,17 @@ class Segments:
             "held": held,
         }
 
-    @twinned
-    def gains(self, bounds: Tensor, number: Tensor) -> Tensor:
-        """(series, point): in squares, of a further break there. `number` is that of each point's segment."""
-        start, end = rows.take(bounds, number), rows.take(bounds, number + 1)
-        index = rows.indices(number).expand_as(number)
-        whole = rows.take(self.fit(bounds[:, :-1], bounds[:, 1:])["explained"], number)
-        gains = self.fit(start, index)["explained"] + self.fit(index, end)["explained"] - whole
-        return torch.where((index - start >= SHORTEST) & (end - index >= SHORTEST), gains, 0)
+
+@twinned(shortest=_SHORTEST)
+def gains_of_a_break(sums: Tensor, least: Tensor, bounds: Tensor) -> Tensor:
+    """(series, point): in squares, of a further break there. The first two are the fields of `Segments`."""
+    fit = Segments(sums, least).fit
+    number = _segment_of(bounds[:, 1:], sums.shape[2] - 1)
+    start, end = rows.take(bounds, number), rows.take(bounds, number + 1)
+    index = rows.indices(number).expand_as(number)
+    whole = rows.take(fit(bounds[:, :-1], bounds[:, 1:])["explained"], number)
+    gains = fit(start, index)["explained"] + fit(index, end)["explained"] - whole
+    return torch.where((index - start >= _SHORTEST) & (end - index >= _SHORTEST), gains, 0)
 
 
 def _segment_of(places: Tensor, width: int) -> Tensor:
@@ -70,7 +78,7 @@ def _segment_of(places: Tensor, width: int) -> Tensor:
 def _split(segments: Segments, places: Tensor, length: Tensor, needed: Tensor, width: int) -> Tensor:
     """With the best place of each segment, where that gains what is `needed`."""
     bounds, number = bounds_of(places, length), _segment_of(places, width)
-    gains = segments.gains(bounds, number)
+    gains = gains_of_a_break(*segments, bounds)
     best = torch.zeros_like(bounds, dtype=gains.dtype).scatter_reduce(1, number, gains, "amax")
     new = (gains == rows.take(best, number)) & (gains > needed.maximum(_GHOST * best.amax(dim=1, keepdim=True)))
     return rows.marked(new | (number != rows.before(number)))
@@ -88,8 +96,8 @@ def _pooled(fit: dict[str, Tensor], needed: Tensor) -> tuple[Tensor, Tensor]:
     return torch.where(group[:, -1:] > 0, rows.take(pooled, group), 0), group[:, -1:]
 
 
-def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, rounds: int) -> Breaks:
-    """All (series, point). Each round may split every segment."""
+def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, rounds: Tensor) -> Breaks:
+    """All (series, point), but for the number of rounds (series, 1). Each round may split every segment."""
     length, width = rows.count(real), values.shape[1]
     residuals = values - shape
     residuals = residuals - residuals[:, :1]
@@ -97,11 +105,12 @@ def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, roun
     bound = _WILD * robust_sd(residuals - level, real)
     residuals, times = residuals.clamp(level - bound, level + bound), times / rows.largest(times, real)
 
-    segments, price = Segments(residuals, shape, times, real), length.double().log() + 3
+    segments, price = Segments.of(residuals, shape, times, real), length.double().log() + 3
     variance = robust_sd(residuals.diff(), real[:, 1:]).square() / 2
     places = torch.full_like(length, NOWHERE)
-    for _ in range(rounds):
-        earlier, places = places, _split(segments, places, length, 2 * price * variance, width)
+    for done in range(widest(rounds)):
+        earlier = places
+        places = _split(segments, places, length, torch.where(done < rounds, 2 * price * variance, torch.inf), width)
         if not any_left(rows.count(places < NOWHERE) > rows.count(earlier < NOWHERE)):
             break
 

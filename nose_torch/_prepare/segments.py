@@ -1,5 +1,6 @@
 """The levels that the data suggest for given segments, in any family."""
 
+import functools
 from dataclasses import dataclass
 
 import torch
@@ -8,7 +9,6 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Family
 
@@ -20,7 +20,8 @@ def point_terms(batch: Batch, intercept: Tensor) -> Tensor:
     (series, 1)."""
     family = batch.shared.family
     response, regressor, root = batch.data.unbind(-1)
-    response = response - intercept[..., None] * root
+    if batch.shared.intercept_precision:
+        response = response - intercept[..., None] * root
     if family is Family.LINEAR:
         terms = (response * regressor, regressor.square())
     elif family is Family.SPREAD:
@@ -28,7 +29,8 @@ def point_terms(batch: Batch, intercept: Tensor) -> Tensor:
         terms = (seen, response.square() + batch.variance_floor[:, None, None] * seen)
     else:
         terms = (response * root, regressor * root)
-    return torch.stack(terms).sum(dim=-1)
+    by_replicate = torch.stack(terms)
+    return by_replicate[..., 0] if by_replicate.shape[-1] == 1 else by_replicate.sum(dim=-1)
 
 
 def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
@@ -54,19 +56,21 @@ class Sums:
     family: Family
     length: Tensor  # (series, 1)
     terms: Tensor  # see `point_terms`
-    prefix: Tensor  # (2, series, time + 1): their sums up to each time
     unit: Tensor  # (series, 1): `point_sd`, in which gaps between levels are measured
+
+    @functools.cached_property
+    def prefix(self) -> Tensor:
+        """(2, series, time + 1): the sums up to each time."""
+        return rows.prefix_sums(self.terms)
 
     def level(self, start: Tensor, end: Tensor) -> Tensor:
         return best_level(rows.take(self.prefix, end) - rows.take(self.prefix, start), self.family)[0]
 
 
-@twinned
 def sums_of(batch: Batch, intercept: Tensor) -> Sums:
     terms = point_terms(batch, intercept)
-    prefix = rows.prefix_sums(terms)
-    unit = point_sd(prefix[..., -1:], batch).clamp(max=LARGEST_UNIT)
-    return Sums(batch.shared.family, batch.length.long()[:, None], terms, prefix, unit)
+    unit = point_sd(rows.total(terms), batch).clamp(max=LARGEST_UNIT)
+    return Sums(batch.shared.family, batch.length.long()[:, None], terms, unit)
 
 
 def bounds_of(places: Tensor, length: Tensor) -> Tensor:

@@ -1,6 +1,5 @@
 """Lines in the spectrum of successive differences, where trends vanish and steps only raise the floor."""
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import interpolate
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
-from nose_torch._batched.twins import twinned
 
 BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
 LOWEST_FLOOR = 1e-9  # of the largest power, so that the rounding errors of a noiseless series are no lines
+_LEAST_POWER = 1e-30
 _CHANCE = 12.0  # noise then has a line in under 1 series of 100
 _FLOOR_DRAWS = 22  # a floor is as uncertain as the mean of so many powers
 _LEAST_SURPRISE = 2.2  # over the log of the length
@@ -36,7 +36,6 @@ class Moves(PerSeries):
     extent: Tensor  # (series, 1): the last of the times
 
     @staticmethod
-    @twinned
     def of(values: Tensor, positions: Tensor, real: Tensor) -> "Moves":
         real = real[:, 1:]
         times = (positions[:, 1:] - positions[:, :1]) * real
@@ -45,8 +44,7 @@ class Moves(PerSeries):
         taper = (from_an_end / (extent // TAPER_SHARE).clamp(1, LONGEST_TAPER)).clamp(max=1)
         return Moves(torch.where(real, values.diff(), 0), times, real, taper, extent)
 
-    @twinned
-    def tamed(self) -> Tensor:
+    def clipped(self) -> Tensor:
         """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
         edges of a season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
@@ -65,21 +63,29 @@ class Moves(PerSeries):
             yield sizes == size, size
 
 
-@twinned
-def power_and_floors(transform: Tensor, extent: Tensor, padding: int) -> tuple[Tensor, Tensor]:
-    """A block's floor is the mean power that its median implies."""
-    power = (transform.real.square() + transform.imag.square()) / extent
-    medians = rows.ordered(power[:, 1::padding].unflatten(1, (-1, BLOCK)))[..., BLOCK // 2]
-    return power, (medians / math.log(2)).maximum(LOWEST_FLOOR * power.amax(dim=1, keepdim=True)) + 1e-300
-
-
-class Spectrum:
+@dataclass(frozen=True)
+class Spectrum(PerSeries):
     """Frequencies are in cycles per row. The power of white differences has their variance as its mean."""
 
-    def __init__(self, moves: Moves, tamed: Tensor, size: int, padding: int) -> None:
-        self.extent, self.size, self.block = moves.extent.to(moves.values.dtype), size * padding, BLOCK * padding
-        transform = torch.fft.rfft(rows.sums_by(tamed, moves.times, size), self.size)
-        self.power, self.floors = power_and_floors(transform, self.extent, padding)
+    power: Tensor  # (series, frequency), as is the next; in any unit
+    heights: Tensor  # over the floor: about the log-likelihood that a sinusoid would gain
+    floors: Tensor  # (series, block): the mean power that the block's median implies
+    extent: Tensor  # (series, 1), see Moves
+    size: int  # of the padded transform
+    block: int  # of its frequencies
+
+    @classmethod
+    def of(cls, moves: Moves, clipped: Tensor, size: int, padding: int) -> "Spectrum":
+        extent = moves.extent.to(clipped.dtype)
+        unit = clipped.abs().amax(dim=1, keepdim=True).clamp(min=1e-140)  # in which float32 holds the power
+        transform = torch.fft.rfft(rows.sums_by(clipped / unit, moves.times, size).float(), size * padding)
+        power = transform.real.square().addcmul_(transform.imag, transform.imag).add_(_LEAST_POWER)
+
+        medians = rows.ordered(power[:, 1::padding].unflatten(1, (-1, BLOCK)))[..., BLOCK // 2]
+        floors = (medians / math.log(2)).maximum(LOWEST_FLOOR * power.amax(dim=1, keepdim=True))
+        along = interpolate(floors[:, None], scale_factor=BLOCK * padding, mode="linear")[:, 0]
+        heights = power / torch.cat([along[:, :1], along], dim=1)
+        return cls(power, heights, floors * unit.square() / extent, extent, size * padding, BLOCK * padding)
 
     def floor(self, frequencies: Tensor) -> Tensor:
         position = frequencies * (self.size / self.block) - 0.5
@@ -92,25 +98,17 @@ class Spectrum:
         """Below the middle of the first block the floor is not measured. Under white noise it falls to this share."""
         return (frequencies * (2 * self.size / self.block)).clamp(max=1).square()
 
-    @functools.cached_property
-    def _heights(self) -> Tensor:
-        return self.power / self.floor((rows.indices(self.power).to(self.power.dtype) / self.size)[None])
-
     def height(self, frequencies: Tensor) -> Tensor:
-        """Over the floor: about the log-likelihood that a sinusoid would gain."""
-        return rows.take(self._heights, (frequencies * self.size).round().long())
+        return rows.take(self.heights, (frequencies * self.size).round().long())
 
-    @twinned
-    def tallest_peak(self, lowest: Tensor) -> tuple[Tensor, Tensor]:
+    def _tallest_peak(self, lowest: Tensor) -> tuple[Tensor, Tensor]:
         """Its frequency and its height, among the frequencies from `lowest` on."""
-        power = self.power
-        frequencies = (rows.indices(power).to(power.dtype) / self.size)[None]
-        peaks = (frequencies >= lowest) & (power >= rows.before(power)) & (power >= rows.after(power))
-        height, best = (peaks * self._heights).max(dim=1, keepdim=True)
+        is_a_peak = self.power == rows.window_max(self.power, 1)
+        is_a_peak &= rows.indices(self.power) >= (lowest * self.size).ceil().long()
+        height, best = (self.heights * is_a_peak).max(dim=1, keepdim=True)
         beside = best + torch.arange(-1, 2, device=best.device)
-        before, peak, after = (rows.take(power, beside.minimum(self.size - beside)) + 1e-300).log().split(1, dim=1)
-        offset = ((after - before) / (2 * (2 * peak - before - after))).nan_to_num(0, 0, 0).clamp(-0.5, 0.5)
-        return (best + offset) / self.size, height
+        logs = rows.take(self.power, beside.minimum(self.size - beside)).double().log()
+        return (best + rows.vertex(*logs.split(1, dim=1))) / self.size, height
 
     def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
         """The frequency of the tallest peak, and whether it tops the log of the length by `chance`.
@@ -118,6 +116,6 @@ class Spectrum:
         Over an estimated floor, the heights of noise have an F distribution, and a long series reaches far into its
         tail. So the peak also has to be a surprise under that.
         """
-        (frequency, height), chances = self.tallest_peak(lowest), self.extent.log()
+        (frequency, height), chances = self._tallest_peak(lowest), self.extent.log()
         surprise = _FLOOR_DRAWS * (height / _FLOOR_DRAWS).log1p()
         return frequency, (height > chances + chance) & (surprise > chances + _LEAST_SURPRISE)

@@ -6,7 +6,6 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import robust_sd, running_medians
@@ -58,7 +57,6 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     return points.set_aside(torch.where(is_above & ~is_an_event, distances, 0)).wild
 
 
-@twinned
 def far_from_neighbours(values: Tensor, points: Points, scale: Tensor, distance: Tensor) -> Tensor:
     """A lone point. Two in a row are a segment, unless the spacing forbids that or lone ones are so common that two
     would meet by chance."""

@@ -21,6 +21,6 @@ def fit_chunk(panel: Panel, settings: Settings, worker: Worker) -> Fits:
     answers = []
     for group in groups:
         for choice in choose(group, worker.filter_lines):
-            own = group.only(choice.view.members, choice.view.logs, choice.view.shape)
-            answers.append(decide(sample(own, choice, worker), own, worker.check))
+            chosen = group.only(choice.view.members, choice.view.logs, choice.view.shape)
+            answers += [decide(posterior, chosen, worker.check) for posterior in sample(chosen, choice, worker)]
     return collect(answers, refusals)

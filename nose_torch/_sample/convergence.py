@@ -9,7 +9,6 @@ from torch import Tensor
 
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
-from nose_torch._filter.lines import Account
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.prepared import Prepared
@@ -35,7 +34,6 @@ class Outcome(PerSeries):
 class Posterior(Outcome):
     prepared: Prepared
     batch: Batch
-    account: Account
 
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
@@ -50,10 +48,10 @@ def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
 
 def converge(run: Run, settings: Settings, worker: Worker) -> Outcome:
     """The series that have to go on do so apart, and their new draws take the place of the old."""
-    found = diagnostics.diagnose(run, settings.draws)
+    found = diagnostics.diagnose(run, settings)
     said = verdicts(run, found)
     sweeps = torch.full_like(run.batch.length, run.sweeps)
-    outcome = Outcome(run.draws.thinned_to(settings.draws), found, sweeps)
+    outcome = Outcome(run.draws.thinned_to(settings.distinct_draws), found, sweeps)
     for verdict, go_on in ((Verdict.MORE_SWEEPS, type(run).doubled), (Verdict.MORE_SLOTS, type(run).with_more_slots)):
         if (some := said == verdict.value).any():
             later = converge(go_on(run.where(some), settings, worker), settings, worker)

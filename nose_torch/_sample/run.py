@@ -4,15 +4,13 @@ import abc
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from nose_torch._batched import rows
 from nose_torch._batched.launches import Spread
-from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._batched.records import PerSeries
 from nose_torch._filter.lines import Filtered, LineFilter, Moves
 from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
 from nose_torch._input.settings import Settings
@@ -22,8 +20,8 @@ from nose_torch._sample.engines import CurveSampler, Sampler
 from nose_torch._sample.memory import BYTES_PER_DRAWN_POINT, OverBudgetError, bytes_needed
 from nose_torch._sample.tensors import Draws, Plan, State
 
+BRIEF = -1  # the doublings of a first, brief run. It is kept only if its draws leave no doubt.
 _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
-_TYPICAL_AMONG = 16  # draws of each chain
 
 
 @dataclass(frozen=True)
@@ -86,13 +84,13 @@ class Run(PerSeries, abc.ABC):
     def traces(self) -> tuple[Tensor, Tensor, Tensor]:
         """As `diagnostics.traces_of` gives them."""
 
-    @abc.abstractmethod
     def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
         """From (..., draw) to (..., replica, draw), as `diagnostics.nested_rhat` takes them. Some quantities change
-        only `once_a_sweep`."""
+        only `once_a_sweep`. A long chain is one replica."""
+        return traces[..., None, :]
 
     @abc.abstractmethod
-    def doubled(self, settings: Settings, worker: Worker) -> Self:
+    def doubled(self, settings: Settings, worker: Worker) -> "Run":
         """With new draws, from about twice the work."""
 
     @abc.abstractmethod
@@ -100,17 +98,5 @@ class Run(PerSeries, abc.ABC):
         """For series of these lengths."""
 
     @abc.abstractmethod
-    def with_more_slots(self, settings: Settings, worker: Worker) -> Self:
+    def with_more_slots(self, settings: Settings, worker: Worker) -> "Run":
         """With new draws, from chains that have more room for jumps."""
-
-
-def typical_places(draws: Draws, width: int) -> Tensor:
-    """(series, change): among the draws with the median count, the one whose places are commonest."""
-    draws = draws.every(max(draws.count.shape[2] // _TYPICAL_AMONG, 1))
-    counts, places = draws.count.flatten(1), draws.places.flatten(1, 2).long()
-    median = rows.ordered(counts)[:, (counts.shape[1] - 1) // 2, None]
-    commonness = rows.take(rows.tally(places.flatten(1), width), places.flatten(1)).view_as(places)
-    # Whole numbers, so that the choice does not hang on rounding.
-    scores = torch.where(places < NOWHERE, (64 * commonness.clamp(min=1).float().log2()).long() + 1, 0).sum(dim=-1)
-    best = torch.where(counts == median, scores, -1).argmax(dim=1)
-    return places[torch.arange(len(places), device=places.device), best]

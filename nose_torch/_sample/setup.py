@@ -11,7 +11,6 @@ from torch.nn.functional import pad
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Paths
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
@@ -38,17 +37,20 @@ def usual_room(length: Any) -> Any:
     return 48 + 16 * (length // 2048)
 
 
-@functools.lru_cache(maxsize=64)
-def _keys(seed: int, number: int) -> np.ndarray:
-    return np.random.SeedSequence(seed).generate_state(number, np.uint64).view(np.int64)[None]
+@functools.lru_cache(maxsize=256)
+def _keys(seed: int, number: int, use: int) -> np.ndarray:
+    return (
+        np.random.SeedSequence(seed, spawn_key=(use,) * bool(use))
+        .generate_state(number, np.uint64)
+        .view(np.int64)[None]
+    )
 
 
-def streams(seed: int, number: int, device: torch.device) -> Tensor:
-    """(1, number): see `Shared.streams`. Asking for more only adds to them."""
-    return torch.as_tensor(_keys(seed, number), device=device)
+def streams(seed: int, number: int, device: torch.device, use: int = 0) -> Tensor:
+    """(1, number): see `Shared.streams`. Each `use` has others. Asking for more only adds to them."""
+    return torch.as_tensor(_keys(seed, number, use), device=device)
 
 
-@twinned
 def fingerprint(data: Tensor) -> Tensor:
     """(series, 1): whether each of the first moves goes up, as the bits of a number. Units do not change it.
 

@@ -5,7 +5,6 @@ are those of its short chains, one after the other. The state's second axis is (
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,10 +14,9 @@ from torch import Tensor
 from nose_torch._filter.tensors import Grid
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
-from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.diagnostics import traces_of
 from nose_torch._sample.run import Run, Worker
-from nose_torch._sample.setup import roomier, step_batch, with_slots
+from nose_torch._sample.setup import roomier, with_slots
 from nose_torch._sample.starts import WARM_UP_SWEEPS, Starter, guides_of
 from nose_torch._sample.tensors import SCANS, Draws, Plan, State
 
@@ -39,8 +37,10 @@ def _by_chain(draws: Draws, chains: int) -> Draws:
 
 def _plan(first_sweep: int, short_chains: int, doublings: int, settings: Settings) -> Plan:
     """Each of a chain's short chains makes its share of the draws, rounded up to an even number."""
-    draws = 2 * math.ceil(settings.draws / (2 * short_chains))
-    return Plan(first_sweep, first_sweep, draws, thin=max(2**doublings, SCANS // draws))
+    draws = 2 * math.ceil(settings.distinct_draws / (2 * short_chains))
+    scans_per_draw = round(settings.draws / settings.distinct_draws)
+    thin = max(2**doublings * scans_per_draw * settings.distinct_draws // (draws * short_chains), 1)
+    return Plan(first_sweep, first_sweep, draws, thin=max(thin, SCANS // draws))
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,15 @@ class StepRun(Run):
     grid: Grid
 
     @classmethod
-    def started(cls, prepared: Prepared, settings: Settings, worker: Worker, weight: float) -> Self:
-        """`weight` is for the progress bar. More draws get both more short chains and longer ones."""
+    def started(cls, starter: Starter, pilot: State, first: State, weight: float) -> Self:
+        """From the pilot's paths and the first turn's chain. More draws get both more short chains and longer ones."""
+        settings = starter.settings
         lanes = max(round(math.sqrt(settings.draws) / SHORT_CHAINS), 1)
-        starter = Starter(step_batch(prepared, settings), settings, worker)
-        state = starter.warmed_up(lanes * settings.chains, SHORT_CHAINS)
-
+        state = starter.second_turn(pilot, first, lanes * settings.chains, SHORT_CHAINS)
         plan = _plan(WARM_UP_SWEEPS, lanes * SHORT_CHAINS, 0, settings)
         state, draws = starter.run(state, plan, weight)
-        sweeps = WARM_UP_SWEEPS + lanes * SHORT_CHAINS * len(plan.sweeps)
+        sweeps = plan.first_sweep + lanes * SHORT_CHAINS * len(plan.sweeps)
         return cls(starter.batch, _by_chain(draws, settings.chains), plan, sweeps, 0, state, starter.grid)
-
-    @classmethod
-    def merged(cls, runs: Sequence[Self]) -> Self:
-        """The series of runs that have all gone equally far."""
-        run = cls.joined(runs)
-        return run.replace(state=with_slots(run.state, run.batch))
 
     def traces(self) -> tuple[Tensor, Tensor, Tensor]:
         return traces_of(self.draws, self.batch, self.plan.draws)

@@ -6,15 +6,16 @@ is a Gibbs sampler that needs very few turns, because each path is drawn whole.
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.twins import twinned
 from nose_torch._filter import refits
 from nose_torch._filter.grid import make_grid
-from nose_torch._filter.paths import in_order, lanes_for, resampled
+from nose_torch._filter.paths import local_rate, resampled
 from nose_torch._filter.tensors import Grid, Lanes, Paths
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, Batch, StepBatch
@@ -25,9 +26,13 @@ from nose_torch._sample.run import Worker
 from nose_torch._sample.setup import learns_its_slab, streams, with_room_for, with_slots
 from nose_torch._sample.tensors import Draws, Plan, State
 
-_SWEEPS_PER_TURN = 2
 _WARM_UP_SCANS = 4  # in a sweep. These sweeps are for the noise's sake.
-WARM_UP_SWEEPS = 2 * _SWEEPS_PER_TURN
+FIRST_TURN = Plan(first_sweep=0, recorded_from=1, draws=1, scans=_WARM_UP_SCANS)
+_SECOND_TURN = Plan(first_sweep=2, recorded_from=3, draws=2, thin=_WARM_UP_SCANS, scans=_WARM_UP_SCANS)
+WARM_UP_SWEEPS = _SECOND_TURN.sweeps.stop
+_WELL_GUESSED = 0.2  # how far the log of sigma may be from the pilot's
+_MOST_POOLED = 4  # lanes
+_KNOWN_NOISE = 0.05  # the SD of the log of its scale, among their draws
 _WALKS_PER_PATH = 1.5  # to resample from
 _GUIDES = 8
 _LEAST_GUESS = 0.8  # of rho. The turns climb to a lower one by themselves, and a guess that is too high hides steps.
@@ -50,7 +55,6 @@ def _first_correlation(batch: StepBatch) -> Tensor:
     return options[(options - torch.where(rho > _LEAST_GUESS, rho, 0)).abs().argmin(dim=1, keepdim=True)]
 
 
-@twinned
 def chains_from(batch: Batch, lanes: Lanes, paths: Paths, intercepts: Tensor) -> State:
     """One for each path. The intercepts are (series, lane, path), or (series, 1, 1)."""
     nuisance = lanes.nuisance[:, :, None].repeat(1, 1, paths.count.shape[2], 1)
@@ -58,6 +62,24 @@ def chains_from(batch: Batch, lanes: Lanes, paths: Paths, intercepts: Tensor) ->
     bounds = bounds_of(paths.places, batch.length[:, None, None, None])
     state = State(*(values.flatten(1, 2) for values in (paths.count, bounds, paths.levels, nuisance)))
     return with_slots(state, batch)
+
+
+def _pooled(parents: State, draws: Draws, pool: int) -> tuple[State, np.ndarray]:
+    """The same with the mean noise of each `pool` of neighbours, in the series whose noise is known; and a mask of
+    those. A jump is weighed against the noise's long-run scale, sigma / (1 - rho), so that is what has to be known."""
+    series = len(draws.count)
+    noises = draws.nuisance.reshape(series, -1, pool * draws.count.shape[2], 4)
+    scales = noises[..., SIGMA] / (1 - noises[..., RHO])
+    is_known = scales.log().std(dim=2).amax(dim=1) < _KNOWN_NOISE
+
+    noise = noises.mean(dim=2)
+    noise[..., TAIL] = rows.ordered(noises[..., TAIL])[..., noises.shape[2] // 2]
+    count = draws.count.reshape(noises.shape[:3]).double().mean(dim=2).round().int()
+    pooled = parents.replace(
+        nuisance=torch.where(is_known[:, None, None], noise.repeat_interleave(pool, dim=1), parents.nuisance),
+        count=torch.where(is_known[:, None], count.repeat_interleave(pool, dim=1), parents.count),
+    )
+    return pooled, fetch(is_known, Wait.VERDICTS)
 
 
 class Starter:
@@ -72,12 +94,30 @@ class Starter:
         return self._worker.run(batch, state, plan, weight)
 
     def _lanes(self, nuisance: Tensor, count: Tensor, seed: int, sweep: int) -> Lanes:
-        return lanes_for(self.batch, nuisance, count, streams(seed, count.shape[1], count.device), sweep)
+        """With the rate of paths that have about `count` (series, lane) jumps."""
+        keys = streams(seed, count.shape[1], count.device, 1 + sweep) ^ self.batch.fingerprint
+        return Lanes(nuisance, local_rate(self.batch, count), keys)
 
-    def _paths(self, lanes: Lanes, number: int, is_pilot: bool = False) -> tuple[Paths, Tensor]:
+    def where(self, wanted: np.ndarray) -> "Starter":
+        return Starter(self.batch.where(wanted), self.settings, self._worker, self.grid.where(wanted))
+
+    def _walks(self, lanes: Lanes, number: int, pools: np.ndarray | None) -> Paths:
+        """So many for each lane. `pools` (series,) is how many neighbouring lanes are alike, and take one pass."""
+        if pools is None:
+            return self._worker.filter_paths(self.batch, self.grid, lanes, number)
+        parts = []
+        for pool in np.unique(pools).tolist():
+            some = pools == pool
+            passes = lanes.where(some).along(slice(None, None, pool))
+            walks = self._worker.filter_paths(self.batch.where(some), self.grid.where(some), passes, pool * number)
+            parts.append(walks.shared_out(pool))
+        return Paths.joined(parts).select(torch.as_tensor(pools.argsort(stable=True).argsort(), device=lanes.device))
+
+    def _paths(
+        self, lanes: Lanes, number: int, pools: np.ndarray | None = None, is_pilot: bool = False
+    ) -> tuple[Paths, Tensor]:
         """So many for each lane, and their intercepts."""
-        walks = self._worker.filter_paths(self.batch, self.grid, lanes, math.ceil(_WALKS_PER_PATH * number))
-        paths = in_order(walks.starts, walks.levels)
+        paths = self._walks(lanes, math.ceil(_WALKS_PER_PATH * number), pools)
         self.batch = batch = with_room_for(self.batch, paths, self.settings)
         self._worker.check_memory(batch, self.settings)
         if is_pilot:  # its noise is that of the moves, which no lack of jumps has widened
@@ -89,7 +129,7 @@ class Starter:
             return refits.with_free_intercept(batch, lanes, paths, intercept)
         return paths, intercept[..., None]
 
-    def _pilot(self) -> State:
+    def pilot(self) -> State:
         """A first few paths, under a guess at the noise. They set the slab's scale, and are the guides."""
         batch = self.batch
         nuisance = batch.data.new_zeros((len(batch.data), 1, 4))
@@ -108,7 +148,7 @@ class Starter:
             self.batch = self.batch.replace(slab_precision=scale.reciprocal())
         return chains_from(self.batch, lanes, paths, intercepts)
 
-    def offspring(self, parents: State, number: int, sweep: int) -> State:
+    def offspring(self, parents: State, number: int, sweep: int, pools: np.ndarray | None = None) -> State:
         """So many new chains for each parent, from a pass of the filter under its noise. A series has one grid, so its
         passes share the intercept that the grid was made for."""
         nuisance = parents.nuisance
@@ -117,15 +157,31 @@ class Starter:
             nuisance[..., INTERCEPT] = nuisance[..., INTERCEPT].mean(dim=1, keepdim=True)
             self.grid = make_grid(self.batch, nuisance[:, :1, INTERCEPT])
         lanes = self._lanes(nuisance, parents.count, self.settings.seed, sweep)
-        paths, intercepts = self._paths(lanes, number)
+        paths, intercepts = self._paths(lanes, number, pools)
         return chains_from(self.batch, lanes, paths, intercepts)
 
-    def warmed_up(self, lanes: int, short_chains: int) -> State:
-        """The starts of so many short chains for each lane. The first turn serves all the lanes, and the second is
-        each one's own."""
-        state = self._pilot().along(slice(1))
-        for turn, number in enumerate((lanes, short_chains)):
-            first, end = turn * _SWEEPS_PER_TURN, (turn + 1) * _SWEEPS_PER_TURN
-            state = self.run(state, Plan(first, end - 1, 1, scans=_WARM_UP_SCANS), 0.0)[0]
-            state = self.offspring(state, number, end)
-        return state
+    def first_turn(self, pilot: State) -> State:
+        """One chain, with noise that is drawn for the pilot's first path."""
+        return self.run(pilot.along(slice(1)), FIRST_TURN, 0.0)[0]
+
+    def _parents(self, pilot: State, first: State, lanes: int) -> State:
+        """A path for each lane, under the first turn's noise. Where the pilot guessed that noise, its paths serve."""
+        noise = first.nuisance[:, 0]
+        is_as_guessed = (noise[:, RHO] == 0) & (noise[:, SIGMA].log().abs() < _WELL_GUESSED)
+        again = ~fetch(is_as_guessed, Wait.VERDICTS) | bool(self.batch.shared.intercept_precision)
+        parents = pilot.repeated_to(lanes).replace(nuisance=first.repeated_to(lanes).nuisance)
+        if not again.any():
+            return parents
+        part = self.where(again)
+        parents = parents.overwritten(again, part.offspring(first.where(again), lanes, _SECOND_TURN.first_sweep))
+        self.batch = self.batch.overwritten(again, part.batch)
+        return parents
+
+    def second_turn(self, pilot: State, first: State, lanes: int, short_chains: int) -> State:
+        """The starts of so many short chains for each lane. The lanes draw their noise apart, and share their passes of
+        the filter where they then agree."""
+        parents = self._parents(pilot, first, lanes)
+        parents, draws = self.run(parents, _SECOND_TURN, 0.0)
+        pool = math.gcd(lanes, _MOST_POOLED)
+        parents, is_pooled = _pooled(parents, draws, pool)
+        return self.offspring(parents, short_chains, WARM_UP_SWEEPS, np.where(is_pooled, pool, 1))

@@ -14,7 +14,6 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._batched.twins import twinned
 
 SCANS = 8  # in a sweep
 
@@ -25,6 +24,9 @@ class State(PerSeries):
     places: Tensor  # (series, chain, slot + 2): 0, the changes, the length, then anything
     levels: Tensor  # (series, chain, slot + 1)
     nuisance: Tensor  # (series, chain, 4): INTERCEPT, SIGMA, RHO, TAIL
+
+    def repeated_to(self, chains: int) -> Self:
+        return self.replace(**{name: rows.evenly(values, chains, dim=1) for name, values in vars(self).items()})
 
     def empty_draws(self, draws: int) -> "Draws":
         """In memory the slots come first. Most are never written, and then their pages are never touched."""
@@ -55,7 +57,6 @@ class Draws(PerSeries):
         for name, value in vars(state).items():
             getattr(self, name)[:, :, draw] = value[..., 1:-1] if name == "places" else value
 
-    @twinned
     def trimmed(self) -> Self:
         """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
         most = widest(self.count)
@@ -73,22 +74,13 @@ class Draws(PerSeries):
     def thinned_to(self, draws: int) -> Self:
         return self._with_each(lambda tensor: rows.evenly(tensor, draws, dim=2))
 
-    @twinned
     def segments_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
         wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
         return torch.searchsorted(self.places.contiguous(), wanted, right=True)
 
-    def segments_along(self, times: Tensor, width: int) -> Tensor:
-        """The same, and quicker for many times, which must be in order. Times past `width` get any segment."""
-        earlier = rows.take(rows.prefix_sums(rows.tally(times, width)), self.places.flatten(1).long())
-        return rows.tally(earlier.view(self.places.shape), times.shape[1]).cumsum(dim=-1)
-
     def levels_at(self, times: Tensor) -> Tensor:
         return self.levels.gather(-1, self.segments_at(times))
-
-    def levels_along(self, times: Tensor, width: int) -> Tensor:
-        return self.levels.gather(-1, self.segments_along(times, width))
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from nose_torch._batched.records import NOWHERE
-from nose_torch._decide.check import check
-from nose_torch._decide.jumps import Jumps
+from nose_torch._decide.check import supported
+from nose_torch._decide.jumps import describe
 from nose_torch._decide.rules import space_out, three_sigma
 from nose_torch._sample.tensors import Draws
 
@@ -58,7 +58,9 @@ def test_spacing_keeps_the_left_one(found, kept):
 )
 def test_checked_rule_worked_cases(mass, candidates, kept):
     counts, favoured = (torch.tensor(along(300, own))[None] for own in (mass, dict.fromkeys(candidates, 1)))
-    places, _ = check((counts * 2100).round().long(), 2100, favoured > 0, *torch.tensor([300, 15, 15])[:, None, None])
+    places, _ = supported(
+        (counts * 2100).round().long(), 2100, favoured > 0, *torch.tensor([300, 15, 15])[:, None, None]
+    )
     assert places[places < NOWHERE].tolist() == kept
 
 
@@ -66,5 +68,5 @@ def test_describe_worked_case():
     places = torch.tensor([[48], [50], [52], [NOWHERE]], dtype=torch.int32)[None, None]
     levels = torch.tensor([[0, 2], [0, 3], [3, 4], [1, 0]], dtype=torch.float64)[None, None]
     draws = Draws((places[..., 0] < NOWHERE).int(), places, levels, levels)
-    changes = Jumps(draws, 200, by_sign=False).describe(torch.tensor([[50]]), torch.tensor([[15]]))
+    changes = describe(draws, 200, torch.tensor([[50]]), torch.tensor([[15]]))
     assert [value.item() for value in vars(changes).values()] == pytest.approx([50, 35, 65, 0.75, 48, 52, 1, 3])

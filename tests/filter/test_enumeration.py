@@ -12,9 +12,11 @@ from scipy import special, stats
 from short_series import CASES, LIMIT, is_checked, short_batch
 from stages import worker
 
+from nose_torch._batched import rows
 from nose_torch._filter.grid import make_grid
-from nose_torch._filter.paths import in_order, local_rate, log_evidence, log_weights, resampled
+from nose_torch._filter.paths import local_rate, log_weights, resampled
 from nose_torch._filter.tensors import Lanes
+from nose_torch._prepare.batch import RHO, SIGMA, TAIL
 from nose_torch._prepare.prepared import Family
 from nose_torch._sample.setup import streams
 from nose_torch._sample.tensors import Draws
@@ -30,6 +32,25 @@ def every_source(engine, monkeypatch):
     """The fused engine leaves out a jump's faint sources. `test_grids` measures what that costs."""
     if engine == "fused":
         monkeypatch.setattr("nose_torch._filter.fused.FAINTEST_SOURCE", 0.0)
+
+
+def _log_constants(batch, lanes):
+    """(series, lane): of the first level's prior and of the noise's densities. Counts leave out their factorials."""
+    shared = batch.shared
+    first_level = math.log(shared.level_precision / (2 * math.pi)) / 2
+    if shared.family in (Family.COUNT, Family.SHARE):
+        return torch.full_like(lanes.log_rate, first_level)
+    seen = batch.data[..., 2].mT > 0
+    observed = rows.count(seen.flatten(1))
+    stationary = rows.count((seen & ~rows.before(seen, False)).flatten(1))
+    each = shared.tails[lanes.nuisance[..., TAIL].long(), 3] - lanes.nuisance[..., SIGMA].log()
+    return first_level + observed * each + stationary * (-lanes.nuisance[..., RHO].square()).log1p() / 2
+
+
+def log_evidence(batch, lanes, walks):
+    """(series, lane): the log density of the batch's data under steps, given each lane's noise."""
+    weights = log_weights(batch, lanes, walks)
+    return walks.log_mass + _log_constants(batch, lanes) + weights.logsumexp(dim=-1) - math.log(weights.shape[-1])
 
 
 def log_factorials(batch):
@@ -74,7 +95,7 @@ def statistics(batch, paths):
 def misses(engine, batch, grid, lanes, exact):
     """A path's weight over the exact evidence has mean 1. Its product with a statistic has that statistic's mean."""
     walks = worker(engine).filter_paths(batch, grid, lanes, WALKS)
-    paths = in_order(walks.starts, walks.levels)
+    paths = walks
     evidence = (log_evidence(batch, lanes, walks)[0] + log_factorials(batch)).exp() / exact["evidence"]
     weights = log_weights(batch, lanes, paths)[0].softmax(dim=-1) * evidence[:, None]
     estimates = {name: (weights * values).sum(dim=-1) for name, values in statistics(batch, paths).items()}
@@ -108,7 +129,7 @@ def test_a_wrong_price_or_rho_is_caught(engine):
 def test_resampling_follows_the_weights(engine):
     batch, grid, lanes, _ = problem("mean spaced")
     walks = worker(engine).filter_paths(batch, grid, lanes, WALKS)
-    paths = in_order(walks.starts, walks.levels)
+    paths = walks
     expected = (log_weights(batch, lanes, paths).softmax(dim=-1) * paths.count).sum(dim=-1)
     errors = resampled(batch, lanes, paths, 32).count.double().mean(dim=-1) - expected
     bound = BOUND * errors.std() / math.sqrt(LANES)

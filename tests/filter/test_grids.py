@@ -11,7 +11,7 @@ from stages import CPU, prepare, worker
 import nose_torch
 from nose_torch._batched import rows
 from nose_torch._filter.grid import CELLS, make_grid
-from nose_torch._filter.paths import in_order, local_rate
+from nose_torch._filter.paths import local_rate
 from nose_torch._filter.tensors import Lanes
 from nose_torch._input.settings import resolve
 from nose_torch._sample.setup import step_batch, streams
@@ -32,7 +32,7 @@ def filtered(engine, model, paths=1, cells=CELLS, blocks=(2048,), device=CPU, **
 
 def jumps_by_stretch(walks):
     """(series, path, stretch): in each 16 points."""
-    return rows.tally(in_order(walks.starts, walks.levels).places[:, 0] // 16, 25).double().cpu()
+    return rows.tally(walks.places[:, 0] // 16, 25).double().cpu()
 
 
 def disagree(first, second):
@@ -51,12 +51,12 @@ def test_the_engines_agree_across_blocks(model, options, monkeypatch):
     fused, plain = (filtered(engine, model, WALKS, blocks=(32,), **options) for engine in ("fused", "torch"))
     torch.testing.assert_close(fused.log_mass, plain.log_mass, rtol=0, atol=0.01)
     assert not disagree(fused, plain)
-    gaps = in_order(fused.starts, fused.levels).places.diff()
+    gaps = fused.places.diff()
     assert gaps[gaps > 0].min() >= options.get("min_distance", 2)
 
 
 def assert_same_paths(first, second, atol):
-    first_paths, second_paths = (in_order(walks.starts, walks.levels) for walks in (first, second))
+    first_paths, second_paths = (walks for walks in (first, second))
     assert torch.equal(first_paths.places, second_paths.places)
     assert torch.equal(first_paths.levels, second_paths.levels)
     torch.testing.assert_close(first.log_mass, second.log_mass, rtol=0, atol=atol)
@@ -128,7 +128,7 @@ def test_a_series_has_its_own_paths_in_any_batch(engine, random):
         nuisance = torch.tensor([0, 1, 0.1, 1], dtype=torch.float64).expand(len(y), 1, 4)
         lanes = Lanes(nuisance, 0 * nuisance[..., 0] - 4, torch.ones(len(y), 1, dtype=torch.long))
         walks = worker(engine).filter_paths(batch, make_grid(batch, nuisance[..., 0]), lanes, 8)
-        found = in_order(walks.starts, walks.levels)
+        found = walks
         return [places[:count].tolist() for count, places in zip(found.count[0, 0], found.places[0, 0], strict=True)]
 
     one, staircase = random.normal(np.repeat([0, 1, 0], 50)), random.normal(9 * np.repeat(np.arange(40), 6))

@@ -11,7 +11,7 @@ from stages import CPU
 from nose_torch._batched import twins
 from nose_torch._filter.shapes.levels import likeliest_steps
 from nose_torch._filter.shapes.scales import may_have_a_shape
-from nose_torch._filter.shapes.states import FREEDOM, Chain, expected_sums
+from nose_torch._filter.shapes.states import FREEDOM, Chain, Sums, expected_sums
 from nose_torch._prepare.points import Points
 from nose_torch._sample import engines
 
@@ -36,7 +36,7 @@ def test_the_states_are_those_of_enumeration(chain, random):
     mass *= TRANSITIONS[paths[:, :-1], paths[:, 1:]].prod(axis=1)
     is_in = (paths[..., None] == np.arange(3)) * (mass / mass.sum())[:, None, None]
 
-    found = expected_sums(chain, *row(residuals, weights, [6]))
+    found = Sums(*expected_sums(chain.parameters, *row(residuals, weights, [6])))
     assert found.shares[0, :6].numpy() == pytest.approx(is_in.sum(axis=0))
     assert not found.shares[0, 6:].any()
     moves = np.einsum("pta,ptb->ab", is_in[:, :-1], paths[:, 1:, None] == np.arange(3))
@@ -49,7 +49,7 @@ def test_steps_are_found_under_it(chain, random):
         states.append(random.choice(3, p=TRANSITIONS[states[-1]]))
     levels = np.repeat([10.0, 30, 22], 100)
     values = levels + MEANS[states] + SDS[states] * random.standard_t(FREEDOM, 300)
-    found = likeliest_steps(chain, *row(values, np.ones(300), [300], [1e-5])).levels[0].numpy()
+    found = likeliest_steps(chain.parameters, *row(values, np.ones(300), [300], [1e-5]))[0][0].numpy()
     assert (np.flatnonzero(np.diff(found)) + 1).tolist() == pytest.approx([100, 200], abs=2)
     assert found[[50, 150, 250]] == pytest.approx([10, 30, 22], abs=0.5)
 
@@ -60,4 +60,4 @@ def test_a_long_series_is_worth_a_fit_only_with_more_excursions_than_chance_give
     bursts = plain + 20 * (random.random(length // 4) < 0.005).repeat(4)
     values = torch.as_tensor(np.stack([plain, bursts]))
     points = Points.of(values, torch.ones_like(values), None, values.isfinite())
-    assert may_have_a_shape(points)[:, 0].tolist() == [False, True]
+    assert may_have_a_shape(points).tolist() == [False, True]

@@ -14,7 +14,7 @@ def with_a_line(length, random):
     """How many series of white noise have one."""
     values = torch.tensor(random.normal(size=(SERIES, length)))
     moves = Moves.of(values, torch.arange(length).expand(SERIES, -1), torch.ones_like(values, dtype=torch.bool))
-    own = Spectrum(moves, moves.tamed(), next(moves.by_size())[1], padding=1)
+    own = Spectrum.of(moves, moves.clipped(), next(moves.by_size())[1], padding=1)
     return int(own.strongest(FEWEST_CYCLES / own.extent, chance=0)[1].sum())
 
 

@@ -98,7 +98,10 @@ def replayed(panel, settings, monkeypatch):
         return call
 
     def play_read(tensor, why):
-        assert tensor.is_meta and tensor.shape == tape[0].shape
+        assert tensor.is_meta and tensor.shape in (
+            (),
+            tape[0].shape,
+        )  # the CPU reads flags whole, and reduces them after
         return tape.pop(0)
 
     def play_engine(*given):

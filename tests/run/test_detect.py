@@ -127,8 +127,8 @@ def test_a_series_that_does_not_converge_gets_more_sweeps_and_a_status(steps, mo
     usual = detect(y).summary()
     monkeypatch.setattr("nose_torch._sample.diagnostics.RHAT_LIMIT", 0.5)
     stuck = detect(y).summary()
-    assert (usual["status"][0], usual["sweeps"][0]) == ("ok", 12)
-    assert (stuck["status"][0], stuck["sweeps"][0]) == ("not converged", 228)
+    assert (usual["status"][0], usual["sweeps"][0]) == ("ok", 13)
+    assert (stuck["status"][0], stuck["sweeps"][0]) == ("not converged", 229)
 
 
 def test_a_series_that_fills_its_slots_is_run_with_more(steps, monkeypatch):

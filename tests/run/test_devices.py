@@ -188,6 +188,7 @@ def test_a_launch_takes_the_scratch_that_its_run_allows(launch, steps, monkeypat
     monkeypatch.setattr(launch, "repeat", counted)
     monkeypatch.setattr("warp.config.enable_cpu_blocks", True)
     monkeypatch.setattr(threads, "_MOST_WORKERS", 1)  # a CPU stands in for one warp at a time
+    monkeypatch.setattr("nose_torch._sample.starts._MOST_POOLED", 1)  # so that each chain has a lane
     (roomy, all_lanes), (tight, some_lanes) = run(2**30), run(2**22)
     assert all_lanes == 96 > 2 * some_lanes
     assert roomy.equals(tight)

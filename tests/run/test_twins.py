@@ -1,6 +1,7 @@
 """Each twin gives what its torch reference gives, on every call that whole runs make."""
 
 import dataclasses
+import sys
 from collections import Counter
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import torch
 
 import nose_torch
+import nose_torch._run.detect
 from nose_torch._batched import twins
 from nose_torch._sample import engines
 
@@ -42,19 +44,22 @@ def compared(monkeypatch):
     engines.choose("fused", torch.device("cpu"))
     calls = Counter()
 
-    def both(marked, twin):
-        def call(*given, **named):
+    def both(name, twin):
+        (marked,) = {vars(module)[name] for module in modules if hasattr(vars(module).get(name), "__wrapped__")}
+
+        def call(*given, **numbers):
             with twins.using(twins.NO_TWINS):
-                expected = marked(*given, **named)
-            found = twin(*given, **named)
-            assert_same(found, expected, marked.__qualname__)
-            calls[marked.__qualname__] += 1
+                expected = marked(*given)
+            found = twin(*given, **numbers)
+            assert_same(found, expected, name)
+            calls[name] += 1
             return found
 
-        calls[marked.__qualname__] = 0
+        calls[name] = 0
         return call
 
-    table = {marked: both(marked, twin) for marked, twin in engines.twins("fused").items()}
+    modules = [module for name, module in sys.modules.items() if name.startswith("nose_torch.")]
+    table = {name: both(name, twin) for name, twin in engines.twins("fused").items()}
     monkeypatch.setattr(engines, "twins", lambda engine: table)
     return calls
 
@@ -138,7 +143,7 @@ def test_a_kernel_refuses_a_tensor_that_it_would_misread(tensor, error):
 
 @pytest.mark.parametrize("number", [2, 4])
 def test_a_kernel_refuses_the_wrong_number_of_arguments(number):
-    from nose_kernels.twins.scaling import _steps
+    from nose_kernels.twins.sums import _sums_by
 
     with pytest.raises(TypeError, match="takes 3 arguments"):
-        _steps(1, *[torch.ones(1, 4, dtype=torch.float64)] * number)
+        _sums_by(1, *[torch.ones(1, 4, dtype=torch.float64)] * number)

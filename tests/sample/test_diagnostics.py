@@ -54,8 +54,8 @@ def test_a_chain_that_is_stuck_on_another_count_is_not_converged(random, monkeyp
     y = random.normal(np.repeat([0, 14, 0], [1210, 3, 800]))
     offspring = Starter.offspring
 
-    def without_the_event(starter, parents, number, sweep):
-        state = offspring(starter, parents, number, sweep)
+    def without_the_event(starter, parents, number, *rest):
+        state = offspring(starter, parents, number, *rest)
         stuck = torch.arange(state.count.shape[1]) // number % 4 == 0
         if state.count.shape[1] > number:
             state.count[:, stuck], state.places[:, stuck, 1] = 0, len(y)

@@ -5,7 +5,7 @@ from typing import Any
 
 import warp as wp
 
-from nose_kernels.filters.sizes import HYPOTHESIS_ROWS, LANES, MOST_AGES
+from nose_kernels.sizes import HYPOTHESIS_ROWS, LANES, MOST_AGES
 
 from .vectors import ONES, WIDTH, ZEROS, Vector, add, column, div, larger, logs, mul, roots, smaller, sub  # noqa: F401
 

@@ -3,8 +3,8 @@
 import warp as wp
 
 from nose_kernels.families import terms
-from nose_kernels.filters.sizes import CELLS
 from nose_kernels.layout import LINEAR
+from nose_kernels.sizes import CELLS
 
 from .cells import at, gathered, thread
 from .delays import LONG, is_mass, state_items

@@ -11,7 +11,7 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels import warps
-from nose_kernels.filters.sizes import CELLS
+from nose_kernels.sizes import CELLS
 from nose_kernels.widths import simd_type
 
 from .vectors import WIDTH, Vector, WideVector, folded, largest, numbers, total

@@ -10,7 +10,7 @@ Every segment spends its first point outside the line, as the newest: at a spaci
 
 import warp as wp
 
-from nose_kernels.filters.sizes import FIXED_ITEMS, ITEMS_PER_SLOT
+from nose_kernels.sizes import FIXED_ITEMS, ITEMS_PER_SLOT
 
 from .lane import Lane
 from .vectors import ONES, ZEROS, Vector, add, mul, smaller  # noqa: F401

@@ -5,8 +5,8 @@ from warp import float64 as real
 
 from nose_kernels.elementary import plain_exp
 from nose_kernels.filters.layout import Problem
-from nose_kernels.filters.sizes import SPAN
 from nose_kernels.layout import ONE, ZERO
+from nose_kernels.sizes import SPAN
 
 from .blocks import change_grid
 from .cells import cells_above, first_of, read_together, sum_of_cells, top_of_cells

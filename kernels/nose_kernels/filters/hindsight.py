@@ -6,7 +6,7 @@ A history has, for each point, the probability of each age of the last jump. The
 
 import warp as wp
 
-from nose_kernels.filters.sizes import AGES
+from nose_kernels.sizes import AGES
 
 from .bank import is_due, last_jump
 from .vectors import Vector, add, div, mul  # noqa: F401

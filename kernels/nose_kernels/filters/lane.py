@@ -4,8 +4,8 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.filters.layout import Problem
-from nose_kernels.filters.sizes import CELLS
 from nose_kernels.layout import ONE, ZERO, dense
+from nose_kernels.sizes import CELLS
 
 from .cells import items, wide_items
 from .vectors import Vector, WideVector

@@ -3,8 +3,8 @@
 import warp as wp
 
 from nose_kernels.filters.line_layout import Found, Problem, Scratch
-from nose_kernels.filters.sizes import AGES
 from nose_kernels.layout import dense
+from nose_kernels.sizes import AGES
 
 from .bank import Point, dynamics_of, noise_of, start, step, strip_of
 from .hindsight import look_back, remember

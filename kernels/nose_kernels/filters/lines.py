@@ -6,8 +6,8 @@ import warp as wp
 
 from nose_kernels.filters.line_layout import Found, Problem, Scratch
 from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
-from nose_kernels.filters.sizes import LANES, threads_per_series
 from nose_kernels.layout import as_kernel
+from nose_kernels.sizes import LANES, threads_per_series
 from nose_kernels.widths import at_width
 
 STRUCTS = (Problem, Scratch, Found)

@@ -6,8 +6,8 @@ import warp as wp
 
 from nose_kernels.filters.layout import Paths, Problem, Tables
 from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
-from nose_kernels.filters.sizes import CELLS, threads_per_lane
 from nose_kernels.layout import LINEAR, as_kernel
+from nose_kernels.sizes import CELLS, threads_per_lane
 from nose_kernels.widths import at_width
 
 STRUCTS = (Problem, Tables, Paths)

@@ -8,9 +8,9 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.filters.layout import Paths
-from nose_kernels.filters.sizes import CELLS, SPAN
 from nose_kernels.layout import ONE, ZERO
 from nose_kernels.randomness import fold, low_uniform, uniform
+from nose_kernels.sizes import CELLS, SPAN
 
 from .cells import (
     THREADS,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.filters.sizes import MOST_AGES
+from nose_kernels.sizes import MOST_AGES
 
 AGES = MOST_AGES
 WINDOW = 48

@@ -6,9 +6,9 @@ import warp as wp
 from warp import float64 as real
 
 from nose_kernels.filters.processor import FLUSH_TO_ZERO, align_stack, set_underflow
-from nose_kernels.filters.sizes import LANES
 from nose_kernels.layout import as_kernel
 from nose_kernels.monitor.layout import Found, Problem, State
+from nose_kernels.sizes import LANES
 from nose_kernels.widths import at_width
 
 STRUCTS = (Problem, State, Found)

@@ -173,7 +173,7 @@ def _weigh_in_full(chain: wp.ref[Chain], move: Move, key: wp.uint64) -> None:
 @wp.func
 def _tile_site(kind: int, k: int, length: int, key: wp.uint64) -> Site:
     """The key places the grid."""
-    width = wp.clamp(length >> 4, 8, 96)
+    width = wp.clamp(length // 12, 8, 96)
     gaps = wp.where(kind == NARROW_BUMPS, width >> 1, wp.where(kind == WIDE_BUMPS, 4 * width, 1))
     return Site(k * width - high_below(key, width), width, wp.where(kind == SINGLES, 1, 2), gaps)
 

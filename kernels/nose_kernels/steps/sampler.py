@@ -15,6 +15,7 @@ from nose_kernels.steps.residuals import Data
 from nose_kernels.steps.tables import refresh
 
 STRUCTS = (Problem, State, Draws)
+_MANY_CHANGES = 3  # from which the levels take a large part of a scan, and are redrawn half as often
 
 
 @wp.func
@@ -62,7 +63,7 @@ def _scan(chain: wp.ref[Chain], scan: int, key: wp.uint64) -> None:
     if scan % 2 == 0:
         if scan % 16 == 12:
             level_moves(chain, fold(key, 3), True)
-        else:
+        elif scan % 4 == 0 or chain.count < _MANY_CHANGES:
             level_moves(chain, fold(key, 3), False)
         shift_moves(chain, fold(key, 2), scan % 8 == 0)
         if scan % 8 == 2:

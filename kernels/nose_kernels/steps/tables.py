@@ -12,6 +12,8 @@ from nose_kernels.steps.residuals import Data, draw_offsets, point_before, write
 
 # The mixing weights hold rho and sigma near their last values, and a short chain has only a sweep to leave its lane's.
 _NOISE_TURNS = 3
+# The linear family with no replicates is by far the commonest, so its two forms get loops of their own.
+_GENERAL, _INDEPENDENT, _CORRELATED = range(3)
 _LOOSE_LEVELS = real(0.6)  # a rho from which the levels need a common move to mix
 
 
@@ -44,14 +46,18 @@ def _spread_terms(data: Data, noise: Noise, t: int) -> Terms:
 
 
 @wp.func(inline=True)
-def _terms(family: int, data: Data, noise: Noise, inverse_variance: real, t: int) -> Terms:
+def _terms(family: int, form: int, data: Data, noise: Noise, inverse_variance: real, t: int) -> Terms:
+    if form != _GENERAL:
+        point = data.points[t]
+        precision = real(noise.weights[t]) * inverse_variance
+        if form == _CORRELATED:
+            return _linear_terms(data, noise, point, data.points[t - 1], precision)
+        return Terms(precision * point[1] * wp.vec2d(point[0] - data.intercept * point[2], point[1]), wp.vec3d())
     if family == SPREAD:
         return _spread_terms(data, noise, t)
     if family != LINEAR:
         now = data.points[t]
         return Terms(now[2] * wp.vec2d(now[0], now[1]), wp.vec3d())
-    if data.replicates == 1 and t > 0:
-        return _linear_terms(data, noise, data.points[t], data.points[t - 1], real(noise.weights[t]) * inverse_variance)
     terms = Terms()
     i = t * data.replicates
     while i < (t + 1) * data.replicates:
@@ -63,24 +69,35 @@ def _terms(family: int, data: Data, noise: Noise, inverse_variance: real, t: int
 
 
 @wp.func(inline=True)
-def _tabulate(chain: Chain, data: Data, noise: Noise) -> None:
+def _add_up(chain: Chain, form: int, data: Data, noise: Noise, first: int, end: int, before: wp.vec2d) -> wp.vec2d:
+    """Write the entries of these times, from the sums before them. Returns the sums after them."""
     inverse_variance = ONE / (noise.sigma * noise.sigma)
-    first_sum = ZERO
-    second_sum = ZERO
-    start = int(0)
-    while start < chain.length:
+    sums = wp.vec2d(before)
+    start = int(first)
+    while start < end:
         t = start + warps.place_in_warp()
         terms = Terms()
-        if t < chain.length:
-            terms = _terms(chain.family, data, noise, inverse_variance, t)
-        first_before, first_after = warps.running_total(first_sum, terms.later[0])
-        second_before, second_after = warps.running_total(second_sum, terms.later[1])
-        if t < chain.length:
-            chain.table[t] = wp.vec3d(first_before, second_before, ZERO) + terms.own
-        first_sum = first_after
-        second_sum = second_after
+        if t < end:
+            terms = _terms(chain.family, form, data, noise, inverse_variance, t)
+        first_before, first_after = warps.running_total(sums[0], terms.later[0])
+        second_before, second_after = warps.running_total(sums[1], terms.later[1])
+        if t < end:
+            chain.table[t] = wp.vec3d(first_before + terms.own[0], second_before + terms.own[1], terms.own[2])
+        sums = wp.vec2d(first_after, second_after)
         start += warps.size()
-    chain.table[chain.length] = wp.vec3d(first_sum, second_sum, ZERO)
+    return sums
+
+
+@wp.func(inline=True)
+def _tabulate(chain: Chain, data: Data, noise: Noise) -> None:
+    sums = _add_up(chain, _GENERAL, data, noise, 0, 1, wp.vec2d())
+    if chain.family != LINEAR or data.replicates > 1:
+        sums = _add_up(chain, _GENERAL, data, noise, 1, chain.length, sums)
+    elif noise.rho == ZERO:
+        sums = _add_up(chain, _INDEPENDENT, data, noise, 1, chain.length, sums)
+    else:
+        sums = _add_up(chain, _CORRELATED, data, noise, 1, chain.length, sums)
+    chain.table[chain.length] = wp.vec3d(sums[0], sums[1], ZERO)
 
 
 @wp.func(inline=True)

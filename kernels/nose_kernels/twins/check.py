@@ -5,19 +5,15 @@ import warp as wp
 from torch import Tensor
 
 from nose_kernels.layout import dense, own_row
-from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, scratch_for, twin_of
+from nose_kernels.sizes import CORE, CORE_STRIDE, NOWHERE, QUANTA, TIE_BREAKER
+from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, scratch_for
 from nose_kernels.twins.selection import first_from
-from nose_torch._batched.host import widest
-from nose_torch._batched.records import NOWHERE
-from nose_torch._batched.rows import TIE_BREAKER
-from nose_torch._decide import check as rule
-from nose_torch._decide.check import CORE, GRAINS, STRIDE
 
 _FREE = -1
 
 
 @wp.struct
-class Grains:
+class Quanta:
     size: int
     times: wp.array[int]  # then NOWHERE
     owner: wp.array[int]  # the place of the change that has taken each, or _FREE
@@ -26,11 +22,13 @@ class Grains:
     distance: int
     reach: int
     crowded: int
+    needed: wp.vec3i  # as a rule, at a candidate, and to be sure
+    wider: int
 
 
 @wp.struct
 class Ground:
-    """The free grains that a core may take, and the changes on either side."""
+    """The free quanta that a core may take, and the changes on either side."""
 
     low: int
     high: int
@@ -56,86 +54,86 @@ _CLUSTER_SIZE = 10  # whole numbers
 
 @wp.func
 def _cut(counts: wp.array[wp.int64], width: int, draws: int, times: wp.array[int]) -> int:
-    """Each grain lies where the mass passes its middle. Returns their number."""
+    """Each quantum lies where the mass passes its middle. Returns their number."""
     size = int(0)
     ahead = wp.int64(draws)
     t = int(0)
     while t < width:
-        ahead -= wp.int64(2 * GRAINS) * counts[t]
+        ahead -= wp.int64(2 * QUANTA) * counts[t]
         while ahead <= wp.int64(0):
             times[size] = t
             size += 1
             ahead += wp.int64(2 * draws)
         t += 1
-    return size - int(ahead == wp.int64(2 * draws))  # a middle at the very end of the mass is no grain's
+    return size - int(ahead == wp.int64(2 * draws))  # a middle at the very end of the mass is no quantum's
 
 
 @wp.func
 def _evenly_about(times: wp.array[int], start: int, end: int, centre: int) -> int:
-    """The first grain of these from which one change's worth lie evenly about the centre, or later; else the end."""
+    """The first quantum of these from which one change's worth lie evenly about the centre, or later; else the end."""
     low = int(start)
     high = int(end)
     while low < high:
         middle = (low + high) >> 1
-        earlier = times[middle] - centre < centre - times[middle + GRAINS]
+        earlier = times[middle] - centre < centre - times[middle + QUANTA]
         low = wp.where(earlier, middle + 1, low)
         high = wp.where(earlier, high, middle)
     return low
 
 
 @wp.func
-def _needed(grains: Grains, place: int, gap: int, window: int) -> int:
-    if window > grains.reach or gap < grains.crowded or wp.min(place, grains.length - place) < grains.reach:
-        return rule.NEEDED_TO_BE_SURE
-    for t in range(place - grains.reach, wp.min(place + grains.reach + 1, grains.length)):
-        if grains.candidates[t]:
-            return rule.NEEDED_AT_A_CANDIDATE
-    return rule.NEEDED
+def _needed(quanta: Quanta, place: int, gap: int, window: int) -> int:
+    if window > quanta.reach or gap < quanta.crowded or wp.min(place, quanta.length - place) < quanta.reach:
+        return quanta.needed[2]
+    for t in range(place - quanta.reach, wp.min(place + quanta.reach + 1, quanta.length)):
+        if quanta.candidates[t]:
+            return quanta.needed[1]
+    return quanta.needed[0]
 
 
 @wp.func
-def _cluster(grains: Grains, ground: Ground, core: int, window: int) -> Cluster:
-    times = grains.times
+def _cluster(quanta: Quanta, ground: Ground, core: int, window: int) -> Cluster:
+    times = quanta.times
     centre = times[core + CORE // 2]
     found = Cluster()
     found.core = core
     found.width = times[core + CORE - 1] - times[core]
     first = first_from(times, ground.low, core, centre - window)
     end = first_from(times, core + CORE, ground.high, centre + window + 1)
-    found.first = _evenly_about(times, first, end - GRAINS, centre)
-    found.end = wp.min(end, found.first + GRAINS)
+    found.first = _evenly_about(times, first, end - QUANTA, centre)
+    found.end = wp.min(end, found.first + QUANTA)
     found.place = times[(found.first + found.end) >> 1]
     gap = wp.min(found.place - ground.previous, ground.following - found.place)
-    if gap >= grains.distance and found.width <= 2 * window:
-        passes = found.end - found.first == GRAINS
-        if passes or found.end - found.first >= _needed(grains, found.place, gap, window):
+    if gap >= quanta.distance and found.width <= 2 * window:
+        passes = found.end - found.first == QUANTA
+        if passes or found.end - found.first >= _needed(quanta, found.place, gap, window):
             found.window = window
     return found
 
 
 @wp.func
-def _passing(grains: Grains, clusters: wp.array[Cluster]) -> int:
+def _passing(quanta: Quanta, clusters: wp.array[Cluster]) -> int:
     """Write those that pass now, and return their number."""
     number = int(0)
     start = int(0)
-    while start < grains.size:
+    while start < quanta.size:
         end = int(start)
-        while end < grains.size and grains.owner[end] == _FREE:
+        while end < quanta.size and quanta.owner[end] == _FREE:
             end += 1
         previous = int(-NOWHERE)
         if start > 0:
-            previous = grains.owner[start - 1]
-        following = wp.where(end < grains.size, grains.owner[end], NOWHERE)
-        core = (start + STRIDE - 1) // STRIDE * STRIDE
+            previous = quanta.owner[start - 1]
+        following = wp.where(end < quanta.size, quanta.owner[end], NOWHERE)
+        core = (start + CORE_STRIDE - 1) // CORE_STRIDE * CORE_STRIDE
         while core + CORE <= end:
-            ground = Ground(wp.max(start, core + CORE - GRAINS), wp.min(end, core + GRAINS), previous, following)
-            found = _cluster(grains, ground, core, grains.reach)
-            if found.window == 0 and rule.WIDER * found.width > grains.reach:
-                found = _cluster(grains, ground, core, rule.WIDER * found.width)
+            ground = Ground(wp.max(start, core + CORE - QUANTA), wp.min(end, core + QUANTA), previous, following)
+            found = _cluster(quanta, ground, core, quanta.reach)
+            if found.window == 0 and quanta.wider * found.width > quanta.reach:
+                found = _cluster(quanta, ground, core, quanta.wider * found.width)
             if found.window > 0:
                 clusters[number] = found
                 number += 1
-            core += STRIDE
+            core += CORE_STRIDE
         start = end + 1
     return number
 
@@ -157,31 +155,31 @@ def _note_reaches(clusters: wp.array[Cluster], number: int) -> None:
 
 @wp.func
 def _tie_break(cluster: Cluster) -> wp.uint32:
-    return (wp.uint32(cluster.core // STRIDE) * wp.uint32(TIE_BREAKER)) & wp.uint32(0x7FFFFFFF)
+    return (wp.uint32(cluster.core // CORE_STRIDE) * wp.uint32(TIE_BREAKER)) & wp.uint32(0x7FFFFFFF)
 
 
 @wp.func
-def _is_tighter(rival: Cluster, own: Cluster) -> bool:
-    return rival.width < own.width or (rival.width == own.width and _tie_break(rival) > _tie_break(own))
+def _is_tighter(rival: Cluster, cluster: Cluster) -> bool:
+    return rival.width < cluster.width or (rival.width == cluster.width and _tie_break(rival) > _tie_break(cluster))
 
 
 @wp.func
 def _wins(clusters: wp.array[Cluster], number: int, index: int, apart: int) -> bool:
-    own = clusters[index]
+    cluster = clusters[index]
     i = index - 1
     while i >= 0:
         rival = clusters[i]
-        if rival.reaching[0] <= own.first and rival.reaching[1] <= own.place - apart:
+        if rival.reaching[0] <= cluster.first and rival.reaching[1] <= cluster.place - apart:
             break
-        if _is_tighter(rival, own):
+        if _is_tighter(rival, cluster):
             return False
         i -= 1
     i = index + 1
     while i < number:
         rival = clusters[i]
-        if rival.starting[0] >= own.end and rival.starting[1] >= own.place + apart:
+        if rival.starting[0] >= cluster.end and rival.starting[1] >= cluster.place + apart:
             break
-        if _is_tighter(rival, own):
+        if _is_tighter(rival, cluster):
             return False
         i += 1
     return True
@@ -189,40 +187,50 @@ def _wins(clusters: wp.array[Cluster], number: int, index: int, apart: int) -> b
 
 @Routine
 def _check(
-    counts: Longs, draws: int, candidates: Flags, sizes: Longs, scratch: Ints, places: Longs, windows: Longs
+    counts: Longs,
+    draws: int,
+    candidates: Flags,
+    limits: Longs,
+    needed: wp.vec3i,
+    wider: int,
+    scratch: Ints,
+    places: Longs,
+    windows: Longs,
 ) -> None:
-    """`sizes` has each row's length, distance, reach and crowded gap. A change goes to the slot of its first grain."""
+    """A change goes to the slot of its first quantum."""
     row = wp.tid()
-    grains = Grains()
-    grains.times = own_row(scratch, 2 * row)
-    most = places.shape[1] * CORE + GRAINS
-    grains.owner = wp.array(ptr=grains.times.ptr + wp.uint64(4 * most), shape=(0,), dtype=int)
-    grains.candidates = dense(candidates[row])
-    grains.length = int(sizes[row, 0])
-    grains.distance = int(sizes[row, 1])
-    grains.reach = int(sizes[row, 2])
-    grains.crowded = int(sizes[row, 3])
-    grains.size = _cut(dense(counts[row]), counts.shape[1], draws, grains.times)
-    for grain in range(grains.size + GRAINS):
-        grains.owner[grain] = _FREE
-        if grain >= grains.size:
-            grains.times[grain] = NOWHERE
+    quanta = Quanta()
+    quanta.times = own_row(scratch, 2 * row)
+    most = places.shape[1] * CORE + QUANTA
+    quanta.owner = wp.array(ptr=quanta.times.ptr + wp.uint64(4 * most), shape=(0,), dtype=int)
+    quanta.candidates = dense(candidates[row])
+    quanta.length = int(limits[row, 0])
+    quanta.distance = int(limits[row, 1])
+    quanta.reach = int(limits[row, 2])
+    quanta.crowded = int(limits[row, 3])
+    quanta.needed = needed
+    quanta.wider = wider
+    quanta.size = _cut(dense(counts[row]), counts.shape[1], draws, quanta.times)
+    for quantum in range(quanta.size + QUANTA):
+        quanta.owner[quantum] = _FREE
+        if quantum >= quanta.size:
+            quanta.times[quantum] = NOWHERE
     for slot in range(places.shape[1]):
         places[row, slot] = wp.int64(NOWHERE)
         windows[row, slot] = wp.int64(0)
 
     clusters = wp.array(ptr=own_row(scratch, 2 * row + 1).ptr, shape=(0,), dtype=Cluster)
-    number = _passing(grains, clusters)
+    number = _passing(quanta, clusters)
     while number > 0:
         _note_reaches(clusters, number)
         for index in range(number):
-            if _wins(clusters, number, index, wp.max(grains.crowded, grains.distance)):
+            if _wins(clusters, number, index, wp.max(quanta.crowded, quanta.distance)):
                 won = clusters[index]
-                for grain in range(won.first, won.end):
-                    grains.owner[grain] = won.place
+                for quantum in range(won.first, won.end):
+                    quanta.owner[quantum] = won.place
                 places[row, won.first // CORE] = wp.int64(won.place)
                 windows[row, won.first // CORE] = wp.int64(won.window)
-        number = _passing(grains, clusters)
+        number = _passing(quanta, clusters)
 
     kept = int(0)
     for slot in range(places.shape[1]):
@@ -235,17 +243,13 @@ def _check(
         kept += int(window > wp.int64(0))
 
 
-@twin_of(rule.check)
 def check(
-    counts: Tensor, draws: int, candidates: Tensor, length: Tensor, distance: Tensor, reach: Tensor
+    counts: Tensor, draws: int, candidates: Tensor, limits: Tensor, most: int, needed: tuple[int, ...], wider: int
 ) -> tuple[Tensor, Tensor]:
-    number = len(counts)
-    slots = widest(counts.sum(dim=1)) * GRAINS // (draws * CORE) + 2  # no change has fewer grains than a core
-    most = slots * CORE + GRAINS
-    size = max(2 * most, _CLUSTER_SIZE * (most // STRIDE))
-    scratch = scratch_for(counts, number, size, torch.int32, rows=2)
-    places, windows = counts.new_empty((2, number, slots))
-    sizes = torch.cat([length, distance, reach, rule.crowded_for(reach)], dim=1)
-    _check(number, counts, draws, candidates, sizes, scratch, places, windows)
-    found = widest(windows.count_nonzero(dim=1))
-    return places[:, :found], windows[:, :found]
+    series = len(counts)
+    quanta = most * CORE + QUANTA
+    size = max(2 * quanta, _CLUSTER_SIZE * (quanta // CORE_STRIDE))
+    scratch = scratch_for(counts, series, size, torch.int32, rows=2)
+    places, windows = counts.new_empty((2, series, most))
+    _check(series, counts, draws, candidates, limits, wp.vec3i(*needed), wider, scratch, places, windows)
+    return places, windows

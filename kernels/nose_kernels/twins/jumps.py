@@ -5,15 +5,11 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense, own_row
-from nose_kernels.twins.routine import Ints, Longs, Routine, scratch_for, twin_of
-from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import jumps
-from nose_torch._decide.jumps import Jumps
-from nose_torch._decide.rules import Changes
+from nose_kernels.layout import ONE, dense, own_row
+from nose_kernels.sizes import NOWHERE
+from nose_kernels.twins.routine import Ints, Longs, Routine, fill, scratch_for
 
-_PLACE, _FIRST, _LAST, _LOWER, _UPPER = range(5)
-_PROBABILITY, _BEFORE, _AFTER = range(3)
+_PRESENT, _BEFORE, _AFTER = range(3)
 
 
 @wp.func
@@ -34,23 +30,22 @@ def _counts(all_places: wp.array3d[int], all_levels: wp.array3d[real], signs: in
             slot += 1
 
 
-@twin_of(Jumps.counts)
-def counts(own: Jumps) -> Tensor:
-    series = len(own.places)
-    found = own.places.new_zeros((series * own.signs, own.width), dtype=torch.int64)
-    _counts(series, own.places, own.levels, own.signs, found)
+def count_jumps(places: Tensor, levels: Tensor, width: int, signs: int) -> Tensor:
+    found = places.new_zeros((len(places) * signs, width), dtype=torch.int64)
+    _counts(len(places), places, levels, signs, found)
     return found
 
 
 @wp.struct
-class Row:
-    """Of changes."""
+class Changes:
+    """Of one row."""
 
+    row: int
+    signs: int
     number: int
+    followed: int
     place: wp.array[wp.int64]
     window: wp.array[wp.int64]
-    first: wp.array[wp.int64]  # and last: the times whose jumps belong to it
-    last: wp.array[wp.int64]
     present: wp.array[real]  # sums over the draws, as are the next two
     before: wp.array[real]
     after: wp.array[real]
@@ -58,109 +53,108 @@ class Row:
 
 
 @wp.func
-def _take_in(own: Row, places: wp.array[int], levels: wp.array[real], size: int, row: int, signs: int) -> None:
-    """One draw, of so many jumps."""
+def _last_time(changes: Changes, change: int) -> int:
+    """Whose jumps belong to it."""
+    if change < 0:
+        return -1
+    if change + 1 == changes.number:
+        return NOWHERE - 1
+    return (int(changes.place[change]) + int(changes.place[change + 1])) >> 1
+
+
+@wp.func
+def _take_in(changes: Changes, places: wp.array[int], levels: wp.array[real], slots: int) -> None:
+    """One draw."""
     slot = int(0)
     change = int(0)
-    while change < own.number and slot < size:
-        place = int(own.place[change])
-        window = int(own.window[change])
+    while change < changes.number:
+        place = int(changes.place[change])
+        window = int(changes.window[change])
+        last = _last_time(changes, change)
         nearest = int(-NOWHERE)
         opening = int(-1)
         closing = int(-1)
-        while slot < size and places[slot] <= int(own.last[change]):
+        while slot < slots and places[slot] <= last:
             distance = wp.abs(places[slot] - place)
-            if distance <= jumps.FOLLOWED * window and _is_of_row(levels, slot, row, signs):
+            if distance <= changes.followed * window and _is_of_row(levels, slot, changes.row, changes.signs):
                 nearest = wp.where(distance <= wp.abs(nearest - place), places[slot], nearest)
                 if distance <= window:
                     opening = wp.where(opening < 0, slot, opening)
                     closing = slot
             slot += 1
+
         if nearest >= 0:
-            own.nearest[nearest] = own.nearest[nearest] + 1
+            changes.nearest[nearest] = changes.nearest[nearest] + 1
         if opening >= 0:
-            own.present[change] = own.present[change] + ONE
-            own.before[change] = own.before[change] + levels[opening]
-            own.after[change] = own.after[change] + levels[closing + 1]
+            changes.present[change] = changes.present[change] + ONE
+            changes.before[change] = changes.before[change] + levels[opening]
+            changes.after[change] = changes.after[change] + levels[closing + 1]
         change += 1
 
 
 @wp.func
-def _point(own: Row, change: int, width: int, share: real) -> wp.int64:
+def _point(changes: Changes, change: int, width: int, share: real) -> wp.int64:
     """This quantile of the draws' nearest jumps; the place itself if there are none."""
-    reach = wp.int64(jumps.FOLLOWED) * own.window[change]
-    start = int(wp.max(wp.max(own.first[change], own.place[change] - reach), wp.int64(0)))
-    end = wp.min(int(wp.min(own.last[change], own.place[change] + reach)) + 1, width)
+    start = _last_time(changes, change - 1) + 1
+    end = wp.min(_last_time(changes, change) + 1, width)
     size = int(0)
     for t in range(start, end):
-        size += own.nearest[t]
+        size += changes.nearest[t]
     left = int(wp.rint(real(wp.max(size - 1, 0)) * share))
     for t in range(start, end):
-        left -= own.nearest[t]
+        left -= changes.nearest[t]
         if left < 0:
             return wp.int64(t)
-    return own.place[change]
+    return changes.place[change]
 
 
 @Routine
-def _describe(
-    all_places: wp.array3d[int],
-    all_levels: wp.array3d[real],
-    signs: int,
+def _jumps_near(
+    places: wp.array3d[int],
+    levels: wp.array3d[real],
     place: Longs,
     window: Longs,
+    followed: int,
+    shares: wp.vec2d,
     scratch: Ints,
-    times: wp.array3d[wp.int64],
-    means: wp.array3d[real],
+    ends: wp.array3d[wp.int64],
+    sums: wp.array3d[real],
 ) -> None:
     row = wp.tid()
     width = scratch.shape[1]
-    changes = place.shape[1]
-    own = Row()
-    own.place = dense(place[row])
-    own.window = dense(window[row])
-    own.first = dense(times[_FIRST, row])
-    own.last = dense(times[_LAST, row])
-    own.present = dense(means[_PROBABILITY, row])
-    own.before = dense(means[_BEFORE, row])
-    own.after = dense(means[_AFTER, row])
-    own.nearest = own_row(scratch, row)
-    for t in range(width):
-        own.nearest[t] = 0
-    for change in range(changes):
-        previous = wp.where(change > 0, own.place[wp.max(change - 1, 0)], wp.int64(-NOWHERE))
-        following = wp.where(change < changes - 1, own.place[wp.min(change + 1, changes - 1)], wp.int64(NOWHERE))
-        own.first[change] = ((previous + own.place[change]) >> wp.int64(1)) + wp.int64(1)
-        own.last[change] = (own.place[change] + following) >> wp.int64(1)
-        own.present[change] = ZERO
-        own.before[change] = ZERO
-        own.after[change] = ZERO
-        own.number += int(own.place[change] < wp.int64(NOWHERE))
+    changes = Changes()
+    changes.row = row
+    changes.signs = place.shape[0] // places.shape[0]
+    changes.followed = followed
+    changes.place = dense(place[row])
+    changes.window = dense(window[row])
+    changes.present = dense(sums[_PRESENT, row])
+    changes.before = dense(sums[_BEFORE, row])
+    changes.after = dense(sums[_AFTER, row])
+    changes.nearest = own_row(scratch, row)
+    fill(changes.nearest, 0, width, 0)
+    for change in range(place.shape[1]):
+        changes.number += int(changes.place[change] < wp.int64(NOWHERE))
 
-    for draw in range(all_places.shape[1]):
-        places = dense(all_places[row // signs, draw])
-        size = int(0)
-        while size < all_places.shape[2] and places[size] < width:
-            size += 1
-        _take_in(own, places, dense(all_levels[row // signs, draw]), size, row, signs)
-
-    for change in range(changes):
-        at = own.place[change]
-        times[_PLACE, row, change] = at
-        times[_LOWER, row, change] = wp.min(_point(own, change, width, real(jumps.LOWER_SHARE)), at)
-        times[_UPPER, row, change] = wp.max(_point(own, change, width, real(jumps.UPPER_SHARE)), at)
-        own.first[change] = wp.max(own.first[change], at - own.window[change])
-        own.last[change] = wp.min(own.last[change], at + own.window[change])
-        own.before[change] = own.before[change] / wp.max(own.present[change], ONE)
-        own.after[change] = own.after[change] / wp.max(own.present[change], ONE)
-        own.present[change] = own.present[change] / real(all_places.shape[1])
+    series = row // changes.signs
+    for draw in range(places.shape[1]):
+        _take_in(changes, dense(places[series, draw]), dense(levels[series, draw]), places.shape[2])
+    for change in range(changes.number):
+        ends[0, row, change] = _point(changes, change, width, shares[0])
+        ends[1, row, change] = _point(changes, change, width, shares[1])
 
 
-@twin_of(Jumps.describe)
-def describe(own: Jumps, place: Tensor, window: Tensor) -> Changes:
-    number, changes = place.shape
-    times, means = place.new_empty((5, number, changes)), own.levels.new_empty((3, number, changes))
-    scratch = scratch_for(place, number, own.width, torch.int32)
-    _describe(number, own.places, own.levels, own.signs, place, window.expand(-1, changes), scratch, times, means)
-    (place, first, last, lower, upper), (probability, before, after) = times, means
-    return Changes(place, first, last, probability, lower, upper, before, after)
+def jumps_near(
+    places: Tensor,
+    levels: Tensor,
+    width: int,
+    changes: Tensor,
+    windows: Tensor,
+    followed: int,
+    shares: tuple[float, ...],
+) -> tuple[Tensor, Tensor]:
+    ends = changes.repeat(2, 1, 1)
+    sums = levels.new_zeros((3, *changes.shape))
+    scratch = scratch_for(changes, len(changes), width, torch.int32)
+    _jumps_near(len(changes), places, levels, changes, windows, followed, wp.vec2d(*shares), scratch, ends, sums)
+    return ends, sums

@@ -1,14 +1,12 @@
 """The centre and the band of theta's draws at given times. Eight times go side by side, in a CPU's SIMD lanes."""
 
-from collections.abc import Callable
-
 import torch
 import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
-from nose_kernels.twins.draws import tables_of
+from nose_kernels.sizes import MODE_NODES, NOWHERE
 from nose_kernels.twins.routine import (
     Ints,
     Longs,
@@ -16,20 +14,13 @@ from nose_kernels.twins.routine import (
     greater,
     lesser,
     scratch_for,
-    twin_of,
 )
 from nose_kernels.twins.selection import first_from
 from nose_kernels.twins.sorting import SIDE, Side, room_to_sort, sort
-from nose_torch._batched.launches import rows_in_scratch
-from nose_torch._batched.records import NOWHERE
-from nose_torch._decide import modes
-from nose_torch._decide.modes import GRID
-from nose_torch._sample.tensors import Draws
 
 _TIMES_PER_THREAD = 8 * SIDE
-_CPU_VALUES_PER_LAUNCH = 2**24  # about a tenth of a second
 _TAPS = 16  # nodes either side. Further ones weigh less than the rounding.
-_NODES = GRID + 2 * _TAPS
+_NODES = MODE_NODES + 2 * _TAPS
 _Taps = wp.types.vector(_TAPS + 1, real)
 _WEIGHTS = _Taps(*(-(torch.arange(_TAPS + 1, dtype=torch.float64, device="cpu") / 2).square() / 2).exp().tolist())
 
@@ -42,7 +33,8 @@ def _quantile(ordered: wp.array[Side], size: int, share: real) -> Side:
 
 
 @wp.func
-def _grid_steps(ordered: wp.array[Side], size: int, middle: Side, quartile_range: Side) -> Side:
+def _grid_steps(ordered: wp.array[Side], size: int, middle: Side, quartile_range: Side, grid: wp.vec3d) -> Side:
+    """`grid` is Silverman's factor, the quartile range of a Gaussian, and the most nodes in that range."""
     sums = Side()
     squares = Side()
     i = int(0)
@@ -51,12 +43,12 @@ def _grid_steps(ordered: wp.array[Side], size: int, middle: Side, quartile_range
         sums += offsets
         squares += wp.cw_mul(offsets, offsets)
         i += 1
-    shrink = real(modes.SILVERMAN) * wp.pow(real(size), real(-0.2))
+    shrink = grid[0] * wp.pow(real(size), real(-0.2))
     steps = Side()
     for lane in range(SIDE):
         variance = greater((squares[lane] - sums[lane] * sums[lane] / real(size)) / real(size - 1), ZERO)
-        bandwidth = shrink * lesser(wp.sqrt(variance), quartile_range[lane] / real(modes.GAUSSIAN_IQR))
-        steps[lane] = greater(HALF * bandwidth, quartile_range[lane] / real(modes.NODES_IN_THE_IQR))
+        bandwidth = shrink * lesser(wp.sqrt(variance), quartile_range[lane] / grid[1])
+        steps[lane] = greater(HALF * bandwidth, quartile_range[lane] / grid[2])
     return steps
 
 
@@ -69,23 +61,23 @@ def _count(ordered: wp.array[Side], size: int, middle: Side, steps: Side, counts
     scales = wp.cw_div(Side(ONE), wp.max(steps, Side(real(1e-290))))
     i = int(0)
     while i < size:
-        positions = wp.cw_mul(ordered[i] - middle, scales) + Side(real(GRID // 2) + real(1.5))
+        positions = wp.cw_mul(ordered[i] - middle, scales) + Side(real(MODE_NODES // 2) + real(1.5))
         for lane in range(SIDE):
-            cell = (int(lesser(greater(positions[lane], ZERO), real(GRID + 1))) + _TAPS - 1) * SIDE + lane
+            cell = (int(lesser(greater(positions[lane], ZERO), real(MODE_NODES + 1))) + _TAPS - 1) * SIDE + lane
             numbers[cell] = numbers[cell] + ONE
         i += 1
     counts[_TAPS - 1] = Side()
-    counts[_TAPS + GRID] = Side()
+    counts[_TAPS + MODE_NODES] = Side()
 
 
 @wp.func
-def _modes(ordered: wp.array[Side], size: int, counts: wp.array[Side]) -> Side:
+def _modes(ordered: wp.array[Side], size: int, grid: wp.vec3d, counts: wp.array[Side]) -> Side:
     low = _quantile(ordered, size, real(0.25))
     high = _quantile(ordered, size, real(0.75))
     middle = HALF * (low + high)
-    steps = _grid_steps(ordered, size, middle, high - low)
+    steps = _grid_steps(ordered, size, middle, high - low, grid)
     _count(ordered, size, middle, steps, counts)
-    for node in range(GRID):  # each density takes the place of a count that no later one needs
+    for node in range(MODE_NODES):  # each density takes the place of a count that no later one needs
         density = counts[node + _TAPS]
         for tap in range(1, _TAPS + 1):
             density += _WEIGHTS[tap] * (counts[node + _TAPS - tap] + counts[node + _TAPS + tap])
@@ -96,14 +88,14 @@ def _modes(ordered: wp.array[Side], size: int, counts: wp.array[Side]) -> Side:
     for lane in range(SIDE):
         best = int(1)
         peak = numbers[SIDE + lane]
-        for node in range(2, GRID - 1):
+        for node in range(2, MODE_NODES - 1):
             best = wp.where(numbers[node * SIDE + lane] > peak, node, best)
             peak = greater(numbers[node * SIDE + lane], peak)
         before = numbers[(best - 1) * SIDE + lane]
         after = numbers[(best + 1) * SIDE + lane]
         refinement = (after - before) / (TWO * (TWO * peak - before - after))
         refinement = wp.where(wp.isfinite(refinement), wp.clamp(refinement, -HALF, HALF), ZERO)
-        found[lane] = middle[lane] + steps[lane] * (real(best - GRID // 2) + refinement)
+        found[lane] = middle[lane] + steps[lane] * (real(best - MODE_NODES // 2) + refinement)
     return found
 
 
@@ -112,14 +104,15 @@ def _marginals(
     all_places: wp.array3d[int],
     all_levels: wp.array3d[real],
     all_times: Longs,
-    first_thread: int,
+    band_share: real,
+    grid: wp.vec3d,
     scratch: wp.array2d[Side],
     cursors: Ints,
     found: wp.array2d[wp.vec3d],
 ) -> None:
     groups = (all_times.shape[1] + _TIMES_PER_THREAD - 1) // _TIMES_PER_THREAD
-    series = (first_thread + wp.tid()) // groups
-    start = (first_thread + wp.tid()) % groups * _TIMES_PER_THREAD
+    series = wp.tid() // groups
+    start = wp.tid() % groups * _TIMES_PER_THREAD
     times = dense(all_times[series])
     end = wp.min(start + _TIMES_PER_THREAD, all_times.shape[1])
     while end > start and times[end - 1] >= wp.int64(NOWHERE):
@@ -152,27 +145,21 @@ def _marginals(
             values[draw] = theta
             segments[draw] = segment
         sort(values, size)
-        centres = _modes(values, size, own_row(scratch, 2 * wp.tid() + 1))
-        lows = _quantile(values, size, real(modes.BAND_SHARE))
-        highs = _quantile(values, size, ONE - real(modes.BAND_SHARE))
+        centres = _modes(values, size, grid, own_row(scratch, 2 * wp.tid() + 1))
+        lows = _quantile(values, size, band_share)
+        highs = _quantile(values, size, ONE - band_share)
         for lane in range(SIDE):
             if start + lane < end:
                 found[series, start + lane] = wp.vec3d(centres[lane], lows[lane], highs[lane])
         start += SIDE
 
 
-@twin_of(modes.marginals)
-def marginals(draws: Draws, times: Tensor, width: int, check: Callable[[], None]) -> Tensor:
-    places, levels = tables_of(draws)
-    series, size, _ = places.shape
+def marginals(places: Tensor, levels: Tensor, times: Tensor, band_share: float, grid: tuple[float, ...]) -> Tensor:
+    series, draws, _ = places.shape
     found = levels.new_zeros((*times.shape, 3))
-    threads, rows = series * -(-times.shape[1] // _TIMES_PER_THREAD), max(room_to_sort(size), _NODES)
-    group = rows_in_scratch(2 * rows * SIDE * 8, threads)
-    if places.device.type == "cpu":
-        group = max(1, _CPU_VALUES_PER_LAUNCH // (size * _TIMES_PER_THREAD))
-    scratch = scratch_for(levels, min(group, threads), 2 * rows * SIDE).view(-1, rows, SIDE)
-    cursors = scratch_for(levels, min(group, threads), size, torch.int32)
-    for first in range(0, threads, group):
-        check()
-        _marginals(min(group, threads - first), places, levels, times, first, scratch, cursors, found)
+    threads = series * -(-times.shape[1] // _TIMES_PER_THREAD)
+    rows = max(room_to_sort(draws), _NODES)
+    scratch = scratch_for(levels, threads, 2 * rows * SIDE).view(-1, rows, SIDE)
+    cursors = scratch_for(levels, threads, draws, torch.int32)
+    _marginals(threads, places, levels, times, band_share, wp.vec3d(*grid), scratch, cursors, found)
     return found

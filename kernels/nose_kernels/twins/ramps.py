@@ -6,15 +6,11 @@ from warp import float64 as real
 
 from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
 from nose_kernels.twins import selection
-from nose_kernels.twins.routine import Longs, Reals, Routine, greater, scratch_for, twin_of
-from nose_torch._decide import ramps
-from nose_torch._decide.ramps import Ground
+from nose_kernels.twins.routine import Longs, Reals, Routine, greater, scratch_for
 
 
 @wp.struct
 class Series:
-    """See `Ground`."""
-
     theta: wp.array[real]
     variances: wp.array[real]
     clock: wp.array[real]
@@ -24,30 +20,30 @@ class Series:
 
 
 @wp.func
-def _rise(own: Series, start: int) -> real:
-    return own.theta[start + own.width] - own.theta[start] - own.typical
+def _rise(series: Series, start: int) -> real:
+    return series.theta[start + series.width] - series.theta[start] - series.typical
 
 
 @wp.func
-def _loudness(own: Series, start: int) -> real:
-    return wp.sqrt(HALF * (own.variances[start] + own.variances[start + own.width]))
+def _loudness(series: Series, start: int) -> real:
+    return wp.sqrt(HALF * (series.variances[start] + series.variances[start + series.width]))
 
 
 @wp.func
-def _is_a_ramp(own: Series, start: int, flank: int) -> bool:
+def _is_a_ramp(series: Series, start: int, flank: int, part_of_a_wider: real) -> bool:
     """For a move that dwarfs the others, and has room for its flanks."""
-    end = start + own.width
-    rise = _rise(own, start)
-    if greater(wp.abs(_rise(own, start - own.width)), wp.abs(_rise(own, end))) >= HALF * wp.abs(rise):
+    end = start + series.width
+    rise = _rise(series, start)
+    if greater(wp.abs(_rise(series, start - series.width)), wp.abs(_rise(series, end))) >= HALF * wp.abs(rise):
         return False
-    if own.jumps[end + flank] != own.jumps[wp.max(start - flank, 0)]:
+    if series.jumps[end + flank] != series.jumps[wp.max(start - flank, 0)]:
         return False
     first = start - flank + 1
     last = end + flank - 1
-    whole = own.theta[last] - own.theta[first] - own.typical * (TWO * real(flank) / real(own.width) + ONE)
-    shorter_flank = wp.min(own.clock[start] - own.clock[first], own.clock[last] - own.clock[end])
-    quick = (own.clock[end] - own.clock[start]) * real(flank) <= TWO * real(own.width) * shorter_flank
-    return quick and whole / rise < real(ramps.PART_OF_A_WIDER)
+    whole = series.theta[last] - series.theta[first] - series.typical * (TWO * real(flank) / real(series.width) + ONE)
+    shorter_flank = wp.min(series.clock[start] - series.clock[first], series.clock[last] - series.clock[end])
+    quick = (series.clock[end] - series.clock[start]) * real(flank) <= TWO * real(series.width) * shorter_flank
+    return quick and whole / rise < part_of_a_wider
 
 
 @Routine
@@ -60,27 +56,29 @@ def _rises(
     least: Reals,
     width: int,
     flank: int,
+    part_of_a_wider: real,
     scratch: Reals,
     found: Reals,
 ) -> None:
     row = wp.tid()
-    own = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), width, ZERO)
+    series = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), width, ZERO)
     spare = own_row(scratch, row)
     moves = int(lengths[row, 0]) - width
     for start in range(moves):
-        spare[start] = _rise(own, start)
-    own.typical = selection.median(spare, moves)
+        spare[start] = _rise(series, start)
+    series.typical = selection.median(spare, moves)
 
     for start in range(flank - 1, moves - flank + 1):
-        size = wp.abs(_rise(own, start))
-        if size > least[row, 0] * _loudness(own, start) and _is_a_ramp(own, start, flank):
+        size = wp.abs(_rise(series, start))
+        if size > least[row, 0] * _loudness(series, start) and _is_a_ramp(series, start, flank, part_of_a_wider):
             found[row, start + (width + 1) // 2] = size
 
 
-@twin_of(ramps.rises)
-def rises(ground: Ground, least: Tensor, width: int, flank: int) -> Tensor:
-    series, points = ground.theta.shape
-    found, scratch = ground.theta.new_zeros((series, points)), scratch_for(ground.theta, series, points)
-    given = (ground.theta, ground.variances, ground.clock, ground.jumps, ground.length, least)
-    _rises(series, *given, width, flank, scratch, found)
+def rises(
+    tracks: Tensor, jumps: Tensor, length: Tensor, least: Tensor, width: int, flank: int, part_of_a_wider: float
+) -> Tensor:
+    _, series, points = tracks.shape
+    found = tracks.new_zeros((series, points))
+    scratch = scratch_for(tracks, series, points)
+    _rises(series, *tracks, jumps, length, least, width, flank, part_of_a_wider, scratch, found)
     return found

@@ -4,7 +4,7 @@ import ctypes
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import torch
 import warp as wp
@@ -23,16 +23,6 @@ else:
     Reals, Longs, Ints, Flags = (wp.array2d[dtype] for dtype in (real, wp.int64, int, wp.bool))
 
 INFINITY = real(wp.inf)
-TWINS: dict[Callable[..., Any], Callable[..., Any]] = {}
-_Twin = TypeVar("_Twin", bound=Callable[..., Any])
-
-
-def twin_of(reference: Callable[..., Any]) -> Callable[[_Twin], _Twin]:
-    def register(twin: _Twin) -> _Twin:
-        TWINS[reference] = twin
-        return twin
-
-    return register
 
 
 class Routine:
@@ -84,15 +74,6 @@ def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torc
     """With so many rows for each thread. Its row k is `own_row(scratch, rows * thread + k)`."""
     device = like.device
     return torch.empty((rows if _shares_scratch(device) else rows * threads, size), dtype=dtype, device=device)
-
-
-@wp.func
-def copy(source: wp.array[Any], target: wp.array[Any], size: int):  # type: ignore[no-untyped-def]
-    """Of contiguous rows."""
-    i = int(0)
-    while i < size:
-        target[i] = source[i]
-        i += 1
 
 
 @wp.func

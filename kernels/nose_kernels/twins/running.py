@@ -6,6 +6,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import dense, own_row
+from nose_kernels.sizes import WIDE_HALF
 from nose_kernels.twins.routine import (
     INFINITY,
     Longs,
@@ -15,16 +16,14 @@ from nose_kernels.twins.routine import (
     greater,
     lesser,
     scratch_for,
-    twin_of,
 )
-from nose_torch._prepare import robust
 
 _WINDOW = 32  # room for the wide one's values, in whole SIMD registers
 _ROOM = _WINDOW + 8
 
 
 @wp.func
-def mirrored(values: wp.array[real], length: int, t: int) -> real:
+def _mirrored(values: wp.array[real], length: int, t: int) -> real:
     if t >= 0 and t < length:
         return values[t]
     index = wp.min(wp.abs(t), wp.abs(2 * (length - 1) - wp.abs(t)))
@@ -33,15 +32,15 @@ def mirrored(values: wp.array[real], length: int, t: int) -> real:
 
 @wp.func
 def median_of_3(values: wp.array[real], length: int, t: int, stride: int) -> real:
-    return bounded(values[t], mirrored(values, length, t - stride), mirrored(values, length, t + stride))
+    return bounded(values[t], _mirrored(values, length, t - stride), _mirrored(values, length, t + stride))
 
 
 @wp.func
-def median_of_5(values: wp.array[real], length: int, t: int, stride: int) -> real:
-    far_left = mirrored(values, length, t - 2 * stride)
-    left = mirrored(values, length, t - stride)
-    right = mirrored(values, length, t + stride)
-    far_right = mirrored(values, length, t + 2 * stride)
+def _median_of_5(values: wp.array[real], length: int, t: int, stride: int) -> real:
+    far_left = _mirrored(values, length, t - 2 * stride)
+    left = _mirrored(values, length, t - stride)
+    right = _mirrored(values, length, t + stride)
+    far_right = _mirrored(values, length, t + 2 * stride)
     low = greater(lesser(far_left, left), lesser(right, far_right))
     high = lesser(greater(far_left, left), greater(right, far_right))
     return bounded(values[t], low, high)
@@ -57,11 +56,10 @@ def _running_medians(values: Reals, lengths: Longs, stride: int, of_3: Reals, of
     t = int(0)
     while t < values.shape[1]:
         narrow[t] = median_of_3(own, length, t, stride)
-        wide[t] = median_of_5(own, length, t, stride)
+        wide[t] = _median_of_5(own, length, t, stride)
         t += 1
 
 
-@twin_of(robust.running_medians)
 def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Tensor, Tensor]:
     of_3, of_5 = values.new_empty((2, *values.shape))
     _running_medians(len(values), values, length, stride, of_3, of_5)
@@ -96,22 +94,21 @@ def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Re
         window[i] = wp.where(i == 0, -INFINITY, INFINITY)
         following[i] = window[i]
 
-    reach = robust.WIDE_HALF * stride
+    reach = WIDE_HALF * stride
     t = thread % stride - 2 * reach
     while t < values.shape[1]:
         old = INFINITY
         if t >= stride:
-            old = mirrored(own, length, t - reach - stride)
-        _replace(window, following, old, mirrored(own, length, t + reach))
+            old = _mirrored(own, length, t - reach - stride)
+        _replace(window, following, old, _mirrored(own, length, t + reach))
         spent = window
         window = following
         following = spent
         if t >= 0:
-            found[row, t] = window[1 + robust.WIDE_HALF]
+            found[row, t] = window[1 + WIDE_HALF]
         t += stride
 
 
-@twin_of(robust.wide_running_median)
 def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
     found, threads = torch.empty_like(values, memory_format=torch.contiguous_format), len(values) * stride
     windows = scratch_for(values, threads, _ROOM, rows=2)

@@ -5,8 +5,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import ONE, ZERO
-from nose_kernels.twins.routine import Longs, Reals, Routine, twin_of
-from nose_torch._prepare.season_breaks import SHORTEST, Segments
+from nose_kernels.twins.routine import Longs, Reals, Routine
 
 
 @wp.func
@@ -24,19 +23,19 @@ def _explained(sums: wp.array3d[real], row: int, start: int, end: int, least: re
 
 
 @Routine
-def _gains(sums: wp.array3d[real], least: Reals, bounds: Longs, found: Reals) -> None:
+def _gains(sums: wp.array3d[real], least: Reals, bounds: Longs, shortest: int, found: Reals) -> None:
     row = wp.tid()
     for segment in range(bounds.shape[1] - 1):
         start = int(bounds[row, segment])
         end = int(bounds[row, segment + 1])
         whole = _explained(sums, row, start, end, least[row, 0])
-        for t in range(start + SHORTEST, end - SHORTEST + 1):
+        for t in range(start + shortest, end - shortest + 1):
             before = _explained(sums, row, start, t, least[row, 0])
             found[row, t] = before + _explained(sums, row, t, end, least[row, 0]) - whole
 
 
-@twin_of(Segments.gains)
-def gains(segments: Segments, bounds: Tensor, number: Tensor) -> Tensor:
-    found = segments.sums.new_zeros(number.shape)
-    _gains(len(found), segments.sums, segments.least, bounds, found)
+def gains_of_a_break(sums: Tensor, least: Tensor, bounds: Tensor, shortest: int) -> Tensor:
+    _, series, width = sums.shape
+    found = sums.new_zeros((series, width - 1))
+    _gains(series, sums, least, bounds, shortest, found)
     return found

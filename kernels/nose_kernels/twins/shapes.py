@@ -8,12 +8,11 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.layout import ONE, ZERO, dense, own_row
-from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for, twin_of
-from nose_torch._filter.shapes import levels, states
-from nose_torch._filter.shapes.levels import BEAM
-from nose_torch._filter.shapes.states import STATES, Chain
+from nose_kernels.sizes import BEAM
+from nose_kernels.sizes import NOISE_STATES as STATES
+from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for
 
-_FREEDOM, _PEAK, _TINY = real(states.FREEDOM), real(states.PEAK), real(1e-300)
+_TINY = real(1e-300)
 
 if TYPE_CHECKING:
     ByHypothesis: TypeAlias = Any
@@ -47,15 +46,16 @@ def _sum(vector: wp.vec3d) -> real:
 
 
 @wp.func
-def _trust(errors: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
-    return wp.cw_div(wp.vec3d(_FREEDOM), wp.vec3d(_FREEDOM) + wp.cw_mul(wp.cw_mul(errors, errors), precisions))
+def _trust(student: wp.vec2d, errors: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
+    """`student` is the degrees of freedom, and the peak of the density."""
+    return wp.cw_div(wp.vec3d(student[0]), wp.vec3d(student[0]) + wp.cw_mul(wp.cw_mul(errors, errors), precisions))
 
 
 @wp.func
-def _densities(trusted: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
+def _densities(student: wp.vec2d, trusted: wp.vec3d, precisions: wp.vec3d) -> wp.vec3d:
     found = wp.vec3d()
     for state in range(STATES):
-        found[state] = _PEAK * trusted[state] * trusted[state] * trusted[state] * wp.sqrt(precisions[state])
+        found[state] = student[1] * trusted[state] * trusted[state] * trusted[state] * wp.sqrt(precisions[state])
     return found
 
 
@@ -67,6 +67,7 @@ def _expected_sums(
     residuals: Reals,
     weights: Reals,
     length: Longs,
+    student: wp.vec2d,
     scratch: Reals,
     shares: Reals,
     moments: Reals,
@@ -81,8 +82,8 @@ def _expected_sums(
     ahead = wp.vec3d(ONE)
     for point in range(size):
         precisions = precision * weights[row, point]
-        trusted = _trust(wp.vec3d(residuals[row, point]) - mean, precisions)
-        joint = wp.cw_mul(ahead, _densities(trusted, precisions))
+        trusted = _trust(student, wp.vec3d(residuals[row, point]) - mean, precisions)
+        joint = wp.cw_mul(ahead, _densities(student, trusted, precisions))
         joint = joint * (ONE / _sum(joint))
         _store(forward, STATES * point, joint)
         _store(found, STATES * point, trusted)
@@ -109,19 +110,16 @@ def _expected_sums(
         _store(counts[row], STATES * line, pairs[line])
 
 
-def _parameters(chain: Chain) -> tuple[Tensor, ...]:
-    return chain.means, chain.variances, chain.transitions.flatten(1)
-
-
-@twin_of(states.expected_sums)
-def expected_sums(chain: Chain, residuals: Tensor, weights: Tensor, length: Tensor) -> states.Sums:
+def expected_sums(
+    chain: tuple[Tensor, ...], residuals: Tensor, weights: Tensor, length: Tensor, student: tuple[float, ...]
+) -> tuple[Tensor, ...]:
     number, width = residuals.shape
     shares = residuals.new_zeros((number, width, STATES))
     found = (shares, shares.new_empty((number, 4, STATES)), shares.new_empty((number, STATES, STATES)))
+    given = [table.flatten(1) for table in (*chain, residuals, weights, length)]
     scratch = scratch_for(residuals, number, STATES * width)
-    tables = (table.flatten(1) for table in found)
-    _expected_sums(number, *_parameters(chain), residuals, weights, length, scratch, *tables)
-    return states.Sums(*found)
+    _expected_sums(number, *given, wp.vec2d(*student), scratch, *(table.flatten(1) for table in found))
+    return found
 
 
 @wp.func
@@ -142,6 +140,7 @@ def _likeliest_steps(
     weights: Reals,
     length: Longs,
     jump: Reals,
+    student: wp.vec2d,
     scratch: Reals,
     found: Reals,
     evidence: Reals,
@@ -162,8 +161,8 @@ def _likeliest_steps(
             ahead, errors = mass[hypothesis] * scaled, offsets - wp.vec3d(level[hypothesis])
             doubts = wp.vec3d(doubt[hypothesis])
             precisions = wp.cw_div(wp.vec3d(ONE), doubts + noise)
-            trusted = _trust(errors, precisions)
-            masses = wp.cw_mul(ahead, _densities(trusted, precisions))
+            trusted = _trust(student, errors, precisions)
+            masses = wp.cw_mul(ahead, _densities(student, trusted, precisions))
             mass[hypothesis] = masses
             totals[hypothesis] = _sum(masses)
             gains = wp.cw_mul(trusted, wp.cw_mul(doubts, precisions))
@@ -198,9 +197,10 @@ def _likeliest_steps(
         size = first
 
 
-@twin_of(levels.likeliest_steps)
-def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tensor, jump: Tensor) -> levels.Steps:
-    found = levels.Steps(torch.zeros_like(values), torch.empty_like(jump))
-    scratch = scratch_for(values, *values.shape)
-    _likeliest_steps(len(values), *_parameters(chain), values, weights, length, jump, scratch, *found)
+def likeliest_steps(
+    chain: tuple[Tensor, ...], values: Tensor, weights: Tensor, length: Tensor, jump: Tensor, student: tuple[float, ...]
+) -> tuple[Tensor, Tensor]:
+    found = (torch.zeros_like(values), torch.empty_like(jump))
+    given = [table.flatten(1) for table in (*chain, values, weights, length, jump)]
+    _likeliest_steps(len(values), *given, wp.vec2d(*student), scratch_for(values, *values.shape), *found)
     return found

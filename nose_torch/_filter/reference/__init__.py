@@ -6,6 +6,7 @@ It is the readable reference for the fused one, runs on any torch device, and ta
 from collections.abc import Callable
 
 from nose_torch._batched.launches import Spread, rows_in_scratch
+from nose_torch._filter.paths import in_order
 from nose_torch._filter.reference.densities import Model
 from nose_torch._filter.reference.forward import forward
 from nose_torch._filter.reference.walks import walk
@@ -16,7 +17,7 @@ from nose_torch._prepare.batch import StepBatch
 def _filter_together(batch: StepBatch, grid: Grid, lanes: Lanes, paths: int, check: Callable[[], None]) -> Walks:
     model = Model(batch, grid, lanes)
     tables = forward(model, check)
-    return Walks(tables.log_mass, *walk(model, tables, paths))
+    return Walks(**vars(in_order(*walk(model, tables, paths))), log_mass=tables.log_mass)
 
 
 def filter_paths(

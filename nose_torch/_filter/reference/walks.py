@@ -97,7 +97,7 @@ class _Walk:
 
 
 def walk(model: Model, tables: Tables, paths: int) -> tuple[Tensor, Tensor]:
-    """The starts and levels of `Walks`."""
+    """The starts of the segments, with NOWHERE between them; and their levels."""
     key = Key(model.lanes.streams, tables.last.dtype).split(paths)
     cell = _pick(tables.last[:, :, None], key.uniform())
     end = model.batch.length.long()[:, None, None].expand_as(cell)

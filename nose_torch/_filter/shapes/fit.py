@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from nose_kernels.sizes import NOISE_STATES
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._filter.shapes.levels import likeliest_steps
-from nose_torch._filter.shapes.states import STATES, Chain, Sums, expected_sums, refitted
+from nose_torch._filter.shapes.states import Chain, Sums, expected_sums, refitted
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import guessed_correlation, wide_running_median
 from nose_torch._prepare.wild import WILD
@@ -43,7 +44,7 @@ class Fit(PerSeries):
         return rows.count((self.levels.diff() != 0) & (rows.indices(self.levels)[1:] < self.length))
 
     def sums(self) -> Sums:
-        return expected_sums(self.chain, self.values - self.levels, self.weights, self.length)
+        return Sums(*expected_sums(self.chain.parameters, self.values - self.levels, self.weights, self.length))
 
     def with_noise_refitted(self) -> "Fit":
         fit = self
@@ -54,7 +55,7 @@ class Fit(PerSeries):
     def with_steps_refitted(self) -> "Fit":
         """Jumps are as common as in the last fit."""
         jump = (self.jumps + 1) / (self.length * self.span) * math.exp(-_JUMP_PRICE)
-        levels, evidence = likeliest_steps(self.chain, self.values, self.weights, self.length, jump)
+        levels, evidence = likeliest_steps(self.chain.parameters, self.values, self.weights, self.length, jump)
         return self.replace(levels=levels, evidence=evidence)
 
 
@@ -65,7 +66,7 @@ def _first_guess(residuals: Tensor, real: Tensor, least_variance: Tensor) -> Cha
     means = torch.cat([0 * mode, mode, mode / 2], dim=1)
     narrow, broad = rows.quantile((residuals - mode).abs(), far, 0.25), rows.quantile(residuals.abs(), far, 0.75)
     sds = torch.cat([0 * mode, narrow, broad], dim=1).clamp(min=1)
-    transitions = mode.new_tensor([0.8, 0.1, 0.1]).expand(len(mode), STATES, STATES)
+    transitions = mode.new_tensor([0.8, 0.1, 0.1]).expand(len(mode), NOISE_STATES, NOISE_STATES)
     return Chain(means, sds.square(), transitions, least_variance)
 
 

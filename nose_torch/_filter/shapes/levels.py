@@ -5,21 +5,13 @@ noise. At each point the best hypothesis jumps, once for each state that the poi
 of the weakest.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 
+from nose_kernels.sizes import BEAM, NOISE_STATES
 from nose_torch._batched import rows
 from nose_torch._batched.twins import twinned
-from nose_torch._filter.shapes.states import STATES, Chain, densities, trust
-
-BEAM = 9
-
-
-class Steps(NamedTuple):
-    levels: Tensor  # (row, point)
-    evidence: Tensor  # (row, 1): the log density of the values and of these places
+from nose_torch._filter.shapes.states import FREEDOM, PEAK, densities, trust
 
 
 def _traced_back(starts: list[Tensor], levels: list[Tensor], length: Tensor) -> Tensor:
@@ -32,20 +24,24 @@ def _traced_back(starts: list[Tensor], levels: list[Tensor], length: Tensor) -> 
     return torch.cat(found[::-1], dim=1)
 
 
-@twinned
-def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tensor, jump: Tensor) -> Steps:
-    """`jump` (row, 1) is the prior density of a jump at a point, to any one level."""
-    mass = values.new_zeros((len(values), BEAM, STATES))
+@twinned(student=(FREEDOM, PEAK))
+def likeliest_steps(
+    chain: tuple[Tensor, ...], values: Tensor, weights: Tensor, length: Tensor, jump: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Under a chain's `parameters`: the levels (row, point), and (row, 1) the log density of the values and of these
+    places. `jump` (row, 1) is the prior density of a jump at a point, to any one level."""
+    means, noise_variances, transitions = chain
+    mass = values.new_zeros((len(values), BEAM, NOISE_STATES))
     level, doubt, start = mass[..., 0].clone(), mass[..., 0].clone(), length.new_zeros((len(values), BEAM))
     best, evidence = 0 * length, torch.zeros_like(jump)
-    states = torch.eye(STATES, dtype=values.dtype, device=values.device)
+    states = torch.eye(NOISE_STATES, dtype=values.dtype, device=values.device)
     starts, levels = [], []
     for point in range(values.shape[1]):
-        value, noise = values[:, point, None], chain.variances / weights[:, point, None]
-        mass = (mass[..., None] * chain.transitions[:, None]).sum(dim=2)
-        born = jump * (mass.gather(1, best[..., None].expand(-1, 1, STATES))[:, 0] + (point == 0))
+        value, noise = values[:, point, None], noise_variances / weights[:, point, None]
+        mass = (mass[..., None] * transitions[:, None]).sum(dim=2)
+        born = jump * (mass.gather(1, best[..., None].expand(-1, 1, NOISE_STATES))[:, 0] + (point == 0))
 
-        errors, variances = (value - level)[..., None] - chain.means[:, None], doubt[..., None] + noise[:, None]
+        errors, variances = (value - level)[..., None] - means[:, None], doubt[..., None] + noise[:, None]
         trusted = trust(errors, variances)
         mass = mass * densities(trusted, variances)
         shares, gains = mass / (mass.sum(dim=2, keepdim=True) + 1e-300), trusted * doubt[..., None] / variances
@@ -53,9 +49,9 @@ def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tenso
         doubt = doubt + (shares * gains * (gains * errors.square() - doubt[..., None])).sum(dim=2) - move.square()
         level = level + move
 
-        weakest = mass.sum(dim=2).argsort(dim=1, stable=True)[:, :STATES]
-        mass = mass.scatter(1, weakest[..., None].expand(-1, -1, STATES), born[..., None] * states)
-        level, doubt = level.scatter(1, weakest, value - chain.means), doubt.scatter(1, weakest, noise)
+        weakest = mass.sum(dim=2).argsort(dim=1, stable=True)[:, :NOISE_STATES]
+        mass = mass.scatter(1, weakest[..., None].expand(-1, -1, NOISE_STATES), born[..., None] * states)
+        level, doubt = level.scatter(1, weakest, value - means), doubt.scatter(1, weakest, noise)
         start = start.scatter(1, weakest, point)
 
         most, best = mass.sum(dim=2).max(dim=1, keepdim=True)
@@ -63,4 +59,4 @@ def likeliest_steps(chain: Chain, values: Tensor, weights: Tensor, length: Tenso
         evidence += torch.where(point < length, most.log(), 0)
         starts.append(rows.take(start, best))
         levels.append(rows.take(level, best))
-    return Steps(_traced_back(starts, levels, length), evidence)
+    return (_traced_back(starts, levels, length), evidence)

@@ -2,10 +2,13 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
+from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.records import where
 from nose_torch._filter.shapes.fit import APART
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.points import Points
@@ -25,25 +28,34 @@ def _core_sd(sizes: Tensor, real: Tensor) -> Tensor:
     return (rows.quantile(sizes, real, 0.25) / _QUARTILE).maximum(_rounding_sd(sizes, real))
 
 
-def may_have_a_shape(points: Points) -> Tensor:
-    """(series, 1): a quick look for excursions, which are abrupt moves that soon come back, though not at once. Each
-    counts by the log of its size. Changes go either way, so those that are all to one side count twice.
+def _excursions(steps: Tensor, sizes: Tensor, real: Tensor) -> Tensor:
+    """(series, 1), from the moves and their sizes, which are 1 where they are not abrupt."""
+    is_abrupt = real & (sizes > 1)
+    away = torch.stack([is_abrupt & (steps > 0), is_abrupt & (steps < 0)])
+    back = away.flip(0)
+    is_a_spike = rows.before(back, False) | rows.after(back, False)
+    is_a_slope = rows.window_sums(away, 2, 2) > 2
+    comes_back = rows.window_sums(back, 0, LONGEST_DISTANCE) > 0
+
+    gains = sizes.log() * torch.where(is_a_spike, rows.mean(is_abrupt.double(), real), 1)
+    up, down = rows.total(gains, away & comes_back & ~is_a_slope)
+    return up.maximum(down) + (up - down).abs()
+
+
+def may_have_a_shape(points: Points) -> np.ndarray:
+    """A mask of the series, from a quick look for excursions: abrupt moves that soon come back, though not at once.
+    Each counts by the log of its size. Changes go either way, so those that are all to one side count twice.
 
     A spike, which comes back at once, may only be a heavy tail. It counts as far as large moves are common."""
     steps, real = points.steps(), points.steps_real
-    sizes = steps.abs() / (APART * _core_sd(steps.abs(), real))
-    rises, falls = (real & (sizes > 1) & side for side in (steps > 0, steps < 0))
-    gains = sizes.clamp(1, _TALLEST).log()
-    share = rows.mean((sizes > 1).to(gains.dtype), real)
-
-    def excursions(away: Tensor, back: Tensor) -> Tensor:
-        is_a_spike = rows.before(back, False) | rows.after(back, False)
-        is_a_slope = rows.window_sums(away, 2, 2) > 2
-        comes_back = rows.window_sums(back, 0, LONGEST_DISTANCE) > 0
-        return rows.total(gains * torch.where(is_a_spike, share, 1), away & comes_back & ~is_a_slope)
-
-    up, down = excursions(rises, falls), excursions(falls, rises)
-    return up.maximum(down) + (up - down).abs() >= _ENOUGH_GAIN * points.length.double().sqrt()
+    sizes = steps.abs()
+    sizes = (sizes / (APART * _core_sd(sizes, real))).clamp_(1, _TALLEST)
+    enough = _ENOUGH_GAIN * points.length.double().sqrt()
+    some = fetch((2 * rows.total(sizes.log(), real) >= enough)[:, 0], Wait.GROUPS).copy()
+    if some.any():
+        gains = _excursions(*(where(table, some) for table in (steps, sizes, real)))
+        some[some.copy()] = fetch((gains >= where(enough, some))[:, 0], Wait.GROUPS)
+    return some
 
 
 def scales_of(points: Points) -> tuple[Tensor, Tensor]:

@@ -15,7 +15,6 @@ from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.twins import twinned
 
-STATES = 3
 FREEDOM = 5
 PEAK = math.gamma(3) / math.gamma(2.5) / math.sqrt(FREEDOM * math.pi)  # of the standard density
 _LONGEST_STAY = 7  # points, on average, in any state but the commonest
@@ -28,6 +27,10 @@ class Chain(PerSeries):
     variances: Tensor  # the squared scale, of a point of weight 1
     transitions: Tensor  # (row, from, to)
     least_variance: Tensor  # (row, 1)
+
+    @property
+    def parameters(self) -> tuple[Tensor, Tensor, Tensor]:
+        return self.means, self.variances, self.transitions
 
 
 class Sums(NamedTuple):
@@ -47,24 +50,25 @@ def densities(trusted: Tensor, variances: Tensor) -> Tensor:
     return PEAK * trusted**3 * variances.rsqrt()
 
 
-@twinned
-def expected_sums(chain: Chain, residuals: Tensor, weights: Tensor, length: Tensor) -> Sums:
-    """By a pass forwards and one backwards."""
+@twinned(student=(FREEDOM, PEAK))
+def expected_sums(chain: tuple[Tensor, ...], residuals: Tensor, weights: Tensor, length: Tensor) -> tuple[Tensor, ...]:
+    """The fields of `Sums`, from a chain's `parameters`. By a pass forwards and one backwards."""
+    means, variances, moves = chain
     real = (rows.indices(residuals) < length)[..., None]
     residuals, weights = residuals[..., None], weights[..., None]
-    variances = chain.variances[:, None] / weights
-    trusted = trust(residuals - chain.means[:, None], variances)
+    variances = variances[:, None] / weights
+    trusted = trust(residuals - means[:, None], variances)
     likelihoods = torch.where(real, densities(trusted, variances), 1).unbind(1)
 
-    forward, ahead = [], torch.ones_like(chain.means)
+    forward, ahead = [], torch.ones_like(means)
     for likelihood in likelihoods:
         joint = ahead * likelihood
         forward.append(joint / joint.sum(dim=1, keepdim=True))
-        ahead = (forward[-1][..., None] * chain.transitions).sum(dim=1)
+        ahead = (forward[-1][..., None] * moves).sum(dim=1)
 
-    smoothed, transitions = [forward[-1]], torch.zeros_like(chain.transitions)
+    smoothed, transitions = [forward[-1]], torch.zeros_like(moves)
     for point in reversed(range(len(forward) - 1)):
-        pairs = forward[point][..., None] * chain.transitions
+        pairs = forward[point][..., None] * moves
         pairs = pairs * (smoothed[-1] / pairs.sum(dim=1))[:, None]
         transitions += pairs * real[:, point + 1, None]
         smoothed.append(pairs.sum(dim=2))
@@ -72,7 +76,7 @@ def expected_sums(chain: Chain, residuals: Tensor, weights: Tensor, length: Tens
     shares = torch.stack(smoothed[::-1], dim=1) * real
     pulls = shares * trusted * weights
     terms = (shares, pulls, pulls * residuals, pulls * residuals.square())
-    return Sums(shares, torch.stack([rows.total(term.mT)[..., 0] for term in terms], dim=1), transitions)
+    return (shares, torch.stack([rows.total(term.mT)[..., 0] for term in terms], dim=1), transitions)
 
 
 def _transitions(counts: Tensor, may_last: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from nose_torch._prepare import noise, wild
 from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.prepared import Prepared, in_noise_units
+from nose_torch._prepare.prepared import Prepared, orientation, stack
 from nose_torch._prepare.refusals import Refusals
 
 
@@ -35,6 +35,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
         points = points.replace(
             weights=points.weights * noise.weights_by_stretch(points.steps() / scale, points.steps_real)
         )
-    data, unit = in_noise_units(points, scale)
+    unit = scale * orientation(points.values, points.real)
+    data = stack(points.values / unit, 1.0, points.weights, points.real)
     prior = noise.variance_prior(flat, points.length * (least_sd / scale).square())
     return Prepared.of(data, points, offset=centre, unit=unit, noise_unit=scale, hides=hides, **prior)

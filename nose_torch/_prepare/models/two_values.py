@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched import rows
-from nose_torch._batched.twins import twinned
 from nose_torch._prepare.noise import is_noiseless
 from nose_torch._prepare.observed import observed, weights_of
 from nose_torch._prepare.packing import Packed
@@ -18,7 +17,6 @@ def _both_values(packed: Packed) -> tuple[Tensor, Tensor, Tensor]:
     return first, values.gather(1, rows.first(seen & (values != first))), seen
 
 
-@twinned
 def has_two_values(packed: Packed) -> Tensor:
     """(series, 1)."""
     (first, second, seen), values = _both_values(packed), packed.y[..., 0]

@@ -8,7 +8,6 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._filter.lines import Account
 from nose_torch._input.settings import Settings
 from nose_torch._sample.curves.tensors import CHANGES, LARGE_LURCHES, SMALL_LURCHES, WILD_POINTS, Kinds
 
@@ -37,16 +36,16 @@ _TILT = 1.0
 _ABSENT = 1e-40  # a variance that the noise option rules out
 
 
-def _are_steps(account: Account, settings: Settings) -> bool:
+def _are_plain_steps(are_steps: bool, settings: Settings) -> bool:
     """Beside a season. With no drift to take them for, their jumps may be as faint and as many as any steps'."""
-    return account is Account.STEPS and settings.model != "trend"
+    return are_steps and settings.model != "trend"
 
 
-def further_price(account: Account, settings: Settings) -> float:
-    return 0.0 if _are_steps(account, settings) else _FURTHER_CHANGE
+def further_price(are_steps: bool, settings: Settings) -> float:
+    return 0.0 if _are_plain_steps(are_steps, settings) else _FURTHER_CHANGE
 
 
-def kinds(account: Account, settings: Settings, device: torch.device) -> Kinds:
+def kinds(are_steps: bool, settings: Settings, device: torch.device) -> Kinds:
     is_trend = settings.model == "trend"
     jumps = 0.5 if is_trend else 1.0
     has_tails = settings.noise in ("auto", "student")
@@ -63,8 +62,8 @@ def kinds(account: Account, settings: Settings, device: torch.device) -> Kinds:
         families=torch.as_tensor(np.r_[CHANGES, families], dtype=torch.int32, device=device),
         shares=torch.as_tensor(np.concatenate([[0], *shares.values()]), device=device),
         rates=torch.as_tensor(np.stack([firsts, np.full(len(firsts), _FURTHER_SHOCK)], axis=1), device=device),
-        level_tilt=_TILT * (account is Account.STEPS),
-        slope_tilt=_TILT * (account is Account.STEPS or is_trend),
+        level_tilt=_TILT * are_steps,
+        slope_tilt=_TILT * (are_steps or is_trend),
     )
 
 
@@ -75,9 +74,9 @@ def _classes(smallest: Tensor, largest: Tensor) -> Tensor:
     return (smallest * ratio**steps).square()
 
 
-def shocks(moves: Tensor, slopes: Tensor, real: Tensor, account: Account, settings: Settings) -> Tensor:
+def shocks(moves: Tensor, slopes: Tensor, real: Tensor, are_steps: bool, settings: Settings) -> Tensor:
     """`CurveBatch.shocks`, in the order of `kinds`. A jump is larger than the usual move, too."""
-    smallest_jump = _SMALLEST_STEP if _are_steps(account, settings) else _SMALLEST_JUMP
+    smallest_jump = _SMALLEST_STEP if _are_plain_steps(are_steps, settings) else _SMALLEST_JUMP
     if settings.slab_precision:
         smallest_jump = 1 / settings.slab_precision
     usual_move = rows.median(moves.abs(), real).clamp(min=1)

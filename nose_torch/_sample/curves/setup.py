@@ -1,5 +1,6 @@
 """From prepared series to what the curve sampler takes. The chains start where the line filter's backward pass ends."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -49,7 +50,7 @@ def _first_parameters(lane: dict[str, Tensor], bounds: Tensor, settings: Setting
     return logs.clamp(bounds[:, 0], bounds[:, 1])
 
 
-def _batch(prepared: PreparedCurve, common: Batch, account: Account, settings: Settings) -> CurveBatch:
+def _batch(prepared: PreparedCurve, common: Batch, accounts: Tensor, are_steps: bool, settings: Settings) -> CurveBatch:
     real, length = prepared.real, prepared.length
     values, roots = prepared.unweighted()
     noise_sd = torch.where(real, 1 / roots, 1)
@@ -62,12 +63,13 @@ def _batch(prepared: PreparedCurve, common: Batch, account: Account, settings: S
     columns = [values, elapsed, noise_sd, elapsed * noise_sd.square(), elapsed * steepness(slopes), chance]
 
     first_level = noise_sd[:, :1] + values[:, :1].abs()
-    first_slope = (1 + moves[:, 1:2].abs()) * (account is not Account.STEPS or settings.model == "trend")
+    first_slope = (1 + moves[:, 1:2].abs()) * (not are_steps or settings.model == "trend")
     return CurveBatch(
         **vars(common),
-        kinds=priors.kinds(account, settings, prepared.device),
+        accounts=accounts,
+        kinds=priors.kinds(are_steps, settings, prepared.device),
         points=torch.stack(columns, dim=-1),
-        shocks=priors.shocks(moves, slopes, real, account, settings),
+        shocks=priors.shocks(moves, slopes, real, are_steps, settings),
         first_variances=(_VAGUE * torch.cat([first_level, first_slope], dim=1)).square(),
         bounds=priors.bounds(length, settings),
         probes=torch.cat([probes_of(length[:, 0]), 0 * length, length - 1], dim=1).int(),
@@ -76,22 +78,22 @@ def _batch(prepared: PreparedCurve, common: Batch, account: Account, settings: S
 
 
 def set_up_curves(
-    prepared: PreparedCurve, account: Account, settings: Settings, run: RunLines
+    prepared: PreparedCurve, accounts: np.ndarray, settings: Settings, run: RunLines
 ) -> tuple[CurveBatch, CurveState]:
     """All accounts are one model, and differ in its priors and its starts. Steps are curves only beside a season."""
     values, roots = prepared.unweighted()
     points = Points.of(values, torch.where(prepared.real, roots.square(), 1), None, prepared.real)
-    accounts = [Account.STEPS] if account is Account.STEPS else [Account.LINE, Account.WALK]
-    probability, lane = hindsight(points, prepared.clock, accounts, run)
-
+    are_steps = accounts[0] == Account.STEPS
+    offered = [Account.STEPS] if are_steps else [Account.LINE, Account.WALK]
+    probability, lane = hindsight(points, prepared.clock, offered, run)
     limits = limits_of(prepared.length, settings)
     jumps = _first_jumps(probability, limits)
     counts = fetch((jumps < NOWHERE).sum(dim=1), Wait.GROUPS)
-    common = common_batch(prepared, limits, MODELS["mean"], settings, counts, priors.further_price(account, settings))
-    batch = _batch(prepared, common, account, settings)
+    common = common_batch(prepared, limits, MODELS["mean"], settings, counts, priors.further_price(are_steps, settings))
+    batch = _batch(prepared, common, torch.as_tensor(accounts[:, None], device=values.device), are_steps, settings)
 
     # The largest jump; on a line, with a bend.
-    kind = priors.CLASSES * (2 if account is Account.LINE else 1)
+    kind = priors.CLASSES * (1 + (batch.accounts == Account.LINE))
     chain = {
         "parameters": _first_parameters(lane, batch.bounds, settings),
         "sigma": values.new_ones(len(values)),

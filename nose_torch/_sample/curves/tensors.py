@@ -54,6 +54,7 @@ class Kinds:
 
 @dataclass(frozen=True)
 class CurveBatch(Batch):
+    accounts: Tensor  # (series, 1): of the line filter
     kinds: Kinds
     points: Tensor  # (series, time, column)
     shocks: Tensor  # (series, kind, 4)

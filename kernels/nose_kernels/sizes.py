@@ -1,4 +1,17 @@
-"""The sizes that the filters' kernels share with the code that allocates their memory."""
+"""The sizes that kernels are compiled for. The torch code shares them, so this imports no Warp."""
+
+NOWHERE = 2**30  # the place of a change that is not there
+TIE_BREAKER = 1_327_217_885  # 2^31 over the golden ratio
+
+WIDE_HALF = 13  # points either side, in the wide running median
+MODE_NODES = 65  # of the grid on which a density is estimated
+NOISE_STATES = 3  # of noise with a shape
+BEAM = 9  # hypotheses, in the search for steps under such noise
+
+# The checked rule.
+QUANTA = 40  # in the posterior mass of one change
+CORE = 16  # quanta
+CORE_STRIDE = 4  # quanta, from the start of one core to that of the next
 
 # The path filter. An item is a number for each cell.
 CELLS = 32
