@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from nose_torch._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from nose_torch._input.series import Dataset
     from nose_torch._monitor.alarm import Alarm
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
     from nose_torch._study.score import Score, score
     from nose_torch._study.simulate import Simulation, simulate
 
-__version__ = "0.3.0"
 __all__ = [
     "Alarm",
     "Dataset",

@@ -90,19 +90,15 @@ def _slow_twins(run: Callable[[], object], device: torch.device) -> dict[str, tu
     """Each call of a twin is made again with its reference."""
     fused, plain = Stopwatch(device), Stopwatch(device)
 
-    def both(reference: Callable[..., Any], twin: Callable[..., Any]) -> Callable[..., Any]:
-        name = reference.__qualname__
-
-        def call(*given: Any, **named: Any) -> Any:
+    def both(name: str, twin: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*given: Any, **numbers: Any) -> Any:
             with twins.using(twins.NO_TWINS):
-                plain.timing(reference, name)(*given, **named)
-            with twins.using(usual):
-                return fused.timing(twin, name)(*given, **named)
+                plain.timing(twins.REFERENCES[name], name)(*given)
+            return fused.timing(twin, name)(*given, **numbers)
 
         return call
 
-    usual = engines.twins("fused")
-    racing = {reference: both(reference, twin) for reference, twin in usual.items()}
+    racing = {name: both(name, twin) for name, twin in engines.twins("fused").items()}
     with mock.patch.object(engines, "twins", lambda engine: racing):
         run()  # torch sets up each of its operations at the first use
         fused.seconds.clear()

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from nose_torch._prepare.prepared import Family
+from nose_torch._input.models import Family
 from nose_torch._prepare.priors import NO_CHANGE, TAILS, count_table
 
 _U = np.linspace(-2.9, 2.9, 87)

@@ -1,4 +1,4 @@
 """The fused sampler: whole chains inside one Warp kernel, from one source for CPU threads and CUDA.
 
-This package is private to nose-torch and never imports it. `launch` is the only module that callers need.
+This package is private to nose-torch and never imports it. `launch` loads its kernels, and binds tensors to them.
 """

@@ -72,7 +72,7 @@ class Descriptors:
 
     def __init__(self, annotations: Mapping[int, Any]) -> None:
         self.types = [ArrayType(annotation) for annotation in annotations.values()]
-        self._layouts = [functools.lru_cache(_LAYOUTS)(own.layout) for own in self.types]
+        self._layouts = [functools.lru_cache(_LAYOUTS)(array.layout) for array in self.types]
         size = ctypes.sizeof(Descriptor)
         gaps = [start - before - size for before, start in itertools.pairwise([-size, *annotations])]
         self._pack_into = Struct("".join(f"{gap}xQ{size - _ADDRESS}s" for gap in gaps)).pack_into

@@ -6,7 +6,6 @@ GPU's float64 log and exp are slow."""
 import math
 
 import warp as wp
-from warp import float64 as real
 
 _ROOT_HALF_BITS = 0x3F3504F3
 _LOG_TWO = math.log(2.0)
@@ -43,8 +42,3 @@ def plain_exp(x: float) -> float:
 @wp.func_native(_IN_ANY_ORDER)
 def add_in_any_order(total: float, term: float) -> float:
     """In any order, so that each SIMD lane may keep a sum of its own. The order depends only on the loop's length."""
-
-
-@wp.func_native(_IN_ANY_ORDER)
-def wide_add_in_any_order(total: real, term: real) -> real:
-    """The same in float64."""

@@ -2,11 +2,9 @@
 
 import contextlib
 import functools
-import math
 import os
 import sys
 import tempfile
-import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,15 +14,13 @@ from typing import Any
 import torch
 import warp as wp
 
-from nose_kernels import layout
+from nose_kernels import commands, layout
+from nose_kernels.commands import LOCK, threads_per_block
 from nose_kernels.descriptors import bind
 from nose_kernels.scratch import Scratch
 
 _FAMILIES = {"linear": layout.LINEAR, "count": layout.COUNT, "spread": layout.SPREAD, "share": layout.SHARE}
 KERNELS = (*_FAMILIES, "curves", "paths", "general paths", "lines", "monitor", "twins")
-_WARPS_PER_MULTIPROCESSOR = 8
-# Warp's runtime, its module tables and its table of streams are not safe to use from two threads.
-_LOCK = threading.RLock()
 _LOADED: set[tuple[str, bool, torch.device]] = set()
 _IDLE: dict[tuple[Any, torch.device], list[Any]] = defaultdict(list)  # recorded launches that no thread has
 
@@ -94,11 +90,6 @@ class LoadError(RuntimeError):
     """A kernel could not be compiled or loaded."""
 
 
-def _block_dim(kernel: Any, device: torch.device) -> int:
-    """A lane is long serial work, so small blocks spread few lanes over more multiprocessors."""
-    return layout.WARP if device.type == "cuda" or layout.works_in_warps(kernel) else 1
-
-
 def _load_module(module: Any, target: Any, block_dim: int, on_compile: Callable[[], None]) -> None:
     folder = Path(wp.config.kernel_cache_dir) / module.get_module_identifier(block_dim)
     if not (cached := folder.exists()):
@@ -121,7 +112,7 @@ def load(names: Sequence[str], device: torch.device, on_compile: Callable[[str],
     missing = [name for name in names if not is_loaded(name, device)]
     if not missing:
         return
-    with _LOCK, _quiet():
+    with LOCK, _quiet():
         said = _start_runtime()
         if device.type == "cuda" and (device.index or 0) >= wp.get_cuda_device_count():
             raise RuntimeError(f"Warp finds no such GPU: {said or 'it needs a newer driver'}")
@@ -130,7 +121,7 @@ def load(names: Sequence[str], device: torch.device, on_compile: Callable[[str],
 
         def load_one(kernel: Any) -> None:
             announce = functools.partial(on_compile, parts[kernel])
-            _load_module(kernel.module, target, _block_dim(kernel, device), announce)
+            _load_module(kernel.module, target, threads_per_block(kernel, device), announce)
 
         with ThreadPoolExecutor(torch.get_num_threads()) as compilers:
             list(compilers.map(load_one, parts))
@@ -139,53 +130,11 @@ def load(names: Sequence[str], device: torch.device, on_compile: Callable[[str],
 
 def compile_for_cuda(name: str, part: str, architecture: int, folder: Path, *, ptx: bool = False) -> Path:
     """Compile one kernel as `load` would, for this compute capability. Needs no GPU."""
-    with _LOCK, _quiet():
+    with LOCK, _quiet():
         _start_runtime()
         module = kernels(name, True)[0][part].module
         wp.set_module_options({"block_dim": layout.WARP}, module)
         return wp.compile_aot_module(module, arch=[architecture], module_dir=folder, use_ptx=ptx)[0]
-
-
-def _current(device: torch.device) -> contextlib.AbstractContextManager[Any]:
-    """Warp makes a GPU the thread's current one, and leaves it so. Inside this, torch puts the caller's back."""
-    return torch.cuda.device(device) if device.type == "cuda" else contextlib.nullcontext()
-
-
-@functools.cache
-def _warp_stream(stream: Any) -> Any:
-    """Kept, because dropping a wrapper unregisters its stream from Warp, even while another thread uses it."""
-    return wp.stream_from_torch(stream)
-
-
-def record(kernel: Any, device: torch.device) -> Any:
-    """A launch of a loaded kernel, whose size and arguments are yet to be set. Warp takes far longer to set up a launch
-    than to repeat one."""
-    with _LOCK, _current(device):
-        return wp.Launch(kernel, wp.device_from_torch(device), block_dim=_block_dim(kernel, device))
-
-
-@functools.cache
-def _warps_at_once(device: torch.device) -> int:
-    return _WARPS_PER_MULTIPROCESSOR * torch.cuda.get_device_properties(device).multi_processor_count
-
-
-def _threads_per_warp(threads: int, device: torch.device) -> int:
-    """The threads of a warp wait for each other's branches and reads. So they share warps only to fit on the card."""
-    return min(math.ceil(threads / _warps_at_once(device)), layout.WARP)
-
-
-def repeat(command: Any, threads: int, device: torch.device) -> None:
-    """Launch what was recorded. On CUDA it goes to the current stream, and this returns at once. On the CPU it runs in
-    the calling thread, without the GIL."""
-    if command.bounds.size != threads:
-        command.set_dim(threads)
-    if not command.device.is_cuda:
-        command.launch()
-        return
-    if not layout.works_in_warps(command.kernel):
-        command.block_dim = _threads_per_warp(threads, device)
-    with _LOCK, _current(device):
-        command.launch(_warp_stream(torch.cuda.current_stream(device)))
 
 
 class Launcher:
@@ -196,8 +145,10 @@ class Launcher:
     ) -> None:
         self._device = next(iter(draws.values())).device
         self._parts, structs = kernels(name, is_gpu(self._device))
-        own, memory = state.allocated(self._device) if isinstance(state, Scratch) else (bind(structs[1], state), state)
-        self._structs = [bind(structs[0], problem), own, bind(structs[2], draws)]
+        lanes, memory = (
+            state.allocated(self._device) if isinstance(state, Scratch) else (bind(structs[1], state), state)
+        )
+        self._structs = [bind(structs[0], problem), lanes, bind(structs[2], draws)]
         self._tensors = (problem, memory, draws)  # the structs hold only their addresses
 
     def launch(self, lanes: range, *more: Any) -> None:
@@ -207,21 +158,21 @@ class Launcher:
             try:
                 command = idle.pop()
             except IndexError:
-                command = record(kernel, self._device)
+                command = commands.record(kernel, self._device)
             command.set_params_from_ctypes([*self._structs, lanes.start, *more])
-            repeat(command, len(lanes) * (layout.WARP if layout.works_in_warps(kernel) else 1), self._device)
+            commands.repeat(command, len(lanes) * (layout.WARP if layout.works_in_warps(kernel) else 1), self._device)
             idle.append(command)
 
     def recorded(self, lanes: int) -> Callable[..., None]:
         """A function that launches a kernel of one part, and takes its last arguments, which are numbers."""
         (kernel,) = self._parts.values()
-        command = record(kernel, self._device)
+        command = commands.record(kernel, self._device)
         command.set_params_from_ctypes(self._structs)
 
         def launch(*numbers: float) -> None:
             for place, number in enumerate(numbers, len(self._structs)):
                 command.set_param_at_index_from_ctype(place, number)
-            repeat(command, lanes, self._device)
+            commands.repeat(command, lanes, self._device)
 
         return launch
 

@@ -51,7 +51,7 @@ def dense(row: wp.array[Any]):  # type: ignore[no-untyped-def]
 
 
 @wp.func
-def own_row(scratch: wp.array2d[Any], lane: int):  # type: ignore[no-untyped-def]
+def scratch_row(scratch: wp.array2d[Any], lane: int):  # type: ignore[no-untyped-def]
     """There is a row for each lane in flight."""
     return dense(scratch[lane % scratch.shape[0]])
 

@@ -14,7 +14,7 @@ _SECOND = wp.uint64(0x94D049BB133111EB)
 _SHORT_STEP = wp.uint32(0x9E3779B9)
 _SHORT_FIRST = wp.uint32(0x21F0AAAD)
 _SHORT_SECOND = wp.uint32(0x735A2D97)
-_GRAIN = real(2.0**-52)
+_QUANTUM = real(2.0**-52)
 _TURN = real(2.0 * math.pi)
 
 
@@ -30,7 +30,7 @@ def fold(key: wp.uint64, index: int) -> wp.uint64:
 @wp.func
 def uniform(key: wp.uint64, index: int) -> real:
     """Uniform on the open interval (0, 1)."""
-    return (real(wp.int64(fold(key, index) >> wp.uint64(12))) + HALF) * _GRAIN
+    return (real(wp.int64(fold(key, index) >> wp.uint64(12))) + HALF) * _QUANTUM
 
 
 @wp.func
@@ -76,8 +76,8 @@ def _short_bits(key: wp.uint64, index: int) -> wp.uint32:
 @wp.func
 def _short_uniform(bits: wp.uint32, shift: int, wanted: bool) -> float:
     """Of 16 bits; or 1."""
-    grain = wp.where(wanted, 1.0 / 65536.0, 0.0)
-    return float(int(bits >> wp.uint32(shift)) & 0xFFFF) * grain + wp.where(wanted, 0.5 / 65536.0, 1.0)
+    quantum = wp.where(wanted, 1.0 / 65536.0, 0.0)
+    return float(int(bits >> wp.uint32(shift)) & 0xFFFF) * quantum + wp.where(wanted, 0.5 / 65536.0, 1.0)
 
 
 @wp.func

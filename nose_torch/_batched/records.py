@@ -20,7 +20,9 @@ def _padded_alike(tensors: Sequence[Tensor], dim: int, fill: float) -> list[Tens
     sizes = [max(axis) for axis in zip(*shapes, strict=True)]
 
     def padded(tensor: Tensor, shape: torch.Size) -> Tensor:
-        lacking = [0 if axis == dim else size - own for axis, (size, own) in enumerate(zip(sizes, shape, strict=True))]
+        lacking = [
+            0 if axis == dim else size - length for axis, (size, length) in enumerate(zip(sizes, shape, strict=True))
+        ]
         return pad(tensor, [end for size in lacking[::-1] for end in (0, size)], value=fill) if any(lacking) else tensor
 
     return list(map(padded, tensors, shapes))
@@ -85,12 +87,12 @@ class PerSeries:
             return others
         rows = positions_of(some, self.device)
         values = dict(vars(self))
-        for name, own in vars(self).items():
-            if isinstance(own, Tensor):
-                whole, part = _padded_alike([own, getattr(others, name)], 0, self.PADDING.get(name, 0))
+        for name, field in vars(self).items():
+            if isinstance(field, Tensor):
+                whole, part = _padded_alike([field, getattr(others, name)], 0, self.PADDING.get(name, 0))
                 values[name] = whole.index_copy(0, rows, part)
-            elif isinstance(own, PerSeries):
-                values[name] = own.overwritten(some, getattr(others, name))
+            elif isinstance(field, PerSeries):
+                values[name] = field.overwritten(some, getattr(others, name))
         return self.replace(**values)
 
     @property
@@ -105,9 +107,9 @@ class PerSeries:
             return first
         values: dict[str, Any] = {}
         for field in dataclasses.fields(first):
-            own = [getattr(part, field.name) for part in parts]
-            if isinstance(own[0], Tensor):
-                values[field.name] = torch.cat(_padded_alike(own, dim, first.PADDING.get(field.name, 0)), dim)
-            elif isinstance(own[0], PerSeries):
-                values[field.name] = own[0].joined(own, dim)
+            fields = [getattr(part, field.name) for part in parts]
+            if isinstance(fields[0], Tensor):
+                values[field.name] = torch.cat(_padded_alike(fields, dim, first.PADDING.get(field.name, 0)), dim)
+            elif isinstance(fields[0], PerSeries):
+                values[field.name] = fields[0].joined(fields, dim)
         return first.replace(**values)

@@ -151,9 +151,9 @@ def sums_by(values: Tensor, bins: Tensor, width: int) -> Tensor:
     """The sum of the values in each bin below `width`. They are added as whole numbers, so that the order of adding
     does not matter on any device."""
     values = torch.where(bins < width, values, 0)
-    grain = values.abs().amax(dim=-1, keepdim=True).clamp(min=1e-290) / 2**40
+    quantum = values.abs().amax(dim=-1, keepdim=True).clamp(min=1e-290) / 2**40
     sums = bins.new_zeros((*bins.shape[:-1], width + 1))
-    return sums.scatter_add_(-1, bins.clamp(max=width), (values / grain).round().long())[..., :width] * grain
+    return sums.scatter_add_(-1, bins.clamp(max=width), (values / quantum).round().long())[..., :width] * quantum
 
 
 def window_sums(values: Tensor, back: int, ahead: int) -> Tensor:

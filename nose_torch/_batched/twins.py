@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 Twins = Mapping[str, Callable[..., Any]]
 
 NO_TWINS: Twins = MappingProxyType({})
+REFERENCES: dict[str, Callable[..., Any]] = {}
 _IN_USE: ContextVar[Twins] = ContextVar("twins", default=NO_TWINS)
 _Given = ParamSpec("_Given")
 _Found = TypeVar("_Found")
@@ -24,6 +25,8 @@ def twinned(**numbers: Any) -> Callable[[Callable[_Given, _Found]], Callable[_Gi
     `numbers` too, so that each stands once."""
 
     def mark(reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
+        REFERENCES[reference.__name__] = reference
+
         @functools.wraps(reference)
         def either(*given: _Given.args, **named: _Given.kwargs) -> _Found:
             twin = _IN_USE.get().get(reference.__name__)

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from nose_torch import __version__
 from nose_torch._cli.help import OPENING
+from nose_torch._input.models import MODELS
 from nose_torch._input.periods import Period, days_in
 from nose_torch._input.settings import CHOICES
+from nose_torch._version import __version__
 
 READING = (
     *("columns", "time", "series", "x", "weights", "trials", "exposure", "series_in", "table"),
@@ -222,13 +223,14 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     for flag, needed in (("plot", "out"), ("report", "out"), ("save", "out"), ("keep_draws", "save")):
         if getattr(flags, flag) and not getattr(flags, needed):
             main.error(f"--{flag.replace('_', '-')} needs --{needed}")
+    traits = MODELS[flags.model]
     if flags.x:
-        flags.x = ",".join(flags.x).split(",") if flags.model == "linear" else flags.x[-1]
-    if flags.model != "linear" and not flags.demo and bool(flags.x) != (flags.model == "regression"):
+        flags.x = ",".join(flags.x).split(",") if traits.has_regressors else flags.x[-1]
+    if not traits.has_regressors and not flags.demo and bool(flags.x) != (traits.takes == "x"):
         main.error("--model regression and --x COL go together; --model linear may have --x too")
-    for flag, model in (("trials", "binomial"), ("exposure", "poisson")):
-        if getattr(flags, flag) and flags.model != model:
-            main.error(f"--{flag} is for --model {model}")
+    for name, model in MODELS.items():
+        if model.of_counts and getattr(flags, str(model.takes)) and model is not traits:
+            main.error(f"--{model.takes} is for --model {name}")
     if flags.top is not None and flags.top < 1:
         main.error("--top must be 1 or more")
     if flags.top and flags.json and not flags.out:

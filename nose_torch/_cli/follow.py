@@ -90,7 +90,7 @@ class _Watch:
         return [self._labelled(alarm) for alarm in self._monitor.update(row.values, time)]
 
     def _labelled(self, alarm: Alarm) -> Alarm:
-        time, seen_time = (self._labels.get(own, own) for own in (alarm.time, alarm.seen_time))
+        time, seen_time = (self._labels.get(moment, moment) for moment in (alarm.time, alarm.seen_time))
         return dataclasses.replace(alarm, time=time, seen_time=seen_time)
 
 

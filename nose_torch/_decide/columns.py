@@ -102,10 +102,10 @@ def covered(changes: Changes, width: int) -> Tensor:
 
 def without_dropped(mass: Tensor, every: Changes, left: Changes) -> Tensor:
     """The probability of a change at each point, but for that of the changes which are not `left`."""
-    own = dataclasses.replace(left, first=left.lower, last=left.upper)
+    intervals = dataclasses.replace(left, first=left.lower, last=left.upper)
     return mass * (
         ~covered(every, mass.shape[1])
-        | covered(own, mass.shape[1])
+        | covered(intervals, mass.shape[1])
         | (rows.count(every.place < NOWHERE) == rows.count(left.place < NOWHERE))
     )
 
@@ -114,10 +114,10 @@ def of_changes(changes: Changes, prepared: Prepared, packed: Packed, **sizes: Te
     points = torch.stack([changes.place, changes.lower - 1, changes.upper])
     index, previous, upper = rows.take(prepared.positions.expand(3, -1, -1), points).unbind()
     # A change may lie anywhere in a gap before its point.
-    own = {"index": packed.first_rows(index), "lower": packed.next_rows(previous), "upper": packed.first_rows(upper)}
-    own |= {"probability": changes.probability} | sizes
+    found = {"index": packed.first_rows(index), "lower": packed.next_rows(previous), "upper": packed.first_rows(upper)}
+    found |= {"probability": changes.probability} | sizes
     real = changes.place < NOWHERE
-    return {name: Padded(values, real) for name, values in own.items()}
+    return {name: Padded(values, real) for name, values in found.items()}
 
 
 def of_mass(mass: Tensor, count: Tensor, prepared: Prepared, packed: Packed) -> Columns:

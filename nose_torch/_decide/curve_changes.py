@@ -72,7 +72,9 @@ class Curves:
         every, smeared = ramps.with_ramps(found, smeared, distance, self.limit)
 
         # In the posterior too, a ramp stands for the jumps within it: as one, equally likely anywhere on it.
-        first, end = (torch.where(smeared.place < NOWHERE, own, NOWHERE) for own in (smeared.first, smeared.last + 1))
+        first, end = (
+            torch.where(smeared.place < NOWHERE, bound, NOWHERE) for bound in (smeared.first, smeared.last + 1)
+        )
         number = rows.tally(first, mass.shape[1]).cumsum(dim=1)
         mass = torch.where(
             columns.covered(smeared, mass.shape[1]), 1 / rows.take(end - first, number - 1).to(mass.dtype), mass

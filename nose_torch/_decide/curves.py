@@ -12,7 +12,7 @@ from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_
 from nose_torch._decide.curve_changes import Curves, Found
 from nose_torch._decide.track import Track, at_every_row
 from nose_torch._filter.lines import Account
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import SIGMA, TAIL
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.models.counts import variance_of
@@ -64,7 +64,7 @@ def _background(
 ) -> dict[Note, Tensor]:
     """Beside a season, a trend is worth a word if it rises by more than the noise."""
     seasonal = prepared.season_cost > 0
-    if settings.model == "trend":
+    if settings.traits.has_bends:
         return {Note.SEASON: seasonal & (settings.period is None)}
     jumps = torch.where(found.changes.place < NOWHERE, found.jump, 0)
     steps = rows.take(rows.prefix_sums(jumps), rows.tally(found.changes.place, along.theta.shape[1]).cumsum(dim=1))
@@ -76,7 +76,8 @@ def _background(
 def _slopes(prepared: PreparedCurve, along: Track, found: Found) -> Padded:
     bounds = bounds_of(found.changes.place, prepared.length)
     rise, elapsed = (
-        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (along.theta, prepared.clock)
+        rows.take(track, bounds[:, 1:] - 1) - rows.take(track, bounds[:, :-1])
+        for track in (along.theta, prepared.clock)
     )
     return Padded(prepared.unit / prepared.clock_unit * rise / elapsed, bounds[:, :-1] < prepared.length)
 
@@ -120,39 +121,39 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
     prepared = prepared.replace(offset=offset, unit=unit, shift=shift)
     along, noise = Track.of(draws, prepared), _noise_of(draws)
     curves = Curves(draws, prepared, posterior.batch.limit[:, None], along, noise, packed.logs, settings, tick)
-    found = curves.jumps_and_bends() if settings.model == "trend" else curves.jumps_and_ramps()
+    found = curves.jumps_and_bends() if settings.traits.has_bends else curves.jumps_and_ramps()
 
     rowwise = at_every_row(along.with_band(), prepared, found.changes.place)
     values, real = (offset + unit * rowwise + shift) * prepared.factor, rows.indices(shift) < packed.span
-    own: Columns = {}
-    if settings.model in COUNT_MODELS:
-        shares = ((values - packed.low) / packed.unit).clamp(0, 1 if settings.model == "binomial" else None)
-        values, own["dispersion"] = (
+    answers: Columns = {}
+    if settings.traits.of_counts:
+        shares = ((values - packed.low) / packed.unit).clamp(0, 1 if settings.traits.is_share else None)
+        values, answers["dispersion"] = (
             packed.low + packed.unit * shares,
             _dispersion(prepared, packed, shares[0], noise, settings),
         )
-    own |= {
+    answers |= {
         "piece_starts": Padded(rows.indices(real).expand_as(real), real),
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
         "notes": columns.notes(
             posterior, settings, _background(prepared, batch.accounts, along, found, noise, settings)
         ),
     }
-    own["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
+    answers["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
     sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
     if found.bend is not None:
-        sizes["slope_change"], own["slope"] = (
+        sizes["slope_change"], answers["slope"] = (
             unit / prepared.clock_unit * found.bend + 0,
             _slopes(prepared, along, found),
         )
     if settings.keep_draws:
-        own |= _kept_draws(draws.thinned_to(settings.draws), prepared, packed, found.changes.place)
+        answers |= _kept_draws(draws.thinned_to(settings.draws), prepared, packed, found.changes.place)
 
     ends = draws.probes[..., -2:]
-    sigma = noise.sigma * (torch.nan if settings.model in COUNT_MODELS else prepared.noise_unit[..., None])
+    sigma = noise.sigma * (torch.nan if settings.traits.of_counts else prepared.noise_unit[..., None])
     ends, noise = offset[..., None, None] + unit[..., None, None] * ends, dataclasses.replace(noise, sigma=sigma)
     return (
-        own
+        answers
         | columns.of_changes(found.changes, prepared, packed, **sizes)
         | columns.of_mass(found.mass, found.count, prepared, packed)
         | columns.of_chains(posterior, found.count, ends, noise, settings)

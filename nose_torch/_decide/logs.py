@@ -35,7 +35,7 @@ def _slopes(columns: Columns, level: Tensor, packed: Packed) -> Columns:
     assert index.real is not None
     bounds = bounds_of(torch.where(index.real, index.values, NOWHERE), packed.span)
     rise, elapsed = (
-        rows.take(own, bounds[:, 1:] - 1) - rows.take(own, bounds[:, :-1]) for own in (level, packed.clock)
+        rows.take(track, bounds[:, 1:] - 1) - rows.take(track, bounds[:, :-1]) for track in (level, packed.clock)
     )
     return {
         "slope": Padded(rise / elapsed, padded(columns, "slope").real),
@@ -50,27 +50,27 @@ def in_the_users_units(columns: Columns, prepared: Prepared, packed: Packed) -> 
     smearing = _smearing(log_theta, prepared, packed) if packed.shape is None else torch.zeros_like(packed.low)
     log_theta = log_theta + smearing
     pieces, jump, trace = (padded(columns, name) for name in ("pieces", "jump", "trace"))
-    own: Columns = {"pieces": Padded((pieces.values + smearing[..., None]).exp(), pieces.real)}
+    converted: Columns = {"pieces": Padded((pieces.values + smearing[..., None]).exp(), pieces.real)}
 
     log_level = log_theta
     if "season" in columns:
         season = padded(columns, "season")
         log_level = log_theta - season.values
-        own["season"] = Padded(log_theta.exp() - log_level.exp(), season.real)
+        converted["season"] = Padded(log_theta.exp() - log_level.exp(), season.real)
     before = rows.take(log_level, padded(columns, "lower").values - 1).exp()
-    own["jump"] = Padded(before * jump.values.expm1(), jump.real)
+    converted["jump"] = Padded(before * jump.values.expm1(), jump.real)
     if "slope" in columns:
-        own |= _slopes(columns, log_level.exp(), packed)
+        converted |= _slopes(columns, log_level.exp(), packed)
 
     # The noise's SD is in proportion to the level, and is given at the median one.
     level = rows.median(rows.take(log_theta, prepared.positions), prepared.real).exp()
     count, first, last, sigma, rho = trace.values.unbind(-1)
     ends = [(end + smearing[..., None]).exp().float() for end in (first, last)]
-    own["trace"] = Padded(torch.stack([count, *ends, sigma * level[..., None].float(), rho], dim=-1))
-    own["sigma"] = plain(columns, "sigma") * level[:, 0]
-    own["notes"] = plain(columns, "notes") + Note.LOGS.value
+    converted["trace"] = Padded(torch.stack([count, *ends, sigma * level[..., None].float(), rho], dim=-1))
+    converted["sigma"] = plain(columns, "sigma") * level[:, 0]
+    converted["notes"] = plain(columns, "notes") + Note.LOGS.value
     if "draw_levels" in columns:
         levels, noise = padded(columns, "draw_levels"), padded(columns, "draw_noise").values
-        own["draw_levels"] = Padded(levels.values + smearing[..., None, None], levels.real)
-        own["draw_noise"] = Padded(torch.cat([noise[..., :1] * level[..., None, None], noise[..., 1:]], dim=-1))
-    return columns | own
+        converted["draw_levels"] = Padded(levels.values + smearing[..., None, None], levels.real)
+        converted["draw_noise"] = Padded(torch.cat([noise[..., :1] * level[..., None, None], noise[..., 1:]], dim=-1))
+    return columns | converted

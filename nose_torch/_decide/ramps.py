@@ -48,7 +48,7 @@ class Ground:
 
 def _spreads_of_moves(draws: CurveDraws, widths: list[int]) -> Tensor:
     """(series, width): the SD that the model gives a move of theta. Most of the white noise is not in that."""
-    sigma, parameters = (rows.evenly(own, FEWEST_DRAWS, dim=2) for own in (draws.sigma, draws.parameters))
+    sigma, parameters = (rows.evenly(drawn, FEWEST_DRAWS, dim=2) for drawn in (draws.sigma, draws.parameters))
     variances = (sigma[..., None].square() * variances_of(parameters)).flatten(1, 2)[:, None]
     rho = parameters[..., MEMORY].sigmoid().flatten(1)[:, None]
     width = variances.new_tensor(widths)[:, None]
@@ -122,7 +122,7 @@ def ramps(theta: Tensor, prepared: PreparedCurve, jumps: Changes, draws: CurveDr
     widths = _widths(values.shape[1])
     spreads = _spreads_of_moves(draws, widths).split(1, dim=1)
     every = {width: _scores(ground, spread, width) for spread, width in zip(spreads, widths, strict=True)}
-    scores = {width: own for width, own in every.items() if own is not None}
+    scores = {width: table for width, table in every.items() if table is not None}
     if not scores:
         return Changes.none(values)
 

@@ -28,7 +28,7 @@ def _climbs_to_the_next(changes: Changes, prepared: Prepared, noise: Noise) -> T
         return close
 
     points = start[..., None] + torch.arange(LONGEST_DISTANCE, device=start.device)
-    values, roots = (rows.take(own, points.flatten(1)).view(points.shape) for own in prepared.unweighted())
+    values, roots = (rows.take(table, points.flatten(1)).view(points.shape) for table in prepared.unweighted())
     weights = roots.square() * (points < end[..., None])
     times = points - (weights * points).sum(dim=-1, keepdim=True) / weights.sum(dim=-1, keepdim=True)
     # A sure change whose interval is several points wide may itself be a few steps, which makes the climb longer.

@@ -12,11 +12,12 @@ from nose_torch._decide import changes, columns, merging, modes, smears, waves
 from nose_torch._decide.columns import Columns, Noise, Note, Padded, Tick, over_draws
 from nose_torch._decide.jumps import counts_of
 from nose_torch._decide.track import BAND
+from nose_torch._input.models import Family
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import point_before
-from nose_torch._prepare.prepared import Family, Prepared
+from nose_torch._prepare.prepared import Prepared
 from nose_torch._sample.convergence import Posterior
 from nose_torch._sample.tensors import Draws
 
@@ -103,19 +104,19 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     prepared, draws, batch = posterior.prepared, posterior.draws, posterior.batch
     assert isinstance(batch, StepBatch)
     family = batch.shared.family
-    if packed.repeats and settings.model in ("scale", "ar1"):
+    if packed.repeats and settings.traits.describes_the_noise:
         draws = _between_times(draws, prepared, packed)
     counts, noise = counts_of(draws, prepared.positions.shape[1]), Noise.of(posterior)
     curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
-    if settings.model == "mean" and settings.rule == "checked":
+    if settings.traits.has_mean_steps and settings.rule == "checked":
         found = smears.joined(found, prepared, noise)
-    if settings.model == "mean":
+    if settings.traits.has_mean_steps:
         curve, slow = _following_the_data(curve, prepared, noise)
         curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
 
     every, found_waves = found, None
-    if settings.preset == "copy-number" and settings.model == "mean":
+    if settings.preset == "copy-number" and settings.traits.has_mean_steps:
         found, found_waves = waves.beside_waves(found, prepared, batch)
     offset = prepared.offset + (over_draws(noise.sigma.log()) if family is Family.SPREAD else 0)
 
@@ -142,21 +143,21 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     starts = packed.first_rows(rows.take(prepared.positions, curve.starts)) * (curve.starts > 0)
     pieces = (curve.starts < NOWHERE) & (starts > rows.before(starts, -1))
     said = {Note.AT_LIMIT: batch.over_the_limit[:, None], Note.WANDERS: over_draws(noise.rho) > columns.WANDERING}
-    own: Columns = {
+    answers: Columns = {
         "piece_starts": Padded(starts, pieces),
         "pieces": Padded(curve.values, pieces),
         "notes": columns.notes(posterior, settings, said),
     }
     if family in (Family.COUNT, Family.SHARE):
-        own["dispersion"] = prepared.dispersion[:, 0]
+        answers["dispersion"] = prepared.dispersion[:, 0]
     if settings.keep_draws:
         kept = draws.thinned_to(settings.draws)
-        own |= columns.of_draws(kept, prepared, packed, draw_levels=theta(kept.levels))
+        answers |= columns.of_draws(kept, prepared, packed, draw_levels=theta(kept.levels))
         if slow is not None:
             shift = prepared.unit * rows.take(slow, point_before(prepared.positions, prepared.real, counts.shape[1]))
-            own["draw_shift"] = Padded(shift, rows.indices(shift) < packed.span)
+            answers["draw_shift"] = Padded(shift, rows.indices(shift) < packed.span)
     return (
-        own
+        answers
         | columns.of_changes(found, prepared, packed, jump=jump)
         | columns.of_mass(mass, draws.count, prepared, packed)
         | columns.of_chains(posterior, draws.count, ends, dataclasses.replace(noise, sigma=sigma), settings)

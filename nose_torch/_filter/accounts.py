@@ -27,7 +27,7 @@ from nose_torch._filter.views import Seen, View, quick_seasons, seasonal_views, 
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise
 from nose_torch._prepare.curves import Raw
-from nose_torch._prepare.models import MODELS, Group
+from nose_torch._prepare.models import Group
 from nose_torch._prepare.observed import by_place
 from nose_torch._prepare.prepared import Prepared
 
@@ -173,8 +173,8 @@ class _Judge:
 
 def _has_curves(settings: Settings) -> bool:
     """A chromosome has no trend and no season."""
-    by_choice = MODELS[settings.model].has_curves and settings.noise == "auto" and settings.preset != "copy-number"
-    return by_choice or settings.model == "trend"
+    by_choice = settings.traits.has_curves and settings.noise == "auto" and settings.preset != "copy-number"
+    return by_choice or settings.traits.has_bends
 
 
 def _without_flat_runs(raw: Raw) -> Raw:
@@ -223,15 +223,15 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
 
     raw = Raw.of(group.packed, group.prepared.row)
     # A curve takes counts as nearly Gaussian, which single trials are not.
-    single_trials = fetch(group.prepared.noise_unit[:, 0] <= 1, Wait.GROUPS) & (settings.model == "binomial")
+    single_trials = fetch(group.prepared.noise_unit[:, 0] <= 1, Wait.GROUPS) & (settings.traits.is_share)
     may_curve = ~single_trials & _has_curves(settings)
-    may_have_shapes = _has_curves(settings) and settings.model in ("mean", "trend") and settings.noise == "auto"
+    may_have_shapes = _has_curves(settings) and settings.traits.of_the_mean and settings.noise == "auto"
     lowest = fetch(rows.smallest(raw.points.values, raw.points.real)[:, 0], Wait.GROUPS)
     highest = fetch(rows.largest(raw.points.values, raw.points.real)[:, 0], Wait.GROUPS)
     positive = (lowest > 0) & may_curve & may_have_shapes
 
     # Within a factor of two, logs are all but linear.
-    is_level = fetch(_is_white(group.prepared), Wait.GROUPS) & (settings.model == "mean")
+    is_level = fetch(_is_white(group.prepared), Wait.GROUPS) & (settings.traits.has_mean_steps)
     is_level &= ~positive | (highest < 2 * lowest)
     judge = _Judge(_without_flat_runs(raw), may_curve, settings, run)
     wild = rows.take(group.prepared.wild, judge.raw.points.positions) != 0
@@ -243,7 +243,7 @@ def choose(group: Group, run: RunLines) -> list[Choice]:
     # A curve may hide a faint season. Steps need theirs to show in the spectrum.
     searched = everyone & bool(settings.period)
     if settings.period is None:
-        searched = may_curve & (is_quick | (winners.account != Account.STEPS) | (settings.model == "trend"))
+        searched = may_curve & (is_quick | (winners.account != Account.STEPS) | (settings.traits.has_bends))
     seasonal = seasonal_views(raw, searched, positive, settings)
     has_a_season = np.any([view.members for view in seasonal], axis=0) & everyone
     winners = winners.rescored(is_strong & ~has_a_season, first_judge)

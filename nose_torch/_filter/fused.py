@@ -28,8 +28,8 @@ from nose_torch._batched.records import NOWHERE
 from nose_torch._filter.grid import BLOCKS
 from nose_torch._filter.lines import Filtered, Moves
 from nose_torch._filter.tensors import Grid, Lanes, Walks, delay_of
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import Batch, StepBatch
-from nose_torch._prepare.prepared import Family
 
 # A jump comes only from the cells with this share of the top one's mass, which stand in for the others. About three do.
 FAINTEST_SOURCE = 0.4

@@ -21,8 +21,8 @@ from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import where
 from nose_torch._batched.twins import twinned
 from nose_torch._filter.tensors import Grid
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import Batch
-from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.robust import running_medians
 from nose_torch._prepare.segments import Sums, best_level, sums_of
 

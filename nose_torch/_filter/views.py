@@ -14,7 +14,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.shapes import find_shape
 from nose_torch._filter.shapes.scales import may_have_a_shape
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import Settings
 from nose_torch._prepare.curves import COUNT_REACH, Raw, finest_noise
 from nose_torch._prepare.limits import LONGEST_DISTANCE
 from nose_torch._prepare.models.counts import stabilised
@@ -62,7 +62,7 @@ def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Set
     exposure = points.exposure
 
     def steady(rates: Tensor) -> Tensor:
-        return stabilised(rates.clamp(0, 1 if settings.model == "binomial" else None) * exposure, exposure, settings)
+        return stabilised(rates.clamp(0, 1 if settings.traits.is_share else None) * exposure, exposure, settings)
 
     level = running_mean((points.values - shift) / factor, points.real, COUNT_REACH)
     values = steady(points.values) - (steady(level * factor + shift) - steady(level))
@@ -83,7 +83,7 @@ def _values_in_view(points: Points, view: View) -> tuple[Points, Tensor]:
 
 def seen(points: Points, view: View, settings: Settings) -> Seen:
     """From the points of the view's members."""
-    if settings.model not in COUNT_MODELS:
+    if not settings.traits.of_counts:
         points, log_jacobian = _values_in_view(points, view)
         return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
 

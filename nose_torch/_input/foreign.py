@@ -67,13 +67,15 @@ def array_series(
 ) -> dict[Hashable, Any]:
     """A series for each place along the other dimensions, named by its coordinates after any `name`.
     A dimension that has one of the names `replicates` becomes a second axis."""
-    replicates = tuple(own for own in array.dims if own in replicates)[:1]
-    others = [own for own in array.dims if own not in (time, *replicates)]
+    replicates = tuple(dimension for dimension in array.dims if dimension in replicates)[:1]
+    others = [dimension for dimension in array.dims if dimension not in (time, *replicates)]
     values, index = array.transpose(*others, time, *replicates).to_numpy(), array.get_index(time)
-    labels, make = [array.get_index(own) for own in others], pd.DataFrame if replicates else pd.Series
+    labels, make = [array.get_index(dimension) for dimension in others], pd.DataFrame if replicates else pd.Series
     series = {}
     for place in np.ndindex(values.shape[: len(others)]):
-        parts = [name] * (name is not None) + [own[n : n + 1].tolist()[0] for own, n in zip(labels, place, strict=True)]
+        parts = [name] * (name is not None) + [
+            dimension[n : n + 1].tolist()[0] for dimension, n in zip(labels, place, strict=True)
+        ]
         key = ":".join(map(str, parts)) if len(parts) > 1 else parts[0] if parts else 0
         if key in series:
             raise ValueError(f"two series along {others} are named {key!r}")
@@ -123,10 +125,10 @@ def _item(item: Any, what: str) -> Any:
     """One series of a list or dict. Several columns are its replicates, as they are in a DataFrame."""
     if _library(type(item)) is None:
         return item
-    own = _converted(item, what)
-    if not isinstance(own, dict | pd.DataFrame):
-        return own
-    columns = dict(own.items())
+    converted = _converted(item, what)
+    if not isinstance(converted, dict | pd.DataFrame):
+        return converted
+    columns = dict(converted.items())
     if len(columns) == 1:
         ((name, one),) = columns.items()
         return one.rename(None if name == 0 else name) if isinstance(one, pd.Series) else one

@@ -9,13 +9,14 @@ import pandas as pd
 import torch
 
 from nose_torch._input.foreign import as_pandas
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel, as_names
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Dataset, Series, check_size, in_time_order
 from nose_torch._input.timeline import Timeline
 
 _FIELDS = {"x": "x", "weights": "weights", "trials": "exposure", "exposure": "exposure"}  # of a Series
-_ONLY_FOR = {"x": "regression", "trials": "binomial", "exposure": "poisson"}
+
 _Named = list[tuple[Hashable, Any]]
 
 
@@ -179,11 +180,12 @@ def _as_block(y: Any, given: dict[str, Any]) -> Panel | None:
 
 
 def _check_roles(given: Collection[str], model: str) -> None:
-    if model == "regression" and "x" not in given:
-        raise ValueError("model='regression' needs x")
-    for what, own in _ONLY_FOR.items():
-        if what in given and model != own:
-            raise ValueError(f"{what} is for model={own!r}, not {model!r}")
+    takes = MODELS[model].takes
+    if takes == "x" and "x" not in given:
+        raise ValueError(f"model={model!r} needs x")
+    for name, other in MODELS.items():
+        if other.takes in given and other.takes != takes:
+            raise ValueError(f"{other.takes} is for model={name!r}, not {model!r}")
 
 
 def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
@@ -201,11 +203,11 @@ def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
             )
         labelled = isinstance(one, pd.Series | pd.DataFrame)
         time = one.index if labelled else plain.setdefault(len(values), pd.RangeIndex(len(values)))
-        own = {
+        companions = {
             _FIELDS[what]: _aligned(all_[position], one, values.shape, f"{what} of {whose}")
             for what, all_ in partners.items()
         }
-        series.append(in_time_order(Series(name, values, time, **own)))  # type: ignore[arg-type]
+        series.append(in_time_order(Series(name, values, time, **companions)))  # type: ignore[arg-type]
     return Panel.of(series)
 
 

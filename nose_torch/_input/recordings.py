@@ -175,7 +175,7 @@ def _panel(recordings: list[_Recording], settings: Settings, source: str | None)
         Timeline.of([one.channels.index for one in recordings]).take(owners),
         Ragged(np.concatenate([one.channels.to_numpy().T.ravel() for one in recordings]), lengths[owners]),
         recordings=as_names([one.name for one in recordings])[owners] if settings.joint else None,
-        regressors=_regressors(recordings, kind) if settings.model == "linear" else None,
+        regressors=_regressors(recordings, kind) if settings.traits.has_regressors else None,
         source=source,
     )
 
@@ -184,12 +184,12 @@ def gather_recordings(y: Any, settings: Settings, x: Any = None, **others: Any) 
     """As `gather`. A recording's channels are successive series, with the same times."""
     if given := [what for what, data in others.items() if data is not None]:
         raise ValueError(f"{given[0]} has no meaning for regimes and joint changes")
-    if x is not None and (settings.model != "linear" or isinstance(y, Dataset)):
+    if x is not None and (not settings.traits.has_regressors or isinstance(y, Dataset)):
         raise ValueError("x is for model='regression' or 'linear'; for a Dataset, name its columns in nose_torch.read")
     if isinstance(y, Dataset):
-        if settings.model != "linear" and y._series[0].regressors is not None:
+        if not settings.traits.has_regressors and y._series[0].regressors is not None:
             raise ValueError(f"the regressors that were read are for model='linear', not {settings.model!r}")
         return _panel(_from_a_dataset(y, settings.joint), settings, y._source)
-    if not settings.joint and settings.model != "linear":
+    if not settings.joint and not settings.traits.has_regressors:
         return gather(y, settings.model)
     return _panel(_from_objects(as_pandas(y, "y"), as_pandas(x, "x"), settings.joint), settings, None)

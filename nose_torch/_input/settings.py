@@ -6,25 +6,13 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from nose_torch._input.models import MODELS, Model
 from nose_torch._input.periods import Period, check_periods
 
-THETA_NAMES = {
-    "mean": "mean",
-    "trend": "trend",
-    "poisson": "rate",
-    "binomial": "proportion",
-    "scale": "SD",
-    "ar1": "AR(1) coefficient",
-    "regression": "slope",
-    "regime": "regime",
-    "linear": "regression",
-}
 FEWEST_DRAWS = 8
-COUNT_MODELS = ("poisson", "binomial")
-_REGIME_MODELS = ("regime", "linear")
 _NOT_FOR_REGIMES = ("share", "period", "min_jump", "rule", "noise", "slab", "slab_precision")
 CHOICES = {
-    "model": tuple(THETA_NAMES),
+    "model": tuple(MODELS),
     "rule": ("checked", "3sigma"),
     "noise": ("auto", "gaussian", "student", "correlated"),
     "slab": ("cauchy", "laplace", "nonlocal"),
@@ -80,9 +68,13 @@ class Settings:
     joint: bool = False
 
     @property
+    def traits(self) -> Model:
+        return MODELS[self.model]
+
+    @property
     def has_regimes(self) -> bool:
         """Whether the segments' parameters are integrated out, in place of the sampling of steps and curves."""
-        return self.joint or self.model in _REGIME_MODELS
+        return self.joint or self.traits.has_regimes
 
     @property
     def distinct_draws(self) -> int:
@@ -127,7 +119,7 @@ def _check_min_jump(value: Any) -> float | str:
 
 
 def _check_regimes(settings: Settings) -> None:
-    if settings.model not in ("mean", *_REGIME_MODELS):
+    if not (settings.traits.has_mean_steps or settings.traits.has_regimes):
         raise ValueError(f"joint=True is for the models mean, regime and linear, not {settings.model!r}")
     unwanted = ["preset"] * (settings.preset not in (None, "default"))
     unwanted += [name for name in _NOT_FOR_REGIMES if (getattr(settings, name) or 0) != (getattr(Settings, name) or 0)]
@@ -156,15 +148,15 @@ def resolve(preset: str | None = None, **given: Any) -> Settings:
     settings = Settings(**values, preset=preset)
     if settings.has_regimes:
         _check_regimes(settings)
-    if settings.period and settings.model not in ("mean", "trend", *COUNT_MODELS):
+    if settings.period and not settings.traits.has_curves:
         raise ValueError(f"period is for the models mean, trend, poisson and binomial, not {settings.model!r}")
-    if settings.model == "trend" and preset in ("paper", "copy-number"):
+    if settings.traits.has_bends and preset in ("paper", "copy-number"):
         raise ValueError(f"preset={preset!r} is for steps, and has no meaning for model='trend'")
-    if settings.model in ("scale", "ar1") and size_and_unit(settings.min_jump or 0)[1] == "sd":
+    if settings.traits.describes_the_noise and size_and_unit(settings.min_jump or 0)[1] == "sd":
         raise ValueError(
             f"min_jump in noise SDs has no meaning for model={settings.model!r}, whose theta describes the noise "
             'itself; give a number, or a percentage such as "50%"'
         )
-    if settings.model == "ar1" and settings.noise == "correlated":
+    if settings.traits.is_lagged and settings.noise == "correlated":
         raise ValueError("noise='correlated' has no meaning for model='ar1', whose theta is the correlation itself")
     return settings

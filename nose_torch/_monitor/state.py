@@ -113,4 +113,4 @@ class State(PerSeries):
     def copied_to(self, device: torch.device) -> Self:
         """Only a copy to the host waits."""
         keywords = {"copy": True, "non_blocking": device.type != "cpu", "memory_format": torch.contiguous_format}
-        return self.replace(**{name: own.detach().to(device, **keywords) for name, own in vars(self).items()})
+        return self.replace(**{name: tensor.detach().to(device, **keywords) for name, tensor in vars(self).items()})

@@ -36,7 +36,7 @@ def _stored_alarm(alarm: Alarm) -> dict[str, Any]:
 
 def _restored_alarm(fields: dict[str, Any]) -> Alarm:
     moments = {name: Moment(*fields[name]) for name in _TIMES}
-    times: dict[str, Any] = {name: own.like(own.number) for name, own in moments.items()}
+    times: dict[str, Any] = {name: moment.like(moment.number) for name, moment in moments.items()}
     return Alarm(**fields | times)
 
 
@@ -55,11 +55,11 @@ def as_dict(snapshot: Snapshot) -> dict[str, Any]:
 def _restored_state(tensors: Mapping[str, Any], series: int) -> State:
     """A kernel trusts the shapes and the counts, so they are checked here."""
     for name, wanted in vars(State.fresh(series, torch.device("meta"))).items():
-        own = tensors[name]
-        if not isinstance(own, Tensor) or own.shape != wanted.shape or own.dtype != wanted.dtype:
+        tensor = tensors[name]
+        if not isinstance(tensor, Tensor) or tensor.shape != wanted.shape or tensor.dtype != wanted.dtype:
             raise ValueError(f"{name!r} should be a tensor of {wanted.dtype} with shape {tuple(wanted.shape)}")
     state = State(**tensors).copied_to(HOST)
-    negative = any((own < 0).any() for own in vars(state).values() if not own.is_floating_point())
+    negative = any((tensor < 0).any() for tensor in vars(state).values() if not tensor.is_floating_point())
     too_high = (
         (state.waiting >= state.queue.shape[1])
         | (state.blocks > state.ranges.shape[1])

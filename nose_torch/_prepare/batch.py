@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._prepare.prepared import Family
+from nose_torch._input.models import Family
 
 INTERCEPT, SIGMA, RHO, TAIL = range(4)  # the nuisance parameters. The tail is an index into `Shared.tails`.
 

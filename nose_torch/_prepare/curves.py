@@ -9,7 +9,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._batched.records import PerSeries
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise, wild
 from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.models.counts import variance_of
@@ -75,7 +75,7 @@ class Raw(PerSeries):
 
         logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
         may_multiply = fetch(logs.isfinite().all(dim=1) & ~adding.only_adds[:, 0], Wait.GROUPS)
-        if settings.model == "binomial" or not may_multiply.any():
+        if settings.traits.is_share or not may_multiply.any():
             return adding, Season.none(self.clock)
         in_logs = points.replace(values=logs).where(may_multiply)
         multiplying = find_season(in_logs, ticks.where(may_multiply))
@@ -115,7 +115,7 @@ def _with_count_weights(points: Points, counts: Tensor, factor: Tensor, settings
     assert points.exposure is not None
     events, exposure = (running_mean(terms, points.real, COUNT_REACH) for terms in (counts, points.exposure * factor))
     made_up = _MADE_UP_EVENTS
-    rates = (events + made_up) / (exposure + (2 * made_up if settings.model == "binomial" else 0))
+    rates = (events + made_up) / (exposure + (2 * made_up if settings.traits.is_share else 0))
     weights = torch.where(points.real, points.weights * points.exposure * factor / variance_of(rates, settings), 1)
     return points.normalised(weights)
 
@@ -140,7 +140,7 @@ def _weighed(points: Points, turns: Tensor, scale: Tensor) -> Points:
     return points.replace(weights=points.weights * noise.weights_by_stretch(turns, points.steps_real, quiet=QUIET))
 
 
-def _tamed(
+def _weighed_and_screened(
     points: Points, clock: Tensor, floor: Tensor, settings: Settings, has_a_shape: bool
 ) -> tuple[Points, Tensor, Tensor, Tensor]:
     """With uneven noise weighed and wild points set aside; the noise SD; the number of flat points; and `hides`."""
@@ -161,16 +161,16 @@ def _tamed(
 def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings) -> PreparedCurve:
     points, zero = raw.points, torch.zeros_like(season.values)
     shift, factor = (zero, season.values.exp()) if multiplies else (season.values, zero + 1)
-    own_factor = rows.take(factor, points.positions)
-    if settings.model in COUNT_MODELS:
+    point_factor = rows.take(factor, points.positions)
+    if settings.traits.of_counts:
         assert points.exposure is not None
-        points = _with_count_weights(points, points.values * points.exposure, own_factor, settings)
-    values = (points.values - rows.take(shift, points.positions)) / own_factor
+        points = _with_count_weights(points, points.values * points.exposure, point_factor, settings)
+    values = (points.values - rows.take(shift, points.positions)) / point_factor
     centre = rows.median(values, points.real)
     points = points.replace(values=values - centre)
     floor = finest_noise(points, rows.largest(raw.points.values.abs(), points.real))
     floor = floor if raw.packed.shape is None else floor.maximum(raw.packed.shape.least_sd)
-    points, scale, flat, hides = _tamed(points, raw.clock, floor, settings, raw.packed.shape is not None)
+    points, scale, flat, hides = _weighed_and_screened(points, raw.clock, floor, settings, raw.packed.shape is not None)
 
     times, last = rows.take(raw.clock, points.positions), points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last

@@ -58,11 +58,13 @@ class Harmonics(NamedTuple):
 def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequency: Tensor) -> Harmonics:
     """From the `earlier` coefficients of the moves; and the transform and the spectrum of the moves that those left."""
     extent, harmonics = spectrum.extent, rows.indices(earlier).to(frequency.dtype)
-    own, needed = harmonics * frequency, NEEDED_GAIN + harmonics.clamp(min=1).log() / 2
-    halves = 2 - ((own - 0.5).abs() * extent < NEAR_NYQUIST).to(own.dtype)  # a period of 2 has a cosine and no sine
-    of_moves, floor = earlier + halves / extent * transform, spectrum.floor(own)
+    frequencies, needed = harmonics * frequency, NEEDED_GAIN + harmonics.clamp(min=1).log() / 2
+    halves = 2 - ((frequencies - 0.5).abs() * extent < NEAR_NYQUIST).to(
+        frequencies.dtype
+    )  # a period of 2 has a cosine and no sine
+    of_moves, floor = earlier + halves / extent * transform, spectrum.floor(frequencies)
     gains = of_moves.abs().square() * extent / (2 * halves * floor)
-    possible = (harmonics > 0) & ((own - 0.5) * extent < NEAR_NYQUIST)
+    possible = (harmonics > 0) & ((frequencies - 0.5) * extent < NEAR_NYQUIST)
     # A sharp edge spreads over all harmonics, each of them faint.
     together = running_mean(gains.clamp(max=2 * needed), possible, NEIGHBOURS) > FAINT
     together &= rows.count(possible & (gains > needed + 1)) > NEIGHBOURS
@@ -71,7 +73,7 @@ def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequ
     turn, sure = torch.complex(0 * harmonics, 2 * math.pi * harmonics), kept & (gains > SURE * needed)
     of_shape = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
     leverage = (of_moves * harmonics * sure).abs().square()
-    noise = rows.total(leverage * floor * spectrum.least_share(own)) / rows.total(leverage).clamp(min=1e-300)
+    noise = rows.total(leverage * floor * spectrum.least_share(frequencies)) / rows.total(leverage).clamp(min=1e-300)
     cost = rows.total(torch.where(together, FAINT_COST, needed + FURTHER_COST), kept)
     cost = cost + extent.log() * kept.any(dim=1, keepdim=True)
     news = rows.total((of_moves * kept - earlier).abs().square() * extent / (2 * halves * floor), possible)

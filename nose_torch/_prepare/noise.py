@@ -106,8 +106,8 @@ def _variances(height: Tensor, steps: Tensor, real: Tensor, length: Tensor) -> T
     parts = variance_by_height(height, steps, real)
     # A stretch that is low by chance must not look quiet, and so make itself a change.
     broad = running_medians(running_medians(height, length, 5)[1], length, 11)[1]
-    own, of_broad = ((parts * _bernstein(level)).sum(dim=0) for level in (height, broad))
-    return own.maximum(of_broad).clamp(min=LEAST_VARIANCE)
+    of_narrow, of_broad = ((parts * _bernstein(level)).sum(dim=0) for level in (height, broad))
+    return of_narrow.maximum(of_broad).clamp(min=LEAST_VARIANCE)
 
 
 def weights_by_stretch(steps: Tensor, real: Tensor, window: int = 1, quiet: float = 0.5) -> Tensor:

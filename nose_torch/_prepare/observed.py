@@ -9,7 +9,7 @@ from nose_torch._prepare.points import Points
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import robust_sd
 
-_OWN_NOISE = 0.25  # the least share of a place's variance that is taken to be its own, and not its replicates'
+_PLACE_NOISE = 0.25  # the least share of a place's variance that is taken to be its own, and not its replicates'
 
 
 def weights_of(packed: Packed) -> Tensor:
@@ -41,8 +41,8 @@ def _weights_of_means(places: Points, within: Tensor) -> Tensor:
     of_replicates = within.square() / places.weights
     differences = places.values.diff()
     whole = robust_sd(differences - rows.median(differences, places.steps_real), places.steps_real).square() / 2
-    own = (whole - rows.median(of_replicates, places.real)).maximum(_OWN_NOISE * whole)
-    return (own + of_replicates + 1e-300).reciprocal()
+    of_the_place = (whole - rows.median(of_replicates, places.real)).maximum(_PLACE_NOISE * whole)
+    return (of_the_place + of_replicates + 1e-300).reciprocal()
 
 
 def _merged(points: Points, packed: Packed) -> Points:

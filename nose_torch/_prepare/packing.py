@@ -10,7 +10,7 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.records import PerSeries
 from nose_torch._input.panel import Panel
-from nose_torch._input.settings import COUNT_MODELS, Settings
+from nose_torch._input.settings import Settings
 from nose_torch._prepare.shape import Shape
 
 _NARROWEST = 8  # so that differences and windows exist, even for a chunk of empty series
@@ -108,7 +108,7 @@ def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
         y,
         x=None if panel.x is None else table(panel.x.values),
         weights=None if weights is None else table(weights),
-        exposure=torch.ones_like(y) if exposure is None and settings.model in COUNT_MODELS else exposure,
+        exposure=torch.ones_like(y) if exposure is None and settings.traits.of_counts else exposure,
         span=span,
         row=torch.arange(len(panel), device=device)[:, None],
         low=y.new_zeros(span.shape),

@@ -1,6 +1,5 @@
 """What every model's preparation returns."""
 
-import enum
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,15 +11,6 @@ from nose_torch._batched.records import PerSeries
 from nose_torch._prepare.points import Points
 
 LARGEST = 1e9
-
-
-class Family(enum.IntEnum):
-    """The form of the segment likelihood. The numbers are those of the fused kernel."""
-
-    LINEAR = 0
-    COUNT = 1
-    SPREAD = 2
-    SHARE = 3
 
 
 @dataclass(frozen=True)

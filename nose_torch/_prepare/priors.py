@@ -7,11 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from nose_torch._input.models import Family, Model
 from nose_torch._input.ragged import distinct
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import Limits
-from nose_torch._prepare.models import Model
-from nose_torch._prepare.prepared import Family
 
 # (degrees of freedom, scale), with 0 for Gaussian. The scale is the one at which this t best fits a standard normal,
 # so that sigma means about the same under every tail and a chain can step between them.
@@ -127,7 +126,7 @@ def log_slab(heights: Tensor, precision: Tensor, slab: str) -> Tensor:
 @functools.cache
 def tail_table(model: Model, noise: str) -> np.ndarray:
     """(option, 4): degrees of freedom, twice the rate of the mixing Gamma, log prior, log constant of the density."""
-    gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if model.has_tails else 1.0
+    gaussian = {"auto": _AUTO_GAUSSIAN, "student": 0.0}.get(noise, 1.0) if not model.of_counts else 1.0
     rows = []
     for freedom, scale in TAILS:
         prior = (1 - gaussian) / (len(TAILS) - 1) if freedom else gaussian
@@ -147,7 +146,7 @@ def correlation_table(model: Model, noise: str) -> np.ndarray:
     A run of modest steps and a high rho explain much the same data. Under "auto" the prior falls steeply over
     the doubtful values, which sides with the steps.
     """
-    if not model.has_correlation or noise not in ("auto", "correlated"):
+    if model.of_counts or model.is_lagged or noise not in ("auto", "correlated"):
         return np.zeros((1, 3))
     rho = np.concatenate([[0.0], CORRELATIONS])
     prior = np.ones(len(rho))

@@ -9,8 +9,8 @@ from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.records import NOWHERE
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import Batch
-from nose_torch._prepare.prepared import Family
 
 LARGEST_UNIT = 1.5  # on the sampler's scale. The standard error of a sparse count's level is far larger.
 

@@ -19,5 +19,7 @@ class Shape(PerSeries):
     warms_up: Tensor  # (series, 1): whether its start is crowded with excursions
 
     def taken_out(self, points: Points) -> Points:
-        offsets, weights, wild = (rows.take(own, points.positions) for own in (self.offsets, self.weights, self.wild))
+        offsets, weights, wild = (
+            rows.take(table, points.positions) for table in (self.offsets, self.weights, self.wild)
+        )
         return points.replace(values=points.values - offsets, weights=points.weights * weights).set_aside(wild)

@@ -36,7 +36,10 @@ class Ticks(PerSeries):
         if settings.period is None:
             return cls(at, None, put_forward)
         day = torch.where(packed.dated, 1 / step, torch.nan)
-        periods = [day * days_in(own) if isinstance(own, str) else torch.full_like(day, own) for own in settings.period]
+        periods = [
+            day * days_in(period) if isinstance(period, str) else torch.full_like(day, period)
+            for period in settings.period
+        ]
         return cls(at, torch.cat([day[:, :0], *periods], dim=1).sort(dim=1).values, put_forward)
 
 

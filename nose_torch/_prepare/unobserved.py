@@ -23,14 +23,14 @@ def _towering(packed: Packed, settings: Settings, tallest_event: float) -> Tenso
     wild = towering(y.flatten(1), tallest_event=tallest_event)
     if packed.x is not None:
         wild = torch.where(wild != 0, wild, towering(torch.where(y.isfinite(), packed.x, torch.nan).flatten(1)))
-    return wild.clamp(min=0) if settings.model == "poisson" else wild
+    return wild.clamp(min=0) if settings.traits.of_counts else wild
 
 
 def without_sentinels(packed: Packed, settings: Settings, tallest_event: float) -> Packed:
     """A series with little else than infinite values keeps them, and is refused."""
     y = packed.y.flatten(1)
     wild = torch.zeros_like(y, dtype=torch.float32)
-    if settings.noise != "gaussian" and settings.model != "binomial":
+    if settings.noise != "gaussian" and not settings.traits.is_share:
         wild = _towering(packed, settings, tallest_event)
     if any_left(infinite := y.isinf()):
         wild = torch.where(infinite & (rows.count(y.isfinite()) >= FEWEST_POINTS), y.float(), wild)
@@ -54,7 +54,7 @@ def _is_held(values: Tensor, repeats: Tensor) -> Tensor:
 
 def without_repeats(packed: Packed, settings: Settings) -> Packed:
     """A metric that is measured now and then, and logged at every step, counts once for each measurement."""
-    if settings.model not in ("mean", "trend") or settings.noise != "auto":
+    if not settings.traits.of_the_mean or settings.noise != "auto":
         return packed
     values = packed.y[..., 0]
     repeats = values == rows.before(values, torch.nan)

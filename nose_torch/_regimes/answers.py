@@ -83,7 +83,7 @@ def _of_channels(recordings: Recordings, segments: Segments, places: Tensor, set
     unit, fitted = recordings.unit, segments.fitted
     is_change = (places < NOWHERE)[:, None]
     is_segment = pad(is_change, (1, 0), value=True)
-    moved, distance = what_moved(recordings, segments, only_means=settings.model == "mean")
+    moved, distance = what_moved(recordings, segments, only_means=settings.traits.has_mean_steps)
     outliers = rows.marked(recordings.wild != 0)
     return {
         "row": recordings.row,

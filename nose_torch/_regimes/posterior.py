@@ -58,11 +58,11 @@ def _one_draw(evidence: Evidence, prior: Prior) -> Tensor:
 
 def evidence_of(recordings: Recordings, prior: Prior, settings: Settings, check: Callable[[], None]) -> Evidence:
     """A regression's errors are known only once its changes are, so the two take turns."""
-    if settings.model == "regime":
+    if not (settings.traits.has_regressors or settings.traits.of_the_mean):
         return Evidence(designs.of_regimes(recordings), recordings.length, check)
 
     def given(memory: Tensor, errors: Tensor) -> Evidence:
-        design = designs.of_regressions(recordings, memory, errors, spread_changes=settings.model == "linear")
+        design = designs.of_regressions(recordings, memory, errors, spread_changes=settings.traits.has_regressors)
         return Evidence(design, recordings.length, check)
 
     memory, errors = designs.first_errors(recordings)

@@ -92,9 +92,9 @@ class Cohort:
         index = self.fits.column("index")
         homes = pd.DataFrame({"block": self.block_of, "axis": self._axis_of}).iloc[index.owners]
         columns = np.zeros(len(homes), np.int64)
-        for (number, axis), own in homes.groupby(["block", "axis"]).indices.items():
+        for (number, axis), members in homes.groupby(["block", "axis"]).indices.items():
             block = self.blocks[number]
-            columns[own] = block.start + self._place(block, self._axes[axis])[index.values[own]]
+            columns[members] = block.start + self._place(block, self._axes[axis])[index.values[members]]
         stretches = starts.searchsorted(columns, "right") - 1
         cells = np.unique(np.array(self.row_of)[index.owners] * len(starts) + stretches)
         return np.bincount(cells % len(starts), minlength=len(starts))

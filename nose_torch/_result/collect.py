@@ -33,7 +33,7 @@ def _status(notes: Note) -> str:
 
 def _statuses(notes: np.ndarray) -> np.ndarray:
     firsts, which = distinct(notes)
-    return np.array([_status(Note(own)) for own in notes[firsts].tolist()], dtype=object)[which]
+    return np.array([_status(Note(note)) for note in notes[firsts].tolist()], dtype=object)[which]
 
 
 def _on_host(column: Tensor | Padded) -> np.ndarray | Ragged:
@@ -48,7 +48,7 @@ def collect(answers: Sequence[Columns], refusals: np.ndarray) -> Fits:
     refused = np.flatnonzero(refusals != "")
     parts = [(refused, Fits({"status": refusals[refused]}))] if len(refused) else []
     for columns in answers:
-        own = {name: _on_host(column) for name, column in columns.items()}
-        rows, notes = np.asarray(own.pop("row")), np.asarray(own.pop("notes"))
-        parts.append((rows, Fits(own | {"status": _statuses(notes)})))
+        on_host = {name: _on_host(column) for name, column in columns.items()}
+        rows, notes = np.asarray(on_host.pop("row")), np.asarray(on_host.pop("notes"))
+        parts.append((rows, Fits(on_host | {"status": _statuses(notes)})))
     return Fits.gathered(parts[::-1])

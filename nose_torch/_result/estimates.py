@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result.fit import Fits
@@ -54,9 +55,9 @@ def pointwise(panel: Panel, fits: Fits, model: str) -> Ragged:
     """As y, of series that were sampled. The season is left out. NaN where a value says nothing."""
     y = panel.y.values
     seen = panel.seen()
-    if model == "scale":
+    if MODELS[model].is_spread:
         estimates = _SD_OVER_MEAN_DEVIATION * np.abs(y - _means(y, _without_outliers(seen, fits)))
-    elif model == "ar1":
+    elif MODELS[model].is_lagged:
         estimates = _of_a_slope(y, np.roll(y, 1), _theta(panel, fits), _after(_without_outliers(seen, fits)))
         seen = _after(seen)
     elif panel.x is not None:

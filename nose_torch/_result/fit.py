@@ -130,9 +130,9 @@ class Fits:
             return parts[0][1]
 
         def whole(name: str) -> Any:
-            own = [fits.column(name) for _, fits in parts]
-            if isinstance(own[0], Ragged):
-                return Ragged.gathered([(rows, column) for (rows, _), column in zip(parts, own, strict=True)])
-            return np.concatenate(own)[order]
+            pieces = [fits.column(name) for _, fits in parts]
+            if isinstance(pieces[0], Ragged):
+                return Ragged.gathered([(rows, column) for (rows, _), column in zip(parts, pieces, strict=True)])
+            return np.concatenate(pieces)[order]
 
         return cls({name: whole(name) for name in DEFAULTS if any(name in fits.columns for _, fits in parts)})

@@ -7,7 +7,6 @@ from nose_torch._input.gaps import large_gaps
 from nose_torch._input.panel import Loci, Panel
 from nose_torch._input.ragged import Ragged
 
-MODELS_OF_COPY_NUMBER = ("mean", "poisson")
 _FEW_BINS = 5
 _SLIGHT_GAP = 0.01  # of its segment's bases
 _MARGIN = 0.05  # in log2, between a call's interval and the baseline

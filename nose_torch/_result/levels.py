@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nose_torch._input.models import MODELS, Family
 from nose_torch._input.panel import Panel
-from nose_torch._input.settings import COUNT_MODELS
 from nose_torch._result.fit import Fits
 
 # As shares of the jump: how far theta's move may be from it to be taken at once, and to be taken at all.
@@ -43,5 +43,5 @@ def around_changes(panel: Panel, fits: Fits, model: str) -> tuple[np.ndarray, np
     levels = np.where(is_near, near, far)
     follows = (jump == 0) | (np.minimum(near_miss, far_miss) <= _FOLLOWS * np.abs(jump))
     levels = np.where(follows, levels, straddling)
-    before, after = np.maximum(levels, 0) if model in (*COUNT_MODELS, "scale") else levels
+    before, after = np.maximum(levels, 0) if MODELS[model].family is not Family.LINEAR else levels
     return before, after

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
-from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import store, tables
 from nose_torch._result.cohort import WINDOW, Cohort
 from nose_torch._result.events import Events
@@ -161,13 +161,13 @@ class Result:
         from nose_torch._show import canvas, series
 
         samples = self._series.loci.sample if self._series.loci else self._series.recordings
-        own = np.flatnonzero([] if samples is None else [name == sample for name in samples])
-        if not len(own):
+        chromosomes = np.flatnonzero([] if samples is None else [name == sample for name in samples])
+        if not len(chromosomes):
             known = "none: the input is not genomic, nor joint" if samples is None else samples.unique()[:5].tolist()
             raise KeyError(f"no sample is named {sample!r}; there are {known}")
         if not self._series.loci:
-            return self._plot_recording(own, str(sample), ax)
-        parts = [self._series[row] for row in own.tolist()], [self._fits[row] for row in own.tolist()]
+            return self._plot_recording(chromosomes, str(sample), ax)
+        parts = [self._series[row] for row in chromosomes.tolist()], [self._fits[row] for row in chromosomes.tolist()]
         return series.draw(*parts, self._model, canvas.axes(ax, series.size(self._model, parts[1])))
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -187,7 +187,7 @@ class Result:
         """The first few changes, between the lines that go above and below them."""
         counts = self._fits.column("index").sizes
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
-        what, total, changed = THETA_NAMES[self._model], int(counts.sum()), np.count_nonzero(counts)
+        what, total, changed = MODELS[self._model].theta, int(counts.sum()), np.count_nonzero(counts)
         lines = [
             f"Result: {total:,} change{'s' * (total != 1)} of {what} in {changed:,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result import estimates
@@ -73,7 +74,7 @@ def _changes(panel: Panel, fits: Fits, model: str, known: Ragged) -> tuple[np.nd
     upper = fits.column("upper").values * replicates
     sizes = np.abs(fits.column("distance" if fits.has_regimes else "jump").values)
     sizes = sizes * np.minimum(widths / _known_between(known, rows, lower, upper), 1)
-    if model == "trend":
+    if MODELS[model].has_bends:
         durations = _in_shorter_segment(_elapsed(panel), index.values, rows)
         sizes = np.maximum(sizes, np.abs(fits.column("slope_change").values) * durations / 2)
     return sizes, widths

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.models import MODELS, Family
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.series import Series
@@ -18,7 +19,7 @@ _SUMMARY = (
     *("sigma", "rho", "heavy_tails", "dispersion", "min_distance", "max_changes"),
 )
 # A series too short or too constant to sample still has a mean or a rate; all else about it is NaN.
-_MODELS_OF_A_MEAN = ("mean", "poisson", "binomial", "trend", "regime", "linear")
+
 _UNSAMPLED_WITH_A_MEAN = ("constant", "too short")
 
 
@@ -45,7 +46,7 @@ def curve(series: Series, fit: Fit, model: str, column: int) -> np.ndarray:
     length = len(series.y)
     if fit.sweeps:
         return np.repeat(fit.pieces[:, column], np.diff(fit.piece_starts, append=length))
-    has_mean = column == 0 and model in _MODELS_OF_A_MEAN and fit.status in _UNSAMPLED_WITH_A_MEAN
+    has_mean = column == 0 and not MODELS[model].has_intercept and fit.status in _UNSAMPLED_WITH_A_MEAN
     return np.full(length, _plain_means(Panel.of([series]))[0] if has_mean else np.nan)
 
 
@@ -70,7 +71,7 @@ def changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> pd.Da
     def times(name: str) -> pd.Index:
         return panel.times.labels(index.owners, fits.column(name).values)
 
-    names = ("jump", *["slope_change"] * (model == "trend"), "probability", "lower", "upper")
+    names = ("jump", *["slope_change"] * (MODELS[model].has_bends), "probability", "lower", "upper")
     columns = {"index": index.values, "time": times("index")} | {name: fits.column(name).values for name in names}
     table = _table(panel, index.sizes, columns)
     lower, upper = times("lower"), times("upper")
@@ -139,12 +140,14 @@ def _with_calls_and_genes(
 
 
 def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
-    is_copy_number = panel.loci and model in genome.MODELS_OF_COPY_NUMBER and not fits.has_regimes
+    is_copy_number = (
+        panel.loci and (MODELS[model].has_mean_steps or MODELS[model].family is Family.COUNT) and not fits.has_regimes
+    )
     index = genome.cut_at_gaps(panel, fits.column("index")) if is_copy_number else fits.column("index")
     starts, ends = _segment_bounds(panel, index)
     points, bands = _points_and_levels(panel, fits, starts)
     levels = bands[0]
-    if model in _MODELS_OF_A_MEAN:
+    if not MODELS[model].has_intercept:
         is_plain = np.isin(fits.column("status"), _UNSAMPLED_WITH_A_MEAN)
         means = _plain_means(panel.take(np.flatnonzero(is_plain)))
         levels[is_plain[starts.owners]] = np.repeat(means, starts.sizes[is_plain])
@@ -156,7 +159,7 @@ def segments(panel: Panel, fits: Fits, model: str) -> pd.DataFrame:
         "points": points,
         "level": levels,
     }
-    if model == "trend":
+    if MODELS[model].has_bends:
         columns["slope"] = np.where(fits.column("status") == "constant", 0, np.nan)[starts.owners]
         columns["slope"][fits.column("sweeps")[starts.owners] > 0] = fits.column("slope").values
     table = _table(panel, starts.sizes, columns | regimes.of_segments(panel, fits, starts))

@@ -46,8 +46,8 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
     limits = Limits.of(np.maximum(panel.lengths * replicates, 1), settings).limit
     chunks: list[list[int]] = []
     while len(order):
-        width, own_replicates = int(panel.lengths[order[0]]), int(replicates[order[0]])
-        observations = width * own_replicates
+        width, widest_replicates = int(panel.lengths[order[0]]), int(replicates[order[0]])
+        observations = width * widest_replicates
         slots = min(int(limits[order[0]]), usual_room(observations))
         needed = bytes_needed(observations, slots, settings, engine, device)
         if needed > max(budget, _LARGEST_SERIES):
@@ -60,7 +60,7 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
             room = min(room, max(_CPU_POINTS[engine] // max(observations, 128), 1))
         candidates = order if device.type == "cuda" else order[:room]
         fills_the_width = np.maximum(panel.lengths[candidates], 32) * _PADDING[engine] >= width
-        alike = candidates[fills_the_width & (replicates[candidates] == own_replicates)]
+        alike = candidates[fills_the_width & (replicates[candidates] == widest_replicates)]
         # A GPU takes about as long over a small last chunk as over a full one, so its chunks are even.
         chunks.append(np.array_split(alike, math.ceil(len(alike) / room))[0].tolist())
         order = order[len(chunks[-1]) :]

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from nose_torch import __version__
 from nose_torch._input.gaps import place_odds
 from nose_torch._input.objects import device_of, gather
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._input.recordings import gather_recordings
 from nose_torch._input.settings import Settings, check_choice, check_positive
-from nose_torch._prepare.models import MODELS
 from nose_torch._result.fit import Fits
 from nose_torch._result.result import Result
 from nose_torch._run.cautions import of_unsampled, of_unused_periods
@@ -27,6 +25,7 @@ from nose_torch._run.places import Places
 from nose_torch._run.sharing import AddUp, place_priors
 from nose_torch._run.threads import run_chunks
 from nose_torch._sample import engines
+from nose_torch._version import __version__
 
 Finished = Generator[tuple[int, Fits], None, None]  # each chunk's number and fits. Closing it stops the work.
 
@@ -39,7 +38,7 @@ def _engine_for(series: Panel, settings: Settings, engine: str, device: torch.de
             stacklevel=4,
         )
     return engines.choose(
-        engine, device, "curves" if settings.model == "trend" else MODELS[settings.model].family.name.lower()
+        engine, device, "curves" if settings.traits.has_bends else settings.traits.family.name.lower()
     )
 
 
@@ -67,7 +66,7 @@ class Job:
             series = gather(y, settings.model, **given)
         if settings.share:
             Places(series)  # which refuses times that cannot be matched, before any work is done
-        if series.loci and settings.preset is None and (settings.model, settings.rule) == ("mean", "checked"):
+        if series.loci and settings.preset is None and settings.traits.has_mean_steps and settings.rule == "checked":
             settings = dataclasses.replace(settings, preset="copy-number")
         if device is None:
             device = for_data_on(device_of(y), series.lengths, engine)

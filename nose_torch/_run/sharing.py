@@ -23,7 +23,7 @@ _TOGETHER = 3  # points either side
 _CHANCE, _CERTAIN = 2.0, 4.0  # z-scores of the number of series that change together
 _LIKELIEST = 0.8
 _RIVALS = 20  # points either side, that compete for one change
-_GRAIN = 2.0**-36
+_QUANTUM = 2.0**-36
 
 AddUp = Callable[[np.ndarray], np.ndarray]  # over the ranks
 
@@ -56,8 +56,8 @@ class _Chunk:
     def add(self, rates: Tensor, totals: Tensor) -> None:
         """To the totals' differences from place to place: a rate for each of a row's places."""
         start, end, covers = self.cover()
-        grains = ((rates * covers) / _GRAIN).round().long().flatten()
-        totals.index_add_(0, start.flatten(), grains).index_add_(0, end.flatten(), -grains)
+        quanta = ((rates * covers) / _QUANTUM).round().long().flatten()
+        totals.index_add_(0, start.flatten(), quanta).index_add_(0, end.flatten(), -quanta)
 
     def odds(self, mass: Tensor, pooled: Tensor, shares: Tensor) -> Tensor:
         """Over an even prior's, given this chunk's own part of the pool. Both tables are prefix sums by place."""
@@ -85,16 +85,16 @@ def place_priors(
     """For each chunk that has `probabilities` from the first run: the log prior odds of a change at each row."""
     places = Places(panel)
     parts = {
-        number: _Chunk(panel.take(own), places.of(own), probability)
+        number: _Chunk(panel.take(members), places.of(members), probability)
         for number, probability in probabilities.items()
-        for own in [np.array(chunks[number])]
+        for members in [np.array(chunks[number])]
     }
 
     def pool(rates: Callable[[int, _Chunk], Tensor]) -> Tensor:
         totals = torch.zeros(len(places) + 1, dtype=torch.long, device="cpu")
         for number, part in parts.items():
             part.add(rates(number, part), totals)
-        return torch.from_numpy(add_up(totals.numpy())).cumsum(dim=0)[:-1].double() * _GRAIN
+        return torch.from_numpy(add_up(totals.numpy())).cumsum(dim=0)[:-1].double() * _QUANTUM
 
     def density(number: int, part: _Chunk) -> Tensor:
         start, end, _ = part.cover()

@@ -158,7 +158,7 @@ def run_chunks(
                 del team.done[future]
                 finished += len(future.result())
             bar.update(finished + sum(done[0] for done in team.done.values()) - bar.n)
-            for number, own in list(running.items()):
-                if not any(future in team.done for _, future in own):
+            for number, submitted in list(running.items()):
+                if not any(future in team.done for _, future in submitted):
                     del running[number]
-                    yield number, Fits.gathered([(rows, future.result()) for rows, future in own])
+                    yield number, Fits.gathered([(rows, future.result()) for rows, future in submitted])

@@ -111,13 +111,13 @@ def diagnose(run: Run, settings: Settings) -> Diagnostics:
     """Theta's figures are medians over five times. The effective sizes are those of the draws that are kept."""
     traces, nuisance, moves = run.traces()
     kept = evenly(traces, settings.distinct_draws, dim=-1)
-    counts, thetas = run.by_replica(traces, once_a_sweep=False).tensor_split([1], dim=1)
+    counts, thetas = run.by_replica(traces).tensor_split([1], dim=1)
     of_count = nested_rhat(counts, _LEAST_COUNT_VARIANCE)[:, 0]
     worst = torch.maximum(of_count, ordered(nested_rhat(thetas))[:, len(PROBES) // 2])
     if run.doublings == BRIEF:  # too few draws of the noise to compare the chains by
         return Diagnostics(worst, of_count, kept, (worst <= RHAT_LIMIT) & moves & _agree_on_the_count(run.draws))
 
-    worst = worst.maximum(nested_rhat(run.by_replica(nuisance, once_a_sweep=True)).amax(dim=1))
+    worst = worst.maximum(nested_rhat(run.by_replica(nuisance)).amax(dim=1))
     # Levels are continuous, so chains whose theta stays put have not moved at all, however well their starts agree.
     found = Diagnostics(worst, of_count, kept, (worst <= RHAT_LIMIT) & moves)
     if not run.batch.shared.intercept_precision:

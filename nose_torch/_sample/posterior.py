@@ -7,7 +7,6 @@ import torch
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._filter.accounts import Choice
-from nose_torch._input.settings import COUNT_MODELS
 from nose_torch._prepare.curves import Raw, prepare_curve
 from nose_torch._prepare.models import Group
 from nose_torch._prepare.models.counts import rediscounted
@@ -37,7 +36,7 @@ def _with_true_dispersion(group: Group, worker: Worker) -> Prepared:
 
 def _steps(group: Group, worker: Worker, weight: float) -> Iterator[tuple[Prepared, Run]]:
     prepared, settings = group.prepared, group.settings
-    if settings.model in COUNT_MODELS and settings.noise != "gaussian":
+    if settings.traits.of_counts and settings.noise != "gaussian":
         prepared = _with_true_dispersion(group, worker)
 
     starter = Starter(step_batch(prepared, settings), settings, worker)
@@ -62,6 +61,6 @@ def _curves(group: Group, choice: Choice, worker: Worker, weight: float) -> Iter
 def sample(group: Group, choice: Choice, worker: Worker) -> Iterator[Posterior]:
     """The group holds just the series of this choice, on its scale. Each is in one of the posteriors."""
     weight = 0.5 * choice.view.members.mean()  # for the progress bar
-    are_plain_steps = choice.are_steps and choice.view.season is None and group.settings.model != "trend"
+    are_plain_steps = choice.are_steps and choice.view.season is None and not group.settings.traits.has_bends
     for prepared, run in _steps(group, worker, weight) if are_plain_steps else _curves(group, choice, worker, weight):
         yield Posterior(**vars(converge(run, group.settings, worker)), prepared=prepared, batch=run.batch)

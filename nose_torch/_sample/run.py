@@ -84,9 +84,9 @@ class Run(PerSeries, abc.ABC):
     def traces(self) -> tuple[Tensor, Tensor, Tensor]:
         """As `diagnostics.traces_of` gives them."""
 
-    def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
-        """From (..., draw) to (..., replica, draw), as `diagnostics.nested_rhat` takes them. Some quantities change
-        only `once_a_sweep`. A long chain is one replica."""
+    def by_replica(self, traces: Tensor) -> Tensor:
+        """From (..., draw) to (..., replica, draw), as `diagnostics.nested_rhat` takes them. A long chain is
+        one replica."""
         return traces[..., None, :]
 
     @abc.abstractmethod

@@ -12,12 +12,12 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import NOWHERE
 from nose_torch._filter.tensors import Paths
+from nose_torch._input.models import Family, Model
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import priors
 from nose_torch._prepare.batch import Batch, Shared, StepBatch
 from nose_torch._prepare.limits import Limits
-from nose_torch._prepare.models import MODELS, Model
-from nose_torch._prepare.prepared import Family, Prepared
+from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.segments import point_sd, point_terms
 from nose_torch._sample.tensors import State
 
@@ -139,7 +139,7 @@ def roomier(batch: _Batch, settings: Settings) -> _Batch:
 
 
 def learns_its_slab(settings: Settings) -> bool:
-    is_linear = MODELS[settings.model].family is Family.LINEAR
+    is_linear = settings.traits.family is Family.LINEAR
     return is_linear and settings.slab == "nonlocal" and settings.slab_precision is None
 
 
@@ -159,7 +159,7 @@ def _slab_precision(batch: Batch, prepared: Prepared, settings: Settings) -> Ten
 
 def step_batch(prepared: Prepared, settings: Settings) -> StepBatch:
     """With no guides yet."""
-    model = MODELS[settings.model]
+    model = settings.traits
     common = common_batch(prepared, limits_of(prepared.length, settings), model, settings, 0)
     return StepBatch(
         **vars(common),

@@ -63,7 +63,7 @@ class StepRun(Run):
     def traces(self) -> tuple[Tensor, Tensor, Tensor]:
         return traces_of(self.draws, self.batch, self.plan.draws)
 
-    def by_replica(self, traces: Tensor, once_a_sweep: bool) -> Tensor:
+    def by_replica(self, traces: Tensor) -> Tensor:
         """The short chains of a lane share its noise. So the lanes are the replicas, where a chain has several."""
         by_lane = traces.unflatten(-1, (-1, SHORT_CHAINS, self.plan.draws))
         return by_lane[..., 0, :, :] if by_lane.shape[-3] == 1 else by_lane.mT.flatten(-2)

@@ -17,9 +17,9 @@ from nose_torch._filter import refits
 from nose_torch._filter.grid import make_grid
 from nose_torch._filter.paths import local_rate, resampled
 from nose_torch._filter.tensors import Grid, Lanes, Paths
+from nose_torch._input.models import Family
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, Batch, StepBatch
-from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.robust import guessed_correlation
 from nose_torch._prepare.segments import bounds_of, sums_of
 from nose_torch._sample.run import Worker
@@ -135,7 +135,7 @@ class Starter:
         nuisance = batch.data.new_zeros((len(batch.data), 1, 4))
         nuisance[..., SIGMA] = 1
         nuisance[..., TAIL] = min(_PILOT_TAIL, len(batch.shared.tails) - 1)
-        if self.settings.model == "mean" and self.settings.noise == "correlated":
+        if self.settings.traits.has_mean_steps and self.settings.noise == "correlated":
             # No account of a walk is on offer here, and as independent noise a walk would start as a staircase.
             nuisance[..., RHO] = _first_correlation(batch)
             nuisance[..., SIGMA] = (1 + nuisance[..., RHO]).sqrt()

@@ -65,7 +65,9 @@ class Draws(PerSeries):
         return self.replace(places=torch.where(used[..., 1:], self.places[..., :most], NOWHERE), levels=levels)
 
     def _with_each(self, change: Callable[[Tensor], Tensor]) -> Self:
-        return self.replace(**{name: change(own) for name, own in vars(self).items() if isinstance(own, Tensor)})
+        return self.replace(
+            **{name: change(tensor) for name, tensor in vars(self).items() if isinstance(tensor, Tensor)}
+        )
 
     def every(self, stride: int) -> Self:
         """The last of each so many draws."""

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.series import Series
-from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result.fit import TRACED, Fit
 from nose_torch._show import canvas, fonts
 
@@ -34,7 +34,7 @@ def draw(series: Series, fit: Fit, model: str, figure: Figure) -> Figure:
                 label=f"chain {chain + 1}",
             )
             right.hist(trace.astype(float), bins, histtype="step", orientation="horizontal")
-        left.set_ylabel(name.replace("level", THETA_NAMES[model]), size=9)
+        left.set_ylabel(name.replace("level", MODELS[model].theta), size=9)
         left.margins(x=0)
         right.set_xticks([])
         canvas.tidy(left)

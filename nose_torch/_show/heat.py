@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nose_torch._input.settings import THETA_NAMES
+from nose_torch._input.models import MODELS, Family
 from nose_torch._result import tables
 from nose_torch._result.cohort import Cohort
 from nose_torch._show.coverage import coverage
-from nose_torch._show.values import COEFFICIENT_MODELS, without_season
+from nose_torch._show.values import without_season
 
 _UNLIKE_UNITS = 30  # the ratio of noise SDs beyond which series cannot share a colour scale
 _PALEST = 4  # a value that is so many times below the colour limit is still plain to see
@@ -32,11 +32,11 @@ def _curves(cohort: Cohort, model: str, probes: np.ndarray, units: np.ndarray) -
     for block in cohort.blocks:
         for member in block.members:
             if panel.lengths[member]:
-                own = block.start + cohort.columns(block, member)
-                inside = slice(probes.searchsorted(own[0]), probes.searchsorted(own[-1], "right"))
+                columns = block.start + cohort.columns(block, member)
+                inside = slice(probes.searchsorted(columns[0]), probes.searchsorted(columns[-1], "right"))
                 if sweeps[member]:
                     levels = without_season(pieces[member], starts[member], season[member])
-                    theta = levels[own[starts[member]].searchsorted(probes[inside], "right") - 1, 0]
+                    theta = levels[columns[starts[member]].searchsorted(probes[inside], "right") - 1, 0]
                 else:
                     theta = tables.curve(panel[member], fits[member], model, 0)[0]
                 curves[cohort.row_of[member], inside] = theta / units[member]
@@ -59,20 +59,24 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     sigma = cohort.fits.column("sigma")
     known = sigma[sigma > 0]
     standardise = bool(
-        (model in ("mean", "trend") or cohort.fits.has_regimes)
+        (MODELS[model].of_the_mean or cohort.fits.has_regimes)
         and not cohort.panel.loci
         and known.size
         and (cohort.panel.recordings is not None or known.max() > _UNLIKE_UNITS * known.min())
     )
     probes = ((np.arange(columns) + 0.5) * cohort.width / max(columns, 1)).astype(int)
     units = np.where(sigma > 0, sigma, np.nan) if standardise else np.ones(len(sigma))
-    curves, label, ratio = _curves(cohort, model, probes, units), THETA_NAMES[model], model in ("poisson", "scale")
+    curves, label, ratio = (
+        _curves(cohort, model, probes, units),
+        MODELS[model].theta,
+        MODELS[model].family in (Family.COUNT, Family.SPREAD),
+    )
     covered, holes = coverage(cohort, probes)
     curves[~covered] = np.nan
     label = "level" if cohort.fits.has_regimes else label
     if ratio:
         curves = np.log2(np.maximum(curves, 1e-300))
-    if model not in COEFFICIENT_MODELS:
+    if not MODELS[model].is_coefficient:
         filled = ~np.isnan(curves).all(axis=1)
         curves[filled] -= np.nanmedian(curves[filled], axis=1, keepdims=True)
         label = f"log2 of {label} over its median" if ratio else f"{label} less its median"

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.series import Series
-from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import chromosome_order
 from nose_torch._result.fit import Fit
 from nose_torch._show import canvas, fonts, values
-from nose_torch._show.values import COEFFICIENT_MODELS
 
 _MOST_DOTS = 60_000
 _MOST_MARKED_CHANGES = 150
@@ -25,7 +24,7 @@ def _has_season(fits: Sequence[Fit]) -> bool:
 
 
 def size(model: str, fits: Sequence[Fit]) -> tuple[float, float]:
-    return (10, 6.2 if _has_season(fits) else 5.4 if model in COEFFICIENT_MODELS else 4.2)
+    return (10, 6.2 if _has_season(fits) else 5.4 if MODELS[model].is_coefficient else 4.2)
 
 
 def _without_season(series: Series, fit: Fit) -> tuple[Series, Fit]:
@@ -57,7 +56,7 @@ def _draw_data(ax: Axes, x: np.ndarray, series: Series, model: str, total: int) 
             x, np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1), 1 + 4000 * y.size // total
         )
         ax.fill_between(x, low, high, color=canvas.DATA, alpha=0.45, linewidth=0, step="post")
-    elif model == "ar1":
+    elif MODELS[model].is_lagged:
         ax.plot(x, y, color=canvas.DATA, linewidth=0.7)
     elif series.x is not None:
         # Coloured by x, a change of slope shows as the colours trading places.
@@ -71,10 +70,10 @@ def _draw_data(ax: Axes, x: np.ndarray, series: Series, model: str, total: int) 
 def _draw_theta(ax: Axes, x: np.ndarray, series: Series, fit: Fit, model: str) -> None:
     theta, low, high = (tables.curve(series, fit, model, column) for column in range(3))
     curves = [(theta, low, high)]
-    if model == "scale" and fit.sweeps:
+    if MODELS[model].is_spread and fit.sweeps:
         centre = np.median(series.y[tables.seen(series)])
         curves = [(centre + sign * theta, centre + sign * low, centre + sign * high) for sign in (-2, 2)]
-    sloped = model == "trend"
+    sloped = MODELS[model].has_bends
     for line, *band in curves:
         ax.fill_between(
             *canvas.envelope(x, np.fmin(*band), np.fmax(*band)),
@@ -97,15 +96,15 @@ def draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> N
         places, _, mass = canvas.envelope(x, fit.point_probability, fit.point_probability)
         track.vlines(places[mass > 0.002], 0, mass[mass > 0.002], colors=canvas.THETA, linewidths=1.0)
     bends = (fit.jump == 0) & (fit.slope_change != 0) if len(fit.slope_change) else np.zeros(len(fit.index), bool)
-    for kind, own in (("jump", ~bends), ("bend", bends)):
-        if not own.any():
+    for kind, of_its_kind in (("jump", ~bends), ("bend", bends)):
+        if not of_its_kind.any():
             continue
         colour, marker, dashes = _LOOKS[kind]
         places, lower, upper, probability = (
-            x[fit.index[own]],
-            x[fit.lower[own]],
-            x[fit.upper[own]],
-            fit.probability[own],
+            x[fit.index[of_its_kind]],
+            x[fit.lower[of_its_kind]],
+            x[fit.upper[of_its_kind]],
+            fit.probability[of_its_kind],
         )
         size = 3.5 if marked else 1
         track.plot(
@@ -123,10 +122,10 @@ def draw_changes(panels: list[Axes], x: np.ndarray, fit: Fit, marked: bool) -> N
 def _clip_wild_points(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str) -> None:
     """A few far points must not flatten the rest, so the axis leaves them out and says so. It never cuts theta."""
     y = np.concatenate([_shown(one)[tables.seen(one)] for one, _ in parts])
-    if len(y) < 20 or model == "scale":
+    if len(y) < 20 or MODELS[model].is_spread:
         return
     low, high = values.usual_range(y)
-    if low < high and model not in COEFFICIENT_MODELS:
+    if low < high and not MODELS[model].is_coefficient:
         theta = np.concatenate([[low, high], *(fit.pieces[:, 0] for _, fit in parts if fit.sweeps)])
         low, high = np.nanmin(theta), np.nanmax(theta)
     low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
@@ -160,7 +159,7 @@ def draw_values(
 
 def _add_legend(panels: list[Axes], model: str) -> None:
     """For the marks that need telling apart."""
-    wanted = ("jump", "bend", "outlier") if model == "trend" else ("outlier",)
+    wanted = ("jump", "bend", "outlier") if MODELS[model].has_bends else ("outlier",)
     lines = {line.get_label(): line for panel in panels for line in panel.lines}
     if handles := [lines[kind] for kind in wanted if kind in lines]:
         panels[0].legend(handles=handles, loc="upper left", ncols=3, fontsize=8, handletextpad=0.1, columnspacing=0.8)
@@ -169,7 +168,7 @@ def _add_legend(panels: list[Axes], model: str) -> None:
 def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) -> Axes:
     """Splits `ax` into the panels, and returns it."""
     seasonal, locus = _has_season(fits), series[0].locus
-    heights: list[float] = [3, 3, 1] if seasonal else [3, 2, 1] if model in COEFFICIENT_MODELS else [4, 1]
+    heights: list[float] = [3, 3, 1] if seasonal else [3, 2, 1] if MODELS[model].is_coefficient else [4, 1]
     grid = canvas.split(ax, heights, [1], 0.06)
     ax.set_subplotspec(grid[0])
     panels = [ax, *(ax.figure.add_subplot(grid[row], sharex=ax) for row in range(1, grid.nrows))]
@@ -188,7 +187,7 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         canvas.tidy(panel)
         panel.margins(x=0.005)
         panel.tick_params(labelbottom=panel is panels[-1])
-    draw_values(ax, panels[1] if model in COEFFICIENT_MODELS else ax, parts, places, model)
+    draw_values(ax, panels[1] if MODELS[model].is_coefficient else ax, parts, places, model)
     if seasonal:
         draw_values(panels[1], panels[1], [_without_season(*part) for part in parts], places, model)
         panels[1].set_ylabel("without its season" if series[0].regressors is None else "at the mean of x")
@@ -196,9 +195,11 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
         if len(x):
             draw_changes(panels, x, fit, changes <= _MOST_MARKED_CHANGES)
     _add_legend(panels, model)
-    ax.set_ylabel("y (light: high x)" if model == "regression" else values.label(model, series[0].exposure is not None))
-    if model in COEFFICIENT_MODELS:
-        panels[1].set_ylabel(THETA_NAMES[model].split()[-1])
+    ax.set_ylabel(
+        "y (light: high x)" if series[0].x is not None else values.label(model, series[0].exposure is not None)
+    )
+    if MODELS[model].is_coefficient:
+        panels[1].set_ylabel(MODELS[model].theta.split()[-1])
     panels[-1].set(ylim=(0, 1.08), yticks=[0, 1], ylabel="P(change)")
     if len(parts) > 1:
         canvas.label_chromosomes(panels, [one.locus.chromosome for one, _ in parts if one.locus], edges)
@@ -208,7 +209,7 @@ def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) ->
     ax.set_title(canvas.literal(f"series {name}" if isinstance(name, int) else name), loc="left", size=11)
     status = f"; {fits[0].status}" if len(parts) == 1 and fits[0].status != "ok" else ""
     ax.set_title(
-        canvas.literal(f"{changes:,} change{'s' * (changes != 1)} of {THETA_NAMES[model]}{status}"),
+        canvas.literal(f"{changes:,} change{'s' * (changes != 1)} of {MODELS[model].theta}{status}"),
         loc="right",
         size=9,
         color="0.35",

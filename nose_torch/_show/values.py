@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from nose_torch._input.models import MODELS, Family
 from nose_torch._input.panel import Panel
 
-COEFFICIENT_MODELS = ("ar1", "regression")  # whose theta is not on the scale of the data
 _LOG_SPAN = 20  # the ratio of greatest to least, from which a log axis is considered
 _SQUEEZED = 0.1  # the part of a linear axis that is too little for half of the points
 
@@ -16,7 +16,9 @@ def shown(y: np.ndarray, seen: np.ndarray, exposure: np.ndarray | None) -> np.nd
 
 def label(model: str, has_exposure: bool) -> str:
     counts = "count per unit of exposure" if has_exposure else "count"
-    return {"poisson": counts, "binomial": "proportion", "scale": "value, and \u00b12 SD"}.get(model, "value")
+    return {Family.COUNT: counts, Family.SHARE: "proportion", Family.SPREAD: "value, and \u00b12 SD"}.get(
+        MODELS[model].family, "value"
+    )
 
 
 def of_panel(panel: Panel) -> np.ndarray:
@@ -31,7 +33,7 @@ def without_season(values: np.ndarray, points: np.ndarray, season: np.ndarray) -
 
 def allows_log(values: np.ndarray, model: str) -> bool:
     """Whether a log axis can show all of these; NaN are not drawn anyway."""
-    return model not in (*COEFFICIENT_MODELS, "scale") and bool((values > 0).any() and not (values <= 0).any())
+    return not MODELS[model].has_intercept and bool((values > 0).any() and not (values <= 0).any())
 
 
 def needs_log(values: np.ndarray, model: str) -> bool:

@@ -16,8 +16,8 @@ from nose_torch._batched import rows
 from nose_torch._filter.grid import make_grid
 from nose_torch._filter.paths import local_rate, log_weights, resampled
 from nose_torch._filter.tensors import Lanes
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import RHO, SIGMA, TAIL
-from nose_torch._prepare.prepared import Family
 from nose_torch._sample.setup import streams
 from nose_torch._sample.tensors import Draws
 

@@ -1,7 +1,6 @@
 """Each twin gives what its torch reference gives, on every call that whole runs make."""
 
 import dataclasses
-import sys
 from collections import Counter
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 import torch
 
 import nose_torch
-import nose_torch._run.detect
 from nose_torch._batched import twins
 from nose_torch._sample import engines
 
@@ -45,11 +43,9 @@ def compared(monkeypatch):
     calls = Counter()
 
     def both(name, twin):
-        (marked,) = {vars(module)[name] for module in modules if hasattr(vars(module).get(name), "__wrapped__")}
-
         def call(*given, **numbers):
             with twins.using(twins.NO_TWINS):
-                expected = marked(*given)
+                expected = twins.REFERENCES[name](*given)
             found = twin(*given, **numbers)
             assert_same(found, expected, name)
             calls[name] += 1
@@ -58,7 +54,6 @@ def compared(monkeypatch):
         calls[name] = 0
         return call
 
-    modules = [module for name, module in sys.modules.items() if name.startswith("nose_torch.")]
     table = {name: both(name, twin) for name, twin in engines.twins("fused").items()}
     monkeypatch.setattr(engines, "twins", lambda engine: table)
     return calls
@@ -122,6 +117,7 @@ def test_each_twin_agrees_with_its_reference(as_on_a_gpu, compared, random, monk
     for y, options in runs(random):
         nose_torch.detect(y, **options)
     assert min(compared.values()) > 0, compared
+    assert compared.keys() == twins.REFERENCES.keys()
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,8 @@ import torch
 from scipy import special, stats
 from stages import prepare, run
 
+from nose_torch._input.models import MODELS, Family
 from nose_torch._input.settings import resolve
-from nose_torch._prepare.models import MODELS
-from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS, correlation_table
 from nose_torch._sample.engines.reference import jumps, noise, sites
 from nose_torch._sample.setup import step_batch

@@ -160,13 +160,13 @@ def smooth_tile(state: State, chains: Chains, dynamics: Dynamics, start: int, en
     t = end - 1
     while t >= start:
         step = plain_step(chains, dynamics, t)
-        own = filtered[item(chains, t - start)]
-        with_level = level_row(own.belief.covariance)
-        level = own.belief.mean.level - step.value + dot(with_level, later.gradient)
+        point = filtered[item(chains, t - start)]
+        with_level = level_row(point.belief.covariance)
+        level = point.belief.mean.level - step.value + dot(with_level, later.gradient)
         variance = with_level.level - dot(with_level, times(later.curvature, with_level))
-        slope = own.belief.mean.slope + dot(slope_row(own.belief.covariance), later.gradient)
+        slope = point.belief.mean.slope + dot(slope_row(point.belief.covariance), later.gradient)
 
-        score, gradient, curvature = smoothed_over(later, step, own.innovation)
+        score, gradient, curvature = smoothed_over(later, step, point.innovation)
         smoothed[item(chains, t - start)] = Smoothed(score, gradient, curvature, level, variance, slope)
         later = a_step_back(score, step)
         t -= 1

@@ -34,12 +34,15 @@ def add_moments(
         counted[wp.static(chain)] = real(chains.first_lane % problem.chains + chain < problem.distinct_chains)
     t = int(start)
     while t < end:
-        own = smoothed[item(chains, t - start)]
+        point = smoothed[item(chains, t - start)]
         innovation = filtered[item(chains, t - start)].innovation
-        square = own.level * own.level + sigma * sigma * own.level_variance
+        square = point.level * point.level + sigma * sigma * point.level_variance
         surprise = innovation.error * roots(innovation.precision)
         sums[t] = sums[t] + wp.vec4d(
-            wp.dot(counted, own.level), wp.dot(counted, square), wp.dot(counted, own.slope), wp.dot(counted, surprise)
+            wp.dot(counted, point.level),
+            wp.dot(counted, square),
+            wp.dot(counted, point.slope),
+            wp.dot(counted, surprise),
         )
         t += 1
 
@@ -76,12 +79,12 @@ def record_probes(
     for probe in range(problem.probes.shape[1]):
         t = problem.probes[chains.series, probe]
         if start <= t and t < end:
-            own = smoothed[item(chains, t - start)]
+            point = smoothed[item(chains, t - start)]
             chain = int(0)
             while chain < WIDTH:
                 lane = chains.first_lane + chain
-                deviation = state.sigma[lane] * wp.sqrt(wp.max(own.level_variance[chain], ZERO))
-                mean = chains.points[t][VALUE] + own.level[chain]
+                deviation = state.sigma[lane] * wp.sqrt(wp.max(point.level_variance[chain], ZERO))
+                mean = chains.points[t][VALUE] + point.level[chain]
                 draws.probes[lane, draw, probe] = mean + deviation * normal_pair(fold(keys[chain], -10 - probe))[0]
                 chain += 1
 

@@ -171,18 +171,18 @@ def _offer(problem: Problem, chains: Chains, counts: Counts, lifted: Lifted, off
 
 
 @wp.func(inline=True)
-def _bayes_factor(chains: Chains, dynamics: Dynamics, offer: Offer, own: Smoothed, t: int) -> Weight:
+def _bayes_factor(chains: Chains, dynamics: Dynamics, offer: Offer, smoothed: Smoothed, t: int) -> Weight:
     """With sigma = 1. A shock is Gaussian in at most two directions: the value or the level, and the slope."""
     point = chains.points[t]
-    g = own.score.gradient
-    c = own.score.curvature
+    g = smoothed.score.gradient
+    c = smoothed.score.curvature
     loudness = Vector(loudness_at(chains, t))
     of_the_value = offer.wild * Vector(point[NOISE_SD] * point[NOISE_SD])
     first = offer.jump * loudness + offer.lurch * lurching(dynamics) * Vector(point[DRIFT]) + of_the_value
     second = offer.bend * loudness
 
-    first_gradient = where_positive(offer.wild, own.value_gradient, g.level)
-    first_widening = ONES + first * where_positive(offer.wild, own.value_curvature, c.level)
+    first_gradient = where_positive(offer.wild, smoothed.value_gradient, g.level)
+    first_widening = ONES + first * where_positive(offer.wild, smoothed.value_curvature, c.level)
     second_widening = ONES + second * c.slope
     cross = c.level_slope
 
@@ -225,11 +225,11 @@ def weigh(
         offer = _offer(problem, chains, counts, lifted, offers, number)
         t = int(start)
         while t < end:
-            own = _bayes_factor(chains, dynamics, offer, smoothed[item(chains, t - start)], t)
+            bayes = _bayes_factor(chains, dynamics, offer, smoothed[item(chains, t - start)], t)
             prior = offer.odds * where_positive(offer.is_a_change, Vector(chains.points[t][CHANCE]), ONES)
             prior = prior * _free(chains, t)
-            exponent = where_positive(prior, own.exponent * precision, ZEROS)
-            weights[item(chains, i)] = Weight(exponent, own.factor * prior)
+            exponent = where_positive(prior, bayes.exponent * precision, ZEROS)
+            weights[item(chains, i)] = Weight(exponent, bayes.factor * prior)
             top = larger(exponent, top)
             i += 1
             t += 1

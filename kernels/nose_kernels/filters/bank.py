@@ -121,15 +121,15 @@ def _load(bank: wp.array[Vector], age: int) -> Hypothesis:
 
 
 @wp.func(inline=True)
-def _store(bank: wp.array[Vector], age: int, own: Hypothesis) -> None:
+def _store(bank: wp.array[Vector], age: int, hypothesis: Hypothesis) -> None:
     i = age * HYPOTHESIS_ROWS
-    bank[i] = own.weight
-    bank[i + 1] = own.residual
-    bank[i + 2] = own.slope
-    bank[i + 3] = own.residual_variance
-    bank[i + 4] = own.covariance
-    bank[i + 5] = own.slope_variance
-    bank[i + 6] = own.jumps
+    bank[i] = hypothesis.weight
+    bank[i + 1] = hypothesis.residual
+    bank[i + 2] = hypothesis.slope
+    bank[i + 3] = hypothesis.residual_variance
+    bank[i + 4] = hypothesis.covariance
+    bank[i + 5] = hypothesis.slope_variance
+    bank[i + 6] = hypothesis.jumps
 
 
 @wp.func(inline=True)
@@ -171,22 +171,24 @@ def _mixture(bank: wp.array[Vector], first_age: int, ages: int) -> Hypothesis:
     mixture.weight = weight
     age = int(first_age)
     while age < ages:
-        own = _load(bank, age)
-        share = own.weight * inverse
-        mixture.residual = mixture.residual + share * own.residual
-        mixture.slope = mixture.slope + share * own.slope
-        mixture.jumps = mixture.jumps + share * own.jumps
+        hypothesis = _load(bank, age)
+        share = hypothesis.weight * inverse
+        mixture.residual = mixture.residual + share * hypothesis.residual
+        mixture.slope = mixture.slope + share * hypothesis.slope
+        mixture.jumps = mixture.jumps + share * hypothesis.jumps
         age += 1
 
     age = int(first_age)
     while age < ages:
-        own = _load(bank, age)
-        share = own.weight * inverse
-        residual = own.residual - mixture.residual
-        slope = own.slope - mixture.slope
-        mixture.residual_variance = mixture.residual_variance + share * (own.residual_variance + residual * residual)
-        mixture.covariance = mixture.covariance + share * (own.covariance + residual * slope)
-        mixture.slope_variance = mixture.slope_variance + share * (own.slope_variance + slope * slope)
+        hypothesis = _load(bank, age)
+        share = hypothesis.weight * inverse
+        residual = hypothesis.residual - mixture.residual
+        slope = hypothesis.slope - mixture.slope
+        mixture.residual_variance = mixture.residual_variance + share * (
+            hypothesis.residual_variance + residual * residual
+        )
+        mixture.covariance = mixture.covariance + share * (hypothesis.covariance + residual * slope)
+        mixture.slope_variance = mixture.slope_variance + share * (hypothesis.slope_variance + slope * slope)
         age += 1
     return mixture
 
@@ -203,18 +205,24 @@ def _student(noise: Noise, base: Vector) -> Vector:
 
 
 @wp.func(inline=True)
-def _predicted(own: Hypothesis, lane: Dynamics, point: Point) -> Prediction:
+def _predicted(hypothesis: Hypothesis, lane: Dynamics, point: Point) -> Prediction:
     back = ONES - lane.rho
-    mean = point.elapsed * own.slope - back * own.residual
-    with_residual = point.elapsed * own.covariance - back * own.residual_variance
-    with_slope = point.elapsed * own.slope_variance - back * own.covariance
+    mean = point.elapsed * hypothesis.slope - back * hypothesis.residual
+    with_residual = point.elapsed * hypothesis.covariance - back * hypothesis.residual_variance
+    with_slope = point.elapsed * hypothesis.slope_variance - back * hypothesis.covariance
     variance = larger(point.elapsed * with_slope - back * with_residual, ZEROS)
     return Prediction(mean, variance, with_residual, with_slope)
 
 
 @wp.func(inline=True)
 def _updated(
-    own: Hypothesis, lane: Dynamics, point: Point, known: Prediction, error: Vector, fresh: Vector, inverse: Vector
+    hypothesis: Hypothesis,
+    lane: Dynamics,
+    point: Point,
+    known: Prediction,
+    error: Vector,
+    fresh: Vector,
+    inverse: Vector,
 ) -> Hypothesis:
     """Kalman's update. `fresh` is the variance of the noise's innovation, and `inverse` one over the error's."""
     age = ONES + lane.fading * Vector(float(point.number))
@@ -224,16 +232,16 @@ def _updated(
     with_residual = lane.rho * known.with_residual + fresh
     residual_gain = with_residual * inverse
     slope_gain = known.with_slope * inverse
-    slope = own.slope + slope_gain * error
+    slope = hypothesis.slope + slope_gain * error
     drift = point.elapsed * lane.slope_drift + decay * slope * slope
     return Hypothesis(
-        own.weight,
-        lane.rho * own.residual + residual_gain * error,
+        hypothesis.weight,
+        lane.rho * hypothesis.residual + residual_gain * error,
         kept * slope,
-        larger(lane.rho * lane.rho * own.residual_variance + fresh - residual_gain * with_residual, ZEROS),
-        kept * (lane.rho * own.covariance - residual_gain * known.with_slope),
-        kept * kept * larger(own.slope_variance - slope_gain * known.with_slope, ZEROS) + drift,
-        own.jumps,
+        larger(lane.rho * lane.rho * hypothesis.residual_variance + fresh - residual_gain * with_residual, ZEROS),
+        kept * (lane.rho * hypothesis.covariance - residual_gain * known.with_slope),
+        kept * kept * larger(hypothesis.slope_variance - slope_gain * known.with_slope, ZEROS) + drift,
+        hypothesis.jumps,
     )
 
 
@@ -245,10 +253,12 @@ def _rate(jumps: Vector, lane: Dynamics, point: Point, noise: Noise) -> Vector:
 
 
 @wp.func(inline=True)
-def _staying(own: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: Vector) -> tuple[Hypothesis, Vector]:
+def _staying(
+    hypothesis: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: Vector
+) -> tuple[Hypothesis, Vector]:
     """With no jump; and the error's square, pulled in as the Student density does. Factors that all the hypotheses
     share come first in each product, so that the compiler computes them once."""
-    known = _predicted(own, lane, point)
+    known = _predicted(hypothesis, lane, point)
     error = move - known.mean
     unknown = point.variance + lane.level_drift * point.elapsed
     inverse = ONES / (unknown + known.variance)
@@ -256,10 +266,10 @@ def _staying(own: Hypothesis, lane: Dynamics, point: Point, noise: Noise, move: 
     base = noise.freedom / (noise.freedom + square)
     widening = larger((ONES / (noise.freedom + ONES)) * (noise.freedom + square), ONES)
     widened = known.variance + widening * unknown
-    after = _updated(own, lane, point, known, error, widening * point.variance, ONES / widened)
+    after = _updated(hypothesis, lane, point, known, error, widening * point.variance, ONES / widened)
 
-    prior = noise.constant * (ONES - _rate(own.jumps, lane, point, noise))
-    after.weight = own.weight * prior * roots(inverse) * _student(noise, base)
+    prior = noise.constant * (ONES - _rate(hypothesis.jumps, lane, point, noise))
+    after.weight = hypothesis.weight * prior * roots(inverse) * _student(noise, base)
     return after, (ONES + ONES / noise.freedom) * square * base
 
 

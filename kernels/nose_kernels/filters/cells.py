@@ -19,7 +19,7 @@ from .vectors import WIDTH, Vector, WideVector, folded, largest, numbers, total
 THREADS = CELLS // WIDTH  # of a lane
 _HALVINGS = CELLS.bit_length() - 1
 _SIMD = simd_type("float", CELLS)
-_OWN = f"row.data += thread; row.strides[0] *= {THREADS}; return row;"
+_OF_THREAD = f"row.data += thread; row.strides[0] *= {THREADS}; return row;"
 
 
 def _running_sums() -> str:
@@ -153,23 +153,23 @@ def running_sums(values: Vector) -> Vector:
         return Vector(found)
 
 
-@wp.func_native(_OWN)
-def _own(row: wp.array[Vector], thread: int) -> wp.array[Vector]: ...
+@wp.func_native(_OF_THREAD)
+def _of_thread(row: wp.array[Vector], thread: int) -> wp.array[Vector]: ...
 
 
-@wp.func_native(_OWN)
-def _own_wide(row: wp.array[WideVector], thread: int) -> wp.array[WideVector]: ...
+@wp.func_native(_OF_THREAD)
+def _wide_of_thread(row: wp.array[WideVector], thread: int) -> wp.array[WideVector]: ...
 
 
 @wp.func(inline=True)
 def items(row: wp.array[float]):  # type: ignore[no-untyped-def]
     """Of a contiguous row with a number for each item and cell: this thread's vector of each item."""
-    return _own(wp.array(ptr=row.ptr, shape=(0,), dtype=Vector), thread())
+    return _of_thread(wp.array(ptr=row.ptr, shape=(0,), dtype=Vector), thread())
 
 
 @wp.func(inline=True)
 def wide_items(row: wp.array[real]):  # type: ignore[no-untyped-def]
-    return _own_wide(wp.array(ptr=row.ptr, shape=(0,), dtype=WideVector), thread())
+    return _wide_of_thread(wp.array(ptr=row.ptr, shape=(0,), dtype=WideVector), thread())
 
 
 @wp.func(inline=True)

@@ -106,13 +106,13 @@ def next_slot(lane: Lane, state: wp.array[Vector], slot: int) -> int:
         return slot + 1
     since = Vector(ONES)
     later = Vector()
-    own = int(lane.delay - 2)
-    while own >= 0:
-        since = smaller(since * state[_density(own)], Vector(_LARGEST_FACTOR))
-        later = later + state[_short(own)] * since
-        state[_long(own)] = state[_long(own)] * since
-        state[_short(own)] = later
-        own -= 1
+    earlier = int(lane.delay - 2)
+    while earlier >= 0:
+        since = smaller(since * state[_density(earlier)], Vector(_LARGEST_FACTOR))
+        later = later + state[_short(earlier)] * since
+        state[_long(earlier)] = state[_long(earlier)] * since
+        state[_short(earlier)] = later
+        earlier -= 1
     state[LAP_FACTOR] = ONES
     state[_LAP_SHORT] = ZEROS
     return 0

@@ -119,9 +119,9 @@ def staying_densities(lane: Lane, rows: Rows, t: int, parts: wp.vec3d) -> tuple[
     levels = rows.levels[0]
     if lane.family == LINEAR and lane.replicates == 1:
         return _single_densities(lane, parts, levels, levels), ZERO
-    own = _staying_logs(lane, rows, t, parts, levels)
-    unit = wide_top_of_cells(own)
-    return _from_logs(Vector(own - WideVector(unit))), unit
+    log_densities = _staying_logs(lane, rows, t, parts, levels)
+    unit = wide_top_of_cells(log_densities)
+    return _from_logs(Vector(log_densities - WideVector(unit))), unit
 
 
 @wp.func(inline=True)

@@ -115,9 +115,9 @@ def _short_segment(lane: Lane, rows: Rows, end: int, last_cell: int, key: wp.uin
     t = int(start)
     cell = _cell_at(lane, rows, t, end - 1, last_cell)
     while t > wp.max(end - lane.reach, 0):
-        own_odds = real(read(rows.short_odds, item_at(lane, t), cell))
-        holds_on *= ONE / (ONE + own_odds)
-        mass = holds_on * own_odds
+        odds = real(read(rows.short_odds, item_at(lane, t), cell))
+        holds_on *= ONE / (ONE + odds)
+        mass = holds_on * odds
         seen += mass
         start = wp.where(uniform(key, end - t) * seen < mass, t, start)
         cell = _cell_at(lane, rows, t - 1, t, cell)
@@ -151,7 +151,7 @@ def _source(lane: Lane, rows: Rows, block: int, walker: Walker, share: float) ->
 
 
 @wp.func(inline=True)
-def _own_source(lane: Lane, rows: Rows, block: int, walker: Walker, share: float, wanted: bool) -> int:
+def _source_for_each(lane: Lane, rows: Rows, block: int, walker: Walker, share: float, wanted: bool) -> int:
     """The threads draw one for each of them that wants it, in turn."""
     found = int(0)
     waiting = wp.uint32(threads_with(wanted))
@@ -213,7 +213,7 @@ def _advance(
             if not jumps:
                 walker.time = _WHOLE
 
-    source = _own_source(lane, rows, block, walker, low_uniform(fold(fold(key, count), -2)), jumps)
+    source = _source_for_each(lane, rows, block, walker, low_uniform(fold(fold(key, count), -2)), jumps)
     if jumps:
         walker = _segment_before(lane, rows, walker.time, source, fold(key, count + 1))
     if moves:

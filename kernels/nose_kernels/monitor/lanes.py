@@ -170,12 +170,12 @@ def outlook(problem: Problem, state: State, series: int, elapsed: real) -> Outlo
     strip = int(0)
     while strip < STRIPS:
         weights = _weights(problem, state, series, scale, strip)
-        own_bank = strip_of(state.banks[series, scale], strip)
-        own = bank.forecast(own_bank, AGES, _dynamics(problem, strip), Vector(float(elapsed)))
-        sums.residual = sums.residual + weights * own.residual
-        sums.slope = sums.slope + weights * own.slope
-        sums.move = sums.move + weights * own.move
-        sums.deviation = sums.deviation + weights * own.deviation
+        lane_bank = strip_of(state.banks[series, scale], strip)
+        ahead = bank.forecast(lane_bank, AGES, _dynamics(problem, strip), Vector(float(elapsed)))
+        sums.residual = sums.residual + weights * ahead.residual
+        sums.slope = sums.slope + weights * ahead.slope
+        sums.move = sums.move + weights * ahead.move
+        sums.deviation = sums.deviation + weights * ahead.deviation
         strip += 1
     return Outlook(
         scale,

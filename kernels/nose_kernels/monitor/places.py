@@ -31,15 +31,15 @@ def advance(problem: Problem, places: wp.array[ByLag], last_jump: ByAge, taken: 
     settled = float(0.0)
     age = int(AGES - 1)
     while age >= 0:
-        own = _one_later(places[age])
-        places[age] = own
+        aged = _one_later(places[age])
+        places[age] = aged
         if age < problem.settled_age:
-            jumped += own * weights[age]
+            jumped += aged * weights[age]
         else:
             settled += weights[age]
         if age < AGES - 1 and taken & ((1 << age) - 1) == 0:
             share = weights[age] / (weights[age] + weights[age + 1] + _TINY)
-            places[age + 1] = places[age + 1] * (1.0 - share) + own * share
+            places[age + 1] = places[age + 1] * (1.0 - share) + aged * share
             weights[age] = 0.0
         age -= 1
     if taken > problem.settled_points:

@@ -130,9 +130,9 @@ def _screened(chain: Chain, first: int, site: Site, key: wp.uint64) -> Move:
     screens = _screens(chain, bounds, size)
     if low_uniform(key) > wp.where(is_birth, screens[0], screens[1]):
         return move
-    own = wp.where(size == 2 and bounds[2] < stop, 2, 1)
-    inside += wp.where(is_birth, own, 0)
-    ways = float(site.width * site.gaps) / float(wp.where(inside == own, 2, 1) * inside)
+    born = wp.where(size == 2 and bounds[2] < stop, 2, 1)
+    inside += wp.where(is_birth, born, 0)
+    ways = float(site.width * site.gaps) / float(wp.where(inside == born, 2, 1) * inside)
     return Move(wp.where(is_birth, size, -size), segment, bounds, ways * screens[1] / screens[0])
 
 

@@ -16,7 +16,7 @@ from warp import float64 as real
 
 from nose_kernels import warps
 from nose_kernels.elementary import add_in_any_order, plain_exp, plain_log
-from nose_kernels.layout import HALF, TWO, ZERO, own_row
+from nose_kernels.layout import HALF, TWO, ZERO, scratch_row
 from nose_kernels.randomness import fold, gamma, low_uniform, uniform, uniform_product
 
 UNLINKED = 3e38  # in place of a predecessor that is not there
@@ -209,8 +209,8 @@ def _draw_correlation(noise: Noise, moments: wp.vec3d, key: wp.uint64) -> real:
     best = real(-1e300)
     i = int(0)
     while i < options:
-        own = _log_mass(noise, moments, i)
-        best = wp.where(own > best, own, best)
+        log_mass = _log_mass(noise, moments, i)
+        best = wp.where(log_mass > best, log_mass, best)
         i += 1
     left = float(0.0)
     i = int(0)
@@ -258,10 +258,10 @@ def open_noise(problem: Any, state: Any, lane: int) -> Noise:
     noise.tail = int(nuisance[3])
     noise.variance_shape = problem.variance_shape[lane // problem.chains]
     noise.variance_scale = problem.variance_scale[lane // problem.chains]
-    noise.residuals = own_row(state.residuals, lane)
-    noise.previous = own_row(state.previous, lane)
-    noise.weights = own_row(state.weights, lane)
-    noise.floors = own_row(state.floors, lane)
+    noise.residuals = scratch_row(state.residuals, lane)
+    noise.previous = scratch_row(state.previous, lane)
+    noise.weights = scratch_row(state.weights, lane)
+    noise.floors = scratch_row(state.floors, lane)
     noise.tails = problem.tails
     noise.tail_constants = problem.tail_constants
     noise.correlations = problem.correlations

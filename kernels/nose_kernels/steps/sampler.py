@@ -5,7 +5,7 @@ from typing import Any
 import warp as wp
 from warp import float64 as real
 
-from nose_kernels.layout import SPREAD, WARP, Plan, as_kernel, dense, draw_after, own_row
+from nose_kernels.layout import SPREAD, WARP, Plan, as_kernel, dense, draw_after, scratch_row
 from nose_kernels.randomness import fold
 from nose_kernels.steps.jumps import NARROW_BUMPS, SINGLES, WIDE_BUMPS, jump_moves
 from nose_kernels.steps.layout import Chain, Draws, Problem, State
@@ -38,7 +38,7 @@ def _open_chain(problem: Problem, state: State, lane: int, family: int) -> Chain
     chain.most = problem.log_prior.shape[1] - 1
     chain.place_prior = dense(problem.place_prior[series])
     chain.has_place_prior = problem.place_prior.shape[1] > 1
-    chain.table = own_row(state.table, lane)
+    chain.table = scratch_row(state.table, lane)
     return chain
 
 

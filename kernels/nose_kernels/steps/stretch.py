@@ -103,9 +103,9 @@ def conditional(chain: Chain, stretch: Stretch, part: int) -> wp.vec2d:
     while j > part:
         j -= 1
         start = chain.table[stretch.bounds[j]]
-        own_pull, own_precision = approximate(chain.family, end[0] - start[0], end[1] - start[1])
-        pull = own_pull + passed_pull
-        variance = ONE / wp.max(own_precision + passed_precision + start[2], _RIDGE)
+        part_pull, part_precision = approximate(chain.family, end[0] - start[0], end[1] - start[1])
+        pull = part_pull + passed_pull
+        variance = ONE / wp.max(part_precision + passed_precision + start[2], _RIDGE)
         passed_pull = start[2] * pull * variance
         passed_precision = start[2] * (ONE - start[2] * variance)
         end = start

@@ -4,7 +4,7 @@ import torch
 import warp as wp
 from torch import Tensor
 
-from nose_kernels.layout import dense, own_row
+from nose_kernels.layout import dense, scratch_row
 from nose_kernels.sizes import CORE, CORE_STRIDE, NOWHERE, QUANTA, TIE_BREAKER
 from nose_kernels.twins.routine import Flags, Ints, Longs, Routine, scratch_for
 from nose_kernels.twins.selection import first_from
@@ -200,7 +200,7 @@ def _check(
     """A change goes to the slot of its first quantum."""
     row = wp.tid()
     quanta = Quanta()
-    quanta.times = own_row(scratch, 2 * row)
+    quanta.times = scratch_row(scratch, 2 * row)
     most = places.shape[1] * CORE + QUANTA
     quanta.owner = wp.array(ptr=quanta.times.ptr + wp.uint64(4 * most), shape=(0,), dtype=int)
     quanta.candidates = dense(candidates[row])
@@ -219,7 +219,7 @@ def _check(
         places[row, slot] = wp.int64(NOWHERE)
         windows[row, slot] = wp.int64(0)
 
-    clusters = wp.array(ptr=own_row(scratch, 2 * row + 1).ptr, shape=(0,), dtype=Cluster)
+    clusters = wp.array(ptr=scratch_row(scratch, 2 * row + 1).ptr, shape=(0,), dtype=Cluster)
     number = _passing(quanta, clusters)
     while number > 0:
         _note_reaches(clusters, number)

@@ -5,7 +5,7 @@ from torch import Tensor
 from warp import float64 as real
 
 from nose_kernels.families import approximate
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, scratch_row
 from nose_kernels.twins.routine import Longs, Reals, Routine, bounded, fill, greater, lesser, scratch_for
 from nose_kernels.twins.running import median_of_3
 
@@ -36,8 +36,8 @@ def _pool(
     unit = units[row, 0]
     first_terms = dense(terms[0, row])
     second_terms = dense(terms[1, row])
-    first_sums = own_row(scratch, 4 * row)
-    second_sums = own_row(scratch, 4 * row + 1)
+    first_sums = scratch_row(scratch, 4 * row)
+    second_sums = scratch_row(scratch, 4 * row + 1)
     first_sums[0] = ZERO
     second_sums[0] = ZERO
     for t in range(length):
@@ -45,8 +45,8 @@ def _pool(
         second_sums[t + 1] = second_sums[t] + second_terms[t]
 
     levels = dense(found[row])
-    points = own_row(scratch, 4 * row + 2)
-    slacks = own_row(scratch, 4 * row + 3)  # within which each point agrees with its window
+    points = scratch_row(scratch, 4 * row + 2)
+    slacks = scratch_row(scratch, 4 * row + 3)  # within which each point agrees with its window
     window = int(narrowest)
     for t in range(length):
         start = wp.max(t - window // 2, 0)
@@ -98,8 +98,8 @@ def _cells(
     size = all_values.shape[1]
     unit = units[block // ranges.shape[1], 0]
     widest = widest_gap * unit
-    covered = own_row(scratch, 2 * block)
-    crowded = own_row(scratch, 2 * block + 1)
+    covered = scratch_row(scratch, 2 * block)
+    crowded = scratch_row(scratch, 2 * block + 1)
     sums = wp.vec2d()
     for i in range(size + 1):
         covered[i] = sums[0]

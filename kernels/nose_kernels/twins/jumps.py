@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, dense, own_row
+from nose_kernels.layout import ONE, dense, scratch_row
 from nose_kernels.sizes import NOWHERE
 from nose_kernels.twins.routine import Ints, Longs, Routine, fill, scratch_for
 
@@ -131,7 +131,7 @@ def _jumps_near(
     changes.present = dense(sums[_PRESENT, row])
     changes.before = dense(sums[_BEFORE, row])
     changes.after = dense(sums[_AFTER, row])
-    changes.nearest = own_row(scratch, row)
+    changes.nearest = scratch_row(scratch, row)
     fill(changes.nearest, 0, width, 0)
     for change in range(place.shape[1]):
         changes.number += int(changes.place[change] < wp.int64(NOWHERE))

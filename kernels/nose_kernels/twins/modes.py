@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, scratch_row
 from nose_kernels.sizes import MODE_NODES, NOWHERE
 from nose_kernels.twins.routine import (
     Ints,
@@ -122,8 +122,8 @@ def _marginals(
 
     size = all_places.shape[1]
     slots = all_places.shape[2]
-    values = own_row(scratch, 2 * wp.tid())
-    segments = own_row(cursors, wp.tid())
+    values = scratch_row(scratch, 2 * wp.tid())
+    segments = scratch_row(cursors, wp.tid())
     for draw in range(size):
         segments[draw] = first_from(dense(all_places[series, draw]), 0, slots, int(times[start]) + 1)
 
@@ -145,7 +145,7 @@ def _marginals(
             values[draw] = theta
             segments[draw] = segment
         sort(values, size)
-        centres = _modes(values, size, grid, own_row(scratch, 2 * wp.tid() + 1))
+        centres = _modes(values, size, grid, scratch_row(scratch, 2 * wp.tid() + 1))
         lows = _quantile(values, size, band_share)
         highs = _quantile(values, size, ONE - band_share)
         for lane in range(SIDE):

@@ -4,7 +4,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, own_row
+from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, scratch_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.routine import Longs, Reals, Routine, greater, scratch_for
 
@@ -62,7 +62,7 @@ def _rises(
 ) -> None:
     row = wp.tid()
     series = Series(dense(theta[row]), dense(variances[row]), dense(clock[row]), dense(jumps[row]), width, ZERO)
-    spare = own_row(scratch, row)
+    spare = scratch_row(scratch, row)
     moves = int(lengths[row, 0]) - width
     for start in range(moves):
         spare[start] = _rise(series, start)

@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, TWO, ZERO, dense, own_row
+from nose_kernels.layout import ONE, TWO, ZERO, dense, scratch_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.routine import Flags, Reals, Routine, lesser, scratch_for
 
@@ -38,14 +38,14 @@ def _distances(values: wp.array[real], size: int, centre: real) -> int:
 @Routine
 def _median(values: Reals, mask: Flags, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
-    spare = own_row(scratch, row)
+    spare = scratch_row(scratch, row)
     found[row, 0] = selection.median(spare, _gather(dense(values[row]), dense(mask[row]), values.shape[1], spare))
 
 
 @Routine
 def _quantile(values: Reals, mask: Flags, shares: Reals, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
-    spare = own_row(scratch, row)
+    spare = scratch_row(scratch, row)
     size = _gather(dense(values[row]), dense(mask[row]), values.shape[1], spare)
     found[row, 0] = selection.quantile(spare, size, shares[row % shares.shape[0], 0])
 
@@ -53,7 +53,7 @@ def _quantile(values: Reals, mask: Flags, shares: Reals, scratch: Reals, found: 
 @Routine
 def _robust_sd(centred: Reals, mask: Flags, mad_to_sd: real, largest: real, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
-    sizes = own_row(scratch, row)
+    sizes = scratch_row(scratch, row)
     number = _gather(dense(centred[row]), dense(mask[row]), centred.shape[1], sizes)
     moving = _distances(sizes, number, ZERO)
     typical = selection.median(sizes, moving)
@@ -72,7 +72,7 @@ def _guessed_correlation(all_moves: Reals, mask: Flags, largest: real, scratch: 
     row = wp.tid()
     moves = dense(all_moves[row])
     is_real = dense(mask[row])
-    spare = own_row(scratch, row)
+    spare = scratch_row(scratch, row)
     size = _gather(moves, is_real, all_moves.shape[1], spare)
     centre = selection.median(spare, size)
     bound = largest * selection.median(spare, _distances(spare, size, centre))
@@ -95,7 +95,7 @@ def _guessed_correlation(all_moves: Reals, mask: Flags, largest: real, scratch: 
 def _rounding_step(all_moves: Reals, mask: Flags, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
     moves = dense(all_moves[row])
-    spare = own_row(scratch, row)
+    spare = scratch_row(scratch, row)
     size = _gather(moves, dense(mask[row]), all_moves.shape[1], spare)
     moving = _distances(spare, size, ZERO)
     step = selection.quantile(spare, moving, ONE - real(moving) / real(wp.max(size, 1)))

@@ -11,7 +11,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels import launch
+from nose_kernels import commands
 from nose_kernels.descriptors import Descriptor, Descriptors, is_array
 
 if TYPE_CHECKING:  # Warp checks the types of kernels itself
@@ -40,7 +40,7 @@ class Routine:
 
     def _recorded(self, device: torch.device) -> tuple[Any, Any]:
         """A launch, and the block that holds the descriptors of its arguments."""
-        command, block = launch.record(self.kernel, device), (Descriptor * sum(self._is_array))()
+        command, block = commands.record(self.kernel, device), (Descriptor * sum(self._is_array))()
         places = itertools.compress(itertools.count(), self._is_array)
         for place, descriptor in zip(places, block, strict=True):
             command.set_param_at_index_from_ctype(place, descriptor)
@@ -61,7 +61,7 @@ class Routine:
         self._descriptors.point(block, tensors)
         for place in self._number_places:
             command.set_param_at_index_from_ctype(place, arguments[place])
-        launch.repeat(command, threads, device)
+        commands.repeat(command, threads, device)
         idle.append((command, block))
 
 
@@ -71,7 +71,7 @@ def _shares_scratch(device: torch.device) -> bool:
 
 
 def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torch.float64, rows: int = 1) -> Tensor:
-    """With so many rows for each thread. Its row k is `own_row(scratch, rows * thread + k)`."""
+    """With so many rows for each thread. Its row k is `scratch_row(scratch, rows * thread + k)`."""
     device = like.device
     return torch.empty((rows if _shares_scratch(device) else rows * threads, size), dtype=dtype, device=device)
 

@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import dense, own_row
+from nose_kernels.layout import dense, scratch_row
 from nose_kernels.sizes import WIDE_HALF
 from nose_kernels.twins.routine import (
     INFINITY,
@@ -49,14 +49,14 @@ def _median_of_5(values: wp.array[real], length: int, t: int, stride: int) -> re
 @Routine
 def _running_medians(values: Reals, lengths: Longs, stride: int, of_3: Reals, of_5: Reals) -> None:
     row = wp.tid()
-    own = dense(values[row])
+    series = dense(values[row])
     length = int(lengths[row, 0])
     narrow = dense(of_3[row])
     wide = dense(of_5[row])
     t = int(0)
     while t < values.shape[1]:
-        narrow[t] = median_of_3(own, length, t, stride)
-        wide[t] = _median_of_5(own, length, t, stride)
+        narrow[t] = median_of_3(series, length, t, stride)
+        wide[t] = _median_of_5(series, length, t, stride)
         t += 1
 
 
@@ -72,11 +72,11 @@ def _replace(window: wp.array[real], following: wp.array[real], old: real, new: 
     i = int(1)
     while i <= _WINDOW:
         before = window[i - 1]
-        own = window[i]
+        here = window[i]
         after = window[i + 1]
         # The values at i - 1 and at i, once the old one is out.
-        low = wp.where(before < old, before, own)
-        high = wp.where(own < old, own, after)
+        low = wp.where(before < old, before, here)
+        high = wp.where(here < old, here, after)
         following[i] = lesser(greater(new, low), high)
         i += 1
 
@@ -86,10 +86,10 @@ def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Re
     """A thread takes every stride-th point of a series. Their windows differ by one value."""
     thread = wp.tid()
     row = thread // stride
-    own = dense(values[row])
+    series = dense(values[row])
     length = int(lengths[row, 0])
-    window = own_row(scratch, 2 * thread)
-    following = own_row(scratch, 2 * thread + 1)
+    window = scratch_row(scratch, 2 * thread)
+    following = scratch_row(scratch, 2 * thread + 1)
     for i in range(_ROOM):
         window[i] = wp.where(i == 0, -INFINITY, INFINITY)
         following[i] = window[i]
@@ -99,8 +99,8 @@ def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Re
     while t < values.shape[1]:
         old = INFINITY
         if t >= stride:
-            old = _mirrored(own, length, t - reach - stride)
-        _replace(window, following, old, _mirrored(own, length, t + reach))
+            old = _mirrored(series, length, t - reach - stride)
+        _replace(window, following, old, _mirrored(series, length, t + reach))
         spent = window
         window = following
         following = spent

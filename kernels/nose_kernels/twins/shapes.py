@@ -7,7 +7,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense, own_row
+from nose_kernels.layout import ONE, ZERO, dense, scratch_row
 from nose_kernels.sizes import BEAM
 from nose_kernels.sizes import NOISE_STATES as STATES
 from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for
@@ -74,7 +74,7 @@ def _expected_sums(
     counts: Reals,
 ) -> None:
     row = wp.tid()
-    forward, found = own_row(scratch, row), dense(shares[row])
+    forward, found = scratch_row(scratch, row), dense(shares[row])
     mean, turns = _vector(means[row], 0), _matrix(transitions[row])
     precision = wp.cw_div(wp.vec3d(ONE), _vector(variances[row], 0))
     size = int(length[row, 0])
@@ -146,7 +146,7 @@ def _likeliest_steps(
     evidence: Reals,
 ) -> None:
     row = wp.tid()
-    starts, best_levels = own_row(scratch, row), dense(found[row])
+    starts, best_levels = scratch_row(scratch, row), dense(found[row])
     mean, variance, turns = _vector(means[row], 0), _vector(variances[row], 0), _matrix(transitions[row])
     mass, level, doubt, start, totals = Masses(), ByHypothesis(), ByHypothesis(), ByHypothesis(), ByHypothesis()
     size, best, most, log_density = int(length[row, 0]), int(0), real(ONE), real(ZERO)

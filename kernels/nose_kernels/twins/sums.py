@@ -4,7 +4,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, ZERO, dense, own_row
+from nose_kernels.layout import ONE, ZERO, dense, scratch_row
 from nose_kernels.twins.routine import Flags, Longs, Reals, Routine, greater, lesser, scratch_for
 
 
@@ -51,9 +51,9 @@ def _capped_running_mean(
     width = all_values.shape[1]
     given = dense(all_values[row])
     is_real = dense(mask[row])
-    values = own_row(scratch, 3 * row)
-    shares = own_row(scratch, 3 * row + 1)  # of each point in its window's mean
-    sums = own_row(scratch, 3 * row + 2)
+    values = scratch_row(scratch, 3 * row)
+    shares = scratch_row(scratch, 3 * row + 1)  # of each point in its window's mean
+    sums = scratch_row(scratch, 3 * row + 2)
     t = int(0)
     while t < width:
         values[t] = wp.where(is_real[t], given[t], ZERO)

@@ -6,9 +6,9 @@ from torch.nn.functional import softplus
 
 from nose_torch._batched import rows
 from nose_torch._filter.tensors import Grid, Lanes
+from nose_torch._input.models import Family
 from nose_torch._prepare import priors
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, TAIL, StepBatch
-from nose_torch._prepare.prepared import Family
 
 # Densities are kept between these logs, as in the fused engine, so that no point is impossible.
 _LEAST, _MOST = -46.0, 40.0
@@ -68,7 +68,7 @@ class Model:
         """Given the levels at t - 1 and at t, which have one or two axes of cells after the case."""
         family = self.batch.shared.family
         if family is Family.LINEAR:
-            parts = (_like(own.movedim(-1, 0), now[None]) for own in observations.unbind(-2))
+            parts = (_like(part.movedim(-1, 0), now[None]) for part in observations.unbind(-2))
             logs = [self._log_noise((u + b * before - a * now).square()) for u, a, b in parts]
             return sum(logs[1:], logs[0])
         first, second, root = observations[..., 0, :, None].unbind(-2)

@@ -116,7 +116,7 @@ def forward(model: Model, check: Callable[[], None]) -> Tables:
             old, span = span, _Span(model, t)
             parents, factors = _inheritance(old, span, masses[LONG])
             ripe, masses, waiting = (
-                own.gather(-1, parents.expand_as(own)) * factors for own in (ripe, masses, waiting)
+                table.gather(-1, parents.expand_as(table)) * factors for table in (ripe, masses, waiting)
             )
             all_parents[number] = parents
             log_mass = log_mass + span.log_unit_total

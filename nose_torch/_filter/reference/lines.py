@@ -87,16 +87,16 @@ def _grown_older(hypotheses: Tensor, number: int | Tensor) -> Tensor:
 class _Update:
     """Of some hypotheses by one point."""
 
-    def __init__(self, own: Hypotheses, lane: Dynamics, point: Point, move: Tensor, noise: LineNoise) -> None:
-        self._own, self._lane, self._point, self._noise = own, lane, point, noise
+    def __init__(self, hypotheses: Hypotheses, lane: Dynamics, point: Point, move: Tensor, noise: LineNoise) -> None:
+        self._hypotheses, self._lane, self._point, self._noise = hypotheses, lane, point, noise
         back, elapsed = 1 - lane.rho, point.elapsed
-        self._error = move - (own.slope * elapsed - back * own.residual)
+        self._error = move - (hypotheses.slope * elapsed - back * hypotheses.residual)
         # The covariances of the move with the state before it, and the variance that they give it.
-        self._with_residual = elapsed * own.covariance - back * own.residual_variance
-        self._with_slope = elapsed * own.slope_variance - back * own.covariance
+        self._with_residual = elapsed * hypotheses.covariance - back * hypotheses.residual_variance
+        self._with_slope = elapsed * hypotheses.slope_variance - back * hypotheses.covariance
         self._known = (elapsed * self._with_slope - back * self._with_residual).clamp(min=0)
         self._drift = lane.level_drift * elapsed
-        rate = (lane.learning * own.jumps + lane.first_jumps) / (point.number + noise.rate_points)
+        rate = (lane.learning * hypotheses.jumps + lane.first_jumps) / (point.number + noise.rate_points)
         self._rate = rate.clamp(max=noise.most_rate)
 
     def _student(self, square: Tensor) -> Tensor:
@@ -104,28 +104,28 @@ class _Update:
 
     def _kalman(self, weight: Tensor, fresh: Tensor, total: Tensor) -> Hypotheses:
         """`fresh` is the variance of the noise's innovation, and `total` that of the error."""
-        own, lane, point = self._own, self._lane, self._point
+        hypotheses, lane, point = self._hypotheses, self._lane, self._point
         with_residual = lane.rho * self._with_residual + fresh
         residual_gain, slope_gain = with_residual / total, self._with_slope / total
-        slope = own.slope + slope_gain * self._error
+        slope = hypotheses.slope + slope_gain * self._error
         drift = lane.slope_drift + lane.slope_decay * slope.square() / (point.number + 3)
         age = 1 + lane.fading * point.number
         kept = age / (age + lane.fading * point.elapsed)
         return Hypotheses(
             weight,
-            lane.rho * own.residual + residual_gain * self._error,
+            lane.rho * hypotheses.residual + residual_gain * self._error,
             kept * slope,
-            (lane.rho**2 * own.residual_variance + fresh - residual_gain * with_residual).clamp(min=0),
-            kept * (lane.rho * own.covariance - residual_gain * self._with_slope),
-            kept**2 * (own.slope_variance - slope_gain * self._with_slope).clamp(min=0) + point.elapsed * drift,
-            own.jumps,
+            (lane.rho**2 * hypotheses.residual_variance + fresh - residual_gain * with_residual).clamp(min=0),
+            kept * (lane.rho * hypotheses.covariance - residual_gain * self._with_slope),
+            kept**2 * (hypotheses.slope_variance - slope_gain * self._with_slope).clamp(min=0) + point.elapsed * drift,
+            hypotheses.jumps,
         )
 
     def staying(self) -> tuple[Hypotheses, Tensor]:
         """With no jump; and the error's square, pulled in as the Student density does."""
         variance = self._known + self._point.variance + self._drift
         square = self._error.square() / variance
-        weight = self._own.weight * (1 - self._rate) * self._student(square) * variance.rsqrt()
+        weight = self._hypotheses.weight * (1 - self._rate) * self._student(square) * variance.rsqrt()
         widening = (self._noise.freedom + square) / (self._noise.freedom + 1)
         fresh = widening.clamp(min=1) * self._point.variance
         return self._kalman(weight, fresh, self._known + fresh + widening.clamp(min=1) * self._drift), square / widening
@@ -137,7 +137,7 @@ class _Update:
         square = self._error.square() / variance
         wide = noise.wide_share * noise.wide_scale / math.pi / (noise.wide_scale**2 + square)
         density = (1 - noise.wide_share) * self._student(square) + wide + _TINY
-        weight = self._own.weight * self._rate * density * variance.rsqrt()
+        weight = self._hypotheses.weight * self._rate * density * variance.rsqrt()
         after = self._kalman(weight, self._point.variance, variance * (1 + square.square() * wide / density))
         return after._replace(slope_variance=after.slope_variance + self._lane.bend, jumps=after.jumps + 1)
 
@@ -178,13 +178,13 @@ def last_jump(bank: Bank) -> Tensor:
 
 def forecast(bank: Bank, lane: Dynamics, elapsed: Tensor) -> Forecast:
     """Of a point so much later, if there is no jump."""
-    own = Hypotheses(*_mixture(bank.hypotheses)[:, 0])
+    mixture = Hypotheses(*_mixture(bank.hypotheses)[:, 0])
     back = 1 - lane.rho
-    of_slope = elapsed * (elapsed * own.slope_variance - 2 * back * own.covariance)
-    known = (back**2 * own.residual_variance + of_slope).clamp(min=0)
+    of_slope = elapsed * (elapsed * mixture.slope_variance - 2 * back * mixture.covariance)
+    known = (back**2 * mixture.residual_variance + of_slope).clamp(min=0)
     deviation = (1 + known + lane.level_drift * elapsed).sqrt()
-    move = own.slope * elapsed - back * own.residual
-    return Forecast(*(part / bank.precision for part in (own.residual, own.slope, move, deviation)))
+    move = mixture.slope * elapsed - back * mixture.residual
+    return Forecast(*(part / bank.precision for part in (mixture.residual, mixture.slope, move, deviation)))
 
 
 def _in_hindsight(history: list[Tensor], length: Tensor) -> Tensor:

@@ -38,7 +38,7 @@ class _Walk:
         self._series = model.series
         self._lane = torch.arange(tables.last.shape[1], device=batch.device)[:, None]
         sizes = (batch.length, batch.spacing, batch.reach, delay_of(batch).maximum(batch.spacing))
-        self._length, self._spacing, self._reach, self._shortest_long = (own[:, None, None, None] for own in sizes)
+        self._length, self._spacing, self._reach, self._shortest_long = (size[:, None, None, None] for size in sizes)
 
     def _cell_at(self, earlier: Tensor, time: Tensor, cell: Tensor) -> Tensor:
         """At `earlier` times (..., time), which are at most a span before that of the cell."""

@@ -49,9 +49,9 @@ def _positive_median(sizes: Tensor) -> Tensor:
 
 def first_noise(history: Tensor, least_share: float) -> Tensor:
     """(series, scale): from second differences, which a slope does not disturb."""
-    own = moves(history)
-    noise = _positive_median(own.diff().abs()) / _MEDIAN_SECOND_DIFFERENCE
-    noise = noise.maximum(least_share * own.abs().amin(dim=-1))
+    differences = moves(history)
+    noise = _positive_median(differences.diff().abs()) / _MEDIAN_SECOND_DIFFERENCE
+    noise = noise.maximum(least_share * differences.abs().amin(dim=-1))
     return torch.where(noise > 0, noise, 1)
 
 

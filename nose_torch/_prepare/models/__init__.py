@@ -1,4 +1,4 @@
-"""The models: how each is checked and scaled, and which likelihood family samples its steps."""
+"""The models: how each is checked and scaled."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,36 +8,21 @@ import numpy as np
 from torch import Tensor
 
 from nose_torch._batched.host import Wait, fetch
+from nose_torch._input.models import Model
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.models import counts, mean, regression, scale, two_values, zeros
 from nose_torch._prepare.packing import Packed
-from nose_torch._prepare.prepared import Family, Prepared
+from nose_torch._prepare.prepared import Prepared
 from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.shape import Shape
 from nose_torch._prepare.unobserved import without_repeats, without_sentinels
 from nose_torch._prepare.wild import TALLEST_EVENT
 
 
-@dataclass(frozen=True)
-class Model:
-    prepare: Callable[[Packed, Settings, Refusals], Prepared]
-    family: Family
-    has_intercept: bool = False
-    has_tails: bool = True
-    has_correlation: bool = True
-    has_curves: bool = False  # whether theta may also bend, wander and have seasons
-    tallest_event: float = TALLEST_EVENT  # see `wild.towering`
-
-
-MODELS = {
-    "mean": Model(mean.prepare, Family.LINEAR, has_curves=True),
-    "trend": Model(mean.prepare, Family.LINEAR, has_curves=True),
-    "binomial": Model(counts.prepare, Family.SHARE, has_tails=False, has_correlation=False, has_curves=True),
-    "poisson": Model(counts.prepare, Family.COUNT, has_tails=False, has_correlation=False, has_curves=True),
-    "scale": Model(scale.prepare, Family.SPREAD, has_intercept=True),
-    "ar1": Model(regression.prepare_ar1, Family.LINEAR, has_intercept=True, has_correlation=False, tallest_event=0),
-    "regression": Model(regression.prepare, Family.LINEAR, has_intercept=True, tallest_event=0),
-}
+def _preparation(model: Model) -> Callable[[Packed, Settings, Refusals], Prepared]:
+    if model.is_coefficient:
+        return regression.prepare_ar1 if model.is_lagged else regression.prepare
+    return counts.prepare if model.of_counts else scale.prepare if model.is_spread else mean.prepare
 
 
 @dataclass(frozen=True)
@@ -68,7 +53,7 @@ def _passing(packed: Packed, *tests: Callable[[Packed], Tensor]) -> np.ndarray:
 
 def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Packed, Settings]]:
     """The mean of two values is a proportion, and that of amounts among zeros is a rate."""
-    if settings.model != "mean" or settings.noise != "auto":
+    if not settings.traits.has_mean_steps or settings.noise != "auto":
         return [(np.ones(len(packed.y), dtype=bool), packed, settings)]
     shares = _passing(packed, two_values.has_two_values, two_values.is_noisy)
     amounts = _passing(packed, zeros.may_have_many, zeros.are_amounts) & ~shares & (settings.preset != "copy-number")
@@ -87,11 +72,13 @@ def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Pack
 def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:
     """The series that can be sampled; and for every series, why not, or ""."""
     groups, statuses = [], np.empty(len(packed.y), dtype=object)
-    packed = without_repeats(without_sentinels(packed, settings, MODELS[settings.model].tallest_event), settings)
-    for members, part, own in _by_model(packed, settings):
+    packed = without_repeats(
+        without_sentinels(packed, settings, 0 if settings.traits.is_coefficient else TALLEST_EVENT), settings
+    )
+    for members, part, its_settings in _by_model(packed, settings):
         refusals = Refusals()
-        prepared = MODELS[own.model].prepare(part, own, refusals).placed(part.place_prior)
+        prepared = _preparation(its_settings.traits)(part, its_settings, refusals).placed(part.place_prior)
         statuses[members] = refusals.statuses()
         if (usable := statuses[members] == "").any():
-            groups.append(Group(own, part, prepared.where(usable)))
+            groups.append(Group(its_settings, part, prepared.where(usable)))
     return groups, statuses

@@ -30,7 +30,7 @@ def _check(packed: Packed, exposure: Tensor, settings: Settings, refusals: Refus
 
     refusals.add_values("refused: {value!r} at index {index} is not a count", no_count(packed.y), packed.y)
     check_values(packed, refusals)
-    if settings.model == "binomial":
+    if settings.traits.is_share:
         refusals.add_values(
             "refused: {value!r} trials at index {index} is not a count", no_count(exposure) | exposure.isinf(), exposure
         )
@@ -51,14 +51,14 @@ def _check(packed: Packed, exposure: Tensor, settings: Settings, refusals: Refus
 
 def stabilised(counts: Tensor, exposure: Tensor, settings: Settings) -> Tensor:
     """Values whose variance is about one over the exposure, whatever the rate."""
-    if settings.model == "binomial":
+    if settings.traits.is_share:
         return 2 * ((counts + 3 / 8) / (exposure + 3 / 4)).sqrt().asin()
     return 2 * ((counts + 3 / 8) / exposure).sqrt()
 
 
 def variance_of(rates: Tensor, settings: Settings) -> Tensor:
     """Of one unit of exposure."""
-    return rates * (1 - rates) if settings.model == "binomial" else rates
+    return rates * (1 - rates) if settings.traits.is_share else rates
 
 
 def _exposure(points: Points) -> Tensor:
@@ -66,7 +66,7 @@ def _exposure(points: Points) -> Tensor:
     return points.exposure
 
 
-def _tamed(points: Points, settings: Settings) -> tuple[Points, Tensor]:
+def _without_wild_points(points: Points, settings: Settings) -> tuple[Points, Tensor]:
     def steadied(points: Points) -> tuple[Tensor, Tensor]:
         """The values, and the SD by which each is judged: that of the vaguest of it and its neighbours."""
         exposure = _exposure(points)
@@ -94,10 +94,10 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     points = by_place(packed)
     refusals.require_variation(points.values / _exposure(points), points.real, packed.span)
     # Among zeros, every large amount would look wild.
-    points, hides = (points, points.length < 0) if packed.amounts else _tamed(points, settings)
+    points, hides = (points, points.length < 0) if packed.amounts else _without_wild_points(points, settings)
     dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _pair_dispersion(points, settings)
     counts, exposure = points.values, _exposure(points)
-    if settings.model == "binomial":
+    if settings.traits.is_share:
         rate, offset = torch.ones_like(dispersion), packed.low
     else:
         rate = rows.total(counts, points.real).clamp(min=0.5) / rows.total(exposure, points.real)
@@ -113,7 +113,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
 def counts_of(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor, Tensor]:
     """The counts, exposures and weights, back from data that `prepare` made. The weights are 0 where padded."""
     (response, expected, root), size = prepared.data[:, :, 0].unbind(-1), prepared.noise_unit
-    rate = 1 if settings.model == "binomial" else prepared.offset.exp()
+    rate = 1 if settings.traits.is_share else prepared.offset.exp()
     counts, exposure = (
         torch.where(root > 0, response * size / root, 0),
         torch.where(root > 0, expected * size / (root * rate), 1),
@@ -131,7 +131,7 @@ def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
     variance = variance_of((counts[:, 1:] + counts[:, :-1]) / together, settings)
     ratios = (counts / exposure).diff().square() * exposure[:, 1:] * exposure[:, :-1] / (together * variance)
     real = points.steps_real & (variance > 0)
-    if settings.model == "binomial":
+    if settings.traits.is_share:
         real, ratios = real & (together > 2), ratios * (1 - 1 / together)
     # A real step is no dispersion. The quantile is not interpolated, since among few pairs that would reach the step's.
     usual = rows.take(rows.ordered(ratios, real), (rows.count(real) - 1) * 7 // 10)
@@ -154,7 +154,7 @@ def rediscounted(prepared: Prepared, bounds: Tensor, amounts: bool, settings: Se
     (counts, exposure, weights), real, is_share = (
         counts_of(prepared, settings),
         prepared.real,
-        settings.model == "binomial",
+        settings.traits.is_share,
     )
     events, chances = (rows.take(rows.prefix_sums(weights * terms), bounds).diff() for terms in (counts, exposure))
     segment = rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1)

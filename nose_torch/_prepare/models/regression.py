@@ -41,9 +41,9 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     points = Points.of(y, weights, None, seen)
     prepared, response = _standardise(_Pairs(points, x, packed.y.shape[2]), x_unit, refusals)
     if settings.noise == "auto":
-        tamed = points.set_aside(far_in_size(response, points.length, distance_for(prepared.length, settings)))
-        if tamed is not points:
-            return _standardise(_Pairs(tamed, x, packed.y.shape[2]), x_unit, refusals)[0]
+        usual = points.set_aside(far_in_size(response, points.length, distance_for(prepared.length, settings)))
+        if usual is not points:
+            return _standardise(_Pairs(usual, x, packed.y.shape[2]), x_unit, refusals)[0]
     return prepared
 
 

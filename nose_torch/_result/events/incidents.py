@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._result.events.excursions import excursions
 from nose_torch._result.fit import MEAN_MOVED, Fits
@@ -59,7 +60,7 @@ def _of_changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> I
         after=after.copy(),
         final=after.copy(),
         moved=moved,
-        bend=fits.column("slope_change").values * (jump == 0) if model == "trend" else np.zeros(len(jump)),
+        bend=fits.column("slope_change").values * (jump == 0) if MODELS[model].has_bends else np.zeros(len(jump)),
     )
 
     members = excursions(index, jump * (moved & MEAN_MOVED), before, after, panel.lengths)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
-from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result.fit import DEFAULTS, Fits
 
 
@@ -40,12 +40,12 @@ def check_panel(panel: Panel) -> None:
 
 def check_fits(fits: Fits, panel: Panel, model: str) -> None:
     lengths = panel.lengths
-    _require(model in THETA_NAMES, "settings")
+    _require(model in MODELS, "settings")
     for name, column in fits.columns.items():
         _require(isinstance(column, Ragged) == isinstance(DEFAULTS[name], np.ndarray), f"{name} values")
         _check_column(name, column, len(lengths))
     sampled, index, starts = fits.column("sweeps") > 0, fits.column("index"), fits.column("piece_starts")
-    for name in ("jump", "probability", "lower", "upper", *["slope_change"] * (model == "trend")):
+    for name in ("jump", "probability", "lower", "upper", *["slope_change"] * (MODELS[model].has_bends)):
         _require(fits.column(name).sizes == index.sizes, f"{name} values")
     for name, lowest in (("index", 1), ("lower", 0), ("upper", 0), ("piece_starts", 0)):
         places = fits.column(name)

@@ -55,7 +55,7 @@ class CurveRun(Run):
             plan = Plan(first_sweep, first_sweep + 1, draws=_ROUND - 1, scans=1)
             state, draws = worker.run_curves(batch.replace(draws_paths=False), state, plan, 0.0)
             batch = refitted(batch, draws.moments.values, settings)
-        if settings.model == "trend":  # its chains may agree on the count long before they tell jumps from bends
+        if settings.traits.has_bends:  # its chains may agree on the count long before they tell jumps from bends
             return cls._of(batch, state, _plan(_REFITS * _ROUND, 0, settings, unrecorded=2 * _ROUND), 0, worker, weight)
         return cls._of(batch, state, _plan(_REFITS * _ROUND, BRIEF, settings), BRIEF, worker, weight)
 

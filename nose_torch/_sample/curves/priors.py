@@ -38,7 +38,7 @@ _ABSENT = 1e-40  # a variance that the noise option rules out
 
 def _are_plain_steps(are_steps: bool, settings: Settings) -> bool:
     """Beside a season. With no drift to take them for, their jumps may be as faint and as many as any steps'."""
-    return are_steps and settings.model != "trend"
+    return are_steps and not settings.traits.has_bends
 
 
 def further_price(are_steps: bool, settings: Settings) -> float:
@@ -46,7 +46,7 @@ def further_price(are_steps: bool, settings: Settings) -> float:
 
 
 def kinds(are_steps: bool, settings: Settings, device: torch.device) -> Kinds:
-    is_trend = settings.model == "trend"
+    is_trend = settings.traits.has_bends
     jumps = 0.5 if is_trend else 1.0
     has_tails = settings.noise in ("auto", "student")
     far = has_tails * FAR**-_TAIL / (FAR**-_TAIL).sum()
@@ -56,7 +56,7 @@ def kinds(are_steps: bool, settings: Settings, device: torch.device) -> Kinds:
         LARGE_LURCHES: far,
         SMALL_LURCHES: np.array([has_tails]),
     }
-    families = np.repeat(list(shares), [len(own) for own in shares.values()])
+    families = np.repeat(list(shares), [len(family) for family in shares.values()])
     firsts = np.array([0, _FIRST_SHOCK, _FIRST_SHOCK / 10, _FIRST_SHOCK])
     return Kinds(
         families=torch.as_tensor(np.r_[CHANGES, families], dtype=torch.int32, device=device),
@@ -105,4 +105,4 @@ def bounds(length: Tensor, settings: Settings) -> Tensor:
         (least, most),
         tuple(most + math.log(rho / (1 - rho)) for rho in _MEMORY) if is_correlated else (most, most),
     )
-    return torch.stack([torch.cat(own, dim=1) for own in ranges], dim=-1)
+    return torch.stack([torch.cat(ends, dim=1) for ends in ranges], dim=-1)

@@ -41,7 +41,7 @@ def refitted(batch: CurveBatch, moments: Tensor, settings: Settings) -> CurveBat
     length = batch.length[:, None]
     real = rows.indices(points[..., 0]) < length
     slopes = moments[..., MEAN_SLOPE]
-    turning = 0 if settings.model == "trend" else _turning(slopes, length)
+    turning = 0 if settings.traits.has_bends else _turning(slopes, length)
     points[..., STEEPNESS] = points[..., ELAPSED] * (steepness(slopes) + turning)
 
     if settings.noise == "auto":

@@ -9,11 +9,11 @@ from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.picking import strongest, strongest_apart
 from nose_torch._batched.records import NOWHERE
 from nose_torch._filter.lines import Account, RunLines, hindsight
+from nose_torch._input.models import MODELS
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch
 from nose_torch._prepare.curves import PreparedCurve
 from nose_torch._prepare.limits import Limits
-from nose_torch._prepare.models import MODELS
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import running_medians
 from nose_torch._sample.curves import priors
@@ -28,8 +28,8 @@ _VAGUE = 100.0  # the SD of the first level and of the first slope, over what th
 def _first_jumps(probability: Tensor, limits: Limits) -> Tensor:
     """(series, change): the places that more likely hold a jump than not."""
     length, spacing, edge, limit = (
-        torch.as_tensor(own[:, None], device=probability.device)
-        for own in (limits.length, limits.spacing, limits.edge, limits.limit)
+        torch.as_tensor(sizes[:, None], device=probability.device)
+        for sizes in (limits.length, limits.spacing, limits.edge, limits.limit)
     )
     places = rows.indices(probability)
     allowed = (places >= edge) & (places <= length - edge)
@@ -45,7 +45,7 @@ def _first_parameters(lane: dict[str, Tensor], bounds: Tensor, settings: Setting
     variances = torch.stack([1 - is_slow * rho, is_slow, lane["level_drift"], lane["slope_drift"]], dim=1)
     variances = variances / variances.amax(dim=1, keepdim=True)
     logs = torch.cat([variances.log(), lane["slope_decay"].log()[:, None], rho.logit()[:, None]], dim=1)
-    if settings.model == "trend":
+    if settings.traits.has_bends:
         logs[:, [SLOPE, DECAY]] = -torch.inf
     return logs.clamp(bounds[:, 0], bounds[:, 1])
 
@@ -63,7 +63,7 @@ def _batch(prepared: PreparedCurve, common: Batch, accounts: Tensor, are_steps: 
     columns = [values, elapsed, noise_sd, elapsed * noise_sd.square(), elapsed * steepness(slopes), chance]
 
     first_level = noise_sd[:, :1] + values[:, :1].abs()
-    first_slope = (1 + moves[:, 1:2].abs()) * (not are_steps or settings.model == "trend")
+    first_slope = (1 + moves[:, 1:2].abs()) * (not are_steps or settings.traits.has_bends)
     return CurveBatch(
         **vars(common),
         accounts=accounts,

@@ -10,8 +10,8 @@ from nose_kernels import launch
 from nose_kernels.launch import Launcher
 from nose_torch._batched.launches import Spread, announce_compiling
 from nose_torch._filter.fused import problem_fields
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import StepBatch
-from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.sweeps import Work, run_sweeps
 from nose_torch._sample.tensors import Draws, Plan, State
 
@@ -43,10 +43,10 @@ def sample(
     )
     draws = state.empty_draws(plan.draws)
     kernel = batch.shared.family.name.lower()
-    problem, own, drawn = arguments(batch, state, draws, plan)
+    problem, lanes, drawn = arguments(batch, state, draws, plan)
 
     def launcher(in_flight: int) -> Launcher:
-        return Launcher(kernel, problem, own | scratch(batch, in_flight), drawn)
+        return Launcher(kernel, problem, lanes | scratch(batch, in_flight), drawn)
 
     launch.load([kernel], batch.device, announce_compiling)
     points = batch.data.shape[1] * batch.data.shape[2]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
 from nose_torch._result import tables
@@ -96,9 +97,9 @@ class _Shard:
         starts, pieces = self._curve(row)
         record: dict[str, Any] = {"length": length, "width": width, "curveAt": packet.exact(starts, "i4")}
         record["coarse"] = bool(len(starts) < self._fits.column("piece_starts").sizes[row])
-        record["smooth"] = self._model == "trend"
+        record["smooth"] = MODELS[self._model].has_bends
         plan.thinned_curves += record["coarse"]
-        if self._model == "scale" and np.isfinite(y).any():
+        if MODELS[self._model].is_spread and np.isfinite(y).any():
             record["centre"] = float(np.nanmedian(y))
 
         stretches = None

@@ -36,8 +36,8 @@ def heat_map(packet: Packet, cohort: Cohort, model: str, notes: list[str]) -> di
         )
     labels = []
     for block in cohort.blocks:
-        own = drawn.probes[(drawn.probes >= block.start) & (drawn.probes < block.start + len(block.times))]
-        labels += times.texts(block.times[own - block.start])
+        probes = drawn.probes[(drawn.probes >= block.start) & (drawn.probes < block.start + len(block.times))]
+        labels += times.texts(block.times[probes - block.start])
     axis = None if cohort.panel.loci else times.rising_axis(cohort.blocks[0].times[drawn.probes])
     at, edges = _blank_columns(axis[1], drawn.holes) if axis else (np.zeros(0, np.int64), np.zeros(0))
     return {

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nose_torch._input.models import MODELS
 from nose_torch._input.panel import Panel
 from nose_torch._input.ragged import Ragged
-from nose_torch._input.settings import THETA_NAMES
 from nose_torch._result import tables
 from nose_torch._result.cohort import Cohort
 from nose_torch._result.events import KINDS, Events
@@ -32,7 +32,7 @@ def _percentages(panel: Panel, fits: Fits, model: str, before: np.ndarray) -> np
     signed = Ragged(values.of_panel(panel) < 0, panel.y.sizes).totals() > 0
     if panel.loci:  # a gained chromosome may have no negative value, and still be of log ratios
         signed[:] = signed.any()
-    has_zero = (~signed[owners] | (model == "scale")) & (model not in values.COEFFICIENT_MODELS)
+    has_zero = (~signed[owners] | (MODELS[model].is_spread)) & (not MODELS[model].is_coefficient)
     return np.divide(100 * jump, before, out=np.full(len(jump), np.nan), where=has_zero & (before > 0) & (jump != 0))
 
 
@@ -64,7 +64,7 @@ def _changes(
     if len(kept) < len(owners):
         notes.append(f"The page holds the {len(kept):,} most probable of {len(owners):,} changes.")
     kinds = {"index": "i4", "lower": "i4", "upper": "i4", "jump": "f8", "probability": "f4"}
-    kinds |= {"slope_change": "f8"} if model == "trend" else {}
+    kinds |= {"slope_change": "f8"} if MODELS[model].has_bends else {}
     before, after = around_changes(panel, fits, model)
     levels = {"before": before, "after": after, "percent": _percentages(panel, fits, model, before)}
     points = np.concatenate([fits.column(name).values[kept] for name in ("index", "lower", "upper")])
@@ -104,12 +104,12 @@ def describe(
     return {
         "model": model,
         "settings": [f"{name} {value}" for name, value in settings.items() if value is not None and value is not False],
-        "thetaName": THETA_NAMES[model],
+        "thetaName": MODELS[model].theta,
         "valueName": values.label(model, panel.exposure is not None),
         "takenOut": "the season" if panel.regressors is None else "the regressors' part",
-        "ownPanel": model in values.COEFFICIENT_MODELS,
+        "ownPanel": MODELS[model].is_coefficient,
         "timeName": "position" if panel.loci else time_name(cohort.blocks[0].times),
-        "slopeUnit": unit_of_slope(panel.times) if model == "trend" else None,
+        "slopeUnit": unit_of_slope(panel.times) if MODELS[model].has_bends else None,
         "rows": [str(name) for name in cohort.rows],
         "chromosomes": [block.chromosome for block in cohort.blocks] if panel.loci else None,
         "statuses": statuses.explained(fits.column("status"), settings, bool(panel.loci)),

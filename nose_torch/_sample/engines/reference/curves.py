@@ -68,7 +68,7 @@ def _with_new_shocks(
 def _sums(batch: CurveBatch, filtered: Filtered) -> tuple[Tensor, Tensor]:
     """(series, chain): of the forecasts' standardised squared errors, and of the logs of their precisions over those
     of the noise alone."""
-    error, precision = (own[..., 0, 0].movedim(0, 2) for own in (filtered.error, filtered.precision))
+    error, precision = (table[..., 0, 0].movedim(0, 2) for table in (filtered.error, filtered.precision))
     logs = (precision * batch.points[:, None, :, NOISE_SD].square()).log()
     real = rows.indices(error) < batch.length[:, None, None]
     return rows.total(error.square() * precision, real)[..., 0], rows.total(logs, real)[..., 0]

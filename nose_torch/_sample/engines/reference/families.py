@@ -13,8 +13,8 @@ from torch.nn.functional import softplus
 
 from nose_torch._batched.randomness import Key
 from nose_torch._batched.rows import prefix_sums
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, Batch
-from nose_torch._prepare.prepared import Family
 from nose_torch._sample.engines.reference.noise import Lags, update_noise
 from nose_torch._sample.tensors import State
 

@@ -51,7 +51,7 @@ def _informed(
 ) -> tuple[Tensor, Tensor]:
     """A birth goes on to a likelier place, among a few that are evenly spread through its own over the `span` of the
     segment with these `ends`. Returns the place, and the log of how much likelier that makes it than a blind birth."""
-    place, low, high = (own[..., None] for own in (place, *span))
+    place, low, high = (table[..., None] for table in (place, *span))
     stride = (high - low).clamp(min=0) // _CANDIDATES + 1
     candidates = low + (place - low) % stride + stride * torch.arange(_CANDIDATES, device=place.device)
     opening, end, inner = target.at(torch.cat([ends, candidates], dim=-1)).split([1, 1, _CANDIDATES], dim=-2)
@@ -96,12 +96,12 @@ def _propose(target: Target, state: State, changes: Tensor, sites: Sites, unifor
     inner = torch.where(is_birth[..., None], torch.stack(births, dim=-1), inner)
     opening, end = outer[..., 1], outer[..., 2]
     lowest, highest = target.allowed(opening, end)
-    own = rows.count(inner < stop[..., None])[..., 0]
-    inside = inside + is_birth * own  # in the fine state
+    in_the_site = rows.count(inner < stop[..., None])[..., 0]
+    inside = inside + is_birth * in_the_site  # in the fine state
     possible = (following <= count + 1) & (inner[..., 0] >= lowest) & (inner[..., -1] <= highest)
     possible &= (opening > sites.anchors[..., :-1]) & (end <= sites.anchors[..., 1:])
     if sites.flips:
-        possible &= inside == own
+        possible &= inside == in_the_site
     if size == 2:
         gap = inner[..., 1] - (inner[..., 0] + target.spacing).clamp(min=sites.far)
         possible &= (gap >= 0) & (gap < sites.gaps)
@@ -121,7 +121,7 @@ def _propose(target: Target, state: State, changes: Tensor, sites: Sites, unifor
 
     # The log ratio of a birth; a death's is its negative.
     ratio = fine.weigh(fine_levels) - coarse.weigh(coarse_levels) + target.place_prior(inner).sum(dim=-1)
-    deaths = torch.ones_like(ratio) if sites.flips else (inside * (1 + (inside == own))).to(ratio.dtype)
+    deaths = torch.ones_like(ratio) if sites.flips else (inside * (1 + (inside == in_the_site))).to(ratio.dtype)
     sign = 2 * is_birth - 1
     ratio = sign * (ratio - gain + (sites.width * sites.gaps / deaths).log())
     ratio = torch.where(possible, ratio.nan_to_num(-torch.inf), -torch.inf)
@@ -152,7 +152,7 @@ def births_and_deaths(target: Target, state: State, sites: Sites, uniforms: Tens
     accepted = _accepted(target, count, proposal, uniforms)
 
     # A segment is its start and its level. The dead start nowhere, the born are added, and sorting puts all in place.
-    born, dead = ((accepted & own)[..., None] for own in (proposal.growth > 0, proposal.growth < 0))
+    born, dead = ((accepted & mask)[..., None] for mask in (proposal.growth > 0, proposal.growth < 0))
     gone = torch.where(dead, proposal.first[..., None] + 1 + rows.indices(proposal.places), slots).flatten(2)
     starts = pad(starts, (0, 1)).scatter(2, gone, NOWHERE)[..., :-1]
     levels = pad(state.levels, (0, 1)).scatter(2, torch.where(accepted, proposal.first, slots), proposal.levels[..., 0])

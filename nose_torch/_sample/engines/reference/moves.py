@@ -22,9 +22,9 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int, st
     """A Gibbs draw of each place among a few that lie `stride` apart, or with None all the way between its neighbours.
     The levels stay. `uniforms` has two for each slot."""
     slots = state.places.shape[-1] - 2
-    before, own, after = (slice(parity + side, slots + side, 2) for side in range(3))
-    start, place, end = (state.places[..., some, None] for some in (before, own, after))
-    (lowest, highest), (offset, pick) = target.allowed(start, end), uniforms[:, :, own].split(1, dim=-1)
+    before, middle, after = (slice(parity + side, slots + side, 2) for side in range(3))
+    start, place, end = (state.places[..., some, None] for some in (before, middle, after))
+    (lowest, highest), (offset, pick) = target.allowed(start, end), uniforms[:, :, middle].split(1, dim=-1)
     steps = torch.arange(_CANDIDATES, device=place.device) - below(offset, _CANDIDATES)
     candidates = place + steps * (stride or (highest - lowest) // _CANDIDATES + 1)
 
@@ -37,26 +37,26 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int, st
     crowding = target.crowding(heights.nan_to_num(0, 0, 0))
     prices = torch.nn.functional.pad(crowding[..., 1:] + crowding[..., :-1], (1, 1))[..., None]
     log_mass += target.is_short(start, candidates) * prices[:, :, before]
-    log_mass += target.is_short(candidates, end) * prices[:, :, own]
+    log_mass += target.is_short(candidates, end) * prices[:, :, middle]
     masses = torch.where((candidates >= lowest) & (candidates <= highest), log_mass, -torch.inf).softmax(dim=-1)
     totals = rows.running_sums(masses)
     chosen = take(candidates, rows.count(totals < pick * totals[..., -1:]))
     moves = (place < target.length[..., None]) & (totals[..., -1:] > 0)
-    return state.replace(places=_with(state.places, own, torch.where(moves, chosen, place)[..., 0]))
+    return state.replace(places=_with(state.places, middle, torch.where(moves, chosen, place)[..., 0]))
 
 
 def update_levels(target: Target, state: State, uniforms: Tensor, parity: int, walk: bool) -> State:
     """Redraw each level from its approximation, or with `walk` take a random step, which also mixes where the slab
     outweighs the data. `uniforms` has two for each slot."""
-    own, count = slice(parity, None, 2), state.count[..., None]
-    index, (pick, test) = rows.indices(state.levels)[own], uniforms[:, :, own].unbind(-1)
+    alternate, count = slice(parity, None, 2), state.count[..., None]
+    index, (pick, test) = rows.indices(state.levels)[alternate], uniforms[:, :, alternate].unbind(-1)
     bounds = torch.nn.functional.pad(torch.cat([state.places, state.places[..., -1:]], -1), (1, 0)).unfold(2, 4, 1)
     left, right = take(state.levels, index - 1), take(state.levels, torch.minimum(index + 1, count))
-    stretch, old = Stretch(target, bounds[:, :, own], left, right), state.levels[..., own, None]
+    stretch, old = Stretch(target, bounds[:, :, alternate], left, right), state.levels[..., alternate, None]
     if walk:
         new = old + 6 * stretch.variance.clamp(max=4).sqrt() * (pick[..., None] - 0.5)
     else:
         new = stretch.propose(pick[..., None].logit())
     ratio = (stretch.log_density if walk else stretch.weigh)(torch.stack([old, new])).diff(dim=0)[0]
     levels = torch.where((index <= count) & (test.log() < ratio), new[..., 0], old[..., 0])
-    return state.replace(levels=_with(state.levels, own, levels))
+    return state.replace(levels=_with(state.levels, alternate, levels))

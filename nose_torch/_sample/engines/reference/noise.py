@@ -10,8 +10,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched.randomness import Key
+from nose_torch._input.models import Family
 from nose_torch._prepare.batch import INTERCEPT, RHO, SIGMA, Batch
-from nose_torch._prepare.prepared import Family
 from nose_torch._prepare.priors import TAILS
 from nose_torch._sample.tensors import State
 
@@ -110,16 +110,16 @@ def _draw_offsets(
 
     one = lags.whiten(root)
     cross = _total(precision * one * x)
-    own_precision = _total(precision * one.square()) + shared.intercept_precision
-    own_pull = _total(precision * one * innovations) - shared.intercept_precision * intercept
+    part_precision = _total(precision * one.square()) + shared.intercept_precision
+    part_pull = _total(precision * one * innovations) - shared.intercept_precision * intercept
     shift = torch.zeros_like(intercept)
     if shared.family is Family.LINEAR:
         # The bound keeps a regressor that is constant to rounding error from cancelling to zero.
         bound = 4000 * torch.finfo(cross.dtype).eps * level_precision
-        level_precision = torch.maximum(level_precision - cross.square() / own_precision, bound)
-        level_pull = level_pull - cross * own_pull / own_precision
+        level_precision = torch.maximum(level_precision - cross.square() / part_precision, bound)
+        level_pull = level_pull - cross * part_pull / part_precision
         shift = level_pull / level_precision + level_noise * level_precision.rsqrt()
-    return (own_pull - cross * shift) / own_precision + intercept_noise * own_precision.rsqrt(), shift
+    return (part_pull - cross * shift) / part_precision + intercept_noise * part_precision.rsqrt(), shift
 
 
 def update_spread(
@@ -159,8 +159,10 @@ def update_noise(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
 
     nuisance = state.nuisance
     for turn in range(_NOISE_TURNS):
-        own = key.fold(-2 - turn)
-        nuisance, weights = update_spread(batch, nuisance, residuals, precision(nuisance), own, draws_tail=turn == 0)
+        turn_key = key.fold(-2 - turn)
+        nuisance, weights = update_spread(
+            batch, nuisance, residuals, precision(nuisance), turn_key, draws_tail=turn == 0
+        )
     lags, intercept = Lags(batch, _wide(nuisance[..., RHO])), nuisance[..., INTERCEPT]
     step, shift = _draw_offsets(
         batch, lags, residuals, weights * precision(nuisance), intercept, state.levels[..., 0], key.fold(4)

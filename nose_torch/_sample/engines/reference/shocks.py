@@ -38,7 +38,9 @@ def _log_bayes_factors(batch: CurveBatch, state: CurveState, smoothed: Smoothed,
     variances = variances_of(state.parameters)[:, :, None, None]
     points, shocks = batch.points[:, None, span, None], batch.shocks[:, None, None]
     of_the_level, second, of_the_value = added_variances(points, variances, shocks)
-    gradient, curvature, value_gradient, value_curvature = (own.movedim(0, 2)[:, :, :, None] for own in smoothed[:4])
+    gradient, curvature, value_gradient, value_curvature = (
+        table.movedim(0, 2)[:, :, :, None] for table in smoothed[:4]
+    )
 
     is_wild = of_the_value > 0
     first = of_the_level + of_the_value

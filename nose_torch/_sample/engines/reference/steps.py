@@ -42,8 +42,8 @@ def _sample_together(batch: StepBatch, state: State, plan: Plan, tick: Callable[
             state = moves.update_levels(target, state, moving[..., 2:], scan % 2, walk=turn // 2 % 8 == 7)
             state = moves.shift_places(target, state, moving[..., :2], scan % 2, _STRIDES[turn // 2 % len(_STRIDES)])
             if scan:  # by now, each level of a new chain is off the filter's grid
-                own = picker.sites(turn - sweep - 1)
-                state = jumps.births_and_deaths(target, state, own, jumping[:, :, : own.start.shape[-1]])
+                sites_now = picker.sites(turn - sweep - 1)
+                state = jumps.births_and_deaths(target, state, sites_now, jumping[:, :, : sites_now.start.shape[-1]])
             if (draw := plan.draw_after(sweep, scan)) is not None:
                 draws.record(draw, state)
             tick(1 / (len(plan.sweeps) * plan.scans))
@@ -57,9 +57,9 @@ def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], N
     states, draws = [], []
     for first in range(0, chains, together):
         some = slice(first, first + together)
-        own = batch.with_streams(batch.shared.streams[:, some])
+        part = batch.with_streams(batch.shared.streams[:, some])
         state_after, drawn = _sample_together(
-            own, state.along(some), plan, lambda share: tick(share * together / chains)
+            part, state.along(some), plan, lambda share: tick(share * together / chains)
         )
         states.append(state_after)
         draws.append(drawn)

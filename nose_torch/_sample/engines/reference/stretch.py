@@ -26,7 +26,7 @@ class Target:
         self.batch, self.likelihood, self._table = batch, likelihood, table
         sizes = {"length": batch.length, "spacing": batch.spacing, "edge": batch.edge, "reach": batch.reach}
         # Shaped for tensors of three and of four axes.
-        self._sizes = {axes: [own.long().view(-1, *[1] * (axes - 1)) for own in sizes.values()] for axes in (3, 4)}
+        self._sizes = {axes: [size.long().view(-1, *[1] * (axes - 1)) for size in sizes.values()] for axes in (3, 4)}
         self.length, self.spacing, *_ = self._sizes[3]
         self._slab_precision = batch.slab_precision[:, None, None, None]
         self._no_prior = table.new_zeros(1)
@@ -83,13 +83,13 @@ class Stretch:
 
         # Eliminate the approximation from the right. Given the level before it, level j then has mean
         # (pull[j] + stiffness[j] * that level) * variance[j].
-        own_pull, own_precision = target.likelihood.approximate(self.first_sum, self.second_sum)
+        part_pull, part_precision = target.likelihood.approximate(self.first_sum, self.second_sum)
         passed_pull, passed_precision = self.stiffness[..., -1] * right, self.stiffness[..., -1]
         pulls, variances = [], []
         for j in reversed(range(bounds.shape[-1] - 1)):
             stiffness = self.stiffness[..., j]
-            pulls.append(own_pull[..., j] + passed_pull)
-            variances.append((own_precision[..., j] + passed_precision + stiffness).clamp(min=_RIDGE).reciprocal())
+            pulls.append(part_pull[..., j] + passed_pull)
+            variances.append((part_precision[..., j] + passed_precision + stiffness).clamp(min=_RIDGE).reciprocal())
             if j:
                 share = stiffness * variances[-1]
                 passed_pull, passed_precision = share * pulls[-1], stiffness * (1 - share)
