@@ -73,7 +73,7 @@ def _one_thread() -> Iterator[None]:
 
 
 def _timing_kernels(watch: Stopwatch, device: torch.device) -> contextlib.AbstractContextManager[Any]:
-    from nose_kernels import launch
+    from nose_kernels import commands, launch
 
     names: dict[Any, str] = {}
     for name in launch.KERNELS:
@@ -82,8 +82,8 @@ def _timing_kernels(watch: Stopwatch, device: torch.device) -> contextlib.Abstra
         parts = launch.kernels(name, launch.is_gpu(device))[0]
         for part, kernel in parts.items():
             names[kernel.module] = name if len(parts) == 1 else f"{name}, {part}"
-    timed = watch.timing(launch.repeat, lambda command, *rest: names[command.kernel.module])
-    return mock.patch.object(launch, "repeat", timed)
+    timed = watch.timing(commands.repeat, lambda command, *rest: names[command.kernel.module])
+    return mock.patch.object(commands, "repeat", timed)
 
 
 def _slow_twins(run: Callable[[], object], device: torch.device) -> dict[str, tuple[float, float]]:

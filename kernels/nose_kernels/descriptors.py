@@ -29,7 +29,8 @@ def _merged(shape: tuple[int, ...], strides: tuple[int, ...], axes: int) -> tupl
     """With the first axes as one, until only so many are left, or their strides forbid it."""
     while len(shape) > axes and (shape[0] == 1 or shape[1] == 1 or strides[0] == shape[1] * strides[1]):
         stride = strides[0] if shape[1] == 1 else strides[1]
-        shape, strides = (shape[0] * shape[1], *shape[2:]), (stride, *strides[2:])
+        shape = (shape[0] * shape[1], *shape[2:])
+        strides = (stride, *strides[2:])
     return shape, strides
 
 
@@ -102,7 +103,8 @@ fields_of = functools.cache(Fields)
 
 def bind(struct: Any, values: Mapping[str, Any]) -> ctypes.Structure:
     """A Warp struct as a kernel takes it, from a mapping that has its fields."""
-    bound, fields = struct.ctype(), fields_of(struct)
+    bound = struct.ctype()
+    fields = fields_of(struct)
     fields.descriptors.point(bound, [values[name] for name in fields.arrays])
     for name in fields.others:
         setattr(bound, name, values[name])

@@ -164,9 +164,11 @@ def window_sums(values: Tensor, back: int, ahead: int) -> Tensor:
 
 def window_max(values: Tensor, reach: int) -> Tensor:
     """Over `reach` places either side."""
-    values, covered = pad(values, (reach, reach), value=-torch.inf), 1
+    values = pad(values, (reach, reach), value=-torch.inf)
+    covered = 1
     while step := min(covered, 2 * reach + 1 - covered):
-        values, covered = torch.maximum(values[..., step:], values[..., :-step]), covered + step
+        values = torch.maximum(values[..., step:], values[..., :-step])
+        covered = covered + step
     return values
 
 
@@ -190,8 +192,10 @@ class Ranges:
     def __init__(self, start: Tensor, end: Tensor) -> None:
         size = (end - start).clamp(min=1)
         level = (size.to(torch.float64) + 0.5).log2().long()
-        self._levels, row = widest(level + 1), level * start.shape[-1]
-        self._left, self._right = row + start, row + start + size - 2**level
+        self._levels = widest(level + 1)
+        row = level * start.shape[-1]
+        self._left = row + start
+        self._right = row + start + size - 2**level
 
     def maxima(self, values: Tensor) -> Tensor:
         tables = [values]

@@ -147,7 +147,8 @@ def _write(result: Result, folder: Folder, flags: argparse.Namespace, tables: bo
 
 def _conclude(result: Result, flags: argparse.Namespace) -> None:
     changes = result.to_frame()
-    total, changed = len(changes), np.count_nonzero(result._fits.column("index").sizes)
+    total = len(changes)
+    changed = np.count_nonzero(result._fits.column("index").sizes)
     if result._series.recordings is None:
         say(f"{total:,} change{'s' * (total != 1)} in {changed:,} of {len(result):,} series")
     else:
@@ -187,7 +188,8 @@ def _where(job: Job, flags: argparse.Namespace) -> str:
 def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack) -> None:
     settings = resolve(**{name: getattr(flags, name) for name in SETTINGS})
     data = _demo(flags.model) if flags.demo else read(flags.files, **{name: getattr(flags, name) for name in READING})
-    first, folder = ranks.rank == 0, None
+    first = ranks.rank == 0
+    folder = None
     if first:
         say(f"read {data.description}")
     if flags.out:
@@ -202,7 +204,8 @@ def _run_as(ranks: Ranks, flags: argparse.Namespace, held: contextlib.ExitStack)
     if any(theirs != (job.recipe, job.chunks) for theirs in ranks.everyones((job.recipe, job.chunks))):
         raise ValueError("the ranks differ in their input, settings, engine or kind of device")
 
-    mine, progress = range(ranks.rank, len(job.chunks), ranks.size), flags.progress if first else False
+    mine = range(ranks.rank, len(job.chunks), ranks.size)
+    progress = flags.progress if first else False
     checkpoints = flags.out and Checkpoints(Path(flags.out), say)
     done = job.complete(
         lambda job: checkpoints.run(job, mine, progress) if checkpoints else job.run(mine, progress), ranks.add_up

@@ -35,11 +35,13 @@ def _writer(size: tuple[float, float], draw: Callable[..., object], whole: bool 
 
 def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], None]]]:
     """Each picture's name, and what writes it. Past `most` series, those with the most and surest changes are drawn."""
-    layout, model = result._cohort(), result._model
+    layout = result._cohort()
+    model = result._model
     every, fits = layout.panel, layout.fits
     yield "cohort.png", _writer(cohort.size(layout), functools.partial(cohort.draw, layout, model))
     members: dict[int, list[int]] = {}
-    row_of, labels = layout.row_of, list(layout.rows)
+    row_of = layout.row_of
+    labels = list(layout.rows)
     if every.recordings is not None:
         numbers, names = every.recordings.factorize(use_na_sentinel=False)
         row_of, labels = numbers.tolist(), names.tolist()

@@ -18,10 +18,13 @@ class Checkpoints:
     it."""
 
     def __init__(self, out: Path, say: Callable[[str], None]) -> None:
-        self._folder, self._say, self._paths = out / ".nose-torch-chunks", say, list[Path]()
+        self._folder = out / ".nose-torch-chunks"
+        self._say = say
+        self._paths = list[Path]()
 
     def _path(self, job: Job, number: int) -> Path:
-        digest, chunk = hashlib.sha256(json.dumps(job.recipe, sort_keys=True).encode()), job.chunk(number)
+        digest = hashlib.sha256(json.dumps(job.recipe, sort_keys=True).encode())
+        chunk = job.chunk(number)
         values = [column.values if column else None for column in (chunk.y, chunk.x, chunk.exposure, chunk.place_prior)]
         for array in (
             chunk.lengths,
@@ -39,7 +42,8 @@ class Checkpoints:
 
     def run(self, job: Job, numbers: Sequence[int], progress: bool | None) -> Finished:
         """As `Job.run`."""
-        paths, left = {number: self._path(job, number) for number in numbers}, []
+        paths = {number: self._path(job, number) for number in numbers}
+        left = []
         self._paths += paths.values()
         for number, path in paths.items():
             try:

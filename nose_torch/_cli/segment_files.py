@@ -17,7 +17,8 @@ def _extents(result: Result, segments: pd.DataFrame, series: np.ndarray) -> dict
     bins overlap or share a position, a segment starts after the one before it ends."""
     panel = result._series
     assert panel.loci
-    seen, weights = panel.seen().values, panel.all_weights()
+    seen = panel.seen().values
+    weights = panel.all_weights()
     first_bins = panel.y.starts[series] + segments["start"].to_numpy()
     first = np.minimum.reduceat(np.where(seen, panel.loci.start.values, np.iinfo(np.int64).max), first_bins)
     last = np.maximum.reduceat(np.where(seen, panel.loci.end.values, 0), first_bins)

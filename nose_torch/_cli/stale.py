@@ -28,7 +28,8 @@ def warn_if_stale(path: Path, result: Result) -> None:
             return
     except ValueError:  # the folder's record cannot be read, and the result does not need it
         return
-    written, panel = _segments(path.parent / _TABLE), result._series
+    written = _segments(path.parent / _TABLE)
+    panel = result._series
     if "call" not in written:  # the releases that made no calls made no cuts at gaps either
         panel = dataclasses.replace(panel, loci=None)
     saved = _segments(io.StringIO(formats.as_csv(tables.segments(panel, result._fits, result._model))))

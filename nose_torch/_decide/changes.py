@@ -43,8 +43,11 @@ def _rises_and_falls(draws: Draws, candidates: Tensor, length: Tensor, settings:
     """They are checked apart, or the two edges of a bump would be one cluster."""
     both = _checked(draws, 2, candidates, length, settings)
     changes = rules.Changes(*(values.reshape(len(length), -1) for values in vars(both).values())).in_order()
-    gaps, reach, distance = changes.place.diff(), usual_distance(length), distance_for(length, settings)
-    has_a_next, crowded = changes.place[:, 1:] < NOWHERE, crowded_for(reach)
+    gaps = changes.place.diff()
+    reach = usual_distance(length)
+    distance = distance_for(length, settings)
+    has_a_next = changes.place[:, 1:] < NOWHERE
+    crowded = crowded_for(reach)
     if not any_left(has_a_next & (gaps < crowded.maximum(distance))):
         return changes
 

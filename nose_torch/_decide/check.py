@@ -65,7 +65,8 @@ class _Quanta:
 
     def free_ground(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """For each core: the range of free quanta about it, and the changes on either side of that."""
-        taken, quanta = self.owner >= 0, rows.indices(self.owner)
+        taken = self.owner >= 0
+        quanta = rows.indices(self.owner)
         left = _up_to(torch.where(taken, quanta, -1)).gather(1, self.cores)
         right = _from_on(torch.where(taken | (quanta >= self.size), quanta, NOWHERE)).gather(1, self.cores)
         previous = torch.where(left >= 0, rows.take(self.owner, left), -NOWHERE)
@@ -80,13 +81,12 @@ class _Quanta:
     def clusters(self) -> Tensor:
         """(5, series, core): whether the free quanta within a window are a change; their range; their median; and that
         window."""
-        (low, high, previous, following), cores, reach, window = (
-            self.free_ground(),
-            self.cores,
-            self.reach,
-            self.windows,
-        )
-        first, end = self.window_starts.clamp(low, cores), self.window_ends.clamp(cores + CORE, high)
+        low, high, previous, following = self.free_ground()
+        cores = self.cores
+        reach = self.reach
+        window = self.windows
+        first = self.window_starts.clamp(low, cores)
+        end = self.window_ends.clamp(cores + CORE, high)
         first = self.even.minimum(end - QUANTA).maximum(first)
         end = end.minimum(first + QUANTA)
         place = rows.take(self.times.expand(2, -1, -1), (first + end) // 2)
@@ -132,7 +132,8 @@ def check(counts: Tensor, draws: int, candidates: Tensor, limits: Tensor, most: 
     of a sharper change nearby, or if it is so hard to place that it takes a wider window.
     """
     quanta = _Quanta(counts, draws, candidates, limits)
-    places, windows = torch.full_like(quanta.cores, NOWHERE), torch.zeros_like(quanta.cores)
+    places = torch.full_like(quanta.cores, NOWHERE)
+    windows = torch.zeros_like(quanta.cores)
     open_ = torch.arange(len(places), device=places.device)
     while True:
         clusters = quanta.clusters()

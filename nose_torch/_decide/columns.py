@@ -83,7 +83,8 @@ class Noise:
 def noise_of(nuisance: Tensor, tails: Tensor) -> Noise:
     """The sampler's sigma is that of a Gaussian look-alike of the innovations."""
     freedom, rate = tails[nuisance[..., TAIL].long(), :2].unbind(-1)
-    rho, heavy = nuisance[..., RHO], freedom > 0
+    rho = nuisance[..., RHO]
+    heavy = freedom > 0
     widening = (torch.where(heavy, rate / (freedom - 2).clamp(min=1), 1) / (1 - rho.square())).sqrt()
     return Noise(nuisance[..., SIGMA] * widening, rho, torch.where(heavy, 1 / freedom, 0))
 
@@ -95,7 +96,8 @@ def over_draws(values: Tensor) -> Tensor:
 
 def covered(changes: Changes, width: int) -> Tensor:
     """(series, point): whether it lies in a change's window or interval."""
-    first, last = changes.first.minimum(changes.lower).clamp(min=0), changes.last.maximum(changes.upper)
+    first = changes.first.minimum(changes.lower).clamp(min=0)
+    last = changes.last.maximum(changes.upper)
     opened, closed = (rows.tally(torch.where(changes.place < NOWHERE, end, width), width) for end in (first, last + 1))
     return (opened - closed).cumsum(dim=1) > 0
 

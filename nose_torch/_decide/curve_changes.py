@@ -47,7 +47,8 @@ class Curves:
 
     def _picked(self, steps: Draws, by_sign: bool) -> Changes:
         """The check gives no favour to the 3-sigma rule's candidates: the curve could as well have drifted at them."""
-        length, zeta = self.prepared.length, torch.zeros_like(self.prepared.clock)
+        length = self.prepared.length
+        zeta = torch.zeros_like(self.prepared.clock)
         if self.settings.rule == "3sigma":
             counts = rows.tally(steps.places.flatten(1), zeta.shape[1])
             zeta = changes.map_curve(steps, counts, length, self.settings, self.tick).differences(zeta.shape[1])
@@ -61,11 +62,9 @@ class Curves:
 
     def jumps_and_ramps(self) -> Found:
         steps, prepared, noise = self.draws, self.prepared, self.noise
-        found, mass, distance = (
-            self._picked(steps, by_sign=True),
-            self._mass(steps.places),
-            distance_for(prepared.length, self.settings),
-        )
+        found = self._picked(steps, by_sign=True)
+        mass = self._mass(steps.places)
+        distance = distance_for(prepared.length, self.settings)
         if self.settings.rule == "checked":
             found = smears.joined(found, prepared, noise)
         smeared = ramps.ramps(self.along.theta, prepared, found, self.draws, distance)

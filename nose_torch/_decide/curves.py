@@ -41,7 +41,8 @@ def _noise_of(draws: CurveDraws) -> Noise:
     rho = variances[..., MEMORY]
     slow = variances[..., SLOW] / (1 - rho.square())
     whole = variances[..., WHITE] + slow
-    share, wild = draws.nuisance[..., TAIL], float(FAR[0]) ** 2
+    share = draws.nuisance[..., TAIL]
+    wild = float(FAR[0]) ** 2
     excess = 3 * share * (1 - share) * (wild / (1 + share * wild)).square()
     return Noise(draws.sigma * whole.sqrt(), rho * slow / whole, excess / (4 * excess + 6))
 
@@ -113,25 +114,23 @@ def _kept_draws(draws: CurveDraws, prepared: PreparedCurve, packed: Packed, brea
 def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick: Tick) -> Columns:
     prepared, batch, draws = posterior.prepared, posterior.batch, posterior.draws
     assert isinstance(prepared, PreparedCurve) and isinstance(batch, CurveBatch) and isinstance(draws, CurveDraws)
-    offset, unit, shift = (
-        packed.low + packed.unit * prepared.offset,
-        packed.unit * prepared.unit,
-        packed.unit * prepared.shift,
-    )
+    offset = packed.low + packed.unit * prepared.offset
+    unit = packed.unit * prepared.unit
+    shift = packed.unit * prepared.shift
     prepared = prepared.replace(offset=offset, unit=unit, shift=shift)
-    along, noise = Track.of(draws, prepared), _noise_of(draws)
+    along = Track.of(draws, prepared)
+    noise = _noise_of(draws)
     curves = Curves(draws, prepared, posterior.batch.limit[:, None], along, noise, packed.logs, settings, tick)
     found = curves.jumps_and_bends() if settings.traits.has_bends else curves.jumps_and_ramps()
 
     rowwise = at_every_row(along.with_band(), prepared, found.changes.place)
-    values, real = (offset + unit * rowwise + shift) * prepared.factor, rows.indices(shift) < packed.span
+    values = (offset + unit * rowwise + shift) * prepared.factor
+    real = rows.indices(shift) < packed.span
     answers: Columns = {}
     if settings.traits.of_counts:
         shares = ((values - packed.low) / packed.unit).clamp(0, 1 if settings.traits.is_share else None)
-        values, answers["dispersion"] = (
-            packed.low + packed.unit * shares,
-            _dispersion(prepared, packed, shares[0], noise, settings),
-        )
+        values = packed.low + packed.unit * shares
+        answers["dispersion"] = _dispersion(prepared, packed, shares[0], noise, settings)
     answers |= {
         "piece_starts": Padded(rows.indices(real).expand_as(real), real),
         "pieces": Padded(torch.stack([values[0], values[1:].amin(dim=0), values[1:].amax(dim=0)], dim=-1), real),
@@ -142,16 +141,15 @@ def decide_curves(posterior: Posterior, packed: Packed, settings: Settings, tick
     answers["season"] = Padded(values[0] - (offset + unit * rowwise[0]), real & (prepared.season_cost > 0))
     sizes = {"jump": unit * found.jump + 0}  # adding 0 turns -0.0 into 0.0
     if found.bend is not None:
-        sizes["slope_change"], answers["slope"] = (
-            unit / prepared.clock_unit * found.bend + 0,
-            _slopes(prepared, along, found),
-        )
+        sizes["slope_change"] = unit / prepared.clock_unit * found.bend + 0
+        answers["slope"] = _slopes(prepared, along, found)
     if settings.keep_draws:
         answers |= _kept_draws(draws.thinned_to(settings.draws), prepared, packed, found.changes.place)
 
     ends = draws.probes[..., -2:]
     sigma = noise.sigma * (torch.nan if settings.traits.of_counts else prepared.noise_unit[..., None])
-    ends, noise = offset[..., None, None] + unit[..., None, None] * ends, dataclasses.replace(noise, sigma=sigma)
+    ends = offset[..., None, None] + unit[..., None, None] * ends
+    noise = dataclasses.replace(noise, sigma=sigma)
     return (
         answers
         | columns.of_changes(found.changes, prepared, packed, **sizes)

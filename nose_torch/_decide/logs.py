@@ -70,7 +70,8 @@ def in_the_users_units(columns: Columns, prepared: Prepared, packed: Packed) -> 
     converted["sigma"] = plain(columns, "sigma") * level[:, 0]
     converted["notes"] = plain(columns, "notes") + Note.LOGS.value
     if "draw_levels" in columns:
-        levels, noise = padded(columns, "draw_levels"), padded(columns, "draw_noise").values
+        levels = padded(columns, "draw_levels")
+        noise = padded(columns, "draw_noise").values
         converted["draw_levels"] = Padded(levels.values + smearing[..., None, None], levels.real)
         converted["draw_noise"] = Padded(torch.cat([noise[..., :1] * level[..., None, None], noise[..., 1:]], dim=-1))
     return columns | converted

@@ -61,7 +61,8 @@ def density_mode(ordered: Tensor) -> Tensor:
     the draws, and the kernel keeps it from being the tallest.
     """
     low, high = _quantile(ordered, 0.25), _quantile(ordered, 0.75)
-    middle, size = ((low + high) / 2)[..., None], ordered.shape[-1]
+    middle = ((low + high) / 2)[..., None]
+    size = ordered.shape[-1]
     offsets = ordered - middle
     variance = (torch.linalg.vector_norm(offsets, dim=-1).square() - offsets.sum(dim=-1).square() / size) / (size - 1)
     bandwidth = _SILVERMAN * torch.minimum(variance.clamp(min=0).sqrt(), (high - low) / _GAUSSIAN_IQR) * size**-0.2
@@ -77,7 +78,8 @@ def density_mode(ordered: Tensor) -> Tensor:
     counts = bins.new_zeros((*bins.shape[:-1], MODE_NODES + 2)).scatter_add_(
         -1, bins, bins.new_ones(()).expand_as(bins)
     )
-    nodes, counts = rows.indices(counts).to(ordered.dtype)[1:], counts[..., 1:-1].to(ordered.dtype)
+    nodes = rows.indices(counts).to(ordered.dtype)[1:]
+    counts = counts[..., 1:-1].to(ordered.dtype)
     density = _smoothed(counts, torch.exp(-((nodes[:-1, None] - nodes[:-1]) / 2).square() / 2))
     best = density[..., 1:-1].argmax(dim=-1, keepdim=True)
     refinement = rows.vertex(*(density.gather(-1, best + shift) for shift in range(3)))

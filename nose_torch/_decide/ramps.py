@@ -129,9 +129,11 @@ def ramps(theta: Tensor, prepared: PreparedCurve, jumps: Changes, draws: CurveDr
     found_widths = distance.new_tensor(list(scores))
     place, _, kind = strongest_apart(torch.stack([*scores.values()], dim=-1), distance.maximum(FLANK * found_widths))
     width = found_widths[kind]
-    start, end = place - (width + 1) // 2, place + width // 2
+    start = place - (width + 1) // 2
+    end = place + width // 2
     usual_rise = width * rows.median(theta.diff(), prepared.real[:, 1:])
-    low, high = rows.take(theta, start) + usual_rise / 2, rows.take(theta, end) - usual_rise / 2
+    low = rows.take(theta, start) + usual_rise / 2
+    high = rows.take(theta, end) - usual_rise / 2
     return Changes(place, start + 1, end, torch.ones_like(low), start + 1, end, low, high)
 
 

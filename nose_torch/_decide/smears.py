@@ -21,7 +21,8 @@ _PLATEAU_ODDS = -1.0  # the log prior odds of two changes, against one
 def _climbs_to_the_next(changes: Changes, prepared: Prepared, noise: Noise) -> Tensor:
     """(series, change). Steps of height h, g points apart, are a slope of s = h / g. Against a plateau, it gains
     s (2 Sxy - s Sxx) / 2 in log-likelihood, over the noise's variance."""
-    start, end = changes.place, rows.after(changes.place, NOWHERE)
+    start = changes.place
+    end = rows.after(changes.place, NOWHERE)
     heights = changes.after - changes.before
     close = (end < NOWHERE) & (end - start < LONGEST_DISTANCE) & (heights * rows.after(heights) > 0)
     if not any_left(close):

@@ -26,8 +26,10 @@ _BEYOND_THE_DATA = 0.5  # noise SDs
 
 def _between_times(draws: Draws, prepared: Prepared, packed: Packed) -> Draws:
     """Where the model takes the rows of one time one by one, a jump among them goes to the nearer end of them."""
-    times, width = packed.first_rows(prepared.positions), prepared.positions.shape[1]
-    index, opens = rows.indices(times), prepared.real & (times != rows.before(times, -1))
+    times = packed.first_rows(prepared.positions)
+    width = prepared.positions.shape[1]
+    index = rows.indices(times)
+    opens = prepared.real & (times != rows.before(times, -1))
     opens[:, 0] = False
     left = torch.where(opens, index, -NOWHERE).cummax(dim=1).values
     right = torch.where(opens, index, NOWHERE).flip(1).cummin(dim=1).values.flip(1)
@@ -106,8 +108,10 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     family = batch.shared.family
     if packed.repeats and settings.traits.describes_the_noise:
         draws = _between_times(draws, prepared, packed)
-    counts, noise = counts_of(draws, prepared.positions.shape[1]), Noise.of(posterior)
-    curve, slow = changes.map_curve(draws, counts, prepared.length, settings, tick), None
+    counts = counts_of(draws, prepared.positions.shape[1])
+    noise = Noise.of(posterior)
+    curve = changes.map_curve(draws, counts, prepared.length, settings, tick)
+    slow = None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
     if settings.traits.has_mean_steps and settings.rule == "checked":
         found = smears.joined(found, prepared, noise)
@@ -127,7 +131,8 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
 
     mode, *band = theta(curve.values).unbind(-1)
     curve = modes.Curve(curve.starts, torch.stack([mode, torch.minimum(*band), torch.maximum(*band)], dim=-1))
-    jump, mass = theta(found.after) - theta(found.before), counts.to(mode.dtype) / draws.number
+    jump = theta(found.after) - theta(found.before)
+    mass = counts.to(mode.dtype) / draws.number
     if settings.min_jump or found_waves:
         with_band = curve.at_every_point(counts.shape[1])
         noise_sd = _noise_sd(with_band[0], noise, prepared, packed)
@@ -135,7 +140,8 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
         if found_waves:
             levels = _at_least_so_wide(levels, waves.level_sds(found, prepared, found_waves) * prepared.unit.abs())
         starts = torch.nn.functional.pad(found.place, (1, 0))
-        curve, jump = modes.Curve(starts, levels.movedim(0, -1)), levels[0].diff()
+        curve = modes.Curve(starts, levels.movedim(0, -1))
+        jump = levels[0].diff()
         mass = columns.without_dropped(mass, every, found)
 
     ends = theta(torch.cat([draws.levels[..., :1], draws.levels.gather(3, draws.count[..., None].long())], dim=3))

@@ -104,7 +104,8 @@ class _Chromosomes:
     def gains_and_costs(self, changes: Changes, power: float, noise_variance: Tensor) -> tuple[Tensor, Tensor]:
         """(series, change) each: what a change gains in log-likelihood; and what its height and its place cost, with
         an equal share of the cost of their number."""
-        batch, jumps = self._batch, self._jumps(changes)
+        batch = self._batch
+        jumps = self._jumps(changes)
         variance = noise_variance * jumps.variance(power)
         count = rows.count(changes.place < NOWHERE).minimum(batch.room[:, None].long())
         of_the_set = (batch.log_prior[:, :1] - rows.take(batch.log_prior, count)) / count
@@ -135,7 +136,8 @@ def beside_waves(changes: Changes, prepared: Prepared, batch: StepBatch) -> tupl
     squared = data.squared_residuals(changes)
     candidates = [_under(power, data, changes, squared) for power in POWERS]
     stays, noise_variances, evidence = (torch.stack(column) for column in zip(*candidates, strict=True))
-    best, series = evidence[..., 0].argmax(dim=0), rows.indices(evidence[0, :, 0])
+    best = evidence[..., 0].argmax(dim=0)
+    series = rows.indices(evidence[0, :, 0])
     waves = Waves(evidence.new_tensor(POWERS)[best, None], noise_variances[best, series])
     return changes.only(stays[best, series]), waves
 

@@ -100,11 +100,14 @@ def filter_paths(
     problem = _problem(batch, grid, lanes)
     kernel = "paths" if batch.shared.family is Family.LINEAR and batch.data.shape[2] == 1 else "general paths"
     shape = lanes.log_rate.shape
-    number, width, delay = shape.numel(), batch.data.shape[1], widest(problem["delay"])
+    number = shape.numel()
+    width = batch.data.shape[1]
+    delay = widest(problem["delay"])
     tables = _tables(grid, width, delay, paths, 1)
     rows = rows_in_scratch(tables.bytes, number)
     if launch.is_gpu(batch.device):
-        tables, group = _tables(grid, width, delay, paths, rows), rows
+        tables = _tables(grid, width, delay, paths, rows)
+        group = rows
     else:
         spread = spread if rows > 1 else one_by_one
         group = max(1, _CPU_POINTS_PER_LAUNCH // (width * batch.data.shape[2]))
@@ -145,7 +148,8 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
     }
     group = in_flight = series
     if not launch.is_gpu(moves.device):
-        group, in_flight = max(1, _CPU_POINTS_PER_LAUNCH // moves.points.shape[1]), 1
+        group = max(1, _CPU_POINTS_PER_LAUNCH // moves.points.shape[1])
+        in_flight = 1
 
     def launcher() -> Launcher:
         shapes = (("banks", (BANK_ROWS, lanes)), ("history", (kept * AGES, lanes)))

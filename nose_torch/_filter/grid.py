@@ -84,7 +84,8 @@ def cells_of(values: Tensor, unit: Tensor, cells: int) -> tuple[Tensor, Tensor, 
     wanted = torch.linspace(0, 1, 2 * cells + 1, dtype=values.dtype, device=values.device)
     wanted = wanted.expand(*shares.shape[:-1], -1).contiguous()
     left = (torch.searchsorted(shares, wanted) - 1).clamp(0, gaps.shape[-1] - 1)
-    share_before, share_after = shares.gather(-1, left), shares.gather(-1, left + 1)
+    share_before = shares.gather(-1, left)
+    share_after = shares.gather(-1, left + 1)
     part = (wanted - share_before) / (share_after - share_before)
     gap = narrowed.gather(-1, left)
 
@@ -121,7 +122,9 @@ def _in_blocks(pooled: Tensor, unit: Tensor, cells: int, blocks: tuple[int, ...]
 
 def _shared_along_stretches(grid: Grid, sums: Sums, pooled: Tensor) -> Grid:
     """Each block gets the grid of the longest stretch around it whose windows have few levels."""
-    window, levels, widths = NARROWEST_WINDOW * _GROWTH ** (WINDOWS - 1), grid.levels, grid.widths
+    window = NARROWEST_WINDOW * _GROWTH ** (WINDOWS - 1)
+    levels = grid.levels
+    widths = grid.widths
     starts = torch.arange(0, pooled.shape[1], window, device=pooled.device).minimum(sums.length - window)
     means = sums.level(starts, starts + window) / sums.unit
     first_points = torch.arange(levels.shape[1], device=pooled.device) * grid.block[:, None]

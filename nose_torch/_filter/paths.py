@@ -20,7 +20,8 @@ PAST_THE_LIMIT = 30.0  # in log weight, for each jump. Such a path is taken only
 def in_order(starts: Tensor, levels: Tensor) -> Paths:
     """From the starts of segments in any order, and NOWHERE in the other slots.
     There is a slot for a jump, even where no path has one."""
-    starts, levels = pad(starts, (0, 1), value=NOWHERE), pad(levels, (0, 1))
+    starts = pad(starts, (0, 1), value=NOWHERE)
+    levels = pad(levels, (0, 1))
     segments = (starts < NOWHERE).sum(dim=-1)
     starts, order = starts.sort(dim=-1, stable=True)
     slots = max(widest(segments), 2)

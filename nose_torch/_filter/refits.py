@@ -54,7 +54,8 @@ def within_the_limit(batch: Batch, paths: Paths, intercept: Tensor) -> Paths:
         return paths
     limit = batch.limit[:, None, None, None]
     too_many = paths.count[..., None] > limit
-    sums, places = sums_of(batch, intercept), paths.places
+    sums = sums_of(batch, intercept)
+    places = paths.places
     while any_left((excess := rows.count(places < NOWHERE) - limit) > 0):
         clarity = torch.where(places < NOWHERE, _fitted(sums, places)[1], torch.inf)
         # Of equals it is the first, as in `strongest`. Otherwise a round might remove none.

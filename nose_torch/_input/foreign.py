@@ -69,8 +69,10 @@ def array_series(
     A dimension that has one of the names `replicates` becomes a second axis."""
     replicates = tuple(dimension for dimension in array.dims if dimension in replicates)[:1]
     others = [dimension for dimension in array.dims if dimension not in (time, *replicates)]
-    values, index = array.transpose(*others, time, *replicates).to_numpy(), array.get_index(time)
-    labels, make = [array.get_index(dimension) for dimension in others], pd.DataFrame if replicates else pd.Series
+    values = array.transpose(*others, time, *replicates).to_numpy()
+    index = array.get_index(time)
+    labels = [array.get_index(dimension) for dimension in others]
+    make = pd.DataFrame if replicates else pd.Series
     series = {}
     for place in np.ndindex(values.shape[: len(others)]):
         parts = [name] * (name is not None) + [

@@ -152,11 +152,13 @@ def _as_block(y: Any, given: dict[str, Any]) -> Panel | None:
         if y.columns.has_duplicates or not all(dtype.kind in "biuf" for dtype in set(y.dtypes)):
             return None
         order = in_time_order(Series(next(iter(y), 0), np.arange(len(y)), y.index))
-        names, time = as_names(y.columns.tolist()), order.time
+        names = as_names(y.columns.tolist())
+        time = order.time
         y = y.to_numpy(np.float64, na_value=np.nan)[order.y].T
     if not _is_block(y) or not 2 <= y.ndim <= 2 + ("x" in given) or 0 in y.shape:
         return None
-    (series, length, *replicates), shape = y.shape, tuple(y.shape)
+    series, length, *replicates = y.shape
+    shape = tuple(y.shape)
     if not all(
         _is_block(other) and tuple(other.shape) in {shape, shape[1:], (length,), ()} for other in given.values()
     ):
@@ -192,7 +194,8 @@ def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
     named = split(y, "y")
     if not named:
         raise ValueError("y holds no series")
-    series, plain = [], dict[int, pd.Index]()
+    series = []
+    plain = dict[int, pd.Index]()
     partners = {what: _partners(data, named, what) for what, data in given.items()}
     for position, (name, one) in enumerate(named):
         whose = f"series {name!r}"
@@ -213,7 +216,8 @@ def _one_by_one(y: Any, given: dict[str, Any]) -> Panel:
 
 def gather(y: Any, model: str, **given: Any) -> Panel:
     """Copies of the user's series, each in time order. `given` may hold x, weights, trials and exposure."""
-    y, given = as_pandas(y, "y"), {what: as_pandas(data, what) for what, data in given.items() if data is not None}
+    y = as_pandas(y, "y")
+    given = {what: as_pandas(data, what) for what, data in given.items() if data is not None}
     if isinstance(y, Dataset):
         if given:
             raise ValueError(

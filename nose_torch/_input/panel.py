@@ -174,7 +174,8 @@ class Panel:
 
     def seen(self) -> Ragged:
         """As y: whether each value was observed."""
-        found, weights = np.isfinite(self.y.values), self.all_weights()
+        found = np.isfinite(self.y.values)
+        weights = self.all_weights()
         if self.x is not None:
             found &= np.isfinite(self.x.values)
         if self.exposure is not None:

@@ -109,13 +109,12 @@ def in_time_order(series: Series, key: pd.Index | None = None) -> Series:
         warnings.warn(_RESUMED, stacklevel=1)
     elif goes_back and key is not None:
         order = key.argsort(kind="stable")
-        time, arrays = time[order], {name: None if old is None else old[order] for name, old in arrays.items()}
+        time = time[order]
+        arrays = {name: None if old is None else old[order] for name, old in arrays.items()}
     if series.x is not None and series.y.ndim == 1 and time.has_duplicates:
         rows, distinct = pd.factorize(time)
-        time, columns = (
-            distinct.rename(time.names if time.nlevels > 1 else time.name),
-            pd.Series(rows).groupby(rows).cumcount().to_numpy(),
-        )
+        time = distinct.rename(time.names if time.nlevels > 1 else time.name)
+        columns = pd.Series(rows).groupby(rows).cumcount().to_numpy()
         check_size(
             len(time) * (columns.max() + 1), f"series {series.name!r}, with every time padded to the most replicates,"
         )

@@ -122,7 +122,8 @@ class Timeline:
 
     def labels(self, rows: np.ndarray, points: np.ndarray) -> pd.Index:
         """The label of each of these points of these series, as one column."""
-        pool, where = self.pool[rows], self.start[rows] + points
+        pool = self.pool[rows]
+        where = self.start[rows] + points
         parts = [self.pools[number].labels[where[pool == number]].to_flat_index() for number in np.unique(pool)]
         if not parts:
             return self.pools[self.pool[0]].labels[:0].to_flat_index()

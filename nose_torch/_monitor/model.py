@@ -103,5 +103,5 @@ def lane_tables(device: torch.device) -> dict[str, Tensor]:
         "prior": [[lane.prior for lane in LANES]],
         "memory": [[lane.memory for lane in LANES]],
     }
-    on_host = {name: torch.tensor(own, dtype=torch.float32, device="cpu") for name, own in rows.items()}
+    on_host = {name: torch.tensor(values, dtype=torch.float32, device="cpu") for name, values in rows.items()}
     return {name: table.to(device, non_blocking=True) for name, table in on_host.items()}

@@ -17,7 +17,8 @@ def is_host(device: torch.device) -> bool:
 
 class Watcher:
     def __init__(self, engine: str, rules: Rules, state: State, worse: np.ndarray) -> None:
-        series, device = len(state), state.device
+        series = len(state)
+        device = state.device
         self.on_host = is_host(device)
         slots = 1 if self.on_host else UPDATES_PER_COPY
         self.buffers = Buffers(

@@ -70,7 +70,8 @@ class Raw(PerSeries):
 
     def seasons(self, settings: Settings) -> tuple[Season, Season]:
         """One that adds, and one that multiplies. That is the log of a factor, and needs values above 0."""
-        points, ticks = self.points, Ticks.of(self.packed, settings)
+        points = self.points
+        ticks = Ticks.of(self.packed, settings)
         adding = find_season(points, ticks)
 
         logs = (points.values if points.exposure is None else points.values + 0.5 / points.exposure).log()
@@ -159,7 +160,8 @@ def _weighed_and_screened(
 
 
 def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings) -> PreparedCurve:
-    points, zero = raw.points, torch.zeros_like(season.values)
+    points = raw.points
+    zero = torch.zeros_like(season.values)
     shift, factor = (zero, season.values.exp()) if multiplies else (season.values, zero + 1)
     point_factor = rows.take(factor, points.positions)
     if settings.traits.of_counts:
@@ -172,7 +174,8 @@ def prepare_curve(raw: Raw, season: Season, multiplies: bool, settings: Settings
     floor = floor if raw.packed.shape is None else floor.maximum(raw.packed.shape.least_sd)
     points, scale, flat, hides = _weighed_and_screened(points, raw.clock, floor, settings, raw.packed.shape is not None)
 
-    times, last = rows.take(raw.clock, points.positions), points.length - 1
+    times = rows.take(raw.clock, points.positions)
+    last = points.length - 1
     clock_unit = (times.gather(1, last) - times[:, :1]) / last
     all_clock = (raw.clock - times[:, :1]) / clock_unit
     unit = scale * orientation(points.values, points.real)

@@ -57,12 +57,15 @@ class Harmonics(NamedTuple):
 
 def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequency: Tensor) -> Harmonics:
     """From the `earlier` coefficients of the moves; and the transform and the spectrum of the moves that those left."""
-    extent, harmonics = spectrum.extent, rows.indices(earlier).to(frequency.dtype)
-    frequencies, needed = harmonics * frequency, NEEDED_GAIN + harmonics.clamp(min=1).log() / 2
+    extent = spectrum.extent
+    harmonics = rows.indices(earlier).to(frequency.dtype)
+    frequencies = harmonics * frequency
+    needed = NEEDED_GAIN + harmonics.clamp(min=1).log() / 2
     halves = 2 - ((frequencies - 0.5).abs() * extent < NEAR_NYQUIST).to(
         frequencies.dtype
     )  # a period of 2 has a cosine and no sine
-    of_moves, floor = earlier + halves / extent * transform, spectrum.floor(frequencies)
+    of_moves = earlier + halves / extent * transform
+    floor = spectrum.floor(frequencies)
     gains = of_moves.abs().square() * extent / (2 * halves * floor)
     possible = (harmonics > 0) & ((frequencies - 0.5) * extent < NEAR_NYQUIST)
     # A sharp edge spreads over all harmonics, each of them faint.
@@ -70,7 +73,8 @@ def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequ
     together &= rows.count(possible & (gains > needed + 1)) > NEIGHBOURS
     kept = possible & ((gains > needed) | together)
 
-    turn, sure = torch.complex(0 * harmonics, 2 * math.pi * harmonics), kept & (gains > SURE * needed)
+    turn = torch.complex(0 * harmonics, 2 * math.pi * harmonics)
+    sure = kept & (gains > SURE * needed)
     of_shape = torch.where(kept, of_moves / (1 - (-turn * frequency).exp()), 0)
     leverage = (of_moves * harmonics * sure).abs().square()
     noise = rows.total(leverage * floor * spectrum.least_share(frequencies)) / rows.total(leverage).clamp(min=1e-300)

@@ -44,14 +44,17 @@ def flat_runs(steps: Tensor, real: Tensor) -> Tensor:
 
 def is_noiseless(steps: Tensor, real: Tensor) -> Tensor:
     """Mostly still, with hardly two moves in a row."""
-    moving, size = real & (steps != 0), rows.count(real)
+    moving = real & (steps != 0)
+    size = rows.count(real)
     allowed = (size // POINTS_PER_PAIR).clamp(1, MOST_PAIRS)
     return (rows.count(moving[:, 1:] & moving[:, :-1]) < allowed) & (2 * rows.count(moving) < size)
 
 
 def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     """From `Points.steps`: the noise SD, and the number of points in flat runs, which do not count towards it."""
-    flat, noiseless, moving = flat_runs(steps, real), is_noiseless(steps, real), real & (steps != 0)
+    flat = flat_runs(steps, real)
+    noiseless = is_noiseless(steps, real)
+    moving = real & (steps != 0)
     made_up = rows.smallest(steps.abs(), moving) / SMALLEST_NOISELESS_MOVE
     scale = torch.where(noiseless, made_up, robust_sd(steps, real & ~flat))
     return scale, torch.where(noiseless, rows.count(real & ~moving), rows.count(flat)).to(steps.dtype)
@@ -73,7 +76,8 @@ def follows_the_level(points: Points, steps: Tensor, real: Tensor) -> tuple[Tens
     levels = running_medians(running_medians(points.values, points.length)[0], points.length, LEVEL_STRIDE)[1]
     low = rows.smallest(levels, points.real)
     height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
-    between, sizes = (height[:, 1:] + height[:, :-1]) / 2, steps.abs().clamp(max=LARGEST_STEP)
+    between = (height[:, 1:] + height[:, :-1]) / 2
+    sizes = steps.abs().clamp(max=LARGEST_STEP)
     products = (between - rows.mean(between, real)) * (sizes - rows.mean(sizes, real))
     return rows.total(products, real).square() > FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real), height
 
@@ -82,7 +86,8 @@ def weights_by_level(points: Points, steps: Tensor) -> Tensor:
     """From steps in noise SDs: weights for noise that grows or shrinks with the level. 1 unless it clearly does."""
     real = points.steps_real & ~flat_runs(steps, points.steps_real)
     follows, height = follows_the_level(points, steps, real)
-    weights, some = torch.ones_like(height), fetch(follows[:, 0], Wait.GROUPS)
+    weights = torch.ones_like(height)
+    some = fetch(follows[:, 0], Wait.GROUPS)
     if some.any():
         index = torch.as_tensor(np.flatnonzero(some), device=height.device)
         weights[index] = _variances(height[index], steps[index], real[index], points.length[index]).reciprocal()
@@ -93,7 +98,8 @@ def variance_by_height(height: Tensor, steps: Tensor, real: Tensor) -> Tensor:
     """(3, series, 1): the positive Bernstein coefficients of a quadratic, which takes in noise in proportion to the
     level or to its root. Multiplicative updates fit it, with jumps and outliers pulled in."""
     basis = _bernstein(height)
-    of_steps, parts = (basis[..., 1:] + basis[..., :-1]) / 2, torch.ones_like(basis[..., :1])
+    of_steps = (basis[..., 1:] + basis[..., :-1]) / 2
+    parts = torch.ones_like(basis[..., :1])
     for _ in range(FITTING_STEPS):
         variance = (parts * of_steps).sum(dim=0).clamp(min=LEAST_VARIANCE)
         shares = of_steps / variance

@@ -26,8 +26,10 @@ def check_values(packed: Packed, refusals: Refusals) -> None:
 
 def observed(packed: Packed) -> Points:
     """Of series without a replicate axis. The weights get a median of 1."""
-    values, weights = packed.y[..., 0], weights_of(packed)[..., 0]
-    seen, exposure = values.isfinite() & (weights > 0), None
+    values = packed.y[..., 0]
+    weights = weights_of(packed)[..., 0]
+    seen = values.isfinite() & (weights > 0)
+    exposure = None
     if packed.exposure is not None:
         exposure = packed.exposure[..., 0]
         seen &= exposure > 0

@@ -74,7 +74,8 @@ def _usable_clock(times: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, n
 def _clocks(panel: Panel, width: int, device: torch.device) -> dict[str, Any]:
     """The fields of `Packed` that come from the times. Each distinct row of times is converted once."""
     firsts, which = panel.times.distinct(panel.lengths)
-    timeline, lengths = panel.times.take(firsts), panel.lengths[firsts]
+    timeline = panel.times.take(firsts)
+    lengths = panel.lengths[firsts]
     times, dated = timeline.clocks(lengths)
     times = _padded(times, lengths, width)
     clock, usable = _usable_clock(times, lengths)
@@ -94,13 +95,15 @@ def _clocks(panel: Panel, width: int, device: torch.device) -> dict[str, Any]:
 
 def pack(panel: Panel, settings: Settings, device: torch.device) -> Packed:
     """The series of a chunk have one number of replicates."""
-    width, replicates = max(int(panel.lengths.max()), _NARROWEST), max(int(panel.replicates.max()), 1)
+    width = max(int(panel.lengths.max()), _NARROWEST)
+    replicates = max(int(panel.replicates.max()), 1)
 
     def table(values: np.ndarray) -> Tensor:
         padded = _padded(values, panel.y.sizes, width * replicates)
         return torch.as_tensor(padded, device=device).view(len(panel), width, replicates)
 
-    span, weights = torch.as_tensor(panel.lengths[:, None], device=device), panel.all_weights()
+    span = torch.as_tensor(panel.lengths[:, None], device=device)
+    weights = panel.all_weights()
     y = table(panel.y.values)
     prior = panel.place_prior
     exposure = None if panel.exposure is None else table(panel.exposure.values)

@@ -29,7 +29,8 @@ class Points(PerSeries):
 
     def only(self, keep: Tensor) -> "Points":
         keep = keep & self.real
-        index, length = rows.marked(keep, keep.shape[1]), rows.count(keep)
+        index = rows.marked(keep, keep.shape[1])
+        length = rows.count(keep)
         index = index.minimum(rows.take(index, length - 1)).clamp(max=keep.shape[1] - 1)  # the padding repeats the last
         columns = {name: getattr(self, name) for name in ("values", "weights", "exposure", "positions")}
         columns = {name: column.gather(1, index) for name, column in columns.items() if column is not None}

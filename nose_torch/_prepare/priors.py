@@ -55,11 +55,13 @@ def count_table(limit: int, shape: float, scale: float, most: int) -> np.ndarray
     log_mass = (limit + 1) * u - (limit + 1 + shape) * np.logaddexp(0, u) - log_beta + math.log(step)
     horizon = np.exp(u) / scale
     share = np.minimum(-np.expm1(-horizon) / horizon, 1 - 1e-16)
-    log_odds, base = np.log(share) - np.log1p(-share), log_mass + limit * np.log1p(-share)
+    log_odds = np.log(share) - np.log1p(-share)
+    base = log_mass + limit * np.log1p(-share)
     # The integrand of each count is one narrow peak, so only the nodes around it are summed.
     table = np.empty(most + 1)
     for block in np.array_split(counts, 1 + most // 256):
-        first, last = base + block[0] * log_odds, base + block[-1] * log_odds
+        first = base + block[0] * log_odds
+        last = base + block[-1] * log_odds
         live = np.flatnonzero((first > first.max() - 40) | (last > last.max() - 40))
         nodes = slice(live[0], live[-1] + 1)
         terms = base[nodes] + block[:, None] * log_odds[nodes]
@@ -89,7 +91,8 @@ def place_table(
     firsts, kind = distinct(limits.limit, limits.expected, room, limits.choices)
     tables = np.full((len(firsts), room.max() + 1), -np.inf)
     for table, row in zip(tables, firsts, strict=True):
-        scale, most = settings.gamma_scale or float(limits.expected[row]), int(room[row])
+        scale = settings.gamma_scale or float(limits.expected[row])
+        most = int(room[row])
         table[: most + 1] = count_table(int(limits.limit[row]), settings.gamma_shape, scale, most)
     some = np.maximum(-np.expm1(np.minimum(tables[:, 0], 0)), 1e-300)
     if further_price:

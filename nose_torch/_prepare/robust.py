@@ -28,7 +28,8 @@ def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
 @twinned()
 def running_medians(values: Tensor, length: Tensor, stride: int = 1) -> tuple[Tensor, Tensor]:
     """Over 3 and over 5 points that are `stride` apart, mirrored at the ends."""
-    width, padded = values.shape[1], _mirrored(values, length, 2 * stride)
+    width = values.shape[1]
+    padded = _mirrored(values, length, 2 * stride)
     far_left, left, right, far_right = (padded[:, shift * stride :][:, :width] for shift in (0, 1, 3, 4))
     low = torch.maximum(far_left.minimum(left), right.minimum(far_right))
     high = torch.minimum(far_left.maximum(left), right.maximum(far_right))

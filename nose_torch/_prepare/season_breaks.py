@@ -45,7 +45,9 @@ class Segments(NamedTuple):
         """`excess` is the size less 1, since the values come without the season. `held` is the season's squares."""
         n, t, s, y, tt, ts, ss, ty, sy = rows.take(self.sums, end) - rows.take(self.sums, start)
         n = n.clamp(min=1)
-        tt, ts, ty = (tt - t * t / n).clamp(min=1e-300), ts - t * s / n, ty - t * y / n
+        tt = (tt - t * t / n).clamp(min=1e-300)
+        ts = ts - t * s / n
+        ty = ty - t * y / n
         held, along = ss - s * s / n - ts * ts / tt, sy - s * y / n - ts * ty / tt
         held = torch.where(held > n * self.least, held, 0)
         excess = torch.where(held > 0, along / held, 0)
@@ -64,7 +66,8 @@ def gains_of_a_break(sums: Tensor, least: Tensor, bounds: Tensor) -> Tensor:
     """(series, point): in squares, of a further break there. The first two are the fields of `Segments`."""
     fit = Segments(sums, least).fit
     number = _segment_of(bounds[:, 1:], sums.shape[2] - 1)
-    start, end = rows.take(bounds, number), rows.take(bounds, number + 1)
+    start = rows.take(bounds, number)
+    end = rows.take(bounds, number + 1)
     index = rows.indices(number).expand_as(number)
     whole = rows.take(fit(bounds[:, :-1], bounds[:, 1:])["explained"], number)
     gains = fit(start, index)["explained"] + fit(index, end)["explained"] - whole
@@ -77,7 +80,8 @@ def _segment_of(places: Tensor, width: int) -> Tensor:
 
 def _split(segments: Segments, places: Tensor, length: Tensor, needed: Tensor, width: int) -> Tensor:
     """With the best place of each segment, where that gains what is `needed`."""
-    bounds, number = bounds_of(places, length), _segment_of(places, width)
+    bounds = bounds_of(places, length)
+    number = _segment_of(places, width)
     gains = gains_of_a_break(*segments, bounds)
     best = torch.zeros_like(bounds, dtype=gains.dtype).scatter_reduce(1, number, gains, "amax")
     new = (gains == rows.take(best, number)) & (gains > needed.maximum(_GHOST * best.amax(dim=1, keepdim=True)))
@@ -91,21 +95,25 @@ def _pooled(fit: dict[str, Tensor], needed: Tensor) -> tuple[Tensor, Tensor]:
     last = rows.before(torch.where(held > 0, rows.indices(held), 0).cummax(dim=1).values)
     variance = 1 / held + 1 / rows.take(held, last)
     changes = (excess - rows.take(excess, last)).square() / variance > needed
-    group, width = changes.cumsum(dim=1), held.shape[1] + 1
+    group = changes.cumsum(dim=1)
+    width = held.shape[1] + 1
     pooled = rows.sums_by(excess * held, group, width) / rows.sums_by(held, group, width)
     return torch.where(group[:, -1:] > 0, rows.take(pooled, group), 0), group[:, -1:]
 
 
 def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, rounds: Tensor) -> Breaks:
     """All (series, point), but for the number of rounds (series, 1). Each round may split every segment."""
-    length, width = rows.count(real), values.shape[1]
+    length = rows.count(real)
+    width = values.shape[1]
     residuals = values - shape
     residuals = residuals - residuals[:, :1]
     level = wide_running_median(residuals, length, 1)
     bound = _WILD * robust_sd(residuals - level, real)
-    residuals, times = residuals.clamp(level - bound, level + bound), times / rows.largest(times, real)
+    residuals = residuals.clamp(level - bound, level + bound)
+    times = times / rows.largest(times, real)
 
-    segments, price = Segments.of(residuals, shape, times, real), length.double().log() + 3
+    segments = Segments.of(residuals, shape, times, real)
+    price = length.double().log() + 3
     variance = robust_sd(residuals.diff(), real[:, 1:]).square() / 2
     places = torch.full_like(length, NOWHERE)
     for done in range(widest(rounds)):
@@ -114,7 +122,8 @@ def find_breaks(values: Tensor, shape: Tensor, times: Tensor, real: Tensor, roun
         if not any_left(rows.count(places < NOWHERE) > rows.count(earlier < NOWHERE)):
             break
 
-    bounds, number = bounds_of(places, length), _segment_of(places, width)
+    bounds = bounds_of(places, length)
+    number = _segment_of(places, width)
     fit = segments.fit(bounds[:, :-1], bounds[:, 1:])
     level, slope, excess = (rows.take(fit[name], number) for name in ("level", "slope", "excess"))
     jumps = (level - rows.before(level) + (slope - rows.before(slope)) * times) * (number != rows.before(number))

@@ -35,13 +35,15 @@ def point_terms(batch: Batch, intercept: Tensor) -> Tensor:
 
 def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
     """About the likeliest level of segments with these sums, and its variance."""
-    first, second = sums[0], sums[1].clamp(min=1e-12)
+    first = sums[0]
+    second = sums[1].clamp(min=1e-12)
     if family is Family.LINEAR:
         return first / second, 1 / second
     if family is Family.COUNT:
         return ((first + 0.5) / second).log(), 1 / (first + 0.5)
     if family is Family.SHARE:
-        successes, failures = first + 0.5, (second - first).clamp(min=0) + 0.5
+        successes = first + 0.5
+        failures = (second - first).clamp(min=0) + 0.5
         return (successes / failures).log(), 1 / successes + 1 / failures
     return (second / first).log() / 2, 0.5 / first
 

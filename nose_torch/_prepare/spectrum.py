@@ -48,7 +48,8 @@ class Moves(PerSeries):
         """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
         edges of a season come at least three times, and stay."""
         centred = self.values - rows.median(self.values, self.real)
-        size, ordered = rows.count(self.real), rows.ordered(centred.abs(), self.real)
+        size = rows.count(self.real)
+        ordered = rows.ordered(centred.abs(), self.real)
         third_largest, large = rows.take(
             ordered, torch.cat([size - 3, size * LARGE_PERCENTILE // 100 - 1], dim=1)
         ).split(1, dim=1)
@@ -116,6 +117,7 @@ class Spectrum(PerSeries):
         Over an estimated floor, the heights of noise have an F distribution, and a long series reaches far into its
         tail. So the peak also has to be a surprise under that.
         """
-        (frequency, height), chances = self._tallest_peak(lowest), self.extent.log()
+        frequency, height = self._tallest_peak(lowest)
+        chances = self.extent.log()
         surprise = _FLOOR_DRAWS * (height / _FLOOR_DRAWS).log1p()
         return frequency, (height > chances + chance) & (surprise > chances + _LEAST_SURPRISE)

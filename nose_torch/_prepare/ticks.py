@@ -58,7 +58,8 @@ def _beat_of_closures(at: Tensor, later: Tensor) -> Tensor:
     0."""
     steps = at.diff().double()
     reopenings = rows.marked(later & (steps > 1) & (steps >= rows.median(steps, steps > 1)), steps.shape[1])
-    cycles, real = rows.take(at, reopenings + 1).diff().double(), reopenings[:, 1:] < NOWHERE
+    cycles = rows.take(at, reopenings + 1).diff().double()
+    real = reopenings[:, 1:] < NOWHERE
     usual = rows.median(cycles, real)
     regular = rows.count(real & (cycles == usual)) > _REGULAR * rows.count(real)
     return usual * (regular & (at[:, -1:] > _FEW_ABSENT * rows.count(later)))
@@ -74,7 +75,8 @@ def _working_days(at: Tensor, later: Tensor) -> Tensor:
 
 def _grid(packed: Packed, settings: Settings) -> tuple[Tensor, Tensor]:
     """Each row's tick, and (series, 1) the length of a tick on the user's clock."""
-    clock, gaps = packed.clock, packed.clock.diff()
+    clock = packed.clock
+    gaps = packed.clock.diff()
     later = gaps > 0
     by_rows = rows.prefix_sums(later)
     if not any_left(later & (gaps != gaps[:, :1])):
@@ -82,7 +84,8 @@ def _grid(packed: Packed, settings: Settings) -> tuple[Tensor, Tensor]:
 
     at, on_a_grid = _snapped(clock, later, rows.quantile(gaps, later, _SHORT_GAP))
     finer, on_the_finer = _snapped(clock, later, rows.smallest(gaps, later))
-    at, on_a_grid = torch.where(on_a_grid, at, finer), on_a_grid | on_the_finer
+    at = torch.where(on_a_grid, at, finer)
+    on_a_grid = on_a_grid | on_the_finer
     # Times that keep to no grid are rounded to one that is finer than most of their gaps.
     coarsest = clock[:, -1:] / (_SPARSEST * rows.count(later))
     half_a_gap = rows.median(gaps, later) / 2

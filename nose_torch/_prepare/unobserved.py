@@ -44,7 +44,8 @@ def _is_held(values: Tensor, repeats: Tensor) -> Tensor:
     quantity hardly ever come twice, and those of a square wave or a counter do."""
     starts = rows.marked(~repeats & values.isfinite())
     real = starts[:, 1:] < NOWHERE
-    lengths, runs = starts.diff().to(values.dtype), rows.count(real).to(values.dtype)
+    lengths = starts.diff().to(values.dtype)
+    runs = rows.count(real).to(values.dtype)
     usual = rows.median(lengths, real)
     regular = (usual > 1) & (rows.count(real & (lengths == usual)) >= _REGULAR * runs)
     sizes = rows.ordered(rows.take(values, starts).diff().abs(), real)

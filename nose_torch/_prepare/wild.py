@@ -28,7 +28,8 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     """
     seen = values.isfinite()
     centred = torch.where(seen, values - rows.median(values, seen), 0)
-    sizes, length = centred.abs(), rows.count(seen)
+    sizes = centred.abs()
+    length = rows.count(seen)
     most = length // 4
     few = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(most)
 
@@ -41,7 +42,9 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
         return torch.zeros_like(values, dtype=torch.float32)
 
     ordered = rows.ordered(sizes, seen)
-    lower, upper, above = ordered[:, :-1], ordered[:, 1:], length - rows.indices(ordered)[1:]
+    lower = ordered[:, :-1]
+    upper = ordered[:, 1:]
+    above = length - rows.indices(ordered)[1:]
     towers = upper > torch.where(above <= few, factor, TALLEST_EVENT) * lower
     is_a_gap = towers & (lower > 0) & (above > 0) & (above <= most)
     points = Points.of(centred, torch.ones_like(values), None, seen)
@@ -69,7 +72,9 @@ def far_from_neighbours(values: Tensor, points: Points, scale: Tensor, distance:
 
 def far_in_size(values: Tensor, length: Tensor, distance: Tensor) -> Tensor:
     """The same for values of typical size 1 whose size may change: wild is far beyond the third largest nearby."""
-    sizes, width, reach = values.abs(), values.shape[1], _SIZE_REACH
+    sizes = values.abs()
+    width = values.shape[1]
+    reach = _SIZE_REACH
     sizes = sizes * (rows.indices(sizes) < length)
     paired = (distance == 2) & (WILD * rows.before(sizes).maximum(rows.after(sizes)) >= sizes)
     large = rows.marked((sizes > 2 * WILD) & ~paired & (distance > 1) & (length > 2 * reach))
@@ -99,7 +104,8 @@ def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings)
     in, such an event is stretched over its neighbours and takes their levels with it."""
     if settings.rule != "checked" or settings.min_distance is None or settings.min_distance <= 2:
         return torch.zeros_like(values), torch.zeros_like(points.length, dtype=torch.bool)
-    levels, index = running_medians(values, points.length)[0], rows.indices(values)
+    levels = running_medians(values, points.length)[0]
+    index = rows.indices(values)
     sizes = (levels - rows.before(levels)).abs() / scale * (points.real & (index > 0))
     inside = _stretches(sizes > PLAIN_JUMP).diff(dim=0)[0] < settings.min_distance
     # The median rounds off the edges of a very short event. Such a one is known by its mean, against both flanks.

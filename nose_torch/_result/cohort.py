@@ -106,9 +106,13 @@ class Cohort:
     def _expected(self, block: Block, window: int) -> np.ndarray:
         """At each column, the expected number of series with a change within the window. A series counts once at
         most."""
-        size, reach = len(block.times), self._reach(block, window)
-        first, end = np.maximum(np.arange(size) - reach, 0), np.minimum(np.arange(size) + reach + 1, size)
-        track, sweeps, probability = np.zeros(size), self.fits.column("sweeps"), self.fits.column("point_probability")
+        size = len(block.times)
+        reach = self._reach(block, window)
+        first = np.maximum(np.arange(size) - reach, 0)
+        end = np.minimum(np.arange(size) + reach + 1, size)
+        track = np.zeros(size)
+        sweeps = self.fits.column("sweeps")
+        probability = self.fits.column("point_probability")
         for member in block.members:
             if sweeps[member]:
                 mass = np.bincount(self.columns(block, member), probability[member], size)
@@ -124,8 +128,10 @@ class Cohort:
         needed = max(min_series - 0.05, chance + 3 * np.sqrt(chance * max(1 - chance / len(self.rows), 0)))
         tables = []
         for block, track in zip(self.blocks, tracks, strict=True):
-            exact, reach = self._expected(block, 0), self._reach(block, window)
-            free, peaks = np.ones(len(track), dtype=bool), {}
+            exact = self._expected(block, 0)
+            reach = self._reach(block, window)
+            free = np.ones(len(track), dtype=bool)
+            peaks = {}
             for column in np.argsort(-track, kind="stable")[: np.count_nonzero(track >= max(needed, 1e-9))].tolist():
                 first = max(column - reach, 0)
                 if free[column] and track[column] >= track[first : column + reach + 1].max():

@@ -24,7 +24,8 @@ def cut_at_gaps(panel: Panel, index: Ragged) -> Ragged:
     bounds = np.union1d(changes, np.append(offsets, len(panel.y.values)))
     after_gaps, gaps = large_gaps(panel)
     following = bounds.searchsorted(after_gaps, "right")
-    start, end = bounds[following - 1], bounds[following]
+    start = bounds[following - 1]
+    end = bounds[following]
 
     seen_before = np.append(0, panel.seen().values.cumsum())
     left, right = seen_before[after_gaps] - seen_before[start], seen_before[end] - seen_before[after_gaps]
@@ -69,7 +70,8 @@ def with_calls(segments: pd.DataFrame, is_linear: np.ndarray) -> pd.DataFrame:
         as_log2(levels, baselines, is_linear)
         for levels in (segments["level_lower"], segments["level_upper"], baselines)
     )
-    is_a_gain, is_a_loss = lower > middle + _MARGIN, upper < middle - _MARGIN
+    is_a_gain = lower > middle + _MARGIN
+    is_a_loss = upper < middle - _MARGIN
     is_known = segments["level_lower"].notna() & baselines.notna()
     calls = np.select([is_a_gain, is_a_loss, is_known], ["gain", "loss", "neutral"], "")
     return segments.assign(baseline=baselines, call=calls.tolist())
@@ -78,7 +80,8 @@ def with_calls(segments: pd.DataFrame, is_linear: np.ndarray) -> pd.DataFrame:
 def genes_of(loci: Loci, starts: Ragged) -> list[str]:
     """Of each segment, in their order along it, between commas."""
     assert loci.genes
-    codes, first_bins = loci.genes.codes, loci.genes.codes.starts[starts.owners] + starts.values
+    codes = loci.genes.codes
+    first_bins = loci.genes.codes.starts[starts.owners] + starts.values
     bins = np.union1d(first_bins, np.flatnonzero(np.diff(codes.values)) + 1)
     names = pd.Series(loci.genes.names[codes.values[bins]], first_bins.searchsorted(bins, "right") - 1)
     names = names.str.split(",").explode().str.strip()

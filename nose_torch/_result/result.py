@@ -31,7 +31,9 @@ class Result:
     """What `detect` found. Index it by name or position for one series; `detect` and `load` are the only makers."""
 
     def __init__(self, panel: Panel, fits: Fits, settings: Mapping[str, Any]) -> None:
-        self._series, self._fits, self._settings = panel, fits, dict(settings)
+        self._series = panel
+        self._fits = fits
+        self._settings = dict(settings)
         self._model: str = settings["model"]
 
     @functools.cached_property
@@ -187,7 +189,9 @@ class Result:
         """The first few changes, between the lines that go above and below them."""
         counts = self._fits.column("index").sizes
         notes = collections.Counter(note.split(":")[0] for status in self.status for note in status.split("; "))
-        what, total, changed = MODELS[self._model].theta, int(counts.sum()), np.count_nonzero(counts)
+        what = MODELS[self._model].theta
+        total = int(counts.sum())
+        changed = np.count_nonzero(counts)
         lines = [
             f"Result: {total:,} change{'s' * (total != 1)} of {what} in {changed:,} of {len(self):,} series",
             "status: " + ", ".join(f"{count:,} {note}" for note, count in notes.most_common()),

@@ -34,7 +34,8 @@ def seen(series: Series) -> np.ndarray:
 
 
 def _plain_means(panel: Panel) -> np.ndarray:
-    found, weights = panel.seen().values, panel.all_weights()
+    found = panel.seen().values
+    weights = panel.all_weights()
     weights = np.where(found, 1.0 if weights is None else weights, 0)
     sums = Ragged(np.where(found, panel.y.values, 0) * weights, panel.y.sizes).totals()
     exposure = 1 if panel.exposure is None else np.where(found, panel.exposure.values, 0)
@@ -89,7 +90,8 @@ def changes(panel: Panel, fits: Fits, model: str, severity: np.ndarray) -> pd.Da
 
 
 def outliers(panel: Panel, fits: Fits) -> pd.DataFrame:
-    cells, width = fits.column("outliers"), np.maximum(panel.replicates, 1)
+    cells = fits.column("outliers")
+    width = np.maximum(panel.replicates, 1)
     index = cells.values // width[cells.owners]
     columns = {
         "index": index,
@@ -111,7 +113,9 @@ def _segment_bounds(panel: Panel, index: Ragged) -> tuple[Ragged, np.ndarray]:
 def _points_and_levels(panel: Panel, fits: Fits, starts: Ragged) -> tuple[np.ndarray, np.ndarray]:
     """The levels are (3, segment): the means of theta and of the ends of its band. All values lie end to end, and the
     starts of segments and of theta's pieces cut them into cells."""
-    width, pieces, sampled = np.maximum(panel.replicates, 1), fits.column("piece_starts"), fits.column("sweeps") > 0
+    width = np.maximum(panel.replicates, 1)
+    pieces = fits.column("piece_starts")
+    sampled = fits.column("sweeps") > 0
     segment_at, piece_at = (panel.y.starts[own.owners] + own.values * width[own.owners] for own in (starts, pieces))
     cells = np.union1d(segment_at, piece_at)
     counts = Ragged(panel.seen().values, np.diff(cells, append=len(panel.y.values))).totals()

@@ -14,7 +14,8 @@ _WINDOW_SHARE, _WINDOWS = 20, (2, 15)  # a change's probability is over this par
 
 def _best_windows(probability: Ragged) -> np.ndarray:
     """(series,): the greatest probability of a change near any one place."""
-    rows, sums = probability.owners, np.append(0, np.cumsum(probability.values, dtype=np.float64))
+    rows = probability.owners
+    sums = np.append(0, np.cumsum(probability.values, dtype=np.float64))
     width = 2 * np.clip(probability.sizes // _WINDOW_SHARE, *_WINDOWS) + 1
     ends = np.minimum(np.arange(len(rows)) + width[rows], (probability.starts + probability.sizes)[rows])
     return np.maximum.reduceat(sums[ends] - sums[:-1], probability.starts)

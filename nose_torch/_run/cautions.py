@@ -15,7 +15,8 @@ def of_unsampled(series: Panel, fits: Fits) -> Iterator[str]:
         return
     statuses = fits.column("status")[skipped]
     kinds = np.char.partition(statuses.astype(str), ":")[:, 0]
-    counts, example = collections.Counter(kinds.tolist()), (kinds == "refused").argmax()
+    counts = collections.Counter(kinds.tolist())
+    example = (kinds == "refused").argmax()
     reasons = ", ".join(f"{count} {kind}" for kind, count in counts.items())
     may_be_transposed = counts["too short"] == len(fits) > 3 and series.recordings is None
     hint = " A 2-D array is read as (series, time)." * may_be_transposed
@@ -28,7 +29,8 @@ def of_unsampled(series: Panel, fits: Fits) -> Iterator[str]:
 
 
 def of_unused_periods(series: Panel, fits: Fits) -> Iterator[str]:
-    statuses, start = fits.column("status"), f"{PERIOD_UNUSED}: "
+    statuses = fits.column("status")
+    start = f"{PERIOD_UNUSED}: "
     notes = {note for status in set(statuses) for note in status.split("; ") if note.startswith(start)}
     for note in sorted(notes):
         having = np.flatnonzero(np.char.find(statuses.astype(str), note) >= 0)

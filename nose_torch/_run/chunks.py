@@ -46,7 +46,8 @@ def plan_chunks(panel: Panel, settings: Settings, engine: str, device: torch.dev
     limits = Limits.of(np.maximum(panel.lengths * replicates, 1), settings).limit
     chunks: list[list[int]] = []
     while len(order):
-        width, widest_replicates = int(panel.lengths[order[0]]), int(replicates[order[0]])
+        width = int(panel.lengths[order[0]])
+        widest_replicates = int(replicates[order[0]])
         observations = width * widest_replicates
         slots = min(int(limits[order[0]]), usual_room(observations))
         needed = bytes_needed(observations, slots, settings, engine, device)

@@ -61,7 +61,8 @@ class Job:
         if memory_gib is not None:
             check_positive("memory_gib", memory_gib)
         if settings.has_regimes:
-            series, engine = gather_recordings(y, settings, **given), "torch"
+            series = gather_recordings(y, settings, **given)
+            engine = "torch"
         else:
             series = gather(y, settings.model, **given)
         if settings.share:

@@ -63,10 +63,13 @@ class _Chunk:
         """Over an even prior's, given this chunk's own part of the pool. Both tables are prefix sums by place."""
         start, end, covers = self.cover()
         others = pooled[end] - pooled[start] - mass / (end - start).clamp(min=1) * (shares[end] - shares[start])
-        others, points = others.clamp(min=0) * covers, rows.count(covers).clamp(min=1).double()
-        rate, series = rows.mean(others, covers), ((end - start) / (shares[end] - shares[start])).nan_to_num(1, 1)
+        others = others.clamp(min=0) * covers
+        points = rows.count(covers).clamp(min=1).double()
+        rate = rows.mean(others, covers)
+        series = ((end - start) / (shares[end] - shares[start])).nan_to_num(1, 1)
         # Scattered changes meet by chance, too. Only the places where more meet are common; the rest is spread evenly.
-        near, expected = rows.window_sums(others, _TOGETHER, _TOGETHER), (2 * _TOGETHER + 1) * rate
+        near = rows.window_sums(others, _TOGETHER, _TOGETHER)
+        expected = (2 * _TOGETHER + 1) * rate
         surprise = (near - expected) * series / (expected * series + 0.25).sqrt()
         common = others * ((surprise - _CHANCE) / (_CERTAIN - _CHANCE)).clamp(0, 1)
         even = rate - rows.mean(common, covers) + _BASE * rate.maximum(1 / points)
@@ -102,7 +105,9 @@ def place_priors(
 
     # Dividing by all the series at a place, and not by the others, trusts a few of them less than many.
     shares = 1 / pool(lambda _, part: torch.ones_like(part.mass, dtype=torch.float64)).clamp(min=1)
-    masses, priors, summed = {number: part.mass for number, part in parts.items()}, {}, rows.prefix_sums(shares)
+    masses = {number: part.mass for number, part in parts.items()}
+    priors = {}
+    summed = rows.prefix_sums(shares)
     for done in range(_ROUNDS + 1):
         pooled = rows.prefix_sums(pool(density) * shares)
         for number, part in parts.items():

@@ -56,20 +56,23 @@ class _Team:
     filters, so that every core has work to the end, even for a single series."""
 
     def __init__(self, settings: Settings, engine: str, device: torch.device, budget: int) -> None:
-        sample, sample_curves = engines.sampler(engine), engines.curve_sampler(engine)
+        sample = engines.sampler(engine)
+        sample_curves = engines.curve_sampler(engine)
         usual = torch.get_num_threads()
         cores = usual if engine == "fused" else 1
         self.threads = min(cores, _MOST_WORKERS) if device.type == "cpu" else 1
         self.workers = CHUNKS_ON_A_GPU if device.type == "cuda" else self.threads
         if device.type == "mps":
-            sample, device = on_narrow_device(sample, device), torch.device("cpu")
+            sample = on_narrow_device(sample, device)
+            device = torch.device("cpu")
         numbers = itertools.count()
 
         def start_thread() -> None:
             _limit_this_thread(usual // cores, usual)
             tie_this_thread(device, next(numbers))
 
-        self._pool, self._cores = ThreadPoolExecutor(self.workers, initializer=start_thread), Cores(cores)
+        self._pool = ThreadPoolExecutor(self.workers, initializer=start_thread)
+        self._cores = Cores(cores)
         spread = self._cores.spread if self.threads > 1 else one_by_one
         if device.type == "cuda":
             sample_curves = on_the_cpu_if_few(sample_curves, cores, self._cores.spread)
@@ -84,7 +87,9 @@ class _Team:
             engine=engine,
             budget=budget,
         )
-        self._settings, self._twins, self._stopped = settings, engines.twins(engine), False
+        self._settings = settings
+        self._twins = engines.twins(engine)
+        self._stopped = False
         self._scratch = scratch_limit(budget, device)
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part
 
@@ -93,7 +98,8 @@ class _Team:
             raise CancelledError
 
     def submit(self, series: Panel) -> "Future[Fits]":
-        done, size = [0.0], len(series)
+        done = [0.0]
+        size = len(series)
 
         def tick(share: float) -> None:
             self._check()
@@ -134,7 +140,9 @@ def run_chunks(
     """From the chunks' sizes: yields each one's number and fits as it ends. Closing the iterator stops the work."""
     if not sizes:
         return
-    team, waiting, finished = _Team(settings, engine, device, budget), list(sizes)[::-1], 0
+    team = _Team(settings, engine, device, budget)
+    waiting = list(sizes)[::-1]
+    finished = 0
     left_over = len(sizes) % team.threads  # the last chunks, too few to give each thread one. They are shared out.
     running: dict[int, list[tuple[np.ndarray, Future[Fits]]]] = {}
     bar = tqdm(

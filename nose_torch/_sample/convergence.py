@@ -37,7 +37,8 @@ class Posterior(Outcome):
 
 
 def verdicts(run: Run, found: diagnostics.Diagnostics) -> np.ndarray:
-    batch, most = run.batch, run.draws.count.amax(dim=(1, 2))
+    batch = run.batch
+    most = run.draws.count.amax(dim=(1, 2))
     figures = torch.stack([most, batch.room, batch.limit, batch.length, found.converged])
     jumps, room, limit, length, converged = fetch(figures, Wait.VERDICTS)
     out_of_slots = (jumps >= room) & (room < limit)

@@ -75,11 +75,13 @@ def nested_rhat(traces: Tensor, least_within: float = 0.0) -> Tensor:
 def effective_size(traces: Tensor) -> Tensor:
     """Sums autocorrelations in pairs, up to the first negative pair. All draws of a trace that never varies count."""
     centred, between = _halves(traces)
-    half, size = centred.shape[-1], centred.shape[-2] * centred.shape[-1]
+    half = centred.shape[-1]
+    size = centred.shape[-2] * centred.shape[-1]
     end_to_end = pad(centred, (0, half)).flatten(-2)  # no lag reaches across the zeros
     spectrum = torch.fft.rfft(end_to_end)
     covariance = torch.fft.irfft(spectrum * spectrum.conj())[..., :half] / size
-    total, within = covariance[..., :1] + between[..., None], covariance[..., :1] * half / (half - 1)
+    total = covariance[..., :1] + between[..., None]
+    within = covariance[..., :1] * half / (half - 1)
     correlation = 1 - (within - covariance) / total
     pairs = correlation[..., : half - 1 : 2] + correlation[..., 1::2]
     time = 2 * pairs.cummin(dim=-1).values.clamp(min=0).sum(dim=-1) - 1

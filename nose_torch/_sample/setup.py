@@ -97,7 +97,8 @@ def common_batch(
     further_price: float = 0.0,
 ) -> Batch:
     """With room for more than the `jumps` (series,) that the chains start from."""
-    room, device = _room_for(jumps, limits), prepared.data.device
+    room = _room_for(jumps, limits)
+    device = prepared.data.device
     wholes = {name: getattr(limits, name) for name in ("length", "spacing", "edge", "reach", "limit")} | {"room": room}
     table = torch.as_tensor(np.array(list(wholes.values()), np.int32), device=device)
     return Batch(
@@ -127,7 +128,8 @@ def with_room_for(batch: _Batch, paths: Paths, settings: Settings) -> _Batch:
     """With room for more jumps than these have, as far as L allows."""
     if _slots_for(paths.places.shape[-1]) <= usual_room(0):  # which every series has, or else its L
         return batch
-    limits, before = limits_of(batch.length, settings), fetch(batch.room, Wait.GROUPS)
+    limits = limits_of(batch.length, settings)
+    before = fetch(batch.room, Wait.GROUPS)
     room = np.maximum(_room_for(fetch(paths.count.amax(dim=(1, 2)), Wait.GROUPS), limits), before)
     return _with_room(batch, room, limits, settings) if (room > before).any() else batch
 

@@ -86,7 +86,8 @@ class StepRun(Run):
         """Too few starts are the usual trouble, so at first each lane starts another from the noise that it has
         reached. Later, all the short chains go on, and their earlier draws are left behind as warm-up."""
         starter = Starter(self.batch.replace(guides=guides_of(self.state)), settings, worker, self.grid)
-        doublings, short_chains = self.doublings + 1, self.state.count.shape[1] // settings.chains
+        doublings = self.doublings + 1
+        short_chains = self.state.count.shape[1] // settings.chains
         if doublings > _DOUBLINGS_OF_LANES:
             return self._drawn(starter, self.state, short_chains, doublings)
         parents = self.state.along(slice(None, None, SHORT_CHAINS))

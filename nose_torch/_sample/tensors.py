@@ -30,7 +30,8 @@ class State(PerSeries):
 
     def empty_draws(self, draws: int) -> "Draws":
         """In memory the slots come first. Most are never written, and then their pages are never touched."""
-        shape, slots = (*self.count.shape, draws), self.places.shape[2] - 2
+        shape = (*self.count.shape, draws)
+        slots = self.places.shape[2] - 2
         return Draws(
             self.count.new_empty(shape),
             self.places.new_empty((slots, *shape)).movedim(0, 3),

@@ -55,7 +55,8 @@ def _colour_limit(cohort: Cohort, curves: np.ndarray, values: np.ndarray) -> flo
 
 
 def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
-    columns, rows = min(cohort.width, most_columns), min(len(cohort.rows), most_rows)
+    columns = min(cohort.width, most_columns)
+    rows = min(len(cohort.rows), most_rows)
     sigma = cohort.fits.column("sigma")
     known = sigma[sigma > 0]
     standardise = bool(
@@ -66,11 +67,9 @@ def heat(cohort: Cohort, model: str, most_rows: int, most_columns: int) -> Heat:
     )
     probes = ((np.arange(columns) + 0.5) * cohort.width / max(columns, 1)).astype(int)
     units = np.where(sigma > 0, sigma, np.nan) if standardise else np.ones(len(sigma))
-    curves, label, ratio = (
-        _curves(cohort, model, probes, units),
-        MODELS[model].theta,
-        MODELS[model].family in (Family.COUNT, Family.SPREAD),
-    )
+    curves = _curves(cohort, model, probes, units)
+    label = MODELS[model].theta
+    ratio = MODELS[model].family in (Family.COUNT, Family.SPREAD)
     covered, holes = coverage(cohort, probes)
     curves[~covered] = np.nan
     label = "level" if cohort.fits.has_regimes else label

@@ -127,7 +127,8 @@ def _clip_wild_points(ax: Axes, parts: Sequence[tuple[Series, Fit]], model: str)
     low, high = values.usual_range(y)
     if low < high and not MODELS[model].is_coefficient:
         theta = np.concatenate([[low, high], *(fit.pieces[:, 0] for _, fit in parts if fit.sweeps)])
-        low, high = np.nanmin(theta), np.nanmax(theta)
+        low = np.nanmin(theta)
+        high = np.nanmax(theta)
     low, high = low - 0.06 * (high - low), high + 0.06 * (high - low)
     if low < high and (outside := np.count_nonzero((y < low) | (y > high))):
         ax.set_ylim(low, high)
@@ -167,7 +168,8 @@ def _add_legend(panels: list[Axes], model: str) -> None:
 
 def draw(series: Sequence[Series], fits: Sequence[Fit], model: str, ax: Axes) -> Axes:
     """Splits `ax` into the panels, and returns it."""
-    seasonal, locus = _has_season(fits), series[0].locus
+    seasonal = _has_season(fits)
+    locus = series[0].locus
     heights: list[float] = [3, 3, 1] if seasonal else [3, 2, 1] if MODELS[model].is_coefficient else [4, 1]
     grid = canvas.split(ax, heights, [1], 0.06)
     ax.set_subplotspec(grid[0])

@@ -65,18 +65,18 @@ def test_a_gpu_launches_each_part_of_each_sweep_on_its_stream_under_the_lock(lau
 
         def launch(self, stream):
             current[0] = SECOND_GPU
-            launched.append((self.bounds.size, self.block_dim, self.sweep, stream, launch._LOCK._is_owned()))
+            launched.append((self.bounds.size, self.block_dim, self.sweep, stream, launch.commands.LOCK._is_owned()))
 
-    monkeypatch.setattr(launch, "_warps_at_once", lambda device: 4)
+    monkeypatch.setattr(launch.commands, "_warps_at_once", lambda device: 4)
     monkeypatch.setattr(launch, "bind", lambda struct, values: values)
     monkeypatch.setattr(torch.cuda, "current_stream", lambda device: stream)
     monkeypatch.setattr(torch.cuda, "device", restoring)
     warp = SimpleNamespace(
         Launch=Recorded,
         device_from_torch=lambda device: SimpleNamespace(is_cuda=True),
-        stream_from_torch=lambda own: (own, launch._LOCK._is_owned()),
+        stream_from_torch=lambda own: (own, launch.commands.LOCK._is_owned()),
     )
-    monkeypatch.setattr(launch, "wp", warp)
+    monkeypatch.setattr(launch.commands, "wp", warp)
     launch.Launcher("linear", {}, {}, {"count": SimpleNamespace(device=SECOND_GPU)}).run(range(8), range(3, 5))
     passes, moves = (8 * 32, 32), (8, 2)  # threads, and how many are in a block
     assert launched == [(*part, sweep, (stream, True), True) for sweep in (3, 4) for part in (passes, moves)]
@@ -173,7 +173,7 @@ def test_the_last_chunks_are_cut_into_one_part_for_each_thread(chunk_sizes, monk
 
 def test_a_launch_takes_the_scratch_that_its_run_allows(launch, steps, monkeypatch):
     """And the groups of lanes that follow from it change no answer."""
-    y, repeat, launched = [steps(0, 4) for _ in range(24)], launch.repeat, []
+    y, repeat, launched = [steps(0, 4) for _ in range(24)], launch.commands.repeat, []
 
     def run(scratch):
         launched.clear()
@@ -185,7 +185,7 @@ def test_a_launch_takes_the_scratch_that_its_run_allows(launch, steps, monkeypat
         repeat(command, size, device)
 
     monkeypatch.setattr(launch, "is_gpu", lambda device: True)
-    monkeypatch.setattr(launch, "repeat", counted)
+    monkeypatch.setattr(launch.commands, "repeat", counted)
     monkeypatch.setattr("warp.config.enable_cpu_blocks", True)
     monkeypatch.setattr(threads, "_MOST_WORKERS", 1)  # a CPU stands in for one warp at a time
     monkeypatch.setattr("nose_torch._sample.starts._MOST_POOLED", 1)  # so that each chain has a lane
@@ -335,5 +335,5 @@ def test_an_interrupted_first_call_starts_no_further_compiler(launch, compilers,
     with pytest.raises(KeyboardInterrupt):
         engines.choose("fused", CPU)
     released.set()
-    with launch._LOCK:  # which is held until the last compiler ends
+    with launch.commands.LOCK:  # which is held until the last compiler ends
         assert len(started) == 1

@@ -40,7 +40,8 @@ class Routine:
 
     def _recorded(self, device: torch.device) -> tuple[Any, Any]:
         """A launch, and the block that holds the descriptors of its arguments."""
-        command, block = commands.record(self.kernel, device), (Descriptor * sum(self._is_array))()
+        command = commands.record(self.kernel, device)
+        block = (Descriptor * sum(self._is_array))()
         places = itertools.compress(itertools.count(), self._is_array)
         for place, descriptor in zip(places, block, strict=True):
             command.set_param_at_index_from_ctype(place, descriptor)

@@ -110,7 +110,8 @@ def _wide_running_median(values: Reals, lengths: Longs, stride: int, scratch: Re
 
 
 def wide_running_median(values: Tensor, length: Tensor, stride: int) -> Tensor:
-    found, threads = torch.empty_like(values, memory_format=torch.contiguous_format), len(values) * stride
+    found = torch.empty_like(values, memory_format=torch.contiguous_format)
+    threads = len(values) * stride
     windows = scratch_for(values, threads, _ROOM, rows=2)
     _wide_running_median(threads, values, length, stride, windows, found)
     return found

@@ -74,8 +74,10 @@ def _expected_sums(
     counts: Reals,
 ) -> None:
     row = wp.tid()
-    forward, found = scratch_row(scratch, row), dense(shares[row])
-    mean, turns = _vector(means[row], 0), _matrix(transitions[row])
+    forward = scratch_row(scratch, row)
+    found = dense(shares[row])
+    mean = _vector(means[row], 0)
+    turns = _matrix(transitions[row])
     precision = wp.cw_div(wp.vec3d(ONE), _vector(variances[row], 0))
     size = int(length[row, 0])
 
@@ -89,7 +91,9 @@ def _expected_sums(
         _store(found, STATES * point, trusted)
         ahead = joint * turns
 
-    sums, pairs, smoothed = Moments(), wp.mat33d(), wp.vec3d()
+    sums = Moments()
+    pairs = wp.mat33d()
+    smoothed = wp.vec3d()
     for point in range(size - 1, -1, -1):
         filtered = _vector(forward, STATES * point)
         if point == size - 1:
@@ -146,19 +150,31 @@ def _likeliest_steps(
     evidence: Reals,
 ) -> None:
     row = wp.tid()
-    starts, best_levels = scratch_row(scratch, row), dense(found[row])
-    mean, variance, turns = _vector(means[row], 0), _vector(variances[row], 0), _matrix(transitions[row])
-    mass, level, doubt, start, totals = Masses(), ByHypothesis(), ByHypothesis(), ByHypothesis(), ByHypothesis()
-    size, best, most, log_density = int(length[row, 0]), int(0), real(ONE), real(ZERO)
+    starts = scratch_row(scratch, row)
+    best_levels = dense(found[row])
+    mean = _vector(means[row], 0)
+    variance = _vector(variances[row], 0)
+    turns = _matrix(transitions[row])
+    mass = Masses()
+    level = ByHypothesis()
+    doubt = ByHypothesis()
+    start = ByHypothesis()
+    totals = ByHypothesis()
+    size = int(length[row, 0])
+    best = int(0)
+    most = real(ONE)
+    log_density = real(ZERO)
 
     for point in range(size):
-        offsets, noise = wp.vec3d(values[row, point]) - mean, variance / weights[row, point]
+        offsets = wp.vec3d(values[row, point]) - mean
+        noise = variance / weights[row, point]
         scaled = turns * (ONE / most)
         born = jump[row, 0] * (mass[best] * scaled + wp.vec3d(real(point == 0)))
 
         hypothesis = int(0)
         while hypothesis < BEAM:
-            ahead, errors = mass[hypothesis] * scaled, offsets - wp.vec3d(level[hypothesis])
+            ahead = mass[hypothesis] * scaled
+            errors = offsets - wp.vec3d(level[hypothesis])
             doubts = wp.vec3d(doubt[hypothesis])
             precisions = wp.cw_div(wp.vec3d(ONE), doubts + noise)
             trusted = _trust(student, errors, precisions)

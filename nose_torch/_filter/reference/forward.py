@@ -91,7 +91,8 @@ def _inheritance(old: _Span, new: _Span, masses: Tensor) -> tuple[Tensor, Tensor
 
 def _ages_that_end(model: Model) -> Tensor:
     """(age, kind, series, 1, 1): 1 where a long segment leaves the delay line, and where a short one may end."""
-    batch, delay = model.batch, delay_of(model.batch)
+    batch = model.batch
+    delay = delay_of(model.batch)
     ages = torch.arange(1, widest(delay) + 1, device=batch.device)[:, None]
     ending = torch.stack([ages == delay, (ages >= batch.spacing) & (ages < batch.reach)], dim=1)
     return ending[..., None, None].to(batch.data.dtype)
@@ -99,7 +100,8 @@ def _ages_that_end(model: Model) -> Tensor:
 
 def forward(model: Model, check: Callable[[], None]) -> Tables:
     batch, width = model.batch, model.batch.data.shape[1]
-    span, ending = _Span(model, 0), _ages_that_end(model)
+    span = _Span(model, 0)
+    ending = _ages_that_end(model)
     prior = span.widths * (-batch.shared.level_precision * span.levels.square() / 2).clamp(min=-30).exp()
     ripe = (prior[:, :, 0] * span.staying[:, :, 0]).expand(*model.lanes.log_rate.shape, -1)
     masses = torch.stack([ripe, torch.zeros_like(ripe)])
@@ -113,7 +115,8 @@ def forward(model: Model, check: Callable[[], None]) -> Tables:
         number, step = divmod(t, SPAN)
         if step == 0:
             check()
-            old, span = span, _Span(model, t)
+            old = span
+            span = _Span(model, t)
             parents, factors = _inheritance(old, span, masses[LONG])
             ripe, masses, waiting = (
                 table.gather(-1, parents.expand_as(table)) * factors for table in (ripe, masses, waiting)

@@ -89,7 +89,8 @@ class _Update:
 
     def __init__(self, hypotheses: Hypotheses, lane: Dynamics, point: Point, move: Tensor, noise: LineNoise) -> None:
         self._hypotheses, self._lane, self._point, self._noise = hypotheses, lane, point, noise
-        back, elapsed = 1 - lane.rho, point.elapsed
+        back = 1 - lane.rho
+        elapsed = point.elapsed
         self._error = move - (hypotheses.slope * elapsed - back * hypotheses.residual)
         # The covariances of the move with the state before it, and the variance that they give it.
         self._with_residual = elapsed * hypotheses.covariance - back * hypotheses.residual_variance
@@ -106,7 +107,8 @@ class _Update:
         """`fresh` is the variance of the noise's innovation, and `total` that of the error."""
         hypotheses, lane, point = self._hypotheses, self._lane, self._point
         with_residual = lane.rho * self._with_residual + fresh
-        residual_gain, slope_gain = with_residual / total, self._with_slope / total
+        residual_gain = with_residual / total
+        slope_gain = self._with_slope / total
         slope = hypotheses.slope + slope_gain * self._error
         drift = lane.slope_drift + lane.slope_decay * slope.square() / (point.number + 3)
         age = 1 + lane.fading * point.number
@@ -192,9 +194,11 @@ def _in_hindsight(history: list[Tensor], length: Tensor) -> Tensor:
 
     Going back, a hypothesis hands its probability to those that it came from, in proportion to their weights.
     """
-    later, jumps = history[-1], [torch.zeros_like(history[0][0])] * len(history)
+    later = history[-1]
+    jumps = [torch.zeros_like(history[0][0])] * len(history)
     for t in reversed(range(1, len(history))):
-        inside, weights = t < length, history[t - 1]
+        inside = t < length
+        weights = history[t - 1]
         jumps[t] = later[0] * inside
         next_age = length.new_tensor([age + (age < AGES - 1 and t % 2**age == 0) for age in range(AGES)])
         merged = torch.zeros_like(weights).index_add(0, next_age, weights) + _TINY
@@ -206,7 +210,8 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
     """`spread` is unused: torch spreads each operation itself."""
     lane = Dynamics(*moves.dynamics.unbind(1))  # type: ignore[arg-type]
     bank = start(lane, moves.points[:, 0, 2:])
-    evidence, history = torch.zeros_like(bank.precision), [last_jump(bank).float()]
+    evidence = torch.zeros_like(bank.precision)
+    history = [last_jump(bank).float()]
     for t in range(1, moves.points.shape[1]):
         if t % _CHECK_EVERY == 0:
             check()

@@ -53,7 +53,8 @@ class _Walk:
         end, kind = walkers.end[..., None], walkers.kind[..., None]
         odds = self._tables.odds[times.clamp(min=0), kind, self._series[..., None], self._lane[..., None], cells]
 
-        size, is_short = end - times, kind == SHORT
+        size = end - times
+        is_short = kind == SHORT
         as_short = (size >= self._spacing) & (size < self._reach)
         as_long = (size >= self._shortest_long) | (end == self._length)
         odds = odds.double() * torch.where(is_short, as_short, as_long)
@@ -101,7 +102,8 @@ def walk(model: Model, tables: Tables, paths: int) -> tuple[Tensor, Tensor]:
     key = Key(model.lanes.streams, tables.last.dtype).split(paths)
     cell = _pick(tables.last[:, :, None], key.uniform())
     end = model.batch.length.long()[:, None, None].expand_as(cell)
-    walkers, rounds = _Walkers(end, torch.zeros_like(cell), end - 1, cell), _Walk(model, tables)
+    walkers = _Walkers(end, torch.zeros_like(cell), end - 1, cell)
+    rounds = _Walk(model, tables)
 
     starts: list[Tensor] = []
     levels: list[Tensor] = []

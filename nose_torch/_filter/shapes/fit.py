@@ -64,7 +64,8 @@ def _first_guess(residuals: Tensor, real: Tensor, least_variance: Tensor) -> Cha
     far = real & (residuals.abs() > APART)
     mode = rows.median(residuals, far)
     means = torch.cat([0 * mode, mode, mode / 2], dim=1)
-    narrow, broad = rows.quantile((residuals - mode).abs(), far, 0.25), rows.quantile(residuals.abs(), far, 0.75)
+    narrow = rows.quantile((residuals - mode).abs(), far, 0.25)
+    broad = rows.quantile(residuals.abs(), far, 0.75)
     sds = torch.cat([0 * mode, narrow, broad], dim=1).clamp(min=1)
     transitions = mode.new_tensor([0.8, 0.1, 0.1]).expand(len(mode), NOISE_STATES, NOISE_STATES)
     return Chain(means, sds.square(), transitions, least_variance)
@@ -74,7 +75,8 @@ def _guessed_on_tiles(fit: Fit, number: Tensor) -> Fit:
     """With a chain from the tile of this number (row, 1)."""
     size = fit.length // _TILES
     within = torch.arange(fit.values.shape[1] // _TILES, device=fit.device)
-    index, real = number * size + within, within < size
+    index = number * size + within
+    real = within < size
     tile = rows.take(fit.values, index)
     tile = tile - rows.median(tile, real)
     chain = _first_guess(tile, real, fit.chain.least_variance)

@@ -16,7 +16,9 @@ from nose_torch._filter.shapes.states import FREEDOM, PEAK, densities, trust
 
 def _traced_back(starts: list[Tensor], levels: list[Tensor], length: Tensor) -> Tensor:
     """From the best hypothesis at each point."""
-    start, level, found = length, torch.zeros_like(levels[0]), []
+    start = length
+    level = torch.zeros_like(levels[0])
+    found = []
     for point in reversed(range(len(starts))):
         ends_here = start == point + 1
         start, level = torch.where(ends_here, starts[point], start), torch.where(ends_here, levels[point], level)
@@ -32,26 +34,33 @@ def likeliest_steps(
     places. `jump` (row, 1) is the prior density of a jump at a point, to any one level."""
     means, noise_variances, transitions = chain
     mass = values.new_zeros((len(values), BEAM, NOISE_STATES))
-    level, doubt, start = mass[..., 0].clone(), mass[..., 0].clone(), length.new_zeros((len(values), BEAM))
-    best, evidence = 0 * length, torch.zeros_like(jump)
+    level = mass[..., 0].clone()
+    doubt = mass[..., 0].clone()
+    start = length.new_zeros((len(values), BEAM))
+    best = 0 * length
+    evidence = torch.zeros_like(jump)
     states = torch.eye(NOISE_STATES, dtype=values.dtype, device=values.device)
     starts, levels = [], []
     for point in range(values.shape[1]):
-        value, noise = values[:, point, None], noise_variances / weights[:, point, None]
+        value = values[:, point, None]
+        noise = noise_variances / weights[:, point, None]
         mass = (mass[..., None] * transitions[:, None]).sum(dim=2)
         born = jump * (mass.gather(1, best[..., None].expand(-1, 1, NOISE_STATES))[:, 0] + (point == 0))
 
-        errors, variances = (value - level)[..., None] - means[:, None], doubt[..., None] + noise[:, None]
+        errors = (value - level)[..., None] - means[:, None]
+        variances = doubt[..., None] + noise[:, None]
         trusted = trust(errors, variances)
         mass = mass * densities(trusted, variances)
-        shares, gains = mass / (mass.sum(dim=2, keepdim=True) + 1e-300), trusted * doubt[..., None] / variances
+        shares = mass / (mass.sum(dim=2, keepdim=True) + 1e-300)
+        gains = trusted * doubt[..., None] / variances
         move = (shares * gains * errors).sum(dim=2)
         doubt = doubt + (shares * gains * (gains * errors.square() - doubt[..., None])).sum(dim=2) - move.square()
         level = level + move
 
         weakest = mass.sum(dim=2).argsort(dim=1, stable=True)[:, :NOISE_STATES]
         mass = mass.scatter(1, weakest[..., None].expand(-1, -1, NOISE_STATES), born[..., None] * states)
-        level, doubt = level.scatter(1, weakest, value - means), doubt.scatter(1, weakest, noise)
+        level = level.scatter(1, weakest, value - means)
+        doubt = doubt.scatter(1, weakest, noise)
         start = start.scatter(1, weakest, point)
 
         most, best = mass.sum(dim=2).max(dim=1, keepdim=True)

@@ -74,11 +74,14 @@ def _by_row(values: Tensor, points: Points, fill: float) -> Tensor:
 
 def shape_of(fit: Fit, points: Points, unit: Tensor, least_sd: Tensor) -> tuple[Shape, Tensor]:
     """And (series, 1): whether it is one of noise."""
-    sums, chain = fit.sums(), fit.chain
+    sums = fit.sums()
+    chain = fit.chain
     shares = sums.moments[:, 0] / fit.length
     usual = (shares / chain.variances.sqrt()).argmax(dim=1, keepdim=True)
-    centre, sd = rows.take(chain.means, usual), rows.take(chain.variances, usual).sqrt()
-    distances, residuals = (chain.means - centre) / sd, (fit.values - fit.levels - centre) / sd
+    centre = rows.take(chain.means, usual)
+    sd = rows.take(chain.variances, usual).sqrt()
+    distances = (chain.means - centre) / sd
+    residuals = (fit.values - fit.levels - centre) / sd
 
     precisions = sums.shares * (sd.square() / chain.variances)[:, None]
     weights = precisions.sum(dim=2).clamp(min=1e-300)

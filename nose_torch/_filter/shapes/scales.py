@@ -47,7 +47,8 @@ def may_have_a_shape(points: Points) -> np.ndarray:
     Each counts by the log of its size. Changes go either way, so those that are all to one side count twice.
 
     A spike, which comes back at once, may only be a heavy tail. It counts as far as large moves are common."""
-    steps, real = points.steps(), points.steps_real
+    steps = points.steps()
+    real = points.steps_real
     sizes = steps.abs()
     sizes = (sizes / (APART * _core_sd(sizes, real))).clamp_(1, _TALLEST)
     enough = _ENOUGH_GAIN * points.length.double().sqrt()
@@ -61,7 +62,8 @@ def may_have_a_shape(points: Points) -> np.ndarray:
 def scales_of(points: Points) -> tuple[Tensor, Tensor]:
     """The SD of the core, and the least that a state may have. What is lost beside the excursions is no shape, and no
     change. Nor is the rounding of the values."""
-    sizes, real = points.steps().abs(), points.steps_real
+    sizes = points.steps().abs()
+    real = points.steps_real
     core = _core_sd(sizes, real)
     beside_excursions = rows.quantile(sizes, real & (sizes > APART * core), 0.9) / _TALLEST
     least = beside_excursions.maximum(_rounding_sd(sizes, real))

@@ -60,13 +60,15 @@ def expected_sums(chain: tuple[Tensor, ...], residuals: Tensor, weights: Tensor,
     trusted = trust(residuals - means[:, None], variances)
     likelihoods = torch.where(real, densities(trusted, variances), 1).unbind(1)
 
-    forward, ahead = [], torch.ones_like(means)
+    forward = []
+    ahead = torch.ones_like(means)
     for likelihood in likelihoods:
         joint = ahead * likelihood
         forward.append(joint / joint.sum(dim=1, keepdim=True))
         ahead = (forward[-1][..., None] * moves).sum(dim=1)
 
-    smoothed, transitions = [forward[-1]], torch.zeros_like(moves)
+    smoothed = [forward[-1]]
+    transitions = torch.zeros_like(moves)
     for point in reversed(range(len(forward) - 1)):
         pairs = forward[point][..., None] * moves
         pairs = pairs * (smoothed[-1] / pairs.sum(dim=1))[:, None]

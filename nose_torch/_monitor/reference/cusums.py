@@ -26,7 +26,8 @@ def _advance(cusum: Tensor, wanted: Tensor, gain: Tensor, size: Tensor, usual: T
 
 
 def _alarms(rules: Rules, cusum: Tensor, wanted: Tensor, unit: float, kind: int) -> Tensor:
-    raised, after = wanted & (cusum[:, SUM] > rules.cusum_limit), cusum[:, _TOTAL] / cusum[:, _COUNT]
+    raised = wanted & (cusum[:, SUM] > rules.cusum_limit)
+    after = cusum[:, _TOTAL] / cusum[:, _COUNT]
     return alarms_of(raised, cusum[:, _INDEX : _TIME + 1], cusum[:, _BEFORE] / unit, after / unit, kind)
 
 
@@ -39,7 +40,8 @@ def of_noise(rules: Rules, state: State, wanted: Tensor, now: Tensor) -> Tensor:
     moves = -state.latest.diff()
     turn, last_turn = (-moves.diff()).unbind(1)
     wanted = wanted & (turn.sign() * last_turn.sign() < 0)
-    size, usual = turn.abs(), state.usual.clone()
+    size = turn.abs()
+    usual = state.usual.clone()
     pulled_in = torch.where(state.usual_count < WARM_UP, size, size.minimum(rules.largest_turn * usual))
     _learn(rules, state, wanted, pulled_in)
     wanted &= state.usual_count >= rules.first_turns
@@ -53,10 +55,12 @@ def of_noise(rules: Rules, state: State, wanted: Tensor, now: Tensor) -> Tensor:
 
 
 def of_ones(rules: Rules, state: State, wanted: Tensor, value: Tensor, now: Tensor) -> Tensor:
-    usual, count = state.usual.clone(), memory(state.usual_count)
+    usual = state.usual.clone()
+    count = memory(state.usual_count)
     share = (usual * count + 0.5) / (count + 1)
     _learn(rules, state, wanted, value)
-    wanted, alarms = wanted & (count >= WARM_UP), []
+    wanted = wanted & (count >= WARM_UP)
+    alarms = []
     for side, ratio in ((UP, rules.odds_ratio), (DOWN, 1 / rules.odds_ratio)):
         gain = value * math.log(ratio) - (1 - share + share * ratio).log()
         _advance(state.cusums[:, side], wanted, gain, value, usual, now)

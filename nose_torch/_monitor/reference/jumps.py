@@ -81,7 +81,8 @@ class Jumps:
         values, lag = state.history[..., VALUE], lag[:, None]
         lags = rows.indices(values)
         slope = (rows.take(values, lag + 1) - rows.take(values, lag + WARM_UP)) / (WARM_UP - 1)
-        moves, since = (-values.diff() - slope).abs(), lags[:-1] < lag
+        moves = (-values.diff() - slope).abs()
+        since = lags[:-1] < lag
         just_before = (lags[:-1] > lag) & (lags[:-1] < lag + WARM_UP // 2)
         move = rows.mean(moves, since).maximum(rows.mean(moves, just_before))
         total = rows.total(values - before[:, None] - slope * (lag - lags), lags <= lag)
@@ -93,7 +94,8 @@ class Jumps:
         """(series, field of an alarm). The level after is today's, taken back along its slope to the change."""
         rules, state = self._rules, self._state
         probability, lag = places.likeliest(state.places, self._lanes.last_jump())
-        first, last = _picked(state.history, lag), state.history[:, 0]
+        first = _picked(state.history, lag)
+        last = state.history[:, 0]
         outlook = self._lanes.outlook(torch.ones_like(state.time_unit))
         elapsed = history.elapsed(first[:, TIME], last[:, TIME], state.time_unit)
         before = first[:, LEVEL]

@@ -40,7 +40,8 @@ def record(state: State, wanted: Tensor, value: Tensor, time: float) -> None:
         assign(state.blocks, full, (state.blocks + 1) // 2)
         block = torch.where(full, block // 2, block)
 
-    index, point = torch.arange(BLOCKS, device=state.device), value[:, None, None].expand_as(state.ranges)
+    index = torch.arange(BLOCKS, device=state.device)
+    point = value[:, None, None].expand_as(state.ranges)
     opens = wanted & (block >= state.blocks)
     ranges = torch.where((opens[:, None] & (index >= state.blocks[:, None]))[..., None], point, state.ranges)
     is_current = wanted[:, None] & (index == block[:, None])
@@ -50,7 +51,8 @@ def record(state: State, wanted: Tensor, value: Tensor, time: float) -> None:
 
 def rewind(state: State, wanted: Tensor, time: float) -> Tensor:
     """Forgets what came after this time. Returns (series, 2): the range from just before it on."""
-    block, index = _block_of(state, time).minimum(state.blocks - 1), torch.arange(BLOCKS, device=state.device)
+    block = _block_of(state, time).minimum(state.blocks - 1)
+    index = torch.arange(BLOCKS, device=state.device)
     found = hull(state.ranges, (index >= block[:, None] - 1) & (index < state.blocks[:, None]))
     assign(state.blocks, wanted, block + 1)
     return found

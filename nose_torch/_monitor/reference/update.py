@@ -56,7 +56,8 @@ class Reference:
 
     def _watch(self, finite: Tensor, is_point: Tensor, values: Tensor, now: Tensor) -> Tensor:
         rules, state, signs = self._rules, self._state, self._buffers.worse
-        is_flag, is_graded = finite & (state.graded == 0), is_point & (state.graded != 0)
+        is_flag = finite & (state.graded == 0)
+        is_graded = is_point & (state.graded != 0)
         jump = self._jumps.judge(is_graded, values, now)
         cusum = cusums.of_noise(rules, state, is_graded, now)
         departure = slow = torch.zeros_like(jump)

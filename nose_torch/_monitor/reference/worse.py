@@ -16,13 +16,15 @@ from nose_torch._monitor.state import WORSE, State
 
 
 def _follow(rules: Rules, state: State, wanted: Tensor) -> None:
-    value, count = state.latest[:, 0], state.mean_count + 1
+    value = state.latest[:, 0]
+    count = state.mean_count + 1
     mean, spread, move = state.mean.unbind(1)
     lasting = (state.latest - mean[:, None]).abs().amin(dim=1)
     farthest = torch.where((count > WARM_UP) & (spread > 0), lasting.maximum(rules.farthest * spread), math.inf)
     deviation = (value - mean).clamp(-farthest, farthest)
     latest_move = (value - state.latest[:, 1]).abs().minimum(farthest)
-    short, long = count.clamp(max=rules.mean_memory), memory(count)
+    short = count.clamp(max=rules.mean_memory)
+    long = memory(count)
     news = torch.stack([deviation / short, (deviation.abs() - spread) / long, (latest_move - move) / long], dim=1)
     assign(state.mean, wanted, state.mean + news)
 

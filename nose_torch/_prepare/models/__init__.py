@@ -71,7 +71,8 @@ def _by_model(packed: Packed, settings: Settings) -> list[tuple[np.ndarray, Pack
 
 def prepare(packed: Packed, settings: Settings) -> tuple[list[Group], np.ndarray]:
     """The series that can be sampled; and for every series, why not, or ""."""
-    groups, statuses = [], np.empty(len(packed.y), dtype=object)
+    groups = []
+    statuses = np.empty(len(packed.y), dtype=object)
     packed = without_repeats(
         without_sentinels(packed, settings, 0 if settings.traits.is_coefficient else TALLEST_EVENT), settings
     )

@@ -77,7 +77,8 @@ def _without_wild_points(points: Points, settings: Settings) -> tuple[Points, Te
     values, scale = steadied(points)
     short, hides = wild.too_short(values, points, scale, settings)
     if (shortened := points.set_aside(short)) is not points:
-        points, (values, scale) = shortened, steadied(shortened)
+        points = shortened
+        values, scale = steadied(shortened)
     if settings.noise != "gaussian":
         points = points.set_aside(
             wild.far_from_neighbours(values, points, scale, distance_for(points.length, settings))
@@ -96,9 +97,11 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     # Among zeros, every large amount would look wild.
     points, hides = (points, points.length < 0) if packed.amounts else _without_wild_points(points, settings)
     dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _pair_dispersion(points, settings)
-    counts, exposure = points.values, _exposure(points)
+    counts = points.values
+    exposure = _exposure(points)
     if settings.traits.is_share:
-        rate, offset = torch.ones_like(dispersion), packed.low
+        rate = torch.ones_like(dispersion)
+        offset = packed.low
     else:
         rate = rows.total(counts, points.real).clamp(min=0.5) / rows.total(exposure, points.real)
         offset = rate.log()
@@ -112,12 +115,11 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
 
 def counts_of(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor, Tensor]:
     """The counts, exposures and weights, back from data that `prepare` made. The weights are 0 where padded."""
-    (response, expected, root), size = prepared.data[:, :, 0].unbind(-1), prepared.noise_unit
+    response, expected, root = prepared.data[:, :, 0].unbind(-1)
+    size = prepared.noise_unit
     rate = 1 if settings.traits.is_share else prepared.offset.exp()
-    counts, exposure = (
-        torch.where(root > 0, response * size / root, 0),
-        torch.where(root > 0, expected * size / (root * rate), 1),
-    )
+    counts = torch.where(root > 0, response * size / root, 0)
+    exposure = torch.where(root > 0, expected * size / (root * rate), 1)
     return counts, exposure, root.square() / size * prepared.dispersion
 
 
@@ -126,13 +128,15 @@ def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
 
     For neighbours of one rate, Pearson's statistic has mean 1 and variance below 2. Single trials say nothing of it.
     """
-    counts, exposure = points.values, _exposure(points)
+    counts = points.values
+    exposure = _exposure(points)
     together = exposure[:, 1:] + exposure[:, :-1]
     variance = variance_of((counts[:, 1:] + counts[:, :-1]) / together, settings)
     ratios = (counts / exposure).diff().square() * exposure[:, 1:] * exposure[:, :-1] / (together * variance)
     real = points.steps_real & (variance > 0)
     if settings.traits.is_share:
-        real, ratios = real & (together > 2), ratios * (1 - 1 / together)
+        real = real & (together > 2)
+        ratios = ratios * (1 - 1 / together)
     # A real step is no dispersion. The quantile is not interpolated, since among few pairs that would reach the step's.
     usual = rows.take(rows.ordered(ratios, real), (rows.count(real) - 1) * 7 // 10)
     ratios = ratios.minimum(12 * usual.clamp(min=1))
@@ -151,15 +155,14 @@ def _beyond_plain_counts(surplus: Tensor, leverage: Tensor, real: Tensor) -> Ten
 def rediscounted(prepared: Prepared, bounds: Tensor, amounts: bool, settings: Settings) -> tuple[Prepared, Tensor]:
     """Discounted by the variance and correlation that are really left around steps with these bounds; and (series, 1)
     whether that differs from the first estimate."""
-    (counts, exposure, weights), real, is_share = (
-        counts_of(prepared, settings),
-        prepared.real,
-        settings.traits.is_share,
-    )
+    counts, exposure, weights = counts_of(prepared, settings)
+    real = prepared.real
+    is_share = settings.traits.is_share
     events, chances = (rows.take(rows.prefix_sums(weights * terms), bounds).diff() for terms in (counts, exposure))
     segment = rows.tally(bounds[:, 1:], counts.shape[1]).cumsum(dim=1)
     rates = rows.take((events + 0.5) / (chances + is_share), segment)
-    means, size = rates * exposure, prepared.length.to(rates.dtype)
+    means = rates * exposure
+    size = prepared.length.to(rates.dtype)
     residuals = torch.where(real, (counts - means) / (variance_of(rates, settings) * exposure).sqrt(), 0)
     if amounts:
         growth, telling = (

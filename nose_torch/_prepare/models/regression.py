@@ -73,7 +73,8 @@ def _pooled_slope(y: Tensor, x: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
 
 def _by_time(observations: Tensor, pairs: _Pairs) -> tuple[Tensor, Tensor, Tensor]:
     """From (series, observation, 3): the data, positions and length of `Prepared`."""
-    points, width = pairs.y, pairs.x.shape[1] // pairs.replicates
+    points = pairs.y
+    width = pairs.x.shape[1] // pairs.replicates
     times = points.positions // pairs.replicates
     opens = points.real & (times != rows.before(times, -1))
     cell = (opens.cumsum(dim=1) - 1) * pairs.replicates + points.positions % pairs.replicates
@@ -89,7 +90,8 @@ def _standardise(pairs: _Pairs, x_unit: Tensor | None, refusals: Refusals) -> tu
     response."""
     points, real = pairs.y, pairs.y.real
     x = rows.take(pairs.x, points.positions)
-    centred_y, centred_x = points.values - rows.median(points.values, real), x - rows.median(x, real)
+    centred_y = points.values - rows.median(points.values, real)
+    centred_x = x - rows.median(x, real)
     slope, y_sd = _pooled_slope(centred_y, centred_x, real)
     residuals = centred_y - slope * centred_x
     residuals = residuals - rows.median(residuals, real)

@@ -19,7 +19,8 @@ def _both_values(packed: Packed) -> tuple[Tensor, Tensor, Tensor]:
 
 def has_two_values(packed: Packed) -> Tensor:
     """(series, 1)."""
-    (first, second, seen), values = _both_values(packed), packed.y[..., 0]
+    first, second, seen = _both_values(packed)
+    values = packed.y[..., 0]
     return (
         (~seen | (values == first) | (values == second)).all(dim=1, keepdim=True)
         & (second - first).isfinite()

@@ -81,7 +81,8 @@ def load_result(path: Path) -> tuple[Panel, Fits, dict[str, Any]]:
         if reader.version == 1:
             panel, fits = version_1.columns(reader)
         else:
-            panel, fits = _decode(reader.body["panel"], reader), Fits(_decode_all(reader.body["fits"], reader))
+            panel = _decode(reader.body["panel"], reader)
+            fits = Fits(_decode_all(reader.body["fits"], reader))
         check_panel(panel)
         check_fits(fits, panel, reader.body["settings"]["model"])
         if reader.version <= 2:

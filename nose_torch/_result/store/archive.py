@@ -48,9 +48,11 @@ class Reader:
         self.version = int(members["format_version"])
         self.body: dict[str, Any] = header["body"]
         pools = {pool: members[pool] for pool in {pool for pool, _ in header["arrays"]}}
-        used, self._arrays = dict.fromkeys(pools, 0), []
+        used = dict.fromkeys(pools, 0)
+        self._arrays = []
         for pool, shape in header["arrays"]:
-            start, used[pool] = used[pool], used[pool] + int(np.prod(shape))
+            start = used[pool]
+            used[pool] = used[pool] + int(np.prod(shape))
             self._arrays.append(pools[pool][start : used[pool]].reshape(shape))
 
     def array(self, number: int) -> np.ndarray:

@@ -20,7 +20,8 @@ def _check_column(name: str, column: Ragged | np.ndarray, series: int) -> None:
 
 
 def check_panel(panel: Panel) -> None:
-    times, loci = panel.times, vars(panel.loci) if panel.loci else {}
+    times = panel.times
+    loci = vars(panel.loci) if panel.loci else {}
     for name, column in (vars(panel) | loci | {"pool": times.pool, "start": times.start}).items():
         if name not in ("times", "loci", "source", "regressors", "genes") and column is not None:
             _check_column(name, column, len(panel))
@@ -44,7 +45,9 @@ def check_fits(fits: Fits, panel: Panel, model: str) -> None:
     for name, column in fits.columns.items():
         _require(isinstance(column, Ragged) == isinstance(DEFAULTS[name], np.ndarray), f"{name} values")
         _check_column(name, column, len(lengths))
-    sampled, index, starts = fits.column("sweeps") > 0, fits.column("index"), fits.column("piece_starts")
+    sampled = fits.column("sweeps") > 0
+    index = fits.column("index")
+    starts = fits.column("piece_starts")
     for name in ("jump", "probability", "lower", "upper", *["slope_change"] * (MODELS[model].has_bends)):
         _require(fits.column(name).sizes == index.sizes, f"{name} values")
     for name, lowest in (("index", 1), ("lower", 0), ("upper", 0), ("piece_starts", 0)):

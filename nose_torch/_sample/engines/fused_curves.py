@@ -40,7 +40,9 @@ def _problem(batch: CurveBatch, chains: int) -> dict[str, Any]:
 def _empty_draws(batch: CurveBatch, state: CurveState, draws: int, width: int) -> dict[str, Tensor]:
     """In memory the slots come first. Most are never written, and then their pages are never touched."""
     series, chains, times = state.kinds.shape
-    shape, slots, real = (series, chains, draws), batch.log_prior.shape[1] - 1, batch.points
+    shape = (series, chains, draws)
+    slots = batch.log_prior.shape[1] - 1
+    real = batch.points
     return {
         "count": batch.length.new_empty(shape),
         "places": batch.length.new_empty((slots, *shape)).movedim(0, 3),
@@ -58,7 +60,8 @@ def _empty_draws(batch: CurveBatch, state: CurveState, draws: int, width: int) -
 def sample(
     batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[float], None], spread: Spread
 ) -> tuple[CurveState, CurveDraws]:
-    is_gpu, (series, chains, times) = launch.is_gpu(batch.device), state.kinds.shape
+    is_gpu = launch.is_gpu(batch.device)
+    series, chains, times = state.kinds.shape
     width = chains_per_thread(is_gpu)
     # Copies of the first chains fill the last vector.
     filled = torch.arange(chains + -chains % width, device=batch.device) % chains

@@ -36,7 +36,8 @@ def on_narrow_device(sample: Sampler, device: torch.device) -> Sampler:
     def split_sample(
         batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
     ) -> tuple[State, Draws]:
-        narrow, host = fits_float32(batch), batch.data.device
+        narrow = fits_float32(batch)
+        host = batch.data.device
         results = (
             state.replace(**{name: tensor.clone() for name, tensor in vars(state).items()}),
             state.empty_draws(plan.draws),

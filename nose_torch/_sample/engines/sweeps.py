@@ -34,7 +34,8 @@ def run_sweeps(
         group = in_flight = rows_in_scratch(work.scratch_bytes, work.threads)
     else:  # a thread goes as far as it can before the next starts, so that its tables stay in the cache
         sweeps = max(1, _CPU_POINTS_PER_LAUNCH // work.points)
-        group, in_flight = max(1, sweeps // len(plan.sweeps)), 1
+        group = max(1, sweeps // len(plan.sweeps))
+        in_flight = 1
 
     def advance(bound: Launcher, some: range) -> None:
         for start in range(0, len(plan.sweeps), sweeps):

@@ -48,7 +48,9 @@ def write(
 ) -> None:
     """The title is escaped, and the user's other text is inside packets, which are base64. None can become markup."""
     _check_replaceable(path)
-    plotly, packet, model = plotly_script(), Packet(), settings["model"]
+    plotly = plotly_script()
+    packet = Packet()
+    model = settings["model"]
     body = overview.describe(packet, panel, fits, settings, severities, events)
     room = max(_PAGE_BYTES - len(plotly) - len(packet.sealed(body)), _LEAST_FOR_DETAILS)
     shards = details.shards(panel, fits, model, room)

@@ -53,7 +53,11 @@ class _Shard:
     """Some series, read as slices of their columns."""
 
     def __init__(self, panel: Panel, fits: Fits, model: str, plan: Shards) -> None:
-        self._panel, self._fits, self._model, self._plan, self._packet = panel, fits, model, plan, Packet()
+        self._panel = panel
+        self._fits = fits
+        self._model = model
+        self._plan = plan
+        self._packet = Packet()
         self._values = Ragged(values.of_panel(panel), panel.y.sizes)
 
     def _curve(self, row: int) -> tuple[np.ndarray, np.ndarray]:
@@ -71,8 +75,11 @@ class _Shard:
 
     def _view(self, y: np.ndarray, pieces: np.ndarray, row: int, stretches: np.ndarray | None) -> dict[str, Any]:
         """The values (time, replicate) and theta, with or without the season. `stretches` are for thinning."""
-        packet, rounded, wild = self._packet, self._plan.rounded, self._fits.column("outliers")[row]
-        width, y = y.shape[1], y.flatten()
+        packet = self._packet
+        rounded = self._plan.rounded
+        wild = self._fits.column("outliers")[row]
+        width = y.shape[1]
+        y = y.flatten()
         view: dict[str, Any] = {}
         if len(wild):
             view["outliers"] = {
@@ -91,8 +98,11 @@ class _Shard:
         return view | {"y": packet.scaled(y, rounded), "curve": packet.scaled(curve, rounded)}
 
     def _record(self, row: int) -> dict[str, Any]:
-        packet, plan, length = self._packet, self._plan, int(self._panel.lengths[row])
-        width, time = max(int(self._panel.replicates[row]), 1), self._panel.times.index(row, length)
+        packet = self._packet
+        plan = self._plan
+        length = int(self._panel.lengths[row])
+        width = max(int(self._panel.replicates[row]), 1)
+        time = self._panel.times.index(row, length)
         y = self._values[row].reshape(length, width)
         starts, pieces = self._curve(row)
         record: dict[str, Any] = {"length": length, "width": width, "curveAt": packet.exact(starts, "i4")}
@@ -126,7 +136,8 @@ def shards(panel: Panel, fits: Fits, model: str, room: int) -> Shards:
     starts = np.flatnonzero(np.diff((np.cumsum(sizes) - sizes) // _SHARD_VALUES, prepend=-1)).tolist()
     wanted = ("status", "sweeps", "index", "lower", "upper", "piece_starts", "pieces", "outliers", "outlier_distance")
     fits = Fits({name: fits.column(name) for name in (*wanted, "season")})
-    points, rounded = int(max(sizes.max(), _FEWEST)), bool(sizes.sum() > _MOST_EXACT_VALUES)
+    points = int(max(sizes.max(), _FEWEST))
+    rounded = bool(sizes.sum() > _MOST_EXACT_VALUES)
     pieces = int(np.clip(_MOST_PIECES // len(panel), _FEWEST, _MOST_POINTS))
     while True:
         plan = Shards(points, pieces, rounded, starts)

@@ -99,7 +99,8 @@ def _series(packet: Packet, cohort: Cohort, settings: Mapping[str, Any]) -> dict
 def describe(
     packet: Packet, panel: Panel, fits: Fits, settings: Mapping[str, Any], severities: Severities, events: Events
 ) -> dict[str, Any]:
-    cohort, model = Cohort(panel, fits), settings["model"]
+    cohort = Cohort(panel, fits)
+    model = settings["model"]
     notes: list[str] = []
     return {
         "model": model,

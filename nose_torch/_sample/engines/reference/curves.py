@@ -123,7 +123,8 @@ def _with_new_parameters(batch: CurveBatch, state: CurveState, sweep: int, key: 
 def _path(batch: CurveBatch, state: CurveState, key: Key) -> Tensor:
     """(series, chain, time): a draw of the level. Each state is given the one before it, and the later values."""
     steps = kalman.steps_of(batch, state.parameters, state.kinds)
-    belief, levels = kalman.first_belief(batch, state.parameters), []
+    belief = kalman.first_belief(batch, state.parameters)
+    levels = []
     for t, message in enumerate(kalman.messages(steps)):
         step = steps.at(t)
         # The value comes first, in the form that keeps its digits.
@@ -191,7 +192,8 @@ def sample(
 ) -> tuple[CurveState, CurveDraws]:
     """`spread` is unused: torch spreads each operation itself."""
     streams = Key(batch.shared.streams.expand_as(state.sigma), state.sigma.dtype)
-    draws, sums = [], torch.zeros((), dtype=state.sigma.dtype, device=batch.device)
+    draws = []
+    sums = torch.zeros((), dtype=state.sigma.dtype, device=batch.device)
     for sweep in plan.sweeps:
         key = streams.fold(sweep)
         state = _with_new_shocks(batch, state, sweep, key, lambda: tick(0.0))

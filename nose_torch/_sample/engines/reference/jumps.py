@@ -74,9 +74,12 @@ def _informed(
 def _propose(target: Target, state: State, changes: Tensor, sites: Sites, uniforms: Tensor) -> _Proposal:
     """An empty site gets a birth, whose places are uniform. Either way there is a coarse stretch of one segment and a
     fine one of two or three, of which one is proposed and the other is in the state."""
-    size, count, start = sites.size, state.count[..., None], sites.start.expand(*state.count.shape, -1)
+    size = sites.size
+    count = state.count[..., None]
+    start = sites.start.expand(*state.count.shape, -1)
     coin, pick, far_pick, *_ = uniforms.unbind(-1)
-    stop, born = start + sites.width, start + below(pick, sites.width)
+    stop = start + sites.width
+    born = start + below(pick, sites.width)
     wanted = torch.cat([start, stop, born + 1], dim=-1).clamp(max=NOWHERE)
     earlier, inside, holding = torch.searchsorted(changes, wanted).chunk(3, dim=-1)
     inside = inside - earlier
@@ -89,7 +92,8 @@ def _propose(target: Target, state: State, changes: Tensor, sites: Sites, unifor
             2, (-1, len(slots))
         )
 
-    outer, inner = bounds(first - 1, first, following, following + 1), bounds(*(first + 1 + k for k in range(size)))
+    outer = bounds(first - 1, first, following, following + 1)
+    inner = bounds(*(first + 1 + k for k in range(size)))
     births = [born]
     if size == 2:
         births.append((born + target.spacing).clamp(min=sites.far) + below(far_pick, sites.gaps))
@@ -111,11 +115,13 @@ def _propose(target: Target, state: State, changes: Tensor, sites: Sites, unifor
         span = lowest.maximum(start), highest.minimum(stop - 1)
         inner, gain = _informed(target, inner[..., 0], outer[..., 1:3], span, far_pick, is_birth)
 
-    left, right = take(state.levels, first - 1), take(state.levels, following.minimum(count))
+    left = take(state.levels, first - 1)
+    right = take(state.levels, following.minimum(count))
     coarse = Stretch(target, outer, left, right)
     fine = Stretch(target, torch.cat([outer[..., :2], inner, outer[..., 2:]], dim=-1), left, right)
     held = take(state.levels, (first[..., None] + rows.indices(fine.mean)).flatten(2)).view_as(fine.mean)
-    noise, births_mask = uniforms[..., 3 : size + 4].logit(), is_birth[..., None]
+    noise = uniforms[..., 3 : size + 4].logit()
+    births_mask = is_birth[..., None]
     coarse_levels = torch.where(births_mask, held[..., :1], coarse.propose(noise[..., :1]))
     fine_levels = torch.where(births_mask, fine.propose(noise), held)
 
@@ -137,7 +143,8 @@ def _accepted(target: Target, count: Tensor, proposal: _Proposal, uniforms: Tens
 
     forth = log_chance(count, proposal.growth, proposal.log_ratio)
     passed = uniforms[..., 6].log() < forth
-    new_count, turn = count + (proposal.growth * passed).sum(dim=-1, keepdim=True), 1 - 2 * passed
+    new_count = count + (proposal.growth * passed).sum(dim=-1, keepdim=True)
+    turn = 1 - 2 * passed
     back = log_chance(new_count, turn * proposal.growth, turn * proposal.log_ratio)
     stays = (back.expm1() / forth.expm1()).log()
     whole = rows.total(torch.where(passed, proposal.log_ratio + back - forth, stays))

@@ -132,7 +132,8 @@ def _identity(like: Tensor) -> Tensor:
 
 def forward(belief: Belief, steps: Steps) -> Filtered:
     """The covariance is in Joseph's form, which keeps its digits after a large jump."""
-    found, identity = [], _identity(belief.mean)
+    found = []
+    identity = _identity(belief.mean)
     for step in map(Steps._make, zip(*steps, strict=True)):
         mean, covariance = predicted(belief, step)
         with_value = covariance @ step.loading
@@ -185,7 +186,8 @@ def given_all(belief: Belief, score: Quadratic) -> Belief:
 def backward(filtered: Filtered, steps: Steps, message: Quadratic) -> Smoothed:
     """The disturbance smoother, from the message at the last of these points."""
     later = score_of(message, Belief(filtered.mean[-1], filtered.covariance[-1]))
-    found, identity = [], _identity(later.gradient)
+    found = []
+    identity = _identity(later.gradient)
     for t in reversed(range(len(steps.value))):
         step = steps.at(t)
         mean, covariance, error, precision, gain = (column[t] for column in filtered)

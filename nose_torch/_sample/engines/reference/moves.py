@@ -24,7 +24,8 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int, st
     slots = state.places.shape[-1] - 2
     before, middle, after = (slice(parity + side, slots + side, 2) for side in range(3))
     start, place, end = (state.places[..., some, None] for some in (before, middle, after))
-    (lowest, highest), (offset, pick) = target.allowed(start, end), uniforms[:, :, middle].split(1, dim=-1)
+    lowest, highest = target.allowed(start, end)
+    offset, pick = uniforms[:, :, middle].split(1, dim=-1)
     steps = torch.arange(_CANDIDATES, device=place.device) - below(offset, _CANDIDATES)
     candidates = place + steps * (stride or (highest - lowest) // _CANDIDATES + 1)
 
@@ -48,11 +49,15 @@ def shift_places(target: Target, state: State, uniforms: Tensor, parity: int, st
 def update_levels(target: Target, state: State, uniforms: Tensor, parity: int, walk: bool) -> State:
     """Redraw each level from its approximation, or with `walk` take a random step, which also mixes where the slab
     outweighs the data. `uniforms` has two for each slot."""
-    alternate, count = slice(parity, None, 2), state.count[..., None]
-    index, (pick, test) = rows.indices(state.levels)[alternate], uniforms[:, :, alternate].unbind(-1)
+    alternate = slice(parity, None, 2)
+    count = state.count[..., None]
+    index = rows.indices(state.levels)[alternate]
+    pick, test = uniforms[:, :, alternate].unbind(-1)
     bounds = torch.nn.functional.pad(torch.cat([state.places, state.places[..., -1:]], -1), (1, 0)).unfold(2, 4, 1)
-    left, right = take(state.levels, index - 1), take(state.levels, torch.minimum(index + 1, count))
-    stretch, old = Stretch(target, bounds[:, :, alternate], left, right), state.levels[..., alternate, None]
+    left = take(state.levels, index - 1)
+    right = take(state.levels, torch.minimum(index + 1, count))
+    stretch = Stretch(target, bounds[:, :, alternate], left, right)
+    old = state.levels[..., alternate, None]
     if walk:
         new = old + 6 * stretch.variance.clamp(max=4).sqrt() * (pick[..., None] - 0.5)
     else:

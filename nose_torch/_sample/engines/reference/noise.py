@@ -80,7 +80,8 @@ def _draw_weights(tail: Tensor, squares: Tensor, key: Key) -> Tensor:
 def _draw_correlation(options: Tensor, lags: Lags, residuals: Tensor, precision: Tensor, key: Key) -> Tensor:
     """A Gibbs draw from the grid. The sum of squared innovations is a quadratic in rho."""
     rho, log_share, prior = options.unbind(-1)
-    previous, starts = _lagged(residuals) * lags.linked, lags.seen & ~lags.linked
+    previous = _lagged(residuals) * lags.linked
+    starts = lags.seen & ~lags.linked
     cross = _total(precision * residuals * previous)[..., None]
     lagged = _total(precision * (previous.square() - starts * residuals.square()))[..., None]
     log_mass = prior + _total(starts)[..., None] * log_share + rho * (cross - rho * lagged / 2)
@@ -100,8 +101,11 @@ def _draw_offsets(
     Jumps, and so the slab, do not notice a common shift of the levels. Drawn together, the two move freely along the
     ridge that a regressor far from zero makes.
     """
-    shared, (_, regressor, root) = batch.shared, batch.data[:, None].unbind(-1)
-    precision, innovations, x = precision * lags.share, lags.whiten(residuals), lags.whiten(regressor)
+    shared = batch.shared
+    _, regressor, root = batch.data[:, None].unbind(-1)
+    precision = precision * lags.share
+    innovations = lags.whiten(residuals)
+    x = lags.whiten(regressor)
     level_precision = _total(precision * x.square()) + shared.level_precision
     level_pull = _total(precision * x * innovations) - shared.level_precision * first_level
     level_noise, intercept_noise = key.split(2).normal().unbind(-1)
@@ -133,9 +137,11 @@ def update_spread(
 ) -> tuple[Tensor, Tensor]:
     """Update the tail, the mixing weights, rho and sigma, where the innovations now have this `precision`. Returns the
     nuisance parameters and the mixing weights."""
-    shared, (intercept, sigma, rho, tail) = batch.shared, nuisance.unbind(-1)
+    shared = batch.shared
+    intercept, sigma, rho, tail = nuisance.unbind(-1)
     lags = Lags(batch, _wide(rho))
-    observed, weights = _total(lags.seen).to(sigma.dtype), torch.ones_like(_wide(sigma))
+    observed = _total(lags.seen).to(sigma.dtype)
+    weights = torch.ones_like(_wide(sigma))
     if len(shared.tails) > 1:
         squares = precision * lags.squares(residuals)
         if draws_tail:
@@ -151,7 +157,8 @@ def update_spread(
 
 def update_noise(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
     """Around steps: `update_spread`, then the offsets. Returns the state and the mixing weights."""
-    (response, regressor, root), theta = batch.data[:, None].unbind(-1), _theta(state, batch.data.shape[1])
+    response, regressor, root = batch.data[:, None].unbind(-1)
+    theta = _theta(state, batch.data.shape[1])
     residuals = response - _wide(state.nuisance[..., INTERCEPT]) * root - theta * regressor
 
     def precision(nuisance: Tensor) -> Tensor:
@@ -163,7 +170,8 @@ def update_noise(batch: Batch, state: State, key: Key) -> tuple[State, Tensor]:
         nuisance, weights = update_spread(
             batch, nuisance, residuals, precision(nuisance), turn_key, draws_tail=turn == 0
         )
-    lags, intercept = Lags(batch, _wide(nuisance[..., RHO])), nuisance[..., INTERCEPT]
+    lags = Lags(batch, _wide(nuisance[..., RHO]))
+    intercept = nuisance[..., INTERCEPT]
     step, shift = _draw_offsets(
         batch, lags, residuals, weights * precision(nuisance), intercept, state.levels[..., 0], key.fold(4)
     )

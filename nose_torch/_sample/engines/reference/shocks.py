@@ -58,7 +58,8 @@ def _log_bayes_factors(batch: CurveBatch, state: CurveState, smoothed: Smoothed,
 
 def _prior_odds(batch: CurveBatch, kinds: Tensor, span: slice) -> Tensor:
     """(series, chain, time, kind): of one more shock."""
-    families, rates = batch.kinds.families.long(), batch.kinds.rates
+    families = batch.kinds.families.long()
+    rates = batch.kinds.rates
     counts = (one_hot(families[kinds.long()], len(rates)) * (kinds > 0)[..., None]).sum(dim=2)
     odds = rates[:, 0] + rates[:, 1] * counts
     odds[..., CHANGES] = batch.change_odds().gather(1, counts[..., CHANGES])

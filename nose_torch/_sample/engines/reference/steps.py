@@ -34,7 +34,8 @@ def _sample_together(batch: StepBatch, state: State, plan: Plan, tick: Callable[
     for sweep in plan.sweeps:
         key = root.fold(sweep)
         state, table = likelihood.refresh(batch, state, key.fold(0))
-        target, keys = Target(batch, likelihood, table), key.fold(1).split(plan.scans)
+        target = Target(batch, likelihood, table)
+        keys = key.fold(1).split(plan.scans)
         of_sites = keys.fold(0).split(picker.most).split(jumps.UNIFORMS).uniform().unbind(2)
         of_slots = keys.fold(1).split(state.levels.shape[-1]).split(4).uniform().unbind(2)
         for scan, (jumping, moving) in enumerate(zip(of_sites, of_slots, strict=True)):

@@ -73,7 +73,8 @@ class Stretch:
 
     def __init__(self, target: Target, outer: Tensor, left: Tensor, right: Tensor) -> None:
         self.target, self.left, self.right = target, left[..., None], right[..., None]
-        bounds, short = outer[..., 1:-1], target.is_short(outer[..., :-1], outer[..., 1:]).to(left.dtype)
+        bounds = outer[..., 1:-1]
+        short = target.is_short(outer[..., :-1], outer[..., 1:]).to(left.dtype)
         self.shorts = short[..., :-1] + short[..., 1:]
         entries = target.at(bounds)
         self.first_sum, self.second_sum = entries[..., :2].diff(dim=-2).unbind(-1)
@@ -84,7 +85,8 @@ class Stretch:
         # Eliminate the approximation from the right. Given the level before it, level j then has mean
         # (pull[j] + stiffness[j] * that level) * variance[j].
         part_pull, part_precision = target.likelihood.approximate(self.first_sum, self.second_sum)
-        passed_pull, passed_precision = self.stiffness[..., -1] * right, self.stiffness[..., -1]
+        passed_pull = self.stiffness[..., -1] * right
+        passed_precision = self.stiffness[..., -1]
         pulls, variances = [], []
         for j in reversed(range(bounds.shape[-1] - 1)):
             stiffness = self.stiffness[..., j]
@@ -92,7 +94,8 @@ class Stretch:
             variances.append((part_precision[..., j] + passed_precision + stiffness).clamp(min=_RIDGE).reciprocal())
             if j:
                 share = stiffness * variances[-1]
-                passed_pull, passed_precision = share * pulls[-1], stiffness * (1 - share)
+                passed_pull = share * pulls[-1]
+                passed_precision = stiffness * (1 - share)
         self.variance = torch.stack(variances[::-1], dim=-1)
         self.mean = torch.stack(pulls[::-1], dim=-1) * self.variance
         self.carry = self.stiffness[..., :-1] * self.variance
