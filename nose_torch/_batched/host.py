@@ -47,4 +47,4 @@ def widest(sizes: Tensor) -> int:
 
 def any_left(flags: Tensor) -> bool:
     """Whether a loop in rounds needs another. On the CPU, numpy's reductions take a fraction of the time of torch's."""
-    return bool(_read(flags if flags.is_cpu else flags.any(), Wait.ROUNDS).any())
+    return bool(np.count_nonzero(_read(flags if flags.is_cpu else flags.any(), Wait.ROUNDS)))

@@ -132,8 +132,8 @@ def marked(mask: Tensor, width: int | None = None) -> Tensor:
     ranks = mask.cumsum(dim=-1, dtype=torch.int32).contiguous()
     width = widest(ranks[..., -1]) if width is None else width
     if _SPARSE * width < mask.shape[-1]:
-        wanted = torch.arange(width, dtype=ranks.dtype, device=mask.device).repeat(*mask.shape[:-1], 1)
-        found = torch.searchsorted(ranks, wanted, right=True)
+        wanted = torch.arange(width, dtype=ranks.dtype, device=mask.device).expand(*mask.shape[:-1], -1)
+        found = torch.searchsorted(ranks, wanted.contiguous(), right=True)
         return torch.where(found < mask.shape[-1], found, NOWHERE)
     found = torch.full((*mask.shape[:-1], width + 1), NOWHERE, device=mask.device)
     return found.scatter_(-1, (ranks * mask).long(), indices(mask).expand_as(ranks))[..., 1:].contiguous()

@@ -14,7 +14,7 @@ from nose_torch._sample.curves.tensors import CurveDraws
 
 
 def decide(posterior: Posterior, group: Group, tick: Tick) -> Columns:
-    packed = group.packed.select(posterior.prepared.row[:, 0])
+    packed = group.packed.of_rows(posterior.prepared.row)
     if isinstance(posterior.draws, CurveDraws):
         posterior = with_far_points(posterior, group.settings)
         columns = decide_curves(posterior, packed, group.settings, tick)

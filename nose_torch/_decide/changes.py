@@ -16,7 +16,7 @@ from nose_torch._input.settings import Settings
 from nose_torch._prepare.limits import distance_for, usual_distance
 from nose_torch._sample.tensors import Draws
 
-PIECE_SHARE = 0.2
+PIECE_SHARE = 0.25
 # The probability that each edge of a narrow bump needs. A short event has already paid a price in the prior.
 _BUMP, _SHORT_EVENT = 0.75, 0.6
 
@@ -71,11 +71,11 @@ def pick(
     draws: Draws, zeta: Tensor, length: Tensor, limit: Tensor, settings: Settings, by_sign: bool = True
 ) -> rules.Changes:
     """`zeta` (series, time) is how far the MAP curve jumps, and `limit` (series, 1) is L."""
-    reach = usual_distance(length)
-    spacing = distance_for(length, settings) if settings.min_distance else reach
-    candidates = rules.space_out(rules.three_sigma(zeta, length), spacing)
-    if settings.rule == "3sigma":
-        return describe(draws, zeta.shape[1], rows.marked(candidates), reach)
+    candidates = rules.three_sigma(zeta, length)
+    if settings.rule == "3sigma":  # the check, below, keeps its changes apart by itself
+        reach = usual_distance(length)
+        spacing = distance_for(length, settings) if settings.min_distance else reach
+        return describe(draws, zeta.shape[1], rows.marked(rules.space_out(candidates, spacing)), reach)
     if not by_sign:
         return _checked(draws, 1, candidates, length, settings)
     changes = _rises_and_falls(draws, candidates, length, settings)

@@ -53,7 +53,7 @@ class Raw(PerSeries):
 
     @classmethod
     def of(cls, packed: Packed, row: Tensor) -> "Raw":
-        packed = packed.select(row[:, 0])
+        packed = packed.of_rows(row)
         packed = packed.replace(clock=_without_a_stray_gap(packed.clock))
         points = by_place(packed)
         return cls(

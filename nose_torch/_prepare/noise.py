@@ -1,12 +1,12 @@
 """The size of the noise around a mean, and weights for where it is louder or quieter."""
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, any_left, fetch
+from nose_torch._batched.records import positions_of
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import capped_running_mean, robust_sd, running_medians
 
@@ -71,27 +71,29 @@ def _bernstein(height: Tensor) -> Tensor:
     return torch.stack([(1 - height).square(), 2 * height * (1 - height), height.square()])
 
 
-def follows_the_level(points: Points, steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
-    """(series, 1): whether the size of the steps clearly does. And (series, point): the level's height, from 0 to 1."""
-    levels = running_medians(running_medians(points.values, points.length)[0], points.length, LEVEL_STRIDE)[1]
-    low = rows.smallest(levels, points.real)
-    height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
-    between = (height[:, 1:] + height[:, :-1]) / 2
+def _follows(levels: Tensor, steps: Tensor, real: Tensor) -> Tensor:
+    """(series, 1): whether the size of the steps clearly follows the level."""
+    between = levels[:, 1:] + levels[:, :-1]
+    between = between - between[:, :1]  # so that a constant level leaves no rounding error
     sizes = steps.abs().clamp(max=LARGEST_STEP)
     products = (between - rows.mean(between, real)) * (sizes - rows.mean(sizes, real))
-    return rows.total(products, real).square() > FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real), height
+    return rows.total(products, real).square() > FOLLOWS_THE_LEVEL**2 * rows.total(products.square(), real)
 
 
-def weights_by_level(points: Points, steps: Tensor) -> Tensor:
-    """From steps in noise SDs: weights for noise that grows or shrinks with the level. 1 unless it clearly does."""
+def weighted_by_level(points: Points, steps: Tensor, scale: Tensor) -> Points:
+    """With weights for noise that grows or shrinks with the level, where it clearly does. `scale` is the noise SD."""
     real = points.steps_real & ~flat_runs(steps, points.steps_real)
-    follows, height = follows_the_level(points, steps, real)
-    weights = torch.ones_like(height)
-    some = fetch(follows[:, 0], Wait.GROUPS)
-    if some.any():
-        index = torch.as_tensor(np.flatnonzero(some), device=height.device)
-        weights[index] = _variances(height[index], steps[index], real[index], points.length[index]).reciprocal()
-    return weights
+    levels = running_medians(running_medians(points.values, points.length)[0], points.length, LEVEL_STRIDE)[1]
+    steps = steps / scale
+    follows = _follows(levels / scale, steps, real)
+    if not any_left(follows):
+        return points
+    low = rows.smallest(levels, points.real)
+    height = ((levels - low) / (rows.largest(levels, points.real) - low)).nan_to_num().clamp(0, 1)
+    index = positions_of(fetch(follows[:, 0], Wait.GROUPS), height.device)
+    weights = points.weights.clone()
+    weights[index] /= _variances(height[index], steps[index], real[index], points.length[index])
+    return points.replace(weights=weights)
 
 
 def variance_by_height(height: Tensor, steps: Tensor, real: Tensor) -> Tensor:

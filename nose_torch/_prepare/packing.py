@@ -41,6 +41,10 @@ class Packed(PerSeries):
         """Perhaps on the log scale, and perhaps with a shape on that scale."""
         return self.replace(y=self.y.log() if logs else self.y, logs=logs, shape=shape)
 
+    def of_rows(self, row: Tensor) -> "Packed":
+        """`row` (series, 1) names some of the series, in order."""
+        return self if len(row) == len(self.row) else self.select(row[:, 0])
+
     def first_rows(self, positions: Tensor) -> Tensor:
         """The first row of the time of each of these."""
         return torch.searchsorted(self.clock, rows.take(self.clock, positions)) if self.repeats else positions

@@ -12,6 +12,7 @@ from torch.nn.functional import interpolate
 from nose_torch._batched import rows
 from nose_torch._batched.host import Wait, fetch
 from nose_torch._batched.records import PerSeries
+from nose_torch._batched.twins import twinned
 
 BLOCK = 32  # frequencies of the unpadded transform that share one estimate of the floor
 LOWEST_FLOOR = 1e-9  # of the largest power, so that the rounding errors of a noiseless series are no lines
@@ -23,6 +24,32 @@ _SHORTEST = 64
 TAPER_SHARE, LONGEST_TAPER = 12, 24  # one over its share of the extent; and in points
 LARGE_PERCENTILE, PULLED_IN = 97, 3.0  # moves are pulled in to so many times that percentile of their sizes
 TAKEN_OUT = 2.0  # times the third largest move
+
+
+@twinned(percentile=LARGE_PERCENTILE, pulled_in=PULLED_IN, taken_out=TAKEN_OUT)
+def clipped_moves(moves: Tensor, real: Tensor, taper: Tensor) -> Tensor:
+    """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp edges
+    of a season come at least three times, and stay."""
+    centred = moves - rows.median(moves, real)
+    size = rows.count(real)
+    ranks = torch.cat([size - 3, size * LARGE_PERCENTILE // 100 - 1], dim=1)
+    third_largest, large = rows.take(rows.ordered(centred.abs(), real), ranks).split(1, dim=1)
+    bound = third_largest.minimum(PULLED_IN * large)
+    centred = torch.where(centred.abs() > TAKEN_OUT * third_largest, 0, centred.clamp(-bound, bound))
+    return taper * (centred - rows.total(taper * centred) / rows.total(taper))
+
+
+@twinned()
+def tallest_peak(power: Tensor, heights: Tensor, lowest: Tensor) -> tuple[Tensor, Tensor]:
+    """Among the local maxima of the power from the frequency `lowest` on: the frequency of the tallest, and its
+    height."""
+    size = 2 * (power.shape[1] - 1)
+    is_a_peak = power == rows.window_max(power, 1)
+    is_a_peak &= rows.indices(power) >= (lowest * size).ceil().long()
+    height, best = (heights * is_a_peak).max(dim=1, keepdim=True)
+    beside = best + torch.arange(-1, 2, device=best.device)
+    logs = rows.take(power, beside.minimum(size - beside)).double().log()
+    return (best + rows.vertex(*logs.split(1, dim=1))) / size, height
 
 
 @dataclass(frozen=True)
@@ -45,17 +72,7 @@ class Moves(PerSeries):
         return Moves(torch.where(real, values.diff(), 0), times, real, taper, extent)
 
     def clipped(self) -> Tensor:
-        """About their mean, with the few largest pulled in or taken out: those are jumps and wild points. The sharp
-        edges of a season come at least three times, and stay."""
-        centred = self.values - rows.median(self.values, self.real)
-        size = rows.count(self.real)
-        ordered = rows.ordered(centred.abs(), self.real)
-        third_largest, large = rows.take(
-            ordered, torch.cat([size - 3, size * LARGE_PERCENTILE // 100 - 1], dim=1)
-        ).split(1, dim=1)
-        bound = third_largest.minimum(PULLED_IN * large)
-        centred = torch.where(centred.abs() > TAKEN_OUT * third_largest, 0, centred.clamp(-bound, bound))
-        return self.taper * (centred - rows.total(self.taper * centred) / rows.total(self.taper))
+        return clipped_moves(self.values, self.real, self.taper)
 
     def by_size(self) -> Iterator[tuple[np.ndarray, int]]:
         """Masks of the series that share a length of transform. It is set by a series' own extent, never its batch."""
@@ -102,22 +119,13 @@ class Spectrum(PerSeries):
     def height(self, frequencies: Tensor) -> Tensor:
         return rows.take(self.heights, (frequencies * self.size).round().long())
 
-    def _tallest_peak(self, lowest: Tensor) -> tuple[Tensor, Tensor]:
-        """Its frequency and its height, among the frequencies from `lowest` on."""
-        is_a_peak = self.power == rows.window_max(self.power, 1)
-        is_a_peak &= rows.indices(self.power) >= (lowest * self.size).ceil().long()
-        height, best = (self.heights * is_a_peak).max(dim=1, keepdim=True)
-        beside = best + torch.arange(-1, 2, device=best.device)
-        logs = rows.take(self.power, beside.minimum(self.size - beside)).double().log()
-        return (best + rows.vertex(*logs.split(1, dim=1))) / self.size, height
-
     def strongest(self, lowest: Tensor, chance: float = _CHANCE) -> tuple[Tensor, Tensor]:
         """The frequency of the tallest peak, and whether it tops the log of the length by `chance`.
 
         Over an estimated floor, the heights of noise have an F distribution, and a long series reaches far into its
         tail. So the peak also has to be a surprise under that.
         """
-        frequency, height = self._tallest_peak(lowest)
+        frequency, height = tallest_peak(self.power, self.heights, lowest)
         chances = self.extent.log()
         surprise = _FLOOR_DRAWS * (height / _FLOOR_DRAWS).log1p()
         return frequency, (height > chances + chance) & (surprise > chances + _LEAST_SURPRISE)

@@ -116,7 +116,12 @@ def _points_and_levels(panel: Panel, fits: Fits, starts: Ragged) -> tuple[np.nda
     width = np.maximum(panel.replicates, 1)
     pieces = fits.column("piece_starts")
     sampled = fits.column("sweeps") > 0
-    segment_at, piece_at = (panel.y.starts[own.owners] + own.values * width[own.owners] for own in (starts, pieces))
+
+    def among_all_values(indices: Ragged) -> np.ndarray:
+        return panel.y.starts[indices.owners] + indices.values * width[indices.owners]
+
+    segment_at = among_all_values(starts)
+    piece_at = among_all_values(pieces)
     cells = np.union1d(segment_at, piece_at)
     counts = Ragged(panel.seen().values, np.diff(cells, append=len(panel.y.values))).totals()
     bands = np.vstack([np.full(3, np.nan), fits.column("pieces").values.reshape(-1, 3)])

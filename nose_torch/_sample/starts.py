@@ -33,7 +33,7 @@ WARM_UP_SWEEPS = _SECOND_TURN.sweeps.stop
 _WELL_GUESSED = 0.2  # how far the log of sigma may be from the pilot's
 _MOST_POOLED = 4  # lanes
 _KNOWN_NOISE = 0.05  # the SD of the log of its scale, among their draws
-_WALKS_PER_PATH = 1.5  # to resample from
+_WALKS_PER_PATH = 1.25  # to resample from
 _GUIDES = 8
 _LEAST_GUESS = 0.8  # of rho. The turns climb to a lower one by themselves, and a guess that is too high hides steps.
 _PILOT_SEED = 0  # the slab's scale is a part of the prior, so the user's seed must not move it
@@ -57,7 +57,7 @@ def _first_correlation(batch: StepBatch) -> Tensor:
 
 def chains_from(batch: Batch, lanes: Lanes, paths: Paths, intercepts: Tensor) -> State:
     """One for each path. The intercepts are (series, lane, path), or (series, 1, 1)."""
-    nuisance = lanes.nuisance[:, :, None].repeat(1, 1, paths.count.shape[2], 1)
+    nuisance = lanes.nuisance[:, :, None].expand(*paths.count.shape, -1).clone()
     nuisance[..., INTERCEPT] = intercepts
     bounds = bounds_of(paths.places, batch.length[:, None, None, None])
     state = State(*(values.flatten(1, 2) for values in (paths.count, bounds, paths.levels, nuisance)))
@@ -169,7 +169,7 @@ class Starter:
         noise = first.nuisance[:, 0]
         is_as_guessed = (noise[:, RHO] == 0) & (noise[:, SIGMA].log().abs() < _WELL_GUESSED)
         again = ~fetch(is_as_guessed, Wait.VERDICTS) | bool(self.batch.shared.intercept_precision)
-        parents = pilot.repeated_to(lanes).replace(nuisance=first.repeated_to(lanes).nuisance)
+        parents = pilot.repeated_to(lanes).replace(nuisance=first.nuisance.expand(-1, lanes, -1).contiguous())
         if not again.any():
             return parents
         part = self.where(again)

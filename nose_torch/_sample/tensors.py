@@ -14,8 +14,22 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE, PerSeries
+from nose_torch._batched.twins import twinned
 
 SCANS = 8  # in a sweep
+
+
+@twinned()
+def used_slots(count: Tensor, places: Tensor, levels: Tensor, most: int) -> tuple[Tensor, Tensor]:
+    """The places and levels of draws, with room for the `most` changes. Past its count, each has NOWHERE and 0."""
+    used = torch.arange(most + 1, device=count.device, dtype=count.dtype) <= count[..., None]
+    return torch.where(used[..., 1:], places[..., :most], NOWHERE), torch.where(used, levels[..., : most + 1], 0)
+
+
+@twinned()
+def segments_holding(places: Tensor, times: Tensor) -> Tensor:
+    wanted = times[:, None, None].to(places.dtype).expand(*places.shape[:-1], -1).contiguous()
+    return torch.searchsorted(places.contiguous(), wanted, right=True)
 
 
 @dataclass(frozen=True)
@@ -26,7 +40,8 @@ class State(PerSeries):
     nuisance: Tensor  # (series, chain, 4): INTERCEPT, SIGMA, RHO, TAIL
 
     def repeated_to(self, chains: int) -> Self:
-        return self.replace(**{name: rows.evenly(values, chains, dim=1) for name, values in vars(self).items()})
+        chosen = rows.evenly(rows.indices(self.count), chains, dim=0)
+        return self.replace(**{name: values.index_select(1, chosen) for name, values in vars(self).items()})
 
     def empty_draws(self, draws: int) -> "Draws":
         """In memory the slots come first. Most are never written, and then their pages are never touched."""
@@ -60,10 +75,8 @@ class Draws(PerSeries):
 
     def trimmed(self) -> Self:
         """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
-        most = widest(self.count)
-        used = torch.arange(most + 1, device=self.device, dtype=self.count.dtype) <= self.count[..., None]
-        levels = torch.where(used, self.levels[..., : most + 1], 0)
-        return self.replace(places=torch.where(used[..., 1:], self.places[..., :most], NOWHERE), levels=levels)
+        places, levels = used_slots(self.count, self.places, self.levels, widest(self.count))
+        return self.replace(places=places, levels=levels)
 
     def _with_each(self, change: Callable[[Tensor], Tensor]) -> Self:
         return self.replace(
@@ -79,8 +92,7 @@ class Draws(PerSeries):
 
     def segments_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
-        wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
-        return torch.searchsorted(self.places.contiguous(), wanted, right=True)
+        return segments_holding(self.places, times)
 
     def levels_at(self, times: Tensor) -> Tensor:
         return self.levels.gather(-1, self.segments_at(times))

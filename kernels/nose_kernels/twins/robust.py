@@ -11,7 +11,7 @@ from nose_kernels.twins.routine import Flags, Reals, Routine, lesser, scratch_fo
 
 
 @wp.func
-def _gather(values: wp.array[real], mask: wp.array[wp.bool], width: int, into: wp.array[real]) -> int:
+def gather(values: wp.array[real], mask: wp.array[wp.bool], width: int, into: wp.array[real]) -> int:
     """Copy the marked values, and return how many there are."""
     size = int(0)
     t = int(0)
@@ -39,14 +39,14 @@ def _distances(values: wp.array[real], size: int, centre: real) -> int:
 def _median(values: Reals, mask: Flags, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
     spare = scratch_row(scratch, row)
-    found[row, 0] = selection.median(spare, _gather(dense(values[row]), dense(mask[row]), values.shape[1], spare))
+    found[row, 0] = selection.median(spare, gather(dense(values[row]), dense(mask[row]), values.shape[1], spare))
 
 
 @Routine
 def _quantile(values: Reals, mask: Flags, shares: Reals, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
     spare = scratch_row(scratch, row)
-    size = _gather(dense(values[row]), dense(mask[row]), values.shape[1], spare)
+    size = gather(dense(values[row]), dense(mask[row]), values.shape[1], spare)
     found[row, 0] = selection.quantile(spare, size, shares[row % shares.shape[0], 0])
 
 
@@ -54,7 +54,7 @@ def _quantile(values: Reals, mask: Flags, shares: Reals, scratch: Reals, found: 
 def _robust_sd(centred: Reals, mask: Flags, mad_to_sd: real, largest: real, scratch: Reals, found: Reals) -> None:
     row = wp.tid()
     sizes = scratch_row(scratch, row)
-    number = _gather(dense(centred[row]), dense(mask[row]), centred.shape[1], sizes)
+    number = gather(dense(centred[row]), dense(mask[row]), centred.shape[1], sizes)
     moving = _distances(sizes, number, ZERO)
     typical = selection.median(sizes, moving)
     if 10 * moving > 9 * number or moving == 0:
@@ -73,7 +73,7 @@ def _guessed_correlation(all_moves: Reals, mask: Flags, largest: real, scratch: 
     moves = dense(all_moves[row])
     is_real = dense(mask[row])
     spare = scratch_row(scratch, row)
-    size = _gather(moves, is_real, all_moves.shape[1], spare)
+    size = gather(moves, is_real, all_moves.shape[1], spare)
     centre = selection.median(spare, size)
     bound = largest * selection.median(spare, _distances(spare, size, centre))
 
@@ -96,7 +96,7 @@ def _rounding_step(all_moves: Reals, mask: Flags, scratch: Reals, found: Reals) 
     row = wp.tid()
     moves = dense(all_moves[row])
     spare = scratch_row(scratch, row)
-    size = _gather(moves, dense(mask[row]), all_moves.shape[1], spare)
+    size = gather(moves, dense(mask[row]), all_moves.shape[1], spare)
     moving = _distances(spare, size, ZERO)
     step = selection.quantile(spare, moving, ONE - real(moving) / real(wp.max(size, 1)))
 

@@ -14,11 +14,14 @@ from nose_kernels.twins import (
     running,
     season_breaks,
     shapes,
+    slots,
+    spectrum,
     sums,
 )
 
 _ALL: tuple[Callable[..., Any], ...] = (
     check.check,
+    diagnostics.effective_size,
     diagnostics.nested_rhat,
     grid.cells_of,
     grid.pool,
@@ -36,6 +39,10 @@ _ALL: tuple[Callable[..., Any], ...] = (
     season_breaks.gains_of_a_break,
     shapes.expected_sums,
     shapes.likeliest_steps,
+    slots.segments_holding,
+    slots.used_slots,
+    spectrum.clipped_moves,
+    spectrum.tallest_peak,
     sums.capped_running_mean,
     sums.sums_by,
 )

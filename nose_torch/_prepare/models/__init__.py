@@ -38,7 +38,7 @@ class Group:
         prepared = self.prepared.where(members)
         if not logs and shape is None:
             return Group(self.settings, self.packed, prepared)
-        packed = self.packed.select(prepared.row[:, 0]).seen_as(logs, shape)
+        packed = self.packed.of_rows(prepared.row).seen_as(logs, shape)
         return Group(self.settings, packed, mean.prepare(packed, self.settings, Refusals()).placed(packed.place_prior))
 
 

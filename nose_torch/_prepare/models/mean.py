@@ -23,7 +23,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     least_sd = 0 * scale if packed.shape is None else packed.shape.least_sd
     scale = scale.maximum(noise.floor_of_sums(points)).maximum(least_sd)
     if learns:
-        points = points.replace(weights=points.weights * noise.weights_by_level(points, steps / scale))
+        points = noise.weighted_by_level(points, steps, scale)
     short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
     points = points.set_aside(short)
     if learns:
