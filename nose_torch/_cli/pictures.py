@@ -49,12 +49,12 @@ def pictures(result: Result, most: int) -> Iterator[tuple[str, Callable[[Path], 
         members.setdefault(row, []).append(position)
     evidence = np.bincount(row_of, fits.column("probability").totals())
     for row in sorted(sorted(members, key=lambda row: -evidence[row])[:most]):
-        own_series, own_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
-        draw = functools.partial(series.draw, own_series, own_fits, model)
-        size = series.size(model, own_fits)
+        drawn_series, drawn_fits = [every[n] for n in members[row]], [fits[n] for n in members[row]]
+        draw = functools.partial(series.draw, drawn_series, drawn_fits, model)
+        size = series.size(model, drawn_fits)
         if every.recordings is not None:
-            draw = functools.partial(channels.draw, own_series, own_fits, model, str(labels[row]))
-            size = channels.size(len(own_series))
+            draw = functools.partial(channels.draw, drawn_series, drawn_fits, model, str(labels[row]))
+            size = channels.size(len(drawn_series))
         yield f"{_file_name(row, labels[row])}.png", _writer(size, draw)
     for position in [position for position, status in enumerate(result.status) if "not converged" in status][:most]:
         trace = functools.partial(diagnostics.draw, every[position], fits[position], model)

@@ -52,7 +52,7 @@ def log_weights(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:
 def _chosen(batch: StepBatch, lanes: Lanes, paths: Paths, number: int) -> Tensor:
     """(series, lane, number), by systematic resampling."""
     totals = rows.running_sums(log_weights(batch, lanes, paths).softmax(dim=-1))
-    offset = (lanes.streams[..., None] & 0xFFFF) / 2**16
+    offset = (lanes.streams[..., None] & 0xFFFF).to(totals.dtype) / 2**16
     wanted = (torch.arange(number, device=totals.device) + offset) / number
     return torch.searchsorted(totals, wanted).clamp(max=totals.shape[-1] - 1)
 

@@ -31,7 +31,7 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     sizes = centred.abs()
     length = rows.count(seen)
     most = length // 4
-    few = (_MOST_TOWERS * length).long().clamp(min=_LONGEST_TOWER).minimum(most)
+    few = (_MOST_TOWERS * length.double()).long().clamp(min=_LONGEST_TOWER).minimum(most)
 
     def largest_but(count: Tensor) -> Tensor:
         rank = (length - 1 - count).clamp(min=0).to(values.dtype)

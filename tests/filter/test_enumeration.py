@@ -94,9 +94,8 @@ def statistics(batch, paths):
 
 def misses(engine, batch, grid, lanes, exact):
     """A path's weight over the exact evidence has mean 1. Its product with a statistic has that statistic's mean."""
-    walks = worker(engine).filter_paths(batch, grid, lanes, WALKS)
-    paths = walks
-    evidence = (log_evidence(batch, lanes, walks)[0] + log_factorials(batch)).exp() / exact["evidence"]
+    paths = worker(engine).filter_paths(batch, grid, lanes, WALKS)
+    evidence = (log_evidence(batch, lanes, paths)[0] + log_factorials(batch)).exp() / exact["evidence"]
     weights = log_weights(batch, lanes, paths)[0].softmax(dim=-1) * evidence[:, None]
     estimates = {name: (weights * values).sum(dim=-1) for name, values in statistics(batch, paths).items()}
     return {
@@ -128,8 +127,7 @@ def test_a_wrong_price_or_rho_is_caught(engine):
 
 def test_resampling_follows_the_weights(engine):
     batch, grid, lanes, _ = problem("mean spaced")
-    walks = worker(engine).filter_paths(batch, grid, lanes, WALKS)
-    paths = walks
+    paths = worker(engine).filter_paths(batch, grid, lanes, WALKS)
     expected = (log_weights(batch, lanes, paths).softmax(dim=-1) * paths.count).sum(dim=-1)
     errors = resampled(batch, lanes, paths, 32).count.double().mean(dim=-1) - expected
     bound = BOUND * errors.std() / math.sqrt(LANES)

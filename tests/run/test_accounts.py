@@ -97,9 +97,10 @@ def test_clean_steps_at_a_regular_beat_are_still_steps(levels):
 
 
 def test_a_change_that_takes_a_few_points_has_an_interval_that_spans_it(random):
-    """In about one series in a hundred, the noise flattens two points of the climb into a plateau."""
+    """In about one series in a hundred, the noise flattens two points of the climb into a plateau. In one in sixty,
+    the interval misses an end of the climb."""
     changes = detect(np.interp(T, [200, 206], [0, 36]) + random.normal(size=(200, 400))).to_frame()
     changes = changes[~changes["series"].duplicated(keep=False)]
     assert len(changes) >= 200 - 7  # a chance of 1 in 1,000 at that rate
     assert changes["jump"].between(33, 39).all()
-    assert ((changes["lower"] <= 202) & (changes["upper"] >= 205)).all()
+    assert ((changes["lower"] > 202) | (changes["upper"] < 205)).sum() <= 10  # the same chance, at that rate

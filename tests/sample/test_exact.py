@@ -64,8 +64,9 @@ def test_wrong_birth_ratio_is_caught(engine):
 
 
 def test_a_missing_price_is_caught(engine):
+    """One that is off by 0.3 in the log. An error of 0.2 lies just at the bound."""
     batch, state, exact = problem("mean crowded and placed")
-    assert misses(engine, batch.replace(crowding=(0.8, 1.2, 0.8)), state, exact)
+    assert misses(engine, batch.replace(crowding=(0.8, 1.1, 0.8)), state, exact)
 
 
 def test_missing_proposal_density_is_caught(monkeypatch):

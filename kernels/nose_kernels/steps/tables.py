@@ -22,7 +22,7 @@ class Terms:
     """Of one time."""
 
     later: wp.vec2d  # what it adds to the two sums of all later entries
-    own: wp.vec3d  # and to its own entry
+    entry: wp.vec3d  # and to its own entry
 
 
 @wp.func(inline=True)
@@ -63,7 +63,7 @@ def _terms(family: int, form: int, data: Data, noise: Noise, inverse_variance: r
     while i < (t + 1) * data.replicates:
         precision = real(noise.weights[i]) * inverse_variance
         one = _linear_terms(data, noise, data.points[i], point_before(data, i), precision)
-        terms = Terms(terms.later + one.later, terms.own + one.own)
+        terms = Terms(terms.later + one.later, terms.entry + one.entry)
         i += 1
     return terms
 
@@ -82,7 +82,7 @@ def _add_up(chain: Chain, form: int, data: Data, noise: Noise, first: int, end: 
         first_before, first_after = warps.running_total(sums[0], terms.later[0])
         second_before, second_after = warps.running_total(sums[1], terms.later[1])
         if t < end:
-            chain.table[t] = wp.vec3d(first_before + terms.own[0], second_before + terms.own[1], terms.own[2])
+            chain.table[t] = wp.vec3d(first_before + terms.entry[0], second_before + terms.entry[1], terms.entry[2])
         sums = wp.vec2d(first_after, second_after)
         start += warps.size()
     return sums
