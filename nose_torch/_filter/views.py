@@ -26,6 +26,7 @@ from nose_torch._prepare.shape import Shape
 
 _SHORTEST_STEP_CYCLE = 2 * LONGEST_DISTANCE  # a quicker one would be made of short segments
 _STRONG_LINE = 0.5  # its height over the length, where its variance is that of the noise
+_FEWEST_FOR_A_FLOOR = 256  # points. In a shorter series the spectrum's floor is so vague that noise can seem strong.
 _LEAST_COUNT_NOISE = 0.7  # of that of plain counts
 
 
@@ -116,7 +117,8 @@ def quick_seasons(raw: Raw, settings: Settings) -> tuple[np.ndarray, np.ndarray]
     if not is_quick.any():
         return is_quick, is_quick
     is_quick &= ~fetch(_is_a_staircase(raw.points, periods), Wait.GROUPS)
-    return is_quick, is_quick & fetch(heights > _STRONG_LINE, Wait.GROUPS)
+    is_strong = (heights > _STRONG_LINE) & (raw.points.length[:, 0] >= _FEWEST_FOR_A_FLOOR)
+    return is_quick, is_quick & fetch(is_strong, Wait.GROUPS)
 
 
 def seasonal_views(raw: Raw, searched: np.ndarray, positive: np.ndarray, settings: Settings) -> list[View]:

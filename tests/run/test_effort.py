@@ -71,3 +71,9 @@ def test_lanes_share_a_pass_only_where_their_noise_agrees():
     assert is_pooled.tolist() == [True, False, False]
     assert pooled.nuisance[0, :, SIGMA].tolist() == pytest.approx([1.01] * 4)
     assert torch.equal(pooled.nuisance[1:], lanes.nuisance[1:])
+
+
+def test_noise_in_a_short_series_is_no_season(random):
+    """Its spectrum has a tall line in about 3 series of 100, which still has to beat plain steps."""
+    y = random.normal(size=(600, 40)) + 2 * (np.arange(40) >= 20)
+    assert sum("waves" in status for status in nose_torch.detect(y).status) <= 4
