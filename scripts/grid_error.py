@@ -21,7 +21,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.launches import one_by_one
 from nose_torch._filter.grid import CELLS, make_grid
 from nose_torch._filter.paths import local_rate, log_weights
-from nose_torch._filter.tensors import Lanes, Walks
+from nose_torch._filter.tensors import Lanes, Paths
 from nose_torch._input.objects import gather
 from nose_torch._input.settings import resolve
 from nose_torch._prepare.batch import INTERCEPT, StepBatch
@@ -42,9 +42,8 @@ def worker(engine: str) -> Worker:
     return Worker(*samplers, *filters, CPU, one_by_one, lambda share: None, engine)
 
 
-def expected_jumps(batch: StepBatch, lanes: Lanes, walks: Walks) -> Tensor:
+def expected_jumps(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:
     """(series, stretch)."""
-    paths = walks
     batch = with_room_for(batch, paths, resolve())
     weights = log_weights(batch, lanes, paths)[:, 0].softmax(dim=-1)
     jumps = rows.tally(paths.places[:, 0] // STRETCH, batch.data.shape[1] // STRETCH + 1)
@@ -63,13 +62,13 @@ def row(name: str, y: Any, model: str = "mean", x: Any = None) -> list[str]:
 
     usual = worker("fused").filter_paths(batch, make_grid(batch, intercept), lanes, WALKS)
     fine = worker("torch").filter_paths(batch, make_grid(batch, intercept, 4 * CELLS), lanes, 2 * WALKS)
-    halves = [fine.replace(count=fine.count[:, :, half::2]) for half in (0, 1)]
-    own, exact, again = (expected_jumps(batch, lanes, walks) for walks in (usual, *halves))
+    halves = [Paths(*(table[:, :, half::2] for table in (fine.count, fine.places, fine.levels))) for half in (0, 1)]
+    coarse, exact, again = (expected_jumps(batch, lanes, walks) for walks in (usual, *halves))
 
     evidence = (usual.log_mass - fine.log_mass).abs()
     figures = [evidence.mean(), evidence.max(), exact.sum(dim=1).mean()]
-    figures += [(other - exact).sum(dim=1).abs().mean() for other in (own, again)]
-    figures += [(other - exact).abs().amax(dim=1).mean() for other in (own, again)]
+    figures += [(other - exact).sum(dim=1).abs().mean() for other in (coarse, again)]
+    figures += [(other - exact).abs().amax(dim=1).mean() for other in (coarse, again)]
     return [name, *(f"{figure:.2f}" for figure in figures)]
 
 
