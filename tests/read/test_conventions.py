@@ -22,6 +22,13 @@ def test_two_digit_years_leave_the_rows_in_order(form, check):
     assert check(csv(time=days.strftime(form), y=Y), {"y": Y})["y"].index.equals(days)
 
 
+@pytest.mark.parametrize("form", ["%y/%m/%d", "%d/%m/%y"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_months_with_two_digit_years_leave_the_rows_in_order(form, step, check):
+    days = pd.date_range("2019-01-01", periods=48, freq="MS") + pd.Timedelta(days=14)
+    assert check(csv(time=days.strftime(form)[::step], y=Y[::step]), {"y": Y})["y"].index.equals(days)
+
+
 def test_the_reading_that_shuffles_loses(check):
     days = pd.DatetimeIndex([f"2024-{month}-{day}" for month in (3, 4, 5, 6) for day in range(1, 13)])
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
