@@ -4,6 +4,7 @@ The device is waited for around everything that is timed, so the whole is slower
 """
 
 import contextlib
+import inspect
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -56,6 +57,8 @@ class Stopwatch:
         def timed(*given: Any, **named: Any) -> Any:
             start = self._now()
             found = function(*given, **named)
+            if inspect.isgenerator(found):  # whose work is done only as it is read
+                found = list(found)
             self.seconds[name if isinstance(name, str) else name(*given)] += self._now() - start
             return found
 
