@@ -29,6 +29,15 @@ def test_months_with_two_digit_years_leave_the_rows_in_order(form, step, check):
     assert check(csv(time=days.strftime(form)[::step], y=Y[::step]), {"y": Y})["y"].index.equals(days)
 
 
+@pytest.mark.parametrize("beat", ["MS", "YS"])
+def test_first_days_that_are_in_order_either_way_need_the_flag(beat, read, check):
+    days = pd.date_range("2013-01-01", periods=12, freq=beat)
+    content = csv(time=days.strftime("%y/%m/%d"), y=Y[:12])
+    with pytest.raises(ValueError, match="--date-order ymd"):
+        read(content)
+    assert check(content, {"y": Y[:12]}, date_order="ymd")["y"].index.equals(days)
+
+
 def test_the_reading_that_shuffles_loses(check):
     days = pd.DatetimeIndex([f"2024-{month}-{day}" for month in (3, 4, 5, 6) for day in range(1, 13)])
     for form in ("%d/%m/%Y", "%m/%d/%Y"):

@@ -125,14 +125,14 @@ def span(dates: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def _possible_readings(parts: pd.DataFrame, is_dotted: bool) -> dict[str, pd.DatetimeIndex]:
-    """Those that make dates of the most. Year first is rare: it must be in the past, and either span least time or go
-    on by whole months or quarters across years, which the others would shuffle."""
+    """Those that make dates of the most. Year first is rare: it must be in the past. It must also span least time, or
+    go by months or quarters across years, or keep to the first of the month."""
     readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
     if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := _read_as("ymd", parts)).hasnans:
         is_shortest = all(other.hasnans or span(dates) < span(other) for other in readings.values())
         months = np.abs(np.diff(12 * dates.year + dates.month))
-        goes_by_months = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
-        if (is_shortest or goes_by_months) and dates.year.max() <= pd.Timestamp.now().year:
+        is_monthly = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
+        if (is_shortest or is_monthly or dates.is_month_start.all()) and dates.year.max() <= pd.Timestamp.now().year:
             readings["ymd"] = dates
     fewest = min(dates.isna().sum() for dates in readings.values())
     return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
