@@ -42,8 +42,6 @@ class Noise:
     floors: wp.array[float]  # added to the squares, if `has_floors`
     has_floors: bool
     weights: wp.array[float]  # w
-    moments: wp.vec3d  # see `_moments`
-    has_plain_moments: bool  # whether those are of Gaussian noise, and so hold for the next update too
     tails: wp.array[wp.vec3d]  # see steps.layout.Problem, as for the next two
     tail_constants: wp.array[real]
     correlations: wp.array[wp.vec3d]
@@ -233,12 +231,9 @@ def update_noise(noise: wp.ref[Noise], key: wp.uint64, draws_tail: bool, has_sig
     """Update the tail, the mixing weights, rho and sigma."""
     if noise.tails.shape[0] > 1 and draws_tail:
         noise.tail = _draw_tail(noise, fold(key, 0))
-        noise.has_plain_moments = False
-    if not noise.has_plain_moments:
-        _draw_weights(noise, fold(key, 1))
-        noise.moments = _moments(noise)
-        noise.has_plain_moments = noise.tails[noise.tail][0] == ZERO
-    moments = _precision(noise) * noise.moments
+    _draw_weights(noise, fold(key, 1))
+
+    moments = _precision(noise) * _moments(noise)
     if noise.correlations.shape[0] > 1:
         noise.rho = _draw_correlation(noise, moments, fold(key, 2))
     if has_sigma:

@@ -106,7 +106,8 @@ def refresh(problem: Problem, chain: Chain, data: wp.ref[Data], noise: wp.ref[No
     if chain.family == LINEAR or chain.family == SPREAD:
         write_residuals(chain, data, noise)
         for turn in range(_NOISE_TURNS):
-            update_noise(noise, fold(key, -2 - turn), turn == 0, chain.family == LINEAR)
+            if turn == 0 or noise.tails[noise.tail][0] > ZERO:  # Gaussian noise has no mixing weights
+                update_noise(noise, fold(key, -2 - turn), turn == 0, chain.family == LINEAR)
         warps.meet()
         if problem.intercept_precision > ZERO or noise.rho > _LOOSE_LEVELS:
             offsets = draw_offsets(problem, chain, data, noise, fold(key, 4))
