@@ -21,7 +21,8 @@ ITEMS_PER_SLOT = 3
 
 # The line filter. A row is a number for each lane.
 LANES = 16
-AGES = 5  # hypotheses of when the last jump was, where only the evidence is wanted
+AGES = 4  # hypotheses of when the last jump was, where only the evidence is wanted
+AGE_RATIO = 6  # from each to the next. So a faint jump has up to 36 points to show, before it merges with none.
 MOST_AGES = 7  # of any bank, which are the monitor's
 HYPOTHESIS_ROWS = 7
 BANK_ROWS = AGES * HYPOTHESIS_ROWS + 1  # after its hypotheses, a bank keeps one over the noise's scale

@@ -305,17 +305,20 @@ def start(bank: wp.array[Vector], ages: int, lane: Dynamics, variance: Vector) -
 
 
 @wp.func(inline=True)
-def is_due(age: int, number: int) -> bool:
-    """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
-    return number & ((1 << age) - 1) == 0
+def oldest_due(ages: int, ratio: int, number: int) -> int:
+    """Age k joins the next at every ratio^k-th point, so age 0 is always free for the new jump."""
+    age = int(0)
+    rest = int(number)
+    while age < ages - 2 and rest % ratio == 0:
+        rest = rest // ratio
+        age += 1
+    return age
 
 
 @wp.func(inline=True)
-def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
+def _grow_older(bank: wp.array[Vector], due: int) -> None:
     """Only the oldest hypothesis that is due has to merge. Each younger one moves to a place that is then free."""
-    age = int(0)
-    while age < ages - 2 and is_due(age + 1, number):
-        age += 1
+    age = int(due)
     _store(bank, age + 1, _merged(_load(bank, age + 1), _load(bank, age)))
     while age > 0:
         _store(bank, age, _load(bank, age - 1))
@@ -323,9 +326,9 @@ def _grow_older(bank: wp.array[Vector], ages: int, number: int) -> None:
 
 
 @wp.func(inline=True)
-def step(bank: wp.array[Vector], ages: int, lane: Dynamics, point: Point, noise: Noise) -> Vector:
+def step(bank: wp.array[Vector], ages: int, ratio: int, lane: Dynamics, point: Point, noise: Noise) -> Vector:
     """Take in one point, and return its log density in each lane."""
-    _grow_older(bank, ages, point.number)
+    _grow_older(bank, oldest_due(ages, ratio, point.number))
     precision = bank[ages * HYPOTHESIS_ROWS]
     move = smaller(larger(Vector(point.move) * precision, Vector(-_LARGEST_MOVE)), Vector(_LARGEST_MOVE))
 

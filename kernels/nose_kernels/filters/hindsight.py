@@ -6,9 +6,9 @@ A history has, for each point, the probability of each age of the last jump. The
 
 import warp as wp
 
-from nose_kernels.sizes import AGES
+from nose_kernels.sizes import AGE_RATIO, AGES
 
-from .bank import is_due, last_jump
+from .bank import last_jump, oldest_due
 from .vectors import Vector, add, div, mul  # noqa: F401
 
 _TINY = Vector(1e-36)
@@ -22,7 +22,7 @@ def remember(history: wp.array[Vector], point: int, bank: wp.array[Vector]) -> N
 
 @wp.func(inline=True)
 def _next_age(age: int, point: int) -> int:
-    return wp.where(age < AGES - 1 and is_due(age, point), age + 1, age)
+    return wp.where(age <= oldest_due(AGES, AGE_RATIO, point), age + 1, age)
 
 
 @wp.func(inline=True)

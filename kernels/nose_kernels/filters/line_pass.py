@@ -4,7 +4,7 @@ import warp as wp
 
 from nose_kernels.filters.line_layout import Found, Problem, Scratch
 from nose_kernels.layout import dense
-from nose_kernels.sizes import AGES
+from nose_kernels.sizes import AGE_RATIO, AGES
 
 from .bank import Point, dynamics_of, noise_of, start, step, strip_of
 from .hindsight import look_back, remember
@@ -33,7 +33,7 @@ def filter_strip(problem: Problem, scratch: Scratch, found: Found, series: int, 
         point = Point(points[t][0], Vector(points[t][1]), Vector(points[t][2]), t, forgetting, most_precision)
         if looks_back:
             remember(history, t - 1, bank)
-        evidence += WideVector(step(bank, AGES, lane, point, noise))
+        evidence += WideVector(step(bank, AGES, AGE_RATIO, lane, point, noise))
         t += 1
     evidences = wide_vectors(found.evidence[series])
     evidences[strip] = evidence

@@ -100,7 +100,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> None:
         if move != ZERO:
             memory = strip_of(problem.memory, strip)[0]
             point.forgetting = ONES / smaller(Vector(float(taken) + problem.first_points), memory)
-        density = bank.step(strip_of(state.banks[series, scale], strip), AGES, lane, point, noise)
+        density = bank.step(strip_of(state.banks[series, scale], strip), AGES, 2, lane, point, noise)
         evidence = strip_of(state.evidence[series], strip)
         evidence[scale] = Vector(problem.discount) * evidence[scale] + (density - Vector(log_unit))
         strip += 1

@@ -6,7 +6,7 @@ A value is a level plus AR(1) noise e. So the move from one value to the next is
 
 and the state (e, slope) is all that the past has to say. It is in units of the noise's scale, so float32 would hold it
 wherever the level goes. Each hypothesis is a Gaussian over the state, given when the last jump was. The one that jumps
-now comes from the mixture of all. Older ones are merged in powers of two, so there are few, and no step depends on the
+now comes from the mixture of all. Older ones are merged in powers of a ratio, so there are few, and no step depends on the
 data. Student noise takes one reweighting: a far point counts as one with a wider variance.
 """
 
@@ -17,10 +17,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from nose_kernels.sizes import AGE_RATIO, AGES
 from nose_torch._batched.launches import Spread
 from nose_torch._filter.lines import Dynamics, Filtered, LineNoise, Moves
 
-AGES = 5
 _TINY = 1e-36
 _LARGEST_MOVE = 1e8  # noise scales
 _CHECK_EVERY = 64  # points
@@ -69,11 +69,11 @@ def _mixture(hypotheses: Tensor) -> Tensor:
     return torch.cat([weight[None], means])
 
 
-def _grown_older(hypotheses: Tensor, number: int | Tensor) -> Tensor:
-    """Age k joins the next at every 2^k-th point, so age 0 is always free for the new jump."""
+def _grown_older(hypotheses: Tensor, ratio: int, number: int | Tensor) -> Tensor:
+    """Age k joins the next at every ratio^k-th point, so age 0 is always free for the new jump."""
     hypotheses = hypotheses.clone()
     for age in reversed(range(hypotheses.shape[1] - 1)):
-        due = number % 2**age == 0
+        due = number % ratio**age == 0
         if isinstance(due, Tensor):
             joined = _mixture(hypotheses[:, age : age + 2])[:, 0]
             hypotheses[:, age + 1] = torch.where(due, joined, hypotheses[:, age + 1])
@@ -156,9 +156,9 @@ def start(lane: Dynamics, variance: Tensor, ages: int = AGES) -> Bank:
     return Bank(hypotheses, (of_second_differences / 3 + 0 * stationary).sqrt())
 
 
-def step(bank: Bank, lane: Dynamics, point: Point, noise: LineNoise, most_precision: Tensor) -> tuple[Bank, Tensor]:
+def step(bank: Bank, ratio: int, lane: Dynamics, point: Point, noise: LineNoise, most_precision: Tensor) -> tuple[Bank, Tensor]:
     """Take in one point, and give its log density."""
-    older = _grown_older(bank.hypotheses, point.number)[:, 1:]
+    older = _grown_older(bank.hypotheses, ratio, point.number)[:, 1:]
     move = (point.move * bank.precision).clamp(-_LARGEST_MOVE, _LARGEST_MOVE)
     stayed, squares = _Update(Hypotheses(*older), lane, point, move, noise).staying()
     jumped = _Update(Hypotheses(*_mixture(older)), lane, point, move, noise).jumping()
@@ -200,7 +200,7 @@ def _in_hindsight(history: list[Tensor], length: Tensor) -> Tensor:
         inside = t < length
         weights = history[t - 1]
         jumps[t] = later[0] * inside
-        next_age = length.new_tensor([age + (age < AGES - 1 and t % 2**age == 0) for age in range(AGES)])
+        next_age = length.new_tensor([age + (age < AGES - 1 and t % AGE_RATIO**age == 0) for age in range(AGES)])
         merged = torch.zeros_like(weights).index_add(0, next_age, weights) + _TINY
         later = torch.where(inside, weights / merged[next_age] * later[next_age] + weights * later[0], weights)
     return torch.stack(jumps, dim=1)
@@ -218,7 +218,7 @@ def filter_lines(moves: Moves, check: Callable[[], None], spread: Spread) -> Fil
         move, elapsed, variance = moves.points[:, t].split(1, dim=-1)
         forgetting = 1 / min(t + moves.noise.first_points, moves.noise.memory)
         point = Point(move, elapsed, variance, t, forgetting)
-        bank, log_density = step(bank, lane, point, moves.noise, moves.most_precision[:, None])
+        bank, log_density = step(bank, AGE_RATIO, lane, point, moves.noise, moves.most_precision[:, None])
         evidence += torch.where(t < moves.length[:, None], log_density, 0)
         if moves.looks_back:
             history.append(last_jump(bank).float())

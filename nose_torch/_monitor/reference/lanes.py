@@ -73,7 +73,7 @@ class Lanes:
 
         least_noise = self._rules.least_noise * moves.abs().amin(dim=-1, keepdim=True)
         most_precision = (1 / least_noise).clamp(max=_LARGEST).float() * self._move_per_noise
-        bank, density = lines.step(self._bank(), self._dynamics, point, NOISE, most_precision)
+        bank, density = lines.step(self._bank(), 2, self._dynamics, point, NOISE, most_precision)
         assign(state.banks, wanted, _stored(bank))
         return density - state.units.log().float()[..., None]
 
