@@ -1,6 +1,6 @@
 """What the curve kernel is handed. `CurveBatch`, `CurveState` and `CurveDraws` say what the fields mean."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -9,12 +9,8 @@ COLUMNS = 6
 VALUE, ELAPSED, NOISE_SD, DRIFT, STEEPNESS, CHANCE = range(COLUMNS)
 PARAMETERS = 6
 WHITE, SLOW, LEVEL, SLOPE, DECAY, MEMORY = range(PARAMETERS)
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Point: TypeAlias = Any
-    Parameters: TypeAlias = Any
-else:
-    Point = wp.types.vector(COLUMNS, real)
-    Parameters = wp.types.vector(PARAMETERS, real)
+Point: Any = wp.types.vector(COLUMNS, real)
+Parameters: Any = wp.types.vector(PARAMETERS, real)
 
 JUMP, BEND, WILD, LURCH = range(4)  # the variances of a kind of shock
 FAMILIES = 4  # of kinds

@@ -5,7 +5,7 @@ Gibbs step among the sets that could have left it, each in proportion to its pos
 kinds are on offer: the lifted one, and others at random. A change that would come too near another is refused.
 """
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -44,16 +44,10 @@ from .vectors import (  # noqa: F401
     where_positive,
 )
 
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Wholes: TypeAlias = Any
-    Keys: TypeAlias = Any
-    Counts: TypeAlias = Any
-    Offers: TypeAlias = Any
-else:
-    Wholes = wp.types.vector(WIDTH, int)
-    Keys = wp.types.vector(WIDTH, wp.uint64)
-    Counts = wp.types.matrix((WIDTH, FAMILIES), int)  # of each family's shocks
-    Offers = wp.types.matrix((WIDTH, OFFERS), int)
+Wholes: Any = wp.types.vector(WIDTH, int)
+Keys: Any = wp.types.vector(WIDTH, wp.uint64)
+Counts: Any = wp.types.matrix((WIDTH, FAMILIES), int)  # of each family's shocks
+Offers: Any = wp.types.matrix((WIDTH, OFFERS), int)
 
 
 @wp.struct

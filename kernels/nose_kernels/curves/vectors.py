@@ -3,7 +3,7 @@
 # mypy: disable-error-code="empty-body"
 
 import math
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -11,10 +11,7 @@ from warp import float64 as real
 from nose_kernels.widths import elementwise, width_of
 
 WIDTH = width_of(__name__)
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Vector: TypeAlias = Any
-else:
-    Vector = wp.types.vector(WIDTH, real)
+Vector: Any = wp.types.vector(WIDTH, real)
 
 ZEROS = Vector(0.0)
 HALVES = Vector(0.5)

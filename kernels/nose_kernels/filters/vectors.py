@@ -7,7 +7,7 @@ SIMD lanes, which costs several times the time. For the same reason, a formula m
 
 # mypy: disable-error-code="empty-body"
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 
@@ -15,12 +15,8 @@ from nose_kernels.elementary import plain_exp, plain_log
 from nose_kernels.widths import elementwise, simd_type, width_of
 
 WIDTH = width_of(__name__)
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Vector: TypeAlias = Any
-    WideVector: TypeAlias = Any
-else:
-    Vector = wp.types.vector(WIDTH, wp.float32)
-    WideVector = wp.types.vector(WIDTH, wp.float64)
+Vector: Any = wp.types.vector(WIDTH, wp.float32)
+WideVector: Any = wp.types.vector(WIDTH, wp.float64)
 
 ZEROS, ONES = Vector(0.0), Vector(1.0)
 _HALVINGS = WIDTH.bit_length() - 1

@@ -1,7 +1,7 @@
 """A series' latest points, and what they say of its units."""
 
 import math
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -13,10 +13,7 @@ _MOVES = WARM_UP - 1
 _LONGEST_ELAPSED = real(1e4)
 _MEDIAN_SECOND_DIFFERENCE = real(0.6745 * math.sqrt(6))
 
-if TYPE_CHECKING:
-    ByMove: TypeAlias = Any
-else:
-    ByMove = wp.types.vector(_MOVES, wp.float64)
+ByMove: Any = wp.types.vector(_MOVES, wp.float64)
 
 
 @wp.func

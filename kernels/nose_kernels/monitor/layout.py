@@ -1,6 +1,6 @@
 """What the monitor's kernel is handed. `_monitor.model` and `_monitor.state` say what each field means."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -21,16 +21,10 @@ JUMP, NOISE, WORSE, RESUME, MISSING = 0, 1, 2, 3, 4
 VALUE, TIME, INDEX, LEVEL = 0, 1, 2, 3  # the fields of a point
 PROBABILITY, BEFORE, AFTER, KIND = 0, 3, 4, 5  # some of those of an alarm
 
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    ByLag: TypeAlias = Any
-    ByAge: TypeAlias = Any
-    Alarm: TypeAlias = Any
-    Cusum: TypeAlias = Any
-else:
-    ByLag = wp.types.vector(WINDOW, wp.float32)
-    ByAge = wp.types.vector(AGES, wp.float32)
-    Alarm = wp.types.vector(6, wp.float64)  # probability, index, time, before, after, kind
-    Cusum = wp.types.vector(6, wp.float64)
+ByLag: Any = wp.types.vector(WINDOW, wp.float32)
+ByAge: Any = wp.types.vector(AGES, wp.float32)
+Alarm: Any = wp.types.vector(6, wp.float64)  # probability, index, time, before, after, kind
+Cusum: Any = wp.types.vector(6, wp.float64)
 
 
 @wp.struct

@@ -5,7 +5,7 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, ONE, TWO, ZERO, dense, scratch_row
+from nose_kernels.layout import HALF, ONE, ZERO, dense, scratch_row
 from nose_kernels.sizes import MODE_NODES, NOWHERE
 from nose_kernels.twins.routine import (
     Ints,
@@ -14,6 +14,7 @@ from nose_kernels.twins.routine import (
     greater,
     lesser,
     scratch_for,
+    vertex,
 )
 from nose_kernels.twins.selection import first_from
 from nose_kernels.twins.sorting import SIDE, Side, room_to_sort, sort
@@ -93,8 +94,7 @@ def _modes(ordered: wp.array[Side], size: int, grid: wp.vec3d, counts: wp.array[
             peak = greater(numbers[node * SIDE + lane], peak)
         before = numbers[(best - 1) * SIDE + lane]
         after = numbers[(best + 1) * SIDE + lane]
-        refinement = (after - before) / (TWO * (TWO * peak - before - after))
-        refinement = wp.where(wp.isfinite(refinement), wp.clamp(refinement, -HALF, HALF), ZERO)
+        refinement = vertex(before, peak, after)
         found[lane] = middle[lane] + steps[lane] * (real(best - MODE_NODES // 2) + refinement)
     return found
 

@@ -4,7 +4,7 @@ import ctypes
 import itertools
 from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import torch
 import warp as wp
@@ -13,14 +13,12 @@ from warp import float64 as real
 
 from nose_kernels import commands
 from nose_kernels.descriptors import Descriptor, Descriptors, is_array
+from nose_kernels.layout import HALF, TWO, ZERO
 
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Reals: TypeAlias = Any
-    Longs: TypeAlias = Any
-    Ints: TypeAlias = Any
-    Flags: TypeAlias = Any
-else:
-    Reals, Longs, Ints, Flags = (wp.array2d[dtype] for dtype in (real, wp.int64, int, wp.bool))
+Reals: Any = wp.array2d[real]
+Longs: Any = wp.array2d[wp.int64]
+Ints: Any = wp.array2d[int]
+Flags: Any = wp.array2d[wp.bool]
 
 INFINITY = real(wp.inf)
 
@@ -100,3 +98,10 @@ def greater(first: real, second: real) -> real:
 def bounded(value: real, first: real, second: real) -> real:
     """Between two bounds in either order, which is the median of the three."""
     return lesser(greater(value, lesser(first, second)), greater(first, second))
+
+
+@wp.func
+def vertex(before: real, peak: real, after: real) -> real:
+    """As `rows.vertex`."""
+    offset = (after - before) / (TWO * (TWO * peak - before - after))
+    return wp.where(wp.isfinite(offset), wp.clamp(offset, -HALF, HALF), ZERO)

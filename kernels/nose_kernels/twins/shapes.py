@@ -1,6 +1,6 @@
 """Twins of the passes along a series whose noise is a hidden Markov chain."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import torch
 import warp as wp
@@ -14,14 +14,9 @@ from nose_kernels.twins.routine import Longs, Reals, Routine, scratch_for
 
 _TINY = real(1e-300)
 
-if TYPE_CHECKING:
-    ByHypothesis: TypeAlias = Any
-    Masses: TypeAlias = Any
-    Moments: TypeAlias = Any
-else:
-    ByHypothesis = wp.types.vector(BEAM, wp.float64)
-    Moments = wp.types.matrix((4, STATES), wp.float64)
-    Masses = wp.types.matrix((BEAM, STATES), wp.float64)
+ByHypothesis: Any = wp.types.vector(BEAM, wp.float64)
+Moments: Any = wp.types.matrix((4, STATES), wp.float64)
+Masses: Any = wp.types.matrix((BEAM, STATES), wp.float64)
 
 
 @wp.func

@@ -5,7 +5,7 @@ block, and leaves the lesser values in the first. To merge two sorted halves, th
 mirrored, and each further stage has blocks of half the size.
 """
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import warp as wp
 from warp import float64 as real
@@ -13,10 +13,7 @@ from warp import float64 as real
 from nose_kernels.twins.routine import INFINITY, fill, greater, lesser
 
 SIDE = 8
-if TYPE_CHECKING:  # Warp checks the types of kernels itself
-    Side: TypeAlias = Any
-else:
-    Side = wp.types.vector(SIDE, real)
+Side: Any = wp.types.vector(SIDE, real)
 
 
 def room_to_sort(size: int) -> int:

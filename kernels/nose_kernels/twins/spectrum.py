@@ -4,10 +4,10 @@ import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import HALF, TWO, ZERO, dense, scratch_row
+from nose_kernels.layout import ZERO, dense, scratch_row
 from nose_kernels.twins import selection
 from nose_kernels.twins.robust import gather
-from nose_kernels.twins.routine import INFINITY, Flags, Reals, Routine, bounded, lesser, scratch_for
+from nose_kernels.twins.routine import INFINITY, Flags, Reals, Routine, bounded, lesser, scratch_for, vertex
 
 
 @wp.func
@@ -79,8 +79,7 @@ def _tallest_peak(
 
     before = wp.log(real(power[wp.max(best - 1, 0)]))
     after = wp.log(real(power[wp.min(best + 1, 2 * last - best - 1)]))
-    refinement = (after - before) / (TWO * (TWO * wp.log(real(power[best])) - before - after))
-    refinement = wp.where(wp.isfinite(refinement), wp.clamp(refinement, -HALF, HALF), ZERO)
+    refinement = vertex(before, wp.log(real(power[best])), after)
     frequency[row, 0] = (real(best) + refinement) / real(2 * last)
     found[row, 0] = height
 
