@@ -61,9 +61,8 @@ def kept_harmonics(earlier: Tensor, transform: Tensor, spectrum: Spectrum, frequ
     harmonics = rows.indices(earlier).to(frequency.dtype)
     frequencies = harmonics * frequency
     needed = NEEDED_GAIN + harmonics.clamp(min=1).log() / 2
-    halves = 2 - ((frequencies - 0.5).abs() * extent < NEAR_NYQUIST).to(
-        frequencies.dtype
-    )  # a period of 2 has a cosine and no sine
+    is_nyquist = (frequencies - 0.5).abs() * extent < NEAR_NYQUIST  # a period of 2 has a cosine and no sine
+    halves = 2 - is_nyquist.to(frequencies.dtype)
     of_moves = earlier + halves / extent * transform
     floor = spectrum.floor(frequencies)
     gains = of_moves.abs().square() * extent / (2 * halves * floor)

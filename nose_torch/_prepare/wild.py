@@ -1,5 +1,7 @@
 """Which points are wild. Each rule gives (series, point): a wild point's distance in noise SDs, and 0 elsewhere."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
@@ -7,6 +9,7 @@ from nose_torch._batched import rows
 from nose_torch._batched.host import any_left
 from nose_torch._batched.records import NOWHERE
 from nose_torch._input.settings import Settings
+from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.points import Points
 from nose_torch._prepare.robust import robust_sd, running_medians
 
@@ -120,3 +123,18 @@ def too_short(values: Tensor, points: Points, scale: Tensor, settings: Settings)
     # Where most of the series is such events, there are no neighbours to protect.
     aside = inside & (2 * rows.count(inside) < points.length) & ((levels - flank).abs() > PLAIN_JUMP * scale / 2)
     return torch.where(aside, distances, 0), inside.any(dim=1, keepdim=True)
+
+
+def screened(
+    points: Points, judged: Callable[[Points], tuple[Tensor, Tensor]], settings: Settings, lone_too: bool
+) -> tuple[Points, Tensor]:
+    """Without the events that are `too_short`, and perhaps without the lone wild points; and whether there were such
+    events. `judged` gives the values of some points, and the SD of each."""
+    values, scale = judged(points)
+    short, hides = too_short(values, points, scale, settings)
+    if (shortened := points.set_aside(short)) is not points:
+        points = shortened
+        values, scale = judged(points)
+    if lone_too:
+        points = points.set_aside(far_from_neighbours(values, points, scale, distance_for(points.length, settings)))
+    return points, hides

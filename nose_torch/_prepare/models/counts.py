@@ -9,7 +9,6 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import wild
-from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.points import Points
@@ -18,6 +17,7 @@ from nose_torch._prepare.refusals import Refusals
 from nose_torch._prepare.robust import lag_correlation, robust_sd
 
 _CLEAR = 2.5  # standard errors, by which dispersion or correlation must exceed chance to count
+_DOUBT_OF_THE_FIRST = 6.0  # about the variance of the first estimate of dispersion, times the length
 _LARGEST_RHO = 0.95
 _SAME_DISPERSION = 0.1  # in the log
 # The dispersion of amounts among zeros grows as this power of their mean. It is raised besides, for their long tail.
@@ -66,24 +66,26 @@ def _exposure(points: Points) -> Tensor:
     return points.exposure
 
 
-def _without_wild_points(points: Points, settings: Settings) -> tuple[Points, Tensor]:
-    def steadied(points: Points) -> tuple[Tensor, Tensor]:
-        """The values, and the SD by which each is judged: that of the vaguest of it and its neighbours."""
-        exposure = _exposure(points)
-        roots = points.replace(values=stabilised(points.values, exposure, settings), weights=exposure)
-        spread = robust_sd(roots.steps(), points.steps_real).clamp(min=1)
-        return roots.values, spread * rows.window_max(exposure.rsqrt(), 1)
+def _stabilised_with_spread(points: Points, settings: Settings) -> tuple[Tensor, Tensor]:
+    """The stabilised values; and (series, 1) the SD of their steps over the model's, but at least 1."""
+    exposure = _exposure(points)
+    roots = points.replace(values=stabilised(points.values, exposure, settings), weights=exposure)
+    return roots.values, robust_sd(roots.steps(), points.steps_real).clamp(min=1)
 
-    values, scale = steadied(points)
-    short, hides = wild.too_short(values, points, scale, settings)
-    if (shortened := points.set_aside(short)) is not points:
-        points = shortened
-        values, scale = steadied(shortened)
-    if settings.noise != "gaussian":
-        points = points.set_aside(
-            wild.far_from_neighbours(values, points, scale, distance_for(points.length, settings))
-        )
-    return points, hides
+
+def _without_wild_points(points: Points, settings: Settings) -> tuple[Points, Tensor]:
+    def judged(points: Points) -> tuple[Tensor, Tensor]:
+        """The values, and the SD by which each is judged: that of the vaguest of it and its neighbours."""
+        values, spread = _stabilised_with_spread(points, settings)
+        return values, spread * rows.window_max(_exposure(points).rsqrt(), 1)
+
+    return wild.screened(points, judged, settings, lone_too=settings.noise != "gaussian")
+
+
+def _first_dispersion(points: Points, settings: Settings) -> Tensor:
+    """The variance over the model's, with no fit; 1 unless it is clearly more."""
+    estimate = _stabilised_with_spread(points, settings)[1].square()
+    return torch.where(estimate > 1 + _CLEAR * (_DOUBT_OF_THE_FIRST / points.length.double()).sqrt(), estimate, 1)
 
 
 def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
@@ -96,7 +98,7 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     refusals.require_variation(points.values / _exposure(points), points.real, packed.span)
     # Among zeros, every large amount would look wild.
     points, hides = (points, points.length < 0) if packed.amounts else _without_wild_points(points, settings)
-    dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _pair_dispersion(points, settings)
+    dispersion = torch.ones_like(packed.low) if settings.noise == "gaussian" else _first_dispersion(points, settings)
     counts = points.values
     exposure = _exposure(points)
     if settings.traits.is_share:
@@ -123,27 +125,6 @@ def counts_of(prepared: Prepared, settings: Settings) -> tuple[Tensor, Tensor, T
     return counts, exposure, root.square() / size * prepared.dispersion
 
 
-def _pair_dispersion(points: Points, settings: Settings) -> Tensor:
-    """A first estimate of the variance over the model's, which needs no fit; 1 unless it is clearly more.
-
-    For neighbours of one rate, Pearson's statistic has mean 1 and variance below 2. Single trials say nothing of it.
-    """
-    counts = points.values
-    exposure = _exposure(points)
-    together = exposure[:, 1:] + exposure[:, :-1]
-    variance = variance_of((counts[:, 1:] + counts[:, :-1]) / together, settings)
-    ratios = (counts / exposure).diff().square() * exposure[:, 1:] * exposure[:, :-1] / (together * variance)
-    real = points.steps_real & (variance > 0)
-    if settings.traits.is_share:
-        real = real & (together > 2)
-        ratios = ratios * (1 - 1 / together)
-    # A real step is no dispersion. The quantile is not interpolated, since among few pairs that would reach the step's.
-    usual = rows.take(rows.ordered(ratios, real), (rows.count(real) - 1) * 7 // 10)
-    ratios = ratios.minimum(12 * usual.clamp(min=1))
-    estimate = rows.mean(ratios, real)
-    return torch.where(estimate > 1 + _CLEAR * (3 / rows.count(real).to(estimate.dtype)).sqrt(), estimate, 1)
-
-
 def _beyond_plain_counts(surplus: Tensor, leverage: Tensor, real: Tensor) -> Tensor:
     """Where the rate itself varies from point to point, the variance is the model's times 1 + excess * leverage."""
     surplus, size = rows.total(surplus, real & (leverage > 1e-9)), rows.count(real).to(surplus.dtype)
@@ -165,10 +146,8 @@ def rediscounted(prepared: Prepared, bounds: Tensor, amounts: bool, settings: Se
     size = prepared.length.to(rates.dtype)
     residuals = torch.where(real, (counts - means) / (variance_of(rates, settings) * exposure).sqrt(), 0)
     if amounts:
-        growth, telling = (
-            means**_GROWTH_OF_AMOUNTS,
-            real & (rows.take(events, segment) > 0),
-        )  # zeros alone have no spread
+        growth = means**_GROWTH_OF_AMOUNTS
+        telling = real & (rows.take(events, segment) > 0)  # zeros alone have no spread
         dispersion = _SKEW_OF_AMOUNTS * growth * rows.mean(residuals.square() / growth, telling)
     else:
         leverage = (exposure - 1).clamp(min=0) * variance_of(rates, settings) if is_share else means

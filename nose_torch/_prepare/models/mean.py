@@ -3,7 +3,6 @@
 from nose_torch._batched import rows
 from nose_torch._input.settings import Settings
 from nose_torch._prepare import noise, wild
-from nose_torch._prepare.limits import distance_for
 from nose_torch._prepare.observed import by_place, check_values
 from nose_torch._prepare.packing import Packed
 from nose_torch._prepare.prepared import Prepared, orientation, stack
@@ -24,17 +23,10 @@ def prepare(packed: Packed, settings: Settings, refusals: Refusals) -> Prepared:
     scale = scale.maximum(noise.floor_of_sums(points)).maximum(least_sd)
     if learns:
         points = noise.weighted_by_level(points, steps, scale)
-    short, hides = wild.too_short(points.values, points, scale / points.weights.sqrt(), settings)
-    points = points.set_aside(short)
-    if learns:
-        distance = distance_for(points.length, settings)
-        points = points.set_aside(
-            wild.far_from_neighbours(points.values, points, scale / points.weights.sqrt(), distance)
-        )
+    points, hides = wild.screened(points, lambda some: (some.values, scale / some.weights.sqrt()), settings, learns)
     if settings.noise == "auto":
-        points = points.replace(
-            weights=points.weights * noise.weights_by_stretch(points.steps() / scale, points.steps_real)
-        )
+        by_stretch = noise.weights_by_stretch(points.steps() / scale, points.steps_real)
+        points = points.replace(weights=points.weights * by_stretch)
     unit = scale * orientation(points.values, points.real)
     data = stack(points.values / unit, 1.0, points.weights, points.real)
     prior = noise.variance_prior(flat, points.length * (least_sd / scale).square())
