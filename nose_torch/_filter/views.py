@@ -46,6 +46,12 @@ class View:
         season, shape = self.season and self.season.where(some), self.shape and self.shape.where(some)
         return View(members, season, self.multiplies, self.logs, shape)
 
+    def season_at(self, points: Points) -> Tensor:
+        """(series, point), or (series, 1) of 0 without a season."""
+        if self.season is None:
+            return points.values.new_zeros(points.length.shape)
+        return rows.take(self.season.values, points.positions)
+
 
 @dataclass(frozen=True)
 class Seen:
@@ -57,10 +63,12 @@ class Seen:
     seasonal: bool
 
 
-def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Settings) -> Points:
+def _counts_in_view(points: Points, view: View, settings: Settings) -> Points:
     """With an even variance, and without what the season adds on that scale."""
     assert points.exposure is not None
     exposure = points.exposure
+    season = view.season_at(points)
+    shift, factor = (0, season.exp()) if view.multiplies else (season, 1)
 
     def steady(rates: Tensor) -> Tensor:
         return stabilised(rates.clamp(0, 1 if settings.traits.is_share else None) * exposure, exposure, settings)
@@ -72,14 +80,13 @@ def _counts_in_view(points: Points, shift: Tensor, factor: Tensor, settings: Set
 
 def _values_in_view(points: Points, view: View) -> tuple[Points, Tensor]:
     """And the log of the Jacobian."""
-    zero = points.values.new_zeros(points.length.shape)
-    season = rows.take(view.season.values, points.positions) if view.season else zero
+    season = view.season_at(points)
     if view.logs:
         logs = points.values.log()
         return points.replace(values=logs - season), -rows.total(logs[:, 1:], points.steps_real)
     if view.multiplies:
         return points.replace(values=points.values / season.exp()), -rows.total(season[:, 1:], points.steps_real)
-    return points.replace(values=points.values - season), zero
+    return points.replace(values=points.values - season), torch.zeros_like(season[:, :1])
 
 
 def seen(points: Points, view: View, settings: Settings) -> Seen:
@@ -88,12 +95,9 @@ def seen(points: Points, view: View, settings: Settings) -> Seen:
         points, log_jacobian = _values_in_view(points, view)
         return Seen(points, finest_noise(points), log_jacobian, bool(view.season))
 
-    zero = points.values.new_zeros(points.length.shape)
-    season = rows.take(view.season.values, points.positions) if view.season else zero
-    shift, factor = (zero, season.exp()) if view.multiplies else (season, zero + 1)
-    points = _counts_in_view(points, shift, factor, settings)
+    points = _counts_in_view(points, view, settings)
     least_scale = _LEAST_COUNT_NOISE * rows.median(points.weights, points.real).rsqrt()
-    return Seen(points.normalised(points.weights), least_scale, zero, bool(view.season))
+    return Seen(points.normalised(points.weights), least_scale, torch.zeros_like(least_scale), bool(view.season))
 
 
 def _is_a_staircase(points: Points, period: Tensor) -> Tensor:
