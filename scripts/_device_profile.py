@@ -101,8 +101,9 @@ def _slow_twins(run: Callable[[], object], device: torch.device) -> dict[str, tu
 
         return call
 
-    racing = {name: both(name, twin) for name, twin in engines.twins("fused").items()}
-    with mock.patch.object(engines, "twins", lambda engine: racing):
+    engine = engines.named("fused")
+    racing = {name: both(name, twin) for name, twin in engine.twins.items()}
+    with mock.patch.object(engines, "named", lambda name: engine._replace(twins=racing)):
         run()  # torch sets up each of its operations at the first use
         fused.seconds.clear()
         plain.seconds.clear()

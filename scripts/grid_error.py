@@ -37,9 +37,7 @@ CPU = torch.device("cpu")
 
 
 def worker(engine: str) -> Worker:
-    samplers = engines.sampler(engine), engines.curve_sampler(engine)
-    filters = engines.path_filter(engine), engines.line_filter(engine)
-    return Worker(*samplers, *filters, CPU, one_by_one, lambda share: None, engine)
+    return Worker(engines.named(engine), CPU, one_by_one, lambda share: None)
 
 
 def expected_jumps(batch: StepBatch, lanes: Lanes, paths: Paths) -> Tensor:

@@ -27,17 +27,7 @@ def prepare(settings, y, x=None, weights=None, device=CPU, **counted):
 
 
 def worker(engine="auto", device=CPU):
-    engine = engines.choose(engine, device)
-    return Worker(
-        engines.sampler(engine),
-        engines.curve_sampler(engine),
-        engines.path_filter(engine),
-        engines.line_filter(engine),
-        device,
-        one_by_one,
-        lambda share: None,
-        engine,
-    )
+    return Worker(engines.named(engines.choose(engine, device)), device, one_by_one, lambda share: None)
 
 
 def from_paths(prepared, settings):
@@ -64,9 +54,9 @@ def curve_batch(settings, y, weights=None, account=Account.LINE):
 
 
 def run_curves(engine, batch, state, plan):
-    return engines.curve_sampler(engine)(batch, state, plan, lambda share: None, one_by_one)
+    return engines.named(engine).sample_curves(batch, state, plan, lambda share: None, one_by_one)
 
 
 def run(sample, batch, state, plan):
-    sample = engines.sampler(sample) if isinstance(sample, str) else sample
+    sample = engines.named(sample).sample if isinstance(sample, str) else sample
     return sample(batch, state, plan, lambda share: None, one_by_one)

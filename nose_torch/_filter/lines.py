@@ -8,7 +8,7 @@ import enum
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,7 +16,6 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import PerSeries
 from nose_torch._batched.twins import twinned
 from nose_torch._prepare.points import Points
@@ -124,11 +123,6 @@ class Moves(PerSeries):
 class Filtered(PerSeries):
     evidence: Tensor  # (series, lane): the log density of the moves
     jumps: Tensor | None  # (series, point, lane): the probability of a jump, given the points before and after
-
-
-class LineFilter(Protocol):
-    def __call__(self, moves: Moves, check: Callable[[], None], spread: Spread) -> Filtered:
-        """`check` is called often, and raises to stop."""
 
 
 RunLines = Callable[[Moves], Filtered]

@@ -1,12 +1,10 @@
 """What the path filter takes and gives. A lane is one series under one setting of the noise and one rate of jumps."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 from torch import Tensor
 
-from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import NOWHERE, PerSeries
 from nose_torch._prepare.batch import StepBatch
 
@@ -51,13 +49,6 @@ class Walks(Paths):
         """With each lane's walks divided among so many lanes."""
         tables = (self.count, self.places, self.levels)
         return Paths(*(table.unflatten(2, (number, -1)).flatten(1, 2) for table in tables))
-
-
-class PathFilter(Protocol):
-    def __call__(
-        self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int, check: Callable[[], None], spread: Spread
-    ) -> Walks:
-        """A forward pass, and so many backward walks, for each lane. `check` is called often, and raises to stop."""
 
 
 def delay_of(batch: StepBatch) -> Tensor:

@@ -56,14 +56,13 @@ class _Team:
     filters, so that every core has work to the end, even for a single series."""
 
     def __init__(self, settings: Settings, engine: str, device: torch.device, budget: int) -> None:
-        sample = engines.sampler(engine)
-        sample_curves = engines.curve_sampler(engine)
+        parts = engines.named(engine)
         usual = torch.get_num_threads()
         cores = usual if engine == "fused" else 1
         self.threads = min(cores, _MOST_WORKERS) if device.type == "cpu" else 1
         self.workers = CHUNKS_ON_A_GPU if device.type == "cuda" else self.threads
         if device.type == "mps":
-            sample = on_narrow_device(sample, device)
+            parts = parts._replace(sample=on_narrow_device(parts.sample, device))
             device = torch.device("cpu")
         numbers = itertools.count()
 
@@ -75,20 +74,10 @@ class _Team:
         self._cores = Cores(cores)
         spread = self._cores.spread if self.threads > 1 else one_by_one
         if device.type == "cuda":
-            sample_curves = on_the_cpu_if_few(sample_curves, cores, self._cores.spread)
-        self._worker = functools.partial(
-            Worker,
-            sample,
-            sample_curves,
-            engines.path_filter(engine),
-            engines.line_filter(engine),
-            device,
-            spread,
-            engine=engine,
-            budget=budget,
-        )
+            parts = parts._replace(sample_curves=on_the_cpu_if_few(parts.sample_curves, cores, self._cores.spread))
+        self._worker = functools.partial(Worker, parts, device, spread, budget=budget)
         self._settings = settings
-        self._twins = engines.twins(engine)
+        self._twins = parts.twins
         self._stopped = False
         self._scratch = scratch_limit(budget, device)
         self.done: dict[Future[Fits], list[float]] = {}  # how many series' worth of work, of each running part

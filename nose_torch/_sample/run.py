@@ -11,12 +11,12 @@ from torch import Tensor
 
 from nose_torch._batched.launches import Spread
 from nose_torch._batched.records import PerSeries
-from nose_torch._filter.lines import Filtered, LineFilter, Moves
-from nose_torch._filter.tensors import Grid, Lanes, PathFilter, Walks
+from nose_torch._filter.lines import Filtered, Moves
+from nose_torch._filter.tensors import Grid, Lanes, Walks
 from nose_torch._input.settings import Settings
 from nose_torch._prepare.batch import Batch, StepBatch
 from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
-from nose_torch._sample.engines import CurveSampler, Sampler
+from nose_torch._sample.engines import Engine
 from nose_torch._sample.memory import BYTES_PER_DRAWN_POINT, OverBudgetError, bytes_needed
 from nose_torch._sample.tensors import Draws, Plan, State
 
@@ -28,22 +28,17 @@ _LEEWAY = 1.25  # the estimate is for full slots, and they seldom are
 class Worker:
     """Where and how a chunk runs."""
 
-    sample: Sampler
-    sample_curves: CurveSampler
-    path_filter: PathFilter
-    line_filter: LineFilter
+    engine: Engine
     device: torch.device
     spread: Spread
     tick: Callable[[float], None]  # told the share of the chunk just done; raises to stop the work
-    engine: str = "fused"
     budget: int = sys.maxsize  # bytes
 
     def check_memory(self, batch: Batch, settings: Settings) -> None:
         """Chunks are planned for the usual number of changes. How many there are shows only now."""
         series, width, replicates, _ = batch.data.shape
-        needed = series * bytes_needed(
-            width * replicates, batch.log_prior.shape[1] - 1, settings, self.engine, self.device
-        )
+        slots = batch.log_prior.shape[1] - 1
+        needed = series * bytes_needed(width * replicates, slots, settings, self.engine.name, self.device)
         if isinstance(batch, CurveBatch) and batch.draws_paths:
             needed += series * width * settings.chains * settings.draws * BYTES_PER_DRAWN_POINT
         if series > 1 and needed > _LEEWAY * self.budget:
@@ -53,21 +48,21 @@ class Worker:
         self.tick(0.0)
 
     def filter_paths(self, batch: StepBatch, grid: Grid, lanes: Lanes, paths: int) -> Walks:
-        return self.path_filter(batch, grid, lanes, paths, self.check, self.spread)
+        return self.engine.filter_paths(batch, grid, lanes, paths, self.check, self.spread)
 
     def filter_lines(self, moves: Moves) -> Filtered:
-        return self.line_filter(moves, self.check, self.spread)
+        return self.engine.filter_lines(moves, self.check, self.spread)
 
     def run(self, batch: StepBatch, state: State, plan: Plan, weight: float) -> tuple[State, Draws]:
         """`weight` is the share of the chunk's work that the progress bar gives it. The draws are yet to be trimmed."""
         batch = batch.with_streams(batch.shared.streams ^ batch.fingerprint)
-        return self.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
+        return self.engine.sample(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
 
     def run_curves(
         self, batch: CurveBatch, state: CurveState, plan: Plan, weight: float
     ) -> tuple[CurveState, CurveDraws]:
         batch = batch.with_streams(batch.shared.streams ^ batch.fingerprint)
-        return self.sample_curves(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
+        return self.engine.sample_curves(batch, state, plan, lambda share: self.tick(weight * share), self.spread)
 
 
 @dataclass(frozen=True)

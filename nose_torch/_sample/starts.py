@@ -109,8 +109,8 @@ class Starter:
         for pool in np.unique(pools).tolist():
             some = pools == pool
             passes = lanes.where(some).along(slice(None, None, pool))
-            walks = self._worker.filter_paths(self.batch.where(some), self.grid.where(some), passes, pool * number)
-            parts.append(walks.shared_out(pool))
+            part = self.where(some)
+            parts.append(self._worker.filter_paths(part.batch, part.grid, passes, pool * number).shared_out(pool))
         return Paths.joined(parts).select(torch.as_tensor(pools.argsort(stable=True).argsort(), device=lanes.device))
 
     def _paths(

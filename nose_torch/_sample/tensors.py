@@ -4,7 +4,6 @@ Segment k of a chain covers places[k] <= t < places[k + 1]. `slot` is the most c
 hold.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -14,22 +13,8 @@ from torch import Tensor
 from nose_torch._batched import rows
 from nose_torch._batched.host import widest
 from nose_torch._batched.records import NOWHERE, PerSeries
-from nose_torch._batched.twins import twinned
 
 SCANS = 8  # in a sweep
-
-
-@twinned()
-def used_slots(count: Tensor, places: Tensor, levels: Tensor, most: int) -> tuple[Tensor, Tensor]:
-    """The places and levels of draws, with room for the `most` changes. Past its count, each has NOWHERE and 0."""
-    used = torch.arange(most + 1, device=count.device, dtype=count.dtype) <= count[..., None]
-    return torch.where(used[..., 1:], places[..., :most], NOWHERE), torch.where(used, levels[..., : most + 1], 0)
-
-
-@twinned()
-def segments_holding(places: Tensor, times: Tensor) -> Tensor:
-    wanted = times[:, None, None].to(places.dtype).expand(*places.shape[:-1], -1).contiguous()
-    return torch.searchsorted(places.contiguous(), wanted, right=True)
 
 
 @dataclass(frozen=True)
@@ -75,24 +60,20 @@ class Draws(PerSeries):
 
     def trimmed(self) -> Self:
         """An engine's draws without the slots that none uses, and with the unwritten ones filled."""
-        places, levels = used_slots(self.count, self.places, self.levels, widest(self.count))
+        most = widest(self.count)
+        used = torch.arange(most + 1, device=self.device, dtype=self.count.dtype) <= self.count[..., None]
+        places = torch.where(used[..., 1:], self.places[..., :most].contiguous(), NOWHERE)
+        levels = torch.where(used, self.levels[..., : most + 1].contiguous(), 0)
         return self.replace(places=places, levels=levels)
 
-    def _with_each(self, change: Callable[[Tensor], Tensor]) -> Self:
-        return self.replace(
-            **{name: change(tensor) for name, tensor in vars(self).items() if isinstance(tensor, Tensor)}
-        )
-
-    def every(self, stride: int) -> Self:
-        """The last of each so many draws."""
-        return self._with_each(lambda tensor: tensor[:, :, stride - 1 :: stride])
-
     def thinned_to(self, draws: int) -> Self:
-        return self._with_each(lambda tensor: rows.evenly(tensor, draws, dim=2))
+        tensors = {name: value for name, value in vars(self).items() if isinstance(value, Tensor)}
+        return self.replace(**{name: rows.evenly(tensor, draws, dim=2) for name, tensor in tensors.items()})
 
     def segments_at(self, times: Tensor) -> Tensor:
         """(series, chain, draw, time): the segment that holds each of the times (series, time)."""
-        return segments_holding(self.places, times)
+        wanted = times[:, None, None].to(self.places.dtype).expand(*self.count.shape, -1).contiguous()
+        return torch.searchsorted(self.places.contiguous(), wanted, right=True)
 
     def levels_at(self, times: Tensor) -> Tensor:
         return self.levels.gather(-1, self.segments_at(times))

@@ -25,7 +25,7 @@ def row(*values):
 
 @pytest.fixture
 def chain(engine):
-    with twins.using(engines.twins(engines.choose(engine, CPU))):
+    with twins.using(engines.named(engines.choose(engine, CPU)).twins):
         yield Chain(*row(MEANS, SDS**2, TRANSITIONS, [0.0]))
 
 

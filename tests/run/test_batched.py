@@ -140,7 +140,7 @@ def statistics(engine, monkeypatch):
                 real(routine, threads, *arguments)
 
         monkeypatch.setattr(Routine, "__call__", launch)
-    with twins.using(engines.twins(engine)):
+    with twins.using(engines.named(engine).twins):
         yield
 
 

@@ -54,8 +54,9 @@ def compared(monkeypatch):
         calls[name] = 0
         return call
 
-    table = {name: both(name, twin) for name, twin in engines.twins("fused").items()}
-    monkeypatch.setattr(engines, "twins", lambda engine: table)
+    fused = engines.named("fused")
+    table = {name: both(name, twin) for name, twin in fused.twins.items()}
+    monkeypatch.setattr(engines, "named", lambda name: fused._replace(twins=table))
     return calls
 
 

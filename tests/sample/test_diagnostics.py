@@ -44,7 +44,8 @@ def frozen(batch, state, plan, tick, spread):
 def test_chains_that_never_move_are_not_converged(steps, monkeypatch):
     y = steps(0, 5)
     assert detect(y).status == ["ok"]
-    monkeypatch.setattr(engines, "sampler", lambda engine: frozen)
+    named = engines.named
+    monkeypatch.setattr(engines, "named", lambda name: named(name)._replace(sample=frozen))
     assert detect(y).status == ["not converged"]
 
 

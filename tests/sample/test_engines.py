@@ -11,7 +11,7 @@ import nose_torch
 from nose_torch._batched.records import moved
 from nose_torch._input.settings import resolve
 from nose_torch._sample import engines
-from nose_torch._sample.engines import narrow, reference
+from nose_torch._sample.engines import narrow
 from nose_torch._sample.tensors import Plan
 
 SETTINGS = {"mean": "MS.1", "poisson": "S.3", "scale": "S.4", "ar1": "S.5", "regression": "S.6"}
@@ -44,14 +44,14 @@ def test_engines_agree(model):
     pytest.importorskip("warp")
     batch, state = packed(model, chains=256)
     assert_agree(
-        *(chain_means(engines.sampler(engines.choose(name, CPU)), batch, state) for name in ("fused", "torch"))
+        *(chain_means(engines.named(engines.choose(name, CPU)).sample, batch, state) for name in ("fused", "torch"))
     )
 
 
 def test_float32_agrees_with_float64():
     batch, state = packed("mean", chains=256)
     assert narrow.fits_float32(batch).all()
-    samplers = (reference.sample, narrow.on_narrow_device(reference.sample, CPU))
+    samplers = (engines.TORCH.sample, narrow.on_narrow_device(engines.TORCH.sample, CPU))
     assert_agree(*(chain_means(sample, batch, state) for sample in samplers))
 
 
@@ -61,7 +61,7 @@ def test_only_safe_series_go_to_a_device_without_float64(steps):
 
     def spy(batch, *rest):
         seen.append((batch.data.dtype, batch.shared.tails.dtype, float(batch.data.abs().max()) > 1000))
-        return reference.sample(batch, *rest)
+        return engines.TORCH.sample(batch, *rest)
 
     _, draws = run(narrow.on_narrow_device(spy, CPU), batch, state, Plan(0, 1, 4))
     assert seen == [(torch.float32, torch.float32, False), (torch.float64, torch.float64, True)]
@@ -74,7 +74,7 @@ def test_torch_loop_stays_on_its_device_and_reads_nothing_back(model):
     batch, state = packed(model)
     with FakeTensorMode(allow_non_fake_inputs=True):
         batch, state = (moved(record, torch.device("meta"), torch.float64) for record in (batch, state))
-        state, draws = run(reference.sample, batch, state, Plan(0, 0, 1, scans=4))
+        state, draws = run(engines.TORCH.sample, batch, state, Plan(0, 0, 1, scans=4))
     assert {tensor.device.type for tensor in [*vars(state).values(), *vars(draws).values()]} == {"meta"}
 
 
@@ -139,14 +139,14 @@ def test_without_warp_auto_says_so_once_and_fused_refuses(monkeypatch):
 def test_gpu_agrees_with_cpu(engine, model, device):
     if device == "mps" and engine == "fused":
         pytest.skip("the fused engine does not run on MPS")
-    sample, (batch, state) = engines.sampler(engines.choose(engine, torch.device(device))), packed(model, 256)
+    sample, (batch, state) = engines.named(engines.choose(engine, torch.device(device))).sample, packed(model, 256)
     if device == "mps":
         theirs = chain_means(narrow.on_narrow_device(sample, torch.device(device)), batch, state)
     else:
         with torch.cuda.stream(torch.cuda.Stream(device)):
             theirs = chain_means(sample, *packed(model, 256, device=torch.device(device)))
     reseeded = batch.with_streams(batch.shared.streams + 1)
-    assert_agree(theirs, chain_means(engines.sampler(engine), reseeded, state))
+    assert_agree(theirs, chain_means(engines.named(engine).sample, reseeded, state))
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")

@@ -14,7 +14,6 @@ from nose_kernels.twins import (
     running,
     season_breaks,
     shapes,
-    slots,
     spectrum,
     sums,
 )
@@ -39,8 +38,6 @@ _ALL: tuple[Callable[..., Any], ...] = (
     season_breaks.gains_of_a_break,
     shapes.expected_sums,
     shapes.likeliest_steps,
-    slots.segments_holding,
-    slots.used_slots,
     spectrum.clipped_moves,
     spectrum.tallest_peak,
     sums.capped_running_mean,

@@ -6,8 +6,8 @@ A value is a level plus AR(1) noise e. So the move from one value to the next is
 
 and the state (e, slope) is all that the past has to say. It is in units of the noise's scale, so float32 would hold it
 wherever the level goes. Each hypothesis is a Gaussian over the state, given when the last jump was. The one that jumps
-now comes from the mixture of all. Older ones are merged in powers of a ratio, so there are few, and no step depends on the
-data. Student noise takes one reweighting: a far point counts as one with a wider variance.
+now comes from the mixture of all. Older ones are merged at ever longer beats, so there are few, and no step depends on
+the data. Student noise takes one reweighting: a far point counts as one with a wider variance.
 """
 
 import math
@@ -156,7 +156,9 @@ def start(lane: Dynamics, variance: Tensor, ages: int = AGES) -> Bank:
     return Bank(hypotheses, (of_second_differences / 3 + 0 * stationary).sqrt())
 
 
-def step(bank: Bank, ratio: int, lane: Dynamics, point: Point, noise: LineNoise, most_precision: Tensor) -> tuple[Bank, Tensor]:
+def step(
+    bank: Bank, ratio: int, lane: Dynamics, point: Point, noise: LineNoise, most_precision: Tensor
+) -> tuple[Bank, Tensor]:
     """Take in one point, and give its log density."""
     older = _grown_older(bank.hypotheses, ratio, point.number)[:, 1:]
     move = (point.move * bank.precision).clamp(-_LARGEST_MOVE, _LARGEST_MOVE)

@@ -5,16 +5,19 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import ParamSpec, Protocol, TypeVar
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import torch
 
 from nose_torch._batched.launches import Spread, announce_compiling
 from nose_torch._batched.twins import NO_TWINS, Twins
-from nose_torch._filter.lines import LineFilter
-from nose_torch._filter.tensors import PathFilter
+from nose_torch._filter.lines import Filtered, Moves
+from nose_torch._filter.reference import filter_paths
+from nose_torch._filter.reference.lines import filter_lines
+from nose_torch._filter.tensors import Grid, Lanes, Walks
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._sample.curves.tensors import CurveBatch, CurveDraws, CurveState
+from nose_torch._sample.engines.reference import curves, steps
 from nose_torch._sample.tensors import Draws, Plan, State
 
 _Given = ParamSpec("_Given")
@@ -23,18 +26,23 @@ _Found = TypeVar("_Found")
 _COMPANIONS = {"linear": ["twins", "paths", "lines"], "curves": ["twins", "lines"], "monitor": []}
 
 
-class Sampler(Protocol):
-    def __call__(
-        self, batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
-    ) -> tuple[State, Draws]:
-        """Run the plan from the state. `tick` is called often with the share just done, and raises to stop the run."""
+Sampler = Callable[[StepBatch, State, Plan, Callable[[float], None], Spread], tuple[State, Draws]]
+CurveSampler = Callable[[CurveBatch, CurveState, Plan, Callable[[float], None], Spread], tuple[CurveState, CurveDraws]]
 
 
-class CurveSampler(Protocol):
-    def __call__(
-        self, batch: CurveBatch, state: CurveState, plan: Plan, tick: Callable[[float], None], spread: Spread
-    ) -> tuple[CurveState, CurveDraws]:
-        """As a `Sampler`."""
+class Engine(NamedTuple):
+    """A sampler runs a plan from a state, and calls its `tick` often with the share just done. A filter calls its
+    `check` often. Either raises to stop the work."""
+
+    name: str
+    sample: Sampler
+    sample_curves: CurveSampler
+    filter_paths: Callable[[StepBatch, Grid, Lanes, int, Callable[[], None], Spread], Walks]  # so many for each lane
+    filter_lines: Callable[[Moves, Callable[[], None], Spread], Filtered]
+    twins: Twins
+
+
+TORCH = Engine("torch", steps.sample, curves.sample, filter_paths, filter_lines, NO_TWINS)
 
 
 def _falling_back(fused: Callable[_Given, _Found], reference: Callable[_Given, _Found]) -> Callable[_Given, _Found]:
@@ -51,52 +59,22 @@ def _falling_back(fused: Callable[_Given, _Found], reference: Callable[_Given, _
     return run
 
 
-def sampler(engine: str) -> Sampler:
-    from nose_torch._sample.engines import reference
-
-    if engine == "torch":
-        return reference.sample
-    from nose_torch._sample.engines import fused
-
-    return _falling_back(fused.sample, reference.sample)
-
-
-def curve_sampler(engine: str) -> CurveSampler:
-    from nose_torch._sample.engines.reference import curves
-
-    if engine == "torch":
-        return curves.sample
-    from nose_torch._sample.engines import fused_curves
-
-    return _falling_back(fused_curves.sample, curves.sample)
-
-
-def path_filter(engine: str) -> PathFilter:
-    from nose_torch._filter import reference
-
-    if engine == "torch":
-        return reference.filter_paths
-    from nose_torch._filter import fused
-
-    return _falling_back(fused.filter_paths, reference.filter_paths)
-
-
-def line_filter(engine: str) -> LineFilter:
-    from nose_torch._filter.reference import lines
-
-    if engine == "torch":
-        return lines.filter_lines
-    from nose_torch._filter import fused
-
-    return _falling_back(fused.filter_lines, lines.filter_lines)
-
-
-def twins(engine: str) -> Twins:
-    if engine == "torch":
-        return NO_TWINS
+def named(name: str) -> Engine:
+    """The fused engine imports Warp, so only a name that `choose` has given will do."""
+    if name == "torch":
+        return TORCH
     from nose_kernels.twins.table import TWINS
+    from nose_torch._filter import fused as fused_filters
+    from nose_torch._sample.engines import fused, fused_curves
 
-    return TWINS
+    return Engine(
+        name,
+        _falling_back(fused.sample, TORCH.sample),
+        _falling_back(fused_curves.sample, TORCH.sample_curves),
+        _falling_back(fused_filters.filter_paths, TORCH.filter_paths),
+        _falling_back(fused_filters.filter_lines, TORCH.filter_lines),
+        TWINS,
+    )
 
 
 def choose(engine: str, device: torch.device, kernel: str = "linear") -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 
 from nose_torch._batched import rows
-from nose_torch._batched.launches import rows_in_scratch
+from nose_torch._batched.launches import Spread, rows_in_scratch
 from nose_torch._batched.randomness import Key
 from nose_torch._prepare.batch import StepBatch
 from nose_torch._sample.engines.reference import jumps, moves
@@ -51,8 +51,10 @@ def _sample_together(batch: StepBatch, state: State, plan: Plan, tick: Callable[
     return state.replace(count=state.count.int(), places=state.places.int()), draws
 
 
-def sample(batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None]) -> tuple[State, Draws]:
-    """As many chains of each series at once as the scratch allows."""
+def sample(
+    batch: StepBatch, state: State, plan: Plan, tick: Callable[[float], None], spread: Spread
+) -> tuple[State, Draws]:
+    """As many chains of each series at once as the scratch allows. `spread` is unused: torch spreads each operation."""
     chains = state.count.shape[1]
     together = rows_in_scratch(batch.data[..., 0].numel() * _BYTES_PER_POINT, chains)
     states, draws = [], []
