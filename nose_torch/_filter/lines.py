@@ -52,25 +52,26 @@ class Lane(NamedTuple):
 
 
 # A curve seldom jumps, however often it has. Otherwise it would be steps with a slope for free.
-_CURVE = Dynamics(jump=16, first_jumps=0.3, learning=0)
+# Its jumps are about as large as those of the curves that are then sampled.
+_CURVE = Dynamics(jump=30, first_jumps=0.3, learning=0)
 _DECAY = _CURVE._replace(rho=0.3, first_slope=1e6, slope_decay=1)
 # Its rho is raised to the series' own. Otherwise steps would win on a line's correlated noise, and not on its shape.
-_CORRELATED_LINE = _DECAY._replace(slope_drift=100, jump=30, bend=0.01)
+_CORRELATED_LINE = _DECAY._replace(slope_drift=100, bend=0.01)
 # In the lanes of a line, the slope's variances and fading are for a whole piece: its length is the step of time.
 LANES = (
     Lane(Account.STEPS, Dynamics(jump=2, first_jumps=1.5), -1.1),
     Lane(Account.STEPS, _CURVE, -1.1),
     Lane(Account.STEPS, Dynamics(rho=0.2, jump=6, first_jumps=1), -1.1),
     Lane(Account.STEPS, Dynamics(rho=0.5, jump=10, first_jumps=1), -1.1),
-    Lane(Account.LINE, _CURVE._replace(first_slope=25), -2),
-    Lane(Account.LINE, _CURVE._replace(first_slope=400, slope_drift=300), -2),
-    Lane(Account.LINE, _CURVE._replace(first_slope=4e4, slope_drift=3e4), -2),
-    Lane(Account.LINE, _CURVE._replace(first_slope=1e4, fading=33, slope_decay=0.3, jump=30), -2),
-    Lane(Account.LINE, _CORRELATED_LINE, -2),
-    Lane(Account.LINE, _DECAY._replace(slope_drift=1e6, jump=100, bend=1), -2),
-    Lane(Account.WALK, _CURVE._replace(level_drift=0.003, jump=60), -4),
-    Lane(Account.WALK, _CURVE._replace(level_drift=0.01, jump=60), -5.5),
-    Lane(Account.WALK, _CURVE._replace(level_drift=0.04, jump=60), -9),
+    Lane(Account.LINE, _CURVE._replace(first_slope=25), -2.5),
+    Lane(Account.LINE, _CURVE._replace(first_slope=400, slope_drift=300), -2.5),
+    Lane(Account.LINE, _CURVE._replace(first_slope=4e4, slope_drift=3e4), -2.5),
+    Lane(Account.LINE, _CURVE._replace(first_slope=1e4, fading=33, slope_decay=0.3), -2.5),
+    Lane(Account.LINE, _CORRELATED_LINE, -2.5),
+    Lane(Account.LINE, _DECAY._replace(slope_drift=1e6, jump=100, bend=1), -2.5),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.003, jump=60), -3.5),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.01, jump=60), -5),
+    Lane(Account.WALK, _CURVE._replace(level_drift=0.04, jump=60), -8.5),
     Lane(Account.WALK, _CURVE._replace(level_drift=0.3, jump=100), -4),
     Lane(Account.WALK, Dynamics(rho=0.8, jump=100, first_jumps=0.3), -4),
     Lane(Account.WALK, Dynamics(rho=0.5, level_drift=30, first_slope=1e5, jump=3000, first_jumps=0.3), -4),
