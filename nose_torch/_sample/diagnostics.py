@@ -72,7 +72,6 @@ def nested_rhat(traces: Tensor, least_within: float = 0.0) -> Tensor:
     return torch.where(within + between > 0, 1 + (between - chance) / within, 1).sqrt()
 
 
-@twinned()
 def effective_size(traces: Tensor) -> Tensor:
     """Sums autocorrelations in pairs, up to the first negative pair. All draws of a trace that never varies count."""
     centred, between = _halves(traces)

@@ -1,11 +1,11 @@
-"""R-hat and the effective sample size. A thread takes the trace of one quantity."""
+"""Nested R-hat. A thread takes the trace of one quantity."""
 
 import warp as wp
 from torch import Tensor
 from warp import float64 as real
 
-from nose_kernels.layout import ONE, TWO, ZERO, dense, scratch_row
-from nose_kernels.twins.routine import Reals, Routine, scratch_for
+from nose_kernels.layout import ONE, ZERO, dense
+from nose_kernels.twins.routine import Reals, Routine
 
 
 @wp.func
@@ -54,56 +54,4 @@ def nested_rhat(traces: Tensor, least_within: float = 0.0) -> Tensor:
     *others, chains, replicas, _ = traces.shape
     found = traces.new_empty(others)
     _nested_rhat(found.numel(), traces.flatten(-3), chains, replicas, least_within, found)
-    return found
-
-
-@wp.func
-def _autocovariance(centred: wp.array[real], groups: int, half: int, lag: int) -> real:
-    """`centred` has the groups side by side: all their first draws, then all their second, and so on."""
-    size = groups * half
-    total = ZERO
-    i = int(lag * groups)
-    while i < size:
-        total += centred[i] * centred[i - lag * groups]
-        i += 1
-    return total / real(size)
-
-
-@Routine
-def _effective_size(traces: Reals, chains: int, scratch: Reals, found: wp.array[real]) -> None:
-    values = dense(traces[wp.tid()])
-    centred = scratch_row(scratch, wp.tid())
-    draws = traces.shape[1] // chains
-    half = draws // 2
-    groups = 2 * chains
-    of_groups = wp.vec2d()
-    for group in range(groups):
-        first = (group >> 1) * draws + (group & 1) * (draws - half)
-        mean = ZERO
-        for draw in range(half):
-            mean += values[first + draw] - values[0]
-        mean /= real(half)
-        for draw in range(half):
-            centred[draw * groups + group] = values[first + draw] - values[0] - mean
-        of_groups += _moments(mean)
-
-    variance = _autocovariance(centred, groups, half, 0)
-    total = variance + _variance(of_groups, groups)
-    within = variance * real(half) / real(half - 1)
-    time = -ONE
-    least = TWO
-    lag = int(0)
-    while total > ZERO and least > ZERO and lag + 1 < half:
-        pair = _autocovariance(centred, groups, half, lag) + _autocovariance(centred, groups, half, lag + 1)
-        least = wp.min(least, TWO - (TWO * within - pair) / total)
-        time += TWO * wp.max(least, ZERO)
-        lag += 2
-    found[wp.tid()] = real(groups * half) / wp.max(time, ONE)
-
-
-def effective_size(traces: Tensor) -> Tensor:
-    *others, chains, draws = traces.shape
-    found = traces.new_empty(others)
-    scratch = scratch_for(traces, found.numel(), chains * draws)
-    _effective_size(found.numel(), traces.flatten(-2), chains, scratch, found)
     return found

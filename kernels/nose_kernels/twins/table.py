@@ -20,7 +20,6 @@ from nose_kernels.twins import (
 
 _ALL: tuple[Callable[..., Any], ...] = (
     check.check,
-    diagnostics.effective_size,
     diagnostics.nested_rhat,
     grid.cells_of,
     grid.pool,
