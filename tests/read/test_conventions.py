@@ -38,6 +38,14 @@ def test_first_days_that_are_in_order_either_way_need_the_flag(beat, read, check
     assert check(content, {"y": Y[:12]}, date_order="ymd")["y"].index.equals(days)
 
 
+@pytest.mark.parametrize("beat", [pd.DateOffset(months=1), pd.DateOffset(years=1)])
+def test_other_days_that_are_in_order_either_way_get_a_warning(beat, check):
+    days = pd.date_range("2013-01-15", periods=12, freq=beat)
+    content = csv(time=days.strftime("%y/%m/%d"), y=Y[:12])
+    check(content, {"y": Y[:12]}, warning="--date-order ymd")
+    assert check(content, {"y": Y[:12]}, date_order="ymd")["y"].index.equals(pd.DatetimeIndex(days))
+
+
 def test_the_reading_that_shuffles_loses(check):
     days = pd.DatetimeIndex([f"2024-{month}-{day}" for month in (3, 4, 5, 6) for day in range(1, 13)])
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
@@ -47,7 +55,7 @@ def test_the_reading_that_shuffles_loses(check):
 def test_dates_that_were_sorted_as_text_are_not_year_first(check):
     days = pd.date_range("2021-01-10", periods=16).append(pd.date_range("2021-02-10", periods=16))
     table = pd.DataFrame({"date": days.strftime("%d/%m/%y"), "y": Y[:32]}).sort_values("date")
-    assert check(table.to_csv(index=False), {"y": Y[:32]})["y"].index.equals(days)
+    assert check(table.to_csv(index=False), {"y": Y[:32]}, warning="--date-order ymd")["y"].index.equals(days)
 
 
 def test_a_date_that_never_changes_is_not_the_time(check):

@@ -133,10 +133,10 @@ def _join(table: Table, columns: list[str], first: Clock) -> Clock | None:
     return Clock(labels, pd.Index(key), CYCLES[top][2] if cyclic else None, tuple(used))
 
 
-def _join_all(table: Table, columns: list[str]) -> Clock:
+def _join_all(table: Table, columns: list[str], report: Report) -> Clock:
     """Of columns that the user has named. After a date, unnamed numbers that reach the evening are hours (18), or
     hours and minutes (1830)."""
-    first = clock_of(table, columns[0], Report())
+    first = clock_of(table, columns[0], report)
     if (joined := _join(table, columns, first)) and len(joined.columns) == len(columns):
         return joined
     if not table.has_header and len(columns) == 2 and (days := _days(first)) is not None:
@@ -166,7 +166,7 @@ def _finest(table: Table, first: Clock, candidates: list[str], report: Report) -
 
 def _asked_for(table: Table, wanted: str, free: list[str], report: Report) -> Clock:
     if wanted not in table.frame and "," in wanted:
-        return _join_all(table, [table.find(name, "--time") for name in wanted.split(",")])
+        return _join_all(table, [table.find(name, "--time") for name in wanted.split(",")], report)
     first = clock_of(table, table.find(wanted, "--time"), report)
     joined = None if table.options.x or not first.repeats else _join(table, free, first)
     return joined if joined and first.columns[0] in joined.columns and joined.distinct > first.distinct else first

@@ -50,7 +50,7 @@ def clock_of(table: Table, name: str, report: Report) -> Clock:
         codes, words = table.labels(name)
         texts = pd.Index(words)
         dated = holds_dates(table, name) or all(map(dates.is_month, words[:50]))
-        found = dates.parse(texts, name, table.options.date_order) if dated else Clock(texts, None)
+        found = dates.parse(texts, name, table.options.date_order, report) if dated else Clock(texts, None)
         # One bad date is a slip to be mended. If most are bad, they are of a form that is not known here.
         if found.key is None or (words[0] and found.key.isna().mean() > 0.5):
             return Clock(texts[codes].rename(name), None, columns=(name,))

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._read.cells import MONTH
-from nose_torch._read.options import ReadError
-from nose_torch._read.time.clock import DAY, Clock
+from nose_torch._read.options import ReadError, Report
+from nose_torch._read.time.clock import DAY, Clock, runs_one_way
 
 _FEW_TURNS = 0.05  # of the steps go back, in rows that are in order. A long table does with each new series.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -32,8 +32,7 @@ def _extract(texts: Iterable[str], pattern: str) -> pd.DataFrame:
 
 def numbers_in(texts: Iterable[str], pattern: str) -> np.ndarray:
     """The pattern's group, and NaN for a text that does not match."""
-    matches = (re.fullmatch(pattern, text, re.IGNORECASE) for text in texts)
-    return np.array([float(match[1]) if match else np.nan for match in matches])
+    return _extract(texts, pattern)[0].astype(float).to_numpy()
 
 
 def is_month(text: object) -> bool:
@@ -69,6 +68,16 @@ def from_fields(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce"))
 
 
+def _full_years(years: pd.Series) -> pd.Series:
+    """The century turns at the widest gap between the years, or else they are the latest that are not yet to come."""
+    if years.max() < 100:
+        seen = np.sort(years.dropna().unique())
+        gaps = np.diff(seen, append=seen[0] + 100)
+        latest = seen[gaps.argmax()] if gaps.max() > 1 else pd.Timestamp.now().year % 100
+        years = years + np.where(years <= latest, 2000, 1900) - 100 * (latest > 68)
+    return years
+
+
 def _are_months(month: np.ndarray, year: np.ndarray) -> bool:
     """Whether Jan-12 is a month of 2012: they then go on by months, or fill their years, where days would not."""
     count = 12 * year + month
@@ -85,10 +94,7 @@ def _without_year(texts: pd.Index) -> Clock:
     no_days = bool((day > 31).any() or (day == 0).any())
     may_be_years = parts["hour"].isna().all() and (no_days or parts["before"].isna().all())
     if may_be_years and (no_days or (known.sum() > 1 and _are_months(month[known], day[known]))):
-        year = day + np.where(day < 69, 2000, 1900)
-        if not (np.diff(year) >= 0).all() and not (np.diff(year) <= 0).all():
-            year -= 100 * (year > pd.Timestamp.now().year + 5)
-        months = from_fields(year, month, 1).to_period("M")
+        months = from_fields(_full_years(pd.Series(day)), month, 1).to_period("M")
         return Clock(months, months)
     time_of_day = np.nan_to_num(seconds_of_day(texts, _NO_YEAR)) / DAY
     return Clock(texts, pd.Index(31 * (month - 1) + day + time_of_day), 12 * 31)
@@ -102,20 +108,10 @@ def _to_dates(texts: pd.Index, form: str | None) -> pd.DatetimeIndex:
         return pd.to_datetime(texts, format=form, errors="coerce", utc=True)  # offsets differ, as across summer time
 
 
-def _full_years(texts: pd.Series) -> pd.Series:
-    """The century turns at the widest gap between the years, or else they are the latest that are not yet to come."""
-    years = pd.to_numeric(texts)
-    if years.max() < 100:
-        seen = np.sort(years.dropna().unique())
-        gaps = np.diff(seen, append=seen[0] + 100)
-        latest = seen[gaps.argmax()] if gaps.max() > 1 else pd.Timestamp.now().year % 100
-        years += np.where(years <= latest, 2000, 1900) - 100 * (latest > 68)
-    return years.astype("Int64").astype(str)
-
-
 def _read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
-    iso = pd.Index(_full_years(year) + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3])
+    year = _full_years(pd.to_numeric(year)).astype("Int64").astype(str)
+    iso = pd.Index(year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3])
     dates = _to_dates(iso, "ISO8601")
     return _to_dates(iso, "mixed") if dates.hasnans and parts[3].any() else dates
 
@@ -124,24 +120,28 @@ def span(dates: pd.DatetimeIndex) -> pd.Timedelta:
     return dates.max() - dates.min()
 
 
-def _possible_readings(parts: pd.DataFrame, is_dotted: bool) -> dict[str, pd.DatetimeIndex]:
-    """Those that make dates of the most. Year first is rare: it must be in the past. It must also span least time, or
-    go by months or quarters across years, or keep to the first of the month."""
+def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> dict[str, pd.DatetimeIndex]:
+    """Those that make dates of the most. Year first is rare. It must be in the past, and span least time, or go by
+    months or quarters across years, or keep to the 1st. Where it only leaves the rows in order, it gets a warning."""
+    is_dotted = texts[0][1:3].count(".") == 1
     readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
-    if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := _read_as("ymd", parts)).hasnans:
+    has_short_years = parts[[0, 2]].stack().str.len().eq(2).all()
+    if has_short_years and ((dates := _read_as("ymd", parts)).year <= pd.Timestamp.now().year).all():
         is_shortest = all(other.hasnans or span(dates) < span(other) for other in readings.values())
         months = np.abs(np.diff(12 * dates.year + dates.month))
         is_monthly = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
-        if (is_shortest or is_monthly or dates.is_month_start.all()) and dates.year.max() <= pd.Timestamp.now().year:
+        if is_shortest or is_monthly or dates.is_month_start.all():
             readings["ymd"] = dates
+        elif runs_one_way(dates.asi8, 1 - _FEW_TURNS) and dates.normalize().is_unique:
+            report.warn(f"{texts[0]!r} was read with its year last; if the year comes first, give --date-order ymd")
     fewest = min(dates.isna().sum() for dates in readings.values())
     return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
 
 
-def _day_and_month(texts: pd.Index, name: str, order: str | None) -> Clock:
+def _day_and_month(texts: pd.Index, name: str, order: str | None, report: Report) -> Clock:
     """Dates such as 01/02/2024. A reading that leaves the rows in order beats one that shuffles them."""
     parts = texts.str.extract(f"^{_NUMERIC_DATE.pattern}(.*)")
-    readings = {order: _read_as(order, parts)} if order else _possible_readings(parts, texts[0][1:3].count(".") == 1)
+    readings = {order: _read_as(order, parts)} if order else _possible_readings(texts, parts, report)
     first = next(iter(readings.values()))
     if len(readings) == 1 or first.hasnans:
         return Clock(first, first)
@@ -160,14 +160,14 @@ def _day_and_month(texts: pd.Index, name: str, order: str | None) -> Clock:
     raise ReadError(f"in column {name!r}, {example!r} could be day or month or year first; give {flags}")
 
 
-def parse(texts: pd.Index, name: str, order: str | None) -> Clock:
+def parse(texts: pd.Index, name: str, order: str | None, report: Report) -> Clock:
     """Of distinct texts, in the order that they first appear."""
     first = texts[0]
     if _YEAR_FIRST.match(first) and not re.fullmatch(r"\d{4}-\d\d-\d\d(.\d\d:[\d:]+)?", first):
         iso = "{}-{}-{} {}:{}:{}"
         texts = texts.str.replace(_YEAR_FIRST, lambda parts: iso.format(*parts.groups("00")), regex=True)
     if _NUMERIC_DATE.match(first):
-        return _day_and_month(texts, name, order)
+        return _day_and_month(texts, name, order, report)
     if is_time_of_day(first):
         return Clock(texts, pd.Index(seconds_of_day(texts)), DAY)
     if re.fullmatch(_NO_YEAR, first, re.IGNORECASE):
