@@ -22,7 +22,7 @@ _BETWEEN_CHECKS = 2**5  # times as many go between two looks for an interruption
 _NODES_IN_THE_IQR = MODE_NODES - 17  # at most. Otherwise they are half a bandwidth apart.
 _SILVERMAN = 0.9
 _GAUSSIAN_IQR = 1.34
-_BAND_SHARE = 0.025  # of the draws, on either side of the band
+_BEYOND_THE_BAND = 0.025  # of the posterior, on either side
 
 
 @dataclass(frozen=True)
@@ -96,16 +96,23 @@ def _times_at_once(places: Tensor) -> int:
     return max(1, (_CPU_VALUES if places.is_cpu else _GPU_VALUES) // places.shape[:2].numel())
 
 
-@twinned(band_share=_BAND_SHARE, grid=(_SILVERMAN, _GAUSSIAN_IQR, _NODES_IN_THE_IQR))
-def marginals(places: Tensor, levels: Tensor, times: Tensor) -> Tensor:
-    """(series, time, 3): the mode of theta's draws at these times, and their 2.5% and 97.5% points. The draws' places
+def _band_share(draws: int) -> float:
+    """The quantile of so many draws at which the band ends. On average, k / (draws + 1) of the posterior lies below the
+    k-th of them, so their plain 2.5% and 97.5% points would cover too little."""
+    rank = _BEYOND_THE_BAND * (draws + 1)
+    return max(rank - 1, 0) / (draws - 1)
+
+
+@twinned(grid=(_SILVERMAN, _GAUSSIAN_IQR, _NODES_IN_THE_IQR))
+def marginals(places: Tensor, levels: Tensor, times: Tensor, band_share: float) -> Tensor:
+    """(series, time, 3): the mode of theta's draws at these times, and the ends of their band. The draws' places
     and levels are (series, draw, slot). The times are in order, and then NOWHERE, which gets zeros."""
     parts = []
     for some in times.split(_times_at_once(places), dim=1):
         wanted = some[:, None].expand(-1, places.shape[1], -1).to(places.dtype).contiguous()
         theta = levels.gather(2, torch.searchsorted(places.contiguous(), wanted, right=True))
         ordered = rows.ordered(theta.mT)
-        band = _quantile(ordered, _BAND_SHARE), _quantile(ordered, 1 - _BAND_SHARE)
+        band = _quantile(ordered, band_share), _quantile(ordered, 1 - band_share)
         parts.append(torch.stack([density_mode(ordered), *band], dim=-1))
     return torch.where(times[..., None] < NOWHERE, torch.cat(parts, dim=1), 0)
 
@@ -120,5 +127,5 @@ def map_curve(draws: Draws, counts: Tensor, length: Tensor, share: float, check:
     parts = []
     for times in middles.split(_BETWEEN_CHECKS * _times_at_once(places), dim=1):
         check()
-        parts.append(marginals(places, levels, times))
+        parts.append(marginals(places, levels, times, _band_share(draws.number)))
     return Curve(starts, torch.cat(parts, dim=1))

@@ -51,6 +51,6 @@ def test_curve_from_sparse_draws_matches_the_dense_one(random):
             segment = (draws.places[row] <= t).sum(dim=-1, keepdim=True)
             values = levels[row].gather(-1, segment).flatten().sort().values
             piece = curve.values[row, (curve.starts[row] <= t).sum() - 1]
-            expected = [modes.density_mode(values), *np.quantile(values, [0.025, 0.975])]
+            expected = [modes.density_mode(values), *np.quantile(values, [0.025, 0.975], method="weibull")]
             np.testing.assert_allclose(piece, np.array(expected), rtol=1e-9)
     assert (curve.starts[curve.starts < NOWHERE] < 15).all()
