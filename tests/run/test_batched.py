@@ -118,12 +118,13 @@ def replayed(panel, settings, monkeypatch):
         return tape[-1].copy()
 
     monkeypatch.setattr(host, "_read", record_read)
-    parts = ("sample", "sample_curves", "path_filter", "line_filter")
-    taped = {name: taping(untaped(getattr(real, name))) for name in parts}
-    fits = fit_chunk(panel, settings, dataclasses.replace(real, **taped))
+    parts = ("sample", "sample_curves", "filter_paths", "filter_lines")
+    taped = {name: taping(untaped(getattr(real.engine, name))) for name in parts}
+    fits = fit_chunk(panel, settings, dataclasses.replace(real, engine=real.engine._replace(**taped)))
     monkeypatch.setattr(host, "_read", play_read)
     with OneDevice():
-        fit_chunk(panel, settings, dataclasses.replace(real, **dict.fromkeys(parts, play_engine), device=META))
+        playing = real.engine._replace(**dict.fromkeys(parts, play_engine))
+        fit_chunk(panel, settings, dataclasses.replace(real, engine=playing, device=META))
     assert not tape
     return fits
 
