@@ -56,12 +56,12 @@ def followed(tmp_path, monkeypatch, capsys):
         path, left = tmp_path / "log", list(actions)
         path.write_bytes(first)
 
-        def act():
+        def act(seconds):
             if not left:
                 raise KeyboardInterrupt
             left.pop(0)(path)
 
-        monkeypatch.setattr(tail, "_pause", act)
+        monkeypatch.setattr(tail, "sleep", act)
         assert main([str(path), "--follow", "--json"]) == 130
         return told(capsys)
 

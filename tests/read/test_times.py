@@ -238,3 +238,52 @@ def test_a_date_and_a_bare_hour_are_joined_as_advised(day, clock, read, check):
 def test_codes_before_the_years_are_no_day_and_month(check):
     content = unheaded({1: 3, 2: 7, 3: MONTHS.year, 4: MONTHS.month})
     assert check(content, {"1": [3] * 24, "2": [7] * 24, "5": Y})["5"].index.equals(MONTHS)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)], ids=["rising", "falling"])
+@pytest.mark.parametrize("form", ["%y-%b-%d", "%d-%b-%y", "%d %B %y"])
+def test_the_rows_order_says_on_which_side_of_a_named_month_the_year_is(form, order, check):
+    days = pd.date_range("2022-03-05", periods=24, freq="3D")
+    assert check(table({"date": days.strftime(form)}, order), {"y": Y})["y"].index.equals(days)
+
+
+def test_a_named_month_between_two_possible_years_gets_a_warning(check):
+    content = table({"date": [f"24-Mar-{number:02}" for number in range(1, 25)]})
+    assert check(content, {"y": Y}, "--date-order ymd")["y"].index[0] == pd.Timestamp("2001-03-24")
+    assert check(content, {"y": Y}, date_order="ymd")["y"].index[0] == pd.Timestamp("2024-03-01")
+
+
+def test_one_day_that_may_have_its_year_first_gets_a_warning(check):
+    check(table({"date": [f"24/03/15 {hour}:00" for hour in range(24)]}), {"y": Y}, "--date-order ymd")
+
+
+def test_quarters_named_by_a_short_year_and_a_month_keep_their_order(check):
+    check(table({"date": QUARTERS.to_timestamp().strftime("%y-%b")}), {"y": Y})
+
+
+def test_the_days_of_a_whole_year_are_not_taken_for_months(check):
+    y = np.random.default_rng(0).normal(size=365)
+    days = pd.date_range("2023-01-01", periods=365).strftime("%b %d")
+    check(pd.DataFrame({"date": days, "y": y}).to_csv(index=False), {"y": y})
+
+
+def test_short_years_do_not_lie_far_ahead(check):
+    months = pd.period_range("1958-01", periods=24, freq="M")
+    assert check(table({"month": months.strftime("%b-%y")}), {"y": Y})["y"].index[0] == months[0]
+
+
+def test_parts_of_a_time_may_start_with_a_short_year(check):
+    parts = {"YY": HOURS.year % 100, "MM": HOURS.month, "DD": HOURS.day, "hh": HOURS.hour}
+    check(table(parts, slice(None, None, -1)), {"y": Y}, "read as year and month")
+
+
+def test_labels_that_may_be_dates_of_another_form_get_a_warning(check):
+    labels = QUARTERS.strftime("Q%q %y")
+    check(table({"when": labels}), {"y": Y}, "no date of a known form")
+    across = pd.DataFrame([Y], pd.Index(["y"], name="name"), labels).to_csv()
+    check(across, {"y": Y}, "no date of a known form", series_in="rows")
+
+
+def test_columns_that_make_no_date_and_go_back_get_a_warning(check):
+    content = table({"season": np.repeat([2024, 2023], 12), "round": [*range(12, 0, -1)] * 2})
+    check(content, {"y": Y}, "goes back", time="season,round")

@@ -95,8 +95,10 @@ def test_a_shift_is_found_and_nothing_else(kind, random):
 
 def test_theta_is_the_level_of_the_usual_state(random):
     """The mean is 120 or more. Beside such a tail that state has an SD of 3, and takes in the shortest waits."""
-    for y in (100 + NOISES["a floor"](random), 100 * np.exp(NOISES["a floor"](random) / 50)):
-        assert detect(y).segments()["level"].tolist() == pytest.approx([100], abs=2)
+    noise = np.stack([NOISES["a floor"](random) for _ in range(20)])
+    for y in (100 + noise, 100 * np.exp(noise / 50)):
+        is_near = detect(y).segments()["level"].between(98, 102)
+        assert (~is_near).sum() <= stats.binom.isf(0.001, len(is_near), 0.08)  # as of 200 series of the second kind
 
 
 def test_plain_noise_seldom_gets_a_shape(random):

@@ -60,19 +60,13 @@ def npy_series(data: bytes, options: Options, stem: str, report: Report) -> list
 
 def _members(archive: zipfile.ZipFile, report: Report) -> dict[str, np.ndarray]:
     arrays = {}
-    faults = {}
     for member in archive.namelist():
         name = member.removesuffix(".npy")
         try:
             with library_errors(".npz"):
                 arrays[name] = _array(archive.read(member), "biufMU")
         except _Unusable as error:
-            faults[name] = f"{name!r} was skipped, since {error}"
-    if not arrays:
-        raise ReadError(f"it is an .npz file with no series: {next(iter(faults.values()))}")
-    if faults:
-        report.warn(next(iter(faults.values())))
-        report.note(f"skipped {listing(faults)}")
+            report.warn(f"{name!r} was skipped, since {error}")
     return arrays
 
 
@@ -99,7 +93,7 @@ def npz_tables(archive: zipfile.ZipFile, options: Options, report: Report) -> li
     groups = [group for group in by_length.values() if any(one.dtype.kind in "biuf" for one in group.values())]
     groups = [group for group in groups if options.mention(group)] or groups
     if not groups:
-        raise ReadError("it is an .npz file with no array of numbers")
+        raise ReadError("; ".join(["it is an .npz file with no series", *report.warnings[:1]]))
     read = {name for group in groups for name in group}
     if skipped := [name for group in by_length.values() for name in group if name not in read]:
         report.note(f"skipped {listing(skipped)}")

@@ -153,10 +153,8 @@ def _tables(value: dict[str, Any], path: str = "", depth: int = 1) -> dict[str, 
 
 
 def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
-    if are_records(runs := value.get("benchmarks", [])) and value.keys() & {
-        "context",
-        "machine_info",
-    }:  # which have lists too
+    runs = value.get("benchmarks", [])
+    if are_records(runs) and value.keys() & {"context", "machine_info"}:  # which have lists too
         if "machine_info" in value and not logs.measured_series(runs):
             raise ReadError("it has only summaries of pytest-benchmark's runs; save them with --benchmark-save-data")
         return runs
@@ -167,11 +165,9 @@ def _pick(value: dict[str, Any], number: int | None) -> list[Any]:
         return [{name: field for name, field in one.items() if not _TRAINER_TIMINGS.fullmatch(name)} for one in history]
     if isinstance(answer := value.get("data"), dict) and answer.get("resultType") in ("vector", "scalar"):
         raise ReadError("it is Prometheus' answer for one instant; for series, ask /api/v1/query_range")
-    tables = _tables(value)
-    if not tables and isinstance(error := value.get("error"), str):
-        raise ReadError(f"its JSON holds no data, but an error: {error[:200]!r}")
-    if not tables:
-        raise ReadError("its JSON holds no list of records or of numbers")
+    if not (tables := _tables(value)):
+        instead = f", but an error: {error[:200]!r}" if isinstance(error := value.get("error"), str) else ""
+        raise ReadError(f"its JSON holds no list of records or of numbers{instead}")
     return list(tables.values())[pick(list(tables), number if len(tables) > 1 else None, "tables")]
 
 

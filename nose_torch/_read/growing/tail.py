@@ -7,9 +7,9 @@ import json
 import os
 import re
 import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from time import sleep
 from typing import NamedTuple, cast
 
 from nose_torch._read.formats import events
@@ -27,10 +27,6 @@ _NUMBER = re.compile(r"-?\d+(?:[eE][-+]?\d+)?")
 def is_stream(source: str) -> bool:
     """Whether it has an end, as a pipe does."""
     return source == "-" or Path(source).is_fifo() or Path(source).is_char_device()
-
-
-def _pause() -> None:
-    time.sleep(_POLL)
 
 
 def _holds(file: io.FileIO, start: int, known: bytes) -> bool:
@@ -63,7 +59,7 @@ def _until_replaced(path: Path, file: io.FileIO) -> Iterator[bytes]:
         elif replaced:
             return
         else:
-            _pause()
+            sleep(_POLL)
 
 
 def versions(source: str) -> Iterator[Iterator[bytes]]:
@@ -81,7 +77,7 @@ def versions(source: str) -> Iterator[Iterator[bytes]]:
     else:
         for number in itertools.count():
             while number and not path.exists():
-                _pause()
+                sleep(_POLL)
             with path.open("rb", buffering=0) as file:
                 yield _until_replaced(path, file)
 

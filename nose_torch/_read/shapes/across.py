@@ -102,6 +102,8 @@ def row_series(table: Table, report: Report) -> list[Series]:
     if table.has_header and not options.time:
         header = pd.DataFrame({"time": [times.get(name, name) for name in chosen]}, counted(len(chosen), "name"))
         clock = clock_of(Table(header, options), "time", report)
+        if clock.key is None:
+            dates.doubt_label(chosen[0], report)
     labels = _row_names(table, keys)
     if "" in labels:
         raise ReadError(f"{table.place(labels.index(''))} has nothing in {listing(keys)}; name the rows with --series")

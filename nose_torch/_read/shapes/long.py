@@ -59,8 +59,6 @@ class _Repeats:
     def keys(self, labels: list[str]) -> list[str]:
         """The first label that leaves no repeats, or else the few that leave fewest."""
         labels = [name for name in labels if 2 * len(self.table.labels(name)[1]) <= len(self._times)]
-        if single := next((name for name in labels if not self.left([name])), None):
-            return [single]
         keys: list[str] = []
         left = self.left([])
         shared = np.count_nonzero(np.bincount(self._times)[self._times] > 1)  # rows whose time is not theirs alone

@@ -145,6 +145,8 @@ def _join_all(table: Table, columns: list[str], report: Report) -> Clock:
         if (values % 1 == 0).all() and dates.is_hhmm(hhmm) and _EVENING <= hhmm.max() // 100 <= 24:
             moments = days + dates.seconds_of_hhmm(hhmm).astype("timedelta64[s]")
             return Clock(moments, moments, columns=tuple(columns))
+    if first.key is not None and first.key[-1] < first.key[0]:
+        report.warn(f"{columns[0]!r} goes back, but {listing(columns)} make no date, so the rows keep their order")
     return _as_typed(table, columns)
 
 
@@ -201,6 +203,8 @@ def find_clock(table: Table, timed: TimeColumns, free: list[str], is_long: _IsLo
     else:
         for name in timed.doubtful[:1] if not wanted and len(table.names) > 1 + len(table.keys) else ():
             report.warn(f"column {name!r} is in no order, so it is values; if not, give --time {name!r}")
+        if not wanted and table.names[0] in free and not table.is_numeric(table.names[0]):
+            dates.doubt_label(str(table.frame.iat[0, 0]), report)
         return None
     if clock.key is None and len(clock.columns) == 1:
         report.warn(f"column {clock.columns[0]!r} holds neither numbers nor dates, so the rows keep their order")

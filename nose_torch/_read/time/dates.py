@@ -15,6 +15,8 @@ from nose_torch._read.time.clock import DAY, Clock, runs_one_way
 
 _FEW_TURNS = 0.05  # of the steps go back, in rows that are in order. A long table does with each new series.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR_LAST = "its dates were read with the year last; if the year comes first, give --date-order ymd"
+_NAMED_MONTH = re.compile(rf"^(\d\d?)[-/ ]({MONTH})[-/ ](\d\d)\b", re.IGNORECASE)  # as in 24-Mar-05
 _NUMERIC_DATE = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)\b")
 _CLOCK = r"(?P<hour>\d\d?)(?=:| ?[ap]m)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?)? ?(?P<half>[ap]m)?"
 _DAY_NUMBER = r"\d\d?(?!\d)"
@@ -69,12 +71,13 @@ def from_fields(year: Any, month: Any, day: Any) -> pd.DatetimeIndex:
 
 
 def _full_years(years: pd.Series) -> pd.Series:
-    """The century turns at the widest gap between the years, or else they are the latest that are not yet to come."""
+    """The century turns at the widest gap between the years. They start no more than five years from now."""
     if years.max() < 100:
+        this_year = pd.Timestamp.now().year % 100
         seen = np.sort(years.dropna().unique())
         gaps = np.diff(seen, append=seen[0] + 100)
-        latest = seen[gaps.argmax()] if gaps.max() > 1 else pd.Timestamp.now().year % 100
-        years = years + np.where(years <= latest, 2000, 1900) - 100 * (latest > 68)
+        latest = seen[gaps.argmax()] if gaps.max() > 1 else this_year
+        years = years + np.where(years <= latest, 2000, 1900) - 100 * (latest > 68 or seen[0] > this_year + 5)
     return years
 
 
@@ -82,7 +85,8 @@ def _are_months(month: np.ndarray, year: np.ndarray) -> bool:
     """Whether Jan-12 is a month of 2012: they then go on by months, or fill their years, where days would not."""
     count = 12 * year + month
     steps = np.abs((np.diff(count) + 600) % 1200 - 600)  # across the turn of a century too
-    return bool(np.mean(steps <= 6) > 0.5 or np.mean(np.diff(np.sort(count)) <= 3) > 0.8)
+    fill_years = np.mean(np.diff(np.sort(count)) <= 3) > 0.8 and year.max() < 28  # else days fill their months
+    return bool(np.mean(steps <= 6) > 0.5 or fill_years)
 
 
 def _without_year(texts: pd.Index) -> Clock:
@@ -116,10 +120,6 @@ def _read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
     return _to_dates(iso, "mixed") if dates.hasnans and parts[3].any() else dates
 
 
-def span(dates: pd.DatetimeIndex) -> pd.Timedelta:
-    return dates.max() - dates.min()
-
-
 def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> dict[str, pd.DatetimeIndex]:
     """Those that make dates of the most. Year first is rare. It must be in the past, and span least time, or go by
     months or quarters across years, or keep to the 1st. Where it only leaves the rows in order, it gets a warning."""
@@ -127,13 +127,13 @@ def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> 
     readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
     has_short_years = parts[[0, 2]].stack().str.len().eq(2).all()
     if has_short_years and ((dates := _read_as("ymd", parts)).year <= pd.Timestamp.now().year).all():
-        is_shortest = all(other.hasnans or span(dates) < span(other) for other in readings.values())
+        is_shortest = all(other.hasnans or np.ptp(dates) < np.ptp(other) for other in readings.values())
         months = np.abs(np.diff(12 * dates.year + dates.month))
         is_monthly = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
         if is_shortest or is_monthly or dates.is_month_start.all():
             readings["ymd"] = dates
-        elif runs_one_way(dates.asi8, 1 - _FEW_TURNS) and dates.normalize().is_unique:
-            report.warn(f"{texts[0]!r} was read with its year last; if the year comes first, give --date-order ymd")
+        elif runs_one_way(dates.asi8, 1 - _FEW_TURNS) and dates.normalize().nunique() in (1, len(dates)):
+            report.warn(_YEAR_LAST)
     fewest = min(dates.isna().sum() for dates in readings.values())
     return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
 
@@ -148,7 +148,7 @@ def _day_and_month(texts: pd.Index, name: str, order: str | None, report: Report
     turns = {order: min(np.sum(days[1:] < days[:-1]), np.sum(days[1:] > days[:-1])) for order, days in readings.items()}
     if (fewest := min(turns.values())) <= _FEW_TURNS * len(texts):
         readings = {order: dates for order, dates in readings.items() if turns[order] == fewest}
-    likeliest = min(readings.values(), key=span)
+    likeliest = min(readings.values(), key=np.ptp)
     is_alike = all((dates.argsort() == likeliest.argsort()).all() for dates in readings.values())
     if is_alike and {"dmy", "mdy"} <= set(readings):
         return Clock(texts, likeliest)  # the order is the same either way, so the labels stay as they were typed
@@ -172,6 +172,11 @@ def parse(texts: pd.Index, name: str, order: str | None, report: Report) -> Cloc
         return Clock(texts, pd.Index(seconds_of_day(texts)), DAY)
     if re.fullmatch(_NO_YEAR, first, re.IGNORECASE):
         return _without_year(texts)
+    if all(map(_NAMED_MONTH.match, texts)):
+        dotted = texts.str.replace(_NAMED_MONTH, lambda m: f"{m[1]}.{month_numbers([m[2]])[0]:.0f}.{m[3]}", regex=True)
+        with contextlib.suppress(ReadError):  # a doubt is no reason to refuse, since the day is nearly always first
+            return _day_and_month(dotted, name, None if order == "mdy" else order, report)
+        report.warn(_YEAR_LAST)
     if is_month(first):
         return Clock(texts, pd.Index(month_numbers(texts)), 12)
     if re.fullmatch(r"\d{4}[-/]\d\d", first):
@@ -193,6 +198,12 @@ def parse(texts: pd.Index, name: str, order: str | None, report: Report) -> Cloc
             break
     dates = dates.where(dates.year > 1)  # which is what the parser makes of a date without a year
     return Clock(dates, dates)
+
+
+def doubt_label(label: str, report: Report) -> None:
+    """Of the first of some labels that were not read as times. Numbers with marks between them may be one."""
+    if re.search(r"\d\D{1,3}\d", label):
+        report.warn(f"{label!r} is no date of a known form, so the values keep the file's order")
 
 
 def plain_iso(cells: pd.Series) -> pd.Index | None:

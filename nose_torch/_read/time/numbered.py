@@ -8,7 +8,6 @@ from nose_torch._read.options import Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, DAY, Clock, cycle_of
-from nose_torch._read.time.dates import span
 
 YEARS = (1600, 2199)  # in which a column of whole numbers may be years, without a name that says so
 _SERIALS = (10_000, 73_051)  # a spreadsheet's day numbers, from 1927 to 2100
@@ -90,12 +89,11 @@ def _in_another_order(values: np.ndarray, name: str, order: str | None, report: 
     readings = _readings(values)
     if order in readings or not readings:
         return readings.get(order or "")
-    days = min(readings.values(), key=span)
+    days = min(readings.values(), key=np.ptp)
     said = f"{values[0]:06} in {name!r} was read as {days[0]:%Y-%m-%d}"
+    report.note(said)
     if others := [f"--date-order {order}" for order, dates in readings.items() if dates is not days]:
         report.warn(f"{said}; if that is wrong, give {' or '.join(others)}")
-    else:
-        report.note(said)
     return days
 
 

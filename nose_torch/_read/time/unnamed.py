@@ -24,7 +24,8 @@ def _whole_numbers(table: Table, name: str) -> np.ndarray | None:
 
 def holds_years(table: Table, name: str) -> bool:
     values = _whole_numbers(table, name)
-    return values is not None and numbered.YEARS[0] <= values.min() and values.max() <= numbered.YEARS[1]
+    least, most = (0, numbered.YEARS[1]) if names.may_be(name, "year") else numbered.YEARS
+    return values is not None and least <= values.min() and values.max() <= most
 
 
 def _next_part(after: str, values: np.ndarray) -> str | None:
