@@ -13,6 +13,7 @@ from torch import Tensor
 from nose_torch._filter.lines import Dynamics, LineNoise
 
 AGES = 7  # hypotheses of when the last jump was. A jump is told apart from none for 32 to 63 points.
+AGE_RATIO = 2  # from each hypothesis to the next
 WINDOW = 48  # the latest points, among which a change may have begun
 WARM_UP = 12  # points that only give the units of noise and time
 LASTING = 3  # points that make a change. Fewer are a spike.

@@ -5,7 +5,19 @@ from warp import float64 as real
 
 from nose_kernels.layout import ZERO
 from nose_kernels.monitor import history
-from nose_kernels.monitor.layout import AGES, LINEAR, LOGARITHMIC, SCALES, TIME, VALUE, WARM_UP, ByAge, Problem, State
+from nose_kernels.monitor.layout import (
+    AGE_RATIO,
+    AGES,
+    LINEAR,
+    LOGARITHMIC,
+    SCALES,
+    TIME,
+    VALUE,
+    WARM_UP,
+    ByAge,
+    Problem,
+    State,
+)
 
 from ..filters import bank
 from ..filters.bank import STRIPS, strip_of
@@ -100,7 +112,7 @@ def _step(problem: Problem, state: State, series: int, scale: int) -> None:
         if move != ZERO:
             memory = strip_of(problem.memory, strip)[0]
             point.forgetting = ONES / smaller(Vector(float(taken) + problem.first_points), memory)
-        density = bank.step(strip_of(state.banks[series, scale], strip), AGES, 2, lane, point, noise)
+        density = bank.step(strip_of(state.banks[series, scale], strip), AGES, AGE_RATIO, lane, point, noise)
         evidence = strip_of(state.evidence[series], strip)
         evidence[scale] = Vector(problem.discount) * evidence[scale] + (density - Vector(log_unit))
         strip += 1

@@ -8,6 +8,7 @@ from warp import float64 as real
 from nose_kernels.sizes import MOST_AGES
 
 AGES = MOST_AGES
+AGE_RATIO = 2
 WINDOW = 48
 WARM_UP = 12
 LASTING = 3

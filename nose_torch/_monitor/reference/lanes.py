@@ -12,7 +12,7 @@ from torch import Tensor
 
 from nose_torch._filter.lines import Dynamics
 from nose_torch._filter.reference import lines
-from nose_torch._monitor.model import AGES, NOISE, WARM_UP, Rules, lane_tables
+from nose_torch._monitor.model import AGE_RATIO, AGES, NOISE, WARM_UP, Rules, lane_tables
 from nose_torch._monitor.reference import history
 from nose_torch._monitor.reference.masked import assign
 from nose_torch._monitor.state import TIME, VALUE, State
@@ -73,7 +73,7 @@ class Lanes:
 
         least_noise = self._rules.least_noise * moves.abs().amin(dim=-1, keepdim=True)
         most_precision = (1 / least_noise).clamp(max=_LARGEST).float() * self._move_per_noise
-        bank, density = lines.step(self._bank(), 2, self._dynamics, point, NOISE, most_precision)
+        bank, density = lines.step(self._bank(), AGE_RATIO, self._dynamics, point, NOISE, most_precision)
         assign(state.banks, wanted, _stored(bank))
         return density - state.units.log().float()[..., None]
 
