@@ -257,8 +257,10 @@ def test_one_day_that_may_have_its_year_first_gets_a_warning(check):
     check(table({"date": [f"24/03/15 {hour}:00" for hour in range(24)]}), {"y": Y}, "--date-order ymd")
 
 
-def test_quarters_named_by_a_short_year_and_a_month_keep_their_order(check):
-    check(table({"date": QUARTERS.to_timestamp().strftime("%y-%b")}), {"y": Y})
+@pytest.mark.parametrize("apart", [1, 3, 4, 6])
+def test_a_number_before_a_month_is_a_year_if_it_turns_as_one(apart, check):
+    months = pd.period_range("2012-01", periods=24 * apart, freq="M")[::apart]
+    assert check(table({"date": months.strftime("%y-%b")}), {"y": Y})["y"].index.tolist() == months.tolist()
 
 
 def test_the_days_of_a_whole_year_are_not_taken_for_months(check):

@@ -62,8 +62,7 @@ def check_direction(table: Table, likeliest: list[str], report: Report) -> None:
     flat = not likeliest and len(table.names) > max(2 * rows, 8) and (rows < 4 or labelled)
     plainly = len(times) >= _PLAINLY_TIMES and not any(map(_NUMBERED.fullmatch, times))
     if flat or plainly or (times and labelled):
-        flags = "--series-in rows, or --series-in columns if it does not"
-        raise ReadError(f"time seems to run along its rows; give {flags}")
+        raise ReadError("time seems to run along its rows; give --series-in rows, or --series-in columns if not")
 
 
 def _row_names(table: Table, keys: list[str]) -> list[str]:

@@ -39,7 +39,7 @@ def runs_round(values: np.ndarray, period: float) -> int:
     for direction in (1, -1):
         steps = direction * np.diff(values.astype(float))
         steps = steps[steps != 0]
-        short = (steps % period < period / 3).all()
+        short = (steps % period <= period / 4).all()
         if short or (np.mean(steps > 0) >= MOSTLY and (steps[steps < 0] < -np.ptp(values) / 2).all()):
             return direction
     return 0

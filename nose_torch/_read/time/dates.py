@@ -96,7 +96,8 @@ def _without_year(texts: pd.Index) -> Clock:
     day = parts["before"].combine_first(parts["after"]).astype(float).to_numpy()
     known = ~np.isnan(month)
     no_days = bool((day > 31).any() or (day == 0).any())
-    may_be_years = parts["hour"].isna().all() and (no_days or parts["before"].isna().all())
+    turns_as_years = np.ptp(day) > 0 and (np.abs(np.diff(12 * day + month)) <= 6).all()  # as 12-Dec, 13-Jan do
+    may_be_years = parts["hour"].isna().all() and (no_days or turns_as_years or parts["before"].isna().all())
     if may_be_years and (no_days or (known.sum() > 1 and _are_months(month[known], day[known]))):
         months = from_fields(_full_years(pd.Series(day)), month, 1).to_period("M")
         return Clock(months, months)
