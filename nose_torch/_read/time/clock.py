@@ -11,6 +11,7 @@ from nose_torch._read.options import ReadError, Report, listing
 from nose_torch._read.table import EARLY, Rows, listed
 
 DAY = 86_400  # seconds
+NEARLY_ALL = 0.95  # of the steps go one way, in rows that are in order. A long table goes back with each new series.
 # The least and the greatest value of each part of a time, and after how many it comes round.
 CYCLES = {
     "quarter": (1, 4, 4),

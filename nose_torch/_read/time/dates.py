@@ -11,9 +11,8 @@ import pandas as pd
 
 from nose_torch._read.cells import MONTH
 from nose_torch._read.options import ReadError, Report
-from nose_torch._read.time.clock import DAY, Clock, runs_one_way
+from nose_torch._read.time.clock import DAY, NEARLY_ALL, Clock, runs_one_way
 
-_FEW_TURNS = 0.05  # of the steps go back, in rows that are in order. A long table does with each new series.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR_LAST = "its dates were read with the year last; if the year comes first, give --date-order ymd"
 _NAMED_MONTH = re.compile(rf"^(\d\d?)[-/ ]({MONTH})[-/ ](\d\d)\b", re.IGNORECASE)  # as in 24-Mar-05
@@ -81,12 +80,16 @@ def _full_years(years: pd.Series) -> pd.Series:
     return years
 
 
-def _are_months(month: np.ndarray, year: np.ndarray) -> bool:
+def _are_years(number: np.ndarray, month: np.ndarray, comes_first: bool) -> bool:
     """Whether Jan-12 is a month of 2012: they then go on by months, or fill their years, where days would not."""
-    count = 12 * year + month
-    steps = np.abs((np.diff(count) + 600) % 1200 - 600)  # across the turn of a century too
-    fill_years = np.mean(np.diff(np.sort(count)) <= 3) > 0.8 and year.max() < 28  # else days fill their months
-    return bool(np.mean(steps <= 6) > 0.5 or fill_years)
+    if (number > 31).any() or (number == 0).any():
+        return True
+    count = 12 * number + month
+    by_months = np.abs(np.diff(count)) <= 6
+    if comes_first:  # it is nearly always a day, unless it turns as in 12-Dec, 13-Jan
+        return bool(by_months.all() and np.ptp(number) > 0)
+    fill_years = np.sum(np.diff(np.sort(count)) <= 3) > 0.8 * len(by_months)  # so do days that fill their months
+    return bool(by_months.sum() > len(by_months) / 2 or (fill_years and number.max() < 28))
 
 
 def _without_year(texts: pd.Index) -> Clock:
@@ -95,10 +98,7 @@ def _without_year(texts: pd.Index) -> Clock:
     month = month_numbers(parts["month"])
     day = parts["before"].combine_first(parts["after"]).astype(float).to_numpy()
     known = ~np.isnan(month)
-    no_days = bool((day > 31).any() or (day == 0).any())
-    turns_as_years = np.ptp(day) > 0 and (np.abs(np.diff(12 * day + month)) <= 6).all()  # as 12-Dec, 13-Jan do
-    may_be_years = parts["hour"].isna().all() and (no_days or turns_as_years or parts["before"].isna().all())
-    if may_be_years and (no_days or (known.sum() > 1 and _are_months(month[known], day[known]))):
+    if parts["hour"].isna().all() and _are_years(day[known], month[known], parts["before"].notna().any()):
         months = from_fields(_full_years(pd.Series(day)), month, 1).to_period("M")
         return Clock(months, months)
     time_of_day = np.nan_to_num(seconds_of_day(texts, _NO_YEAR)) / DAY
@@ -133,7 +133,7 @@ def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> 
         is_monthly = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
         if is_shortest or is_monthly or dates.is_month_start.all():
             readings["ymd"] = dates
-        elif runs_one_way(dates.asi8, 1 - _FEW_TURNS) and dates.normalize().nunique() in (1, len(dates)):
+        elif runs_one_way(dates.asi8, NEARLY_ALL) and dates.normalize().nunique() in (1, len(dates)):
             report.warn(_YEAR_LAST)
     fewest = min(dates.isna().sum() for dates in readings.values())
     return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}
@@ -147,7 +147,7 @@ def _day_and_month(texts: pd.Index, name: str, order: str | None, report: Report
     if len(readings) == 1 or first.hasnans:
         return Clock(first, first)
     turns = {order: min(np.sum(days[1:] < days[:-1]), np.sum(days[1:] > days[:-1])) for order, days in readings.items()}
-    if (fewest := min(turns.values())) <= _FEW_TURNS * len(texts):
+    if (fewest := min(turns.values())) <= (1 - NEARLY_ALL) * len(texts):
         readings = {order: dates for order, dates in readings.items() if turns[order] == fewest}
     likeliest = min(readings.values(), key=np.ptp)
     is_alike = all((dates.argsort() == likeliest.argsort()).all() for dates in readings.values())

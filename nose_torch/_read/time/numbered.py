@@ -85,7 +85,7 @@ def _pointed_months(values: np.ndarray) -> pd.Index | None:
 
 
 def _in_another_order(values: np.ndarray, name: str, order: str | None, report: Report) -> pd.Index | None:
-    """Of the readings that make dates of all, the likeliest spans least time."""
+    """Of the readings that make dates of all, the likeliest spans least time. Unlike in text, year first is common."""
     readings = _readings(values)
     if order in readings or not readings:
         return readings.get(order or "")

@@ -8,10 +8,9 @@ from nose_torch._input.series import MOSTLY
 from nose_torch._read.options import Report, listing
 from nose_torch._read.table import EARLY, Table
 from nose_torch._read.time import dates, names, numbered
-from nose_torch._read.time.clock import CYCLES, runs_one_way
+from nose_torch._read.time.clock import CYCLES, NEARLY_ALL, runs_one_way
 from nose_torch._read.time.columns import NEAR, is_dated
 
-_NEARLY_ALL = 0.95  # of the steps go one way. A long table goes back with each new series.
 # What may follow a year, by its greatest value; and what may follow each of those.
 _AFTER_A_YEAR = {4: "quarter", 12: "month", 53: "week", 366: "day"}
 _FINER = {"month": "day", "day": "hour", "hour": "minute", "minute": "second"}
@@ -52,7 +51,7 @@ def _parts(table: Table, columns: list[str]) -> dict[str, str]:
         if values is None or finer is None or np.mean(np.diff(times) == 0) < 1 - MOSTLY:
             break
         times = times * (values.max() + 1) + values
-        if not runs_one_way(times, _NEARLY_ALL):
+        if not runs_one_way(times, NEARLY_ALL):
             break
         if finer == "hhmm":  # so the part before it counts days, however few
             parts[list(parts)[-1]] = "day"
@@ -76,7 +75,7 @@ def _runs_as_dates(table: Table, day: str, month: str, year: str) -> bool:
     if not (np.isin(months, range(1, 13)).all() and np.isin(days, range(1, 32)).all()):
         return False
     are_codes = np.ptp(months) == np.ptp(days) == 0
-    return not are_codes and runs_one_way(10_000 * table.early(year) + 100 * months + days, _NEARLY_ALL)
+    return not are_codes and runs_one_way(10_000 * table.early(year) + 100 * months + days, NEARLY_ALL)
 
 
 def _with_year_last(table: Table, report: Report) -> Table:
