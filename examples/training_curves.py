@@ -1,7 +1,7 @@
 """Find the step at which each training sample's loss changed.
 
 Halfway through, the labels of eight samples are corrupted. Their loss curves jump, on top of the fall that all share.
-Where that fall is only about one noise SD in all, it looks like a small step down, and may be listed as one.
+Where that fall is only about one noise SD in all, it looks like a small step down. `min_jump` leaves such steps out.
 """
 
 import torch
@@ -26,5 +26,5 @@ for step in range(300):
     history.append(losses.detach())
 
 curves = torch.stack(history, dim=1)  # (sample, step), on the training device
-changes = nose_torch.detect(curves).to_frame()
+changes = nose_torch.detect(curves, min_jump="2sd").to_frame()
 print(changes.to_string(index=False))

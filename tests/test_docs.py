@@ -59,7 +59,5 @@ def test_monitor_example(tmp_path, monkeypatch):
 
 def test_training_example(tmp_path, monkeypatch):
     changes = run_example("training_curves.py", tmp_path, monkeypatch)["changes"]
-    jumped = changes[changes["index"].between(198, 202)]
-    assert jumped["series"].tolist() == list(range(8))
-    assert len(changes) - len(jumped) <= 20  # over 30 training runs, their mean is 10 and their SD 4.5
-    assert changes.drop(jumped.index)["jump"].between(-1.5, 0).all()  # the early fall, where it is faint
+    assert changes["series"].tolist() == list(range(8))
+    assert changes["index"].between(198, 202).all()
