@@ -202,7 +202,35 @@ def test_digits_that_spell_dates_in_two_orders(check):
     assert check(table({"date": DAYS.strftime("%y%m%d")}), {"y": Y}, "read as 2023-12-20")["y"].index.equals(DAYS)
     content = table({"date": pd.date_range("2024-01-01", periods=24, freq="MS").strftime("%d%m%Y")})
     assert check(content, {"y": Y}, date_order="dmy")["y"].index[1] == pd.Timestamp("2024-02-01")
-    assert check(content, {"y": Y}, "--date-order")["y"].index[1] == pd.Timestamp("2024-01-02")
+    assert check(content, {"y": Y}, "--date-order")["y"].index[1] == pd.Timestamp("2024-02-01")
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "form"),
+    [
+        ("1999-12-20", "D", "%y%m%d"),  # 000101 is the number 101
+        ("2005-01-20", "D", "%y%m%d"),  # these two lie among a spreadsheet's day numbers
+        ("2024-03-20", "D", "%m%d%y"),
+        ("2018-01-01", "QS", "%y%m%d"),  # day first spans less time
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*was read as")
+def test_dates_of_six_digits(first, step, form, read):
+    days = pd.date_range(first, periods=24, freq=step)
+    assert read(table({"date": days.strftime(form)}))["y"].index.equals(days)
+
+
+def test_day_numbers_that_also_spell_dates(check):
+    days = pd.date_range("2005-01-01", periods=24)
+    content = table({"date": days.strftime("%y%m%d")})
+    assert check(content, {"y": Y})["y"].index[0] == pd.Timestamp("1899-12-30") + pd.Timedelta(days=50101)
+    assert check(content, {"y": Y}, date_order="ymd")["y"].index.equals(days)
+
+
+@pytest.mark.parametrize("step", ["MS", "ME"])
+def test_months_with_the_year_first_may_run_into_the_future(step, check):
+    days = pd.date_range(str(pd.Timestamp.now().year), periods=24, freq=step)
+    assert check(table({"date": days.strftime("%y/%m/%d")}), {"y": Y})["y"].index.equals(days)
 
 
 def test_large_counters_and_decimal_years_stay_numbers(check):

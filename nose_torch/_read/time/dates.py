@@ -121,19 +121,27 @@ def _read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
     return _to_dates(iso, "mixed") if dates.hasnans and parts[3].any() else dates
 
 
+def _go_by_months(dates: pd.DatetimeIndex) -> bool:
+    """Or by quarters, across years."""
+    months = np.abs(np.diff(12 * dates.year + dates.month))
+    return bool(dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8)
+
+
+def label_months(dates: pd.DatetimeIndex) -> bool:
+    return _go_by_months(dates.unique()) and bool(dates.is_month_start.all() or dates.is_month_end.all())
+
+
 def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> dict[str, pd.DatetimeIndex]:
-    """Those that make dates of the most. Year first is rare. It must be in the past, and span least time, or go by
-    months or quarters across years, or keep to the 1st. Where it only leaves the rows in order, it gets a warning."""
+    """Those that make dates of the most. Year first is rare. It must label months; or be in the past, and span least
+    time, go by months, or keep to the 1st. Where it only leaves the rows in order, it gets a warning."""
     is_dotted = texts[0][1:3].count(".") == 1
     readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
-    has_short_years = parts[[0, 2]].stack().str.len().eq(2).all()
-    if has_short_years and ((dates := _read_as("ymd", parts)).year <= pd.Timestamp.now().year).all():
+    if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := _read_as("ymd", parts)).hasnans:
+        is_past = dates.year.max() <= pd.Timestamp.now().year
         is_shortest = all(other.hasnans or np.ptp(dates) < np.ptp(other) for other in readings.values())
-        months = np.abs(np.diff(12 * dates.year + dates.month))
-        is_monthly = dates.year.nunique() > 1 and np.isin(months, (1, 3)).mean() > 0.8
-        if is_shortest or is_monthly or dates.is_month_start.all():
+        if label_months(dates) or (is_past and (is_shortest or _go_by_months(dates) or dates.is_month_start.all())):
             readings["ymd"] = dates
-        elif runs_one_way(dates.asi8, NEARLY_ALL) and dates.normalize().nunique() in (1, len(dates)):
+        elif is_past and runs_one_way(dates.asi8, NEARLY_ALL) and dates.normalize().nunique() in (1, len(dates)):
             report.warn(_YEAR_LAST)
     fewest = min(dates.isna().sum() for dates in readings.values())
     return {order: dates for order, dates in readings.items() if dates.isna().sum() == fewest}

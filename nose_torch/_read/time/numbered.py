@@ -8,6 +8,7 @@ from nose_torch._read.options import Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, DAY, Clock, cycle_of
+from nose_torch._read.time.dates import label_months
 
 YEARS = (1600, 2199)  # in which a column of whole numbers may be years, without a name that says so
 _SERIALS = (10_000, 73_051)  # a spreadsheet's day numbers, from 1927 to 2100
@@ -52,7 +53,7 @@ def _holds_stamps(table: Table, name: str) -> bool:
 def _readings(values: np.ndarray) -> dict[str, pd.DatetimeIndex]:
     """Of 240131, 31012024 and the like: the dates, for each order that makes dates of all."""
     digits = 6 if values.max() < 10**6 else 8
-    if values.min() < 10 ** (digits - 2) or values.max() >= 10**digits:
+    if values.dtype.kind == "f" or not 10 ** (digits - 2) <= values.max() < 10**digits:
         return {}
     forms = _OTHER_ORDERS[digits]
     texts = pd.Index(values).astype(str).str.zfill(digits)
@@ -85,11 +86,11 @@ def _pointed_months(values: np.ndarray) -> pd.Index | None:
 
 
 def _in_another_order(values: np.ndarray, name: str, order: str | None, report: Report) -> pd.Index | None:
-    """Of the readings that make dates of all, the likeliest spans least time. Unlike in text, year first is common."""
+    """Of the readings that make dates of all, the likeliest labels months, or else spans least time."""
     readings = _readings(values)
     if order in readings or not readings:
         return readings.get(order or "")
-    days = min(readings.values(), key=np.ptp)
+    days = min(readings.values(), key=lambda days: (not label_months(days), np.ptp(days)))
     said = f"{values[0]:06} in {name!r} was read as {days[0]:%Y-%m-%d}"
     report.note(said)
     if others := [f"--date-order {order}" for order, dates in readings.items() if dates is not days]:
@@ -97,9 +98,17 @@ def _in_another_order(values: np.ndarray, name: str, order: str | None, report: 
     return days
 
 
+def _are_digits(serials: np.ndarray, order: str | None) -> bool:
+    """Whether they are dates such as 050131 that lost their leading zero, and so seem to leap as day numbers."""
+    readings = _readings(pd.unique(serials))
+    return order in readings or any(
+        label_months(one) or np.ptp(one).days < np.ptp(serials) for one in readings.values()
+    )
+
+
 def _as_dates(table: Table, name: str, values: np.ndarray, report: Report) -> pd.Index | None:
     """The `values` of a column of times; None if they are plain numbers."""
-    if _holds_serials(table, name):
+    if _holds_serials(table, name) and not _are_digits(values, table.options.date_order):
         report.note(f"{name!r} holds a spreadsheet's day numbers")
         return _SERIAL_ORIGIN + pd.to_timedelta((values * DAY).round(), unit="s")
     if _holds_stamps(table, name) and (stamped := stamps.as_dates(values)) is not None:
