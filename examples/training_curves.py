@@ -1,6 +1,6 @@
 """Find the step at which each training sample's loss changed.
 
-Halfway through, the labels of eight samples are corrupted. Their loss curves jump, on top of the fall that all share.
+At step 200, the labels of eight samples are corrupted. Their loss curves jump, on top of the fall that all share.
 Where that fall is only about one noise SD in all, it looks like a small step down. `min_jump` leaves such steps out.
 """
 

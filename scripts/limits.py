@@ -49,6 +49,8 @@ def drifts(random: np.random.Generator, shape: Shape) -> Iterator[Case]:
     noise = random.normal(size=shape)
     yield _case("a decay of 1", Trial(noise + np.exp(-TIME / 100)), min_jump="3sd")
 
+    yield _case("8 points of white noise", Trial(noise[:, :8]), min_jump="5sd")
+
     walk = random.normal(size=shape).cumsum(axis=1)
     yield _case("a walk over 6", Trial(noise + 6 * walk / np.ptp(walk, axis=1, keepdims=True)), min_jump="3sd")
 
