@@ -221,10 +221,9 @@ def test_dates_of_six_digits(first, step, form, read):
 
 
 def test_day_numbers_that_also_spell_dates(check):
-    days = pd.date_range("2005-01-01", periods=24)
-    content = table({"date": days.strftime("%y%m%d")})
-    assert check(content, {"y": Y})["y"].index[0] == pd.Timestamp("1899-12-30") + pd.Timedelta(days=50101)
-    assert check(content, {"y": Y}, date_order="ymd")["y"].index.equals(days)
+    content = table({"date": 40101 + np.arange(24)})
+    for order, first in ((None, "2009-10-15"), ("dmy", "2009-10-15"), ("ymd", "2004-01-01")):
+        assert check(content, {"y": Y}, date_order=order)["y"].index.equals(pd.date_range(first, periods=24))
 
 
 @pytest.mark.parametrize("step", ["MS", "ME"])

@@ -100,10 +100,11 @@ def _in_another_order(values: np.ndarray, name: str, order: str | None, report: 
 
 def _are_digits(serials: np.ndarray, order: str | None) -> bool:
     """Whether they are dates such as 050131 that lost their leading zero, and so seem to leap as day numbers."""
-    readings = _readings(pd.unique(serials))
-    return order in readings or any(
-        label_months(one) or np.ptp(one).days < np.ptp(serials) for one in readings.values()
-    )
+    for its_order, days in _readings(pd.unique(serials)).items():
+        leaps = np.ptp(serials) - np.ptp(days).days
+        if leaps > 0 or (leaps == 0 and its_order == order) or label_months(days):
+            return True
+    return False
 
 
 def _as_dates(table: Table, name: str, values: np.ndarray, report: Report) -> pd.Index | None:
