@@ -173,7 +173,9 @@ def of_draws(draws: Draws, prepared: Prepared, packed: Packed, **lines: Tensor) 
 
 def is_at_limit(draws: Draws, settings: Settings) -> Tensor:
     """(series, 1)."""
-    return over_draws(draws.count >= (settings.max_changes or NOWHERE)) > _AT_LIMIT
+    if not settings.max_changes:
+        return draws.count.new_zeros((len(draws.count), 1), dtype=torch.bool)
+    return over_draws(draws.count >= settings.max_changes) > _AT_LIMIT
 
 
 def notes(posterior: Posterior, settings: Settings, said: dict[Note, Tensor]) -> Tensor:

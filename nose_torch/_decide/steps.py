@@ -76,11 +76,10 @@ def _with_slow_part(band: Tensor, prepared: Prepared, noise: Noise) -> tuple[Ten
     return torch.stack([theta, theta - below, theta + above]), slow
 
 
-def _following_the_data(curve: modes.Curve, prepared: Prepared, noise: Noise) -> tuple[modes.Curve, Tensor | None]:
-    """A series whose noise carries it gets a piece for each point, with that noise's slow part, which comes too."""
-    wanders = over_draws(noise.rho) > columns.WANDERING
-    if not any_left(wanders):
-        return curve, None
+def _following_the_data(
+    curve: modes.Curve, wanders: Tensor, prepared: Prepared, noise: Noise
+) -> tuple[modes.Curve, Tensor]:
+    """A series that `wanders` gets a piece for each point, with the noise's slow part, which comes too."""
     width = prepared.positions.shape[1]
     plain = curve.at_every_point(width)
     following, slow = _with_slow_part(plain, prepared, noise)
@@ -113,11 +112,12 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     curve = changes.map_curve(draws, counts, prepared.length, settings, tick)
     slow = None
     found = changes.pick(draws, curve.differences(counts.shape[1]), prepared.length, batch.limit[:, None], settings)
+    wanders = over_draws(noise.rho) > columns.WANDERING
+    if settings.traits.has_mean_steps and any_left(wanders):
+        curve, slow = _following_the_data(curve, wanders, prepared, noise)
     if settings.traits.has_mean_steps and settings.rule == "checked":
         found = smears.joined(found, prepared, noise)
-    if settings.traits.has_mean_steps:
-        curve, slow = _following_the_data(curve, prepared, noise)
-        curve = _near_the_data(curve, found.place, prepared) if settings.rule == "checked" else curve
+        curve = _near_the_data(curve, found.place, prepared)
 
     every, found_waves = found, None
     if settings.preset == "copy-number" and settings.traits.has_mean_steps:
@@ -148,7 +148,7 @@ def decide_steps(posterior: Posterior, packed: Packed, settings: Settings, tick:
     sigma = noise.sigma * (prepared.noise_unit[..., None] if family is Family.LINEAR else torch.nan)
     starts = packed.first_rows(rows.take(prepared.positions, curve.starts)) * (curve.starts > 0)
     pieces = (curve.starts < NOWHERE) & (starts > rows.before(starts, -1))
-    said = {Note.AT_LIMIT: batch.over_the_limit[:, None], Note.WANDERS: over_draws(noise.rho) > columns.WANDERING}
+    said = {Note.AT_LIMIT: batch.over_the_limit[:, None], Note.WANDERS: wanders}
     answers: Columns = {
         "piece_starts": Padded(starts, pieces),
         "pieces": Padded(curve.values, pieces),

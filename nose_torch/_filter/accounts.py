@@ -20,7 +20,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from nose_torch._batched import rows
-from nose_torch._batched.host import Wait, fetch
+from nose_torch._batched.host import Wait, any_left, fetch
 from nose_torch._filter.lines import Account, RunLines
 from nose_torch._filter.scores import Judge
 from nose_torch._filter.views import View, quick_seasons, seasonal_views, shaped_view
@@ -78,6 +78,8 @@ def _has_curves(settings: Settings) -> bool:
 def _without_flat_runs(raw: Raw) -> Raw:
     """A flat run is as likely under every account, and would drive the noise's scale to 0."""
     still = noise.flat_runs(raw.points.values.diff(), raw.points.steps_real)
+    if not any_left(still):
+        return raw
     return raw.replace(points=raw.points.without(pad(still, (1, 0)) | pad(still, (0, 1))))
 
 

@@ -32,7 +32,7 @@ def in_order(starts: Tensor, levels: Tensor) -> Paths:
 
 
 def _most_jumps(batch: StepBatch) -> Tensor:
-    return rows.count(batch.log_prior.isfinite()) - 1
+    return rows.count(batch.log_prior > -torch.inf) - 1
 
 
 def local_rate(batch: StepBatch, count: Tensor) -> Tensor:

@@ -80,6 +80,8 @@ def _counts_in_view(points: Points, view: View, settings: Settings) -> Points:
 
 def _values_in_view(points: Points, view: View) -> tuple[Points, Tensor]:
     """And the log of the Jacobian."""
+    if view.season is None and not view.logs:
+        return points, points.values.new_zeros(points.length.shape)
     season = view.season_at(points)
     if view.logs:
         logs = points.values.log()
@@ -148,7 +150,8 @@ def shaped_view(raw: Raw, view: View, is_a_line: np.ndarray) -> View:
     members = view.members.copy()
     if not members.any():
         return view
-    points = _values_in_view(observed(raw.packed.where(members)), view)[0]
+    by_row = observed(raw.packed.where(members)) if raw.packed.repeats else raw.points.where(members)
+    points = _values_in_view(by_row, view)[0]
     members[view.members] = worth_a_fit = may_have_a_shape(points)
     if not members.any():
         return view.only(members)

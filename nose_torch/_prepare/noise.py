@@ -52,6 +52,8 @@ def is_noiseless(steps: Tensor, real: Tensor) -> Tensor:
 
 def noise_scale(steps: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:
     """From `Points.steps`: the noise SD, and the number of points in flat runs, which do not count towards it."""
+    if not any_left(real & (steps == 0)):
+        return robust_sd(steps, real), torch.zeros_like(steps[:, :1])
     flat = flat_runs(steps, real)
     noiseless = is_noiseless(steps, real)
     moving = real & (steps != 0)

@@ -28,7 +28,9 @@ def observed(packed: Packed) -> Points:
     """Of series without a replicate axis. The weights get a median of 1."""
     values = packed.y[..., 0]
     weights = weights_of(packed)[..., 0]
-    seen = values.isfinite() & (weights > 0)
+    seen = values.isfinite()
+    if packed.weights is not None:
+        seen &= weights > 0
     exposure = None
     if packed.exposure is not None:
         exposure = packed.exposure[..., 0]

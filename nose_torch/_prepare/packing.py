@@ -83,8 +83,10 @@ def _clocks(panel: Panel, width: int, device: torch.device) -> dict[str, Any]:
     times, dated = timeline.clocks(lengths)
     times = _padded(times, lengths, width)
     clock, usable = _usable_clock(times, lengths)
-    offsets = _padded(timeline.offsets(lengths), lengths, width)
-    put_forward = np.nan_to_num(offsets - offsets[:, :1])
+    put_forward = np.zeros_like(times)
+    if dated.any():
+        offsets = _padded(timeline.offsets(lengths), lengths, width)
+        put_forward = np.nan_to_num(offsets - offsets[:, :1])
 
     def of_each_series(table: np.ndarray) -> Tensor:
         return torch.as_tensor(table, device=device).index_select(0, torch.as_tensor(which, device=device))

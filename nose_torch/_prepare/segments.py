@@ -48,17 +48,21 @@ def best_level(sums: Tensor, family: Family) -> tuple[Tensor, Tensor]:
     return (second / first).log() / 2, 0.5 / first
 
 
-def point_sd(totals: Tensor, batch: Batch) -> Tensor:
-    """(series, 1): the standard error of a level that a typical point gives, from the sums (2, series, 1) of all."""
-    return (best_level(totals, batch.shared.family)[1] * batch.length[:, None]).sqrt()
-
-
 @dataclass(frozen=True)
 class Sums:
     family: Family
     length: Tensor  # (series, 1)
     terms: Tensor  # see `point_terms`
-    unit: Tensor  # (series, 1): `point_sd`, in which gaps between levels are measured
+
+    @property
+    def point_sd(self) -> Tensor:
+        """(series, 1): the standard error of a level that a typical point gives."""
+        return (best_level(rows.total(self.terms), self.family)[1] * self.length).sqrt()
+
+    @functools.cached_property
+    def unit(self) -> Tensor:
+        """(series, 1): in which gaps between levels are measured."""
+        return self.point_sd.clamp(max=LARGEST_UNIT)
 
     @functools.cached_property
     def prefix(self) -> Tensor:
@@ -70,9 +74,7 @@ class Sums:
 
 
 def sums_of(batch: Batch, intercept: Tensor) -> Sums:
-    terms = point_terms(batch, intercept)
-    unit = point_sd(rows.total(terms), batch).clamp(max=LARGEST_UNIT)
-    return Sums(batch.shared.family, batch.length.long()[:, None], terms, unit)
+    return Sums(batch.shared.family, batch.length.long()[:, None], point_terms(batch, intercept))
 
 
 def bounds_of(places: Tensor, length: Tensor) -> Tensor:

@@ -35,13 +35,10 @@ def towering(values: Tensor, factor: float = _TOWERING, tallest_event: float = 0
     length = rows.count(seen)
     most = length // 4
     few = (_MOST_TOWERS * length.double()).long().clamp(min=_LONGEST_TOWER).minimum(most)
-
-    def largest_but(count: Tensor) -> Tensor:
-        rank = (length - 1 - count).clamp(min=0).to(values.dtype)
-        return rows.quantile(sizes, seen, rank / (length - 1).clamp(min=1))
-
-    least_tower = torch.minimum(factor * largest_but(few), TALLEST_EVENT * largest_but(most))
-    if not any_left(sizes.amax(dim=1, keepdim=True) > least_tower):
+    tallest = sizes.amax(dim=1, keepdim=True)
+    towers_over_the_rest = rows.count(factor * sizes >= tallest) <= few
+    is_taller_than_any_event = rows.count(TALLEST_EVENT * sizes >= tallest) <= most
+    if not any_left(towers_over_the_rest | is_taller_than_any_event):
         return torch.zeros_like(values, dtype=torch.float32)
 
     ordered = rows.ordered(sizes, seen)

@@ -48,7 +48,8 @@ def _limit_this_thread(threads: int, usual: int) -> None:
 
 def _parts(series: Panel, threads: int) -> list[np.ndarray]:
     """Rows for each of so many threads, where each gets enough to be worth a call's fixed cost."""
-    return series.shared_out(max(1, min(threads, int(series.lengths.sum()) // _FEWEST_POINTS)))
+    parts = min(threads, int(series.lengths.sum()) // _FEWEST_POINTS)
+    return series.shared_out(parts) if parts > 1 else [np.arange(len(series))]
 
 
 class _Team:

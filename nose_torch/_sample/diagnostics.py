@@ -19,7 +19,7 @@ _FEWEST_EFFECTIVE = 50  # draws, or a fifth of them all
 # That of a change with probability 0.15. Against less, a rare extra change in one chain would ask for more draws.
 _LEAST_COUNT_VARIANCE = 0.125
 _DOUBT = 0.1  # the share of a brief run's draws that may have another count than the rest
-PROBES = (1, 3, 5, 7, 9)  # tenths of the length
+PROBES = range(1, 10, 2)  # tenths of the length
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ def effective_size(traces: Tensor) -> Tensor:
 
 def probes_of(length: Tensor) -> Tensor:
     """(series, probe): the points at which theta is traced."""
-    return torch.stack([length.long() * tenths // 10 for tenths in PROBES], dim=1)
+    tenths = torch.arange(PROBES.start, PROBES.stop, PROBES.step, device=length.device)
+    return length[:, None] * tenths // 10
 
 
 def traces_of(draws: Draws, batch: Batch, first_draws: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -18,7 +18,7 @@ from nose_torch._prepare import priors
 from nose_torch._prepare.batch import Batch, Shared, StepBatch
 from nose_torch._prepare.limits import Limits
 from nose_torch._prepare.prepared import Prepared
-from nose_torch._prepare.segments import point_sd, point_terms
+from nose_torch._prepare.segments import sums_of
 from nose_torch._sample.tensors import State
 
 # The first level and the intercept are in every model of a series, so their vague priors favour none. A regressor far
@@ -154,7 +154,7 @@ def _slab_precision(batch: Batch, prepared: Prepared, settings: Settings) -> Ten
     if settings.slab == "laplace":  # the paper's adaptive precision with delta = 1
         return 1 / rows.total(batch.data[..., 0].sum(dim=2).diff().abs(), prepared.real[:, 1:])[:, 0].clamp(min=1e-6)
     if family is Family.SHARE:  # few trials are loud noise, in which only large jumps can be told apart
-        sd = point_sd(rows.total(point_terms(batch, 0 * one[:, None])), batch)[:, 0]
+        sd = sums_of(batch, 0 * one[:, None]).point_sd[:, 0]
         return 1 / (sd / 2).clamp(_LOG_SLAB[family], _LARGEST_SHARE_SLAB)
     return one / _LOG_SLAB[family]
 

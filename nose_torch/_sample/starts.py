@@ -106,11 +106,13 @@ class Starter:
         if pools is None:
             return self._worker.filter_paths(self.batch, self.grid, lanes, number)
         parts = []
-        for pool in np.unique(pools).tolist():
+        for pool in sorted(set(pools.tolist())):
             some = pools == pool
             passes = lanes.where(some).along(slice(None, None, pool))
             part = self.where(some)
             parts.append(self._worker.filter_paths(part.batch, part.grid, passes, pool * number).shared_out(pool))
+        if len(parts) == 1:
+            return parts[0]
         return Paths.joined(parts).select(torch.as_tensor(pools.argsort(stable=True).argsort(), device=lanes.device))
 
     def _paths(
