@@ -56,22 +56,6 @@ def unique_names(names: list[str]) -> list[str]:
     return list(unique)
 
 
-def _factorize(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """The labels of a long table mostly come in turns or in runs, and then few of them need looking up."""
-    codes, distinct = pd.factorize(cells.iloc[:_FEW], use_na_sentinel=False)
-    if len(cells) <= _FEW:
-        return codes, distinct
-    lag = len(distinct) if codes[1] else 1
-    differs = pd.array(cells.array[lag:] != cells.array[:-lag], "boolean").to_numpy(bool, na_value=True)
-    if not differs.any():
-        return np.resize(codes[:lag].astype(np.int32), len(cells)), distinct
-    if lag > 1:
-        return pd.factorize(cells, use_na_sentinel=False)
-    starts = np.flatnonzero(np.append(True, differs))
-    codes, distinct = pd.factorize(cells.iloc[starts], use_na_sentinel=False)
-    return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(cells))), distinct
-
-
 @dataclass(frozen=True)
 class Table:
     frame: pd.DataFrame  # indexed from 1, by what the index is named for, such as line
@@ -180,7 +164,7 @@ class Table:
 
     def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's group, and the groups' names as text, in order of appearance."""
-        codes, distinct = _factorize(self.frame[name])
+        codes, distinct = pd.factorize(self.frame[name], use_na_sentinel=False)
         texts = ["" if pd.isna(label) else tidy(str(label)) for label in distinct.tolist()]
         merged, names = pd.factorize(np.array(texts, dtype=object))
         return merged[codes] if len(names) < len(texts) else codes, names.tolist()
