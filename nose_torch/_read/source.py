@@ -6,7 +6,6 @@ import io
 import re
 import sys
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
@@ -72,10 +71,8 @@ def read_bytes(source: str) -> bytes:
 def unpacked(data: bytes) -> bytes:
     """Gzip, and the formats that are refused, are recognised by content."""
     if data.startswith(GZIP):
-        try:
+        with library_errors("gzip"):
             data = _read_all(gzip.GzipFile(fileobj=io.BytesIO(data)), len(data))
-        except (OSError, EOFError, zlib.error) as error:
-            raise ReadError(f"the gzip data is damaged or cut short ({error})") from None
     for magic, what in _OTHER_FORMATS.items():
         if data.startswith(magic):
             raise ReadError(f"it is {what}")
