@@ -29,13 +29,17 @@ class Trial:
     def given(self, **keywords: Any) -> "Trial":
         return replace(self, keywords=self.keywords | keywords)
 
-    def cell(self) -> str:
-        """The share of the true changes that are found, if there are any; and the false changes of a series."""
+    def tally(self) -> tuple[float, float]:
+        """For each series on average: the true changes that are found, and the false ones."""
         found = nose_torch.detect(self.y, **self.keywords).change_points
         distances = [np.abs(np.subtract.outer(places, self.changes)) for places in found]
         hits = np.mean([(distance <= self.within).any(axis=0).sum() for distance in distances])
-        false = f"{np.mean([len(places) for places in found]) - hits:.1f}"
-        return f"{share(hits / len(self.changes))} / {false}" if self.changes else false
+        return float(hits), float(np.mean([len(places) for places in found]) - hits)
+
+    def cell(self) -> str:
+        """The share of the true changes that are found, if there are any; and the false changes of a series."""
+        hits, false = self.tally()
+        return f"{share(hits / len(self.changes))} / {false:.1f}" if self.changes else f"{false:.1f}"
 
 
 Case = tuple[str, Trial, Trial]  # its name, and the trials without and with the remedy
@@ -125,9 +129,8 @@ def one_channel_of_many(random: np.random.Generator, recordings: int) -> Iterato
     for channels in (10, 30, 100):
         y = random.normal(size=(recordings, LENGTH, channels))
         y[:, MIDDLE:, 0] += 4
-        found = (nose_torch.detect(y, model, joint=True).change_points[::channels] for model in ("regime", "mean"))
-        hits = [np.mean([np.any(np.abs(places - MIDDLE) <= 10) for places in by_model]) for by_model in found]
-        yield [channels, *(share(float(rate)) for rate in hits)]
+        trials = (Trial(y, [MIDDLE]).given(model=model, joint=True) for model in ("regime", "mean"))
+        yield [channels, *(share(trial.tally()[0]) for trial in trials)]
 
 
 def beside_a_large_step(random: np.random.Generator, shape: Shape) -> Iterator[list[object]]:
