@@ -212,6 +212,7 @@ def test_digits_that_spell_dates_in_two_orders(check):
         ("2005-01-20", "D", "%y%m%d"),  # these two lie among a spreadsheet's day numbers
         ("2024-03-20", "D", "%m%d%y"),
         ("2018-01-01", "QS", "%y%m%d"),  # day first spans less time
+        ("1966-01-01", "QS", "%y%m%d"),  # all in one century
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*was read as")
@@ -224,6 +225,18 @@ def test_day_numbers_that_also_spell_dates(check):
     content = table({"date": 40101 + np.arange(24)})
     for order, first in ((None, "2009-10-15"), ("dmy", "2009-10-15"), ("ymd", "2004-01-01")):
         assert check(content, {"y": Y}, date_order=order)["y"].index.equals(pd.date_range(first, periods=24))
+
+
+@pytest.mark.parametrize(("order", "form"), [("dmy", "%d%m%y"), ("mdy", "%m%d%y")])
+def test_a_given_order_tells_years_from_day_numbers(order, form, check):
+    years = pd.date_range("2001-04-01", periods=24, freq="YS-APR")
+    assert check(table({"date": years.strftime(form)}), {"y": Y}, date_order=order)["y"].index.equals(years)
+
+
+@pytest.mark.parametrize("dates", [DAYS.strftime("%y%m%d"), DAYS.strftime("%Y%m%d"), 45280 + np.arange(24)])
+def test_a_count_of_rows_under_numbered_dates_is_refused(dates, read):
+    with pytest.raises(ValueError, match="line 26, the last, has 24 among the dates"):
+        read(table({"date": dates}) + "24\n")
 
 
 @pytest.mark.parametrize("step", ["MS", "ME"])

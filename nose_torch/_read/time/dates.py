@@ -113,7 +113,7 @@ def _to_dates(texts: pd.Index, form: str | None) -> pd.DatetimeIndex:
         return pd.to_datetime(texts, format=form, errors="coerce", utc=True)  # offsets differ, as across summer time
 
 
-def _read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
+def read_as(order: str, parts: pd.DataFrame) -> pd.DatetimeIndex:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     year = _full_years(pd.to_numeric(year)).astype("Int64").astype(str)
     iso = pd.Index(year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[3])
@@ -135,8 +135,8 @@ def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> 
     """Those that make dates of the most. Year first is rare. It must label months; or be in the past, and span least
     time, go by months, or keep to the 1st. Where it only leaves the rows in order, it gets a warning."""
     is_dotted = texts[0][1:3].count(".") == 1
-    readings = {order: _read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
-    if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := _read_as("ymd", parts)).hasnans:
+    readings = {order: read_as(order, parts) for order in (["dmy"] if is_dotted else ["dmy", "mdy"])}
+    if parts[[0, 2]].stack().str.len().eq(2).all() and not (dates := read_as("ymd", parts)).hasnans:
         is_past = dates.year.max() <= pd.Timestamp.now().year
         is_shortest = all(other.hasnans or np.ptp(dates) < np.ptp(other) for other in readings.values())
         if label_months(dates) or (is_past and (is_shortest or _go_by_months(dates) or dates.is_month_start.all())):
@@ -150,7 +150,7 @@ def _possible_readings(texts: pd.Index, parts: pd.DataFrame, report: Report) -> 
 def _day_and_month(texts: pd.Index, name: str, order: str | None, report: Report) -> Clock:
     """Dates such as 01/02/2024. A reading that leaves the rows in order beats one that shuffles them."""
     parts = texts.str.extract(f"^{_NUMERIC_DATE.pattern}(.*)")
-    readings = {order: _read_as(order, parts)} if order else _possible_readings(texts, parts, report)
+    readings = {order: read_as(order, parts)} if order else _possible_readings(texts, parts, report)
     first = next(iter(readings.values()))
     if len(readings) == 1 or first.hasnans:
         return Clock(first, first)

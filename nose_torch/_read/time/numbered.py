@@ -4,31 +4,28 @@ import numpy as np
 import pandas as pd
 
 from nose_torch._input import stamps
-from nose_torch._read.options import Report
+from nose_torch._read.options import ReadError, Report
 from nose_torch._read.table import Table
 from nose_torch._read.time import names
 from nose_torch._read.time.clock import CYCLES, DAY, Clock, cycle_of
-from nose_torch._read.time.dates import label_months
+from nose_torch._read.time.dates import label_months, read_as
 
 YEARS = (1600, 2199)  # in which a column of whole numbers may be years, without a name that says so
 _SERIALS = (10_000, 73_051)  # a spreadsheet's day numbers, from 1927 to 2100
 _SERIAL_ORIGIN = pd.Timestamp("1899-12-30")
-_EPOCHS = (0.6e9, 2.2e9)  # seconds since 1970: from 1989 to 2039
+_EARLIEST, _LATEST = 0.6e9, 2.2e9  # seconds since 1970: from 1989 to 2039
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _FEWEST_STAMPS = 5  # so many different numbers do not all spell dates by chance
 _FEWEST_DATES = 10  # the same, for digits in any order, of which far more spell dates
 _FIRST_ROWS = 500  # enough to tell dates from other numbers
 # Dates that do not start with a whole year, by their digits. As numbers they have lost any leading zero.
-_OTHER_ORDERS = {6: {"ymd": "%y%m%d", "dmy": "%d%m%y", "mdy": "%m%d%y"}, 8: {"dmy": "%d%m%Y", "mdy": "%m%d%Y"}}
+_OTHER_ORDERS = {6: ("ymd", "dmy", "mdy"), 8: ("dmy", "mdy")}
 
 
 def epoch_unit(values: np.ndarray) -> str | None:
     """The unit in which these numbers would count the time since 1970, and all fall in our own years."""
-    if not len(values):
-        return None
-    extremes = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-    seconds = {unit: extremes / size for unit, size in _PER_SECOND.items()}
-    return next((unit for unit, (least, most) in seconds.items() if _EPOCHS[0] < least <= most < _EPOCHS[1]), None)
+    least, most = pd.Series(values).agg(["min", "max"])
+    return next((unit for unit, size in _PER_SECOND.items() if _EARLIEST * size < least <= most < _LATEST * size), None)
 
 
 def _holds_serials(table: Table, name: str) -> bool:
@@ -52,13 +49,13 @@ def _holds_stamps(table: Table, name: str) -> bool:
 
 def _readings(values: np.ndarray) -> dict[str, pd.DatetimeIndex]:
     """Of 240131, 31012024 and the like: the dates, for each order that makes dates of all."""
-    digits = 6 if values.max() < 10**6 else 8
-    if values.dtype.kind == "f" or not 10 ** (digits - 2) <= values.max() < 10**digits:
+    codes, distinct = pd.factorize(values)
+    digits = (len(str(values.max())) + 1) // 2 * 2  # with any leading zero
+    if values.dtype.kind == "f" or digits not in _OTHER_ORDERS or len(distinct) > 366 * np.ptp(YEARS):
         return {}
-    forms = _OTHER_ORDERS[digits]
-    texts = pd.Index(values).astype(str).str.zfill(digits)
-    readings = ((order, pd.to_datetime(texts, format=form, errors="coerce")) for order, form in forms.items())
-    return {order: days for order, days in readings if days.year.isin(range(*YEARS)).all()}
+    parts = pd.Index(distinct).astype(str).str.zfill(digits).str.extract(r"^(\d\d)(\d\d)(\d+)()")
+    readings = ((order, read_as(order, parts)) for order in _OTHER_ORDERS[digits])
+    return {order: days[codes] for order, days in readings if days.year.isin(range(*YEARS)).all()}
 
 
 def _leads_with_dates(table: Table, name: str) -> bool:
@@ -100,9 +97,9 @@ def _in_another_order(values: np.ndarray, name: str, order: str | None, report: 
 
 def _are_digits(serials: np.ndarray, order: str | None) -> bool:
     """Whether they are dates such as 050131 that lost their leading zero, and so seem to leap as day numbers."""
-    for its_order, days in _readings(pd.unique(serials)).items():
+    for its_order, days in _readings(serials).items():
         leaps = np.ptp(serials) - np.ptp(days).days
-        if leaps > 0 or (leaps == 0 and its_order == order) or label_months(days):
+        if leaps > 0 or label_months(days) or (its_order == order and (leaps == 0 or days.is_month_start.all())):
             return True
     return False
 
@@ -133,6 +130,9 @@ def parse(table: Table, name: str, report: Report) -> Clock:
         values = values.astype(np.int64)
     if (days := _as_dates(table, name, values, report)) is not None:
         return Clock(days, days)
+    may_have_a_footer = names.is_date(name) and len(values) > _FEWEST_DATES
+    if may_have_a_footer and _as_dates(table.only(slice(-1)), name, values[:-1], Report()) is not None:
+        raise ReadError(f"{table.place(-1)}, the last, has {values[-1]} among the dates of {name!r}; mend or remove it")
     numbers = pd.Index(values, copy=False)
     if (part := names.part(name)) in CYCLES:
         least, most, period = cycle_of(part, values)
