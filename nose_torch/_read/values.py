@@ -89,7 +89,8 @@ def groups(table: Table, keys: list[str], blanks: bool) -> list[tuple[list[str],
     columns = [table.labels(key) for key in keys]
     for key, (codes, names) in zip(keys, columns, strict=True):
         if not blanks and "" in names:
-            raise ReadError(f"{table.place((codes == names.index('')).argmax())} has nothing in column {key!r}")
+            place = table.place((codes == names.index("")).argmax())
+            raise ReadError(f"{place} has nothing in column {key!r}; if NA or the like is a name, give --series")
     combined = columns[0][0]
     for codes, names in columns[1:]:
         combined = pd.factorize(combined.astype(np.int64) * len(names) + codes)[0]
