@@ -140,6 +140,15 @@ def beside_a_large_step(random: np.random.Generator, shape: Shape) -> Iterator[l
         yield [size, Trial(y, [100, 280]).given(model="regime").cell()]
 
 
+def bands(random: np.random.Generator, shape: Shape) -> Iterator[list[object]]:
+    """A line with a step of 5. The week swings by 4."""
+    line = 0.01 * TIME + 5 * IS_LATE
+    for name, curve in (("no season", line), ("a week", line + 4 * (TIME % 7 >= 5))):
+        bounds = np.array([series.band for series in nose_torch.detect(curve + random.normal(size=shape))])
+        is_inside = (bounds[:, 0] <= curve) & (curve <= bounds[:, 1])
+        yield [name, share(is_inside.mean())]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--replicates", type=int, default=100)
@@ -153,6 +162,7 @@ def main() -> None:
     header = ["channels", "a step of 4 in one is found by `regime`", "by `mean`"]
     print_table(header, one_channel_of_many(random, max(flags.replicates // 5, 1)))
     print_table(["small step, beside a large one", "`regime`"], beside_a_large_step(random, shape))
+    print_table(["a line with a step", "points at which the band holds the true curve"], bands(random, shape))
 
 
 if __name__ == "__main__":
