@@ -54,6 +54,7 @@ def kernels(name: str, for_gpu: bool) -> tuple[dict[str, Any], tuple[Any, ...]]:
     return sampler.kernels(_FAMILIES[name], for_gpu), sampler.STRUCTS
 
 
+@functools.cache
 def is_gpu(device: torch.device) -> bool:
     """Whether the device gets the GPU's kernels and layout."""
     return device.type != "cpu"

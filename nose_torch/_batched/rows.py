@@ -46,8 +46,7 @@ def evenly(values: Tensor, number: int, dim: int) -> Tensor:
 
 def _has_cumsum(values: Tensor) -> bool:
     """On a GPU torch refuses it for real numbers, once the caller asks for deterministic algorithms."""
-    is_strict = torch.are_deterministic_algorithms_enabled()
-    return values.device.type == "cpu" or not values.is_floating_point() or not is_strict
+    return values.is_cpu or not values.is_floating_point() or not torch.are_deterministic_algorithms_enabled()
 
 
 def running_sums(values: Tensor, dim: int = -1) -> Tensor:
@@ -102,7 +101,7 @@ def first(mask: Tensor) -> Tensor:
 def ordered(values: Tensor, mask: Tensor | None = None) -> Tensor:
     """With a mask, the others come last, as infinity."""
     values = values if mask is None else torch.where(mask, values, torch.inf)
-    if values.device.type != "cpu":
+    if not values.is_cpu:
         return values.sort(dim=-1).values.contiguous()
     values = values.clone(memory_format=torch.contiguous_format) if mask is None else values.contiguous()
     values.numpy().sort(axis=-1)  # vectorised, and about ten times as fast as torch's on the CPU

@@ -48,7 +48,7 @@ def _quantile(ordered: Tensor, share: float) -> Tensor:
 
 def _smoothed(counts: Tensor, kernel: Tensor) -> Tensor:
     """On a GPU, torch may refuse a matrix product once the caller asks for deterministic algorithms."""
-    if counts.device.type != "cpu" and torch.are_deterministic_algorithms_enabled():
+    if not counts.is_cpu and torch.are_deterministic_algorithms_enabled():
         return torch.stack([(counts * weights).sum(dim=-1) for weights in kernel], dim=-1)
     return counts @ kernel
 

@@ -114,7 +114,7 @@ def runs(random):
 @pytest.mark.parametrize("as_on_a_gpu", [False, True])
 def test_each_twin_agrees_with_its_reference(as_on_a_gpu, compared, random, monkeypatch):
     if as_on_a_gpu:  # where each thread has scratch of its own
-        monkeypatch.setattr("nose_kernels.twins.routine._shares_scratch", lambda device: False)
+        monkeypatch.setattr("nose_kernels.twins.routine._shares_scratch", lambda like: False)
     for y, options in runs(random):
         nose_torch.detect(y, **options)
     assert min(compared.values()) > 0, compared

@@ -64,15 +64,14 @@ class Routine:
         idle.append((command, block))
 
 
-def _shares_scratch(device: torch.device) -> bool:
+def _shares_scratch(like: Tensor) -> bool:
     """A CPU runs the threads in turn, so they share one row, which stays in its cache."""
-    return device.type == "cpu"
+    return like.is_cpu
 
 
 def scratch_for(like: Tensor, threads: int, size: int, dtype: torch.dtype = torch.float64, rows: int = 1) -> Tensor:
     """With so many rows for each thread. Its row k is `scratch_row(scratch, rows * thread + k)`."""
-    device = like.device
-    return torch.empty((rows if _shares_scratch(device) else rows * threads, size), dtype=dtype, device=device)
+    return like.new_empty((rows if _shares_scratch(like) else rows * threads, size), dtype=dtype)
 
 
 @wp.func
