@@ -52,7 +52,7 @@ def _readings(values: np.ndarray) -> dict[str, pd.DatetimeIndex]:
     codes, distinct = pd.factorize(values)
     digits = (len(str(values.max())) + 1) // 2 * 2  # with any leading zero
     if values.dtype.kind == "f" or digits not in _OTHER_ORDERS or len(distinct) > 366 * np.ptp(YEARS):
-        return {}
+        return {}  # they have other digits, or outnumber the days
     parts = pd.Index(distinct).astype(str).str.zfill(digits).str.extract(r"^(\d\d)(\d\d)(\d+)()")
     readings = ((order, read_as(order, parts)) for order in _OTHER_ORDERS[digits])
     return {order: days[codes] for order, days in readings if days.year.isin(range(*YEARS)).all()}
@@ -100,7 +100,7 @@ def _are_digits(serials: np.ndarray, order: str | None) -> bool:
     for its_order, days in _readings(serials).items():
         leaps = np.ptp(serials) - np.ptp(days).days
         if leaps > 0 or label_months(days) or (its_order == order and (leaps == 0 or days.is_month_start.all())):
-            return True
+            return True  # a given order wins a tie, and wins where it makes a month's first of each
     return False
 
 
